@@ -1,0 +1,42 @@
+"""The one table of costs. Engines and solvers count what happens in a cycle; these weights price it."""
+
+import numpy as np
+
+from cbm.laws import Array
+from cbm.scenario import Scenario
+from cbm.units import DAYS_PER_YEAR
+
+# A cycle's record: years in service, how often each activity happened, and the years that each took.
+COUNTS = ("uptime", "inspections", "minors", "majors", "failures")
+RECORD = (*COUNTS, "inspection_time", "minor_time", "major_time", "replacement_time")
+COMPONENTS = ("inspection", "minor", "major", "replacement", "planned_downtime", "unplanned_downtime")
+
+
+def weights(*names: str) -> Array:
+    """Weights that add up the named fields of a record."""
+    return np.array([float(name in names) for name in RECORD])
+
+
+LENGTH = weights("uptime", *RECORD[len(COUNTS) :])
+
+
+def prices(scenario: Scenario) -> Array:
+    """The matrix that turns a record into its cost by component."""
+    table = np.zeros((len(COMPONENTS), len(RECORD)))
+    for index, activity in enumerate(scenario.activities):
+        downtime = COMPONENTS.index("unplanned_downtime" if index == 3 else "planned_downtime")
+        table[index, 1 + index] = activity.cost
+        table[downtime, len(COUNTS) + index] = activity.downtime_cost_per_day * DAYS_PER_YEAR
+    return table
+
+
+def mean_durations(scenario: Scenario) -> Array:
+    """The matrix that completes counts to a record, giving each activity its mean duration."""
+    durations = np.diag([0.0, *(activity.duration for activity in scenario.activities)])
+    return np.vstack([np.eye(len(COUNTS)), durations[1:]])
+
+
+def long_run_costs(scenario: Scenario, counts: Array) -> Array:
+    """Cost per year from mean counts per cycle, which lie along the last axis."""
+    complete = mean_durations(scenario)
+    return counts @ (prices(scenario).sum(axis=0) @ complete) / (counts @ (LENGTH @ complete))

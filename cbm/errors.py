@@ -1,0 +1,42 @@
+"""What the user is told when input is wrong or a result needs care."""
+
+import difflib
+import warnings
+from collections.abc import Iterable
+
+
+class InputError(ValueError):
+    """Input that cannot be used. The message names the cause and how to mend it."""
+
+
+class CbmvalWarning(UserWarning):
+    """A result or a file needs care, but the work goes on."""
+
+
+def warn(message: str) -> None:
+    warnings.warn(message, CbmvalWarning, stacklevel=3)
+
+
+def suggest(word: str, known: Iterable[str]) -> str:
+    """Advice for a word that is not known: the nearest known one, or else all of them."""
+    spellings = {name.casefold(): name for name in known}
+    nearest = difflib.get_close_matches(word.casefold(), spellings, n=1)
+    return f"did you mean {spellings[nearest[0]]!r}?" if nearest else "use one of " + ", ".join(spellings.values())
+
+
+def choose(value: object, known: Iterable[str], what: str = "value") -> str:
+    """The known word that `value` spells, whatever its case and stray spaces."""
+    words = list(known)
+    word = str(value).strip().lower().replace("_", "-").replace(" ", "-")
+    if word not in words:
+        raise InputError(f"unknown {what} {value!r}; {suggest(word, words)}")
+    return word
+
+
+def refuse_all(source: str, problems: list[str]) -> None:
+    """Raise one error that lists every problem of `source`, if it has any."""
+    if len(problems) == 1:
+        raise InputError(f"{source}: {problems[0]}")
+    if problems:
+        lines = "".join("\n  " + problem.replace("\n", "\n  ") for problem in problems)
+        raise InputError(f"{source} has {len(problems)} problems:{lines}")

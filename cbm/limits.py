@@ -1,0 +1,15 @@
+"""The largest problems that cbmval accepts. Past one of these it refuses before any work starts."""
+
+FILE_BYTES = 5_000_000
+RESULT_BYTES = 200_000_000  # JSON that cbmval wrote itself, and a workbook once unpacked
+CONDITIONS = 50
+LEVELS = 12
+PHASES = 200  # in one condition
+STATES = 2_000  # sub-states times levels
+CASES = 10_000
+POLICIES = 5_000_000  # in an analytic search
+SIMULATED_POLICIES = 5_000  # in a search by simulation
+EVENTS_PER_CYCLE = 1_000_000
+CV = (0.01, 10.0)
+YEARS = (1e-9, 1e9)
+MONEY = 1e18

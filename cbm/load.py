@@ -1,0 +1,103 @@
+"""Scenarios from files, shipped names and dictionaries, with every problem reported at once."""
+
+import tomllib
+from collections.abc import Mapping
+from importlib import resources
+from pathlib import Path
+from typing import Any
+
+from pydantic import ValidationError
+
+from cbm.errors import InputError, refuse_all, suggest
+from cbm.fields import normal_keys
+from cbm.files import PathLike, decode, read_bytes, read_json, require_writable, write_atomically
+from cbm.overrides import TABLES, apply_overrides
+from cbm.scenario import Scenario
+
+SHIPPED = ("bridge", "bridge-table2", "bridge-table4", "pump")
+
+
+def load_scenario(
+    source: PathLike | Mapping[str, Any] | Scenario = "bridge", overrides: Mapping[str, Any] | None = None
+) -> Scenario:
+    """A scenario from a TOML file, a shipped name, a saved result.json, a dictionary or another scenario.
+
+    `overrides` maps dotted keys to new values, as in ``{"condition.*.shape": 2}``.
+    Raises `InputError`, which lists all that is wrong.
+    """
+    if isinstance(source, Scenario):
+        label, data = source.name, source.to_dict()
+    elif isinstance(source, Mapping):
+        label, data = "the scenario", dict(source)
+    else:
+        label, data = str(source), _read(source)
+    try:
+        data, problems = apply_overrides(data, overrides or {})
+    except InputError as error:
+        raise InputError(f"{label}: {error}") from None
+    try:
+        scenario = Scenario.model_validate(data)
+    except ValidationError as error:
+        problems += [line for problem in error.errors() for line in _describe(problem, data).splitlines()]
+    refuse_all(label, problems)
+    return scenario
+
+
+def write_template(path: PathLike, *, overwrite: bool = False) -> Path:
+    """Write a commented scenario to start from."""
+    require_writable(Path(path), overwrite=overwrite)
+    write_atomically(Path(path), _shipped_text("template"))
+    return Path(path)
+
+
+def _shipped_text(name: str) -> str:
+    return (resources.files("cbm") / "examples" / f"{name}.toml").read_text(encoding="utf-8")
+
+
+def _read(source: PathLike) -> dict[str, Any]:
+    if isinstance(source, str) and source.lower() in SHIPPED:
+        return tomllib.loads(_shipped_text(source.lower()))
+    path = Path(source)
+    if path.suffix.lower() == ".json":
+        document = read_json(path)
+        return document["scenario"] if isinstance(document.get("scenario"), dict) else document
+    try:
+        content = read_bytes(path)
+    except InputError as error:
+        hint = "" if path.suffix or len(path.parts) > 1 else f". For a shipped scenario, {suggest(path.name, SHIPPED)}"
+        raise InputError(f"{error}{hint}") from None
+    text = decode(content, path)
+    try:
+        return tomllib.loads(text)
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"{path}: not valid TOML: {error}{_offending_line(text, str(error))}") from None
+
+
+def _offending_line(text: str, message: str) -> str:
+    number = message.partition("at line ")[2].partition(",")[0]
+    if not number.isdigit():
+        return ""
+    line = text.split("\n")[int(number) - 1].strip()[:120]
+    advice = 'Text, and numbers with units or separators, go in straight quotes: "2 years", "£200,000".'
+    return f"\n  {line}\n  " + ("Give each key and table once." if message.startswith("Cannot") else advice)
+
+
+def _describe(problem: Any, data: dict[str, Any]) -> str:
+    """One of pydantic's errors as `key = value: what is wrong and how to mend it`."""
+    place, kind, value = list(problem["loc"]), problem["type"], problem["input"]
+    if len(place) > 1 and place[0] == "condition" and isinstance(place[1], int):
+        item = data["condition"][place[1]]
+        place[1] = (isinstance(item, Mapping) and normal_keys(item).get("name")) or f"#{place[1] + 1}"
+    key = ".".join(map(str, place))
+    if kind == "missing":
+        return f"{key} is missing; add it"
+    if kind == "extra_forbidden":
+        model = TABLES[place[0]] if len(place) > 1 else Scenario
+        return f"unknown key {key!r}; {suggest(place[-1], (f.alias or n for n, f in model.model_fields.items()))}"
+    if kind == "model_type":
+        return f"{key} = {value!r}: expected a table of keys, under a heading such as [{place[0]}]"
+    message = str(problem["ctx"]["error"]) if kind == "value_error" else problem["msg"]
+    if not place:
+        return message
+    shown = repr(value) if len(repr(value)) <= 80 else repr(value)[:77] + "..."
+    return f"{key}: {message}" if isinstance(value, Mapping) or key == "condition" else f"{key} = {shown}: {message}"

@@ -1,0 +1,130 @@
+"""Changes to a scenario by dotted key, such as `condition.S1.shape=2`. They act as an edit of its file would."""
+
+import re
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+from cbm import scenario
+from cbm.errors import InputError, suggest
+from cbm.fields import is_list, normal_key, normal_keys
+from cbm.units import tidy
+
+TABLES: dict[str, type[scenario.Table]] = {
+    "environment": scenario.Environment,
+    "condition": scenario.Condition,
+    "inspection": scenario.Inspection,
+    "minor": scenario.Activity,
+    "major": scenario.Activity,
+    "replacement": scenario.Activity,
+    "assumptions": scenario.Assumptions,
+    "surrogate": scenario.SurrogateOptions,
+}
+_SPREAD, _LOCATION = ("shape", "cv"), ("mean", "rate", "scale")
+
+
+def split_assignment(text: str, option: str) -> tuple[str, str]:
+    key, equals, value = text.partition("=")
+    if not equals or not key.strip() or not value.strip():
+        raise InputError(f"{option} {text!r}: expected KEY=VALUE, such as inspection.interval=3")
+    return key.strip(), value.strip()
+
+
+def split_list(text: str) -> list[str]:
+    """The comma-separated parts of `text`. Commas inside brackets or quotes do not separate."""
+    parts, depth = [""], 0
+    for token in re.findall(r""""[^"]*"|'[^']*'|.""", text, re.DOTALL):
+        depth += (token == "[") - (token == "]")
+        if token == "," and depth == 0:
+            parts.append("")
+        else:
+            parts[-1] += token
+    return [part.strip() for part in parts]
+
+
+def read_value(value: Any) -> Any:
+    """Lists and quotes in typed text are opened. Numbers stay text, for the field that knows their unit."""
+    if not isinstance(value, str):
+        return value
+    text = value.strip()
+    if text.startswith("[") and text.endswith("]"):
+        parts = text[1:-1].split(";") if ";" in text and "[" not in text[1:] else split_list(text[1:-1])
+        return [read_value(part) for part in (parts if parts[-1].strip() else parts[:-1])]
+    return text[1:-1] if len(text) > 1 and text[0] == text[-1] and text[0] in "\"'" else text
+
+
+def resolve_key(key: str, conditions: Iterable[str]) -> tuple[str, ...]:
+    """The parts of a dotted key in their proper spelling. A condition's name may itself hold dots."""
+    names = list(conditions)
+    head, _, rest = tidy(key).partition(".")
+    middle, _, last = rest.rpartition(".")
+    table, field = normal_key(head), normal_key(last)
+    if not rest and table in ("name", "currency"):
+        return (table,)
+    if table in TABLES and field in TABLES[table].model_fields and bool(middle) == (table == "condition"):
+        if not middle:
+            return table, field
+        for name in (*names, "*"):
+            if normal_key(name) == normal_key(middle):
+                return table, name, field
+        raise InputError(f"{key}: no condition is named {middle!r}; {suggest(middle, [*names, '*'])}")
+    known = ["name", "currency", "policy"]
+    for title, model in TABLES.items():
+        prefixes = [f"{title}.{name}" for name in ("*", *names)] if title == "condition" else [title]
+        known += [f"{prefix}.{name}" for prefix in prefixes for name in model.model_fields]
+    if table == "policy":
+        raise InputError("the policy is not part of a scenario; give it with --policy")
+    advice = suggest(key, [name for name in known if name.endswith("." + table)] or known)
+    if len(advice) > 200:
+        advice = "keys look like inspection.interval or condition.NAME.shape"
+    raise InputError(f"unknown key {key!r}; {advice}")
+
+
+def apply_overrides(data: Mapping[str, Any], overrides: Mapping[str, Any]) -> tuple[dict[str, Any], list[str]]:
+    """A changed copy of a scenario's raw tables, and the problems with the keys."""
+    tables = {key: _copy(value) for key, value in normal_keys(data).items()}
+    listed = tables.get("condition")
+    conditions = [item for item in listed if isinstance(item, dict)] if isinstance(listed, list) else []
+    named = [(" ".join(str(item.get("name", "")).split()), item) for item in conditions]
+    changes, problems = [], []
+    for key, value in overrides.items():
+        try:
+            path = resolve_key(key, (name for name, _ in named))
+            changes.append((path, value if path[-1] in ("name", "currency") else read_value(value)))
+        except InputError as error:
+            problems.append(str(error))
+
+    # Laws first and `*` before names, so that the order in which changes are given does not matter.
+    changes.sort(key=lambda change: (change[0][-1] != "law", "*" not in change[0]))
+    paths = {path for path, _ in changes}
+    for path, value in changes:
+        if len(path) == 1:
+            tables[path[0]] = value
+        elif len(path) == 2:
+            if isinstance(tables.setdefault(path[0], {}), dict):
+                tables[path[0]][path[1]] = value
+        else:
+            chosen = [item for name, item in named if path[1] in ("*", name)]
+            if path[1] == "*" and path[2] in _SPREAD:
+                chosen = [item for item in chosen if not _is_exponential(item)] or chosen
+            for item in chosen:
+                _change_condition(item, path[2], value, keep={other[2] for other in paths if other[:2] == path[:2]})
+    return tables, problems
+
+
+def _change_condition(condition: dict[str, Any], field: str, value: Any, keep: set[str]) -> None:
+    """Set a field, and drop the other ways of stating the same thing unless they are being set too."""
+    condition[field] = value
+    replaced = next((group for group in (_SPREAD, _LOCATION) if field in group), ())
+    for other in _SPREAD if field == "law" and _is_exponential(condition) else replaced:
+        if other not in keep or field == "law":
+            condition.pop(other, None)
+
+
+def _is_exponential(condition: dict[str, Any]) -> bool:
+    return normal_key(condition.get("law")) == "exponential"
+
+
+def _copy(value: Any) -> Any:
+    if isinstance(value, Mapping):
+        return normal_keys(value)
+    return [normal_keys(item) if isinstance(item, Mapping) else item for item in value] if is_list(value) else value

@@ -1,0 +1,247 @@
+"""The scenario: an asset, its environment, its maintenance, and the assumptions in force. Checked once, when built."""
+
+import math
+from collections.abc import Mapping
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BaseModel, ConfigDict, Field, field_validator, model_validator
+
+from cbm import fields, limits
+from cbm.errors import InputError
+from cbm.laws import Family, Law, shape_for_cv
+
+FORMAT = 1
+Inspections = Literal["poisson", "periodic"]
+Reading = Literal["stage", "age", "condition"]
+Clock = Literal["carry", "restart"]
+Durations = Literal["fixed", "exponential"]
+Fit = Literal["anchored", "four-moments", "three-moments", "given"]
+_ROUNDING = 0.005  # a rate printed to three digits may miss its mean by this much
+
+
+class Table(BaseModel):
+    model_config = ConfigDict(frozen=True, extra="forbid")
+
+    @model_validator(mode="before")
+    @classmethod
+    def _normalise_keys(cls, data: Any) -> Any:
+        return fields.normal_keys(data) if isinstance(data, Mapping) else data
+
+
+class Environment(Table):
+    levels: fields.LevelNames
+    decline_after: fields.Declines | None = None
+
+
+class Condition(Table):
+    name: fields.Name
+    law: Annotated[Family, fields.one_of(Family)]
+    shape: fields.Numbers | None = None
+    cv: fields.Numbers | None = None
+    mean: fields.Times | None = None
+    rate: fields.Numbers | None = None
+    scale: fields.Times | None = None
+    decline_after: fields.Declines | None = None
+    phase_means: fields.PhaseMeans | None = None
+
+    @property
+    def laws(self) -> tuple[Law, ...]:
+        """The sojourn law at each level."""
+        means = next(iter(self._stated_means().values()))
+        return tuple(Law(self.law, shape, mean) for shape, mean in zip(self._shapes(), means, strict=True))
+
+    def _shapes(self) -> tuple[float, ...]:
+        if self.law == "exponential":
+            return (1.0,) * len(self.mean or self.rate or self.scale or ())
+        return self.shape or tuple(shape_for_cv(self.law, cv) for cv in self.cv or ())
+
+    def _stated_means(self) -> dict[str, tuple[float, ...]]:
+        """The means that each of `mean`, `rate` and `scale` implies, where given."""
+        means = {"mean": self.mean} if self.mean else {}
+        for key, scales in (("rate", [1 / rate for rate in self.rate or ()]), ("scale", self.scale)):
+            if scales:
+                pairs = zip(self._shapes(), scales, strict=False)
+                means[key] = tuple(scale / Law(self.law, shape).scale for shape, scale in pairs)
+        return means
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        self._check_spread()
+        self._check_means()
+        if self.phase_means and len({len(row) for row in self.phase_means}) > 1:
+            raise InputError("phase_means must list the same number of phases at every level")
+        return self
+
+    def _check_spread(self) -> None:
+        if self.law == "exponential":
+            if any(value != 1 for value in (self.shape or ()) + (self.cv or ())):
+                raise InputError('an exponential law has no shape or cv but 1; remove it, or set law = "gamma"')
+            return
+        if not self.shape and not self.cv:
+            raise InputError(f"a {self.law} law needs a shape or a cv")
+        implied = [_cv(self.law, shape) for shape in self.shape or ()]
+        if not all(limits.CV[0] <= cv <= limits.CV[1] for cv in (*implied, *(self.cv or ()))):
+            key = "cv" if self.cv else "shape"
+            low, high = sorted(shape_for_cv(self.law, cv) for cv in limits.CV)
+            raise InputError(
+                f"{key} = {_listed(getattr(self, key))} is past the limit: the cv must lie between {limits.CV[0]:g} and "
+                f"{limits.CV[1]:g}, which for a {self.law} law is a shape between {low:.5g} and {high:.5g}"
+            )
+        if self.shape and self.cv and not _agree(implied, self.cv):
+            raise InputError(f"shape gives a cv of {_listed(implied)}, but cv = {_listed(self.cv)}; keep one of them")
+
+    def _check_means(self) -> None:
+        if self.rate and self.law in ("weibull", "lognormal"):
+            raise InputError(f"a {self.law} law has no rate; give its mean or its scale")
+        stated = self._stated_means()
+        if not stated:
+            raise InputError("needs a mean (or a rate, or a scale)")
+        first = next(iter(stated.values()))
+        if not all(_agree(first, means) for means in stated.values()):
+            claims = ", ".join(f"{key} gives {_listed(means)} years" for key, means in stated.items())
+            raise InputError(f"its means contradict each other: {claims}. A rate is 1 / scale; keep one of the keys")
+        for mean in first:
+            fields.positive_time(mean)
+
+
+class Activity(Table):
+    duration: fields.Duration
+    cost: fields.Money
+    downtime_cost_per_day: fields.Money = 0.0
+
+
+class Inspection(Activity):
+    interval: fields.Interval
+
+
+class Assumptions(Table):
+    inspections: Annotated[Inspections, fields.one_of(Inspections)] = "poisson"
+    reading: Annotated[Reading, fields.one_of(Reading)] = "stage"
+    clock: Annotated[Clock, fields.one_of(Clock)] = "carry"
+    durations: Annotated[Durations, fields.one_of(Durations)] = "fixed"
+
+
+class SurrogateOptions(Table):
+    fit: Annotated[Fit, fields.one_of(Fit)] = "anchored"
+    phases: fields.Phases | None = None
+    inspections: Annotated[Inspections, fields.one_of(Inspections)] | None = None
+
+
+class Scenario(Table):
+    """A maintenance problem, laid out like its file, with every time in years. `load_scenario` builds one."""
+
+    format: int = FORMAT
+    name: fields.Name = "Unnamed asset"
+    currency: fields.Name = ""
+    environment: Environment
+    conditions: tuple[Condition, ...] = Field(alias="condition")
+    inspection: Inspection
+    minor: Activity
+    major: Activity
+    replacement: Activity
+    assumptions: Assumptions = Assumptions()
+    surrogate: SurrogateOptions = SurrogateOptions()
+
+    @property
+    def levels(self) -> tuple[str, ...]:
+        return self.environment.levels
+
+    @property
+    def activities(self) -> tuple[Activity, ...]:
+        return self.inspection, self.minor, self.major, self.replacement
+
+    @property
+    def surrogate_inspections(self) -> Inspections:
+        return self.surrogate.inspections or self.assumptions.inspections
+
+    @property
+    def substates(self) -> tuple[int, ...]:
+        """How many sub-states (phases of the surrogate) each condition has."""
+        return tuple(self._phase_count(condition) for condition in self.conditions)
+
+    def decline_rates(self, condition: Condition) -> tuple[float, ...]:
+        """The rate per year of leaving each level for the next; 0 at the worst."""
+        return (*(1 / time for time in condition.decline_after or self.environment.decline_after or ()), 0.0)
+
+    def to_dict(self) -> dict[str, Any]:
+        """The scenario in the layout of its file, which `load_scenario` reads back exactly."""
+        return self.model_dump(mode="json", by_alias=True, exclude_none=True)
+
+    def _phase_count(self, condition: Condition) -> int:
+        if self.surrogate.fit == "given":
+            return len(condition.phase_means[0]) if condition.phase_means else 1
+        needed = max(math.ceil(law.cv**-2 - 1e-9) for law in condition.laws)
+        return needed if needed == 1 else self.surrogate.phases or needed
+
+    @model_validator(mode="wrap")
+    @classmethod
+    def _frame(cls, data: Any, build: Any) -> Any:
+        if not isinstance(data, Mapping):
+            return build(data)
+        data = fields.normal_keys(data)
+        if data.get("format", FORMAT) not in (FORMAT, str(FORMAT)):
+            raise InputError(f"format = {data['format']!r}, but this cbmval reads format {FORMAT}; upgrade cbmval")
+        environment = data.setdefault("environment", {"levels": ["normal"]})
+        names = fields.normal_keys(environment).get("levels") if isinstance(environment, Mapping) else None
+        levels = len(names) if names is not None and fields.is_list(names) and len(names) else None
+        if levels == 1:
+            data.setdefault("minor", {"duration": 0, "cost": 0})
+        token = fields.FRAME.set(fields.Frame(levels, str(data.get("currency", ""))))
+        try:
+            return build(data)
+        finally:
+            fields.FRAME.reset(token)
+
+    @field_validator("conditions", mode="before")
+    @classmethod
+    def _count_conditions(cls, conditions: Any) -> Any:
+        if not fields.is_list(conditions) or not len(conditions):
+            raise InputError("write each condition as a [[condition]] table, with double brackets")
+        if len(conditions) > limits.CONDITIONS:
+            raise InputError(f"{len(conditions)} conditions are past the limit of {limits.CONDITIONS}; merge some")
+        return conditions
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        problems = []
+        names = [condition.name.casefold() for condition in self.conditions]
+        given, phases = self.surrogate.fit == "given", self.surrogate.phases
+        for condition, count in zip(self.conditions, self.substates, strict=True):
+            key = f"condition.{condition.name}"
+            if not condition.name or names.count(condition.name.casefold()) > 1:
+                problems.append(f"{key}.name = {condition.name!r}: give each condition a name of its own")
+            if len(self.decline_rates(condition)) != len(self.levels):
+                problems.append('environment.decline_after is missing; give the mean time to each decline, or "never"')
+            if given and not condition.phase_means and condition.law != "exponential":
+                problems.append(f'{key}.phase_means is missing, and surrogate.fit = "given" needs it')
+            if given and condition.phase_means and phases not in (None, count) and count > 1:
+                problems.append(f"surrogate.phases = {phases}, but {key}.phase_means has {count}; choose another fit")
+            if count > limits.PHASES:
+                problems.append(
+                    f"{key}: its shape or cv needs {count} phases, past the limit of {limits.PHASES}; "
+                    "set surrogate.phases to fewer"
+                )
+        if not problems and sum(self.substates) * len(self.levels) > limits.STATES:
+            problems.append(
+                f"{sum(self.substates)} sub-states at {len(self.levels)} levels are past the limit of "
+                f"{limits.STATES} states; set surrogate.phases to fewer"
+            )
+        if problems:
+            raise InputError("\n".join(dict.fromkeys(problems)))
+        return self
+
+
+def _cv(family: Family, shape: float) -> float:
+    try:
+        return Law(family, shape).cv
+    except (OverflowError, ValueError):
+        return math.inf
+
+
+def _agree(first: Any, second: Any) -> bool:
+    return all(math.isclose(a, b, rel_tol=_ROUNDING) for a, b in zip(first, second, strict=False))
+
+
+def _listed(values: Any) -> str:
+    texts = [f"{value:.5g}" for value in values]
+    return texts[0] if len(set(texts)) == 1 else f"[{', '.join(texts)}]"
