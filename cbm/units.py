@@ -126,14 +126,18 @@ def parse_time(value: object, *, needs_unit: bool = False) -> float:
 
 
 def format_time(years: float, *, exact: bool = False) -> str:
-    """A time in a unit that suits it. With `exact`, `parse_time` reads it back to the last bit."""
-    if math.isinf(years):
-        return "never"
-    units = ("year", "day", "hour", "minute")
-    unit = next((name for name in units if years * _PER_YEAR[name] >= 1 - 1e-9), "hour")
-    amount = f"{years * _PER_YEAR[unit]:.{12 if exact else 4}g}"
-    text = f"{amount} {unit}{'' if amount == '1' else 's'}"
-    return f"{years!r} years" if exact and parse_time(text) != years else text
+    """A time in the largest unit that makes it round. With `exact`, `parse_time` reads it back to the last bit."""
+    if math.isinf(years) or years == 0:
+        return "never" if years else "0"
+    for unit, per_year in _PER_YEAR.items():
+        amount = round(years * per_year, 1)
+        text = f"{amount:g} {unit}{'' if amount == 1 else 's'}"
+        if 1 <= amount < 1000 and math.isclose(parse_time(text), years, rel_tol=0 if exact else 1e-9):
+            return text
+    if exact:
+        return f"{years!r} years"
+    unit = next((name for name in ("year", "day") if years * _PER_YEAR[name] >= 1), "hour")
+    return f"{years * _PER_YEAR[unit]:.4g} {unit}s"
 
 
 def parse_fraction(value: object) -> float:

@@ -1,0 +1,136 @@
+"""Which phases stand for each sojourn, and what they miss."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
+
+import numpy as np
+
+from analytic.hypoexponential import Hypoexponential
+from analytic.shares import match_exactly, nearest_shares, variance_range
+from cbm.errors import InputError, choose
+from cbm.laws import Array, Law, Moments
+from cbm.limits import PHASES
+from cbm.scenario import Scenario
+
+METHODS = ("anchored", "four-moments", "three-moments")
+
+
+@dataclass(frozen=True)
+class PhaseFit:
+    """A sojourn law and the phases that stand for it."""
+
+    law: Law
+    phases: Hypoexponential
+
+    @property
+    def misses(self) -> Moments:
+        """Each moment of the phases less the law's."""
+        return Moments(*(ours - real for ours, real in zip(self.phases.moments, self.law.moments, strict=True)))
+
+    @property
+    def distance(self) -> float:
+        """The paper's D: the sum of the squared misses, with times in years."""
+        return sum(miss**2 for miss in self.misses)
+
+    @cached_property
+    def cdf_error(self) -> float:
+        """The largest difference between the two distribution functions, over 800 quantiles of the law."""
+        times = np.exp([self.law.log_quantile(score) for score in np.linspace(-5, 5, 800)])
+        return float(np.abs(self.phases.cdf(times) + self.law.survival(times) - 1).max())
+
+
+@dataclass(frozen=True)
+class Surrogate:
+    """A scenario with each sojourn replaced by phases. `fits` is indexed by condition, then level."""
+
+    scenario: Scenario
+    fits: tuple[tuple[PhaseFit, ...], ...]
+
+    @property
+    def shares(self) -> tuple[tuple[float, ...], ...]:
+        """Where each condition's sub-state boundaries lie: its phase means at level 0, scaled to sum 1."""
+        means = (levels[0].phases.phase_means for levels in self.fits)
+        return tuple(tuple(mean / sum(row) for mean in row) for row in means)
+
+    @property
+    def ageing_rates(self) -> Array:
+        """The rate of leaving each sub-state for the next, by sub-state and level."""
+        return 1 / np.hstack([[fit.phases.phase_means for fit in levels] for levels in self.fits]).T
+
+    @property
+    def decline_rates(self) -> Array:
+        """The rate of leaving each level for the next, by sub-state and level."""
+        rates = [self.scenario.decline_rates(condition) for condition in self.scenario.conditions]
+        return np.repeat(rates, self.scenario.substates, axis=0)
+
+    @property
+    def warnings(self) -> list[str]:
+        return [
+            f"Condition {condition.name} has a cv of {cv:.3g}. Phases in series cannot exceed a cv of 1, "
+            "so the surrogate understates its spread."
+            for condition in self.scenario.conditions
+            if (cv := max(law.cv for law in condition.laws)) > 1 + 1e-9
+        ]
+
+
+def fit_surrogate(scenario: Scenario) -> Surrogate:
+    method = scenario.surrogate.fit
+    fits = []
+    for condition, count in zip(scenario.conditions, scenario.substates, strict=True):
+        if method == "given":
+            phases = [Hypoexponential(row) for row in condition.phase_means or ([law.mean] for law in condition.laws)]
+        else:
+            phases = [fit_phases(law, count, method) for law in condition.laws]
+        fits.append(tuple(map(PhaseFit, condition.laws, phases)))
+    return Surrogate(scenario, tuple(fits))
+
+
+def fit_phases(law: Law, phases: int, method: str = "anchored") -> Hypoexponential:
+    """That many phases for `law`, shortest first. The result is the global optimum of `method`, and deterministic."""
+    if not 1 <= phases <= PHASES:
+        raise InputError(f"phases = {phases}: expected 1 to {PHASES}")
+    method = choose(method, METHODS, "fit")
+    if method == "anchored":
+        return Hypoexponential(law.mean * _anchored_shares(Law(law.family, law.shape), phases))
+    return _least_distance(law, phases, with_kurtosis=method == "four-moments")
+
+
+@lru_cache(maxsize=4096)
+def _anchored_shares(law: Law, phases: int) -> Array:
+    _, _, skewness, kurtosis = law.moments
+    shares, _ = nearest_shares(phases, law.cv**2, skewness, kurtosis)
+    exact = match_exactly(shares, law.cv**2, skewness, kurtosis)
+    return shares if exact is None else exact
+
+
+@lru_cache(maxsize=4096)
+def _least_distance(law: Law, phases: int, *, with_kurtosis: bool) -> Hypoexponential:
+    """Minimises D. For phases of a given cv the best total is known, which leaves a search over the cv alone."""
+    mean, deviation, skewness, kurtosis = law.moments
+    target = kurtosis if with_kurtosis else None
+
+    def scaled(shares: Array) -> Hypoexponential:
+        cv = math.sqrt(shares @ shares)
+        return Hypoexponential(shares * (mean + cv * deviation) / (1 + cv**2))
+
+    def distance(cv: float) -> float:
+        return (deviation - cv * mean) ** 2 / (1 + cv**2) + nearest_shares(phases, cv**2, skewness, target)[1]
+
+    anchored = scaled(_anchored_shares(Law(law.family, law.shape), phases))
+    if phases == 1 or PhaseFit(law, anchored).distance < 1e-18:
+        return anchored
+    from scipy.optimize import minimize_scalar
+
+    least, greatest = np.sqrt(variance_range(phases))
+    # D has kinks where the best shares are all equal, at cv^2 = 1/2, 1/3 and so on.
+    kinks = np.arange(1, phases + 1) ** -0.5
+    grid = [*np.geomspace(least, greatest, 25), *kinks[np.argsort(abs(kinks - law.cv))[:6]], law.cv]
+    cvs = np.unique(np.clip(grid, least, greatest).round(13))
+    distances = np.array([distance(cv) for cv in cvs])
+    candidates = list(zip(distances, cvs, strict=True))
+    for index in np.argsort(distances)[:2]:
+        for other in cvs[max(index - 1, 0)], cvs[min(index + 1, len(cvs) - 1)]:
+            found = minimize_scalar(distance, bounds=sorted((cvs[index], other)), options={"xatol": 1e-12})
+            candidates.append((found.fun, found.x))
+    return scaled(nearest_shares(phases, min(candidates)[1] ** 2, skewness, target)[0])

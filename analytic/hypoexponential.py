@@ -1,0 +1,61 @@
+"""The hypo-exponential law, and the paper's two propositions on the moments that it can have."""
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from analytic.transient import propagate, with_absorption
+from cbm.errors import InputError
+from cbm.laws import Array, Moments
+
+
+@dataclass(frozen=True, init=False)
+class Hypoexponential:
+    """The time to pass exponential phases in series. Their means may be equal or nearly so."""
+
+    phase_means: tuple[float, ...]
+
+    def __init__(self, phase_means: Iterable[float]) -> None:
+        means = tuple(map(float, phase_means))
+        if not means or not all(0 < mean < math.inf for mean in means):
+            raise InputError(f"phase_means = {means}: expected one or more finite times above zero")
+        object.__setattr__(self, "phase_means", means)
+
+    @property
+    def moments(self) -> Moments:
+        """From the cumulants: the r-th is (r - 1)! times the sum of the phase means to the power r."""
+        p1, p2, p3, p4 = (math.fsum(mean**power for mean in self.phase_means) for power in (1, 2, 3, 4))
+        return Moments(p1, math.sqrt(p2), 2 * p3 / p2**1.5, 3 + 6 * p4 / p2**2)
+
+    def pdf(self, times: ArrayLike) -> Array:
+        return self._states(times)[..., -2] / self.phase_means[-1] * (np.asarray(times) >= 0)
+
+    def cdf(self, times: ArrayLike) -> Array:
+        return np.minimum(self._states(times)[..., -1], 1.0)
+
+    def _states(self, times: ArrayLike) -> Array:
+        """The chance of being in each phase, and lastly past them all."""
+        at = np.clip(np.asarray(times, dtype=float), 0, 1e4 * sum(self.phase_means))
+        if np.isnan(at).any():
+            raise InputError("times holds NaN; expected numbers")
+        rates = 1 / np.array(self.phase_means)
+        generator = with_absorption(np.diag(rates[:-1], 1), np.append(np.zeros(len(rates) - 1), rates[-1]))
+        return propagate(generator, np.eye(1, len(generator)), at.ravel()).reshape(*at.shape, len(generator))
+
+
+def satisfies_kurtosis_bound(skewness: float, kurtosis: float) -> bool:
+    """Proposition 1: every hypo-exponential law has a kurtosis of at least 3 + skewness^2."""
+    return kurtosis >= 3 + skewness**2
+
+
+def minimum_phases(skewness: float, kurtosis: float) -> int | None:
+    """Proposition 2: the least n with skewness >= 2 / sqrt(n) and kurtosis >= 3 + 6 / n, or None if no n will do.
+
+    The bounds are necessary for n phases to match both moments, but not sufficient.
+    """
+    if skewness <= 0 or not satisfies_kurtosis_bound(skewness, kurtosis):
+        return None
+    return max(1, math.ceil(max(4 / skewness**2, 6 / (kurtosis - 3)) - 1e-9))

@@ -1,0 +1,42 @@
+"""The three-layer chain in the PRISM language, for a check in PRISM or Storm."""
+
+import json
+
+import numpy as np
+
+from analytic.chain import State, build_chain
+from analytic.fit import Surrogate
+from cbm.costs import COMPONENTS
+from cbm.policy import Policy
+
+
+def prism_model(surrogate: Surrogate, policy: Policy) -> str:
+    """Users' names appear only in comments, as JSON strings."""
+    scenario = surrogate.scenario
+    states, generator, costs = build_chain(surrogate, policy)
+    substates = sum(scenario.substates)
+    lines = [
+        f"// {json.dumps(scenario.name)} under policy {policy}, written by cbmval. Rates and rewards are per year.",
+        '// The long-run cost is R{"cost"}=? [ S ]. A fee is charged through the rate at which its activity starts.',
+        f"// Levels, from 0: {json.dumps(scenario.levels)}",
+        "ctmc",
+        "",
+        "module asset",
+        f"  substate : [0..{substates}] init 0; // {substates} is failure, and replacement",
+        f"  level : [0..{max(len(scenario.levels) - 1, 1)}] init 0;",
+        "  layer : [0..2] init 0; // in service, inspection, maintenance",
+        "",
+    ]
+    for state, row in zip(states, generator, strict=True):
+        moves = [f"{float(row[target])!r} : {_assign(states[target], chr(39))}" for target in np.flatnonzero(row > 0)]
+        lines.append(f"  [] {_assign(state)} -> {' + '.join(moves) or '1 : true'};")
+    lines.append("endmodule")
+    for name, rewards in zip(("cost", *COMPONENTS), (costs.sum(axis=1), *costs.T), strict=True):
+        items = [f"  {_assign(states[row])} : {float(rewards[row])!r};" for row in np.flatnonzero(rewards)]
+        lines += ["", f'rewards "{name}"', *(items or ["  true : 0;"]), "endrewards"]
+    return "\n".join(lines) + "\n"
+
+
+def _assign(state: State, prime: str = "") -> str:
+    names = ("substate", "level", "layer")
+    return " & ".join(f"({name}{prime}={value})" for name, value in zip(names, state, strict=True))
