@@ -2,7 +2,10 @@
 
 import difflib
 import warnings
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
+from typing import Any, TypeVar
+
+T = TypeVar("T")
 
 
 class InputError(ValueError):
@@ -31,6 +34,14 @@ def choose(value: object, known: Iterable[str], what: str = "value") -> str:
     if word not in words:
         raise InputError(f"unknown {what} {value!r}; {suggest(word, words)}")
     return word
+
+
+def named(name: str, value: object, read: Callable[..., T], *arguments: Any) -> T:
+    """`read(value, *arguments)`, with the name and the value put in front of any complaint."""
+    try:
+        return read(value, *arguments)
+    except InputError as error:
+        raise InputError(f"{name} = {value!r}: {error}") from None
 
 
 def refuse_all(source: str, problems: list[str]) -> None:

@@ -72,6 +72,19 @@ class Law:
         with np.errstate(divide="ignore", over="ignore"):
             return np.exp(-(x**self.shape)) if self.family == "weibull" else _special().ndtr(-np.log(x) / self.shape)
 
+    def mean_excess(self, time: float) -> float:
+        """E[max(X - time, 0)]: the integral of the survival function from `time` on."""
+        if time == 0 or math.isinf(time):
+            return 0.0 if time else self.mean
+        x = time / self.scale
+        if self.is_gamma:
+            beyond = _special().gammaincc(self.shape + 1, x)
+        elif self.family == "weibull":
+            beyond = _special().gammaincc(1 + 1 / self.shape, x**self.shape)
+        else:
+            beyond = _special().ndtr(self.shape - math.log(x) / self.shape)
+        return float(self.mean * beyond - time * self.survival(time))
+
     def density(self, times: ArrayLike) -> Array:
         """The density at positive times."""
         x, shape = np.asarray(times, dtype=float) / self.scale, self.shape

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from functools import lru_cache
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import BaseModel, ConfigDict, Field, field_validator, model_validator
@@ -47,8 +48,7 @@ class Condition(Table):
     @property
     def laws(self) -> tuple[Law, ...]:
         """The sojourn law at each level."""
-        means = next(iter(self._stated_means().values()))
-        return tuple(Law(self.law, shape, mean) for shape, mean in zip(self._shapes(), means, strict=True))
+        return _laws(self)
 
     def _shapes(self) -> tuple[float, ...]:
         if self.law == "exponential":
@@ -229,6 +229,12 @@ class Scenario(Table):
         if problems:
             raise InputError("\n".join(dict.fromkeys(problems)))
         return self
+
+
+@lru_cache(maxsize=1024)
+def _laws(condition: Condition) -> tuple[Law, ...]:
+    means = next(iter(condition._stated_means().values()))
+    return tuple(Law(condition.law, shape, mean) for shape, mean in zip(condition._shapes(), means, strict=True))
 
 
 def _cv(family: Family, shape: float) -> float:

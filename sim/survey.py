@@ -1,0 +1,36 @@
+"""Many policies on the same cycles: common random numbers at the price of one simulation.
+
+Policies differ only in which inspection orders major maintenance. So one life under the most lenient of them, cut
+short at the right inspection, is a life under each. A cycle's table `seen[substate, level]` holds the uptime,
+inspections and minors up to the first inspection with that reading, or infinity. An extra last row holds them at failure.
+"""
+
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+from numpy.typing import NDArray
+
+from cbm.costs import COUNTS
+from cbm.laws import Array
+from cbm.policy import Policy
+from sim import compiled, kernel, model
+from sim.system import System
+from sim.tables import build_tables
+
+_CHUNK = 512
+
+
+def survey(system: System, thresholds: NDArray[np.int64], engine: str, random: np.random.Generator, cycles: int) -> Array:
+    """The total counts (`cbm.costs.COUNTS`) over `cycles`, for each row of thresholds."""
+    lenient = replace(system, policy=Policy(thresholds.max(axis=0).tolist()))
+    if engine == "simpy":
+        sight = partial(model.sight_cycles, lenient)
+    else:
+        sight = partial(compiled.sight_cycles, build_tables(lenient, survey=True))
+    totals = np.zeros((len(thresholds), len(COUNTS)))
+    for start in range(0, cycles, _CHUNK):
+        seen = np.full((min(_CHUNK, cycles - start), system.substates + 1, thresholds.shape[1], 3), np.inf)
+        sight(random, seen)
+        kernel.score_policies(seen, np.array(thresholds, np.int64), totals)
+    return totals

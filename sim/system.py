@@ -1,0 +1,54 @@
+"""What the engines are handed, and what they hand back. They never see a surrogate."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from cbm.errors import InputError
+from cbm.laws import Array
+from cbm.limits import EVENTS_PER_CYCLE
+from cbm.policy import Policy, PolicyLike, check_policy
+from cbm.scenario import Scenario
+
+Shares = Sequence[Sequence[float]]
+
+
+@dataclass(frozen=True)
+class System:
+    """A scenario under a policy. `shares` says where each condition's sub-state boundaries lie."""
+
+    scenario: Scenario
+    policy: Policy
+    shares: tuple[tuple[float, ...], ...]
+
+    @property
+    def substates(self) -> int:
+        return sum(map(len, self.shares))
+
+
+class Block(NamedTuple):
+    """Independent cycles, one per column.
+
+    `records` has the rows `cbm.costs.RECORD`. With variance reduction, `reduced` has the rows `cbm.costs.COUNTS`:
+    no longer what happened in a cycle, but numbers with the same means and less spread.
+    """
+
+    records: Array
+    reduced: Array | None
+    events: int
+
+
+def build_system(scenario: Scenario, policy: PolicyLike, shares: Shares) -> System:
+    rows = tuple(tuple(map(float, row)) for row in shares)
+    if len(rows) != len(scenario.conditions) or not all(math.isclose(sum(row), 1) and min(row) > 0 for row in rows):
+        raise InputError(f"shares = {shares}: expected, for each condition, a list of positive numbers with sum 1")
+    return System(scenario, check_policy(policy, scenario.levels, sum(map(len, rows))), rows)
+
+
+def endless_cycle() -> InputError:
+    return InputError(
+        f"A cycle did not end within {EVENTS_PER_CYCLE:,} events, so this asset is practically never renewed. "
+        "Check the units of inspection.interval, decline_after and the means. With assumptions.clock = \"restart\", "
+        "frequent changes of level can keep a sojourn from ever finishing."
+    )

@@ -1,0 +1,96 @@
+"""A system laid out as the arrays that the kernel reads."""
+
+import math
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from cbm.laws import Array, Law
+from cbm.limits import EVENTS_PER_CYCLE
+from cbm.policy import first_substates
+from cbm.scenario import Condition
+from sim import kernel
+from sim.system import System
+
+_MOST_CONTROLS = 240  # past this, neighbouring stages share their controls
+_SCORES = np.sinh(np.linspace(np.arcsinh(-60), np.arcsinh(9), 6000))  # interpolation moves an age by under 1e-6 of it
+_LAWS = {"exponential": kernel.GAMMA, "gamma": kernel.GAMMA, "weibull": kernel.WEIBULL, "lognormal": kernel.LOGNORMAL}
+
+
+class Tables(NamedTuple):
+    stages: kernel.Table
+    cells: kernel.Table
+    warps: Array  # log quantiles by level, for each condition whose shape differs by level
+    interval: float  # 0 for Poisson inspections
+    restart: bool
+    limit: int
+
+    @property
+    def terms(self) -> int:
+        """How many responses and controls a cycle has."""
+        return int(self.cells["terms"].max()) + kernel.CONTROLS
+
+
+def build_tables(system: System, *, survey: bool = False) -> Tables:
+    """With `survey`, each sub-state is a stage and no inspection is skipped that any policy would act on."""
+    scenario = system.scenario
+    periodic = scenario.assumptions.inspections == "periodic"
+    major = system.policy.orders_major(system.substates)
+    firsts = first_substates(map(len, system.shares))
+    stage_rows, cell_rows, warps = [], [], []
+    for condition, shares, first in zip(scenario.conditions, system.shares, firsts, strict=False):
+        # Up to the lowest threshold the sub-states are all alike. Beyond it they stay apart, as places to split paths.
+        starts = [r for r in range(len(shares)) if r == 0 or survey or first + r > min(system.policy)]
+        stages = _stages(condition, shares, starts, scenario.assumptions.reading)
+        stages["first"] = sum(map(len, stage_rows))
+        stages["after"], stages["warp"] = stages["first"] + len(stages), -1
+        if len({law.shape for law in condition.laws}) > 1:
+            stages["warp"] = len(warps)
+            warps.append([list(map(Law(law.family, law.shape).log_quantile, _SCORES)) for law in condition.laws])
+
+        cells = np.zeros((len(starts), len(scenario.levels)), kernel.CELL)
+        cells["mean"], cells["decline"] = [law.mean for law in condition.laws], scenario.decline_rates(condition)
+        cells["action"] = kernel.MINOR
+        cells["action"][:, 0] = kernel.WATCH if survey else kernel.SKIP
+        cells["action"][major[first + np.array(starts)]] = kernel.MAJOR
+        stage_rows.append(stages)
+        cell_rows.append(cells)
+
+    stages, cells = np.concatenate(stage_rows), np.concatenate(cell_rows)
+    cells["action"][0, 0] = kernel.SKIP  # no threshold lies below sub-state 0
+    if not periodic:
+        cells["inspection"] = (cells["action"] != kernel.SKIP) / scenario.inspection.interval
+        cells["skipping"] = (cells["action"] == kernel.SKIP) / scenario.inspection.interval
+    cells["rate"] = cells["decline"] + cells["inspection"]
+    count, levels = cells.shape
+    groups = np.arange(count) * min(count, _MOST_CONTROLS // (kernel.CONTROLS * levels)) // count
+    cells["terms"] = kernel.RESPONSES + kernel.CONTROLS * (groups[:, None] * levels + np.arange(levels))
+    return Tables(
+        stages,
+        cells,
+        np.array(warps, dtype=float).reshape(len(warps), levels, len(_SCORES)),
+        scenario.inspection.interval if periodic else 0.0,
+        scenario.assumptions.clock == "restart",
+        EVENTS_PER_CYCLE,
+    )
+
+
+def _stages(condition: Condition, shares: tuple[float, ...], starts: list[int], reading: str) -> kernel.Table:
+    """One condition's stages, which begin at the sub-states `starts`."""
+    law = Law(condition.law, condition.laws[0].shape)
+    stages = np.zeros(len(starts), kernel.STAGE)
+    stages["law"], stages["shape"], stages["scale"], stages["copies"] = _LAWS[law.family], law.shape, law.scale, 1
+    stages["share"] = np.add.reduceat(shares, starts)
+    if reading == "stage":
+        stages["cutting"] = kernel.INDEPENDENT if law.is_gamma else kernel.DIRICHLET
+        stages["alpha"] = stages["share"] * (law.shape if law.is_gamma else law.cv**-2)
+        stages["alpha_after"][:-1] = np.cumsum(stages["alpha"][:0:-1])[::-1]
+        return stages
+    stages["cutting"] = kernel.BY_AGE
+    bounds = [0.0, *np.cumsum(stages["share"])[:-1], math.inf] if reading == "age" else [0.0, math.inf]
+    for stage, (start, end) in zip(stages, pairwise(bounds), strict=False):
+        reached, passed = law.survival([start, end])
+        stage["bound"], stage["ending"] = end, 1 - passed / reached
+        stage["share"] = (law.mean_excess(start) - law.mean_excess(end)) / reached
+    return stages
