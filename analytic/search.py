@@ -3,7 +3,7 @@
 Policies that agree so far share their product of steps, and all share the steps after their last threshold.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -19,7 +19,7 @@ from cbm.policy import Policy, count_policies
 class Ranking(NamedTuple):
     """Policies, a row of thresholds each, from the cheapest to the dearest."""
 
-    thresholds: NDArray[np.int16]
+    thresholds: NDArray[np.signedinteger[Any]]
     costs: Array
 
     @property

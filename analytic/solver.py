@@ -46,4 +46,4 @@ def level_rates(decline: Array, inspection_rate: float, major: Mask) -> tuple[Ar
     rates = np.zeros((*major.shape, levels))
     rates[..., np.arange(levels - 1), np.arange(1, levels)] = decline[..., :-1]
     rates[..., 0] += inspection_rate * minor_where(major)
-    return rates, inspection_rate * major
+    return rates, np.where(major, inspection_rate, 0.0)

@@ -117,6 +117,8 @@ def _per_level(read: Callable[[Any], Any], *, steps: bool = False) -> BeforeVali
     def read_all(value: Any) -> tuple[Any, ...]:
         frame = FRAME.get()
         count = None if frame is None or frame.levels is None else frame.levels - steps
+        if isinstance(value, str) and count and count > 1 and value.count(",") == count - 1:
+            raise InputError(f"ambiguous; put a list in brackets, as in [{value}], and write one number without commas")
         if not is_list(value):
             return (read(value),) * (1 if count is None else count)
         if count is not None and len(value) != count:

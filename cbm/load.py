@@ -31,16 +31,23 @@ def load_scenario(
         label, data = "the scenario", dict(source)
     else:
         label, data = str(source), _read(source)
-    try:
-        data, problems = apply_overrides(data, overrides or {})
-    except InputError as error:
-        raise InputError(f"{label}: {error}") from None
-    try:
-        scenario = Scenario.model_validate(data)
-    except ValidationError as error:
-        problems += [line for problem in error.errors() for line in _describe(problem, data).splitlines()]
+    scenario, problems = build_scenario(data, overrides or {})
     refuse_all(label, problems)
+    assert scenario is not None
     return scenario
+
+
+def build_scenario(data: Mapping[str, Any], overrides: Mapping[str, Any]) -> tuple[Scenario | None, list[str]]:
+    """The scenario, or else None and all its problems."""
+    try:
+        tables, problems = apply_overrides(data, overrides)
+    except InputError as error:
+        return None, [str(error)]
+    try:
+        scenario = Scenario.model_validate(tables)
+    except ValidationError as error:
+        problems += [line for problem in error.errors() for line in _describe(problem, tables).splitlines()]
+    return None if problems else scenario, problems
 
 
 def write_template(path: PathLike, *, overwrite: bool = False) -> Path:

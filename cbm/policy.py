@@ -48,7 +48,7 @@ class Policy:
         return np.arange(substates)[:, None] > np.array(self.thresholds[::-1])
 
     def describe(self, scenario: Scenario) -> list[str]:
-        """The policy in words, a line per level."""
+        """The policy in words, worst level first."""
         places = [
             condition.name + (f", sub-state {number} of {count}" if count > 1 else "")
             for condition, count in zip(scenario.conditions, scenario.substates, strict=True)
@@ -58,9 +58,9 @@ class Policy:
         for level, threshold in zip(reversed(scenario.levels), self.thresholds, strict=True):
             major = threshold + 1 < len(places)
             rule = f"major maintenance from {places[threshold + 1]}" if major else "no major maintenance"
-            if level != scenario.levels[0]:
-                rule += "; minor before that" if major else "; minor at every inspection"
             lines.append(f"{level}: {rule}")
+        if len(scenario.levels) > 1:
+            lines.append(f"otherwise: minor maintenance at any level but {scenario.levels[0]}")
         return lines
 
     @property

@@ -84,8 +84,8 @@ class Condition(Table):
             key = "cv" if self.cv else "shape"
             low, high = sorted(shape_for_cv(self.law, cv) for cv in limits.CV)
             raise InputError(
-                f"{key} = {_listed(getattr(self, key))} is past the limit: the cv must lie between {limits.CV[0]:g} and "
-                f"{limits.CV[1]:g}, which for a {self.law} law is a shape between {low:.5g} and {high:.5g}"
+                f"{key} = {_listed(getattr(self, key))} is past the limit: the cv must lie between {limits.CV[0]:g} "
+                f"and {limits.CV[1]:g}, which for a {self.law} law is a shape between {low:.5g} and {high:.5g}"
             )
         if self.shape and self.cv and not _agree(implied, self.cv):
             raise InputError(f"shape gives a cv of {_listed(implied)}, but cv = {_listed(self.cv)}; keep one of them")

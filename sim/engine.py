@@ -65,7 +65,7 @@ def prepare(
         if reduce_variance:
             tuned = reduction.tune(plain, pilot, int(np.clip(_PILOT_EVENTS / events, 1, _PILOT_CYCLES)))
             run = partial(compiled.run_block, system, *tuned)
-    largest = int(np.clip(_BLOCK_EVENTS[engine] / events, 1, _LARGEST_BLOCK))
+    largest = int(np.clip(_BLOCK_EVENTS[engine] / events, 2, _LARGEST_BLOCK))
     return Simulator(run, partial(stream, seed, purpose, sample), events, largest)
 
 

@@ -11,11 +11,12 @@ from typing import Any
 
 import numba
 import numpy as np
+from numpy.typing import NDArray
 
 from cbm.laws import Array
 
 Record = Any  # one row of a structured array, passed by reference
-Table = np.typing.NDArray[Any]
+Table = NDArray[Any]
 
 GAMMA, WEIBULL, LOGNORMAL = range(3)
 INDEPENDENT, DIRICHLET, BY_AGE = range(3)  # how a stage gets its length
@@ -225,7 +226,13 @@ def run_cycles(
         for term in range(len(blend)):
             a, b = a + row[term] * blend[term, 0], b + row[term] * blend[term, 1]
             c, d = c + row[term] * blend[term, 2], d + row[term] * blend[term, 3]
-        reduced[0, cycle], reduced[1, cycle], reduced[2, cycle], reduced[3, cycle], reduced[4, cycle] = a, b, c, 1 - d, d
+        reduced[0, cycle], reduced[1, cycle], reduced[2, cycle], reduced[3, cycle], reduced[4, cycle] = (
+            a,
+            b,
+            c,
+            1 - d,
+            d,
+        )
     return events
 
 
@@ -241,7 +248,9 @@ def score_policies(seen: Array, thresholds: Table, totals: Array) -> None:
         for substate in range(failure - 1, -1, -1):
             for level in range(levels):
                 for place in range(3):
-                    table[substate, level, place] = min(table[substate, level, place], table[substate + 1, level, place])
+                    table[substate, level, place] = min(
+                        table[substate, level, place], table[substate + 1, level, place]
+                    )
         for policy in range(len(thresholds)):
             uptime = inspections = minors = math.inf
             for level in range(levels):

@@ -12,7 +12,7 @@ import numpy as np
 import simpy
 
 from cbm.costs import COUNTS, RECORD
-from cbm.laws import Law
+from cbm.laws import Array, Law
 from cbm.limits import EVENTS_PER_CYCLE
 from sim.system import Block, System, endless_cycle
 
@@ -147,7 +147,7 @@ def run_block(system: System, random: np.random.Generator, cycles: int) -> Block
     return Block(records, None, events)
 
 
-def sight_cycles(system: System, random: np.random.Generator, seen: np.typing.NDArray[np.float64]) -> None:
+def sight_cycles(system: System, random: np.random.Generator, seen: Array) -> None:
     """Fill `seen` as `sim.survey` lays it out."""
     for table in seen:
         log: list[Event] = []

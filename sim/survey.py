@@ -2,7 +2,7 @@
 
 Policies differ only in which inspection orders major maintenance. So one life under the most lenient of them, cut
 short at the right inspection, is a life under each. A cycle's table `seen[substate, level]` holds the uptime,
-inspections and minors up to the first inspection with that reading, or infinity. An extra last row holds them at failure.
+inspections and minors up to the first inspection with that reading, or infinity. A last row holds them at failure.
 """
 
 from dataclasses import replace
@@ -21,7 +21,9 @@ from sim.tables import build_tables
 _CHUNK = 512
 
 
-def survey(system: System, thresholds: NDArray[np.int64], engine: str, random: np.random.Generator, cycles: int) -> Array:
+def survey(
+    system: System, thresholds: NDArray[np.int64], engine: str, random: np.random.Generator, cycles: int
+) -> Array:
     """The total counts (`cbm.costs.COUNTS`) over `cycles`, for each row of thresholds."""
     lenient = replace(system, policy=Policy(thresholds.max(axis=0).tolist()))
     if engine == "simpy":

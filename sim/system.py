@@ -49,6 +49,6 @@ def build_system(scenario: Scenario, policy: PolicyLike, shares: Shares) -> Syst
 def endless_cycle() -> InputError:
     return InputError(
         f"A cycle did not end within {EVENTS_PER_CYCLE:,} events, so this asset is practically never renewed. "
-        "Check the units of inspection.interval, decline_after and the means. With assumptions.clock = \"restart\", "
+        'Check the units of inspection.interval, decline_after and the means. With assumptions.clock = "restart", '
         "frequent changes of level can keep a sojourn from ever finishing."
     )

@@ -38,7 +38,9 @@ def build_tables(system: System, *, survey: bool = False) -> Tables:
     periodic = scenario.assumptions.inspections == "periodic"
     major = system.policy.orders_major(system.substates)
     firsts = first_substates(map(len, system.shares))
-    stage_rows, cell_rows, warps = [], [], []
+    stage_rows: list[kernel.Table] = []
+    cell_rows: list[kernel.Table] = []
+    warps: list[list[list[float]]] = []
     for condition, shares, first in zip(scenario.conditions, system.shares, firsts, strict=False):
         # Up to the lowest threshold the sub-states are all alike. Beyond it they stay apart, as places to split paths.
         starts = [r for r in range(len(shares)) if r == 0 or survey or first + r > min(system.policy)]

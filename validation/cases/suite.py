@@ -1,0 +1,130 @@
+"""Cases built and checked, all of them, before any work starts."""
+
+import math
+import re
+from collections.abc import Iterable, Mapping
+from contextlib import suppress
+from itertools import combinations_with_replacement, product
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from cbm import limits
+from cbm.errors import InputError, refuse_all
+from cbm.fields import is_list, normal_key
+from cbm.files import PathLike
+from cbm.load import build_scenario
+from cbm.overrides import split_list
+from cbm.policy import Policy, PolicyLike, count_policies
+from cbm.scenario import Scenario
+from cbm.units import parse_number
+from validation.cases.table import Entry, proper_key, read_table
+from validation.documents import plain
+from validation.studies.subject import check_request, require_scenario
+
+Vary = Mapping[str, Iterable[Any] | str]
+
+
+class Case(NamedTuple):
+    """`changes` made `scenario` from the suite's. Without a policy, the case's surrogate chooses one."""
+
+    name: str
+    changes: dict[str, Any]
+    scenario: Scenario
+    policy: Policy | None
+
+
+def build_cases(scenario: Scenario, policy: PolicyLike | None, vary: Vary | None, table: PathLike | None) -> list[Case]:
+    """Every row of the table (or the scenario alone) at every point of the grid."""
+    require_scenario(scenario)
+    rows, problems = read_table(Path(table), scenario) if table is not None else ([Entry("", "", {})], [])
+    grid = _read_grid(vary or {}, scenario)
+    if "policy" in grid and policy is not None:
+        raise InputError("The policy is both fixed and varied; drop --policy or --vary policy.")
+    if both := grid.keys() & {key for row in rows for key in row.changes}:
+        raise InputError(f"{', '.join(sorted(both))}: both varied and a column of {table}; keep one")
+    _require_few(len(rows) * math.prod(map(len, grid.values())))
+
+    cases: list[Case] = []
+    every_policy = grid.get("policy") == ["all"]
+    if every_policy:
+        del grid["policy"]
+    for row, values in product(rows, product(*grid.values())):
+        point = dict(zip(grid, values, strict=True))
+        changes = row.changes | point
+        chosen = changes.pop("policy", policy)
+        changed, found = build_scenario(scenario.to_dict(), changes)
+        if changed is None:
+            problems += [f"{_title(row.place, point)}: {problem}" for problem in found]
+        elif every_policy:
+            _require_few(len(cases) + count_policies(changed, limits.CASES, "a sweep"))
+            for each in map(Policy, combinations_with_replacement(range(sum(changed.substates)), len(changed.levels))):
+                cases.append(Case(_title(row.name, point | {"policy": each}), changes, changed, each))
+        else:
+            try:
+                name = _title(row.name, point) or scenario.name
+                cases.append(Case(name, changes, changed, check_request(changed, chosen)))
+            except InputError as error:
+                problems.append(f"{_title(row.place, point) or scenario.name}: {error}")
+    refuse_all(str(table or "the grid"), sorted(dict.fromkeys(problems), key=_row_number))
+    return [case._replace(changes={key: _typed(key, value) for key, value in case.changes.items()}) for case in cases]
+
+
+def suite_flags(policy: PolicyLike | None, vary: Vary | None, table: PathLike | None) -> list[str]:
+    """The command-line options that give the same cases."""
+    flags = [] if policy is None else ["--policy", str(Policy(policy))]
+    for key, values in (vary or {}).items():
+        flags += ["--vary", f"{key}={values if isinstance(values, str) else _text(list(values))[1:-1]}"]
+    return flags if table is None else [*flags, "--cases", str(table)]
+
+
+def _read_grid(vary: Vary, scenario: Scenario) -> dict[str, list[Any]]:
+    grid: dict[str, list[Any]] = {}
+    for given, values in vary.items():
+        key = proper_key(given, scenario)
+        if key in grid:
+            raise InputError(f"{key} is varied twice; list all its values at once")
+        if isinstance(values, str):
+            values = _policies(values, len(scenario.levels)) if key == "policy" else split_list(values)
+        grid[key] = [plain(value) for value in values] if isinstance(values, Iterable) else []
+        if not grid[key] or "" in grid[key]:
+            raise InputError(f"{key} = {values!r}: expected a list of values to try, with none empty")
+    return grid
+
+
+def _policies(text: str, levels: int) -> list[Any]:
+    """From "all", "7,7,8;4,6,6", "[7,7,8],[4,6,6]" or "7/7/8,4/6/6"."""
+    if normal_key(text) == "all":
+        return ["all"]
+    parts = text.split(";") if ";" in text else split_list(text)
+    if ";" not in text and all(part.isdigit() for part in parts):
+        parts = [",".join(parts[start : start + levels]) for start in range(0, len(parts), levels)]
+    return list(map(Policy, parts))
+
+
+def _require_few(count: int) -> None:
+    if count > limits.CASES:
+        raise InputError(f"{count:,} cases are past the limit of {limits.CASES:,}; vary fewer values at a time")
+
+
+def _title(start: str, point: dict[str, Any]) -> str:
+    return ", ".join(filter(None, [start, *(f"{key}={_text(value).strip('[]')}" for key, value in point.items())]))
+
+
+def _text(value: Any) -> str:
+    if is_list(value) or isinstance(value, Policy):
+        return f"[{','.join(map(_text, value))}]"
+    return f"[{value}]" if isinstance(value, str) and re.fullmatch(r"\d+(,\d+)+", value) else str(value)
+
+
+def _typed(key: str, value: Any) -> Any:
+    """Text that is plainly a number becomes one, so that it sorts and plots as one."""
+    if isinstance(value, str) and "," not in value and not key.endswith("name"):
+        with suppress(InputError):
+            number = parse_number(value)
+            return int(number) if number.is_integer() else number
+    return plain(value)
+
+
+def _row_number(problem: str) -> int:
+    match = re.match(r"row (\d+)", problem)
+    return int(match[1]) if match else 0

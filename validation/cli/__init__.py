@@ -1,0 +1,5 @@
+"""The `cbmval` command."""
+
+from validation.cli.commands import main
+
+__all__ = ["main"]

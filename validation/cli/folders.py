@@ -1,0 +1,64 @@
+"""Where a command's files go. An earlier result is never replaced unasked."""
+
+import re
+import unicodedata
+from contextlib import suppress
+from itertools import count
+from pathlib import Path
+from typing import Any
+
+from cbm.errors import InputError
+from cbm.files import require_writable
+from validation.render.save import require_room
+from validation.running import checkpoint
+
+CHECKPOINT = "checkpoint"
+_DEFAULT = Path("cbmval-results")
+
+
+def new_folder(name: str, command: str) -> Path:
+    """A folder under cbmval-results that no other run has had."""
+    letters = unicodedata.normalize("NFKD", name).encode("ascii", "ignore").decode().lower()
+    stem = "-".join([*re.findall(r"[a-z0-9]+", letters[:40]), command])
+    require_writable(_DEFAULT / f"{stem}-0", overwrite=False)
+    for number in count(1):
+        with suppress(FileExistsError):
+            (folder := _DEFAULT / f"{stem}-{number}").mkdir()
+            break
+    return folder
+
+
+def claim(folder: Path, *, overwrite: bool) -> None:
+    """Make sure before the run that its result can be saved here."""
+    require_room(folder, overwrite=overwrite)
+    if checkpoint.has_work(folder / CHECKPOINT) and not overwrite:
+        raise InputError(
+            f"{folder} holds an unfinished run. Continue it with --resume, or start anew with --overwrite."
+        )
+    checkpoint.discard(folder / CHECKPOINT)
+
+
+def stored_arguments(folder: Path, command: str) -> dict[str, Any]:
+    """The arguments of the run that was writing to `folder`."""
+    if not (folder / CHECKPOINT / "command.json").is_file():
+        raise InputError(f"--resume {folder}: it holds no checkpoint; give the folder that the run was writing to")
+    stored = checkpoint.read_part(folder / CHECKPOINT, "command")
+    if stored["command"] != command:
+        raise InputError(f"--resume {folder}: it is the checkpoint of `cbmval {stored['command']}`; use that command")
+    return stored["arguments"]
+
+
+def store_arguments(folder: Path, command: str, arguments: dict[str, Any]) -> None:
+    """Files are stored by their full paths, so that the run can be resumed from any folder."""
+    paths = {key: Path(arguments[key]) for key in ("scenario", "cases") if key in arguments}
+    full = {key: str(path.resolve()) for key, path in paths.items() if path.is_file()}
+    checkpoint.write_part(folder / CHECKPOINT, "command", {"command": command, "arguments": arguments | full})
+
+
+def tidy_up(folder: Path) -> None:
+    """Remove what a run made if it got nowhere."""
+    if not checkpoint.has_work(folder / CHECKPOINT):
+        checkpoint.discard(folder / CHECKPOINT)
+        for empty in (folder / CHECKPOINT, *([folder, _DEFAULT] if folder.parent == _DEFAULT else [])):
+            with suppress(OSError):
+                empty.rmdir()

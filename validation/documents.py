@@ -1,0 +1,49 @@
+"""JSON as cbmval writes and recognises it."""
+
+import json
+import math
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from cbm.errors import InputError
+from cbm.files import read_json
+
+FORMAT = 1
+
+
+def plain(value: Any) -> Any:
+    """`value` in JSON's own types. NaN and infinity, which JSON lacks, become null."""
+    if isinstance(value, np.ndarray | np.generic):
+        value = value.tolist()
+    if isinstance(value, dict):
+        return {key: plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [plain(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def dumps(document: Any) -> str:
+    return _layout(plain(document), "") + "\n"
+
+
+def _layout(value: Any, indent: str) -> str:
+    """Indented JSON, in which whatever fits on a line stays on one."""
+    line = json.dumps(value)
+    if len(indent + line) <= 100 or not isinstance(value, dict | list):
+        return line
+    inner = indent + "  "
+    keys = [json.dumps(key) + ": " for key in value] if isinstance(value, dict) else [""] * len(value)
+    items = value.values() if isinstance(value, dict) else value
+    body = ",\n".join(inner + key + _layout(item, inner) for key, item in zip(keys, items, strict=True))
+    return f"{line[0]}\n{body}\n{indent}{line[-1]}"
+
+
+def read_document(path: Path, kind: str) -> dict[str, Any]:
+    document = read_json(path)
+    if document.get("kind") != kind or "format" not in document:
+        raise InputError(f"{path}: not a cbmval {kind}; check the path")
+    if document["format"] != FORMAT:
+        raise InputError(f"{path}: format = {document['format']!r}, but this cbmval reads format {FORMAT}; upgrade it")
+    return document

@@ -1,0 +1,1 @@
+"""The figures. Each function takes a result and returns a Matplotlib figure."""

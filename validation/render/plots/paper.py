@@ -1,0 +1,98 @@
+"""The source paper's figures, drawn from our own numbers."""
+
+import numpy as np
+from matplotlib import colormaps
+from matplotlib.colors import BoundaryNorm
+
+from analytic.hypoexponential import minimum_phases
+from cbm.policy import Policy
+from validation.render.plots.style import BLUE, GREEN, GREY, ORANGE, RED, Chart, legend_below
+from validation.studies.paper import PRINTED, PaperResult
+
+
+def figure2(result: PaperResult) -> Chart:
+    figure, most = Chart(5), 8
+    axes = figure.subplots()
+    skewness, kurtosis = np.linspace(0.005, 2.5, 420), np.linspace(3, 10, 420)
+    phases = np.array([[min(minimum_phases(s, k) or np.nan, most) for s in skewness] for k in kurtosis])
+    colours = colormaps["cividis_r"].resampled(most)
+    mesh = axes.pcolormesh(skewness, kurtosis, phases, cmap=colours, vmin=0.5, vmax=most + 0.5, alpha=0.75)
+    bar = figure.colorbar(mesh, label="Least number of phases n")
+    bar.set_ticks(range(1, most + 1), labels=[*map(str, range(1, most)), f"{most} or more"])
+    axes.plot(skewness, 3 + skewness**2, color="black", label="bound of Proposition 1")
+    axes.plot(skewness, 3 + 1.5 * skewness**2, color="black", linestyle="--", linewidth=1, label="Gamma laws")
+    axes.plot(*result._gamma_fits[4].law.moments[2:], "*", color=RED, markersize=14, mec="white", label="shape 3.8")
+    axes.text(1.9, 4.2, "no hypo-exponential law", ha="center", color=GREY)
+    axes.set(
+        xlabel="Skewness", ylabel="Kurtosis", xlim=(0, 2.5), ylim=(3, 10), title="Phases that Proposition 2 requires"
+    )
+    axes.grid(visible=False)
+    legend_below(figure, 3)
+    return figure
+
+
+def figure3(result: PaperResult) -> Chart:
+    figure = Chart()
+    axes = figure.subplots()
+    times = np.linspace(0.01, 16, 400)
+    axes.plot(times, result._gamma_fits[4].law.density(times), color=BLUE, linewidth=4, alpha=0.4, label="Gamma")
+    for (phases, fit), colour, line in zip(
+        result._gamma_fits.items(), (ORANGE, GREEN, RED), (":", "-.", "--"), strict=True
+    ):
+        axes.plot(
+            times, fit.phases.pdf(times), line, color=colour, label=f"n = {phases}: CDF error {fit.cdf_error:.3f}"
+        )
+    axes.set(xlabel="Sojourn (years)", ylabel="Density (per year)", xlim=(0, 16), ylim=(0, None))
+    axes.set_title("Gamma(3.8, scale 1.316) and its four-moment fits; Proposition 2 gives n = 4")
+    legend_below(figure, 4)
+    return figure
+
+
+def figure5(result: PaperResult) -> Chart:
+    thresholds, costs = result._ranking
+    size = int(thresholds.max()) + 1
+    extra = np.full((size,) * 3, np.nan)
+    extra[tuple(thresholds.T)] = 100 * (costs / costs[0] - 1)
+    figure = Chart(6.6, 9)
+    panels = figure.subplots(3, 5).ravel()
+    bands = BoundaryNorm([0, 1, 2, 5, 10, 20, 50, 100], 256, extend="max")
+    for c, axes in enumerate(panels[:size]):
+        image = axes.imshow(extra[:, :, c], origin="lower", cmap="viridis_r", norm=bands)
+        axes.set(xticks=range(0, size, 4), yticks=range(0, size, 4), xlabel="b (moderate)")
+        axes.set_ylabel("a (severe)" if c % 5 == 0 else "")
+        axes.set_title(f"c (mild) = {c}", fontsize=9.5)
+    for axes in panels[size:]:
+        axes.remove()
+    printed = Policy(PRINTED["Table 2"][1])
+    for policy, marker, label in (result._ranking.best, "*", "our optimum"), (printed, "o", "printed optimum"):
+        a, b, c = policy
+        panels[c].plot(
+            b, a, marker, color=RED, mec="black", markersize=12 if marker == "*" else 7, label=f"{label} {policy}"
+        )
+    figure.colorbar(
+        image, ax=panels[:size].tolist(), label=f"Cost above the least, {costs[0]:,.2f} GBP a year (%)", shrink=0.8
+    )
+    figure.suptitle("Cost of every policy a, b, c", x=0.01, ha="left")
+    legend_below(figure, 2)
+    return figure
+
+
+def figure6(result: PaperResult) -> Chart:
+    figure = Chart(4.6, 9)
+    left, right = figure.subplots(1, 2)
+    for (table, (fit, policy, cost)), colour, marker in zip(PRINTED.items(), (BLUE, RED), "os", strict=True):
+        predicted, exact = np.array(result._curves[table]).T
+        left.plot(predicted, marker=marker, color=colour, label=f"{table} phases")
+        left.plot(
+            Policy(policy).thresholds[0], float(cost), "*", color=colour, markersize=13, label=f"printed optimum, {fit}"
+        )
+        right.plot(100 * (predicted / exact - 1), marker=marker, color=colour)
+        predicted, exact = np.array(result._curves[fit]).T
+        right.plot(
+            100 * (predicted / exact - 1), "--", marker=marker, mfc="white", color=colour, label=f"our {fit} fit"
+        )
+    right.axhline(0, color=GREY, linewidth=0.8)
+    left.set(xlabel="Threshold a", ylabel="Cost (GBP a year)", title="The surrogate's cost")
+    right.set(xlabel="Threshold a", ylabel="Error (% of the exact cost)", title="Its error against the real system")
+    legend_below(figure, 3)
+    return figure

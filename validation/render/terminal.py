@@ -1,0 +1,55 @@
+"""A result in the terminal, with its conclusion last, where the eye rests. Nothing is read as Rich markup."""
+
+import io
+
+from rich import box
+from rich.console import Console
+from rich.table import Table as RichTable
+from rich.text import Text
+
+from validation.render.page import Table, sojourn_table
+from validation.render.pages import page_for
+from validation.studies.result import Result
+
+_COLOURS = {"good": "bold green", "bad": "bold red", "unsure": "bold yellow", "neutral": "bold"}
+_MOST_ROWS = 60
+
+
+def show(result: Result, console: Console) -> None:
+    page = page_for(result)
+    console.print(Text(page.title, "bold"))
+    _show_table(sojourn_table(result.scenario), console)
+    if page.facts:
+        facts = RichTable.grid(padding=(0, 2))
+        facts.add_column(style="bold", overflow="fold")
+        facts.add_column(overflow="fold")
+        for label, lines in page.facts:
+            facts.add_row(Text(label), Text("\n".join(lines)))
+        console.print("", facts)
+    for table in page.tables:
+        _show_table(table, console)
+    outcome = page.outcome if page.tone == "neutral" else page.outcome.upper()
+    console.print("", Text.assemble((f"{outcome}. ", _COLOURS[page.tone]), page.conclusion), sep="\n")
+    for note in page.notes:
+        console.print(Text(note, "dim"))
+
+
+def as_text(result: Result) -> str:
+    text = io.StringIO()
+    show(result, Console(file=text, width=100, color_system=None, force_jupyter=False))
+    return "\n".join(line.rstrip() for line in text.getvalue().splitlines())
+
+
+def _show_table(table: Table, console: Console) -> None:
+    grid = RichTable(box=box.HORIZONTALS, show_edge=False, pad_edge=False, collapse_padding=True)
+    for index, heading in enumerate(table.header):
+        grid.add_column(Text(heading), justify="left" if index < table.words else "right", overflow="fold")
+    for number, row in enumerate(table.rows[:_MOST_ROWS], 1):
+        grid.add_row(*map(Text, row), end_section=table.total and number == len(table.rows) - 1)
+    console.print("", Text(table.title, "bold"), sep="\n")
+    console.print(grid)
+    more = (
+        f"{len(table.rows) - _MOST_ROWS:,} more rows are in the report and the CSV." if table.rows[_MOST_ROWS:] else ""
+    )
+    if note := f"{more} {table.note}".strip():
+        console.print(Text(note, "dim"))

@@ -1,0 +1,1 @@
+"""How blocks get run: settings, workers, checkpoints and progress."""

@@ -1,0 +1,72 @@
+"""A folder from which a run continues: `run.json` says what was asked, and each job keeps its state in a file."""
+
+import hashlib
+import json
+from pathlib import Path
+from typing import Any
+
+from cbm.errors import InputError
+from cbm.files import write_atomically
+from validation.documents import FORMAT, dumps, plain, read_document
+
+_KIND = "checkpoint"
+
+
+class Checkpoint:
+    """Refuses a folder that holds the work of another request."""
+
+    def __init__(self, folder: Path, request: dict[str, Any]) -> None:
+        self._folder = folder
+        if has_work(folder):
+            if differences := _differences(read_part(folder, "run"), plain(request), ""):
+                raise InputError(
+                    f"{folder} is the checkpoint of another run, which differs in: {', '.join(differences[:6])}. "
+                    "Repeat the original scenario and options, or start afresh in another folder."
+                )
+        else:
+            write_part(folder, "run", request)
+
+    def load(self, job: Any) -> Any:
+        """The job's last saved state, or None."""
+        return read_part(self._folder, _name(job)) if (self._folder / f"{_name(job)}.json").exists() else None
+
+    def save(self, job: Any, state: Any) -> None:
+        write_part(self._folder, _name(job), state)
+
+
+def has_work(folder: Path) -> bool:
+    return any(folder.glob("job-*.json"))
+
+
+def discard(folder: Path) -> None:
+    for path in (*folder.glob("job-*.json"), folder / "run.json", folder / "command.json"):
+        path.unlink(missing_ok=True)
+
+
+def write_part(folder: Path, name: str, content: Any) -> None:
+    document = {"format": FORMAT, "kind": _KIND, "digest": _digest(content), "content": content}
+    write_atomically(folder / f"{name}.json", dumps(document))
+
+
+def read_part(folder: Path, name: str) -> Any:
+    path = folder / f"{name}.json"
+    document = read_document(path, _KIND)
+    if document.get("digest") != _digest(document.get("content")):
+        raise InputError(f"{path}: damaged or edited; start the run afresh in another folder")
+    return document["content"]
+
+
+def _digest(content: Any) -> str:
+    return hashlib.sha256(json.dumps(plain(content), sort_keys=True).encode()).hexdigest()[:20]
+
+
+def _name(job: Any) -> str:
+    return f"job-{_digest(job)}"
+
+
+def _differences(stored: Any, asked: Any, key: str) -> list[str]:
+    if not (isinstance(stored, dict) and isinstance(asked, dict)):
+        return [] if stored == asked else [key.lstrip(".")]
+    return [
+        found for name in asked | stored for found in _differences(stored.get(name), asked.get(name), f"{key}.{name}")
+    ]

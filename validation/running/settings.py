@@ -1,0 +1,140 @@
+"""The options of a simulation, read and checked once."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import Any, TypedDict
+
+from cbm.errors import InputError, choose, named, refuse_all, suggest, warn
+from cbm.files import PathLike
+from cbm.units import parse_count, parse_fraction
+from sim.engine import ENGINES
+from sim.streams import DEFAULT_SEED
+
+_DEFAULT_PRECISION = {"compiled": 0.0002, "simpy": 0.005}
+_MOST_WORKERS = 1024
+
+
+class Options(TypedDict, total=False):
+    """The keywords of every function that simulates. A fraction is a number (0.001) or text ("0.1%")."""
+
+    engine: str
+    precision: float | str | None
+    cycles: int | str | None
+    max_cycles: int | str | None
+    confidence: float | str
+    tolerance: float | str
+    seed: int | str
+    variance_reduction: bool
+    workers: int | str | None
+    scheduler: str | None
+    checkpoint: PathLike | None
+    progress: bool
+
+
+@dataclass(frozen=True)
+class Settings:
+    """All that decides the numbers. Exactly one of `precision` and `cycles` is set."""
+
+    engine: str = "compiled"
+    precision: float | None = None
+    cycles: int | None = None
+    max_cycles: int | None = None
+    confidence: float = 0.95
+    tolerance: float = 0.01
+    seed: int = DEFAULT_SEED
+    variance_reduction: bool = True
+
+    def flags(self, *, tolerance: bool = True) -> list[str]:
+        """The command-line options that give these settings."""
+        flags = []
+        for name, value in asdict(self).items():
+            if value is False:
+                flags.append("--no-variance-reduction")
+            elif value is not None and value is not True and (tolerance or name != "tolerance"):
+                flags += ["--" + name.replace("_", "-"), as_percent(value) if isinstance(value, float) else str(value)]
+        return flags
+
+
+@dataclass(frozen=True)
+class Execution:
+    """Where and how the work runs. None of it changes a result."""
+
+    workers: int | None = None
+    scheduler: str | None = None
+    checkpoint: Path | None = None
+    progress: bool = False
+
+
+def as_percent(fraction: float) -> str:
+    """Text that `parse_fraction` reads back exactly."""
+    text = f"{fraction * 100:.12g}%"
+    return text if parse_fraction(text) == fraction else repr(fraction)
+
+
+def small_fraction(value: object, *, zero: bool = False) -> float:
+    fraction, bare = parse_fraction(value), "%" not in str(value)
+    if bare and 1 <= fraction < 100:
+        raise InputError(f"ambiguous; write {fraction:g}% or {fraction / 100:g}")
+    if not (0 < fraction < 1 or (zero and fraction == 0)):
+        raise InputError("expected a fraction above 0 and below 100%, such as 0.1% or 0.001")
+    if bare and isinstance(value, str) and fraction >= 0.1:
+        warn(f"{value} is read as {fraction * 100:g}%. If you meant {value}%, add the percent sign.")
+    return fraction
+
+
+def _confidence(value: object) -> float:
+    fraction = parse_fraction(value)
+    if fraction > 1 and "%" not in str(value):
+        fraction = parse_fraction(f"{fraction!r}%")
+    if not 0.5 <= fraction <= 1 - 1e-9:
+        raise InputError("expected a level from 50% to just below 100%, such as 95% or 0.95")
+    return fraction
+
+
+def _workers(value: object) -> int:
+    if (count := parse_count(value, 1)) > _MOST_WORKERS:
+        raise InputError(f"past the limit of {_MOST_WORKERS}; for more, use a cluster (--scheduler)")
+    return count
+
+
+def _switch(value: object) -> bool:
+    if value not in (True, False):
+        raise InputError("expected True or False")
+    return bool(value)
+
+
+_READERS: dict[str, Callable[[Any], Any]] = {
+    "engine": lambda value: choose(value, ENGINES),
+    "precision": small_fraction,
+    "cycles": lambda value: parse_count(value, 2),
+    "max_cycles": lambda value: parse_count(value, 2),
+    "confidence": _confidence,
+    "tolerance": small_fraction,
+    "seed": lambda value: parse_count(value, 0),
+    "variance_reduction": _switch,
+    "workers": _workers,
+    "scheduler": str,
+    "checkpoint": Path,
+    "progress": _switch,
+}
+
+
+def read_options(options: Mapping[str, Any]) -> tuple[Settings, Execution]:
+    """An option that is None takes its default."""
+    values, problems = {}, []
+    for name, value in options.items():
+        try:
+            if name not in _READERS:
+                raise InputError(f"unknown option {name!r}; {suggest(name, _READERS)}")
+            if value is not None:
+                values[name] = named(name, value, _READERS[name])
+        except InputError as error:
+            problems.append(str(error))
+    if "precision" in values and "cycles" in values:
+        problems.append("give a precision or a number of cycles, not both; max_cycles caps a run to a precision")
+    refuse_all("the run's setup", problems)
+    if "cycles" not in values:
+        values.setdefault("precision", _DEFAULT_PRECISION[values.get("engine", Settings.engine)])
+    execution = {name: values.pop(name) for name in Execution.__dataclass_fields__ if name in values}
+    return Settings(**values), Execution(**execution)

@@ -1,0 +1,1 @@
+"""Estimators and decisions. Nothing here simulates, solves or prints."""

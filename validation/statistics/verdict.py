@@ -1,0 +1,58 @@
+"""The three-way verdict: an equivalence test, which a short run cannot pass by being vague."""
+
+import math
+from dataclasses import dataclass
+from typing import Literal
+
+from validation.statistics.estimate import Interval
+
+Verdict = Literal["validated", "refuted", "inconclusive"]
+
+
+@dataclass(frozen=True)
+class Gap:
+    """(analytic - real) / real, with its interval. Unbounded where the real cost may be zero."""
+
+    relative: float
+    low: float
+    high: float
+    confidence: float
+
+    def __float__(self) -> float:
+        return self.relative
+
+
+def relative_gap(analytic: float, real: float) -> float:
+    if real == 0:
+        return math.copysign(math.inf, analytic) if analytic else 0.0
+    return (analytic - real) / real + 0.0
+
+
+def measure_gap(analytic: float, real: Interval, confidence: float) -> Gap:
+    ends = [relative_gap(analytic, end) for end in (real.low, real.high)]
+    low, high = (-math.inf, math.inf) if real.low < 0 < real.high else sorted(ends)
+    return Gap(relative_gap(analytic, real.value), low, high, confidence)
+
+
+def judge(analytic: float, real: Interval, tolerance: float) -> Verdict:
+    low, high = acceptable_costs(analytic, tolerance)
+    if low <= real.low and real.high <= high:
+        return "validated"
+    return "refuted" if real.high < low or real.low > high else "inconclusive"
+
+
+def acceptable_costs(analytic: float, tolerance: float) -> tuple[float, float]:
+    """The real costs whose gap lies inside the tolerance."""
+    ends = analytic / (1 + tolerance), analytic / (1 - tolerance)
+    return min(ends), max(ends)
+
+
+def cycles_to_decide(analytic: float, real: Interval, tolerance: float, cycles: int) -> int | None:
+    """The cycles at which the interval would clear the tolerance's edge, if the estimate stayed where it is."""
+    margin = min(abs(real.value - end) for end in acceptable_costs(analytic, tolerance))
+    return math.ceil(cycles * (real.half_width / margin) ** 2) if margin and math.isfinite(real.half_width) else None
+
+
+def joint_confidence(confidence: float, cases: int) -> float:
+    """Bonferroni: the confidence that each case needs for all to hold together, however they depend on each other."""
+    return 1 - (1 - confidence) / cases if cases > 1 else confidence

@@ -1,0 +1,64 @@
+"""What does this policy cost, and on what?"""
+
+from dataclasses import dataclass, field, fields
+from pathlib import Path
+from typing import Any, cast, get_args
+
+from analytic.prism import prism_model
+from analytic.solution import Model, Solution, solve_policy
+from cbm.errors import InputError, choose
+from cbm.files import PathLike, require_writable, write_atomically
+from cbm.policy import Policy, PolicyLike
+from cbm.scenario import Scenario
+from validation.studies.result import Result
+from validation.studies.subject import subject_of
+
+
+@dataclass(frozen=True, kw_only=True)
+class SolveResult(Result):
+    """Costs are per year, and the mean cycle length is in years."""
+
+    _command = "solve"
+    model: str
+    policy: Policy
+    cost: float
+    components: dict[str, float]
+    availability: float
+    failures_per_year: float
+    cycle_length: float
+    state_probabilities: list[dict[str, Any]] = field(repr=False)
+
+    def _body(self) -> dict[str, Any]:
+        figures = {item.name: getattr(self, item.name) for item in fields(Solution)}
+        return {"model": self.model, "policy": list(self.policy), **figures}
+
+    def _rows(self) -> list[dict[str, Any]]:
+        return [{"component": name, "cost": cost} for name, cost in (self.components | {"total": self.cost}).items()]
+
+
+def solve(
+    scenario: Scenario,
+    policy: PolicyLike | None = None,
+    *,
+    model: str = "surrogate",
+    prism: PathLike | None = None,
+    overwrite: bool = False,
+) -> SolveResult:
+    """The long-run cost under the "surrogate" or the "exact" model. `prism` names a file for the surrogate's chain."""
+    chosen = cast(Model, choose(model, get_args(Model), "model"))
+    if prism is not None:
+        if chosen == "exact":
+            raise InputError("A PRISM file holds the surrogate's chain, and the exact model has none. Drop one option.")
+        require_writable(Path(prism), overwrite=overwrite)
+    subject = subject_of(scenario, policy)
+    solution = solve_policy(subject.surrogate, subject.policy, chosen)
+    if prism is not None:
+        write_atomically(Path(prism), prism_model(subject.surrogate, subject.policy))
+    return SolveResult(
+        scenario=scenario,
+        model=chosen,
+        policy=subject.policy,
+        **vars(solution),
+        warnings=subject.warnings if chosen == "surrogate" else tuple(subject.policy.warnings),
+        _flags=("--policy", str(subject.policy), "--model", chosen),
+    )._announce()

@@ -1,0 +1,139 @@
+"""Where does the approximation hold?"""
+
+from dataclasses import dataclass, field
+from typing import Any, Unpack
+
+from cbm.errors import InputError
+from cbm.files import PathLike
+from cbm.policy import PolicyLike
+from cbm.scenario import Scenario
+from validation.cases.suite import Case, Vary, build_cases, suite_flags
+from validation.documents import FORMAT
+from validation.errors import Interrupted
+from validation.running.runner import open_runner
+from validation.running.settings import Options, read_options
+from validation.statistics.verdict import Verdict, joint_confidence, judge, relative_gap
+from validation.studies.result import Result
+from validation.studies.subject import subject_of
+from validation.studies.validate import ValidateResult, conclude
+
+
+@dataclass(frozen=True)
+class SweepCase:
+    """A case's result, or else the error that stopped it. Its gap and verdict are at the joint confidence."""
+
+    name: str
+    changes: dict[str, Any]
+    result: ValidateResult | None
+    error: str | None = None
+
+    @property
+    def verdict_alone(self) -> Verdict | None:
+        """What `validate` would say of this case, with no correction for the others."""
+        result = self.result
+        return judge(result.analytic.cost, result.simulated.interval(), result.tolerance) if result else None
+
+
+@dataclass(frozen=True, kw_only=True)
+class SweepResult(Result):
+    """All verdicts hold together with probability `confidence`, since each has `case_confidence`."""
+
+    _command = "sweep"
+    cases: tuple[SweepCase, ...] = field(repr=False)
+    confidence: float
+    case_confidence: float
+    tolerance: float
+    _varied: tuple[str, ...] = ()  # the grid's keys, if the cases are a grid alone
+
+    def _body(self) -> dict[str, Any]:
+        cases = [
+            {"format": FORMAT, "name": case.name, "changes": case.changes, **case.result._summary()}
+            | {"verdict_alone": case.verdict_alone}
+            for case in self.cases
+            if case.result
+        ]
+        failed = [
+            {"name": case.name, "changes": case.changes, "error": case.error} for case in self.cases if case.error
+        ]
+        joint = {"correction": "Bonferroni", "confidence": self.confidence, "case_confidence": self.case_confidence}
+        return {**joint, "tolerance": self.tolerance, "cases": cases, "failed": failed}
+
+    def _rows(self) -> list[dict[str, Any]]:
+        keys = dict.fromkeys(key for case in self.cases for key in case.changes if key != "name")
+        rows = []
+        for case in self.cases:
+            row = {"name": case.name, **{key: case.changes.get(key) for key in keys}}
+            if result := case.result:
+                gap, simulated, exact = result.gap, result.simulated, result.exact
+                row |= {"policy": str(result.policy), "verdict": result.verdict}
+                row |= {"gap": gap.relative, "gap_low": gap.low, "gap_high": gap.high, "analytic": result.analytic.cost}
+                row |= {"simulated": simulated.cost, "standard_error": simulated.standard_error}
+                row |= {"cycles": simulated.cycles, "converged": simulated.converged, "exact": exact and exact.cost}
+                row |= {"exact_gap": exact and relative_gap(result.analytic.cost, exact.cost)}
+            rows.append(row | {"verdict": row.get("verdict", "failed"), "error": case.error})
+        return rows
+
+
+def sweep(
+    scenario: Scenario,
+    policy: PolicyLike | None = None,
+    *,
+    vary: Vary | None = None,
+    cases: PathLike | None = None,
+    **options: Unpack[Options],
+) -> SweepResult:
+    """Validate every point of a grid, or every row of a CSV or xlsx table, or each row at each point.
+
+    `vary` maps dotted keys, or "policy", to their values; ``{"policy": "all"}`` tries every ordered policy.
+    A case's estimate is the one that `validate` gives it alone.
+    """
+    settings, execution = read_options(options)
+    if not vary and cases is None:
+        raise InputError("A sweep needs cases: give --vary KEY=V1,V2 or --cases FILE.")
+    suite = build_cases(scenario, policy, vary, cases)
+    confidence = joint_confidence(settings.confidence, len(suite))
+    done: list[SweepCase] = []
+
+    def result(*, partial: bool) -> SweepResult:
+        notes = [(case.name, note) for case in done for note in (case.result.warnings if case.result else [case.error])]
+        return SweepResult(
+            scenario=scenario,
+            cases=tuple(done),
+            confidence=settings.confidence,
+            case_confidence=confidence,
+            tolerance=settings.tolerance,
+            warnings=gather_warnings(notes),
+            partial=partial,
+            _varied=() if cases else (*suite[0].changes, *(["policy"] * (len(suite[0].changes) < len(vary or {})))),
+            _flags=(*suite_flags(policy, vary, cases), *settings.flags()),
+        )._announce()
+
+    with open_runner(settings, execution, command="sweep", **identify(scenario, suite)) as runner:
+        for number, case in enumerate(suite, 1):
+            try:
+                subject = subject_of(case.scenario, case.policy)
+                estimate, _ = runner.estimate(subject.system, f"Case {number} of {len(suite)}")
+                done.append(
+                    SweepCase(case.name, case.changes, conclude(subject, estimate, settings, confidence=confidence))
+                )
+            except (InputError, ArithmeticError) as error:
+                done.append(SweepCase(case.name, case.changes, None, str(error)))
+            except KeyboardInterrupt:
+                if done:
+                    raise Interrupted(result(partial=True)) from None
+                raise KeyboardInterrupt from None
+    return result(partial=False)
+
+
+def identify(scenario: Scenario, suite: list[Case]) -> dict[str, Any]:
+    """What a checkpoint must match."""
+    cases = [[case.changes, case.policy and case.policy.thresholds] for case in suite]
+    return {"scenario": scenario.to_dict(), "cases": cases}
+
+
+def gather_warnings(notes: list[tuple[str, Any]]) -> tuple[str, ...]:
+    """Each distinct warning once, with the first case that it concerns."""
+    names: dict[str, list[str]] = {}
+    for name, note in notes:
+        names.setdefault(note, []).append(name)
+    return tuple(f"{some[0]}{f' and {len(some) - 1} more' if some[1:] else ''}: {note}" for note, some in names.items())
