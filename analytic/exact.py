@@ -6,7 +6,7 @@ levels by E[exp(G W)]. That and the work spent at each level are integrals again
 """
 
 import math
-from functools import cache
+from functools import lru_cache
 
 import numpy as np
 
@@ -54,23 +54,25 @@ def exact_recursion(scenario: Scenario, shares: tuple[tuple[float, ...], ...], p
         for stay in _stays(condition, row, scenario.assumptions.reading)
     ]
 
-    @cache
-    def cross_one(condition: Condition, stay: Stay | None, major: tuple[bool, ...]) -> Array:
-        if stay is None:
-            return np.zeros((3, len(major), len(major)))
-        means = np.array([law.mean for law in condition.laws])
-        decline = np.array(scenario.decline_rates(condition))
-        rates, to_major = level_rates(decline, 1 / scenario.inspection.interval, np.array(major))
-        work, outlasted, spent = _integrate(with_absorption(rates * means[:, None], to_major * means), *stay)
-        if scenario.assumptions.reading == "stage" and stay[0].is_gamma:  # the budget was this stage's alone
-            return np.array([work * means, spent, outlasted])
-        return np.array([work * means, outlasted, spent])
-
     def cross(major: Mask) -> Crossings:
-        table = [[cross_one(*stay, tuple(row)) for stay, row in zip(stays, rows, strict=True)] for rows in major]
+        table = [[_cross(scenario, *stay, tuple(row)) for stay, row in zip(stays, rows, strict=True)] for rows in major]
         return Crossings(*np.moveaxis(np.array(table), 2, 0))
 
     return Recursion(scenario, cross)
+
+
+@lru_cache(maxsize=4096)
+def _cross(scenario: Scenario, condition: Condition, stay: Stay | None, major: tuple[bool, ...]) -> Array:
+    """The three matrices of `Crossings` for one sub-state."""
+    if stay is None:
+        return np.zeros((3, len(major), len(major)))
+    means = np.array([law.mean for law in condition.laws])
+    decline = np.array(scenario.decline_rates(condition))
+    rates, to_major = level_rates(decline, 1 / scenario.inspection.interval, np.array(major))
+    work, outlasted, spent = _integrate(with_absorption(rates * means[:, None], to_major * means), *stay)
+    if scenario.assumptions.reading == "stage" and stay[0].is_gamma:  # the budget was this stage's alone
+        return np.array([work * means, spent, outlasted])
+    return np.array([work * means, outlasted, spent])
 
 
 def _stays(condition: Condition, shares: tuple[float, ...], reading: str) -> list[Stay | None]:

@@ -66,12 +66,11 @@ class Surrogate:
 
     @property
     def warnings(self) -> list[str]:
-        return [
-            f"Condition {condition.name} has a cv of {cv:.3g}. Phases in series cannot exceed a cv of 1, "
-            "so the surrogate understates its spread."
-            for condition in self.scenario.conditions
-            if (cv := max(law.cv for law in condition.laws)) > 1 + 1e-9
-        ]
+        wide = [item.name for item in self.scenario.conditions if max(law.cv for law in item.laws) > 1 + 1e-9]
+        message = (
+            f"The cv of {', '.join(wide)} is above 1. Phases in series cannot spread so widely, and understate it."
+        )
+        return [message] if wide else []
 
 
 def fit_surrogate(scenario: Scenario) -> Surrogate:

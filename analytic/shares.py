@@ -53,7 +53,8 @@ def nearest_shares(phases: int, variance: float, skewness: float, kurtosis: floa
     # The distance is flat where two values merge, so rounding error would otherwise split them slightly.
     snapped = _values(counts[[row]], np.array([[round(middle)]]), variance)[0, 0]
     merged = abs(middle - round(middle)) < 1e-5 and not np.isnan(snapped).any()
-    return np.repeat(snapped if merged else values[row, best[row]], counts[row]), float(distances[row, best[row]])
+    shares = np.repeat(snapped if merged else values[row, best[row]], counts[row])
+    return np.sort(shares), float(distances[row, best[row]])
 
 
 def _values(counts: Array, middles: Array, variance: float) -> Array:

@@ -137,7 +137,7 @@ def format_time(years: float, *, exact: bool = False) -> str:
     if exact:
         return f"{years!r} years"
     unit = next((name for name in ("year", "day") if years * _PER_YEAR[name] >= 1), "hour")
-    return f"{years * _PER_YEAR[unit]:.4g} {unit}s"
+    return f"{years * _PER_YEAR[unit]:.3g} {unit}s"
 
 
 def parse_fraction(value: object) -> float:

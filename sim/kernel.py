@@ -115,14 +115,14 @@ def _wait(path: Record, cell: Record, interval: float, random: np.random.Generat
     skipped = cell.skipping * years
     if interval > 0:
         if cell.action == SKIP:
-            skipped = np.ceil((years - path.due) / interval)
+            skipped = max(np.ceil((years - path.due) / interval), 0.0)
             path.due += skipped * interval
         elif path.due < years:
             event, years = INSPECTION, path.due
             path.due += interval
         path.due -= years
     path.age += years / cell.mean
-    return event, years, max(skipped, 0.0)
+    return event, years, skipped
 
 
 @_inline

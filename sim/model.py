@@ -14,7 +14,7 @@ import simpy
 from cbm.costs import COUNTS, RECORD
 from cbm.laws import Array, Law
 from cbm.limits import EVENTS_PER_CYCLE
-from sim.system import Block, System, endless_cycle
+from sim.system import Block, System, age_bounds, endless_cycle
 
 Process = Generator[simpy.Event, Any, None]
 ACTIVITIES = ("inspection", "minor", "major", "replacement")
@@ -89,7 +89,7 @@ class Asset:
         if reading == "stage":
             parts = self.random.dirichlet([share / law.cv**2 for share in shares])
             return list(accumulate((sojourn * parts).tolist()))
-        return [end for end in accumulate(share * law.mean for share in shares[:-1]) if end < sojourn] + [sojourn]
+        return [bound * law.mean for bound in age_bounds(shares) if bound * law.mean < sojourn] + [sojourn]
 
     def environment(self) -> Process:
         """Decline by one level after an exponential time, which starts afresh whenever its rate may have changed."""

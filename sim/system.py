@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import accumulate
 from typing import NamedTuple
 
 from cbm.errors import InputError
@@ -44,6 +45,15 @@ def build_system(scenario: Scenario, policy: PolicyLike, shares: Shares) -> Syst
     if len(rows) != len(scenario.conditions) or not all(math.isclose(sum(row), 1) and min(row) > 0 for row in rows):
         raise InputError(f"shares = {shares}: expected, for each condition, a list of positive numbers with sum 1")
     return System(scenario, check_policy(policy, scenario.levels, sum(map(len, rows))), rows)
+
+
+def age_bounds(shares: Sequence[float]) -> list[float]:
+    """Where each sub-state but the last ends under the `age` reading, in level-0 means.
+
+    A periodic inspection can fall exactly on a bound. Bounds come a billionth early, so that it then reads the later
+    sub-state in every engine, rather than whichever rounding error picks.
+    """
+    return [bound * (1 - 1e-9) for bound in accumulate(shares[:-1])]
 
 
 def endless_cycle() -> InputError:

@@ -11,7 +11,7 @@ from cbm.limits import EVENTS_PER_CYCLE
 from cbm.policy import first_substates
 from cbm.scenario import Condition
 from sim import kernel
-from sim.system import System
+from sim.system import System, age_bounds
 
 _MOST_CONTROLS = 240  # past this, neighbouring stages share their controls
 _SCORES = np.sinh(np.linspace(np.arcsinh(-60), np.arcsinh(9), 6000))  # interpolation moves an age by under 1e-6 of it
@@ -90,7 +90,7 @@ def _stages(condition: Condition, shares: tuple[float, ...], starts: list[int], 
         stages["alpha_after"][:-1] = np.cumsum(stages["alpha"][:0:-1])[::-1]
         return stages
     stages["cutting"] = kernel.BY_AGE
-    bounds = [0.0, *np.cumsum(stages["share"])[:-1], math.inf] if reading == "age" else [0.0, math.inf]
+    bounds = [0.0, *age_bounds(stages["share"].tolist()), math.inf] if reading == "age" else [0.0, math.inf]
     for stage, (start, end) in zip(stages, pairwise(bounds), strict=False):
         reached, passed = law.survival([start, end])
         stage["bound"], stage["ending"] = end, 1 - passed / reached

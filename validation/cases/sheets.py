@@ -107,9 +107,10 @@ def _filled_in(sheet: Sheet, formulas: Any, path: Path) -> Sheet:
         if area.min_row in rows and area.min_col <= len(sheet.header[1]):
             for number in rows.keys() & range(area.min_row, area.max_row + 1):
                 rows[number][area.min_col - 1] = rows[area.min_row][area.min_col - 1]
-    for line in formulas.iter_rows(sheet.header[0] + 1, max(rows, default=0), 1, len(sheet.header[1])):
+    last = min(formulas.max_row, max(rows, default=0) + _MOST_ROWS)
+    for line in formulas.iter_rows(sheet.header[0] + 1, last, 1, len(sheet.header[1])):
         for cell in line:
-            if cell.data_type == "f" and cell.row in rows and rows[cell.row][cell.column - 1] is None:
+            if cell.data_type == "f" and (cell.row not in rows or rows[cell.row][cell.column - 1] is None):
                 raise InputError(
                     f"{path}: row {cell.row}: the formula in {cell.coordinate} has no saved value; "
                     "open the workbook in a spreadsheet program and save it, or type the value"

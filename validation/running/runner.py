@@ -10,6 +10,7 @@ from typing import Any, TypeVar
 
 from rich.console import Console
 from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
+from threadpoolctl import ThreadpoolController
 
 from sim.engine import Simulator, prepare
 from sim.streams import Purpose
@@ -22,6 +23,7 @@ from validation.statistics.estimate import Estimate, Estimator, Stop, Tally
 from validation.statistics.moments import Sample
 
 State = TypeVar("State")
+_THREAD_POOLS = ThreadpoolController()
 _SAVE_SECONDS = 1.0
 _CAP_EVENTS = {"compiled": 2e10, "simpy": 5e8}  # the default cap is on work, so it takes minutes in any scenario
 
@@ -126,6 +128,8 @@ def open_runner(settings: Settings, execution: Execution, **request: Any) -> Ite
     columns = TextColumn("{task.description}", markup=False), BarColumn(), TaskProgressColumn(), TimeElapsedColumn()
     progress = Progress(*columns, console=console, transient=True, redirect_stdout=False)
     with ExitStack() as stack:
+        # Our matrices are small. BLAS's own threads would only spin on the cores that the workers need.
+        stack.enter_context(_THREAD_POOLS.limit(limits=1, user_api="blas"))
         compiled = settings.engine == "compiled"
         pool = stack.enter_context(open_pool(execution.workers, execution.scheduler, releases_gil=compiled))
         if execution.progress and (console.is_terminal or console.is_jupyter):

@@ -82,9 +82,14 @@ class Estimate:
         if self.stopped_by == "cap":
             notes.append(f"The cap of {self.cycles:,} cycles ended the run before it converged. Raise --max-cycles.")
         if not self.enough_failures:
+            advice = (
+                "They are too rare to matter at the precision asked."
+                if self.stopped_by == "precision"
+                else "Run more cycles."
+            )
             notes.append(
                 f"Only {self.failures} failure(s) were seen in {self.cycles:,} cycles, too few for the interval to be "
-                "trusted: it may be too narrow. Run more cycles."
+                f"trusted: it may be too narrow. {advice}"
             )
         return notes
 
@@ -107,8 +112,11 @@ class Estimator:
 
     def is_precise(self, tally: Tally, precision: float) -> bool:
         cost = self._interval(self._best(tally), self.total)
-        precise = tally.plain.size >= LEAST_CYCLES and cost.half_width <= precision * abs(cost.value)
-        return precise and self._has_enough_failures(tally, cost)
+        wanted = precision * abs(cost.value)
+        if tally.plain.size < LEAST_CYCLES or cost.half_width > wanted:
+            return False
+        # Failures may be too rare ever to be seen. They are waited for only while they could matter at this precision.
+        return self._has_enough_failures(tally, cost) or self._failure_doubt(tally, cost) <= wanted / 10
 
     def estimate(self, tally: Tally, stopped_by: Stop, engine: str, seed: int) -> Estimate:
         best, size = self._best(tally), tally.plain.size
@@ -147,11 +155,16 @@ class Estimator:
 
     def _has_enough_failures(self, tally: Tally, cost: Interval) -> bool:
         """Enough were seen, or their number is too unimportant for its uncertainty to matter."""
+        unimportant = tally.plain.size >= LEAST_CYCLES and self._failure_doubt(tally, cost) <= cost.standard_error / 3
+        return _failures(tally) >= ENOUGH_FAILURES or unimportant
+
+    def _failure_doubt(self, tally: Tally, cost: Interval) -> float:
+        """What the Poisson error in the count of failures does to the cost. Three are added, since none may be seen."""
         instead_of_major = self.complete[:, RECORD.index("failures")] - self.complete[:, RECORD.index("majors")]
         years = tally.plain.size * (LENGTH @ tally.plain.mean)
-        one_more = abs((self.total - cost.value * LENGTH) @ instead_of_major) / years
-        unimportant = one_more * math.sqrt(_failures(tally) + 3) <= cost.standard_error / 3
-        return bool(_failures(tally) >= ENOUGH_FAILURES or (tally.plain.size >= LEAST_CYCLES and unimportant))
+        return float(abs((self.total - cost.value * LENGTH) @ instead_of_major) / years) * math.sqrt(
+            _failures(tally) + 3
+        )
 
 
 def _failures(tally: Tally) -> int:

@@ -33,7 +33,7 @@ class Finding:
 
 @dataclass(frozen=True)
 class PhaseRow:
-    """A row of Table 2 or 4, shortest phase first, with the distance D of the printed phases and of ours."""
+    """A row of Table 2 or 4, shortest phase first, with the table's own D for the printed phases and for ours."""
 
     table: str
     phases: Finding
@@ -124,7 +124,9 @@ def _findings(surrogates: dict[str, Surrogate], gamma_fits: dict[int, PhaseFit])
         Finding("Skewness of a Gamma of shape 3.8", "1.0260", f"{skewness:.4f}"),
         Finding("Its kurtosis", "4.5789", f"{kurtosis:.4f}"),
         Finding("Figure 2: phases that it needs", "4", str(minimum_phases(skewness, kurtosis))),
-        Finding("Figure 3: phases that fit it best", "4", str(min(gamma_fits, key=lambda n: gamma_fits[n].cdf_error))),
+        Finding(
+            "Figure 3: best of 2, 3 and 4 phases", "4", str(min(gamma_fits, key=lambda n: gamma_fits[n].cdf_error))
+        ),
         Finding("Sub-states of the bridge", "13", str(sum(surrogates["anchored"].scenario.substates))),
     ]
     least = []
@@ -143,12 +145,15 @@ def _findings(surrogates: dict[str, Surrogate], gamma_fits: dict[int, PhaseFit])
 def _phase_rows(table: str, surrogates: dict[str, Surrogate]) -> list[PhaseRow]:
     scenario = surrogates[table].scenario
 
+    def distance(fit: PhaseFit) -> float:
+        return fit.distance - fit.misses.kurtosis**2 * (PRINTED[table][0] == "three-moments")
+
     def listed(fit: PhaseFit) -> str:
         return " ".join(f"{mean:#.3g}" if mean >= 1 else f"{mean:.2f}" for mean in sorted(fit.phases.phase_means))
 
     return [
         PhaseRow(
-            table, Finding(f"{condition.name} {level}", listed(theirs), listed(ours)), theirs.distance, ours.distance
+            table, Finding(f"{condition.name} {level}", listed(theirs), listed(ours)), *map(distance, (theirs, ours))
         )
         for condition, *fits in zip(
             scenario.conditions, surrogates[table].fits, surrogates[PRINTED[table][0]].fits, strict=True

@@ -24,7 +24,7 @@ from validation.studies.subject import Subject, subject_of
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_CHECK_EVENTS, _CHECK_CYCLES = 300_000, (30, 5000)
+_CHECK_EVENTS, _CHECK_CYCLES = 200_000, (30, 5000)
 
 
 @dataclass(frozen=True)

@@ -22,7 +22,7 @@ def page(result: CheckResult) -> Page:
         for case in sorted(result.cases, key=lambda case: not case.worse)
     ]
     note = (
-        f"A gap may grow by {percent(result.slack)} of the cost, and a simulated one by its sampling error too. "
+        f"A gap may grow by {level(result.slack)} of the cost, and a simulated one by its sampling error too. "
         f"Chance alone fails an unchanged suite in at most {level(FALSE_ALARM)} of checks."
     )
     tables = [Table("Gaps", ["case", "method", "recorded", "now", "allowed", ""], rows, words=2, note=note)]

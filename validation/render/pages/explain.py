@@ -17,9 +17,9 @@ def page(result: ExplainResult) -> Page:
         return [*cells, money(step.change.value, base), money(step.change.half_width, base)]
 
     header = ["step", "method", "cost", spread, "change", spread]
-    tables = [Table(f"The walk: {show.cost_label(scenario)}", header, list(map(row, result.steps)), words=2)]
+    tables = [Table(f"{show.cost_label(scenario)}, step by step", header, list(map(row, result.steps)), words=2)]
     if result.beside:
-        note = " ".join(f'"{step.name.capitalize()}" is measured from "{step.against}".' for step in result.beside)
+        note = " ".join(f"The {step.name} is measured from the {step.against}." for step in result.beside)
         tables.append(Table("Beside the walk", header, list(map(row, result.beside)), words=2, note=note))
     outcome, conclusion = _conclusion(result)
     return Page(

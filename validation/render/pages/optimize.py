@@ -30,7 +30,7 @@ def page(result: OptimizeResult) -> Page:
         f"{show.per_year(scenario)}"
     )
     if result.by_interval:
-        conclusion += f", with an inspection every {format_time(float(f'{result.inspection_interval:.3g}'))}"
+        conclusion += f", with an inspection every {format_time(result.inspection_interval)}"
         plots.insert(0, Plot("interval", "The best policy's cost at each interval.", "studies", "interval", result))
     return Page(
         f"{scenario.name}: cheapest policy by the {result.model} model".replace("the simulation model", "simulation"),

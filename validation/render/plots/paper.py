@@ -61,6 +61,7 @@ def figure5(result: PaperResult) -> Chart:
         axes.set(xticks=range(0, size, 4), yticks=range(0, size, 4), xlabel="b (moderate)")
         axes.set_ylabel("a (severe)" if c % 5 == 0 else "")
         axes.set_title(f"c (mild) = {c}", fontsize=9.5)
+        axes.grid(visible=False)
     for axes in panels[size:]:
         axes.remove()
     printed = Policy(PRINTED["Table 2"][1])

@@ -34,11 +34,8 @@ def gaps(result: SweepResult) -> Chart:
         else:
             axes.set(xlabel=_with_unit(keys[0]) if numeric else "Case, in the table's order", ylabel=_GAP)
         if numeric:
-            line = sorted(
-                (float(x), 100 * case.result.gap.relative)
-                for x, case in zip(values[0], cases, strict=True)
-                if case.result
-            )
+            heights = [100 * case.result.gap.relative for case in cases if case.result]
+            line = sorted(zip(map(float, values[0]), heights, strict=True))
             axes.plot(*np.array(line).T, color=GREY, linewidth=1, zorder=1)
             if 0 < 100 * line[0][0] <= line[-1][0]:
                 axes.set_xscale("log")

@@ -1,0 +1,82 @@
+from itertools import combinations_with_replacement
+
+import pytest
+from hypothesis import given, settings
+from support import REFERENCE, bridge, chains, small, tables
+
+from analytic.fit import fit_surrogate
+from analytic.search import rank_policies
+from analytic.solution import solve_policy
+from cbm import InputError, Policy, load_scenario
+from validation import optimize, solve, validate
+
+
+def assert_is_brute_force(scenario, model):
+    surrogate = fit_surrogate(scenario)
+    ranking = rank_policies(surrogate, model)
+    every = combinations_with_replacement(range(sum(scenario.substates)), len(scenario.levels))
+    costs = {policy: solve_policy(surrogate, Policy(policy), model).cost for policy in every}
+    assert len(ranking.costs) == len(costs)
+    assert dict(zip(map(tuple, ranking.thresholds.tolist()), ranking.costs, strict=True)) == pytest.approx(
+        costs, rel=1e-11
+    )
+    assert costs[ranking.best.thresholds] == pytest.approx(min(costs.values()), rel=1e-11)
+
+
+@settings(max_examples=30)
+@given(chains(inspections=("poisson", "periodic")))
+def test_the_search_is_brute_force(chain):
+    assert_is_brute_force(chain[0], "surrogate")
+
+
+@pytest.mark.parametrize("reading", ["stage", "age", "condition"])
+def test_the_exact_search_is_brute_force(reading):
+    assert_is_brute_force(small(reading=reading), "exact")
+
+
+def test_reference_optima():
+    found = {
+        "surrogate": optimize(bridge()),
+        "exact_stage": optimize(bridge(), model="exact"),
+        "surrogate_periodic": optimize(bridge(inspections="periodic")),
+    }
+    assert {name: list(result.policy) for name, result in found.items()} == REFERENCE["optimum"]
+    assert len(found["surrogate"].to_frame()) == 455
+    for entry in found["surrogate"].runners_up:
+        assert found["surrogate"].cost < entry.cost == pytest.approx(solve(bridge(), entry.policy).cost)
+
+
+def test_of_equal_policies_the_one_whose_words_are_true_wins():
+    assert str(optimize(bridge(reading="condition"), model="exact").policy) == "8,8,8"
+
+
+def test_a_large_search_beats_its_neighbours():
+    scenario = bridge({"condition.*.shape": 42.5})
+    best = optimize(scenario)
+    assert best.to_dict()["policies"] == 374_660
+    for place in range(3):
+        for step in -1, 1:
+            neighbour = [value + step * (at == place) for at, value in enumerate(best.policy)]
+            if sorted(neighbour) == neighbour:
+                assert solve(scenario, neighbour).cost > best.cost
+
+
+@pytest.mark.parametrize("study", [optimize, validate])
+def test_too_large_a_search_is_refused_with_advice(study):
+    with pytest.raises(InputError, match=r"past the limit of 5,000,000.*surrogate.phases.*--policy"):
+        study(load_scenario(tables(3, 6), {"condition.*.shape": 40}))
+
+
+@pytest.mark.parametrize("inspections", ["poisson", "periodic"])
+def test_the_best_interval_beats_others(inspections):
+    best = optimize(bridge(inspections=inspections), interval_range="3 months,10 years")
+    assert not best.warnings
+    for factor in 0.5, 0.9, 0.98, 1, 1.02, 1.1, 2:
+        other = optimize(bridge({"inspection.interval": best.inspection_interval * factor}, inspections=inspections))
+        assert other.cost == pytest.approx(best.cost) if factor == 1 else other.cost > best.cost
+
+
+def test_a_best_interval_at_the_end_of_its_range_is_flagged():
+    assert "end of the range" in optimize(bridge(), interval_range=(3, 5)).warnings[0]
+    with pytest.raises(InputError, match="shorter"):
+        optimize(bridge(), interval_range="5,3")

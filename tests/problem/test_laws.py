@@ -1,0 +1,55 @@
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy import integrate, stats
+
+from cbm.laws import Law, shape_for_cv
+
+LAWS = [
+    Law("exponential", 1, 7),
+    Law("gamma", 0.5, 7),
+    Law("gamma", 40, 7),
+    Law("weibull", 3, 7),
+    Law("lognormal", 0.5, 7),
+]
+FAMILIES = st.sampled_from(["gamma", "weibull", "lognormal"])
+
+
+def twin(law):
+    family = {"weibull": stats.weibull_min, "lognormal": stats.lognorm}.get(law.family, stats.gamma)
+    return family(law.shape, scale=law.scale)
+
+
+@pytest.mark.parametrize("law", LAWS, ids=str)
+def test_a_law_is_scipys(law):
+    other, times = twin(law), np.array([0.5, 5, 7, 12])
+    mean, variance, skewness, excess = other.stats("mvsk")
+    assert law.moments == pytest.approx((mean, variance**0.5, skewness, excess + 3), rel=1e-10)
+    assert mean == pytest.approx(7)
+    assert law.density(times) == pytest.approx(other.pdf(times), rel=1e-10)
+    assert law.survival(times) == pytest.approx(other.sf(times), rel=1e-10)
+    assert law.mean_excess(5) == pytest.approx(integrate.quad(other.sf, 5, np.inf)[0], rel=1e-8)
+    for score in -9, -1, 2:
+        assert np.exp(law.log_quantile(score)) == pytest.approx(other.ppf(stats.norm.cdf(score)), rel=1e-9)
+    random = np.random.default_rng(1)
+    assert stats.kstest([law.sample(random) for _ in range(5000)], other.cdf).pvalue > 1e-4
+
+
+@given(FAMILIES, st.floats(0.01, 10))
+def test_a_cv_gives_its_shape(family, cv):
+    assert Law(family, shape_for_cv(family, cv)).cv == pytest.approx(cv, rel=1e-9)
+
+
+@given(FAMILIES, st.floats(0.15, 1.5), st.floats(0.15, 1.5), st.floats(-5, 5))
+def test_carried_wear_keeps_its_quantile(family, first_cv, second_cv, score):
+    first, second = Law(family, shape_for_cv(family, first_cv), 9), Law(family, shape_for_cv(family, second_cv), 2)
+    age = np.exp(first.log_quantile(score))
+    assert twin(second).cdf(first.age_under(second, age)) == pytest.approx(stats.norm.cdf(score), rel=1e-8)
+
+
+def test_wear_is_carried_where_its_probability_underflows():
+    first, second = Law("gamma", 5000), Law("gamma", 4000)
+    assert twin(first).cdf(0.3) == 0
+    assert 0.2 < first.age_under(second, 0.3) < 0.3
+    assert second.age_under(first, first.age_under(second, 0.3)) == pytest.approx(0.3, rel=1e-8)

@@ -1,0 +1,152 @@
+"""One seed gives one result: on any workers, and across interruptions."""
+
+import json
+import os
+import re
+import signal
+import subprocess
+import sys
+import threading
+import time
+
+import pytest
+from support import COMMAND, bridge, estimate, small
+
+from cbm import InputError
+from validation import Interrupted, explain, optimize, sweep, validate
+from validation.running import runner
+from validation.running.checkpoint import has_work
+
+
+@pytest.fixture
+def cluster():
+    distributed = pytest.importorskip("distributed")
+    with distributed.LocalCluster(
+        n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None, silence_logs=50
+    ) as local:
+        yield local
+
+
+def wait_for(condition):
+    deadline = time.monotonic() + 120
+    while not condition():
+        assert time.monotonic() < deadline
+        time.sleep(0.02)
+
+
+@pytest.mark.parametrize(("engine", "precision"), [("compiled", "0.1%"), ("simpy", "2%")])
+def test_workers_do_not_change_a_bit(engine, precision):
+    one, two, three = (estimate(small(), "2,3", engine=engine, precision=precision, workers=n) for n in (1, 2, 3))
+    assert one == two == three
+    assert one.cost != estimate(small(), "2,3", engine=engine, precision=precision, seed=2).cost
+
+
+def test_a_cluster_does_not_change_a_bit_even_when_a_worker_is_killed(cluster, tmp_path):
+    remote = {"scheduler": cluster.scheduler_address, "workers": None}
+    assert estimate(small(), "2,3", engine="simpy", precision="3%", **remote) == estimate(
+        small(), "2,3", engine="simpy", precision="3%"
+    )
+    victim, killed_at = next(iter(cluster.workers.values())).pid, []
+
+    def kill():
+        wait_for(lambda: has_work(tmp_path))
+        os.kill(victim, getattr(signal, "SIGKILL", signal.SIGTERM))
+        killed_at.append(json.loads(next(tmp_path.glob("job-*")).read_text())["content"][1][0][0])
+
+    (killer := threading.Thread(target=kill)).start()
+    found = estimate(bridge(), "7,7,8", precision="0.006%", checkpoint=tmp_path, **remote)
+    killer.join()
+    assert killed_at[0] < found.cycles
+    assert found == estimate(bridge(), "7,7,8", precision="0.006%", workers=2)
+
+
+def test_a_scheduler_without_dask_says_how_to_install_it(monkeypatch):
+    monkeypatch.setitem(sys.modules, "distributed", None)
+    with pytest.raises(InputError, match=r'pip install ".\[cluster\]"'):
+        validate(small(), scheduler="tcp://127.0.0.1:1")
+
+
+def test_processes_start_from_code_with_no_file_and_no_main_guard():
+    """As in a notebook, on a system whose default is to spawn."""
+    code = (
+        "import multiprocessing, cbm, validation; multiprocessing.set_start_method('spawn')\n"
+        "print(validation.validate(cbm.load_scenario(), engine='simpy', cycles=200, workers=2).simulated.cost)"
+    )
+    done = subprocess.run([sys.executable, "-"], input=code, capture_output=True, text=True, check=True)
+    assert float(done.stdout) == estimate(bridge(), None, engine="simpy", cycles=200).cost
+
+
+STUDIES = {
+    "validate": lambda **options: validate(small(), precision="0.1%", **options),
+    "explain": lambda **options: explain(small(), precision="0.5%", **options),
+    "sweep": lambda **options: sweep(small(), vary={"minor.cost": [1, 2, 3]}, precision="0.4%", **options),
+    "optimize": lambda **options: optimize(small(), model="simulation", precision="0.5%", **options),
+}
+
+
+@pytest.mark.parametrize("name", STUDIES)
+def test_every_study_resumes_to_the_unbroken_result(name, tmp_path, monkeypatch):
+    folded, honest = [], runner.Pool.map
+
+    def counted(pool, *work):
+        for result in honest(pool, *work):
+            if len(folded) == stop_after:
+                raise KeyboardInterrupt
+            folded.append(result)
+            yield result
+
+    monkeypatch.setattr(runner.Pool, "map", counted)
+    stop_after = None
+    unbroken, total = STUDIES[name]().to_dict(), len(folded)
+    folded.clear()
+    stop_after = total * 2 // 3
+    with pytest.raises(KeyboardInterrupt) as stop:
+        STUDIES[name](checkpoint=tmp_path)
+    if name != "optimize":
+        assert isinstance(stop.value, Interrupted)
+        assert stop.value.result.to_dict()["partial"]
+        assert "PARTIAL" in str(stop.value.result)
+    stop_after = None
+    assert STUDIES[name](checkpoint=tmp_path).to_dict() == unbroken
+    assert len(folded) == total  # nothing was done twice
+
+
+def test_a_checkpoint_serves_its_own_run_only(tmp_path):
+    explain(small(), cycles=100, checkpoint=tmp_path)
+    with pytest.raises(InputError, match=r"differs in: scenario.minor.cost"):
+        explain(small({"minor.cost": 1}), "2,3", cycles=100, checkpoint=tmp_path)
+    with pytest.raises(InputError, match="differs in: seed"):
+        explain(small(), cycles=100, seed=2, checkpoint=tmp_path)
+    job = next(tmp_path.glob("job-*"))
+    job.write_text(re.sub(r"\b100,", "101,", job.read_text(), count=1))
+    with pytest.raises(InputError, match="damaged"):
+        explain(small(), cycles=100, checkpoint=tmp_path)
+
+
+@pytest.mark.skipif(os.name != "posix", reason="sends POSIX signals")
+def test_ctrl_c_then_a_kill_then_resume(cli, tmp_path):
+    def stop(arguments, how):
+        before = [path.read_text() for path in tmp_path.glob("run/checkpoint/job-*")]
+        process = subprocess.Popen(
+            [*COMMAND, "validate", *arguments],
+            stdout=subprocess.PIPE,
+            stderr=subprocess.PIPE,
+            text=True,
+            preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),  # a background job inherits it ignored
+        )
+        wait_for(lambda: [path.read_text() for path in tmp_path.glob("run/checkpoint/job-*")] != before)
+        process.send_signal(how)
+        return *process.communicate(), process.returncode
+
+    run = ["--set", "minor.cost=5000", "--cycles", "6e6"]
+    out, err, code = stop([*run, "--workers", "1", "--out", "run"], signal.SIGINT)
+    assert (code, "PARTIAL" in out, "--resume run" in err, "Traceback" in err) == (130, True, True, False)
+    partial = json.loads((tmp_path / "run/result.json").read_text())
+    assert partial["partial"]
+    assert not partial["simulated"]["converged"]
+    assert stop(["--resume", "run", "--workers", "1"], signal.SIGKILL)[2] == -signal.SIGKILL
+
+    assert "differs in: scenario.minor.cost" in cli("validate", "bridge", "--resume", "run").err
+    assert "checkpoint of `cbmval validate`" in cli("explain", "--resume", "run").err
+    assert cli("validate", "--resume", "run", "--json").json == cli("validate", *run, "--json").json
+    assert not json.loads((tmp_path / "run/result.json").read_text())["partial"]

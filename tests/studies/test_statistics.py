@@ -1,0 +1,119 @@
+import math
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy import stats
+from support import bridge, estimate, small
+
+from cbm.costs import prices
+from sim.engine import prepare
+from validation import solve
+from validation.statistics.agreement import disagreements
+from validation.statistics.estimate import Interval
+from validation.statistics.moments import Sample
+from validation.statistics.selection import select_cheapest
+from validation.statistics.verdict import cycles_to_decide, judge, measure_gap
+from validation.studies.subject import subject_of
+
+
+@given(st.integers(1, 99), st.sampled_from([0, 1e9]))
+def test_merged_moments_are_those_of_the_whole(cut, offset):
+    columns = np.random.default_rng(cut).normal(offset, 1, (3, 100))
+    merged = Sample.of(columns[:, :cut]).merge(Sample.of(columns[:, cut:]))
+    assert merged.mean == pytest.approx(columns.mean(axis=1))
+    assert merged.scatter / 99 == pytest.approx(np.cov(columns), abs=1e-6)
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"precision": "2%", "variance_reduction": False},
+        {"cycles": 1500, "variance_reduction": False},
+        {"precision": "0.7%"},
+    ],
+    ids=["sequential", "fixed", "reduced"],
+)
+def test_intervals_cover_the_truth_as_often_as_they_claim(options):
+    truth = solve(small(), "2,3", model="exact").cost
+    runs = [estimate(small(), "2,3", seed=seed, **options) for seed in range(400)]
+    assert stats.binomtest(sum(run.low <= truth <= run.high for run in runs), 400, 0.95).pvalue > 0.002
+    assert np.std([(run.cost - truth) / run.standard_error for run in runs]) == pytest.approx(1, abs=0.12)
+
+
+def test_a_run_does_not_stop_before_it_has_seen_the_failures_that_matter():
+    scenario = bridge({"replacement.cost": 2e8})
+    short = estimate(scenario, "2,3,3", cycles=2000)
+    assert not short.enough_failures
+    assert "too few" in short.warnings[0]
+    assert estimate(scenario, "2,3,3", precision="5%").failures >= 100
+
+
+def test_failures_that_cannot_matter_are_not_waited_for():
+    found = estimate(bridge({"inspection.interval": "1 week"}, inspections="periodic"), "0,0,0", precision="1%")
+    assert (found.failures, found.converged, found.enough_failures) == (0, True, False)
+    assert found.cycles < 10_000
+
+
+@pytest.mark.parametrize(
+    ("analytic", "low", "high", "verdict"),
+    [(100, 99.5, 100.5, "validated"), (100, 90, 110, "inconclusive"), (100, 100.9, 101.2, "inconclusive"),
+     (100, 101.1, 120, "refuted"), (100, 90, 99, "refuted"), (-100, -100.5, -99.5, "validated"),
+     (0, 0, 0, "validated"), (5, 0, 0, "refuted"), (5, -1, 1, "refuted"), (0.5, -1, 1, "inconclusive")],
+)  # fmt: skip
+def test_verdicts(analytic, low, high, verdict):
+    assert judge(analytic, Interval((low + high) / 2, low, high, 1), 0.01) == verdict
+
+
+@given(st.floats(50, 150), st.floats(0.01, 20), st.floats(0.001, 0.5), st.sampled_from([1, -1]))
+def test_the_verdict_follows_the_gaps_interval(real, half, tolerance, sign):
+    interval = Interval(sign * real, sign * real - half, sign * real + half, 1)
+    gap, verdict = measure_gap(sign * 100.3, interval, 0.95), judge(sign * 100.3, interval, tolerance)
+    assert gap.low < gap.relative < gap.high
+    assert gap.relative == pytest.approx(100.3 / real - 1)
+    assert (verdict == "validated") == (-tolerance <= gap.low and gap.high <= tolerance)
+    assert (verdict == "refuted") == (gap.high < -tolerance or gap.low > tolerance)
+
+
+def test_the_cycles_that_would_decide():
+    needed = cycles_to_decide(100, Interval(100.5, 98.5, 102.5, 1), 0.01, 1000)
+    for factor, verdict in (1.01, "validated"), (0.99, "inconclusive"):
+        half = 2 * math.sqrt(1000 / (needed * factor))
+        assert judge(100, Interval(100.5, 100.5 - half, 100.5 + half, 1), 0.01) == verdict
+
+
+@pytest.mark.parametrize("size", [3, 30, 1000])
+def test_the_engine_check_does_not_cry_wolf_at_rare_events(size):
+    scenario = bridge({"replacement.cost": 1e9, "environment.decline_after": [5000, 2]})
+    simulator = prepare(subject_of(scenario, "8,8,8").system, "compiled", 1)
+    large, total = Sample.of(simulator.block(0, 50_000).records), prices(scenario).sum(axis=0)
+    assert not any(
+        disagreements(large, Sample.of(simulator.block(index, size).records), total) for index in range(1, 500)
+    )
+
+
+def test_selection_keeps_its_promise_in_the_hardest_case():
+    """Every rival is exactly one indifference zone behind, with unequal spread and shared noise."""
+    means, spreads = np.array([101.0] * 9 + [100.0])[::-1], np.linspace(3, 1, 10)
+
+    def wins(seed):
+        random = np.random.default_rng(seed)
+
+        def observe(alive, numbers):
+            return random.normal(means[alive], spreads[alive], (len(numbers), len(alive))) + random.normal(
+                size=(len(numbers), 1)
+            )
+
+        return select_cheapest(observe, 10, 0.95, 0.01, 10**6).best == 0
+
+    assert sum(map(wins, range(400))) >= 0.95 * 400
+
+
+def test_selection_ends_on_ties_and_owns_up_to_its_cap():
+    random = np.random.default_rng(1)
+    tied = select_cheapest(lambda alive, rows: random.normal(9, 1, (len(rows), 1)) + 0 * alive, 3, 0.95, 0.01, 99)
+    assert (tied.best, tied.converged, tied.observations) == (2, True, 20)
+    assert not select_cheapest(
+        lambda alive, rows: random.normal(9, 1, (len(rows), len(alive))), 3, 0.95, 1e-4, 30
+    ).converged

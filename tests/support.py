@@ -1,0 +1,87 @@
+"""Scenarios and reference figures that several test modules use."""
+
+import json
+import sys
+from pathlib import Path
+
+from hypothesis import strategies as st
+
+from cbm import load_scenario
+from validation.running.runner import open_runner
+from validation.running.settings import read_options
+from validation.studies.subject import subject_of
+
+ROOT = Path(__file__).parent.parent
+DATA = ROOT / "tests" / "data"
+REFERENCE = json.loads((DATA / "reference.json").read_text())
+COMMAND = [sys.executable, "-m", "validation"]
+ENDLESS = {"assumptions.clock": "restart", "environment.decline_after": "1 week", "inspection.interval": "1 week"}
+
+SMALL = {
+    "name": "Small",
+    "environment": {"levels": ["calm", "rough"], "decline_after": [3]},
+    "condition": [
+        {"name": "A", "law": "gamma", "shape": 1.7, "mean": [4, 2]},
+        {"name": "B", "law": "gamma", "shape": 2.6, "mean": [5, 1.5], "decline_after": [2]},
+    ],
+    "inspection": {"interval": 1.5, "duration": "5 days", "cost": 30, "downtime_cost_per_day": 1},
+    "minor": {"duration": "20 days", "cost": 100, "downtime_cost_per_day": 2},
+    "major": {"duration": "60 days", "cost": 400, "downtime_cost_per_day": 3},
+    "replacement": {"duration": "200 days", "cost": 900, "downtime_cost_per_day": 4},
+}
+
+
+def small(changes=None, **assumptions):
+    """Short cycles, in which every activity is common and every assumption matters. Sub-states 0-1 and 2-4."""
+    return load_scenario(SMALL, (changes or {}) | {f"assumptions.{key}": value for key, value in assumptions.items()})
+
+
+def bridge(changes=None, **assumptions):
+    return load_scenario(
+        "bridge", (changes or {}) | {f"assumptions.{key}": value for key, value in assumptions.items()}
+    )
+
+
+def tables(conditions, levels):
+    """The small scenario's activities on an asset of any size."""
+    return SMALL | {
+        "environment": {"levels": [f"L{level}" for level in range(levels)], "decline_after": [3] * (levels - 1)},
+        "condition": [
+            {"name": f"C{index}", "law": "gamma", "shape": 1.6, "mean": [3 / (1 + level) for level in range(levels)]}
+            for index in range(conditions)
+        ],
+    }
+
+
+def estimate(scenario, policy, **options):
+    """The simulated cost alone, with none of `validate`'s other work."""
+    with open_runner(*read_options({"workers": 1, **options})) as runner:
+        return runner.estimate(subject_of(scenario, policy).system, "")[0]
+
+
+def score(found, truth, truth_error=0.0):
+    """How many standard errors an estimate or interval lies from the truth."""
+    value = found.cost if hasattr(found, "cost") else found.value
+    return abs(value - truth) / (found.standard_error**2 + truth_error**2) ** 0.5
+
+
+@st.composite
+def chains(draw, exponents=(-1.0, 1.5), inspections=("poisson",)):
+    """A scenario of any shape with given phases, and any policy for it. Times are 10 to the `exponents`."""
+    time = st.floats(*exponents).map(lambda exponent: 10**exponent)
+    levels = draw(st.integers(1, 4))
+
+    def times(count, each=time):
+        return st.lists(each, min_size=count, max_size=count)
+
+    conditions = []
+    for index in range(draw(st.integers(1, 3))):
+        phases = draw(times(levels, times(draw(st.integers(1, 3)))))
+        declines = draw(times(levels - 1, time | st.just("never")))
+        condition = {"name": f"C{index}", "law": "exponential", "mean": list(map(sum, phases))}
+        conditions.append(condition | {"phase_means": phases, "decline_after": declines})
+    changes = {f"{name}.duration": f"{draw(time | st.just(0))} years" for name in ("inspection", "minor", "major")}
+    changes |= {"replacement.duration": f"{draw(time | st.just(0))} years", "inspection.interval": draw(time)}
+    changes |= {"surrogate.fit": "given", "assumptions.inspections": draw(st.sampled_from(inspections))}
+    scenario = load_scenario(tables(1, levels) | {"condition": conditions}, changes)
+    return scenario, draw(times(levels, st.integers(0, sum(scenario.substates) - 1)))
