@@ -8,12 +8,8 @@ import numpy as np
 
 from analytic.hypoexponential import Hypoexponential
 from analytic.shares import match_exactly, nearest_shares, variance_range
-from cbm.errors import InputError, choose
 from cbm.laws import Array, Law, Moments
-from cbm.limits import PHASES
-from cbm.scenario import Scenario
-
-METHODS = ("anchored", "four-moments", "three-moments")
+from cbm.scenario import Fit, Scenario
 
 
 @dataclass(frozen=True)
@@ -85,11 +81,8 @@ def fit_surrogate(scenario: Scenario) -> Surrogate:
     return Surrogate(scenario, tuple(fits))
 
 
-def fit_phases(law: Law, phases: int, method: str = "anchored") -> Hypoexponential:
+def fit_phases(law: Law, phases: int, method: Fit = "anchored") -> Hypoexponential:
     """That many phases for `law`, shortest first. The result is the global optimum of `method`, and deterministic."""
-    if not 1 <= phases <= PHASES:
-        raise InputError(f"phases = {phases}: expected 1 to {PHASES}")
-    method = choose(method, METHODS, "fit")
     if method == "anchored":
         return Hypoexponential(law.mean * _anchored_shares(Law(law.family, law.shape), phases))
     return _least_distance(law, phases, with_kurtosis=method == "four-moments")

@@ -104,7 +104,7 @@ def test_times_restated_in_days_give_the_same_cost(inspections, model):
 
 @given(st.integers(1, 5), st.sampled_from(["never", 1e-4, 1.5, 1e5]), st.sampled_from([1e-4, 1.5, 1e5]), st.data())
 def test_with_a_whole_shape_the_exact_solver_is_the_surrogate(shape, decline, interval, data):
-    """Equal means, and a decline as frequent as inspections, make the generator defective; "never" makes it singular."""
+    """Equal means, and equal rates, make the generator defective; "never" makes it singular."""
     means = data.draw(st.sampled_from([[3, 3, 3], [9, 3, 1]]))
     changes = {"condition.*.shape": shape, "condition.*.mean": means, "environment.decline_after": decline}
     scenario = load_scenario(tables(2, 3), changes | {"inspection.interval": interval})

@@ -94,7 +94,8 @@ def test_the_report_renders_and_prints_in_a_browser(tmp_path):
     report = validate(NAMED, engine="simpy", cycles=100, workers=1).save(tmp_path)[-1]
     # The page forbids scripts, so a frame around it does the measuring.
     (tmp_path / "frame.html").write_text(
-        """<iframe src="report.html" width="700" onload="const page = this.contentDocument; document.title = JSON.stringify({
+        """<iframe src="report.html" width="700" onload="const page = this.contentDocument;
+            document.title = JSON.stringify({
             images: [...page.images].map(image => image.naturalWidth > 500),
             fits: page.documentElement.scrollWidth <= page.documentElement.clientWidth,
             conclusion: page.getElementById('conclusion').getBoundingClientRect().top < 200,

@@ -150,7 +150,8 @@ def test_the_kernel_runs_where_no_cache_can_be_written(tmp_path):
     homes = dict.fromkeys(["HOME", "XDG_CACHE_HOME", "LOCALAPPDATA"], str(blocked))
     code = (
         "import sim, cbm; from sim import kernel\n"
-        "print(len(sim.simulate(cbm.load_scenario(), '0,0,0', [[1]] * 4, cycles=5)), kernel.run_cycles.stats.cache_path)"
+        "cycles = sim.simulate(cbm.load_scenario(), '0,0,0', [[1]] * 4, cycles=5)\n"
+        "print(len(cycles), kernel.run_cycles.stats.cache_path)"
     )
     environment = {key: value for key, value in os.environ.items() if key != "NUMBA_CACHE_DIR"} | homes
     done = subprocess.run([sys.executable, "-c", code], cwd=tmp_path, env=environment, capture_output=True, text=True)

@@ -33,7 +33,7 @@ def test_reference_simulated_costs(engine, cycles, row):
 
 
 def restart_cost(scenario, policy):
-    """With a restarting clock, (condition, level) is a Markov renewal process, solved by the stages' Laplace transforms."""
+    """With a restarting clock, (condition, level) is a Markov renewal process, solved by Laplace transforms."""
     levels, rate = len(scenario.levels), 1 / scenario.inspection.interval
     size = len(scenario.conditions) * levels
     moves, counts, first = np.zeros((size, size + 2 * levels)), np.zeros((size, 5)), 0
@@ -81,7 +81,7 @@ def test_with_a_whole_shape_the_system_is_its_surrogate(engine, cycles, inspecti
 
 @pytest.mark.parametrize(("engine", "cycles"), [("simpy", 5000), ("compiled", 300_000)])
 def test_the_quantile_rule_has_a_closed_form(engine, cycles):
-    """One condition, one decline and no inspection: after the decline, what is left is the new law's at that quantile."""
+    """One condition and no inspection: after the decline, what is left is the new law's beyond that quantile."""
     changes = {"condition.C0.shape": [6, 0.7], "inspection.interval": 1e9, "surrogate.phases": 1}
     mild, harsh = stats.gamma(6, scale=3 / 6), stats.gamma(0.7, scale=1.5 / 0.7)
 
@@ -100,7 +100,7 @@ def test_only_the_mean_of_a_duration_matters():
 
 
 @pytest.mark.parametrize("engine", ["simpy", "compiled"])
-def test_a_system_a_year_to_the_day_faster_costs_365_times_as_much(engine):
+def test_a_system_that_lives_its_years_in_days_costs_365_times_as_much(engine):
     times = {
         f"condition.{name}.mean": [f"{mean} days" for mean in means] for name, means in (("A", [4, 2]), ("B", [5, 1.5]))
     }

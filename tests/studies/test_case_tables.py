@@ -7,7 +7,10 @@ from support import bridge
 from cbm import InputError, Policy
 from validation.cases.suite import build_cases
 
-CLEAN = 'name,major.cost,condition.S1.shape,inspection.interval,policy\nPont é,200500,2.5,18 months,"4,6,6"\nWeir,1500.5,,1.5,\n'
+CLEAN = """name,major.cost,condition.S1.shape,inspection.interval,policy
+Pont é,200500,2.5,18 months,"4,6,6"
+Weir,1500.5,,1.5,
+"""
 EXPECTED = [
     ("Pont é", bridge({"major.cost": 200500, "condition.S1.shape": 2.5, "inspection.interval": 1.5}), Policy("4,6,6")),
     ("Weir", bridge({"major.cost": 1500.5, "inspection.interval": 1.5}), None),

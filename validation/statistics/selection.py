@@ -1,7 +1,7 @@
 """Selection of the cheapest system: Kim and Nelson's fully sequential indifference-zone procedure (KN).
 
-S.-H. Kim and B. L. Nelson, "A fully sequential procedure for indifference-zone selection in simulation",
-ACM Transactions on Modeling and Computer Simulation 11(3), 2001. It is valid under common random numbers.
+Kim and Nelson, "A Fully Sequential Procedure for Indifference-Zone Selection in Simulation", 2001.
+It is valid under common random numbers. Screening once a round, rather than at every observation, only makes it safer.
 """
 
 from collections.abc import Callable

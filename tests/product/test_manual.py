@@ -1,0 +1,59 @@
+"""The manual's examples run, and it covers the public surface."""
+
+import re
+import shlex
+from importlib import import_module
+from pathlib import Path
+
+import pytest
+import typer
+from support import ROOT
+
+from cbm import limits
+from cbm.overrides import TABLES
+from validation.cli.commands import app
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+BLOCK = re.compile(r"^```(\w+)(?: (\S+))?\n(.*?)^```", re.DOTALL | re.MULTILINE)
+
+
+def text(name):
+    return (ROOT / "docs" / name).read_text("utf-8")
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_examples_run_and_links_lead_somewhere(page, cli):
+    """A block whose fence names a file is saved as that file. A command exits 0 unless its comment says otherwise."""
+    content, names = page.read_text("utf-8"), {}
+    if page.name == "accuracy.md":  # the whole study takes a minute
+        content = content.replace("--precision 0.05%", "--cycles 100 --no-variance-reduction --json")
+    for language, file, body in BLOCK.findall(content):
+        if file:
+            Path(file).write_text(body, "utf-8")
+        if language == "python":
+            exec(body, names)
+            for name in [name for name in names if name.startswith("test_")]:
+                names.pop(name)()
+        for line in body.replace("\\\n", " ").splitlines() if language == "sh" else []:
+            if line.startswith("cbmval "):
+                outcome = cli(*shlex.split(line, comments=True)[1:])
+                assert outcome.code == int(line.partition("# exit ")[2][:1] or 0), f"{line}\n{outcome.err}"
+    for target in re.findall(r"\]\(([^)#]+)", content):
+        assert (page.parent / target).exists(), target
+
+
+@pytest.mark.parametrize("package", ["cbm", "sim", "analytic", "validation"])
+def test_every_public_name_exists_and_is_documented(package):
+    for name in import_module(package).__all__:
+        assert getattr(import_module(package), name)
+        assert re.search(rf"`{name}\b", text("python.md")), name
+
+
+def test_every_option_and_key_is_documented():
+    for command in typer.main.get_command(app).commands.values():
+        for flag in (flag for parameter in command.params for flag in parameter.opts if flag.startswith("--")):
+            assert re.search(rf"`{flag}\b", text("commands.md")), flag
+    for model in TABLES.values():
+        assert [key for key in model.model_fields if f"`{key}`" not in text("scenario.md")] == []
+    for name in "CONDITIONS", "LEVELS", "PHASES", "STATES", "CASES", "POLICIES", "SIMULATED_POLICIES", "EVENTS_PER_CYCLE":
+        assert f"| {getattr(limits, name):,} |" in text("scenario.md"), name
