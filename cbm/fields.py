@@ -20,6 +20,7 @@ class Frame(NamedTuple):
     currency: str
 
 
+_JOINERS = "\u200c\u200d"  # invisible, but part of the spelling in some scripts
 FRAME: ContextVar[Frame | None] = ContextVar("frame", default=None)
 
 
@@ -88,7 +89,7 @@ def _money(value: object) -> float:
 def _name(value: object) -> str:
     if isinstance(value, bool) or not isinstance(value, str | int | float):
         raise InputError('expected text in quotes, such as "mild"')
-    return " ".join("".join(c if c.isprintable() else " " for c in str(value)).split())
+    return " ".join("".join(c if c.isprintable() or c in _JOINERS else " " for c in str(value)).split())
 
 
 def _phases(value: object) -> int:

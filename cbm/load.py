@@ -1,6 +1,7 @@
 """Scenarios from files, shipped names and dictionaries, with every problem reported at once."""
 
 import tomllib
+import unicodedata
 from collections.abc import Mapping
 from importlib import resources
 from pathlib import Path
@@ -84,9 +85,16 @@ def _offending_line(text: str, message: str) -> str:
     number = message.partition("at line ")[2].partition(",")[0]
     if not number.isdigit():
         return ""
-    line = text.split("\n")[int(number) - 1].strip()[:120]
-    advice = 'Text, and numbers with units or separators, go in straight quotes: "2 years", "£200,000".'
-    return f"\n  {line}\n  " + ("Give each key and table once." if message.startswith("Cannot") else advice)
+    line = text.split("\n")[int(number) - 1][:120]
+    if message.startswith("Cannot"):
+        advice = "Give each key and table once."
+    elif hidden := [character for character in line if not character.isprintable() and character != "\t"]:
+        advice = (
+            f"It holds an invisible {unicodedata.name(hidden[0], 'control character').lower()}; type the line again."
+        )
+    else:
+        advice = 'Write key = value. Text, and numbers with units or separators, go in straight quotes: "2 years".'
+    return f"\n  {line.strip()}\n  {advice}"
 
 
 def _describe(problem: Any, data: dict[str, Any]) -> str:

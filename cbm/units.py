@@ -88,18 +88,18 @@ def parse_money(value: object, currency: str = "") -> float:
     """An amount such as "£200,000" or "(500)". A currency in the text must be the scenario's."""
     if not isinstance(value, str):
         return parse_number(value)
-    text = tidy(value)
-    for mark in _CURRENCY.findall(text):
-        own = currency.strip().upper()
-        comparable = mark.isalpha() == own.isalpha() or own in _SYMBOLS or mark in _SYMBOLS
-        if own and comparable and mark not in (own, _SYMBOLS.get(own)) and _SYMBOLS.get(mark) != own:
-            raise InputError(f"the scenario's currency is {currency}, not {mark}; convert the amount")
-    text = re.sub(r"^([+-]?)\s*", r"\1", _CURRENCY.sub("", text).strip())
+    text = re.sub(r"^([+-]?)\s*", r"\1", _CURRENCY.sub("", tidy(value)).strip())
     if text.startswith("(") and text.endswith(")"):
         text = "-" + text[1:-1].strip()
     if is_ambiguous(text, "."):
         raise _ambiguity(text, ".")
-    return parse_number(text.replace(",", "") if is_ambiguous(text, ",") else text)
+    amount = parse_number(text.replace(",", "") if is_ambiguous(text, ",") else text)
+    own = tidy(currency).upper()
+    for mark in _CURRENCY.findall(tidy(value)):
+        comparable = mark.isalpha() == own.isalpha() or own in _SYMBOLS or mark in _SYMBOLS
+        if own and comparable and mark not in (own, _SYMBOLS.get(own)) and _SYMBOLS.get(mark) != own:
+            raise InputError(f"the scenario's currency is {currency!r}, not {mark}; convert the amount")
+    return amount
 
 
 def parse_time(value: object, *, needs_unit: bool = False) -> float:

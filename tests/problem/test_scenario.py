@@ -165,8 +165,9 @@ def test_a_file_as_people_save_it(tmp_path, encode):
 @pytest.mark.parametrize(
     ("content", "message"),
     [(b"cost = 200,000", "(?s)line 1.*quotes"), (b"PK\x03\x04\0\0", "not a text file"), (b" " * 5_000_001, "5 MB"),
-     (b"", "condition is missing"), (b"name = 'a'\nName = 'b'", "twice")],
-    ids=range(5),
+     (b"", "condition is missing"), ("cost\u00a0= 1".encode(), "invisible no-break space"),
+     (b"name = 'a'\nName = 'b'", "twice")],
+    ids=range(6),
 )  # fmt: skip
 def test_unreadable_files(tmp_path, content, message):
     (path := tmp_path / "bad.toml").write_bytes(content)

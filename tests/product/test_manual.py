@@ -55,5 +55,14 @@ def test_every_option_and_key_is_documented():
             assert re.search(rf"`{flag}\b", text("commands.md")), flag
     for model in TABLES.values():
         assert [key for key in model.model_fields if f"`{key}`" not in text("scenario.md")] == []
-    for name in "CONDITIONS", "LEVELS", "PHASES", "STATES", "CASES", "POLICIES", "SIMULATED_POLICIES", "EVENTS_PER_CYCLE":
+    for name in (
+        "CONDITIONS",
+        "LEVELS",
+        "PHASES",
+        "STATES",
+        "CASES",
+        "POLICIES",
+        "SIMULATED_POLICIES",
+        "EVENTS_PER_CYCLE",
+    ):
         assert f"| {getattr(limits, name):,} |" in text("scenario.md"), name

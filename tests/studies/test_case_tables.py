@@ -41,6 +41,7 @@ def workbook(path, rows, change=lambda book: None):
         CLEAN.encode(),
         CLEAN.encode("utf-8-sig"),
         CLEAN.encode("utf-16"),
+        ("Remarks," + CLEAN.replace("\n", '\n"lanes 1,5",', 2)).encode(),
         CLEAN.replace("200500", '"£200,500"').replace("\n", "\r\n").encode("cp1252"),
         ("Our bridges, 2026\n\n" + CLEAN.replace("\n", ",,\n,,,\n\n")).encode(),
         CLEAN.replace("name,major.cost", " Name , MAJOR.Cost ").replace("Weir,", " Weir , ").encode(),
@@ -49,7 +50,7 @@ def workbook(path, rows, change=lambda book: None):
         "name\tmajor.cost\tcondition.S1.shape\tinspection.interval\tpolicy\n"
         "Pont é\t200 500\t2.5\t18 months\t4,6,6\nWeir\t1,500.5\t\t1.500\t\n".encode("utf-16"),
     ],
-    ids=["clean", "bom", "utf-16", "windows", "title", "spaces", "continental", "tabs"],
+    ids=["clean", "bom", "utf-16", "notes", "windows", "title", "spaces", "continental", "tabs"],
 )
 def test_a_csv_as_people_save_it(tmp_path, content):
     (path := tmp_path / "cases.csv").write_bytes(content)
@@ -83,11 +84,12 @@ def test_a_merged_cell_holds_for_all_its_rows(tmp_path):
         ("name;condition.S1.mean\na;1,500\n", "row 2.*ambiguous"),
         ("major.cost;condition.S1.shape\n£200,000;2,5\n", "row 2.*ambiguous"),
         ('major.cost,name\n1,"a\n2,b\n', "not closed"),
+        ("name,major.cost\na,1\nTotal,1\n", "row 3.*summary"),
         ("name,major.cost\n", "no cases"),
         ("", "no cases"),
         ("major.cost\n" + "1\n" * 10_001, "limit of 10,000"),
     ],
-    ids=range(13),
+    ids=range(14),
 )
 def test_a_bad_csv_is_refused_by_row(tmp_path, text, message):
     (path := tmp_path / "cases.csv").write_text(text, "utf-8")

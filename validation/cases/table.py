@@ -12,6 +12,8 @@ from cbm.units import is_ambiguous
 from validation.cases.sheets import Sheet, read_sheet
 
 _NUMBER = re.compile(r"\d[\d.,]*\d")
+_NOTES = ("note", "notes", "remark", "remarks", "comment", "comments", "description")
+_SUMMARIES = ("total", "totals", "subtotal", "grand_total", "sum", "average")
 _OTHER = {".": ",", ",": "."}
 
 
@@ -49,7 +51,9 @@ def read_table(path: Path, scenario: Scenario) -> tuple[list[Entry], list[str]]:
                 raise InputError(f"has {len(cells)} cell(s) but the header has {max(keys) + 1}; add the missing ones")
             row = {key: _settled(key, cells[column], decimal, sheet.delimiter) for column, key in keys.items()}
             name = row.pop("name", None)
-            changes = {key: value for key, value in row.items() if value is not None}
+            if normal_key(name).rstrip(":") in _SUMMARIES:
+                raise InputError(f"{name!r} looks like a summary of the cases above it; delete the row, or rename it")
+            changes = {key: value for key, value in row.items() if value is not None and key not in _NOTES}
             label = f"row {number}" if name is None else " ".join(str(name).split())
             entries.append(Entry(f"row {number}", label, changes))
         except InputError as error:
@@ -62,18 +66,25 @@ def _keys(sheet: Sheet, scenario: Scenario, path: Path) -> dict[int, str]:
     problems = []
     for column, cell in enumerate(sheet.header[1]):
         try:
-            if cell is not None:
+            if cell is not None and normal_key(cell) in _NOTES:
+                keys[column] = normal_key(cell)
+            elif cell is not None:
                 if (key := proper_key(str(cell), scenario)) in keys.values():
                     raise InputError(f"{key} heads two columns; keep one")
                 keys[column] = key
         except InputError as error:
-            problems.append(f"row {sheet.header[0]} (the header), column {column + 1}: {error}")
+            hint = "" if "." in str(cell) else ' (a column headed "notes" is ignored)'
+            problems.append(f"row {sheet.header[0]} (the header), column {column + 1}: {error}{hint}")
     refuse_all(str(path), problems)
     return keys
 
 
 def _holds_numbers(key: str, cell: Any) -> bool:
-    return isinstance(cell, str) and not key.endswith(("name", "policy", "levels", "currency")) and "[" not in cell
+    return (
+        isinstance(cell, str)
+        and not key.endswith(("name", "policy", "levels", "currency", *_NOTES))
+        and "[" not in cell
+    )
 
 
 def _decimal_mark(sheet: Sheet, keys: dict[int, str]) -> str | None:
