@@ -36,7 +36,12 @@ def mean_durations(scenario: Scenario) -> Array:
     return np.vstack([np.eye(len(COUNTS)), durations[1:]])
 
 
-def long_run_costs(scenario: Scenario, counts: Array) -> Array:
-    """Cost per year from mean counts per cycle, which lie along the last axis."""
+def cost_and_length(scenario: Scenario, counts: Array) -> Array:
+    """From counts along the last axis, their cost and their years along the first."""
     complete = mean_durations(scenario)
-    return counts @ (prices(scenario).sum(axis=0) @ complete) / (counts @ (LENGTH @ complete))
+    return np.array([counts @ (prices(scenario).sum(axis=0) @ complete), counts @ (LENGTH @ complete)])
+
+
+def long_run_costs(scenario: Scenario, counts: Array) -> Array:
+    cost, length = cost_and_length(scenario, counts)
+    return cost / length

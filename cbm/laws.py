@@ -110,7 +110,7 @@ class Law:
 
     def age_under(self, other: "Law", age: float) -> float:
         """The age at which `other`, a law of the same family, has used up the quantile that this one has at `age`."""
-        if self.shape == other.shape or age == 0 or math.isinf(age):
+        if self.shape == other.shape or age / self.scale == 0 or math.isinf(age):
             return age * other.mean / self.mean
         if self.is_gamma:
             return math.exp(other.log_quantile(_gamma_score(self.shape, age / self.scale)))

@@ -87,6 +87,8 @@ class Condition(Table):
                 f"{key} = {_listed(getattr(self, key))} is past the limit: the cv must lie between {limits.CV[0]:g} "
                 f"and {limits.CV[1]:g}, which for a {self.law} law is a shape between {low:.5g} and {high:.5g}"
             )
+        if len(set(self.shape or self.cv or ())) > 1 and max(self.cv or implied) > limits.CV_BY_LEVEL:
+            raise InputError(f"a cv that differs by level is past the limit of {limits.CV_BY_LEVEL:g}; use one for all")
         if self.shape and self.cv and not _agree(implied, self.cv):
             raise InputError(f"shape gives a cv of {_listed(implied)}, but cv = {_listed(self.cv)}; keep one of them")
 

@@ -44,7 +44,7 @@ def run_kernel(
         (stages, cells, warps, *tables[3:]), random, paths, tallies, terms, blend, reduced, reached, seen
     )
     if events < 0:
-        raise endless_cycle()
+        raise endless_cycle(tables.limit)
     return Output(tallies, terms, reduced, reached, events)
 
 

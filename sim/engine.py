@@ -6,6 +6,8 @@ from functools import partial
 
 import numpy as np
 
+from cbm.laws import Array
+from cbm.limits import EVENTS_PER_CYCLE
 from sim import model
 from sim.streams import Purpose, stream
 from sim.system import Block, System
@@ -27,6 +29,7 @@ class Simulator:
     streams: Callable[[int], np.random.Generator]
     events_per_cycle: float
     largest_block: int
+    pilot: tuple[int, Array] | None  # the degrees of freedom and the scatter of its reduced counts
 
     def blocks(self, cycles: int) -> Iterator[tuple[int, int]]:
         """(index, size) of the blocks that make up `cycles`. They start small, so that convergence shows early."""
@@ -51,22 +54,23 @@ def prepare(
     on_compile: Callable[[], None] = lambda: None,
 ) -> Simulator:
     """Different `sample` numbers give independent runs from one seed. Only the compiled engine reduces variance."""
-    pilot = stream(seed, Purpose.PILOT, int(purpose), sample)
+    random, pilot = stream(seed, Purpose.PILOT, int(purpose), sample), None
     run: Run = partial(model.run_block, system)
     if engine == "simpy":
-        events = _events_per_cycle(run, pilot, _BLOCK_EVENTS[engine] // 10)
+        events = _events_per_cycle(run, random, _BLOCK_EVENTS[engine] // 10)
     else:
         from sim import compiled, reduction, tables
 
-        plain = tables.build_tables(system)
-        run = partial(compiled.run_block, system, plain, None)
+        table = tables.build_tables(system)
         with compiled.announcing(on_compile):
-            events = _events_per_cycle(run, pilot, _BLOCK_EVENTS[engine])
+            wary = partial(compiled.run_block, system, table._replace(limit=EVENTS_PER_CYCLE), None)
+            events = _events_per_cycle(wary, random, _BLOCK_EVENTS[engine])
+        blend = None
         if reduce_variance:
-            tuned = reduction.tune(plain, pilot, int(np.clip(_PILOT_EVENTS / events, 1, _PILOT_CYCLES)))
-            run = partial(compiled.run_block, system, *tuned)
+            table, blend, pilot = reduction.tune(table, random, int(np.clip(_PILOT_EVENTS / events, 1, _PILOT_CYCLES)))
+        run = partial(compiled.run_block, system, table, blend)
     largest = int(np.clip(_BLOCK_EVENTS[engine] / events, 2, _LARGEST_BLOCK))
-    return Simulator(run, partial(stream, seed, purpose, sample), events, largest)
+    return Simulator(run, partial(stream, seed, purpose, sample), events, largest, pilot)
 
 
 def _events_per_cycle(run: Run, random: np.random.Generator, budget: int) -> float:

@@ -147,12 +147,14 @@ def _run_cycle(
 ) -> int:
     """Add one cycle to `tally` and `terms`, and return how many events it took."""
     stages, cells, warps, interval, restart, limit = tables
-    path, depth, events, trunk_events = paths[0], 0, 0, 0
+    path, depth, events = paths[0], 0, 0
     path.stage = path.level = 0
     path.entering, path.trunk, path.weight, path.due = True, True, 1.0, interval
     while depth >= 0:
         path = paths[depth]
         stage, cell = stages[path.stage], cells[path.stage, path.level]
+        if cell.action == WATCH and not math.isinf(seen[path.stage, 0, 0]):
+            cell = cells[path.stage, -1]  # a survey needs only the first inspection with each reading
         if path.entering:
             if path.weight * stage.copies >= 2:
                 path.weight /= 2
@@ -172,8 +174,8 @@ def _run_cycle(
         terms[cell.terms + DECLINE_CONTROL] += path.weight * ((event == DECLINE) - cell.decline * years)
         if interval == 0:
             terms[cell.terms + INSPECTION_CONTROL] += path.weight * ((event == INSPECTION) - cell.inspection * years)
-        events, trunk_events = events + 1, trunk_events + path.trunk
-        if trunk_events > limit or events > limit * 2 ** len(paths):
+        events += 1
+        if events > limit:
             return -1
 
         if event == AGEING:

@@ -132,7 +132,7 @@ class Asset:
     def note(self, event: str, duration: float = 0.0) -> None:
         self.events += 1
         if self.events > EVENTS_PER_CYCLE:
-            raise endless_cycle()
+            raise endless_cycle(EVENTS_PER_CYCLE)
         if self.log is not None:
             time = self.env.now + sum(self.downtimes)
             self.log.append(Event(time, self.env.now, event, self.condition, self.substate, self.level, duration))

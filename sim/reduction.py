@@ -1,4 +1,4 @@
-"""Variance reduction, tuned on a pilot sample that is then thrown away, so the estimate stays unbiased.
+"""Variance reduction, tuned on a pilot sample whose costs are then thrown away, so the estimate stays unbiased.
 
 Splitting: a path that enters a rarely reached stage is halved into two of half the weight, so that the approach to
 failure is seen often. Controls: at each stage and level the kernel adds up quantities whose mean is zero by
@@ -9,7 +9,7 @@ import numpy as np
 
 from cbm.laws import Array
 from sim.compiled import run_kernel
-from sim.kernel import RESPONSES
+from sim.kernel import FAILURES, INSPECTIONS, MINORS, RESPONSES, UPTIME
 from sim.tables import Tables
 
 _STEEPNESS = 1.5  # a stage that is reached with chance p gets p^-1.5 copies; powers from 1.5 to 2 do about equally well
@@ -18,8 +18,10 @@ _EVIDENCE = 40  # cycles in which a control must be positive, and negative, befo
 _CHUNK = 2048
 
 
-def tune(tables: Tables, random: np.random.Generator, cycles: int) -> tuple[Tables, Array]:
-    """The tables with their splitting set, and the matrix that blends a cycle's terms into its reduced counts."""
+def tune(tables: Tables, random: np.random.Generator, cycles: int) -> tuple[Tables, Array, tuple[int, Array]]:
+    """The tables with their splitting set, the matrix that blends a cycle's terms into its reduced counts, and the
+    degrees of freedom and scatter of those counts in the pilot.
+    """
     first = max(cycles // 4, 1)
     reached = run_kernel(tables, random, first).reached / first
     stages = tables.stages.copy()
@@ -38,9 +40,9 @@ def tune(tables: Tables, random: np.random.Generator, cycles: int) -> tuple[Tabl
 
     blend = np.eye(tables.terms, RESPONSES)
     used = np.flatnonzero(np.minimum(above, below) >= _EVIDENCE)
-    if 0 < 10 * len(used) <= cycles:
-        spread = np.sqrt(covariance.diagonal()[used])[:, None]
-        correlation = covariance[np.ix_(used, used)] / (spread * spread.T) + 1e-6 * np.eye(len(used))
-        blend[used] = -np.linalg.solve(correlation, covariance[used, :RESPONSES] / spread) / spread
-    # Any coefficients are unbiased. Rounding hides last-bit differences between BLAS libraries and thread counts.
-    return tables, blend.astype(np.float32).astype(float)
+    used = used if 10 * len(used) <= cycles else used[:0]
+    spread = np.sqrt(covariance.diagonal()[used])[:, None]
+    correlation = covariance[np.ix_(used, used)] / (spread * spread.T) + 1e-6 * np.eye(len(used))
+    blend[used] = -np.linalg.solve(correlation, covariance[used, :RESPONSES] / spread) / spread
+    counts = blend[:, [UPTIME, INSPECTIONS, MINORS, FAILURES, FAILURES]] * [1, 1, 1, -1, 1]  # majors are 1 - failures
+    return tables, blend, (cycles - 1 - len(used), counts.T @ covariance @ counts)

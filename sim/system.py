@@ -8,8 +8,7 @@ from typing import NamedTuple
 
 from cbm.errors import InputError
 from cbm.laws import Array
-from cbm.limits import EVENTS_PER_CYCLE
-from cbm.policy import Policy, PolicyLike, check_policy
+from cbm.policy import Policy, PolicyLike, check_policy, first_substates
 from cbm.scenario import Scenario
 
 Shares = Sequence[Sequence[float]]
@@ -26,6 +25,16 @@ class System:
     @property
     def substates(self) -> int:
         return sum(map(len, self.shares))
+
+    def can_have(self, count: str) -> bool:
+        """Whether a cycle can have any "minors", "majors" or "failures" at all."""
+        firsts = first_substates(map(len, self.shares))
+        if count == "minors":
+            declining = (self.scenario.decline_rates(condition)[0] for condition in self.scenario.conditions)
+            latest = max(self.policy.thresholds[:-1], default=-1)
+            return any(rate and first <= latest for rate, first in zip(declining, firsts, strict=False))
+        worst_reading = firsts[-2] if self.scenario.assumptions.reading == "condition" else self.substates - 1
+        return count == "failures" or min(self.policy) < worst_reading
 
 
 class Block(NamedTuple):
@@ -56,9 +65,9 @@ def age_bounds(shares: Sequence[float]) -> list[float]:
     return [bound * (1 - 1e-9) for bound in accumulate(shares[:-1])]
 
 
-def endless_cycle() -> InputError:
+def endless_cycle(limit: int) -> InputError:
     return InputError(
-        f"A cycle did not end within {EVENTS_PER_CYCLE:,} events, so this asset is practically never renewed. "
+        f"A cycle did not end within {limit:,} events, so this asset is practically never renewed. "
         'Check the units of inspection.interval, decline_after and the means. With assumptions.clock = "restart", '
         "frequent changes of level can keep a sojourn from ever finishing."
     )

@@ -13,6 +13,7 @@ from cbm.scenario import Condition
 from sim import kernel
 from sim.system import System, age_bounds
 
+_PATIENCE = 50  # once the first cycles have ended, a far longer one is a heavy tail and worth the wait
 _MOST_CONTROLS = 240  # past this, neighbouring stages share their controls
 _SCORES = np.sinh(np.linspace(np.arcsinh(-60), np.arcsinh(9), 6000))  # interpolation moves an age by under 1e-6 of it
 _LAWS = {"exponential": kernel.GAMMA, "gamma": kernel.GAMMA, "weibull": kernel.WEIBULL, "lognormal": kernel.LOGNORMAL}
@@ -33,17 +34,24 @@ class Tables(NamedTuple):
 
 
 def build_tables(system: System, *, survey: bool = False) -> Tables:
-    """With `survey`, each sub-state is a stage and no inspection is skipped that any policy would act on."""
+    """With `survey`, each sub-state is a stage, and level 0 is watched until it has been inspected there.
+
+    `cells` has a last column beyond the levels: level 0 again, with its inspections skipped.
+    """
     scenario = system.scenario
     periodic = scenario.assumptions.inspections == "periodic"
     major = system.policy.orders_major(system.substates)
     firsts = first_substates(map(len, system.shares))
+    levels = len(scenario.levels)
+    columns = np.arange(levels + 1) % levels
     stage_rows: list[kernel.Table] = []
     cell_rows: list[kernel.Table] = []
     warps: list[list[list[float]]] = []
     for condition, shares, first in zip(scenario.conditions, system.shares, firsts, strict=False):
         # Up to the lowest threshold the sub-states are all alike. Beyond it they stay apart, as places to split paths.
         starts = [r for r in range(len(shares)) if r == 0 or survey or first + r > min(system.policy)]
+        if scenario.assumptions.reading == "condition" and not survey:
+            starts = [0]
         stages = _stages(condition, shares, starts, scenario.assumptions.reading)
         stages["first"] = sum(map(len, stage_rows))
         stages["after"], stages["warp"] = stages["first"] + len(stages), -1
@@ -51,30 +59,29 @@ def build_tables(system: System, *, survey: bool = False) -> Tables:
             stages["warp"] = len(warps)
             warps.append([list(map(Law(law.family, law.shape).log_quantile, _SCORES)) for law in condition.laws])
 
-        cells = np.zeros((len(starts), len(scenario.levels)), kernel.CELL)
-        cells["mean"], cells["decline"] = [law.mean for law in condition.laws], scenario.decline_rates(condition)
-        cells["action"] = kernel.MINOR
-        cells["action"][:, 0] = kernel.WATCH if survey else kernel.SKIP
-        cells["action"][major[first + np.array(starts)]] = kernel.MAJOR
+        cells = np.zeros((len(starts), len(columns)), kernel.CELL)
+        cells["mean"] = [condition.laws[level].mean for level in columns]
+        cells["decline"] = np.take(scenario.decline_rates(condition), columns)
+        cells["action"] = [kernel.WATCH if survey else kernel.SKIP, *[kernel.MINOR] * (levels - 1), kernel.SKIP]
+        cells["action"][:, :-1][major[first + np.array(starts)]] = kernel.MAJOR
         stage_rows.append(stages)
         cell_rows.append(cells)
 
     stages, cells = np.concatenate(stage_rows), np.concatenate(cell_rows)
-    cells["action"][0, 0] = kernel.SKIP  # no threshold lies below sub-state 0
     if not periodic:
         cells["inspection"] = (cells["action"] != kernel.SKIP) / scenario.inspection.interval
         cells["skipping"] = (cells["action"] == kernel.SKIP) / scenario.inspection.interval
     cells["rate"] = cells["decline"] + cells["inspection"]
-    count, levels = cells.shape
+    count = len(cells)
     groups = np.arange(count) * min(count, _MOST_CONTROLS // (kernel.CONTROLS * levels)) // count
-    cells["terms"] = kernel.RESPONSES + kernel.CONTROLS * (groups[:, None] * levels + np.arange(levels))
+    cells["terms"] = kernel.RESPONSES + kernel.CONTROLS * (groups[:, None] * levels + columns)
     return Tables(
         stages,
         cells,
         np.array(warps, dtype=float).reshape(len(warps), levels, len(_SCORES)),
         scenario.inspection.interval if periodic else 0.0,
         scenario.assumptions.clock == "restart",
-        EVENTS_PER_CYCLE,
+        _PATIENCE * EVENTS_PER_CYCLE,
     )
 
 

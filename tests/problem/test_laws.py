@@ -51,5 +51,6 @@ def test_carried_wear_keeps_its_quantile(family, first_cv, second_cv, score):
 def test_wear_is_carried_where_its_probability_underflows():
     first, second = Law("gamma", 5000), Law("gamma", 4000)
     assert twin(first).cdf(0.3) == 0
+    assert Law("gamma", 0.05, 10).age_under(second, 5e-324) < 1e-300
     assert 0.2 < first.age_under(second, 0.3) < 0.3
     assert second.age_under(first, first.age_under(second, 0.3)) == pytest.approx(0.3, rel=1e-8)

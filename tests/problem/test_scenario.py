@@ -90,6 +90,7 @@ def test_default_phases(law, key, value, phases):
         ({"surrogate.fit": "given"}, "S1.phase_means is missing"),
         ({"condition.S1.phase_means": [[1, 2], [1], [1]]}, "same number"),
         ({"condition.S1.shape": 1e9}, "past the limit"),
+        ({"condition.S1.cv": [6, 1, 1]}, "differs by level is past the limit"),
         ({"condition.S1.shape": 900}, "900 phases.*surrogate.phases"),
         ({"surrogate.phases": 201}, "past the limit"),
         ({"policy": "7,7,8"}, "--policy"),

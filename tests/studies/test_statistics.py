@@ -5,8 +5,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
-from support import bridge, estimate, small
+from support import bridge, estimate, score, small, tables
 
+from cbm import load_scenario
 from cbm.costs import prices
 from sim.engine import prepare
 from validation import solve
@@ -45,14 +46,35 @@ def test_intervals_cover_the_truth_as_often_as_they_claim(options):
 def test_a_run_does_not_stop_before_it_has_seen_the_failures_that_matter():
     scenario = bridge({"replacement.cost": 2e8})
     short = estimate(scenario, "2,3,3", cycles=2000)
-    assert not short.enough_failures
+    assert set(short.too_few) == {"failures"}
     assert "too few" in short.warnings[0]
     assert estimate(scenario, "2,3,3", precision="5%").failures >= 100
 
 
+def rare_decline(years, minor_cost):
+    """All else is constant or cancelled by the controls, so the decline holds all the variance."""
+    changes = {f"{name}.duration": 0 for name in ("inspection", "minor", "major", "replacement")}
+    changes |= {"condition.C0.shape": 4, "condition.C0.mean": 10, "inspection.cost": 0, "major.cost": 900}
+    return load_scenario(tables(1, 2), changes | {"environment.decline_after": years, "minor.cost": minor_cost})
+
+
+def test_a_run_does_not_stop_before_it_has_seen_a_rare_and_dear_minor_maintenance():
+    scenario = rare_decline(50_000, 1e5)
+    truth = solve(scenario, "3,3").cost
+    assert all(score(estimate(scenario, "3,3", precision="0.5%", seed=seed), truth) < 4 for seed in range(8))
+    assert "minor maintenance" in estimate(scenario, "3,3", cycles=1000).warnings[0]
+
+
+def test_a_short_run_covers_the_truth_where_controls_leave_only_rare_events():
+    scenario = rare_decline(2000, 100)
+    truth = solve(scenario, "3,3").cost
+    runs = [estimate(scenario, "3,3", cycles=1000, seed=seed) for seed in range(150)]
+    assert stats.binomtest(sum(run.low <= truth <= run.high for run in runs), 150, 0.95).pvalue > 0.002
+
+
 def test_failures_that_cannot_matter_are_not_waited_for():
     found = estimate(bridge({"inspection.interval": "1 week"}, inspections="periodic"), "0,0,0", precision="1%")
-    assert (found.failures, found.converged, found.enough_failures) == (0, True, False)
+    assert (found.failures, found.converged, found.too_few) == (0, True, {"failures": 0})
     assert found.cycles < 10_000
 
 
@@ -93,27 +115,41 @@ def test_the_engine_check_does_not_cry_wolf_at_rare_events(size):
     )
 
 
+def select(costs, systems, indifference, most):
+    """Selection among observations of length 1."""
+
+    def observe(alive, numbers):
+        found = costs(alive, len(numbers))
+        return np.stack([found, np.ones_like(found)], axis=1)
+
+    return select_cheapest(observe, systems, 0.95, indifference, most)
+
+
 def test_selection_keeps_its_promise_in_the_hardest_case():
     """Every rival is exactly one indifference zone behind, with unequal spread and shared noise."""
-    means, spreads = np.array([101.0] * 9 + [100.0])[::-1], np.linspace(3, 1, 10)
+    means, spreads, random = np.array([100.0] + [101.0] * 9), np.linspace(3, 1, 10), np.random.default_rng(1)
 
-    def wins(seed):
-        random = np.random.default_rng(seed)
+    def costs(alive, rows):
+        return random.normal(means[alive], spreads[alive], (rows, len(alive))) + random.normal(size=(rows, 1))
 
-        def observe(alive, numbers):
-            return random.normal(means[alive], spreads[alive], (len(numbers), len(alive))) + random.normal(
-                size=(len(numbers), 1)
-            )
-
-        return select_cheapest(observe, 10, 0.95, 0.01, 10**6).best == 0
-
-    assert sum(map(wins, range(400))) >= 0.95 * 400
+    assert sum(select(costs, 10, 0.01, 10**6).best == 0 for _ in range(400)) >= 0.95 * 400
 
 
-def test_selection_ends_on_ties_and_owns_up_to_its_cap():
+def test_selection_is_not_misled_by_the_bias_of_a_short_batchs_ratio():
+    """The first system costs 1 in the long run, but the mean of its batches' ratios is 1.33."""
     random = np.random.default_rng(1)
-    tied = select_cheapest(lambda alive, rows: random.normal(9, 1, (len(rows), 1)) + 0 * alive, 3, 0.95, 0.01, 99)
+
+    def observe(alive, numbers):
+        lengths = np.column_stack([random.gamma(4, 1 / 4, len(numbers)), np.full(len(numbers), 1 / 1.1)])[:, alive]
+        return np.stack([np.ones_like(lengths), lengths], axis=1)
+
+    assert select_cheapest(observe, 2, 0.95, 0.02, 10**6).best == 0
+
+
+def test_selection_drops_the_hopeless_ends_on_ties_and_owns_up_to_its_cap():
+    random = np.random.default_rng(1)
+    hopeless = select(lambda alive, rows: random.normal(1, 0.1, (rows, len(alive))) * 1e6**alive, 2, 0.001, 99)
+    assert (hopeless.best, hopeless.converged) == (0, True)
+    tied = select(lambda alive, rows: random.normal(9, 1, (rows, 1)) + 0 * alive, 3, 0.01, 99)
     assert (tied.best, tied.converged, tied.observations) == (2, True, 20)
-    assert not select_cheapest(
-        lambda alive, rows: random.normal(9, 1, (len(rows), len(alive))), 3, 0.95, 1e-4, 30
-    ).converged
+    assert not select(lambda alive, rows: random.normal(9, 1, (rows, len(alive))), 3, 1e-4, 30).converged

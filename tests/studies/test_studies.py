@@ -59,6 +59,12 @@ def test_simulation_can_choose_the_interval():
     assert true_costs[result.inspection_interval] <= min(true_costs.values()) * 1.005
 
 
+def test_frequent_inspections_do_not_stall_a_selection():
+    scenario = small({"inspection.interval": "10 seconds", "inspection.duration": 0, "inspection.cost": 0})
+    found = optimize(scenario, model="simulation", cycles=1000)
+    assert solve(scenario, found.policy, model="exact").cost <= optimize(scenario, model="exact").cost * 1.001
+
+
 def test_too_many_policies_to_simulate_are_refused():
     with pytest.raises(InputError, match="limit of 5,000"):
         optimize(load_scenario(tables(9, 5)), model="simulation")

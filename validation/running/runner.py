@@ -19,7 +19,8 @@ from validation.errors import Interrupted
 from validation.running.checkpoint import Checkpoint
 from validation.running.pools import Pool, open_pool
 from validation.running.settings import Execution, Settings
-from validation.statistics.estimate import Estimate, Estimator, Stop, Tally
+from validation.statistics.estimate import Estimate, Stop
+from validation.statistics.estimator import Estimator, Tally
 from validation.statistics.moments import Sample
 
 State = TypeVar("State")
@@ -51,8 +52,8 @@ class Runner:
 
         Ctrl-C raises `Interrupted`, whose result is the estimate so far.
         """
-        settings, estimator = self.settings, Estimator(system.scenario, self.settings.confidence)
-        simulator = self.prepare(system, sample=sample)
+        settings, simulator = self.settings, self.prepare(system, sample=sample)
+        estimator = Estimator(system, settings.confidence, simulator.pilot)
         limit = min(settings.cycles, settings.max_cycles or settings.cycles) if settings.cycles else self.cap(simulator)
 
         def is_done(tally: Tally) -> bool:

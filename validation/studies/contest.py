@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from analytic.fit import Surrogate
 from analytic.search import Ranking, rank_policies
-from cbm.costs import long_run_costs
+from cbm.costs import cost_and_length
 from cbm.laws import Array
 from cbm.policy import Policy
 from sim.streams import Purpose, stream
@@ -23,7 +23,7 @@ from validation.statistics.estimate import Estimate, Interval
 from validation.statistics.selection import FIRST_STAGE, Selection, select_cheapest
 from validation.studies.subject import Subject
 
-_BATCH = (256, 8192)  # cycles in one observation: enough for a ratio of means to be near normal and unbiased
+_BATCH = (256, 8192)  # cycles in one observation: enough for its totals to be near normal
 
 
 @dataclass(frozen=True)
@@ -139,8 +139,8 @@ def _select(
 def _observation(
     fields: list[tuple[System, NDArray[np.int64]]], engine: str, seed: int, cycles: int, number: int
 ) -> Array:
-    """Each surviving policy's cost per year over one batch of cycles."""
+    """Each surviving policy's total cost and length over one batch of cycles."""
     from sim.survey import survey
 
     counts = [survey(*field, engine, stream(seed, Purpose.SELECTION, 0, number), cycles) for field in fields]
-    return long_run_costs(fields[0][0].scenario, np.concatenate(counts))
+    return cost_and_length(fields[0][0].scenario, np.concatenate(counts))

@@ -155,7 +155,8 @@ def conclude(
     verdict = judge(analytic.cost, real, settings.tolerance)
     needed = cycles_to_decide(analytic.cost, real, settings.tolerance, estimate.cycles)
     warnings = [*(subject.policy.warnings if claim else subject.warnings), *estimate.warnings]
-    if exact and abs(exact.cost - real.value) > THRESHOLD * real.standard_error + 1e-7 * abs(exact.cost):
+    allowed = THRESHOLD * real.standard_error + 1e-7 * abs(real.value)
+    if exact and not estimate.too_few and abs(exact.cost - real.value) > allowed:
         warnings.append(
             f"The exact solver gives {exact.cost:.8g} but the simulation {real.value:.8g}, over {THRESHOLD:g} standard "
             "errors apart. Do not trust this verdict. If it persists with more cycles, it is a fault in cbmval."
@@ -182,12 +183,15 @@ def _cross_checked(result: ValidateResult, subject: Subject, records: Sample) ->
     """Run the SimPy model for a fixed number of events. It simulates every inspection, so those count."""
     events = float(records.mean[1:3].sum()) * 1.2 + subject.system.substates
     cycles = min(int(_CHECK_EVENTS / events), _CHECK_CYCLES[1])
+    note = "The SimPy cross-check was left out: this scenario's cycles have too many events for a brief run."
     if cycles < _CHECK_CYCLES[0]:
-        note = "The SimPy cross-check was left out: this scenario has too many inspections in a cycle for a brief run."
         return replace(result, warnings=(*result.warnings, note))
-    simulator = prepare(subject.system, "simpy", result.simulated.seed, purpose=Purpose.CROSS_CHECK)
-    cycles = max(min(cycles, int(_CHECK_EVENTS / simulator.events_per_cycle)), 2)
-    brief, total = summarise_block(simulator, 0, cycles).plain, prices(subject.scenario).sum(axis=0)
+    try:
+        simulator = prepare(subject.system, "simpy", result.simulated.seed, purpose=Purpose.CROSS_CHECK)
+        cycles = max(min(cycles, int(_CHECK_EVENTS / simulator.events_per_cycle)), 2)
+        brief, total = summarise_block(simulator, 0, cycles).plain, prices(subject.scenario).sum(axis=0)
+    except InputError:  # a cycle in a heavy tail was too long for SimPy
+        return replace(result, warnings=(*result.warnings, note))
     cost = Interval.around(*brief.ratio(total, LENGTH), result.simulated.confidence, cycles)
     if differing := disagreements(records, brief, total):
         raise EngineDisagreementError(
