@@ -66,7 +66,7 @@ class Surrogate:
         message = (
             f"The cv of {', '.join(wide)} is above 1. Phases in series cannot spread so widely, and understate it."
         )
-        return [message] if wide else []
+        return [*self.scenario.warnings, *([message] if wide else [])]
 
 
 def fit_surrogate(scenario: Scenario) -> Surrogate:

@@ -6,6 +6,12 @@ from collections.abc import Callable, Iterable
 from typing import Any, TypeVar
 
 T = TypeVar("T")
+_SYNONYMS = {
+    **dict.fromkeys(("beta", "k", "sigma"), "shape"),
+    **dict.fromkeys(("eta", "theta", "median"), "scale"),
+    **dict.fromkeys(("mtbf", "mttf", "life"), "mean"),
+    "distribution": "law",
+}
 
 
 class InputError(ValueError):
@@ -23,7 +29,8 @@ def warn(message: str) -> None:
 def suggest(word: str, known: Iterable[str]) -> str:
     """Advice for a word that is not known: the nearest known one, or else all of them."""
     spellings = {name.casefold(): name for name in known}
-    nearest = difflib.get_close_matches(word.casefold(), spellings, n=1)
+    meant = _SYNONYMS.get(word.casefold(), "")
+    nearest = [meant] if meant in spellings else difflib.get_close_matches(word.casefold(), spellings, n=1, cutoff=0.7)
     return f"did you mean {spellings[nearest[0]]!r}?" if nearest else "use one of " + ", ".join(spellings.values())
 
 

@@ -1,6 +1,7 @@
 """The kinds of value in a scenario: how each is read, checked and written back."""
 
 import math
+import re
 from collections.abc import Callable, Mapping
 from contextvars import ContextVar
 from typing import Annotated, Any, NamedTuple, get_args
@@ -9,7 +10,7 @@ import numpy as np
 from pydantic import BeforeValidator, PlainSerializer
 
 from cbm import limits
-from cbm.errors import InputError, choose
+from cbm.errors import InputError, choose, warn
 from cbm.units import format_time, parse_count, parse_money, parse_number, parse_time, tidy
 
 
@@ -112,19 +113,27 @@ def _each(read: Callable[[Any], Any], values: Any) -> tuple[Any, ...]:
     return tuple(items)
 
 
+def check_units(values: Any) -> None:
+    """In a list, a unit after the last item does not reach the others."""
+    has_unit = [re.search(r"\d\s*[^\W\d]+\.?\s*$", str(value)) is not None for value in values]
+    if len(has_unit) > 1 and has_unit[-1] and not any(has_unit[:-1]) and "never" not in str(values).lower():
+        warn(f"In {', '.join(map(str, values))}, only the last item has a unit. The others are read as years.")
+
+
 def _per_level(read: Callable[[Any], Any], *, steps: bool = False) -> BeforeValidator:
     """Reads one value per level, or per step between levels. A single value stands for all."""
 
     def read_all(value: Any) -> tuple[Any, ...]:
         frame = FRAME.get()
         count = None if frame is None or frame.levels is None else frame.levels - steps
-        if isinstance(value, str) and count and count > 1 and value.count(",") == count - 1:
+        if isinstance(value, str) and count and count > 1 and value.count(",") == count - 1 and "[" not in value:
             raise InputError(f"ambiguous; put a list in brackets, as in [{value}], and write one number without commas")
         if not is_list(value):
             return (read(value),) * (1 if count is None else count)
         if count is not None and len(value) != count:
             what = "step from one level to the next" if steps else "level"
             raise InputError(f"has {len(value)} item(s) but needs {count}, one per {what}")
+        check_units(value)
         return _each(read, value)
 
     return BeforeValidator(read_all)

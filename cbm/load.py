@@ -1,5 +1,6 @@
 """Scenarios from files, shipped names and dictionaries, with every problem reported at once."""
 
+import os
 import tomllib
 import unicodedata
 from collections.abc import Mapping
@@ -14,6 +15,7 @@ from cbm.fields import normal_keys
 from cbm.files import PathLike, decode, read_bytes, read_json, require_writable, write_atomically
 from cbm.overrides import TABLES, apply_overrides
 from cbm.scenario import Scenario
+from cbm.units import looks_grouped
 
 SHIPPED = ("bridge", "bridge-table2", "bridge-table4", "pump")
 
@@ -26,6 +28,8 @@ def load_scenario(
     `overrides` maps dotted keys to new values, as in ``{"condition.*.shape": 2}``.
     Raises `InputError`, which lists all that is wrong.
     """
+    if not isinstance(source, Scenario | Mapping | str | os.PathLike) or not isinstance(overrides or {}, Mapping):
+        raise InputError('expected a file, a name or a dictionary, and changes such as {"inspection.cost": 50}')
     if isinstance(source, Scenario):
         label, data = source.name, source.to_dict()
     elif isinstance(source, Mapping):
@@ -53,6 +57,8 @@ def build_scenario(data: Mapping[str, Any], overrides: Mapping[str, Any]) -> tup
 
 def write_template(path: PathLike, *, overwrite: bool = False) -> Path:
     """Write a commented scenario to start from."""
+    if Path(path).suffix.lower() == ".json":
+        raise InputError(f"{path}: a scenario is TOML; end its name in .toml")
     require_writable(Path(path), overwrite=overwrite)
     write_atomically(Path(path), _shipped_text("template"))
     return Path(path)
@@ -76,7 +82,8 @@ def _read(source: PathLike) -> dict[str, Any]:
         raise InputError(f"{error}{hint}") from None
     text = decode(content, path)
     try:
-        return tomllib.loads(text)
+        # A number such as 250.000 stays text, so that its key can ask whether thousands were meant.
+        return tomllib.loads(text, parse_float=lambda number: number if looks_grouped(number) else float(number))
     except (ValueError, RecursionError) as error:
         raise InputError(f"{path}: not valid TOML: {error}{_offending_line(text, str(error))}") from None
 

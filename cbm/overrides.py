@@ -67,16 +67,21 @@ def resolve_key(key: str, conditions: Iterable[str]) -> tuple[str, ...]:
             if normal_key(name) == normal_key(middle):
                 return table, name, field
         raise InputError(f"{key}: no condition is named {middle!r}; {suggest(middle, [*names, '*'])}")
-    known = ["name", "currency", "policy"]
-    for title, model in TABLES.items():
-        prefixes = [f"{title}.{name}" for name in ("*", *names)] if title == "condition" else [title]
-        known += [f"{prefix}.{name}" for prefix in prefixes for name in model.model_fields]
     if table == "policy":
         raise InputError("the policy is not part of a scenario; give it with --policy")
-    advice = suggest(key, [name for name in known if name.endswith("." + table)] or known)
-    if len(advice) > 200:
-        advice = "keys look like inspection.interval or condition.NAME.shape"
-    raise InputError(f"unknown key {key!r}; {advice}")
+    if "(" in key.rpartition(".")[2]:
+        raise InputError(f'unknown key {key!r}; take the unit off the key and put it in each value, as in "720 h"')
+    if table in TABLES and rest and bool(middle) == (table == "condition"):
+        raise InputError(f"unknown key {key!r}; {suggest(field, TABLES[table].model_fields)}")
+    known = [
+        f"{title}{'.*' * (title == 'condition')}.{name}"
+        for title, model in TABLES.items()
+        for name in model.model_fields
+    ]
+    advice = suggest(
+        key, [name for name in known if name.endswith("." + table)] or ["name", "currency", "policy", *known]
+    )
+    raise InputError(f"unknown key {key!r}; {advice if len(advice) < 200 else 'keys look like inspection.interval'}")
 
 
 def apply_overrides(data: Mapping[str, Any], overrides: Mapping[str, Any]) -> tuple[dict[str, Any], list[str]]:

@@ -10,6 +10,7 @@ from pydantic import BaseModel, ConfigDict, Field, field_validator, model_valida
 from cbm import fields, limits
 from cbm.errors import InputError
 from cbm.laws import Family, Law, shape_for_cv
+from cbm.units import format_time
 
 FORMAT = 1
 Inspections = Literal["poisson", "periodic"]
@@ -160,6 +161,20 @@ class Scenario(Table):
     def substates(self) -> tuple[int, ...]:
         """How many sub-states (phases of the surrogate) each condition has."""
         return tuple(self._phase_count(condition) for condition in self.conditions)
+
+    @property
+    def warnings(self) -> list[str]:
+        """What is allowed, but more likely a slip."""
+        notes = []
+        life = sum(max(law.mean for law in condition.laws) for condition in self.conditions)
+        if self.inspection.interval > life:
+            notes.append(
+                f"inspection.interval is {format_time(self.inspection.interval)}, longer than the mean life of at most "
+                f"{format_time(life)}. A bare number is years."
+            )
+        if self.surrogate.fit != "given" and any(condition.phase_means for condition in self.conditions):
+            notes.append('phase_means is not used, since surrogate.fit is not "given".')
+        return notes
 
     def decline_rates(self, condition: Condition) -> tuple[float, ...]:
         """The rate per year of leaving each level for the next; 0 at the worst."""

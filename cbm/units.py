@@ -42,6 +42,11 @@ def is_ambiguous(text: str, mark: str) -> bool:
     return re.fullmatch(rf"[+-]?[1-9]\d{{0,2}}{re.escape(mark)}\d{{3}}", text) is not None
 
 
+def looks_grouped(text: str) -> bool:
+    """Whether a number such as 20.000 more likely has a dot for thousands than three decimals."""
+    return is_ambiguous(text, ".") and text.endswith("0")
+
+
 def _ambiguity(text: str, mark: str) -> InputError:
     whole, decimals = text.split(mark)
     return InputError(f"{text} is ambiguous; write {whole}{decimals} or {float(f'{whole}.{decimals}'):g}")
@@ -122,6 +127,10 @@ def parse_time(value: object, *, needs_unit: bool = False) -> float:
     unit = _SHORT.get(singular, singular)
     if unit not in _PER_YEAR:
         raise InputError(f"unknown unit {match[2]!r}; {suggest(word, (name + 's' for name in _PER_YEAR))}")
+    if looks_grouped(match[1]):
+        raise _ambiguity(match[1], ".")
+    if re.search(r"[^\W\deE]", match[1]):
+        raise InputError('expected one number and one unit, such as "18 months"')
     return parse_number(match[1]) / _PER_YEAR[unit]
 
 

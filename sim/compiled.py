@@ -10,7 +10,7 @@ from numba.core import event
 from cbm.costs import COUNTS, RECORD
 from cbm.laws import Array
 from sim import kernel
-from sim.system import Block, System, endless_cycle
+from sim.system import Block, EndlessCycleError, System
 from sim.tables import Tables
 
 
@@ -44,7 +44,7 @@ def run_kernel(
         (stages, cells, warps, *tables[3:]), random, paths, tallies, terms, blend, reduced, reached, seen
     )
     if events < 0:
-        raise endless_cycle(tables.limit)
+        raise EndlessCycleError(tables.limit)
     return Output(tallies, terms, reduced, reached, events)
 
 

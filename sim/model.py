@@ -14,7 +14,7 @@ import simpy
 from cbm.costs import COUNTS, RECORD
 from cbm.laws import Array, Law
 from cbm.limits import EVENTS_PER_CYCLE
-from sim.system import Block, System, age_bounds, endless_cycle
+from sim.system import Block, EndlessCycleError, System, age_bounds
 
 Process = Generator[simpy.Event, Any, None]
 ACTIVITIES = ("inspection", "minor", "major", "replacement")
@@ -132,7 +132,7 @@ class Asset:
     def note(self, event: str, duration: float = 0.0) -> None:
         self.events += 1
         if self.events > EVENTS_PER_CYCLE:
-            raise endless_cycle(EVENTS_PER_CYCLE)
+            raise EndlessCycleError(EVENTS_PER_CYCLE)
         if self.log is not None:
             time = self.env.now + sum(self.downtimes)
             self.log.append(Event(time, self.env.now, event, self.condition, self.substate, self.level, duration))

@@ -65,9 +65,12 @@ def age_bounds(shares: Sequence[float]) -> list[float]:
     return [bound * (1 - 1e-9) for bound in accumulate(shares[:-1])]
 
 
-def endless_cycle(limit: int) -> InputError:
-    return InputError(
-        f"A cycle did not end within {limit:,} events, so this asset is practically never renewed. "
-        'Check the units of inspection.interval, decline_after and the means. With assumptions.clock = "restart", '
-        "frequent changes of level can keep a sojourn from ever finishing."
-    )
+class EndlessCycleError(InputError):
+    """A cycle took more events than the limit, which is this error's one argument."""
+
+    def __str__(self) -> str:
+        return (
+            f"A cycle did not end within {self.args[0]:,} events, so this asset is practically never renewed. "
+            'Check the units of inspection.interval, decline_after and the means. With assumptions.clock = "restart", '
+            "frequent changes of level can keep a sojourn from ever finishing."
+        )

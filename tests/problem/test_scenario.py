@@ -70,7 +70,11 @@ def test_default_phases(law, key, value, phases):
 @pytest.mark.parametrize(
     ("changes", "message"),
     [
-        ({"inspection.intervall": 2}, "did you mean 'inspection.interval'"),
+        ({"inspection.intervall": 2}, "did you mean 'interval'"),
+        ({"inspecton.interval": 2}, "did you mean 'inspection.interval'"),
+        ({"condition.S1.beta": 2}, "did you mean 'shape'"),
+        ({"inspection.interval (h)": 2}, "unit off the key"),
+        ({"inspection.interval": "20.000 h"}, "ambiguous"),
         ({"condition.S9.shape": 2}, "no condition is named 'S9'"),
         ({"condition.S1.rate": 60 / 3.8, "condition.S1.mean": 60}, "contradict.*rate gives 0.24067 years"),
         ({"condition.S1.cv": 0.3, "condition.S1.shape": 3.8}, "keep one"),
@@ -174,6 +178,21 @@ def test_unreadable_files(tmp_path, content, message):
     (path := tmp_path / "bad.toml").write_bytes(content)
     with pytest.raises(InputError, match=message):
         load_scenario(path)
+
+
+def test_a_dot_for_thousands_in_a_cost_is_not_taken_for_decimals(tmp_path):
+    (path := tmp_path / "dots.toml").write_text(TEXT.replace("3.8", "3.800"))
+    assert load_scenario(path) == bridge()
+    path.write_text(TEXT.replace("300000", "300.000"))
+    with pytest.raises(InputError, match=r"replacement.cost.*ambiguous"):
+        load_scenario(path)
+
+
+def test_likely_slips_are_pointed_out():
+    assert "720 years" in bridge({"inspection.interval": 720}).warnings[0]
+    assert "not used" in bridge({"condition.S1.phase_means": [[1]] * 3}).warnings[0]
+    with pytest.warns(match="only the last item has a unit"):
+        bridge({"condition.S1.mean": "[200, 120, 60 h]"})
 
 
 def test_a_missing_file_suggests_a_shipped_name():

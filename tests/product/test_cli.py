@@ -108,8 +108,20 @@ def test_an_unwritable_folder_is_found_before_the_run(cli, monkeypatch):
 
 @pytest.mark.parametrize("command", [["fit"], ["solve"], ["optimize"], ["check", DATA / "released/baseline.json"]])
 def test_commands_show_the_means_that_they_understood(cli, command):
-    assert "S2 gamma 0.513 0.241" not in cli(*command).words
-    assert "S2 gamma 0.513 38 38 38" in cli(*command, "--set", "condition.S2.rate=0.1").words
+    words = cli(*command, "--set", "condition.S2.rate=0.1").words
+    assert "S2 gamma 0.513 38 years 38 years 38 years" in words
+    assert "inspection every 2 years 4 hours" in words
+
+
+def test_a_policy_is_put_in_the_inspectors_terms(cli):
+    assert "7 means after 43 years of mild wear in S2" in cli("solve", "--set", "assumptions.reading=age").words
+
+
+@pytest.mark.skipif(not Path("/dev/full").exists(), reason="needs a device that is always full")
+def test_a_result_that_cannot_be_printed_is_still_saved(tmp_path):
+    with Path("/dev/full").open("w") as full:
+        done = subprocess.run([*COMMAND, "solve", "--out", tmp_path], stdout=full, stderr=subprocess.PIPE, text=True)
+    assert (done.returncode, "Traceback" in done.stderr, (tmp_path / "result.json").exists()) == (2, False, True)
 
 
 def test_init_gives_a_scenario_that_works(cli):

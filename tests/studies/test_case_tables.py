@@ -66,6 +66,15 @@ def test_a_workbook_as_people_save_it(tmp_path):
     )
 
 
+def test_a_unit_in_a_cells_format_counts(tmp_path):
+    def formats(book):
+        book.active["A2"].number_format, book.active["C2"].number_format = '0 "h"', '"£"#,##0'
+
+    rows = [["inspection.interval", "minor.duration", "minor.cost"], [720, datetime.timedelta(hours=30), 5]]
+    expected = bridge({"inspection.interval": "720 h", "minor.duration": "108000 s", "minor.cost": 5})
+    assert read(workbook(tmp_path / "a.xlsx", rows, formats))[0][1] == expected
+
+
 def test_a_merged_cell_holds_for_all_its_rows(tmp_path):
     path = workbook(tmp_path / "a.xlsx", ROWS, lambda book: book.active.merge_cells("C2:C3"))
     assert read(path)[1][1].conditions[1].shape == (2.5,) * 3
@@ -75,7 +84,7 @@ def test_a_merged_cell_holds_for_all_its_rows(tmp_path):
     ("text", "message"),
     [
         ("name,major.cost\n\na,1\nb,x\nc,2\nd,inf\n", r"(?s)2 problems.*row 4: major.cost = 'x'.*row 6"),
-        ("name,major.cots\na,1\n", r"column 2: unknown key 'major.cots'; did you mean 'major.cost'"),
+        ("name,major.cots\na,1\n", r"column 2: unknown key 'major.cots'; did you mean 'cost'"),
         ("major.cost,Major.Cost\n1,2\n", "two columns"),
         ("name,policy\na,7,7,8\n", "row 2: a value has no header"),
         ("name,major.cost,minor.cost\na,1\n", "row 2: has 2 cell"),

@@ -45,6 +45,13 @@ def test_the_command_records_checks_and_names_the_worse_case(cli, tmp_path):
     assert "out of range" in cli("check", "b.json", "--set", "surrogate.phases=1").err
 
 
+def test_recording_never_replaces_a_scenario(cli, tmp_path):
+    cli("init", "mine.toml")
+    assert "not a baseline" in cli("check", "mine.toml", "--record", "--overwrite").err
+    assert cli("solve", "--prism", "mine.toml", "--overwrite").code == 2
+    assert cli("solve", "mine.toml").code == 0
+
+
 def test_another_scenario_can_stand_in(tmp_path):
     record_baseline(path := tmp_path / "b.json", small({"condition.*.shape": 2}), "1,2")
     assert not check(path, small({"condition.*.shape": 1.5})).passed

@@ -117,7 +117,7 @@ def test_a_checkpoint_serves_its_own_run_only(tmp_path):
         explain(small({"minor.cost": 1}), "2,3", cycles=100, checkpoint=tmp_path)
     with pytest.raises(InputError, match="differs in: seed"):
         explain(small(), cycles=100, seed=2, checkpoint=tmp_path)
-    job = next(tmp_path.glob("job-*"))
+    job = min(tmp_path.glob("job-*"))
     job.write_text(re.sub(r"\b100,", "101,", job.read_text(), count=1))
     with pytest.raises(InputError, match="damaged"):
         explain(small(), cycles=100, checkpoint=tmp_path)

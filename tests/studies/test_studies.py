@@ -90,6 +90,14 @@ def test_all_policies_follow_each_cases_sub_states():
     assert result.to_frame().groupby("surrogate.phases")["policy"].nunique().to_dict() == {1: 3, 2: 10}
 
 
+def test_a_sweep_shows_what_it_understood():
+    result = sweep(small(), vary={"condition.B.rate": [0.52, 2.6]}, cycles=10)
+    assert "condition.B.rate=2.6 B gamma 0.62 1 year, 1 year" in " ".join(str(result).split())
+    result = sweep(small(), vary={"inspection.interval": "6 months,2"}, cycles=10)
+    assert result.to_frame()["inspection.interval"].tolist() == [0.5, 2]
+    assert result.plot().axes[0].get_xlabel() == "inspection.interval (years)"
+
+
 def test_a_case_that_fails_loses_no_other():
     result = sweep(bridge(ENDLESS), "7,7,8", vary={"assumptions.clock": ["restart", "carry"]}, cycles=4)
     document = result.to_dict()
@@ -105,6 +113,7 @@ def test_a_case_that_fails_loses_no_other():
         ({"minor.cots": [1]}, "did you mean"),
         ({"minor.duration": ["1 day", 2]}, "minor.duration=2.*unit"),
         ({"minor.cost": []}, "list of values"),
+        ({"major.cost": "60,000,80,000"}, "thousands"),
         ({}, "needs cases"),
     ],
 )

@@ -1,17 +1,20 @@
 """The cells of a CSV or xlsx file, with the row numbers that its author sees."""
 
 import csv
+import datetime
 import io
+import re
 import warnings
 import zipfile
 from collections.abc import Callable, Iterable
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from cbm import limits
 from cbm.errors import InputError
 from cbm.files import decode, read_bytes
-from cbm.units import tidy
+from cbm.units import parse_time, tidy
 
 Row = tuple[int, list[Any]]
 Score = Callable[[list[Any]], int]  # how much a row looks like the header
@@ -115,4 +118,20 @@ def _filled_in(sheet: Sheet, formulas: Any, path: Path) -> Sheet:
                     f"{path}: row {cell.row}: the formula in {cell.coordinate} has no saved value; "
                     "open the workbook in a spreadsheet program and save it, or type the value"
                 )
+            if cell.row in rows:
+                rows[cell.row][cell.column - 1] = _as_shown(rows[cell.row][cell.column - 1], cell.number_format)
     return sheet
+
+
+def _as_shown(value: Any, number_format: str) -> Any:
+    """A time whose unit is in the cell's format, such as 0 "h" or [h]:mm, as text with that unit."""
+    if isinstance(value, datetime.time):
+        value = datetime.timedelta(hours=value.hour, minutes=value.minute, seconds=value.second)
+    if isinstance(value, datetime.timedelta):
+        return f"{value.total_seconds():.17g} seconds"
+    literal = "".join(map("".join, re.findall(r'"([^"]*)"|\\(.)', number_format.partition(";")[0]))).strip()
+    if isinstance(value, int | float) and literal.rstrip(".").isalpha():
+        with suppress(InputError):
+            parse_time(f"1 {literal}")
+            return f"{value!r} {literal}"
+    return value

@@ -1,6 +1,7 @@
 """Cases built and checked, all of them, before any work starts."""
 
 import math
+import os
 import re
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
@@ -10,17 +11,18 @@ from typing import Any, NamedTuple
 
 from cbm import limits
 from cbm.errors import InputError, refuse_all
-from cbm.fields import is_list, normal_key
+from cbm.fields import check_units, is_list, normal_key
 from cbm.files import PathLike
 from cbm.load import build_scenario
 from cbm.overrides import split_list
 from cbm.policy import Policy, PolicyLike, count_policies
 from cbm.scenario import Scenario
-from cbm.units import parse_number
+from cbm.units import parse_money, parse_number, parse_time
 from validation.cases.table import Entry, proper_key, read_table
 from validation.documents import plain
 from validation.studies.subject import check_request, require_scenario
 
+TIMES = ("interval", "duration", "mean", "scale", "decline_after")  # how the keys of times end
 Vary = Mapping[str, Iterable[Any] | str]
 
 
@@ -36,6 +38,10 @@ class Case(NamedTuple):
 def build_cases(scenario: Scenario, policy: PolicyLike | None, vary: Vary | None, table: PathLike | None) -> list[Case]:
     """Every row of the table (or the scenario alone) at every point of the grid."""
     require_scenario(scenario)
+    if not isinstance("" if table is None else table, str | os.PathLike) or not isinstance(vary or {}, Mapping):
+        raise InputError(
+            'cases must be the path of a CSV or xlsx file, and vary a dictionary such as {"minor.cost": [1, 2]}'
+        )
     rows, problems = read_table(Path(table), scenario) if table is not None else ([Entry("", "", {})], [])
     grid = _read_grid(vary or {}, scenario)
     if "policy" in grid and policy is not None:
@@ -69,6 +75,13 @@ def build_cases(scenario: Scenario, policy: PolicyLike | None, vary: Vary | None
     return [case._replace(changes={key: _typed(key, value) for key, value in case.changes.items()}) for case in cases]
 
 
+def as_number(key: str, value: Any) -> Any:
+    """A changed time in years, and an amount as a number, where it is one; any other value as it is."""
+    with suppress(InputError):
+        return parse_time(value) if key.endswith(TIMES) else parse_money(value) if "cost" in key else value
+    return value
+
+
 def suite_flags(policy: PolicyLike | None, vary: Vary | None, table: PathLike | None) -> list[str]:
     """The command-line options that give the same cases."""
     flags = [] if policy is None else ["--policy", str(Policy(policy))]
@@ -88,6 +101,14 @@ def _read_grid(vary: Vary, scenario: Scenario) -> dict[str, list[Any]]:
         grid[key] = [plain(value) for value in values] if isinstance(values, Iterable) else []
         if not grid[key] or "" in grid[key]:
             raise InputError(f"{key} = {values!r}: expected a list of values to try, with none empty")
+        if any(re.match(r"0\d\d\b", str(value)) for value in grid[key]) or len(set(map(str, grid[key]))) < len(
+            grid[key]
+        ):
+            raise InputError(
+                f"{key} = {values!r}: commas separate the values; give each once, without thousands separators"
+            )
+        if key.endswith(TIMES):
+            check_units(grid[key])
     return grid
 
 

@@ -43,6 +43,7 @@ def read_table(path: Path, scenario: Scenario) -> tuple[list[Entry], list[str]]:
     keys = _keys(sheet, scenario, path)
     decimal = _decimal_mark(sheet, keys)
     entries, problems = [], []
+    names: set[str] = set()
     for number, cells in sheet.rows:
         try:
             if any(cell is not None and column not in keys for column, cell in enumerate(cells)):
@@ -55,7 +56,8 @@ def read_table(path: Path, scenario: Scenario) -> tuple[list[Entry], list[str]]:
                 raise InputError(f"{name!r} looks like a summary of the cases above it; delete the row, or rename it")
             changes = {key: value for key, value in row.items() if value is not None and key not in _NOTES}
             label = f"row {number}" if name is None else " ".join(str(name).split())
-            entries.append(Entry(f"row {number}", label, changes))
+            entries.append(Entry(f"row {number}", f"{label} (row {number})" if label in names else label, changes))
+            names.add(label)
         except InputError as error:
             problems.append(f"row {number}: {error}")
     return entries, problems

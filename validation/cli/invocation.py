@@ -1,12 +1,12 @@
 """One run of a command: from its arguments to its output and exit code. Only this module prints."""
 
 import io
+import os
 import shlex
 import sys
 import traceback
 import warnings
 from collections.abc import Callable
-from contextlib import suppress
 from dataclasses import replace
 from functools import partial, wraps
 from pathlib import Path
@@ -25,6 +25,7 @@ if TYPE_CHECKING:
     from validation.studies.result import Result
 
 BAD_INPUT, FAULT, INTERRUPTED = 2, 4, 130
+_WIDTH = 80  # in a narrower terminal, whole lines wrap rather than the digits of a number
 _VERDICTS = {"validated": 0, "refuted": 1, "inconclusive": 3}
 _PER_RUN = ("workers", "scheduler", "resume", "out", "overwrite", "as_json")  # a resumed run chooses these afresh
 
@@ -149,22 +150,23 @@ def _assignments(texts: list[str], option: str) -> dict[str, str]:
 
 
 def _deliver(result: "Result", folder: Path | None, *, as_json: bool) -> None:
-    """The result is shown before it is saved, so that a full disk cannot lose it; a closed pipe cannot either."""
-    from validation.render.terminal import show
+    """The result is both shown and saved, so that trouble with one does not lose it."""
+    from validation.render.terminal import as_text, show
 
-    console = Console(file=None if sys.stdout.isatty() else io.StringIO(), highlight=False)
-    if not as_json:
-        show(result, console)
-    text = console.file.getvalue() if isinstance(console.file, io.StringIO) else ""
-    with suppress(BrokenPipeError):
-        print(
-            dumps(result.to_dict()) if as_json else "".join(f"{line.rstrip()}\n" for line in text.splitlines()),
-            end="",
-            flush=True,
-        )
-    if folder:
-        names = [path.name for path in result.save(folder, overwrite=True)]
-        _tell(f"Saved in {folder}: {', '.join(names)}")
+    try:
+        if not as_json and sys.stdout.isatty():
+            show(result, Console(highlight=False, width=max(Console().width, _WIDTH)))
+        else:
+            text = dumps(result.to_dict()) if as_json else as_text(result) + "\n"
+            print(text if sys.stdout.encoding.lower().startswith("utf") else text.replace("─", "-"), end="", flush=True)
+    except OSError as error:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # or Python would complain again as it exits
+        if not isinstance(error, BrokenPipeError):
+            raise InputError(f"standard output cannot be written ({error.strerror})") from None
+    finally:
+        if folder:
+            names = [path.name for path in result.save(folder, overwrite=True)]
+            _tell(f"Saved in {folder}: {', '.join(names)}")
 
 
 def _exit_code(result: Any) -> int:

@@ -64,7 +64,7 @@ def _inert(cell: Any) -> Any:
 def _report(result: "Result", page: Any, images: list[tuple[str, str]]) -> str:
     import jinja2
 
-    from validation.render.page import input_tables, sojourn_table
+    from validation.render.page import input_tables
     from validation.studies.result import versions
 
     loader = jinja2.PackageLoader("validation.render", ".")
@@ -73,6 +73,6 @@ def _report(result: "Result", page: Any, images: list[tuple[str, str]]) -> str:
         page=page,
         result=result,
         images=images,
-        inputs=[sojourn_table(result.scenario), *input_tables(result.scenario)],
+        inputs=input_tables(result.scenario),
         versions=versions(),
     )

@@ -7,7 +7,7 @@ from rich.console import Console
 from rich.table import Table as RichTable
 from rich.text import Text
 
-from validation.render.page import Table, sojourn_table
+from validation.render.page import Table, input_tables
 from validation.render.pages import page_for
 from validation.studies.result import Result
 
@@ -18,7 +18,8 @@ _MOST_ROWS = 60
 def show(result: Result, console: Console) -> None:
     page = page_for(result)
     console.print(Text(page.title, "bold"))
-    _show_table(sojourn_table(result.scenario), console)
+    for table in input_tables(result.scenario):
+        _show_table(table, console)
     if page.facts:
         facts = RichTable.grid(padding=(0, 2))
         facts.add_column(style="bold", overflow="fold")

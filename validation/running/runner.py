@@ -26,6 +26,7 @@ from validation.statistics.moments import Sample
 State = TypeVar("State")
 _THREAD_POOLS = ThreadpoolController()
 _SAVE_SECONDS = 1.0
+_PATIENCE_BLOCKS = 16
 _CAP_EVENTS = {"compiled": 2e10, "simpy": 5e8}  # the default cap is on work, so it takes minutes in any scenario
 
 
@@ -55,12 +56,13 @@ class Runner:
         settings, simulator = self.settings, self.prepare(system, sample=sample)
         estimator = Estimator(system, settings.confidence, simulator.pilot)
         limit = min(settings.cycles, settings.max_cycles or settings.cycles) if settings.cycles else self.cap(simulator)
+        patience = _PATIENCE_BLOCKS * simulator.largest_block
 
         def is_done(tally: Tally) -> bool:
             cycles, cost, error = tally.history[-1]
             needed = cycles * (2 * error / (settings.precision * cost)) ** 2 if settings.precision and cost else limit
             self.show(f"{label}: {tally.plain.size:,} cycles", tally.plain.size / max(min(needed, limit), 1))
-            return settings.precision is not None and estimator.is_precise(tally, settings.precision)
+            return settings.precision is not None and estimator.is_precise(tally, settings.precision, patience)
 
         job = [system.scenario.to_dict(), system.policy.thresholds, sample]
         work = partial(summarise_block, simulator), simulator.blocks(limit)

@@ -68,12 +68,9 @@ class Estimate:
             notes.append(f"The cap of {self.cycles:,} cycles ended the run before it converged. Raise --max-cycles.")
         if self.too_few:
             seen = " and ".join(f"{count} {_EVENTS[name]}" for name, count in self.too_few.items())
+            precise = self.stopped_by == "precision"
             notes.append(
-                f"Only {seen} in {self.cycles:,} cycles, too few for the interval to be trusted: it may be too narrow. "
-                + (
-                    "The cost is still within the precision asked."
-                    if self.stopped_by == "precision"
-                    else "Run more cycles."
-                )
+                f"Only {seen} in {self.cycles:,} cycles: too few to trust the interval, which may be too narrow. "
+                + ("No action is needed: the cost is within the precision asked." if precise else "Run more cycles.")
             )
         return notes

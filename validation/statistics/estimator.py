@@ -50,13 +50,15 @@ class Estimator:
             return block
         return block._replace(history=(*block.history, self._point(block)))
 
-    def is_precise(self, tally: Tally, precision: float) -> bool:
+    def is_precise(self, tally: Tally, precision: float, patience: int) -> bool:
+        """After `patience` cycles, an event that is still rare is waited for only if it matters at this precision."""
         cost = self._interval(self._best(tally), self.total)
         wanted = precision * abs(cost.value)
         if tally.plain.size < LEAST_CYCLES or cost.half_width > wanted:
             return False
-        # An event may be too rare ever to be seen. It is waited for only while it could matter at this precision.
-        return all(doubt <= wanted / 10 for doubt in self._doubts(tally, cost).values())
+        return all(
+            tally.plain.size >= patience and doubt <= wanted / 10 for doubt in self._doubts(tally, cost).values()
+        )
 
     def estimate(self, tally: Tally, stopped_by: Stop, engine: str, seed: int) -> Estimate:
         best, size = self._best(tally), tally.plain.size

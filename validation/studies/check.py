@@ -12,7 +12,7 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
 from cbm import limits
 from cbm.errors import InputError, named, refuse_all
-from cbm.files import PathLike, require_writable, write_atomically
+from cbm.files import PathLike, read_bytes, require_writable, write_atomically
 from cbm.load import build_scenario, load_scenario
 from cbm.policy import PolicyLike
 from cbm.scenario import Scenario
@@ -35,6 +35,7 @@ class Measurement(BaseModel):
     name: str
     changes: dict[str, Any]
     policy: tuple[int, ...]
+    substates: tuple[int, ...]
     method: Literal["exact", "simulation"]
     analytic: float
     real: float
@@ -70,6 +71,8 @@ class CheckResult(Result):
     cases: tuple[Comparison, ...] = field(repr=False)
     slack: float
     recorded: bool
+    _scenarios: dict[str, Scenario] = field(repr=False)  # by case
+    _changes: tuple[str, ...] = ()
 
     @property
     def worse(self) -> list[str]:
@@ -91,7 +94,7 @@ class CheckResult(Result):
 
     def _rows(self) -> list[dict[str, Any]]:
         return [
-            case.now.model_dump(exclude={"changes"})
+            case.now.model_dump(exclude={"changes", "substates"})
             | {"policy": ",".join(map(str, case.now.policy)), "recorded_gap": case.recorded.gap}
             | {"allowed_gap": case.allowed, "worse": case.worse}
             for case in self.cases
@@ -111,6 +114,10 @@ def record_baseline(
     """Measure the gaps of a suite, given as for `sweep`, and store them with the scenario in a JSON file."""
     settings, execution = read_options(options)
     suite = build_cases(scenario, policy, vary, cases)
+    if Path(baseline).is_file() and b'"baseline"' not in read_bytes(Path(baseline), limits.RESULT_BYTES)[:200]:
+        raise InputError(
+            f"{baseline} is not a baseline, and stays as it is. The order is: check BASELINE SCENARIO --record"
+        )
     require_writable(Path(baseline), overwrite=overwrite)
     measured, warnings = _measure(scenario, suite, settings, execution)
     stored = _Baseline(settings=asdict(settings), cases=measured, scenario=scenario.to_dict())
@@ -121,6 +128,7 @@ def record_baseline(
         cases=tuple(Comparison(case, case, abs(case.gap)) for case in measured),
         slack=0.0,
         recorded=True,
+        _scenarios={case.name: case.scenario for case in suite},
         warnings=warnings,
         _flags=("--record", *suite_flags(policy, vary, cases), *settings.flags(tolerance=False)),
     )._announce()
@@ -154,12 +162,14 @@ def check(
                 changed = load_scenario(changed, overrides)
                 suite.append(Case(case.name, case.changes, changed, check_request(changed, case.policy)))
         except InputError as error:
-            found = [str(error)]
+            found = [str(error).replace("policy =", "its recorded policy")]
         problems += [f"case {case.name}: {problem}" for problem in found]
     refuse_all(str(baseline), problems)
 
     base = load_scenario(base, overrides)
     measured, warnings = _measure(base, suite, settings, execution)
+    if any(old.substates != new.substates for old, new in zip(stored.cases, measured, strict=True)):
+        warnings += ("The sub-states have changed since the baseline, so its policies no longer mean the same.",)
     errors = [
         math.hypot(old.standard_error, new.standard_error) for old, new in zip(stored.cases, measured, strict=True)
     ]
@@ -175,6 +185,8 @@ def check(
         cases=tuple(comparisons),
         slack=slack,
         recorded=False,
+        _scenarios={case.name: case.scenario for case in suite},
+        _changes=tuple(changes[1::2]),
         warnings=warnings,
         _origin=("result.json",) if scenario else (),
         _flags=(*changes, "--slack", as_percent(slack), *settings.flags(tolerance=False)),
@@ -215,6 +227,7 @@ def _measure(
                     name=case.name,
                     changes=case.changes,
                     policy=subject.policy.thresholds,
+                    substates=case.scenario.substates,
                     method="exact" if exact else "simulation",
                     analytic=analytic,
                     real=real,

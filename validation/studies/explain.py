@@ -6,10 +6,10 @@ from typing import Any, Unpack
 
 import numpy as np
 
-from cbm.errors import InputError
 from cbm.load import load_scenario
 from cbm.policy import Policy, PolicyLike
 from cbm.scenario import Scenario
+from sim.system import EndlessCycleError
 from validation.errors import Interrupted
 from validation.running.runner import Runner, open_runner
 from validation.running.settings import Options, read_options
@@ -125,7 +125,7 @@ def explain(scenario: Scenario, policy: PolicyLike | None = None, **options: Unp
                 add(_measure(runner, name, _assuming(subject, changes), sample, warnings), against)
             except KeyboardInterrupt:
                 raise Interrupted(result(partial=True)) from None
-            except InputError as error:
+            except EndlessCycleError as error:
                 if (name, changes, against) in _WALK:
                     raise
                 warnings.append(f"The {name} is left out. {error}")

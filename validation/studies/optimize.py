@@ -92,7 +92,9 @@ def optimize(
     limit = limits.SIMULATED_POLICIES // len(intervals) if model == "simulation" else limits.POLICIES
     count_policies(scenario, limit, "a search by simulation" if model == "simulation" else "a search")
     surrogate = fit_surrogate(scenario)
-    warnings = [] if model == "exact" else surrogate.warnings
+    warnings = scenario.warnings if model == "exact" else surrogate.warnings
+    if model != "simulation" and (unused := [name for name, value in options.items() if value is not None]):
+        warnings.append(f"Only --model simulation uses {', '.join(unused)}.")
 
     contest = None
     if model == "simulation":
@@ -129,7 +131,7 @@ def _read_range(value: Any) -> tuple[float, float]:
         raise InputError('expected the shortest and the longest interval, as in "6 months,5 years"')
     shortest, longest = map(positive_time, parts)
     if shortest >= longest:
-        raise InputError("the first interval must be the shorter")
+        raise InputError(f"{format_time(shortest)} is not shorter than {format_time(longest)}")
     return shortest, longest
 
 

@@ -44,7 +44,6 @@ class Result(ABC):
 
     def to_dict(self) -> dict[str, Any]:
         """The document that `--json` prints."""
-        conditions = self.scenario.conditions
         document = {
             "format": FORMAT,
             "command": self._command,
@@ -52,7 +51,7 @@ class Result(ABC):
             "partial": self.partial,
             "warnings": self.warnings,
             "repeat": self.repeat,
-            "mean_years": {condition.name: [law.mean for law in condition.laws] for condition in conditions},
+            "mean_years": mean_years(self.scenario),
             "scenario": self.scenario.to_dict(),
             "versions": versions(),
         }
@@ -88,6 +87,10 @@ class Result(ABC):
         for message in self.warnings:
             warn(message)
         return self
+
+
+def mean_years(scenario: Scenario) -> dict[str, list[float]]:
+    return {condition.name: [law.mean for law in condition.laws] for condition in scenario.conditions}
 
 
 @cache

@@ -49,6 +49,10 @@ def solve(
     if prism is not None:
         if chosen == "exact":
             raise InputError("A PRISM file holds the surrogate's chain, and the exact model has none. Drop one option.")
+        if Path(prism).suffix.lower() in (".toml", ".json"):
+            raise InputError(
+                f"{prism}: --prism names the file to write, such as chain.prism; the scenario goes before it"
+            )
         require_writable(Path(prism), overwrite=overwrite)
     subject = subject_of(scenario, policy)
     solution = solve_policy(subject.surrogate, subject.policy, chosen)
@@ -59,6 +63,6 @@ def solve(
         model=chosen,
         policy=subject.policy,
         **vars(solution),
-        warnings=subject.warnings if chosen == "surrogate" else tuple(subject.policy.warnings),
+        warnings=subject.warnings if chosen == "surrogate" else (*scenario.warnings, *subject.policy.warnings),
         _flags=("--policy", str(subject.policy), "--model", chosen),
     )._announce()

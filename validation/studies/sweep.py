@@ -7,13 +7,13 @@ from cbm.errors import InputError
 from cbm.files import PathLike
 from cbm.policy import PolicyLike
 from cbm.scenario import Scenario
-from validation.cases.suite import Case, Vary, build_cases, suite_flags
+from validation.cases.suite import Case, Vary, as_number, build_cases, suite_flags
 from validation.documents import FORMAT
 from validation.errors import Interrupted
 from validation.running.runner import open_runner
 from validation.running.settings import Options, read_options
 from validation.statistics.verdict import Verdict, joint_confidence, judge, relative_gap
-from validation.studies.result import Result
+from validation.studies.result import Result, mean_years
 from validation.studies.subject import subject_of
 from validation.studies.validate import ValidateResult, conclude
 
@@ -43,12 +43,13 @@ class SweepResult(Result):
     confidence: float
     case_confidence: float
     tolerance: float
+    _planned: int
     _varied: tuple[str, ...] = ()  # the grid's keys, if the cases are a grid alone
 
     def _body(self) -> dict[str, Any]:
         cases = [
             {"format": FORMAT, "name": case.name, "changes": case.changes, **case.result._summary()}
-            | {"verdict_alone": case.verdict_alone}
+            | {"verdict_alone": case.verdict_alone, "mean_years": mean_years(case.result.scenario)}
             for case in self.cases
             if case.result
         ]
@@ -62,7 +63,7 @@ class SweepResult(Result):
         keys = dict.fromkeys(key for case in self.cases for key in case.changes if key != "name")
         rows = []
         for case in self.cases:
-            row = {"name": case.name, **{key: case.changes.get(key) for key in keys}}
+            row = {"name": case.name, **{key: as_number(key, case.changes.get(key)) for key in keys}}
             if result := case.result:
                 gap, simulated, exact = result.gap, result.simulated, result.exact
                 row |= {"policy": str(result.policy), "verdict": result.verdict}
@@ -104,6 +105,7 @@ def sweep(
             tolerance=settings.tolerance,
             warnings=gather_warnings(notes),
             partial=partial,
+            _planned=len(suite),
             _varied=() if cases else (*suite[0].changes, *(["policy"] * (len(suite[0].changes) < len(vary or {})))),
             _flags=(*suite_flags(policy, vary, cases), *settings.flags()),
         )._announce()
@@ -118,10 +120,11 @@ def sweep(
                 )
             except (InputError, ArithmeticError) as error:
                 done.append(SweepCase(case.name, case.changes, None, str(error)))
-            except KeyboardInterrupt:
-                if done:
-                    raise Interrupted(result(partial=True)) from None
-                raise KeyboardInterrupt from None
+            except KeyboardInterrupt as stop:
+                if isinstance(stop, Interrupted):
+                    so_far = conclude(subject, stop.result, settings, confidence=confidence)
+                    done.append(SweepCase(case.name, case.changes, so_far))
+                raise Interrupted(result(partial=True)) if done else stop from None
     return result(partial=False)
 
 

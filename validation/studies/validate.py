@@ -11,6 +11,7 @@ from cbm.scenario import Scenario
 from cbm.units import is_ambiguous, parse_money, parse_number
 from sim.engine import prepare
 from sim.streams import Purpose
+from sim.system import EndlessCycleError
 from validation.errors import EngineDisagreementError, Interrupted
 from validation.running.runner import open_runner, summarise_block
 from validation.running.settings import Options, Settings, read_options
@@ -154,7 +155,8 @@ def conclude(
     analytic, exact, real = claim or subject.analytic(), subject.exact(), estimate.interval(confidence)
     verdict = judge(analytic.cost, real, settings.tolerance)
     needed = cycles_to_decide(analytic.cost, real, settings.tolerance, estimate.cycles)
-    warnings = [*(subject.policy.warnings if claim else subject.warnings), *estimate.warnings]
+    warnings = [*subject.scenario.warnings, *subject.policy.warnings] if claim else [*subject.warnings]
+    warnings += estimate.warnings
     allowed = THRESHOLD * real.standard_error + 1e-7 * abs(real.value)
     if exact and not estimate.too_few and abs(exact.cost - real.value) > allowed:
         warnings.append(
@@ -190,7 +192,7 @@ def _cross_checked(result: ValidateResult, subject: Subject, records: Sample) ->
         simulator = prepare(subject.system, "simpy", result.simulated.seed, purpose=Purpose.CROSS_CHECK)
         cycles = max(min(cycles, int(_CHECK_EVENTS / simulator.events_per_cycle)), 2)
         brief, total = summarise_block(simulator, 0, cycles).plain, prices(subject.scenario).sum(axis=0)
-    except InputError:  # a cycle in a heavy tail was too long for SimPy
+    except EndlessCycleError:  # a cycle in a heavy tail was too long for SimPy
         return replace(result, warnings=(*result.warnings, note))
     cost = Interval.around(*brief.ratio(total, LENGTH), result.simulated.confidence, cycles)
     if differing := disagreements(records, brief, total):

@@ -1,16 +1,19 @@
 """The page of `cbmval check`."""
 
-from validation.render.page import Page, Plot, Table, level, percent
+from functools import partial
+
+from validation.render.page import Page, Plot, Table, changed_sojourns, level, percent
 from validation.studies.check import FALSE_ALARM, CheckResult
 
 
 def page(result: CheckResult) -> Page:
-    count, title = len(result.cases), f"{result.scenario.name}: accuracy baseline"
+    count, sojourns = len(result.cases), changed_sojourns(result.scenario, result._scenarios)
     plots = [Plot("baseline", "The size of each case's gap.", "studies", "baseline", result)]
+    start = partial(Page, f"{result.scenario.name}: accuracy baseline", plots=plots)
     if result.recorded:
         rows = [[case.now.name, case.now.method, percent(case.now.gap)] for case in result.cases]
         table = Table("Recorded gaps", ["case", "method", "gap"], rows, words=2)
-        return Page(title, "Recorded", f"{result.baseline} holds {count} case(s).", tables=[table], plots=plots)
+        return start("Recorded", f"{result.baseline} holds {count} case(s).", tables=[*sojourns, table])
     rows = [
         [
             case.now.name,
@@ -25,9 +28,10 @@ def page(result: CheckResult) -> Page:
         f"A gap may grow by {level(result.slack)} of the cost, and a simulated one by its sampling error too. "
         f"Chance alone fails an unchanged suite in at most {level(FALSE_ALARM)} of checks."
     )
-    tables = [Table("Gaps", ["case", "method", "recorded", "now", "allowed", ""], rows, words=2, note=note)]
+    tables = [*sojourns, Table("Gaps", ["case", "method", "recorded", "now", "allowed", ""], rows, words=2, note=note)]
+    source = "the one given" if result._origin else "the copy in the baseline; name a file to check that instead"
+    facts = [("Scenario", [source, *(f"in every case: {change}" for change in result._changes)])]
     if result.passed:
-        return Page(title, "Passed", f"None of the {count} case(s) got worse.", "good", tables=tables, plots=plots)
+        return start("Passed", f"None of the {count} case(s) got worse.", "good", facts, tables)
     names = "; ".join(result.worse[:20]) + ("; ..." if result.worse[20:] else "")
-    conclusion = f"{len(result.worse)} of {count} case(s) got worse: {names}."
-    return Page(title, "Worse", conclusion, "bad", tables=tables, plots=plots)
+    return start("Worse", f"{len(result.worse)} of {count} case(s) got worse: {names}.", "bad", facts, tables)

@@ -1,5 +1,7 @@
 """The page of `cbmval explain`."""
 
+import math
+
 from validation.render import page as show
 from validation.render.page import Page, Plot, Table, level, money, percent
 from validation.statistics.verdict import relative_gap
@@ -39,14 +41,17 @@ def _size(step: Step | None) -> float:
 
 def _conclusion(result: ExplainResult) -> tuple[str, str]:
     largest, first, last = result.largest, result.steps[0].cost, result.steps[-1].cost
-    if largest is None or largest.change is None or largest.change.low <= 0 <= largest.change.high:
+    if largest is None or largest.change is None:
+        return "No step finished", "Only the surrogate has been solved."
+    if largest.change.low <= 0 <= largest.change.high:
         return "No clear change", "No step of the walk moves the cost by more than its sampling error."
     change = largest.change.value
+    share = math.copysign(relative_gap(largest.cost, largest.cost - change), change)
     text = (
         f"Of the steps from the paper's surrogate to field practice, the one to {largest.name} matters most: it "
         f"{'raises' if change > 0 else 'lowers'} the cost by {money(abs(change), first)} "
-        f"{show.per_year(result.scenario)} ({percent(relative_gap(largest.cost, largest.cost - change))}). "
-        f"The whole walk goes from {money(first)} to {money(last, first)}."
+        f"{show.per_year(result.scenario)} ({percent(share)}). "
+        f"The walk goes from {money(first)} to {money(last, first)}."
     )
     aside = max(result.beside, key=_size, default=None)
     if aside and _size(aside) > _size(largest):

@@ -48,6 +48,8 @@ def _regret(result: OptimizeResult, contest: Contest) -> str:
         return " The surrogate picks the same, so following it has no regret."
     every = f" every {format_time(choice.inspection_interval)}" if result.by_interval else ""
     value, low, high = (money(amount, result.cost) for amount in (regret.value, regret.low, regret.high))
+    if regret.low <= 0 <= regret.high:
+        return f" The surrogate picks {choice.policy}{every}, with no measurable regret ({low} to {high})."
     return (
         f" The surrogate picks {choice.policy}{every} and expects {money(choice.cost)}, but that really costs "
         f"{money(real)}: a regret of {value} ({level(contest.estimate.confidence)} interval {low} to {high})."

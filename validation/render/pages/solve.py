@@ -2,6 +2,7 @@
 
 from collections import Counter
 
+from cbm.units import format_time
 from validation.render import page as show
 from validation.render.page import Page, Plot, Table, money
 from validation.studies.solve import SolveResult
@@ -20,7 +21,7 @@ def page(result: SolveResult) -> Page:
         f"{scenario.name}: {result.model} cost",
         f"{money(result.cost)} {show.per_year(scenario)}",
         f"Under policy {result.policy} the asset is in service {result.availability:.4%} of the time, fails "
-        f"{result.failures_per_year:.3g} times a year, and is renewed every {result.cycle_length:.4g} years.",
+        f"{result.failures_per_year:.3g} times a year, and is renewed every {format_time(result.cycle_length)}.",
         facts=[
             show.policy_fact(scenario, result.policy),
             show.assumptions_fact(scenario) if result.model == "exact" else show.surrogate_fact(scenario),

@@ -2,8 +2,10 @@
 
 from collections import Counter
 
+from cbm.units import format_time
+from validation.cases.suite import TIMES
 from validation.render import page as show
-from validation.render.page import Page, Plot, Table, Tone, level, percent
+from validation.render.page import Page, Plot, Table, Tone, level, money, percent
 from validation.studies.sweep import SweepResult
 
 
@@ -14,16 +16,28 @@ def page(result: SweepResult) -> Page:
     if judged:
         name, gap = max(judged, key=lambda item: abs(item[1]))
         conclusion += f" The largest gap is {percent(gap)}, for {name}."
+    if result.partial:
+        conclusion += f" {len(result.cases)} of {result._planned} cases were begun."
     keys = [key for key in result._varied if key != "policy"]
     rows = []
     for case in result.cases:
-        names = [str(case.changes[key]) for key in keys] if result._varied else [case.name]
+        names = [_shown(key, case.changes[key]) for key in keys] if result._varied else [case.name]
         if found := case.result:
             spread = percent((found.gap.high - found.gap.low) / 2).lstrip("+")
-            rows.append([*names, str(found.policy), found.verdict, percent(found.gap.relative), spread])
+            rows.append(
+                [
+                    *names,
+                    str(found.policy),
+                    found.verdict,
+                    money(found.simulated.cost),
+                    percent(found.gap.relative),
+                    spread,
+                ]
+            )
         else:
-            rows.append([*names, "", "failed", "", ""])
-    header = [*(keys if result._varied else ["case"]), "policy", "verdict", "gap", "±"]
+            rows.append([*names, "", "failed", "", "", ""])
+    header = [*(keys if result._varied else ["case"]), "policy", "verdict", "simulated", "gap", "±"]
+    scenarios = {case.name: case.result.scenario for case in result.cases if case.result}
     tone: Tone = "good" if set(counts) == {"validated"} else "bad" if "refuted" in counts else "unsure"
     joint = (
         f"The verdicts and intervals hold together with {level(result.confidence)} confidence: by Bonferroni's "
@@ -37,6 +51,14 @@ def page(result: SweepResult) -> Page:
         facts=[
             ("Unless varied", [*show.assumptions_fact(result.scenario)[1], *show.surrogate_fact(result.scenario)[1]])
         ],
-        tables=[Table("Gap of each case", header, rows, words=len(header) - 2, note=joint)],
+        tables=[
+            *show.changed_sojourns(result.scenario, scenarios),
+            Table("Gap of each case", header, rows, words=len(header) - 3, note=joint),
+        ],
         plots=[Plot("gaps", "The gap of each case, with its verdict.", "sweep", "gaps", result)] if judged else [],
     )
+
+
+def _shown(key: str, value: object) -> str:
+    """A bare time is shown with the unit that it was given."""
+    return format_time(value) if key.endswith(TIMES) and isinstance(value, int | float) else str(value)

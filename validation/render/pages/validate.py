@@ -1,6 +1,7 @@
 """The page of `cbmval validate`."""
 
 from analytic.solution import Solution
+from cbm.units import format_time
 from validation.render import page as show
 from validation.render.page import Fact, Page, Plot, Table, Tone, level, money, percent
 from validation.statistics.verdict import relative_gap
@@ -18,7 +19,7 @@ def page(result: ValidateResult) -> Page:
         plots.append(Plot("densities", "Each sojourn's law and the phases fitted to it.", "fit", "densities", scenario))
     if _cycle_is_brief(result):
         plots.append(Plot("history", "One sample life from the SimPy model.", "validate", "history", result))
-    notes = []
+    notes = ["The cost is negative, so a positive gap means a larger gain."] * (result.simulated.cost < 0)
     if (assumed.inspections, assumed.reading, assumed.clock) == ("poisson", "stage", "carry"):
         notes.append(
             "This tested the paper's assumptions only. `cbmval explain` shows what inspecting on a schedule, "
@@ -51,7 +52,11 @@ def _conclusion(result: ValidateResult) -> str:
         f"The {level(gap.confidence)} interval, {percent(gap.low)} to {percent(gap.high)}, "
         f"lies {where} the tolerance of ±{level(result.tolerance)}."
     )
-    return text + (f" About {result.cycles_needed:,} cycles would decide it." if result.cycles_needed else "")
+    return text + (
+        f" About {result.cycles_needed:,} cycles would decide it, if the estimate holds."
+        if result.cycles_needed
+        else ""
+    )
 
 
 def _run(result: ValidateResult) -> list[Fact]:
@@ -68,7 +73,7 @@ def _run(result: ValidateResult) -> list[Fact]:
         lines.append(f"the exact solver is {apart:.1f} standard errors away")
     service = [
         f"availability {run.availability.value:.4%}, {run.failures_per_year.value:.3g} failures a year",
-        f"renewed every {run.cycle_length.value:.4g} years on average",
+        f"renewed every {format_time(run.cycle_length.value)} on average",
     ]
     return [("Simulation", lines), ("Service", service)]
 

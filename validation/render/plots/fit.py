@@ -1,5 +1,7 @@
 """Fitted densities over the real ones."""
 
+import textwrap
+
 import numpy as np
 
 from analytic.fit import fit_surrogate
@@ -20,8 +22,10 @@ def densities(scenario: Scenario) -> Chart:
             times = np.linspace(0, np.exp(fit.law.log_quantile(2.6)), 201)[1:]
             axes.plot(times, fit.law.density(times), color=BLUE, linewidth=3, alpha=0.45, label="real law")
             axes.plot(times, fit.phases.pdf(times), color=RED, linestyle="--", linewidth=1.2, label="fitted phases")
-            names = scenario.conditions[row].name, scenario.levels[column]
-            axes.set_title(", ".join(short(name, 44 // len(columns) + 2) for name in names), fontsize=9)
+            if row == rows[0]:
+                axes.set_title(_wrapped(scenario.levels[column], 70 // len(columns)), fontsize=9.5, loc="center")
+            if column == columns[0]:
+                axes.set_ylabel(_wrapped(scenario.conditions[row].name, 16))
             axes.set(xlim=(0, None), ylim=(0, None))
             axes.tick_params(labelsize=8)
             axes.locator_params(nbins=4)
@@ -32,6 +36,10 @@ def densities(scenario: Scenario) -> Chart:
         axes.set_xlabel("Sojourn (years)")
     legend_below(figure, 2)
     return figure
+
+
+def _wrapped(name: str, width: int) -> str:
+    return textwrap.fill(short(name, 2 * width), width)
 
 
 def _spread(count: int, most: int) -> list[int]:

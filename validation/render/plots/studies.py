@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from matplotlib.ticker import LogLocator
 
+from cbm.units import format_time
 from validation.render.page import component_name, cost_label, level, money, per_year
 from validation.render.plots.style import BLUE, GREY, ORANGE, RED, Chart, legend_below, plain_log_ticks, short, title
 
@@ -56,7 +57,7 @@ def interval(result: "OptimizeResult") -> Chart:
         axes.annotate(
             str(entry.policy), place, (0, 9), textcoords="offset points", rotation=90, ha="center", color=GREY
         )
-    label = f"best: policy {result.policy} every {result.inspection_interval:.3g} years, {money(result.cost)}"
+    label = f"best: policy {result.policy} every {format_time(result.inspection_interval)}, {money(result.cost)}"
     axes.plot(result.inspection_interval, result.cost, "*", color=RED, markersize=13, label=label)
     axes.set(xscale="log", xlabel="Inspection interval (years)", ylabel=cost_label(result.scenario))
     axes.set_title(title(result.scenario.name, "best policy at each interval, labelled where it changes"))

@@ -7,6 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.colors import SymLogNorm
 from numpy.typing import NDArray
 
+from validation.cases.suite import TIMES, as_number
 from validation.render.page import level
 from validation.render.plots.style import BLUE, GREY, ORANGE, RED, Chart, legend_below, plain_log_ticks, short, title
 from validation.studies.sweep import SweepCase, SweepResult
@@ -22,11 +23,12 @@ def gaps(result: SweepResult) -> Chart:
     if len(keys) == 2 and all(len(set(column)) <= _MOST_LABELS for column in values):
         figure = _heat_map(cases, dict(zip(keys, values, strict=True)), result.tolerance)
     else:
-        numeric = len(keys) == 1 and all(isinstance(value, int | float) for value in values[0])
+        numbers = [as_number(keys[0], value) for value in values[0]] if len(keys) == 1 else [""]
+        numeric = all(isinstance(value, int | float) for value in numbers)
         labelled = not numeric and len(cases) <= _MOST_LABELS
         figure = Chart(1.9 + 0.26 * len(cases)) if labelled else Chart()
         axes = figure.subplots()
-        _dots(axes, cases, np.array(values[0]) if numeric else np.arange(len(cases)) + 1, result.tolerance, labelled)
+        _dots(axes, cases, np.array(numbers) if numeric else np.arange(len(cases)) + 1, result.tolerance, labelled)
         if labelled:
             names = values[0] if len(keys) == 1 else [case.name for case in cases]
             axes.set_yticks(np.arange(len(cases)) + 1, [short(name, 48) for name in names])
@@ -35,7 +37,7 @@ def gaps(result: SweepResult) -> Chart:
             axes.set(xlabel=_with_unit(keys[0]) if numeric else "Case, in the table's order", ylabel=_GAP)
         if numeric:
             heights = [100 * case.result.gap.relative for case in cases if case.result]
-            line = sorted(zip(map(float, values[0]), heights, strict=True))
+            line = sorted(zip(map(float, numbers), heights, strict=True))
             axes.plot(*np.array(line).T, color=GREY, linewidth=1, zorder=1)
             if 0 < 100 * line[0][0] <= line[-1][0]:
                 axes.set_xscale("log")
@@ -52,7 +54,7 @@ def _value(case: SweepCase, key: str) -> float | str:
 
 
 def _with_unit(key: str) -> str:
-    return f"{key} (years)" if key.endswith(("interval", "mean", "scale", "decline_after")) else key
+    return f"{key} (years)" if key.endswith(TIMES) else key
 
 
 def _dots(axes: Axes, cases: list[SweepCase], places: NDArray[Any], tolerance: float, sideways: bool) -> None:
