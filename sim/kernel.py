@@ -25,8 +25,8 @@ AGEING, DECLINE, INSPECTION = range(3)
 UPTIME, INSPECTIONS, MINORS, FAILURES, SKIPPED = range(5)  # a tally; the first four also begin each row of terms
 RESPONSES = 4
 # The controls of one stage at one level. Each has mean zero.
-WORK_CONTROL, END_CONTROL, DECLINE_CONTROL, INSPECTION_CONTROL = range(4)
-CONTROLS = 4
+CONTROLS = 5
+WORK_CONTROL, SECOND_CONTROL, RACE_CONTROL, DECLINE_CONTROL, INSPECTION_CONTROL = range(CONTROLS)
 
 
 def _dtype(integers: str, floats: str) -> np.dtype[np.void]:
@@ -34,12 +34,13 @@ def _dtype(integers: str, floats: str) -> np.dtype[np.void]:
 
 
 # A stage is a run of sub-states that the policy treats alike. `first` and `after` are the first stages of its own and
-# the next condition. `share` is its mean work; by age it ends at `bound`, or with chance `ending` ends the condition.
-STAGE = _dtype("first after law cutting warp", "shape scale alpha alpha_after share bound ending copies")
+# the next condition. `share` is its mean work, `second` the mean of its second control, and `bound` its end by age.
+STAGE = _dtype("first after law cutting warp", "shape scale alpha alpha_after share second bound copies")
 # A stage at a level. `rate` adds up the Poisson events that are simulated, and `skipping` is the rate of the rest.
-CELL = _dtype("action terms", "mean decline inspection rate skipping")
+# `pace` and `gap` are 1 / mean and 1 / rate, since dividing is slow.
+CELL = _dtype("action terms", "mean pace decline inspection rate gap skipping")
 # `cut` and `total` are the level-0 ages at which the stage and the sojourn end; `due` is the wait for an inspection.
-PATH = _dtype("stage next level entering trunk", "age end cut total due weight")
+PATH = _dtype("stage next level entering", "trunk age end cut total due weight")
 
 
 def _kernel(function: Callable[..., Any]) -> Any:
@@ -82,47 +83,50 @@ def _draw_sojourn(stage: Record, random: np.random.Generator) -> float:
 
 @_inline
 def _enter(path: Record, stage: Record, random: np.random.Generator) -> tuple[float, float]:
-    """Draw where the stage ends. Returns its two controls: the surprise in its work, and in its ending the sojourn."""
+    """Draw where the stage ends. Returns two controls: the surprise in its work, and one that suits how it is cut."""
     if path.stage == stage.first:
         path.age = path.cut = 0.0
         if stage.cutting != INDEPENDENT:
             path.total = _draw_sojourn(stage, random)
-    path.next, ending = path.stage + 1, 0.0
+    path.next, expected, left = path.stage + 1, stage.share, path.total - path.cut
     if stage.cutting == INDEPENDENT:
         work = stage.scale * random.standard_gamma(stage.alpha)
-    elif stage.cutting == DIRICHLET:
-        work = (path.total - path.cut) * (random.beta(stage.alpha, stage.alpha_after) if stage.alpha_after else 1.0)
+        second = math.sqrt(work) - stage.second
+    elif stage.cutting == DIRICHLET:  # given the total, which is a surprise only in the first stage
+        work = left * (random.beta(stage.alpha, stage.alpha_after) if stage.alpha_after else 1.0)
+        expected = left * stage.alpha / (stage.alpha + stage.alpha_after)
+        second = path.total - 1 if path.stage == stage.first else 0.0
     else:
-        work, ending = min(path.total, stage.bound) - path.cut, (path.total <= stage.bound) - stage.ending
+        work, second = min(left, stage.bound - path.cut), (path.total <= stage.bound) - stage.second
         if path.total <= stage.bound:
             path.next = stage.after
     path.cut += work
-    if stage.cutting == DIRICHLET:  # earlier stages hint at the total, so only its own draw is a surprise here
-        expected = (path.total - path.cut + work) * stage.alpha / (stage.alpha + stage.alpha_after)
-        return work - expected, path.total - 1 if path.stage == stage.first else 0.0
-    return work - stage.share, ending
+    return work - expected, second
 
 
 @_inline
 def _wait(path: Record, cell: Record, interval: float, random: np.random.Generator) -> tuple[int, float, float]:
-    """Move on to the next event. Returns it, the years until then, and the inspections skipped on the way."""
-    event, years = AGEING, max(path.end - path.age, 0.0) * cell.mean
+    """Move on to the next event. Returns it, the years until then, and the surprise in which kind came first."""
+    event, years, race = AGEING, max(path.end - path.age, 0.0) * cell.mean, 0.0
+    if interval > 0 and cell.action != SKIP and path.due < years:
+        event, years = INSPECTION, path.due
     if cell.rate > 0:
-        gap = random.standard_exponential() / cell.rate
+        gap, race = random.standard_exponential() * cell.gap, 1 - math.exp(-cell.rate * years)
         if gap < years:
             declines = cell.inspection == 0 or random.random() * cell.rate < cell.decline
-            event, years = DECLINE if declines else INSPECTION, gap
-    skipped = cell.skipping * years
-    if interval > 0:
-        if cell.action == SKIP:
-            skipped = max(np.ceil((years - path.due) / interval), 0.0)
-            path.due += skipped * interval
-        elif path.due < years:
-            event, years = INSPECTION, path.due
-            path.due += interval
-        path.due -= years
-    path.age += years / cell.mean
-    return event, years, skipped
+            event, years, race = DECLINE if declines else INSPECTION, gap, race - 1
+    path.age += years * cell.pace
+    return event, years, race
+
+
+@_inline
+def _skip(path: Record, cell: Record, interval: float, event: int, years: float) -> float:
+    """Keep the inspection schedule, and return how many inspections passed unsimulated: their mean, if Poisson."""
+    if interval == 0:
+        return cell.skipping * years
+    skipped = max(np.ceil((years - path.due) / interval), 0.0) if cell.action == SKIP else 0.0
+    path.due += (skipped + (event == INSPECTION)) * interval - years
+    return skipped
 
 
 @_inline
@@ -149,7 +153,7 @@ def _run_cycle(
     stages, cells, warps, interval, restart, limit = tables
     path, depth, events = paths[0], 0, 0
     path.stage = path.level = 0
-    path.entering, path.trunk, path.weight, path.due = True, True, 1.0, interval
+    path.entering, path.trunk, path.weight, path.due = True, 1.0, 1.0, interval
     while depth >= 0:
         path = paths[depth]
         stage, cell = stages[path.stage], cells[path.stage, path.level]
@@ -160,17 +164,18 @@ def _run_cycle(
                 path.weight /= 2
                 depth += 1
                 paths[depth] = path
-                paths[depth].trunk = False
+                paths[depth].trunk = 0.0
                 continue
-            work, ending = _enter(path, stage, random)
+            work, second = _enter(path, stage, random)
             terms[cell.terms + WORK_CONTROL] += path.weight * work
-            terms[cell.terms + END_CONTROL] += path.weight * ending
+            terms[cell.terms + SECOND_CONTROL] += path.weight * second
             path.end, path.entering = _carry(warps, stage.warp, 0, path.level, path.cut), False
             reached[path.stage] += path.weight
 
-        event, years, skipped = _wait(path, cell, interval, random)
+        event, years, race = _wait(path, cell, interval, random)
         _add(tally, terms, path, UPTIME, years)
-        _add(tally, terms, path, SKIPPED, skipped)
+        _add(tally, terms, path, SKIPPED, _skip(path, cell, interval, event, years))
+        terms[cell.terms + RACE_CONTROL] += path.weight * race
         terms[cell.terms + DECLINE_CONTROL] += path.weight * ((event == DECLINE) - cell.decline * years)
         if interval == 0:
             terms[cell.terms + INSPECTION_CONTROL] += path.weight * ((event == INSPECTION) - cell.inspection * years)

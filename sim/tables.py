@@ -5,6 +5,7 @@ from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import poch
 
 from cbm.laws import Array, Law
 from cbm.limits import EVENTS_PER_CYCLE
@@ -14,7 +15,7 @@ from sim import kernel
 from sim.system import System, age_bounds
 
 _PATIENCE = 50  # once the first cycles have ended, a far longer one is a heavy tail and worth the wait
-_MOST_CONTROLS = 240  # past this, neighbouring stages share their controls
+_MOST_CONTROLS = 300  # past this, neighbouring stages share their controls
 _SCORES = np.sinh(np.linspace(np.arcsinh(-60), np.arcsinh(9), 6000))  # interpolation moves an age by under 1e-6 of it
 _LAWS = {"exponential": kernel.GAMMA, "gamma": kernel.GAMMA, "weibull": kernel.WEIBULL, "lognormal": kernel.LOGNORMAL}
 
@@ -72,6 +73,7 @@ def build_tables(system: System, *, survey: bool = False) -> Tables:
         cells["inspection"] = (cells["action"] != kernel.SKIP) / scenario.inspection.interval
         cells["skipping"] = (cells["action"] == kernel.SKIP) / scenario.inspection.interval
     cells["rate"] = cells["decline"] + cells["inspection"]
+    cells["pace"], cells["gap"] = 1 / cells["mean"], 1 / np.where(cells["rate"] > 0, cells["rate"], 1)
     count = len(cells)
     groups = np.arange(count) * min(count, _MOST_CONTROLS // (kernel.CONTROLS * levels)) // count
     cells["terms"] = kernel.RESPONSES + kernel.CONTROLS * (groups[:, None] * levels + columns)
@@ -95,11 +97,12 @@ def _stages(condition: Condition, shares: tuple[float, ...], starts: list[int], 
         stages["cutting"] = kernel.INDEPENDENT if law.is_gamma else kernel.DIRICHLET
         stages["alpha"] = stages["share"] * (law.shape if law.is_gamma else law.cv**-2)
         stages["alpha_after"][:-1] = np.cumsum(stages["alpha"][:0:-1])[::-1]
+        stages["second"] = math.sqrt(law.scale) * poch(stages["alpha"], 0.5)  # the mean root of a Gamma's work
         return stages
     stages["cutting"] = kernel.BY_AGE
     bounds = [0.0, *age_bounds(stages["share"].tolist()), math.inf] if reading == "age" else [0.0, math.inf]
     for stage, (start, end) in zip(stages, pairwise(bounds), strict=False):
         reached, passed = law.survival([start, end])
-        stage["bound"], stage["ending"] = end, 1 - passed / reached
+        stage["bound"], stage["second"] = end, 1 - passed / reached
         stage["share"] = (law.mean_excess(start) - law.mean_excess(end)) / reached
     return stages

@@ -131,7 +131,7 @@ def test_a_survey_scores_each_policy_as_a_run_of_its_own_would(engine, assumptio
 
 def test_variance_reduction_is_worth_having_and_can_be_turned_off():
     reduced, plain = (estimate(bridge(), "7,7,8", cycles=100_000, variance_reduction=on) for on in (True, False))
-    assert (reduced.plain.standard_error / reduced.standard_error) ** 2 > 25
+    assert (reduced.plain.standard_error / reduced.standard_error) ** 2 > 100
     assert reduced.plain.standard_error == pytest.approx(plain.standard_error, rel=0.05)
     assert plain.cost == plain.plain.value
 

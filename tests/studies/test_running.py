@@ -54,10 +54,10 @@ def test_a_cluster_does_not_change_a_bit_even_when_a_worker_is_killed(cluster, t
         killed_at.append(json.loads(next(tmp_path.glob("job-*")).read_text())["content"][1][0][0])
 
     (killer := threading.Thread(target=kill)).start()
-    found = estimate(bridge(), "7,7,8", precision="0.006%", checkpoint=tmp_path, **remote)
+    found = estimate(bridge(), "7,7,8", precision="0.003%", checkpoint=tmp_path, **remote)
     killer.join()
     assert killed_at[0] < found.cycles
-    assert found == estimate(bridge(), "7,7,8", precision="0.006%", workers=2)
+    assert found == estimate(bridge(), "7,7,8", precision="0.003%", workers=2)
 
 
 def test_a_scheduler_without_dask_says_how_to_install_it(monkeypatch):
