@@ -12,7 +12,7 @@ from sim.compiled import run_kernel
 from sim.kernel import FAILURES, INSPECTIONS, MINORS, RESPONSES, UPTIME
 from sim.tables import Tables
 
-_STEEPNESS = 1.5  # a stage that is reached with chance p gets p^-1.5 copies; powers from 1.5 to 2 do about equally well
+_STEEPNESS = 1.5  # a stage that is reached with chance p gets p^-1.5 copies
 _MOST_COPIES = 32
 _EVIDENCE = 40  # cycles in which a control must be positive, and negative, before its coefficient is believed
 _CHUNK = 2048
