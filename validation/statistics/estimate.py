@@ -32,7 +32,8 @@ class Interval:
 class Estimate:
     """The simulated cost per year. `plain` is the same cycles without variance reduction.
 
-    `too_few` counts the events that were seen too seldom for the interval to be trusted.
+    `too_few` counts the events that were seen too seldom for the interval to be trusted, and `doubt` is the error
+    in the cost that their number allows.
     """
 
     cost: float
@@ -48,6 +49,7 @@ class Estimate:
     stopped_by: Stop
     converged: bool
     too_few: dict[str, int]
+    doubt: float
     plain: Interval
     components: dict[str, Interval]
     availability: Interval
@@ -55,8 +57,13 @@ class Estimate:
     cycle_length: Interval
     history: tuple[tuple[int, float, float], ...] = field(repr=False)
 
-    def interval(self, confidence: float | None = None) -> Interval:
-        return Interval.around(self.cost, self.standard_error, confidence or self.confidence, self.cycles)
+    def interval(self) -> Interval:
+        return Interval(self.cost, self.low, self.high, self.standard_error)
+
+    def cautious(self, confidence: float | None = None) -> Interval:
+        """The interval for decisions, which must not rest on events that were hardly seen."""
+        error = max(self.standard_error, self.doubt)
+        return Interval.around(self.cost, error, confidence or self.confidence, self.cycles)
 
     def to_dict(self) -> dict[str, Any]:
         return {key: value for key, value in asdict(self).items() if key != "history"}

@@ -63,6 +63,7 @@ class Estimator:
     def estimate(self, tally: Tally, stopped_by: Stop, engine: str, seed: int) -> Estimate:
         best, size = self._best(tally), tally.plain.size
         cost = self._interval(best, self.total)
+        doubts = self._doubts(tally, cost)
         length = float(LENGTH @ best.mean), math.sqrt(best.variance(LENGTH) / size)
         return Estimate(
             cost=cost.value,
@@ -77,7 +78,8 @@ class Estimator:
             variance_reduction=tally.reduced is not None,
             stopped_by=stopped_by,
             converged=stopped_by in ("precision", "cycles"),
-            too_few={name: tally.count(name) for name in self._doubts(tally, cost)},
+            too_few={name: tally.count(name) for name in doubts},
+            doubt=max(doubts.values(), default=0.0),
             plain=self._interval(tally.plain, self.total),
             components={name: self._interval(best, row) for name, row in zip(COMPONENTS, self.prices, strict=True)},
             availability=self._interval(best, weights("uptime")),

@@ -218,7 +218,7 @@ def _measure(
                     raise InputError(f"case {case.name}: {problem}") from None
                 except KeyboardInterrupt:
                     raise KeyboardInterrupt from None  # half a suite neither passes nor fails
-                real, error = estimate.cost, estimate.standard_error
+                real, error = estimate.cost, estimate.cautious().standard_error
                 notes += [(case.name, warning) for warning in estimate.warnings]
             if real == 0 and analytic != 0:
                 raise InputError(f"case {case.name}: its real cost is zero, so it has no relative gap; leave it out")

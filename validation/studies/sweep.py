@@ -31,7 +31,7 @@ class SweepCase:
     def verdict_alone(self) -> Verdict | None:
         """What `validate` would say of this case, with no correction for the others."""
         result = self.result
-        return judge(result.analytic.cost, result.simulated.interval(), result.tolerance) if result else None
+        return judge(result.analytic.cost, result.simulated.cautious(), result.tolerance) if result else None
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -152,13 +152,13 @@ def conclude(
     confidence: float | None = None,
 ) -> ValidateResult:
     """The verdict on an estimate, at the run's own confidence or a higher one."""
-    analytic, exact, real = claim or subject.analytic(), subject.exact(), estimate.interval(confidence)
+    analytic, exact, real = claim or subject.analytic(), subject.exact(), estimate.cautious(confidence)
     verdict = judge(analytic.cost, real, settings.tolerance)
     needed = cycles_to_decide(analytic.cost, real, settings.tolerance, estimate.cycles)
     warnings = [*subject.scenario.warnings, *subject.policy.warnings] if claim else [*subject.warnings]
     warnings += estimate.warnings
     allowed = THRESHOLD * real.standard_error + 1e-7 * abs(real.value)
-    if exact and not estimate.too_few and abs(exact.cost - real.value) > allowed:
+    if exact and abs(exact.cost - real.value) > allowed:
         warnings.append(
             f"The exact solver gives {exact.cost:.8g} but the simulation {real.value:.8g}, over {THRESHOLD:g} standard "
             "errors apart. Do not trust this verdict. If it persists with more cycles, it is a fault in cbmval."
