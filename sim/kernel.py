@@ -229,17 +229,14 @@ def run_cycles(
         if taken < 0:
             return -1
         events += taken
-        a = b = c = d = 0.0
+        uptime = inspections = minors = failures = 0.0
         for term in range(len(blend)):
-            a, b = a + row[term] * blend[term, 0], b + row[term] * blend[term, 1]
-            c, d = c + row[term] * blend[term, 2], d + row[term] * blend[term, 3]
-        reduced[0, cycle], reduced[1, cycle], reduced[2, cycle], reduced[3, cycle], reduced[4, cycle] = (
-            a,
-            b,
-            c,
-            1 - d,
-            d,
-        )
+            uptime += row[term] * blend[term, UPTIME]
+            inspections += row[term] * blend[term, INSPECTIONS]
+            minors += row[term] * blend[term, MINORS]
+            failures += row[term] * blend[term, FAILURES]
+        for place, count in enumerate((uptime, inspections, minors, 1 - failures, failures)):
+            reduced[place, cycle] = count
     return events
 
 
