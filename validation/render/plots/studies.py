@@ -60,7 +60,7 @@ def interval(result: "OptimizeResult") -> Chart:
     label = f"best: policy {result.policy} every {format_time(result.inspection_interval)}, {money(result.cost)}"
     axes.plot(result.inspection_interval, result.cost, "*", color=RED, markersize=13, label=label)
     axes.set(xscale="log", xlabel="Inspection interval (years)", ylabel=cost_label(result.scenario))
-    axes.set_title(title(result.scenario.name, "best policy at each interval, labelled where it changes"))
+    axes.set_title(title(result.scenario.name, "the best policy and its cost, by interval"))
     axes.margins(y=0.2)
     if entries[-1].inspection_interval < 1000 * entries[0].inspection_interval:
         axes.xaxis.set_major_locator(LogLocator(subs=(1, 2, 3, 5)))
