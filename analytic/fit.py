@@ -1,14 +1,17 @@
 """Which phases stand for each sojourn, and what they miss."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
+from typing import Any
 
 import numpy as np
 
 from analytic.hypoexponential import Hypoexponential
 from analytic.shares import match_exactly, nearest_shares, variance_range
 from cbm.laws import Array, Law, Moments
+from cbm.load import load_scenario
 from cbm.scenario import Fit, Scenario
 
 
@@ -42,6 +45,10 @@ class Surrogate:
 
     scenario: Scenario
     fits: tuple[tuple[PhaseFit, ...], ...]
+
+    def under(self, changes: Mapping[str, Any]) -> "Surrogate":
+        """The same phases in a changed scenario. The changes must leave the laws and the fit alone."""
+        return Surrogate(load_scenario(self.scenario, changes), self.fits)
 
     @property
     def shares(self) -> tuple[tuple[float, ...], ...]:

@@ -4,7 +4,7 @@ import math
 import re
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from itertools import accumulate, pairwise
+from itertools import accumulate, combinations_with_replacement, pairwise
 
 import numpy as np
 from numpy.typing import NDArray
@@ -85,6 +85,11 @@ def check_policy(policy: PolicyLike, levels: Sequence[str], substates: int) -> P
             f"policy = {policy}: threshold out of range for {', '.join(beyond)}; use sub-states 0 to {substates - 1}"
         )
     return policy
+
+
+def ordered_policies(scenario: Scenario) -> Iterator[tuple[int, ...]]:
+    """The thresholds of every policy that `count_policies` counts, the most lenient last."""
+    return combinations_with_replacement(range(sum(scenario.substates)), len(scenario.levels))
 
 
 def count_policies(scenario: Scenario, limit: int, purpose: str) -> int:

@@ -30,9 +30,10 @@ def survey(
         sight = partial(model.sight_cycles, lenient)
     else:
         sight = partial(compiled.sight_cycles, build_tables(lenient, survey=True))
+    thresholds = np.array(thresholds, np.int64)  # a cluster's copy may be read-only, and so another type to Numba
     totals = np.zeros((len(thresholds), len(COUNTS)))
     for start in range(0, cycles, _CHUNK):
         seen = np.full((min(_CHUNK, cycles - start), system.substates + 1, thresholds.shape[1], 3), np.inf)
         sight(random, seen)
-        kernel.score_policies(seen, np.array(thresholds, np.int64), totals)
+        kernel.score_policies(seen, thresholds, totals)
     return totals

@@ -1,6 +1,7 @@
 """A system laid out as the arrays that the kernel reads."""
 
 import math
+from functools import lru_cache
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -47,7 +48,7 @@ def build_tables(system: System, *, survey: bool = False) -> Tables:
     columns = np.arange(levels + 1) % levels
     stage_rows: list[kernel.Table] = []
     cell_rows: list[kernel.Table] = []
-    warps: list[list[list[float]]] = []
+    warps: list[list[Array]] = []
     for condition, shares, first in zip(scenario.conditions, system.shares, firsts, strict=False):
         # Up to the lowest threshold the sub-states are all alike. Beyond it they stay apart, as places to split paths.
         starts = [r for r in range(len(shares)) if r == 0 or survey or first + r > min(system.policy)]
@@ -58,7 +59,7 @@ def build_tables(system: System, *, survey: bool = False) -> Tables:
         stages["after"], stages["warp"] = stages["first"] + len(stages), -1
         if len({law.shape for law in condition.laws}) > 1:
             stages["warp"] = len(warps)
-            warps.append([list(map(Law(law.family, law.shape).log_quantile, _SCORES)) for law in condition.laws])
+            warps.append([_log_quantiles(Law(law.family, law.shape)) for law in condition.laws])
 
         cells = np.zeros((len(starts), len(columns)), kernel.CELL)
         cells["mean"] = [condition.laws[level].mean for level in columns]
@@ -85,6 +86,12 @@ def build_tables(system: System, *, survey: bool = False) -> Tables:
         scenario.assumptions.clock == "restart",
         _PATIENCE * EVENTS_PER_CYCLE,
     )
+
+
+@lru_cache(maxsize=1024)
+def _log_quantiles(law: Law) -> Array:
+    """Cached, since a selection builds its tables anew for every batch."""
+    return np.array([law.log_quantile(score) for score in _SCORES])
 
 
 def _stages(condition: Condition, shares: tuple[float, ...], starts: list[int], reading: str) -> kernel.Table:

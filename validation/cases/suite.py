@@ -5,7 +5,7 @@ import os
 import re
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
-from itertools import combinations_with_replacement, product
+from itertools import product
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -15,7 +15,7 @@ from cbm.fields import check_units, is_list, normal_key
 from cbm.files import PathLike
 from cbm.load import build_scenario
 from cbm.overrides import split_list
-from cbm.policy import Policy, PolicyLike, count_policies
+from cbm.policy import Policy, PolicyLike, count_policies, ordered_policies
 from cbm.scenario import Scenario
 from cbm.units import parse_money, parse_number, parse_time
 from validation.cases.table import Entry, proper_key, read_table
@@ -50,6 +50,7 @@ def build_cases(scenario: Scenario, policy: PolicyLike | None, vary: Vary | None
         raise InputError(f"{', '.join(sorted(both))}: both varied and a column of {table}; keep one")
     _require_few(len(rows) * math.prod(map(len, grid.values())))
 
+    base = scenario.to_dict()
     cases: list[Case] = []
     every_policy = grid.get("policy") == ["all"]
     if every_policy:
@@ -58,12 +59,12 @@ def build_cases(scenario: Scenario, policy: PolicyLike | None, vary: Vary | None
         point = dict(zip(grid, values, strict=True))
         changes = row.changes | point
         chosen = changes.pop("policy", policy)
-        changed, found = build_scenario(scenario.to_dict(), changes)
+        changed, found = build_scenario(base, changes)
         if changed is None:
             problems += [f"{_title(row.place, point)}: {problem}" for problem in found]
         elif every_policy:
             _require_few(len(cases) + count_policies(changed, limits.CASES, "a sweep"))
-            for each in map(Policy, combinations_with_replacement(range(sum(changed.substates)), len(changed.levels))):
+            for each in map(Policy, ordered_policies(changed)):
                 cases.append(Case(_title(row.name, point | {"policy": each}), changes, changed, each))
         else:
             try:

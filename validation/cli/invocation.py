@@ -1,4 +1,4 @@
-"""One run of a command: from its arguments to its output and exit code. Only this module prints."""
+"""One run of a command: from its arguments to its output and exit code."""
 
 import io
 import os

@@ -42,12 +42,11 @@ class Table:
 
 @dataclass(frozen=True)
 class Plot:
-    """A figure that `function` of `validation.render.plots.<module>` draws from `subject` when asked."""
+    """A figure that the function `name` of `validation.render.plots.<module>` draws from `subject` when asked."""
 
     name: str
     caption: str
     module: str
-    function: str
     subject: Any
 
     def draw(self) -> "Figure":
@@ -55,7 +54,7 @@ class Plot:
 
         from validation.render.plots.style import styled
 
-        draw: Callable[[Any], Figure] = getattr(import_module(f"validation.render.plots.{self.module}"), self.function)
+        draw: Callable[[Any], Figure] = getattr(import_module(f"validation.render.plots.{self.module}"), self.name)
         return styled(draw, self.subject)
 
 

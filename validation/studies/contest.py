@@ -3,7 +3,6 @@
 import math
 from dataclasses import asdict, dataclass
 from functools import partial
-from itertools import combinations_with_replacement
 from typing import Any
 
 import numpy as np
@@ -13,7 +12,7 @@ from analytic.fit import Surrogate
 from analytic.search import Ranking, rank_policies
 from cbm.costs import cost_and_length
 from cbm.laws import Array
-from cbm.policy import Policy
+from cbm.policy import Policy, ordered_policies
 from sim.streams import Purpose, stream
 from sim.system import System
 from validation.errors import Interrupted
@@ -73,8 +72,7 @@ def hold_contest(
     Also returns all policies at the winning interval, and the best at each interval, by their screening estimates.
     """
     scenario, intervals = surrogates[0].scenario, [item.scenario.inspection.interval for item in surrogates]
-    substates, levels = sum(scenario.substates), len(scenario.levels)
-    thresholds = np.array(list(combinations_with_replacement(range(substates), levels)))
+    thresholds = np.array(list(ordered_policies(scenario)))
     systems = [Subject(item, Policy(thresholds[-1].tolist())).system for item in surrogates]
     rankings = [rank_policies(item) for item in surrogates]
     advised = min(range(len(surrogates)), key=lambda index: rankings[index].costs[0])

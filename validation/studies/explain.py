@@ -134,8 +134,7 @@ def explain(scenario: Scenario, policy: PolicyLike | None = None, **options: Unp
 
 
 def _assuming(subject: Subject, changes: dict[str, str]) -> Subject:
-    scenario = load_scenario(subject.scenario, _PAPER | changes)
-    return Subject(replace(subject.surrogate, scenario=scenario), subject.policy)
+    return Subject(subject.surrogate.under(_PAPER | changes), subject.policy)
 
 
 def _solved(name: str, cost: float, method: str) -> Step:

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import cache
 from typing import Any, Unpack, cast
 
@@ -14,7 +14,6 @@ from analytic.solution import Model
 from cbm import limits
 from cbm.errors import InputError, choose, named
 from cbm.fields import is_list, positive_time
-from cbm.load import load_scenario
 from cbm.policy import Policy, count_policies
 from cbm.scenario import Scenario
 from cbm.units import format_time
@@ -98,14 +97,14 @@ def optimize(
 
     contest = None
     if model == "simulation":
-        candidates = [_inspected_every(surrogate, interval) for interval in intervals]
+        candidates = [surrogate.under({"inspection.interval": interval}) for interval in intervals]
         contest, ranking, entries = hold_contest(candidates, indifference, settings, execution)
         flags += ["--indifference", as_percent(indifference), *settings.flags(tolerance=False)]
         warnings += contest.warnings
     else:
         entries = _search_intervals(surrogate, cast(Model, model), intervals) if len(intervals) > 1 else []
         interval = min(entries, key=lambda entry: entry.cost).inspection_interval if entries else intervals[0]
-        ranking = rank_policies(_inspected_every(surrogate, interval), cast(Model, model))
+        ranking = rank_policies(surrogate.under({"inspection.interval": interval}), cast(Model, model))
         entries = entries or [Entry(ranking.best, interval, float(ranking.costs[0]))]
 
     best = contest.winner if contest else min(entries, key=lambda entry: entry.cost)
@@ -135,17 +134,13 @@ def _read_range(value: Any) -> tuple[float, float]:
     return shortest, longest
 
 
-def _inspected_every(surrogate: Surrogate, interval: float) -> Surrogate:
-    return replace(surrogate, scenario=load_scenario(surrogate.scenario, {"inspection.interval": interval}))
-
-
 def _search_intervals(surrogate: Surrogate, model: Model, grid: list[float]) -> list[Entry]:
     """The best policy on a grid of intervals, and at the cheapest interval between its points."""
     from scipy.optimize import minimize_scalar
 
     @cache
     def best_at(interval: float) -> Entry:
-        ranking = rank_policies(_inspected_every(surrogate, interval), model)
+        ranking = rank_policies(surrogate.under({"inspection.interval": interval}), model)
         return Entry(ranking.best, interval, float(ranking.costs[0]))
 
     entries = [best_at(interval) for interval in grid]

@@ -1,6 +1,6 @@
 """The source paper's figures and tables, recomputed beside the printed ones."""
 
-from dataclasses import asdict, dataclass, field, replace
+from dataclasses import asdict, dataclass, field
 from typing import Any
 
 from analytic.fit import PhaseFit, Surrogate, fit_phases, fit_surrogate
@@ -108,14 +108,12 @@ def paper() -> PaperResult:
         phase_rows=tuple(row for table in PRINTED for row in _phase_rows(table, surrogates)),
         outcomes={name: _outcome(name, surrogate) for name, surrogate in surrogates.items()},
         _gamma_fits=gamma_fits,
-        _ranking=rank_policies(_changed(surrogates["Table 2"], _TABLE_3)),
-        _curves={name: _curve(_changed(surrogate, _TABLE_3)) for name, surrogate in surrogates.items()},
+        _ranking=rank_policies(surrogates["Table 2"].under(_TABLE_3)),
+        _curves={
+            name: _curve(surrogate.under(_TABLE_3)) for name, surrogate in surrogates.items() if name != "anchored"
+        },
         _origin=(),
     )
-
-
-def _changed(surrogate: Surrogate, changes: dict[str, str]) -> Surrogate:
-    return replace(surrogate, scenario=load_scenario(surrogate.scenario, changes))
 
 
 def _findings(surrogates: dict[str, Surrogate], gamma_fits: dict[int, PhaseFit]) -> list[Finding]:
@@ -131,7 +129,7 @@ def _findings(surrogates: dict[str, Surrogate], gamma_fits: dict[int, PhaseFit])
     ]
     least = []
     for table, (_, policy, cost) in PRINTED.items():
-        surrogate = _changed(surrogates[table], _TABLE_3)
+        surrogate = surrogates[table].under(_TABLE_3)
         ranking = rank_policies(surrogate)
         least.append(ranking.costs[0])
         findings += [
@@ -165,7 +163,7 @@ def _phase_rows(table: str, surrogates: dict[str, Surrogate]) -> list[PhaseRow]:
 
 def _outcome(name: str, surrogate: Surrogate) -> Outcome:
     ranking = rank_policies(surrogate)
-    by_age = _changed(surrogate, {"assumptions.reading": "age"})
+    by_age = surrogate.under({"assumptions.reading": "age"})
     true_costs = (solve_policy(each, ranking.best, "exact").cost for each in (surrogate, by_age))
     return Outcome(name, str(ranking.best), float(ranking.costs[0]), *true_costs)
 

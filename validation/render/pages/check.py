@@ -8,7 +8,7 @@ from validation.studies.check import FALSE_ALARM, CheckResult
 
 def page(result: CheckResult) -> Page:
     count, sojourns = len(result.cases), changed_sojourns(result.scenario, result._scenarios)
-    plots = [Plot("baseline", "The size of each case's gap.", "studies", "baseline", result)]
+    plots = [Plot("baseline", "The size of each case's gap.", "studies", result)]
     start = partial(Page, f"{result.scenario.name}: accuracy baseline", plots=plots)
     if result.recorded:
         rows = [[case.now.name, case.now.method, percent(case.now.gap)] for case in result.cases]

@@ -30,7 +30,7 @@ def page(result: ExplainResult) -> Page:
         conclusion,
         facts=[show.policy_fact(scenario, result.policy), ("Seed", [str(result.seed)])],
         tables=tables,
-        plots=[Plot("waterfall", "From the paper's surrogate to field practice.", "studies", "waterfall", result)],
+        plots=[Plot("waterfall", "From the paper's surrogate to field practice.", "studies", result)],
         notes=["Each step is taken on top of those before it, so the steps' sizes depend on their order."],
     )
 

@@ -38,7 +38,7 @@ def page(result: FitResult) -> Page:
             Table("Phase means, in years", ["condition", "level", "phases"], phases, words=3),
             Table("What the phases miss", header, misses, words=2, note=note),
         ],
-        plots=[Plot("densities", "Each sojourn's law and the phases fitted to it.", "fit", "densities", scenario)],
+        plots=[Plot("densities", "Each sojourn's law and the phases fitted to it.", "fit", scenario)],
     )
 
 

@@ -23,7 +23,7 @@ def page(result: OptimizeResult) -> Page:
     facts = [show.policy_fact(scenario, result.policy)]
     facts += [show.assumptions_fact(scenario)] if result.model != "surrogate" else []
     facts += [show.surrogate_fact(scenario)] if result.model != "exact" else []
-    plots = [Plot("ranking", "The cheapest policies.", "studies", "ranking", result)]
+    plots = [Plot("ranking", "The cheapest policies.", "studies", result)]
     spread = f" ± {money(contest.estimate.interval().half_width, result.cost)}" if contest else ""
     conclusion = (
         f"It is the cheapest of {len(result._ranking.costs):,} policies, at {money(result.cost)}{spread} "
@@ -31,7 +31,7 @@ def page(result: OptimizeResult) -> Page:
     )
     if result.by_interval:
         conclusion += f", with an inspection every {format_time(result.inspection_interval)}"
-        plots.insert(0, Plot("interval", "The best policy's cost at each interval.", "studies", "interval", result))
+        plots.insert(0, Plot("interval", "The best policy's cost at each interval.", "studies", result))
     return Page(
         f"{scenario.name}: cheapest policy by the {result.model} model".replace("the simulation model", "simulation"),
         f"Policy {result.policy}",

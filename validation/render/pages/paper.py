@@ -60,5 +60,5 @@ def page(result: PaperResult) -> Page:
         conclusion,
         facts=[("Paper", [TITLE])],
         tables=tables,
-        plots=[Plot(name, caption, "paper", name, result) for name, caption in _FIGURES.items()],
+        plots=[Plot(name, caption, "paper", result) for name, caption in _FIGURES.items()],
     )

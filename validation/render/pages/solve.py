@@ -30,5 +30,5 @@ def page(result: SolveResult) -> Page:
             Table(show.cost_label(scenario), ["component", "cost"], costs, total=True),
             Table("Share of all time spent in service", ["condition", *scenario.levels], shares),
         ],
-        plots=[Plot("components", "What the cost is made of.", "studies", "components", result)],
+        plots=[Plot("components", "What the cost is made of.", "studies", result)],
     )

@@ -55,7 +55,7 @@ def page(result: SweepResult) -> Page:
             *show.changed_sojourns(result.scenario, scenarios),
             Table("Gap of each case", header, rows, words=len(header) - 3, note=joint),
         ],
-        plots=[Plot("gaps", "The gap of each case, with its verdict.", "sweep", "gaps", result)] if judged else [],
+        plots=[Plot("gaps", "The gap of each case, with its verdict.", "sweep", result)] if judged else [],
     )
 
 

@@ -13,12 +13,12 @@ TONES: dict[str, Tone] = {"validated": "good", "refuted": "bad", "inconclusive":
 def page(result: ValidateResult) -> Page:
     scenario, assumed = result.scenario, result.scenario.assumptions
     facts = [show.policy_fact(scenario, result.policy), show.assumptions_fact(scenario)]
-    plots = [Plot("convergence", "The running estimate against the analytic cost.", "validate", "convergence", result)]
+    plots = [Plot("convergence", "The running estimate against the analytic cost.", "validate", result)]
     if not isinstance(result.analytic, Claim):
         facts.append(show.surrogate_fact(scenario))
-        plots.append(Plot("densities", "Each sojourn's law and the phases fitted to it.", "fit", "densities", scenario))
+        plots.append(Plot("densities", "Each sojourn's law and the phases fitted to it.", "fit", scenario))
     if _cycle_is_brief(result):
-        plots.append(Plot("history", "One sample life from the SimPy model.", "validate", "history", result))
+        plots.append(Plot("history", "One sample life from the SimPy model.", "validate", result))
     notes = ["The cost is negative, so a positive gap means a larger gain."] * (result.simulated.cost < 0)
     if (assumed.inspections, assumed.reading, assumed.clock) == ("poisson", "stage", "carry"):
         notes.append(
