@@ -1,4 +1,4 @@
-"""The paper's three-layer chain written out in full, and its direct solution: the check on the recursion."""
+"""The paper's three-layer chain written out in full: for export, and as the check on the recursion."""
 
 from typing import NamedTuple
 
@@ -6,7 +6,7 @@ import numpy as np
 
 from analytic.fit import Surrogate
 from analytic.solver import minor_where
-from cbm.costs import RECORD, prices
+from cbm.costs import ACTIVITIES, COUNT_OF, RECORD, TIME_OF, UPTIME, prices
 from cbm.errors import InputError
 from cbm.laws import Array
 from cbm.policy import Policy
@@ -37,41 +37,29 @@ def build_chain(surrogate: Surrogate, policy: Policy) -> Chain:
     minor, failed = minor_where(major), (len(ageing), 0, SERVICE)
 
     moves: dict[State, list[tuple[State, float]]] = {}
-    activities: dict[State, tuple[int, State]] = {}  # which activity a state is, and the state after it
+    activities: dict[State, tuple[str, State]] = {}  # which activity a state is, and the state after it
     for i, j in np.ndindex(major.shape):
         older = (i + 1, j, SERVICE) if i + 1 < len(ageing) else failed
         moves[i, j, SERVICE] = [(older, ageing[i][j]), ((i, j, INSPECTION), 1 / scenario.inspection.interval)]
         if decline[i][j]:
             moves[i, j, SERVICE].append(((i, j + 1, SERVICE), decline[i][j]))
-        activities[i, j, INSPECTION] = 0, (i, j, MAINTENANCE if major[i, j] or minor[i, j] else SERVICE)
+        activities[i, j, INSPECTION] = "inspection", (i, j, MAINTENANCE if major[i, j] or minor[i, j] else SERVICE)
         if major[i, j] or minor[i, j]:
-            activities[i, j, MAINTENANCE] = (2, _NEW) if major[i, j] else (1, (i, 0, SERVICE))
-    activities[failed] = 3, _NEW
-    durations = [activity.duration for activity in scenario.activities]
+            activities[i, j, MAINTENANCE] = ("major", _NEW) if major[i, j] else ("minor", (i, 0, SERVICE))
+    activities[failed] = "replacement", _NEW
+    durations = {name: getattr(scenario, name).duration for name in ACTIVITIES}
     moves |= {state: [(after, 1 / durations[kind])] for state, (kind, after) in activities.items() if durations[kind]}
 
     index = {state: number for number, state in enumerate(sorted(moves))}
     generator, records = np.zeros((len(index), len(index))), np.zeros((len(index), len(RECORD)))
     for state, row in index.items():
-        records[row, 5 + activities[state][0] if state in activities else 0] = 1
+        records[row, TIME_OF[activities[state][0]] if state in activities else UPTIME] = 1
         for target, rate in moves[state]:
             while target in activities:
-                records[row, 1 + activities[target][0]] += rate
+                records[row, COUNT_OF[activities[target][0]]] += rate
                 if target in index:
                     break
                 target = activities[target][1]
             if target != state:
                 generator[row, index[target]] += rate
     return Chain(list(index), generator - np.diag(generator.sum(axis=1)), records @ prices(scenario).T)
-
-
-def stationary(generator: Array) -> Array:
-    """The long-run probabilities, by Grassmann, Taksar and Heyman's elimination, which is accurate at any stiffness."""
-    rates = generator.copy()
-    for last in range(len(rates) - 1, 0, -1):
-        rates[:last, last] /= rates[last, :last].sum()
-        rates[:last, :last] += np.outer(rates[:last, last], rates[last, :last])
-    weights = np.ones(len(rates))
-    for state in range(1, len(rates)):
-        weights[state] = weights[:state] @ rates[:state, state]
-    return weights / weights.sum()

@@ -14,10 +14,18 @@ from analytic.recursion import Crossings, Recursion
 from analytic.solver import Mask, level_rates
 from analytic.transient import propagate, with_absorption
 from cbm.errors import InputError
-from cbm.laws import Array, Law
+from cbm.laws import Array, Gamma, Law
 from cbm.policy import Policy, first_substates
 from cbm.scenario import Condition, Scenario
+from cbm.support import Support, unsupported
 
+SUPPORT: Support = {
+    "condition.law": ("exponential", "gamma", "weibull", "lognormal"),
+    "assumptions.inspections": ("poisson",),
+    "assumptions.reading": ("stage", "age", "condition"),
+    "assumptions.clock": ("carry",),
+    "assumptions.durations": ("fixed", "exponential"),
+}
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(12)
 _SCORES = np.arange(-8.5, 11.1, 0.5)
 Stay = tuple[Law, float, float]  # a budget's law, and the work at which the stay starts and ends
@@ -25,18 +33,16 @@ Stay = tuple[Law, float, float]  # a budget's law, and the work at which the sta
 
 def why_not_exact(scenario: Scenario, policy: Policy | None) -> str | None:
     """Why the method does not reach this policy (or, with None, every policy); None if it does."""
-    assumptions = scenario.assumptions
-    if assumptions.inspections != "poisson":
-        return "inspections are periodic, and it needs Poisson ones"
-    if assumptions.clock != "carry" and len(scenario.levels) > 1:
-        return "the clock restarts, and it needs carried wear"
+    one_level = {"assumptions.clock": ("restart",)} if len(scenario.levels) == 1 else {}  # nothing restarts it there
+    if reason := unsupported(scenario, {**SUPPORT, **one_level}):
+        return reason
     firsts = first_substates(scenario.substates)
     for condition, first, after in zip(scenario.conditions, firsts, firsts[1:], strict=False):
         law = condition.laws[0]
         if any(other.shape != law.shape for other in condition.laws):
             return f"the shape of condition {condition.name} differs by level"
         cut = any(first <= threshold < after - 1 for threshold in policy or [first])
-        if cut and assumptions.reading == "stage" and not law.is_gamma:
+        if cut and scenario.assumptions.reading == "stage" and not isinstance(law, Gamma):
             who = "the policy cuts" if policy else "some policies cut"
             return f"{who} condition {condition.name} in two, and the stages of a {law.family} law are not independent"
     return None
@@ -70,19 +76,19 @@ def _cross(scenario: Scenario, condition: Condition, stay: Stay | None, major: t
     decline = np.array(scenario.decline_rates(condition))
     rates, to_major = level_rates(decline, 1 / scenario.inspection.interval, np.array(major))
     work, outlasted, spent = _integrate(with_absorption(rates * means[:, None], to_major * means), *stay)
-    if scenario.assumptions.reading == "stage" and stay[0].is_gamma:  # the budget was this stage's alone
+    if scenario.assumptions.reading == "stage" and isinstance(stay[0], Gamma):  # the budget was this stage's alone
         return np.array([work * means, spent, outlasted])
     return np.array([work * means, outlasted, spent])
 
 
 def _stays(condition: Condition, shares: tuple[float, ...], reading: str) -> list[Stay | None]:
     """The stay in each sub-state. A condition that is crossed whole spends all its time in the first."""
-    law = Law(condition.law, condition.laws[0].shape)
+    law = condition.laws[0].unit
     if reading == "age":
         bounds = [0.0, *np.cumsum(shares)[:-1], math.inf]
         return [(law, bounds[index], bounds[index + 1]) for index in range(len(shares))]
-    if reading == "stage" and law.is_gamma:
-        return [(Law("gamma", law.shape * share, share), 0.0, math.inf) for share in shares]
+    if reading == "stage" and isinstance(law, Gamma):
+        return [(Gamma(law.shape * share, share), 0.0, math.inf) for share in shares]
     return [(law, 0.0, math.inf), *[None] * (len(shares) - 1)]
 
 

@@ -13,6 +13,16 @@ from analytic.shares import match_exactly, nearest_shares, variance_range
 from cbm.laws import Array, Law, Moments
 from cbm.load import load_scenario
 from cbm.scenario import Fit, Scenario
+from cbm.support import Support
+
+# What the surrogate stands in for. How well it does so is the question that cbmval answers.
+SUPPORT: Support = {
+    "condition.law": ("exponential", "gamma", "weibull", "lognormal"),
+    "assumptions.inspections": ("poisson", "periodic"),
+    "assumptions.reading": ("stage", "age", "condition"),
+    "assumptions.clock": ("carry", "restart"),
+    "assumptions.durations": ("fixed", "exponential"),
+}
 
 
 @dataclass(frozen=True)
@@ -91,7 +101,7 @@ def fit_surrogate(scenario: Scenario) -> Surrogate:
 def fit_phases(law: Law, phases: int, method: Fit = "anchored") -> Hypoexponential:
     """That many phases for `law`, shortest first. The result is the global optimum of `method`, and deterministic."""
     if method == "anchored":
-        return Hypoexponential(law.mean * _anchored_shares(Law(law.family, law.shape), phases))
+        return Hypoexponential(law.mean * _anchored_shares(law.unit, phases))
     return _least_distance(law, phases, with_kurtosis=method == "four-moments")
 
 
@@ -116,7 +126,7 @@ def _least_distance(law: Law, phases: int, *, with_kurtosis: bool) -> Hypoexpone
     def distance(cv: float) -> float:
         return (deviation - cv * mean) ** 2 / (1 + cv**2) + nearest_shares(phases, cv**2, skewness, target)[1]
 
-    anchored = scaled(_anchored_shares(Law(law.family, law.shape), phases))
+    anchored = scaled(_anchored_shares(law.unit, phases))
     if phases == 1 or PhaseFit(law, anchored).distance < 1e-18:
         return anchored
     from scipy.optimize import minimize_scalar

@@ -9,7 +9,7 @@ import numpy as np
 from analytic.fit import Surrogate
 from analytic.solver import Mask, Visits, major_patterns, minor_where
 from analytic.transient import transition_and_occupancy, with_absorption
-from cbm.costs import COUNTS
+from cbm.costs import COUNTS, FAILURES, INSPECTIONS, MAJORS, MINORS, UPTIME
 from cbm.laws import Array
 
 
@@ -44,8 +44,11 @@ class Periodic:
         counts = len(COUNTS)
         step = np.eye(counts + substate + 1, counts + substate + 2)
         step[counts:, -1] = starts
-        step[counts:, 0], step[counts:, 4] = starts * self._time[substate].sum(), starts * self._failure[substate]
-        step[counts:, 1:4] = reads @ np.array([np.ones(len(major)), minor_where(major), major]).T
+        step[counts:, UPTIME] = starts * self._time[substate].sum()
+        step[counts:, FAILURES] = starts * self._failure[substate]
+        step[counts:, [INSPECTIONS, MINORS, MAJORS]] = (
+            reads @ np.array([np.ones(len(major)), minor_where(major), major]).T
+        )
         return step
 
     def _starts(self, substate: int, major: Mask) -> Array:

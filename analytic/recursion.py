@@ -12,7 +12,7 @@ import numpy as np
 
 from analytic.fit import Surrogate
 from analytic.solver import Mask, Visits, level_rates, major_patterns, minor_where
-from cbm.costs import COUNTS
+from cbm.costs import COUNTS, FAILURES, INSPECTIONS, MAJORS, MINORS, UPTIME
 from cbm.laws import Array
 from cbm.policy import first_substates
 from cbm.scenario import Scenario
@@ -60,11 +60,13 @@ class Recursion:
         entering, left = slice(counts, counts + levels), slice(counts + levels, None)
         steps = np.tile(np.eye(counts + 2 * levels), (levels + 1, substates, 1, 1))
         per_year = [np.ones(major.shape), np.full(major.shape, self._rate), self._rate * minor_where(major)]
-        steps[..., entering, : counts - 1] = time @ np.stack([*per_year, self._rate * major], axis=-1)
+        steps[..., entering, [UPTIME, INSPECTIONS, MINORS, MAJORS]] = time @ np.stack(
+            [*per_year, self._rate * major], axis=-1
+        )
         steps[..., entering, entering], steps[..., entering, left] = onward, leave
         steps[:, self._last, :, entering] += steps[:, self._last, :, left]
         steps[:, self._last, :, left] = 0
-        steps[:, -1, :, COUNTS.index("failures")] += steps[:, -1, :, entering].sum(axis=-1)
+        steps[:, -1, :, FAILURES] += steps[:, -1, :, entering].sum(axis=-1)
         return steps
 
 

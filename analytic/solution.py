@@ -1,18 +1,19 @@
 """One policy's long-run cost, and what it is made of."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, Literal
 
 import numpy as np
 
 from analytic.exact import exact_recursion
-from analytic.fit import Surrogate
+from analytic.fit import SUPPORT, Surrogate
 from analytic.periodic import Periodic
 from analytic.recursion import surrogate_recursion
 from analytic.solver import Solver, minor_where
 from cbm.costs import COMPONENTS, LENGTH, RECORD, mean_durations, prices
 from cbm.laws import Array
 from cbm.policy import Policy, first_substates
+from cbm.support import require_support
 
 Model = Literal["surrogate", "exact"]
 
@@ -26,13 +27,14 @@ class Solution:
     availability: float
     failures_per_year: float
     cycle_length: float
-    state_probabilities: list[dict[str, Any]]
+    state_probabilities: list[dict[str, Any]] = field(repr=False)
 
 
 def solver_for(surrogate: Surrogate, model: Model, policy: Policy | None = None) -> Solver:
     """The exact solver takes nothing from the surrogate but where the sub-state boundaries lie."""
     if model == "exact":
         return exact_recursion(surrogate.scenario, surrogate.shares, policy)
+    require_support(surrogate.scenario, SUPPORT, "The surrogate")
     if surrogate.scenario.surrogate_inspections == "periodic":
         return Periodic(surrogate)
     return surrogate_recursion(surrogate)

@@ -11,7 +11,7 @@ import numpy as np
 from cbm import load_scenario
 from validation.running.runner import open_runner
 from validation.running.settings import read_options
-from validation.studies.subject import subject_of
+from validation.subject import subject_of
 
 CASES = {
     "bridge": ({}, "7,7,8", {"precision": "0.1%"}),
@@ -23,7 +23,7 @@ CASES = {
 
 
 def estimate(subject, **options):
-    with open_runner(*read_options({"workers": 1, **options})) as runner:
+    with open_runner(read_options({"workers": 1, **options})) as runner:
         return runner.estimate(subject.system, "")[0]
 
 

@@ -16,7 +16,7 @@ import simpy
 from cbm import load_scenario
 from validation.running.runner import open_runner
 from validation.running.settings import read_options
-from validation.studies.subject import subject_of
+from validation.subject import subject_of
 
 CYCLES, REPEATS = 4_000_000, 5
 
@@ -74,7 +74,7 @@ def minimal_simpy(subject, cycles):
 
 def ours(subject, **options):
     """Timed whole: the pilot and the start of the workers are included."""
-    with open_runner(*read_options(options)) as runner:
+    with open_runner(read_options(options)) as runner:
         estimate = runner.estimate(subject.system, "")[0]
     return estimate.cost, estimate.standard_error
 

@@ -3,13 +3,17 @@
 import numpy as np
 
 from cbm.laws import Array
+from cbm.reading.units import DAYS_PER_YEAR
 from cbm.scenario import Scenario
-from cbm.units import DAYS_PER_YEAR
 
 # A cycle's record: years in service, how often each activity happened, and the years that each took.
 COUNTS = ("uptime", "inspections", "minors", "majors", "failures")
 RECORD = (*COUNTS, "inspection_time", "minor_time", "major_time", "replacement_time")
-COMPONENTS = ("inspection", "minor", "major", "replacement", "planned_downtime", "unplanned_downtime")
+UPTIME, INSPECTIONS, MINORS, MAJORS, FAILURES = range(len(COUNTS))
+ACTIVITIES = ("inspection", "minor", "major", "replacement")
+COUNT_OF = dict(zip(ACTIVITIES, (INSPECTIONS, MINORS, MAJORS, FAILURES), strict=True))
+TIME_OF = {activity: RECORD.index(f"{activity}_time") for activity in ACTIVITIES}
+COMPONENTS = (*ACTIVITIES, "planned_downtime", "unplanned_downtime")
 
 
 def weights(*names: str) -> Array:
@@ -23,10 +27,10 @@ LENGTH = weights("uptime", *RECORD[len(COUNTS) :])
 def prices(scenario: Scenario) -> Array:
     """The matrix that turns a record into its cost by component."""
     table = np.zeros((len(COMPONENTS), len(RECORD)))
-    for index, activity in enumerate(scenario.activities):
-        downtime = COMPONENTS.index("unplanned_downtime" if index == 3 else "planned_downtime")
-        table[index, 1 + index] = activity.cost
-        table[downtime, len(COUNTS) + index] = activity.downtime_cost_per_day * DAYS_PER_YEAR
+    for name, activity in zip(ACTIVITIES, scenario.activities, strict=True):
+        downtime = COMPONENTS.index("unplanned_downtime" if name == "replacement" else "planned_downtime")
+        table[COMPONENTS.index(name), COUNT_OF[name]] = activity.cost
+        table[downtime, TIME_OF[name]] = activity.downtime_cost_per_day * DAYS_PER_YEAR
     return table
 
 

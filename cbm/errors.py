@@ -18,6 +18,10 @@ class InputError(ValueError):
     """Input that cannot be used. The message names the cause and how to mend it."""
 
 
+class ResourceError(InputError):
+    """Trouble with the disk or the cluster, not with what was asked. Code that catches `InputError` catches it too."""
+
+
 class CbmvalWarning(UserWarning):
     """A result or a file needs care, but the work goes on."""
 

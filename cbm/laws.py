@@ -1,9 +1,10 @@
 """The laws of a sojourn: exponential, Gamma, Weibull and lognormal."""
 
 import math
+from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, Literal, NamedTuple
+from typing import Any, ClassVar, Literal, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -23,16 +24,17 @@ class Moments(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Law:
-    """A sojourn law, in years. `shape` is 1 for an exponential, and the deviation of the logarithm for a lognormal."""
+class Law(ABC):
+    """A sojourn law, in years. Each family is a subclass, whose underscored methods describe it at scale 1."""
 
-    family: Family
+    family: ClassVar[Family]
     shape: float
     mean: float = 1.0
 
     @property
-    def is_gamma(self) -> bool:
-        return self.family in ("exponential", "gamma")
+    def unit(self) -> Self:
+        """The same law with a mean of 1."""
+        return type(self)(self.shape)
 
     @cached_property
     def scale(self) -> float:
@@ -40,93 +42,164 @@ class Law:
 
     @cached_property
     def cv(self) -> float:
-        return self.shape**-0.5 if self.is_gamma else math.sqrt(self._raw_moment(2) / self._raw_moment(1) ** 2 - 1)
+        return math.sqrt(self._raw_moment(2) / self._raw_moment(1) ** 2 - 1)
 
     @property
     def moments(self) -> Moments:
-        cv = self.cv
-        if self.is_gamma:
-            return Moments(self.mean, self.mean * cv, 2 * cv, 3 + 6 / self.shape)
-        m2, m3, m4 = (self._raw_moment(order) / self._raw_moment(1) ** order for order in (2, 3, 4))
+        cv, (m2, m3, m4) = self.cv, (self._raw_moment(order) / self._raw_moment(1) ** order for order in (2, 3, 4))
         return Moments(self.mean, self.mean * cv, (m3 - 3 * m2 + 2) / cv**3, (m4 - 4 * m3 + 6 * m2 - 3) / cv**4)
 
-    def _raw_moment(self, order: int) -> float:
-        """E[X^order] at scale 1."""
-        if self.is_gamma:
-            return math.prod(self.shape + step for step in range(order))
-        if self.family == "weibull":
-            return math.gamma(1 + order / self.shape)
-        return math.exp((order * self.shape) ** 2 / 2)
-
-    def sample(self, random: np.random.Generator) -> float:
-        if self.is_gamma:
-            return self.scale * random.standard_gamma(self.shape)
-        if self.family == "weibull":
-            return self.scale * random.weibull(self.shape)
-        return self.scale * random.lognormal(0.0, self.shape)
-
     def survival(self, times: ArrayLike) -> Array:
-        x = np.asarray(times, dtype=float) / self.scale
-        if self.is_gamma:
-            return _special().gammaincc(self.shape, x)
         with np.errstate(divide="ignore", over="ignore"):
-            return np.exp(-(x**self.shape)) if self.family == "weibull" else _special().ndtr(-np.log(x) / self.shape)
+            return self._survival(np.asarray(times, dtype=float) / self.scale)
 
     def mean_excess(self, time: float) -> float:
         """E[max(X - time, 0)]: the integral of the survival function from `time` on."""
         if time == 0 or math.isinf(time):
             return 0.0 if time else self.mean
-        x = time / self.scale
-        if self.is_gamma:
-            beyond = _special().gammaincc(self.shape + 1, x)
-        elif self.family == "weibull":
-            beyond = _special().gammaincc(1 + 1 / self.shape, x**self.shape)
-        else:
-            beyond = _special().ndtr(self.shape - math.log(x) / self.shape)
-        return float(self.mean * beyond - time * self.survival(time))
+        return float(self.mean * self._biased_survival(time / self.scale) - time * self.survival(time))
 
     def density(self, times: ArrayLike) -> Array:
         """The density at positive times."""
-        x, shape = np.asarray(times, dtype=float) / self.scale, self.shape
-        if self.is_gamma:
-            log_density = shape * np.log(x) - x - math.lgamma(shape)
-        elif self.family == "weibull":
-            with np.errstate(over="ignore"):
-                log_density = math.log(shape) + shape * np.log(x) - x**shape
-        else:
-            log_density = -((np.log(x) / shape) ** 2) / 2 - math.log(shape * math.sqrt(2 * math.pi))
-        return np.exp(log_density) / (x * self.scale)
+        x = np.asarray(times, dtype=float) / self.scale
+        with np.errstate(over="ignore"):
+            return np.exp(self._log_density_of_log(x)) / (x * self.scale)
 
     def log_quantile(self, score: float) -> float:
         """The logarithm of the quantile at which a standard normal law has `score`, accurate far into both tails."""
-        if self.is_gamma:
-            standard = _gamma_log_quantile(self.shape, score)
-        elif self.family == "weibull":
-            log_hazard = _special().log_ndtr(score) if score < -8 else math.log(-_special().log_ndtr(-score))
-            standard = log_hazard / self.shape
-        else:
-            standard = self.shape * score
-        return math.log(self.scale) + standard
+        return math.log(self.scale) + self._log_quantile(score)
 
     def age_under(self, other: "Law", age: float) -> float:
         """The age at which `other`, a law of the same family, has used up the quantile that this one has at `age`."""
         if self.shape == other.shape or age / self.scale == 0 or math.isinf(age):
             return age * other.mean / self.mean
-        if self.is_gamma:
-            return math.exp(other.log_quantile(_gamma_score(self.shape, age / self.scale)))
-        power = self.shape / other.shape if self.family == "weibull" else other.shape / self.shape
-        return other.scale * (age / self.scale) ** power
+        return self._age_under(other, age / self.scale)
+
+    @staticmethod
+    @abstractmethod
+    def shape_for(cv: float) -> float: ...
+    @abstractmethod
+    def sample(self, random: np.random.Generator) -> float: ...
+    @abstractmethod
+    def _raw_moment(self, order: int) -> float: ...
+    @abstractmethod
+    def _survival(self, x: Array) -> Array: ...
+    @abstractmethod
+    def _biased_survival(self, x: float) -> float: ...  # of the length-biased law
+    @abstractmethod
+    def _log_density_of_log(self, x: Array) -> Array: ...
+    @abstractmethod
+    def _log_quantile(self, score: float) -> float: ...
+    @abstractmethod
+    def _age_under(self, other: "Law", x: float) -> float: ...
 
 
-def shape_for_cv(family: Family, cv: float) -> float:
-    """The shape that gives a law of this family the coefficient of variation `cv`."""
-    if family == "lognormal":
-        return math.sqrt(math.log1p(cv**2))
-    if family == "weibull":
+class Gamma(Law):
+    family: ClassVar[Family] = "gamma"
+
+    @cached_property
+    def cv(self) -> float:
+        return self.shape**-0.5
+
+    @property
+    def moments(self) -> Moments:
+        return Moments(self.mean, self.mean * self.cv, 2 * self.cv, 3 + 6 / self.shape)
+
+    @staticmethod
+    def shape_for(cv: float) -> float:
+        return 1 / cv**2
+
+    def sample(self, random: np.random.Generator) -> float:
+        return self.scale * random.standard_gamma(self.shape)
+
+    def _raw_moment(self, order: int) -> float:
+        return math.prod(self.shape + step for step in range(order))
+
+    def _survival(self, x: Array) -> Array:
+        return _special().gammaincc(self.shape, x)
+
+    def _biased_survival(self, x: float) -> float:
+        return _special().gammaincc(self.shape + 1, x)
+
+    def _log_density_of_log(self, x: Array) -> Array:
+        return self.shape * np.log(x) - x - math.lgamma(self.shape)
+
+    def _log_quantile(self, score: float) -> float:
+        return _gamma_log_quantile(self.shape, score)
+
+    def _age_under(self, other: Law, x: float) -> float:
+        return math.exp(other.log_quantile(_gamma_score(self.shape, x)))
+
+
+class Exponential(Gamma):
+    """Its `shape` is 1."""
+
+    family = "exponential"
+
+
+class Weibull(Law):
+    family = "weibull"
+
+    @staticmethod
+    def shape_for(cv: float) -> float:
         from scipy.optimize import brentq
 
-        return brentq(lambda shape: Law(family, shape).cv - cv, 0.1, 1000, xtol=1e-14)
-    return 1 / cv**2
+        return brentq(lambda shape: Weibull(shape).cv - cv, 0.1, 1000, xtol=1e-14)
+
+    def sample(self, random: np.random.Generator) -> float:
+        return self.scale * random.weibull(self.shape)
+
+    def _raw_moment(self, order: int) -> float:
+        return math.gamma(1 + order / self.shape)
+
+    def _survival(self, x: Array) -> Array:
+        return np.exp(-(x**self.shape))
+
+    def _biased_survival(self, x: float) -> float:
+        return _special().gammaincc(1 + 1 / self.shape, x**self.shape)
+
+    def _log_density_of_log(self, x: Array) -> Array:
+        return math.log(self.shape) + self.shape * np.log(x) - x**self.shape
+
+    def _log_quantile(self, score: float) -> float:
+        return (_special().log_ndtr(score) if score < -8 else math.log(-_special().log_ndtr(-score))) / self.shape
+
+    def _age_under(self, other: Law, x: float) -> float:
+        return other.scale * x ** (self.shape / other.shape)
+
+
+class Lognormal(Law):
+    """Its `shape` is the standard deviation of the logarithm."""
+
+    family = "lognormal"
+
+    @staticmethod
+    def shape_for(cv: float) -> float:
+        return math.sqrt(math.log1p(cv**2))
+
+    def sample(self, random: np.random.Generator) -> float:
+        return self.scale * random.lognormal(0.0, self.shape)
+
+    def _raw_moment(self, order: int) -> float:
+        return math.exp((order * self.shape) ** 2 / 2)
+
+    def _survival(self, x: Array) -> Array:
+        return _special().ndtr(-np.log(x) / self.shape)
+
+    def _biased_survival(self, x: float) -> float:
+        return _special().ndtr(self.shape - math.log(x) / self.shape)
+
+    def _log_density_of_log(self, x: Array) -> Array:
+        return -((np.log(x) / self.shape) ** 2) / 2 - math.log(self.shape * math.sqrt(2 * math.pi))
+
+    def _log_quantile(self, score: float) -> float:
+        return self.shape * score
+
+    def _age_under(self, other: Law, x: float) -> float:
+        return other.scale * x ** (other.shape / self.shape)
+
+
+LAWS: dict[Family, type[Law]] = {law.family: law for law in (Exponential, Gamma, Weibull, Lognormal)}
 
 
 def _special() -> Any:

@@ -11,11 +11,11 @@ from typing import Any
 from pydantic import ValidationError
 
 from cbm.errors import InputError, refuse_all, suggest
-from cbm.fields import normal_keys
-from cbm.files import PathLike, decode, read_bytes, read_json, require_writable, write_atomically
 from cbm.overrides import TABLES, apply_overrides
+from cbm.reading.fields import normal_keys
+from cbm.reading.files import PathLike, decode, read_bytes, read_json, require_writable, write_atomically
+from cbm.reading.numbers import looks_grouped
 from cbm.scenario import Scenario
-from cbm.units import looks_grouped
 
 SHIPPED = ("bridge", "bridge-table2", "bridge-table4", "pump")
 

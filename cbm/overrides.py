@@ -6,8 +6,8 @@ from typing import Any
 
 from cbm import scenario
 from cbm.errors import InputError, suggest
-from cbm.fields import is_list, normal_key, normal_keys
-from cbm.units import tidy
+from cbm.reading.fields import is_list, normal_key, normal_keys
+from cbm.reading.numbers import tidy
 
 TABLES: dict[str, type[scenario.Table]] = {
     "environment": scenario.Environment,

@@ -10,8 +10,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cbm.errors import InputError
+from cbm.reading.numbers import parse_count, tidy
 from cbm.scenario import Scenario
-from cbm.units import parse_count, tidy
 
 
 @dataclass(frozen=True, init=False)

@@ -7,10 +7,11 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BaseModel, ConfigDict, Field, field_validator, model_validator
 
-from cbm import fields, limits
+from cbm import limits
 from cbm.errors import InputError
-from cbm.laws import Family, Law, shape_for_cv
-from cbm.units import format_time
+from cbm.laws import LAWS, Family, Gamma, Law
+from cbm.reading import fields
+from cbm.reading.units import format_time
 
 FORMAT = 1
 Inspections = Literal["poisson", "periodic"]
@@ -47,14 +48,15 @@ class Condition(Table):
     phase_means: fields.PhaseMeans | None = None
 
     @property
+    @lru_cache(maxsize=1024)  # noqa: B019
     def laws(self) -> tuple[Law, ...]:
         """The sojourn law at each level."""
-        return _laws(self)
+        return tuple(map(LAWS[self.law], self._shapes(), next(iter(self._stated_means().values()))))
 
     def _shapes(self) -> tuple[float, ...]:
         if self.law == "exponential":
             return (1.0,) * len(self.mean or self.rate or self.scale or ())
-        return self.shape or tuple(shape_for_cv(self.law, cv) for cv in self.cv or ())
+        return self.shape or tuple(LAWS[self.law].shape_for(cv) for cv in self.cv or ())
 
     def _stated_means(self) -> dict[str, tuple[float, ...]]:
         """The means that each of `mean`, `rate` and `scale` implies, where given."""
@@ -62,7 +64,7 @@ class Condition(Table):
         for key, scales in (("rate", [1 / rate for rate in self.rate or ()]), ("scale", self.scale)):
             if scales:
                 pairs = zip(self._shapes(), scales, strict=False)
-                means[key] = tuple(scale / Law(self.law, shape).scale for shape, scale in pairs)
+                means[key] = tuple(scale / LAWS[self.law](shape).scale for shape, scale in pairs)
         return means
 
     @model_validator(mode="after")
@@ -83,7 +85,7 @@ class Condition(Table):
         implied = [_cv(self.law, shape) for shape in self.shape or ()]
         if not all(limits.CV[0] <= cv <= limits.CV[1] for cv in (*implied, *(self.cv or ()))):
             key = "cv" if self.cv else "shape"
-            low, high = sorted(shape_for_cv(self.law, cv) for cv in limits.CV)
+            low, high = sorted(LAWS[self.law].shape_for(cv) for cv in limits.CV)
             raise InputError(
                 f"{key} = {_listed(getattr(self, key))} is past the limit: the cv must lie between {limits.CV[0]:g} "
                 f"and {limits.CV[1]:g}, which for a {self.law} law is a shape between {low:.5g} and {high:.5g}"
@@ -94,7 +96,7 @@ class Condition(Table):
             raise InputError(f"shape gives a cv of {_listed(implied)}, but cv = {_listed(self.cv)}; keep one of them")
 
     def _check_means(self) -> None:
-        if self.rate and self.law in ("weibull", "lognormal"):
+        if self.rate and not issubclass(LAWS[self.law], Gamma):
             raise InputError(f"a {self.law} law has no rate; give its mean or its scale")
         stated = self._stated_means()
         if not stated:
@@ -248,15 +250,9 @@ class Scenario(Table):
         return self
 
 
-@lru_cache(maxsize=1024)
-def _laws(condition: Condition) -> tuple[Law, ...]:
-    means = next(iter(condition._stated_means().values()))
-    return tuple(Law(condition.law, shape, mean) for shape, mean in zip(condition._shapes(), means, strict=True))
-
-
 def _cv(family: Family, shape: float) -> float:
     try:
-        return Law(family, shape).cv
+        return LAWS[family](shape).cv
     except (OverflowError, ValueError):
         return math.inf
 
@@ -268,3 +264,8 @@ def _agree(first: Any, second: Any) -> bool:
 def _listed(values: Any) -> str:
     texts = [f"{value:.5g}" for value in values]
     return texts[0] if len(set(texts)) == 1 else f"[{', '.join(texts)}]"
+
+
+def require_scenario(scenario: object) -> None:
+    if not isinstance(scenario, Scenario):
+        raise InputError(f"scenario = {scenario!r}: expected a Scenario; pass it through cbm.load_scenario first")

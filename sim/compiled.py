@@ -7,11 +7,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from numba.core import event
 
-from cbm.costs import COUNTS, RECORD
+from cbm.costs import COUNT_OF, INSPECTIONS
 from cbm.laws import Array
 from sim import kernel
+from sim.kernel import Tables
 from sim.system import Block, EndlessCycleError, System
-from sim.tables import Tables
 
 
 class Output(NamedTuple):
@@ -24,41 +24,39 @@ class Output(NamedTuple):
     events: int
 
 
+def as_counts(responses: Array, cycles: float = 1) -> Array:
+    """From the kernel's responses, `cbm.costs.COUNTS`, along the first axis. A cycle that does not fail has a major."""
+    uptime, inspections, minors, failures = responses
+    return np.array([uptime, inspections, minors, cycles - failures, failures])
+
+
 def run_kernel(
-    tables: Tables,
-    random: np.random.Generator,
-    cycles: int,
-    *,
-    blend: Array | None = None,
-    keep_terms: bool = False,
-    seen: Array | None = None,
+    tables: Tables, mode: int, random: np.random.Generator, cycles: int, blend: Array | None = None
 ) -> Output:
     paths = np.zeros(int(np.log2(tables.stages["copies"].max())) + 1, kernel.PATH)
-    tallies, reduced = np.zeros((cycles, kernel.SKIPPED + 1)), np.empty((len(COUNTS), cycles))
-    terms, reached = np.empty((cycles if keep_terms else 1, tables.terms)), np.zeros(len(tables.stages))
-    blend = np.empty((0, kernel.RESPONSES)) if blend is None else blend
-    seen = np.empty((1, 0, 0, 0)) if seen is None else seen
-    # Arrays that come from a cluster's buffers may be read-only, which would be another type to compile for.
-    stages, cells, warps, blend = (np.require(array, requirements="W") for array in (*tables[:3], blend))
-    events = kernel.run_cycles(
-        (stages, cells, warps, *tables[3:]), random, paths, tallies, terms, blend, reduced, reached, seen
-    )
+    tallies, reduced = np.zeros((cycles, kernel.SKIPPED + 1)), np.empty((kernel.RESPONSES, cycles))
+    terms, reached = np.empty((cycles if mode == kernel.PILOT else 1, tables.terms)), np.zeros(len(tables.stages))
+    blend = np.empty((0, 0)) if blend is None else blend.copy()
+    events = kernel.run_cycles(_writable(tables), mode, random, paths, tallies, terms, blend, reduced, reached)
     if events < 0:
         raise EndlessCycleError(tables.limit)
     return Output(tallies, terms, reduced, reached, events)
 
 
+def _writable(tables: Tables) -> Tables:
+    """Arrays that come from a cluster's buffers may be read-only, which would be another type to compile for."""
+    return Tables._make(np.require(part, requirements="W") if isinstance(part, np.ndarray) else part for part in tables)
+
+
 def run_block(system: System, tables: Tables, blend: Array | None, random: np.random.Generator, cycles: int) -> Block:
-    output = run_kernel(tables, random, cycles, blend=blend)
-    uptime, inspections, minors, failures, skipped = output.tallies.T
-    records = np.empty((len(RECORD), cycles))
-    counts, times = records[1 : len(COUNTS)], records[len(COUNTS) :]
-    records[0], counts[1], counts[2], counts[3] = uptime, minors, 1 - failures, failures
-    counts[0] = inspections + (skipped if tables.interval else _poisson(random, skipped))
-    # A sum of n exponential durations is one Gamma draw of shape n.
-    spans = random.standard_gamma(counts) if system.scenario.assumptions.durations == "exponential" else counts
-    np.multiply(spans, [[activity.duration] for activity in system.scenario.activities], out=times)
-    return Block(records, None if blend is None else output.reduced, output.events)
+    output = run_kernel(tables, kernel.PLAIN if blend is None else kernel.REDUCE, random, cycles, blend)
+    counts, skipped = as_counts(output.tallies.T[: kernel.RESPONSES]), output.tallies[:, kernel.SKIPPED]
+    counts[INSPECTIONS] += skipped if tables.periodic else _poisson(random, skipped)
+    spans = counts[list(COUNT_OF.values())]
+    if system.scenario.assumptions.durations == "exponential":
+        spans = random.standard_gamma(spans)  # a sum of n exponential durations is one Gamma draw of shape n
+    records = np.vstack([counts, spans * [[activity.duration] for activity in system.scenario.activities]])
+    return Block(records, None if blend is None else as_counts(output.reduced), output.events)
 
 
 def _poisson(random: np.random.Generator, means: Array) -> Array:
@@ -68,9 +66,9 @@ def _poisson(random: np.random.Generator, means: Array) -> Array:
 
 def sight_cycles(tables: Tables, random: np.random.Generator, seen: Array) -> None:
     """Fill `seen` as `sim.survey` lays it out."""
-    output = run_kernel(tables, random, len(seen), keep_terms=True, seen=seen)
-    failed = output.terms[:, kernel.FAILURES] > 0
-    seen[failed, -1] = output.terms[failed, None, :3]
+    scratch = np.zeros(1, kernel.PATH), np.zeros(kernel.SKIPPED + 1), np.zeros(tables.terms)
+    if not kernel.sight_cycles(tables, random, *scratch, seen):
+        raise EndlessCycleError(tables.limit)
 
 
 def announcing(on_compile: Callable[[], None]) -> AbstractContextManager[Any]:

@@ -7,10 +7,10 @@ import numpy as np
 from cbm.costs import COMPONENTS, LENGTH, RECORD, prices
 from cbm.errors import choose, named
 from cbm.policy import PolicyLike
+from cbm.reading.numbers import parse_count
 from cbm.scenario import Scenario
-from cbm.units import parse_count
 from sim.engine import ENGINES, prepare
-from sim.model import Asset, Event
+from sim.model import Event, assets
 from sim.streams import DEFAULT_SEED, Purpose, stream
 from sim.system import Shares, build_system
 
@@ -47,10 +47,9 @@ def trace(
     cycles, seed = named("cycles", cycles, parse_count, 1), named("seed", seed, parse_count, 0)
     system, random = build_system(scenario, policy, shares), stream(seed, Purpose.HISTORY)
     rows = []
-    for cycle in range(cycles):
-        log: list[Event] = []
-        Asset(system, random, log).live()
-        rows += [(cycle, *event) for event in log]
+    for cycle, asset in enumerate(assets(system, random, cycles, logged=True)):
+        asset.live()
+        rows += [(cycle, *event) for event in asset.log]
     frame = pd.DataFrame(rows, columns=["cycle", *Event._fields])
     frame["condition"] = pd.Categorical.from_codes(frame["condition"], [item.name for item in scenario.conditions])
     frame["level"] = pd.Categorical.from_codes(frame["level"], scenario.levels)

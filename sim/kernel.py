@@ -7,10 +7,11 @@ All compiled code stays in this file, because Numba's cache notices changes to o
 
 import math
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 import numba
 import numpy as np
+from numpy.random import Generator
 from numpy.typing import NDArray
 
 from cbm.laws import Array
@@ -22,8 +23,11 @@ GAMMA, WEIBULL, LOGNORMAL = range(3)
 INDEPENDENT, DIRICHLET, BY_AGE = range(3)  # how a stage gets its length
 SKIP, WATCH, MINOR, MAJOR = range(4)  # what an inspection does; those that SKIP are counted, not simulated
 AGEING, DECLINE, INSPECTION = range(3)
-UPTIME, INSPECTIONS, MINORS, FAILURES, SKIPPED = range(5)  # a tally; the first four also begin each row of terms
+PLAIN, PILOT, REDUCE = range(3)  # what `run_cycles` does with a cycle's terms: drops, keeps or blends them
+# A cycle's terms begin with its responses. A tally has them too, for the trunk alone, with skipped inspections apart.
 RESPONSES = 4
+UPTIME, INSPECTIONS, MINORS, FAILURES, SKIPPED = range(RESPONSES + 1)
+SIGHTED = (UPTIME, INSPECTIONS, MINORS)  # what a survey notes at an inspection
 # The controls of one stage at one level. Each has mean zero.
 CONTROLS = 5
 WORK_CONTROL, SECOND_CONTROL, RACE_CONTROL, DECLINE_CONTROL, INSPECTION_CONTROL = range(CONTROLS)
@@ -41,6 +45,21 @@ STAGE = _dtype("first after law cutting warp", "shape scale alpha alpha_after sh
 CELL = _dtype("action terms", "mean pace decline inspection rate gap skipping")
 # `cut` and `total` are the level-0 ages at which the stage and the sojourn end; `due` is the wait for an inspection.
 PATH = _dtype("stage next level entering", "trunk age end cut total due weight")
+
+
+class Tables(NamedTuple):
+    stages: Table
+    cells: Table
+    warps: Array  # log quantiles by level, for each condition whose shape differs by level
+    periodic: bool
+    interval: float
+    restart: bool
+    limit: int
+
+    @property
+    def terms(self) -> int:
+        """How many responses and controls a cycle has."""
+        return int(self.cells["terms"].max()) + CONTROLS
 
 
 def _kernel(function: Callable[..., Any]) -> Any:
@@ -73,16 +92,18 @@ def _carry(warps: Array, warp: int, source: int, target: int, age: float) -> flo
 
 
 @_inline
-def _draw_sojourn(stage: Record, random: np.random.Generator) -> float:
+def _draw_sojourn(stage: Record, random: Generator) -> float:
     if stage.law == GAMMA:
         return stage.scale * random.standard_gamma(stage.shape)
     if stage.law == WEIBULL:
         return stage.scale * random.standard_exponential() ** (1 / stage.shape)
-    return stage.scale * math.exp(stage.shape * random.standard_normal())
+    if stage.law == LOGNORMAL:
+        return stage.scale * math.exp(stage.shape * random.standard_normal())
+    raise NotImplementedError("the kernel cannot draw this law")
 
 
 @_inline
-def _enter(path: Record, stage: Record, random: np.random.Generator) -> tuple[float, float]:
+def _enter(path: Record, stage: Record, random: Generator) -> tuple[float, float]:
     """Draw where the stage ends. Returns two controls: the surprise in its work, and one that suits how it is cut."""
     if path.stage == stage.first:
         path.age = path.cut = 0.0
@@ -105,10 +126,10 @@ def _enter(path: Record, stage: Record, random: np.random.Generator) -> tuple[fl
 
 
 @_inline
-def _wait(path: Record, cell: Record, interval: float, random: np.random.Generator) -> tuple[int, float, float]:
+def _wait(path: Record, cell: Record, periodic: bool, random: Generator) -> tuple[int, float, float]:
     """Move on to the next event. Returns it, the years until then, and the surprise in which kind came first."""
     event, years, race = AGEING, max(path.end - path.age, 0.0) * cell.mean, 0.0
-    if interval > 0 and cell.action != SKIP and path.due < years:
+    if periodic and cell.action != SKIP and path.due < years:
         event, years = INSPECTION, path.due
     if cell.rate > 0:
         gap, race = random.standard_exponential() * cell.gap, 1 - math.exp(-cell.rate * years)
@@ -120,18 +141,19 @@ def _wait(path: Record, cell: Record, interval: float, random: np.random.Generat
 
 
 @_inline
-def _skip(path: Record, cell: Record, interval: float, event: int, years: float) -> float:
+def _skip(path: Record, cell: Record, tables: Tables, event: int, years: float) -> float:
     """Keep the inspection schedule, and return how many inspections passed unsimulated: their mean, if Poisson."""
-    if interval == 0:
+    if not tables.periodic:
         return cell.skipping * years
-    skipped = max(np.ceil((years - path.due) / interval), 0.0) if cell.action == SKIP else 0.0
-    path.due += (skipped + (event == INSPECTION)) * interval - years
+    skipped = max(np.ceil((years - path.due) / tables.interval), 0.0) if cell.action == SKIP else 0.0
+    path.due += (skipped + (event == INSPECTION)) * tables.interval - years
     return skipped
 
 
 @_inline
-def _change_level(path: Record, level: int, stage: Record, restart: bool, warps: Array) -> None:
-    if restart:
+def _change_level(path: Record, level: int, tables: Tables) -> None:
+    stage, warps = tables.stages[path.stage], tables.warps
+    if tables.restart:
         path.stage, path.entering = stage.first, True
     elif stage.warp >= 0:
         path.age = _carry(warps, stage.warp, path.level, level, path.age)
@@ -146,123 +168,152 @@ def _add(tally: Array, terms: Array, path: Record, place: int, amount: float) ->
 
 
 @_inline
-def _run_cycle(
-    tables: Any, random: np.random.Generator, paths: Table, tally: Array, terms: Array, reached: Array, seen: Array
-) -> int:
-    """Add one cycle to `tally` and `terms`, and return how many events it took."""
-    stages, cells, warps, interval, restart, limit = tables
-    path, depth, events = paths[0], 0, 0
+def _begin(path: Record, tables: Tables) -> None:
     path.stage = path.level = 0
-    path.entering, path.trunk, path.weight, path.due = True, 1.0, 1.0, interval
-    while depth >= 0:
+    path.entering, path.trunk, path.weight, path.due = True, 1.0, 1.0, tables.interval
+
+
+@_inline
+def _advance(path: Record, cell: Record, tables: Tables, random: Generator, tally: Array, terms: Array) -> int:
+    """Move a path on to its next event, and return it. The years, skipped inspections and controls are added up."""
+    if path.entering:
+        stage = tables.stages[path.stage]
+        work, second = _enter(path, stage, random)
+        terms[cell.terms + WORK_CONTROL] += path.weight * work
+        terms[cell.terms + SECOND_CONTROL] += path.weight * second
+        path.end, path.entering = _carry(tables.warps, stage.warp, 0, path.level, path.cut), False
+    event, years, race = _wait(path, cell, tables.periodic, random)
+    _add(tally, terms, path, UPTIME, years)
+    _add(tally, terms, path, SKIPPED, _skip(path, cell, tables, event, years))
+    terms[cell.terms + RACE_CONTROL] += path.weight * race
+    terms[cell.terms + DECLINE_CONTROL] += path.weight * ((event == DECLINE) - cell.decline * years)
+    if not tables.periodic:
+        terms[cell.terms + INSPECTION_CONTROL] += path.weight * ((event == INSPECTION) - cell.inspection * years)
+    if event == INSPECTION:
+        _add(tally, terms, path, INSPECTIONS, 1.0)
+    return event
+
+
+@_inline
+def _react(path: Record, cell: Record, event: int, tables: Tables, tally: Array, terms: Array) -> bool:
+    """Do what follows from an event. Returns whether it ends the path."""
+    if event == AGEING:
+        path.stage, path.entering = path.next, True
+        if path.stage == len(tables.stages):
+            _add(tally, terms, path, FAILURES, 1.0)
+            return True
+    elif event == DECLINE:
+        _change_level(path, path.level + 1, tables)
+    elif cell.action == MINOR:
+        _add(tally, terms, path, MINORS, 1.0)
+        _change_level(path, 0, tables)
+    return event == INSPECTION and cell.action == MAJOR
+
+
+@_inline
+def _run_tree(tables: Tables, random: Generator, paths: Table, tally: Array, terms: Array, reached: Array) -> int:
+    """Follow one cycle's paths, depth first, and return how many events they took, or give up past the limit."""
+    depth = events = 0
+    _begin(paths[0], tables)
+    while depth >= 0 and events <= tables.limit:
         path = paths[depth]
-        stage, cell = stages[path.stage], cells[path.stage, path.level]
-        if cell.action == WATCH and not math.isinf(seen[path.stage, 0, 0]):
-            cell = cells[path.stage, -1]  # a survey needs only the first inspection with each reading
         if path.entering:
-            if path.weight * stage.copies >= 2:
+            if path.weight * tables.stages[path.stage].copies >= 2:
                 path.weight /= 2
                 depth += 1
                 paths[depth] = path
                 paths[depth].trunk = 0.0
                 continue
-            work, second = _enter(path, stage, random)
-            terms[cell.terms + WORK_CONTROL] += path.weight * work
-            terms[cell.terms + SECOND_CONTROL] += path.weight * second
-            path.end, path.entering = _carry(warps, stage.warp, 0, path.level, path.cut), False
             reached[path.stage] += path.weight
-
-        event, years, race = _wait(path, cell, interval, random)
-        _add(tally, terms, path, UPTIME, years)
-        _add(tally, terms, path, SKIPPED, _skip(path, cell, interval, event, years))
-        terms[cell.terms + RACE_CONTROL] += path.weight * race
-        terms[cell.terms + DECLINE_CONTROL] += path.weight * ((event == DECLINE) - cell.decline * years)
-        if interval == 0:
-            terms[cell.terms + INSPECTION_CONTROL] += path.weight * ((event == INSPECTION) - cell.inspection * years)
+        cell = tables.cells[path.stage, path.level]
+        depth -= _react(path, cell, _advance(path, cell, tables, random, tally, terms), tables, tally, terms)
         events += 1
-        if events > limit:
-            return -1
-
-        if event == AGEING:
-            path.stage, path.entering = path.next, True
-            if path.stage == len(stages):
-                _add(tally, terms, path, FAILURES, 1.0)
-                depth -= 1
-        elif event == DECLINE:
-            _change_level(path, path.level + 1, stage, restart, warps)
-        else:
-            _add(tally, terms, path, INSPECTIONS, 1.0)
-            if len(seen) and math.isinf(seen[path.stage, path.level, 0]):
-                for place in range(3):
-                    seen[path.stage, path.level, place] = terms[place]
-            if cell.action == MAJOR:
-                depth -= 1
-            elif cell.action == MINOR:
-                _add(tally, terms, path, MINORS, 1.0)
-                _change_level(path, 0, stage, restart, warps)
     return events
 
 
 @_kernel
 def run_cycles(
-    tables: Any,
-    random: np.random.Generator,
+    tables: Tables,
+    mode: int,
+    random: Generator,
     paths: Table,
     tallies: Array,
     terms: Array,
     blend: Array,
     reduced: Array,
     reached: Array,
-    seen: Array,
 ) -> int:
     """Fill a row of `tallies` per cycle, and return the number of events, or -1 if a cycle would not end.
 
-    `terms` has a row per cycle, or one row to reuse. If `blend` has rows, `reduced` gets each cycle's terms @ blend.
-    `reached` adds up the weight that enters each stage. `seen` has a table per cycle, or one that is empty.
+    A PILOT fills a row of `terms` per cycle, and the other modes reuse the first. REDUCE puts each cycle's
+    terms @ blend in a column of `reduced`. `reached` adds up the weight that enters each stage.
     """
     events = 0
     for cycle in range(len(tallies)):
-        row = terms[cycle if len(terms) > 1 else 0]
+        row = terms[cycle if mode == PILOT else 0]
         for term in range(len(row)):
             row[term] = 0.0
-        taken = _run_cycle(tables, random, paths, tallies[cycle], row, reached, seen[cycle if len(seen) > 1 else 0])
-        if taken < 0:
+        taken = _run_tree(tables, random, paths, tallies[cycle], row, reached)
+        if taken > tables.limit:
             return -1
         events += taken
-        uptime = inspections = minors = failures = 0.0
-        for term in range(len(blend)):
-            uptime += row[term] * blend[term, UPTIME]
-            inspections += row[term] * blend[term, INSPECTIONS]
-            minors += row[term] * blend[term, MINORS]
-            failures += row[term] * blend[term, FAILURES]
-        for place, count in enumerate((uptime, inspections, minors, 1 - failures, failures)):
-            reduced[place, cycle] = count
+        if mode == REDUCE:
+            uptime = inspections = minors = failures = 0.0
+            for term in range(len(row)):
+                uptime += row[term] * blend[term, UPTIME]
+                inspections += row[term] * blend[term, INSPECTIONS]
+                minors += row[term] * blend[term, MINORS]
+                failures += row[term] * blend[term, FAILURES]
+            for place, count in enumerate((uptime, inspections, minors, failures)):
+                reduced[place, cycle] = count
     return events
 
 
 @_kernel
+def sight_cycles(tables: Tables, random: Generator, paths: Table, tally: Array, terms: Array, seen: Array) -> bool:
+    """Fill `seen` as `sim.survey` lays it out. Returns whether every cycle ended. `tally` and `terms` are scratch."""
+    path = paths[0]
+    for table in seen:
+        _begin(path, tables)
+        terms[UPTIME] = terms[INSPECTIONS] = terms[MINORS] = 0.0
+        for _ in range(tables.limit):
+            cell = tables.cells[path.stage, path.level]
+            if cell.action == WATCH and not math.isinf(table[path.stage, 0, UPTIME]):
+                cell = tables.cells[path.stage, -1]  # only the first inspection with each reading matters
+            event = _advance(path, cell, tables, random, tally, terms)
+            if event == INSPECTION and math.isinf(table[path.stage, path.level, UPTIME]):
+                for place in SIGHTED:
+                    table[path.stage, path.level, place] = terms[place]
+            if _react(path, cell, event, tables, tally, terms):
+                break
+        else:
+            return False
+        for level in range(table.shape[1] if event == AGEING else 0):
+            for place in SIGHTED:
+                table[-1, level, place] = terms[place]
+    return True
+
+
+@_kernel
 def score_policies(seen: Array, thresholds: Table, totals: Array) -> None:
-    """Add to `totals` the counts (`cbm.costs.COUNTS`) of each cycle in `seen`, under each policy.
+    """Add to `totals` the responses of each cycle in `seen`, under each policy.
 
     Uptime, inspections and minors all grow along a cycle, so their minimum over sightings is the earliest sighting's.
     """
     failure, levels = seen.shape[1] - 1, seen.shape[2]
-    for cycle in range(len(seen)):
-        table = seen[cycle]
-        for substate in range(failure - 1, -1, -1):
+    for table in seen:
+        for above in range(failure - 1, -1, -1):
             for level in range(levels):
-                for place in range(3):
-                    table[substate, level, place] = min(
-                        table[substate, level, place], table[substate + 1, level, place]
-                    )
+                for place in SIGHTED:
+                    table[above, level, place] = min(table[above, level, place], table[above + 1, level, place])
         for policy in range(len(thresholds)):
             uptime = inspections = minors = math.inf
             for level in range(levels):
                 above = thresholds[policy, levels - 1 - level] + 1
-                uptime = min(uptime, table[above, level, 0])
-                inspections = min(inspections, table[above, level, 1])
-                minors = min(minors, table[above, level, 2])
-            totals[policy, 0] += uptime
-            totals[policy, 1] += inspections
-            totals[policy, 2] += minors
-            totals[policy, 4 if uptime == table[failure, 0, 0] else 3] += 1
+                uptime = min(uptime, table[above, level, UPTIME])
+                inspections = min(inspections, table[above, level, INSPECTIONS])
+                minors = min(minors, table[above, level, MINORS])
+            totals[UPTIME, policy] += uptime
+            totals[INSPECTIONS, policy] += inspections
+            totals[MINORS, policy] += minors
+            totals[FAILURES, policy] += uptime == table[failure, 0, UPTIME]

@@ -4,20 +4,27 @@ Ageing, decline and the inspection schedule all stand still while work is done o
 years in service, and the time that work takes is added up beside it.
 """
 
-from collections.abc import Generator
+from collections.abc import Generator, Iterator
 from itertools import accumulate
 from typing import Any, NamedTuple
 
 import numpy as np
 import simpy
 
-from cbm.costs import COUNTS, RECORD
+from cbm.costs import ACTIVITIES, RECORD, UPTIME
 from cbm.laws import Array, Law
 from cbm.limits import EVENTS_PER_CYCLE
+from cbm.support import Support, require_support
 from sim.system import Block, EndlessCycleError, System, age_bounds
 
+SUPPORT: Support = {
+    "condition.law": ("exponential", "gamma", "weibull", "lognormal"),
+    "assumptions.inspections": ("poisson", "periodic"),
+    "assumptions.reading": ("stage", "age", "condition"),
+    "assumptions.clock": ("carry", "restart"),
+    "assumptions.durations": ("fixed", "exponential"),
+}
 Process = Generator[simpy.Event, Any, None]
-ACTIVITIES = ("inspection", "minor", "major", "replacement")
 
 
 class Event(NamedTuple):
@@ -33,10 +40,11 @@ class Event(NamedTuple):
 
 
 class Asset:
-    """One cycle: from new until major maintenance or replacement. Events are appended to `log`, if one is given."""
+    """One cycle: from new until major maintenance or replacement. If `logged`, its events are kept in `log`."""
 
-    def __init__(self, system: System, random: np.random.Generator, log: list[Event] | None = None) -> None:
-        self.system, self.scenario, self.random, self.log = system, system.scenario, random, log
+    def __init__(self, system: System, random: np.random.Generator, logged: bool) -> None:
+        self.system, self.scenario, self.random, self.logged = system, system.scenario, random, logged
+        self.log: list[Event] = []
         self.condition = self.substate = self.level = self.events = 0
         self.counts, self.downtimes = [0] * len(ACTIVITIES), [0.0] * len(ACTIVITIES)
         self.env = simpy.Environment()
@@ -133,15 +141,19 @@ class Asset:
         self.events += 1
         if self.events > EVENTS_PER_CYCLE:
             raise EndlessCycleError(EVENTS_PER_CYCLE)
-        if self.log is not None:
+        if self.logged:
             time = self.env.now + sum(self.downtimes)
             self.log.append(Event(time, self.env.now, event, self.condition, self.substate, self.level, duration))
 
 
+def assets(system: System, random: np.random.Generator, count: int, *, logged: bool = False) -> Iterator[Asset]:
+    require_support(system.scenario, SUPPORT, "The SimPy model")
+    return (Asset(system, random, logged) for _ in range(count))
+
+
 def run_block(system: System, random: np.random.Generator, cycles: int) -> Block:
     records, events = np.empty((len(RECORD), cycles)), 0
-    for cycle in range(cycles):
-        asset = Asset(system, random)
+    for cycle, asset in enumerate(assets(system, random, cycles)):
         records[:, cycle] = asset.live()
         events += asset.events
     return Block(records, None, events)
@@ -149,13 +161,12 @@ def run_block(system: System, random: np.random.Generator, cycles: int) -> Block
 
 def sight_cycles(system: System, random: np.random.Generator, seen: Array) -> None:
     """Fill `seen` as `sim.survey` lays it out."""
-    for table in seen:
-        log: list[Event] = []
-        record = Asset(system, random, log).live()
+    for table, asset in zip(seen, assets(system, random, len(seen), logged=True), strict=True):
+        uptime = asset.live()[UPTIME]
         inspections = minors = 0
-        for event in log:
+        for event in asset.log:
             inspections, minors = inspections + (event.event == "inspection"), minors + (event.event == "minor")
             if event.event == "inspection" and np.isinf(table[event.substate, event.level, 0]):
                 table[event.substate, event.level] = event.uptime, inspections, minors
-        if record[COUNTS.index("failures")]:
-            table[-1] = record[:3]
+        if asset.log[-1].event == "replacement":
+            table[-1] = uptime, inspections, minors

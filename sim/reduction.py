@@ -8,9 +8,8 @@ construction, and a regression finds how much of each to take off the counts.
 import numpy as np
 
 from cbm.laws import Array
-from sim.compiled import run_kernel
-from sim.kernel import FAILURES, INSPECTIONS, MINORS, RESPONSES, UPTIME
-from sim.tables import Tables
+from sim.compiled import as_counts, run_kernel
+from sim.kernel import PILOT, PLAIN, RESPONSES, Tables
 
 _STEEPNESS = 1.5  # a stage that is reached with chance p gets p^-1.5 copies
 _MOST_COPIES = 32
@@ -23,7 +22,7 @@ def tune(tables: Tables, random: np.random.Generator, cycles: int) -> tuple[Tabl
     degrees of freedom and scatter of those counts in the pilot.
     """
     first = max(cycles // 4, 1)
-    reached = run_kernel(tables, random, first).reached / first
+    reached = run_kernel(tables, PLAIN, random, first).reached / first
     stages = tables.stages.copy()
     stages["copies"] = np.clip(np.maximum(reached, 1e-9) ** -_STEEPNESS, 1, _MOST_COPIES)
     tables = tables._replace(stages=stages)
@@ -31,7 +30,7 @@ def tune(tables: Tables, random: np.random.Generator, cycles: int) -> tuple[Tabl
     products, sums = np.zeros((tables.terms, tables.terms)), np.zeros(tables.terms)
     above, below = np.zeros(tables.terms), np.zeros(tables.terms)
     for start in range(0, cycles, _CHUNK):
-        terms = run_kernel(tables, random, min(_CHUNK, cycles - start), keep_terms=True).terms
+        terms = run_kernel(tables, PILOT, random, min(_CHUNK, cycles - start)).terms
         products += terms.T @ terms
         sums += terms.sum(axis=0)
         above += (terms > 1e-9).sum(axis=0)
@@ -44,5 +43,5 @@ def tune(tables: Tables, random: np.random.Generator, cycles: int) -> tuple[Tabl
     spread = np.sqrt(covariance.diagonal()[used])[:, None]
     correlation = covariance[np.ix_(used, used)] / (spread * spread.T) + 1e-6 * np.eye(len(used))
     blend[used] = -np.linalg.solve(correlation, covariance[used, :RESPONSES] / spread) / spread
-    counts = blend[:, [UPTIME, INSPECTIONS, MINORS, FAILURES, FAILURES]] * [1, 1, 1, -1, 1]  # majors are 1 - failures
+    counts = as_counts(blend.T, 0).T
     return tables, blend, (cycles - 1 - len(used), counts.T @ covariance @ counts)

@@ -11,7 +11,6 @@ from functools import partial
 import numpy as np
 from numpy.typing import NDArray
 
-from cbm.costs import COUNTS
 from cbm.laws import Array
 from cbm.policy import Policy
 from sim import compiled, kernel, model
@@ -31,9 +30,11 @@ def survey(
     else:
         sight = partial(compiled.sight_cycles, build_tables(lenient, survey=True))
     thresholds = np.array(thresholds, np.int64)  # a cluster's copy may be read-only, and so another type to Numba
-    totals = np.zeros((len(thresholds), len(COUNTS)))
+    totals = np.zeros((kernel.RESPONSES, len(thresholds)))
     for start in range(0, cycles, _CHUNK):
-        seen = np.full((min(_CHUNK, cycles - start), system.substates + 1, thresholds.shape[1], 3), np.inf)
+        seen = np.full(
+            (min(_CHUNK, cycles - start), system.substates + 1, thresholds.shape[1], len(kernel.SIGHTED)), np.inf
+        )
         sight(random, seen)
         kernel.score_policies(seen, thresholds, totals)
-    return totals
+    return compiled.as_counts(totals, cycles).T.copy()

@@ -3,36 +3,30 @@
 import math
 from functools import lru_cache
 from itertools import pairwise
-from typing import NamedTuple
 
 import numpy as np
 from scipy.special import poch
 
-from cbm.laws import Array, Law
+from cbm.laws import Array, Gamma, Law
 from cbm.limits import EVENTS_PER_CYCLE
 from cbm.policy import first_substates
 from cbm.scenario import Condition
+from cbm.support import Support, require_support
 from sim import kernel
+from sim.kernel import Tables
 from sim.system import System, age_bounds
 
+SUPPORT: Support = {
+    "condition.law": ("exponential", "gamma", "weibull", "lognormal"),
+    "assumptions.inspections": ("poisson", "periodic"),
+    "assumptions.reading": ("stage", "age", "condition"),
+    "assumptions.clock": ("carry", "restart"),
+    "assumptions.durations": ("fixed", "exponential"),
+}
 _PATIENCE = 50  # once the first cycles have ended, a far longer one is a heavy tail and worth the wait
 _MOST_CONTROLS = 300  # past this, neighbouring stages share their controls
 _SCORES = np.sinh(np.linspace(np.arcsinh(-60), np.arcsinh(9), 6000))  # interpolation moves an age by under 1e-6 of it
 _LAWS = {"exponential": kernel.GAMMA, "gamma": kernel.GAMMA, "weibull": kernel.WEIBULL, "lognormal": kernel.LOGNORMAL}
-
-
-class Tables(NamedTuple):
-    stages: kernel.Table
-    cells: kernel.Table
-    warps: Array  # log quantiles by level, for each condition whose shape differs by level
-    interval: float  # 0 for Poisson inspections
-    restart: bool
-    limit: int
-
-    @property
-    def terms(self) -> int:
-        """How many responses and controls a cycle has."""
-        return int(self.cells["terms"].max()) + kernel.CONTROLS
 
 
 def build_tables(system: System, *, survey: bool = False) -> Tables:
@@ -41,6 +35,7 @@ def build_tables(system: System, *, survey: bool = False) -> Tables:
     `cells` has a last column beyond the levels: level 0 again, with its inspections skipped.
     """
     scenario = system.scenario
+    require_support(scenario, SUPPORT, "The compiled engine")
     periodic = scenario.assumptions.inspections == "periodic"
     major = system.policy.orders_major(system.substates)
     firsts = first_substates(map(len, system.shares))
@@ -59,7 +54,7 @@ def build_tables(system: System, *, survey: bool = False) -> Tables:
         stages["after"], stages["warp"] = stages["first"] + len(stages), -1
         if len({law.shape for law in condition.laws}) > 1:
             stages["warp"] = len(warps)
-            warps.append([_log_quantiles(Law(law.family, law.shape)) for law in condition.laws])
+            warps.append([_log_quantiles(law.unit) for law in condition.laws])
 
         cells = np.zeros((len(starts), len(columns)), kernel.CELL)
         cells["mean"] = [condition.laws[level].mean for level in columns]
@@ -82,7 +77,8 @@ def build_tables(system: System, *, survey: bool = False) -> Tables:
         stages,
         cells,
         np.array(warps, dtype=float).reshape(len(warps), levels, len(_SCORES)),
-        scenario.inspection.interval if periodic else 0.0,
+        periodic,
+        scenario.inspection.interval,
         scenario.assumptions.clock == "restart",
         _PATIENCE * EVENTS_PER_CYCLE,
     )
@@ -96,13 +92,13 @@ def _log_quantiles(law: Law) -> Array:
 
 def _stages(condition: Condition, shares: tuple[float, ...], starts: list[int], reading: str) -> kernel.Table:
     """One condition's stages, which begin at the sub-states `starts`."""
-    law = Law(condition.law, condition.laws[0].shape)
+    law = condition.laws[0].unit
     stages = np.zeros(len(starts), kernel.STAGE)
     stages["law"], stages["shape"], stages["scale"], stages["copies"] = _LAWS[law.family], law.shape, law.scale, 1
     stages["share"] = np.add.reduceat(shares, starts)
     if reading == "stage":
-        stages["cutting"] = kernel.INDEPENDENT if law.is_gamma else kernel.DIRICHLET
-        stages["alpha"] = stages["share"] * (law.shape if law.is_gamma else law.cv**-2)
+        stages["cutting"] = kernel.INDEPENDENT if isinstance(law, Gamma) else kernel.DIRICHLET
+        stages["alpha"] = stages["share"] * (law.shape if isinstance(law, Gamma) else law.cv**-2)
         stages["alpha_after"][:-1] = np.cumsum(stages["alpha"][:0:-1])[::-1]
         stages["second"] = math.sqrt(law.scale) * poch(stages["alpha"], 0.5)  # the mean root of a Gamma's work
         return stages

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from cbm import load_scenario
 from validation.running.runner import open_runner
 from validation.running.settings import read_options
-from validation.studies.subject import subject_of
+from validation.subject import subject_of
 
 ROOT = Path(__file__).parent.parent
 DATA = ROOT / "tests" / "data"
@@ -55,7 +55,7 @@ def tables(conditions, levels):
 
 def estimate(scenario, policy, **options):
     """The simulated cost alone, with none of `validate`'s other work."""
-    with open_runner(*read_options({"workers": 1, **options})) as runner:
+    with open_runner(read_options({"workers": 1, **options})) as runner:
         return runner.estimate(subject_of(scenario, policy).system, "")[0]
 
 

@@ -3,49 +3,32 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-if TYPE_CHECKING:
+from validation.studies import STUDIES
+
+if TYPE_CHECKING:  # for editors and type checkers alone
     from validation.assertions import assert_no_regression, assert_validated
     from validation.errors import EngineDisagreementError, Interrupted
-    from validation.studies.check import check, record_baseline
-    from validation.studies.explain import explain
-    from validation.studies.fit import fit
-    from validation.studies.optimize import optimize
-    from validation.studies.paper import paper
-    from validation.studies.result import Result
-    from validation.studies.solve import solve
-    from validation.studies.sweep import sweep
-    from validation.studies.validate import validate
+    from validation.result import Result
+    from validation.studies.check.study import check, record_baseline
+    from validation.studies.explain.study import explain
+    from validation.studies.fit.study import fit
+    from validation.studies.optimize.study import optimize
+    from validation.studies.paper.study import paper
+    from validation.studies.solve.study import solve
+    from validation.studies.sweep.study import sweep
+    from validation.studies.validate.study import validate
 
-__all__ = [
-    "EngineDisagreementError",
-    "Interrupted",
-    "Result",
-    "assert_no_regression",
-    "assert_validated",
-    "check",
-    "explain",
-    "fit",
-    "optimize",
-    "paper",
-    "record_baseline",
-    "solve",
-    "sweep",
-    "validate",
-]
-_HOMES = {
-    "EngineDisagreementError": "errors",
-    "Interrupted": "errors",
-    "assert_no_regression": "assertions",
-    "assert_validated": "assertions",
-    "record_baseline": "studies.check",
-}
+_HOMES = {name: f"studies.{study}.study" for study, names in STUDIES.items() for name in names}
+_HOMES |= {"assert_no_regression": "assertions", "assert_validated": "assertions", "Result": "result"}
+_HOMES |= {"EngineDisagreementError": "errors", "Interrupted": "errors"}
+__all__ = sorted(_HOMES)
 
 
 def __getattr__(name: str) -> Any:
     """Each name loads on first use, so that `cbmval --help` imports nothing heavy."""
-    if name not in __all__:
+    if name not in _HOMES:
         raise AttributeError(f"module 'validation' has no attribute {name!r}")
-    return getattr(import_module(f"validation.{_HOMES.get(name, 'studies.' + name.lower())}"), name)
+    return getattr(import_module(f"validation.{_HOMES[name]}"), name)
 
 
 def __dir__() -> list[str]:

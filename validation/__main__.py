@@ -1,6 +1,6 @@
 """`python -m validation` is the `cbmval` command."""
 
-from validation.cli import main
+from validation.app import main
 
 if __name__ == "__main__":
     main()

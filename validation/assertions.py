@@ -2,13 +2,13 @@
 
 from typing import Unpack
 
-from cbm.files import PathLike
 from cbm.load import load_scenario
 from cbm.policy import PolicyLike
+from cbm.reading.files import PathLike
 from cbm.scenario import Scenario
 from validation.running.settings import Options
-from validation.studies.check import CheckResult, check
-from validation.studies.validate import ValidateResult, validate
+from validation.studies.check.study import CheckResult, check
+from validation.studies.validate.study import ValidateResult, validate
 
 
 def assert_validated(
@@ -43,7 +43,5 @@ def assert_no_regression(
 
 def _message(result: ValidateResult | CheckResult) -> str:
     """The conclusion comes first, since runners show only the first line in their summaries."""
-    from validation.render.pages import page_for
-
-    page = page_for(result)
+    page = result.page()
     return f"{page.outcome}: {page.conclusion}\n\n{result}"

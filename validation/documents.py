@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from cbm.errors import InputError
-from cbm.files import read_json
+from cbm.reading.files import read_json
 
 FORMAT = 1
 

@@ -8,10 +8,10 @@ from support import REFERENCE, bridge
 from analytic import Hypoexponential, minimum_phases, satisfies_kurtosis_bound
 from analytic.fit import PhaseFit, fit_phases, fit_surrogate
 from cbm import load_scenario
-from cbm.laws import Law, shape_for_cv
+from cbm.laws import LAWS, Gamma, Lognormal, Weibull
 
 MEANS = st.lists(st.floats(0.1, 10), min_size=1, max_size=6)
-GAMMA = Law("gamma", 3.8, 60)
+GAMMA = Gamma(3.8, 60)
 
 
 @pytest.mark.parametrize("spacing", [0, 1e-15, 1e-12, 1e-9, 1e-6])
@@ -46,12 +46,12 @@ def test_moments_are_the_densitys_and_obey_both_propositions(means):
 
 @given(st.floats(0.2, 100).filter(lambda shape: abs(shape - round(shape)) > 1e-6))
 def test_proposition_2_gives_a_gamma_its_shape_rounded_up(shape):
-    assert minimum_phases(*Law("gamma", shape).moments[2:]) == np.ceil(shape)
+    assert minimum_phases(*Gamma(shape).moments[2:]) == np.ceil(shape)
 
 
 def test_proposition_2_does_not_serve_other_laws():
-    assert minimum_phases(*Law("lognormal", shape_for_cv("lognormal", 0.5)).moments[2:]) == 2
-    assert minimum_phases(*Law("weibull", 3).moments[2:]) is None
+    assert minimum_phases(*Lognormal(Lognormal.shape_for(0.5)).moments[2:]) == 2
+    assert minimum_phases(*Weibull(3).moments[2:]) is None
 
 
 def test_reference_fits():
@@ -64,21 +64,21 @@ def test_reference_fits():
 
 @given(st.sampled_from(["gamma", "weibull", "lognormal"]), st.floats(0.15, 2), st.integers(1, 12), st.floats(1e-4, 1e4))
 def test_an_anchored_fit_keeps_the_mean_and_any_reachable_variance_in_any_unit(family, cv, phases, mean):
-    law = Law(family, shape_for_cv(family, cv), mean)
+    law = LAWS[family](LAWS[family].shape_for(cv), mean)
     fit = fit_phases(law, phases)
     assert len(fit.phase_means) == phases
     assert list(fit.phase_means) == sorted(fit.phase_means)
     assert fit.moments.mean == pytest.approx(mean, rel=1e-10)
     reachable = np.clip(cv, phases**-0.5, 1)
     assert fit.moments.standard_deviation == pytest.approx(mean * reachable, rel=1e-5 if cv > 0.999 else 1e-9)
-    assert np.array(fit.phase_means) / mean == pytest.approx(fit_phases(Law(family, law.shape), phases).phase_means)
+    assert np.array(fit.phase_means) / mean == pytest.approx(fit_phases(LAWS[family](law.shape), phases).phase_means)
 
 
 @pytest.mark.parametrize("method", ["anchored", "four-moments", "three-moments"])
 @pytest.mark.parametrize(
     ("law", "phases"),
-    [(Law("gamma", 2.3, 4), 3), (Law("gamma", 3.1, 0.5), 6), (Law("weibull", 1.7, 20), 4),
-     (Law("lognormal", 0.6, 3), 5), (Law("lognormal", 0.3, 8), 12)],
+    [(Gamma(2.3, 4), 3), (Gamma(3.1, 0.5), 6), (Weibull(1.7, 20), 4),
+     (Lognormal(0.6, 3), 5), (Lognormal(0.3, 8), 12)],
     ids=str,
 )  # fmt: skip
 def test_no_search_from_random_starts_beats_a_fit(law, phases, method):
@@ -93,7 +93,7 @@ def test_no_search_from_random_starts_beats_a_fit(law, phases, method):
 
 
 def test_four_moments_that_can_be_matched_are():
-    law = Law("lognormal", 0.3, 5)
+    law = Lognormal(0.3, 5)
     assert PhaseFit(law, fit_phases(law, 40)).distance < 1e-15
 
 

@@ -7,12 +7,12 @@ from hypothesis import strategies as st
 from scipy.linalg import fractional_matrix_power
 from support import REFERENCE, SMALL, bridge, chains, estimate, score, small, tables
 
-from analytic.chain import build_chain, stationary
+from analytic.chain import build_chain
 from analytic.exact import _integrate
 from analytic.fit import fit_surrogate
 from analytic.transient import with_absorption
 from cbm import InputError, Policy, load_scenario
-from cbm.laws import Law
+from cbm.laws import Gamma
 from validation import solve
 
 MODELS = {
@@ -23,6 +23,18 @@ MODELS = {
     **{f"exact_{reading}": (bridge(reading=reading), "exact") for reading in ("stage", "age", "condition")},
 }
 INSTANT = {f"{name}.duration": 0 for name in ("inspection", "minor", "major", "replacement")}
+
+
+def stationary(generator):
+    """The long-run probabilities, by Grassmann, Taksar and Heyman's elimination, which is accurate at any stiffness."""
+    rates = generator.copy()
+    for last in range(len(rates) - 1, 0, -1):
+        rates[:last, last] /= rates[last, :last].sum()
+        rates[:last, :last] += np.outer(rates[:last, last], rates[last, :last])
+    weights = np.ones(len(rates))
+    for state in range(1, len(rates)):
+        weights[state] = weights[:state] @ rates[:state, state]
+    return weights / weights.sum()
 
 
 @pytest.mark.parametrize("name", MODELS)
@@ -118,7 +130,7 @@ def test_with_a_whole_shape_the_exact_solver_is_the_surrogate(shape, decline, in
 def test_the_quadrature_matches_the_gamma_transform(shape):
     generator = with_absorption(np.array([[0, 6, 0], [20, 0, 20], [0, 0, 0.0]]), np.array([0, 0, 5.0]))
     inner = generator[:3, :3]
-    work, _, spent = _integrate(generator, Law("gamma", shape, 0.3), 0, math.inf)
+    work, _, spent = _integrate(generator, Gamma(shape, 0.3), 0, math.inf)
     expected = fractional_matrix_power(np.eye(3) - inner * 0.3 / shape, -shape).real
     assert spent == pytest.approx(expected, abs=1e-10)
     assert work == pytest.approx(np.linalg.solve(inner, expected - np.eye(3)), abs=1e-10)
@@ -137,7 +149,7 @@ def test_the_exact_solver_agrees_with_simulation(law, reading, policy):
     ("scenario", "reason"),
     [
         (small(inspections="periodic"), "periodic"),
-        (small(clock="restart"), "restarts"),
+        (small(clock="restart"), "assumptions.clock = .restart"),
         (small({"condition.B.shape": [2, 3]}), "differs by level"),
         (small({"condition.B.law": "weibull", "condition.B.cv": 0.6}), "cuts condition B"),
     ],

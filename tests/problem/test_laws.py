@@ -4,14 +4,14 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import integrate, stats
 
-from cbm.laws import Law, shape_for_cv
+from cbm.laws import LAWS, Exponential, Gamma, Lognormal, Weibull
 
-LAWS = [
-    Law("exponential", 1, 7),
-    Law("gamma", 0.5, 7),
-    Law("gamma", 40, 7),
-    Law("weibull", 3, 7),
-    Law("lognormal", 0.5, 7),
+SOME_LAWS = [
+    Exponential(1, 7),
+    Gamma(0.5, 7),
+    Gamma(40, 7),
+    Weibull(3, 7),
+    Lognormal(0.5, 7),
 ]
 FAMILIES = st.sampled_from(["gamma", "weibull", "lognormal"])
 
@@ -21,7 +21,7 @@ def twin(law):
     return family(law.shape, scale=law.scale)
 
 
-@pytest.mark.parametrize("law", LAWS, ids=str)
+@pytest.mark.parametrize("law", SOME_LAWS, ids=str)
 def test_a_law_is_scipys(law):
     other, times = twin(law), np.array([0.5, 5, 7, 12])
     mean, variance, skewness, excess = other.stats("mvsk")
@@ -38,19 +38,22 @@ def test_a_law_is_scipys(law):
 
 @given(FAMILIES, st.floats(0.01, 10))
 def test_a_cv_gives_its_shape(family, cv):
-    assert Law(family, shape_for_cv(family, cv)).cv == pytest.approx(cv, rel=1e-9)
+    assert LAWS[family](LAWS[family].shape_for(cv)).cv == pytest.approx(cv, rel=1e-9)
 
 
 @given(FAMILIES, st.floats(0.15, 1.5), st.floats(0.15, 1.5), st.floats(-5, 5))
 def test_carried_wear_keeps_its_quantile(family, first_cv, second_cv, score):
-    first, second = Law(family, shape_for_cv(family, first_cv), 9), Law(family, shape_for_cv(family, second_cv), 2)
+    first, second = (
+        LAWS[family](LAWS[family].shape_for(first_cv), 9),
+        LAWS[family](LAWS[family].shape_for(second_cv), 2),
+    )
     age = np.exp(first.log_quantile(score))
     assert twin(second).cdf(first.age_under(second, age)) == pytest.approx(stats.norm.cdf(score), rel=1e-8)
 
 
 def test_wear_is_carried_where_its_probability_underflows():
-    first, second = Law("gamma", 5000), Law("gamma", 4000)
+    first, second = Gamma(5000), Gamma(4000)
     assert twin(first).cdf(0.3) == 0
-    assert Law("gamma", 0.05, 10).age_under(second, 5e-324) < 1e-300
+    assert Gamma(0.05, 10).age_under(second, 5e-324) < 1e-300
     assert 0.2 < first.age_under(second, 0.3) < 0.3
     assert second.age_under(first, first.age_under(second, 0.3)) == pytest.approx(0.3, rel=1e-8)

@@ -3,7 +3,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from cbm import InputError
-from cbm.units import format_time, parse_count, parse_money, parse_number, parse_time
+from cbm.reading.numbers import parse_count, parse_money, parse_number
+from cbm.reading.units import format_time, parse_time
 from validation.running.settings import as_percent, read_options
 
 
@@ -60,12 +61,12 @@ def test_any_printed_float_reads_back(number):
 
 @given(st.floats(1e-9, 0.09))
 def test_a_printed_percentage_reads_back(fraction):
-    assert read_options({"precision": as_percent(fraction)})[0].precision == fraction
+    assert read_options({"precision": as_percent(fraction)}).precision == fraction
 
 
 def test_percentages_are_read_as_meant_or_refused():
     assert read_options({"precision": "0.1%"}) == read_options({"precision": "0.001"})
-    assert {read_options({"confidence": text})[0].confidence for text in ("95", "95 %", 0.95, 95)} == {0.95}
+    assert {read_options({"confidence": text}).confidence for text in ("95", "95 %", 0.95, 95)} == {0.95}
     with pytest.raises(InputError, match=r"(?s)precision = '5': ambiguous; write 5% or 0.05.*confidence.*seed"):
         read_options({"precision": "5", "confidence": "100%", "seed": -1})
     with pytest.warns(match="read as 50%"):

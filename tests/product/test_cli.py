@@ -7,8 +7,6 @@ from pathlib import Path
 import pytest
 from support import COMMAND, DATA, ENDLESS
 
-import validation
-
 QUICK = ["--engine", "simpy", "--workers", "1", "--cycles", "50"]
 KEYS = {
     "validate": (QUICK, {"verdict", "policy", "analytic", "simulated", "gap"}),
@@ -60,7 +58,7 @@ def test_exit_codes(cli):
 
 
 def test_a_crash_is_not_a_verdict(cli, monkeypatch):
-    monkeypatch.setattr(validation, "fit", lambda scenario: 1 / 0, raising=False)
+    monkeypatch.setattr("validation.studies.fit.study.fit", lambda scenario: 1 / 0)
     assert cli("fit").code == 4
 
 
@@ -100,7 +98,7 @@ def test_an_earlier_result_is_never_replaced_unasked(cli):
 
 
 def test_an_unwritable_folder_is_found_before_the_run(cli, monkeypatch):
-    monkeypatch.setattr(validation, "validate", lambda **_: pytest.fail("it ran"), raising=False)
+    monkeypatch.setattr("validation.studies.validate.study.validate", lambda **_: pytest.fail("it ran"))
     Path("file").touch()
     outcome = cli("validate", "--out", "file/results")
     assert (outcome.code, "cannot write" in outcome.err) == (2, True)

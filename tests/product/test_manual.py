@@ -11,7 +11,7 @@ from support import ROOT
 
 from cbm import limits
 from cbm.overrides import TABLES
-from validation.cli.commands import app
+from validation.app import app
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 BLOCK = re.compile(r"^```(\w+)(?: (\S+))?\n(.*?)^```", re.DOTALL | re.MULTILINE)
@@ -21,7 +21,9 @@ def text(name):
     return (ROOT / "docs" / name).read_text("utf-8")
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+@pytest.mark.parametrize(
+    "page", [pytest.param(page, id=page.name, marks=[pytest.mark.slow] * (page.stem == "accuracy")) for page in PAGES]
+)
 def test_examples_run_and_links_lead_somewhere(page, cli):
     """A block whose fence names a file is saved as that file. A command exits 0 unless its comment says otherwise."""
     content, names = page.read_text("utf-8"), {}

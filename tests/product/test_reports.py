@@ -12,7 +12,6 @@ from support import SMALL, small
 from cbm import load_scenario
 from validation import check, explain, fit, optimize, paper, record_baseline, solve, sweep, validate
 from validation.cli.folders import new_folder
-from validation.render.save import FILES
 
 NASTY = "=1+$x^$ <script>alert(1)</script> [/bold] ../橋"
 NAMED = load_scenario(
@@ -60,7 +59,8 @@ class Document(HTMLParser):
 def test_every_result_saves_a_whole_report_in_which_names_stay_text(name, tmp_path):
     result = STUDIES[name](tmp_path)
     paths = result.save(tmp_path / "out")
-    assert {path.name for path in paths} == {path.name for path in (tmp_path / "out").iterdir()} <= set(FILES)
+    assert {path.name for path in paths} == {path.name for path in (tmp_path / "out").iterdir()}
+    assert {path.name for path in paths} <= {"result.json", "result.csv", "report.html", *result.files}
     html = paths[-1].read_text("utf-8")
     report = Document(html)
     assert all(link.startswith("data:") for link in report.links)

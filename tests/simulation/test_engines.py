@@ -13,14 +13,14 @@ from support import ENDLESS, ROOT, bridge, estimate, score, small, tables
 
 from cbm import InputError, load_scenario
 from cbm.costs import COUNTS
-from cbm.laws import Law
+from cbm.laws import LAWS
 from sim import kernel, model, simulate
 from sim.engine import prepare
 from sim.streams import Purpose, stream
 from sim.survey import survey
 from sim.tables import build_tables
 from validation import fit
-from validation.studies.subject import subject_of
+from validation.subject import subject_of
 
 VALUES = {
     "inspections": ("poisson", "periodic"),
@@ -29,7 +29,7 @@ VALUES = {
     "durations": ("fixed", "exponential"),
 }
 COMBINATIONS = [dict(zip(VALUES, values, strict=True)) for values in product(*VALUES.values())]
-LAWS = ["exponential", "gamma", "weibull", "lognormal"]
+FAMILIES = ["exponential", "gamma", "weibull", "lognormal"]
 
 
 def with_law(law, assumptions, cvs=(0.8, 0.6)):
@@ -57,14 +57,16 @@ def assert_reduction_is_unbiased(scenario):
         assert reduced.var() < plain.var(), name
 
 
-@pytest.mark.parametrize("law", LAWS)
+@pytest.mark.slow
+@pytest.mark.parametrize("law", FAMILIES)
 @pytest.mark.parametrize("assumptions", COMBINATIONS, ids=lambda values: "-".join(values.values()))
 def test_every_law_under_every_assumption(law, assumptions):
     assert_engines_agree(with_law(law, assumptions), 2000)
     assert_reduction_is_unbiased(with_law(law, assumptions))
 
 
-@pytest.mark.parametrize("law", LAWS[1:])
+@pytest.mark.slow
+@pytest.mark.parametrize("law", FAMILIES[1:])
 @pytest.mark.parametrize(("reading", "clock"), [("stage", "carry"), ("age", "carry"), ("stage", "restart")])
 def test_shapes_that_differ_by_level(law, reading, clock):
     scenario = with_law(law, {"reading": reading, "clock": clock}, cvs=([0.2, 1.2], [1.0, 0.15]))
@@ -111,7 +113,7 @@ def test_whole_distributions_agree_not_just_means(inspections):
 )
 def test_the_kernels_table_of_quantiles_is_good_to_a_millionth(law, shapes):
     scenario = small({"condition.A.law": law, "condition.A.shape": shapes})
-    warps, laws = build_tables(subject_of(scenario, "0,0").system).warps, [Law(law, shape) for shape in shapes]
+    warps, laws = build_tables(subject_of(scenario, "0,0").system).warps, [LAWS[law](shape) for shape in shapes]
     for age in np.exp([laws[0].log_quantile(value) for value in np.linspace(-4, 5, 50)]):
         assert kernel._carry(warps, 0, 0, 1, age) == pytest.approx(laws[0].age_under(laws[1], age), rel=1e-6, abs=1e-8)
 
@@ -143,6 +145,7 @@ def test_a_cycle_that_never_ends_is_an_error(engine, monkeypatch):
         estimate(bridge(ENDLESS), "7,7,8", engine=engine)
 
 
+@pytest.mark.slow
 def test_the_kernel_runs_where_no_cache_can_be_written(tmp_path):
     """Files stand where Numba would make its folders, which stops even a user whom permissions do not."""
     shutil.copytree(ROOT / "sim", tmp_path / "sim", ignore=shutil.ignore_patterns("__pycache__"))

@@ -13,6 +13,7 @@ from validation import fit, solve
 ENGINES = pytest.mark.parametrize(("engine", "cycles"), [("simpy", 1500), ("compiled", 200_000)])
 
 
+@pytest.mark.slow
 @ENGINES
 @pytest.mark.parametrize("reading", ["stage", "age", "condition"])
 @pytest.mark.parametrize("row", REFERENCE["computed"], ids=lambda row: str(row["policy"]))
@@ -23,6 +24,7 @@ def test_reference_exact_costs(engine, cycles, reading, row):
     )
 
 
+@pytest.mark.slow
 @ENGINES
 @pytest.mark.parametrize("row", REFERENCE["simulated"], ids=lambda row: str(row["cost"]))
 def test_reference_simulated_costs(engine, cycles, row):

@@ -41,6 +41,7 @@ def test_workers_do_not_change_a_bit(engine, precision):
     assert one.cost != estimate(small(), "2,3", engine=engine, precision=precision, seed=2).cost
 
 
+@pytest.mark.slow
 def test_a_cluster_does_not_change_a_bit_even_when_a_worker_is_killed(cluster, tmp_path):
     remote = {"scheduler": cluster.scheduler_address, "workers": None}
     assert estimate(small(), "2,3", engine="simpy", precision="3%", **remote) == estimate(
@@ -123,6 +124,7 @@ def test_a_checkpoint_serves_its_own_run_only(tmp_path):
         explain(small(), cycles=100, checkpoint=tmp_path)
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(os.name != "posix", reason="sends POSIX signals")
 def test_ctrl_c_then_a_kill_then_resume(cli, tmp_path):
     def stop(arguments, how):

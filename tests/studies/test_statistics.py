@@ -16,7 +16,7 @@ from validation.statistics.estimate import Interval
 from validation.statistics.moments import Sample
 from validation.statistics.selection import select_cheapest
 from validation.statistics.verdict import cycles_to_decide, judge, measure_gap
-from validation.studies.subject import subject_of
+from validation.subject import subject_of
 
 
 @given(st.integers(1, 99), st.sampled_from([0, 1e9]))
@@ -27,6 +27,7 @@ def test_merged_moments_are_those_of_the_whole(cut, offset):
     assert merged.scatter / 99 == pytest.approx(np.cov(columns), abs=1e-6)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "options",
     [
@@ -65,6 +66,7 @@ def test_a_run_does_not_stop_before_it_has_seen_a_rare_and_dear_minor_maintenanc
     assert "minor maintenance" in estimate(scenario, "3,3", cycles=1000).warnings[0]
 
 
+@pytest.mark.slow
 def test_a_short_run_covers_the_truth_where_controls_leave_only_rare_events():
     scenario = rare_decline(2000, 100)
     truth = solve(scenario, "3,3").cost

@@ -38,6 +38,7 @@ def test_simulation_overrules_the_surrogate_on_the_bridge():
     assert score(contest.regret, advised["cost"] - winner["cost"], 0.42) < 4
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("engine", "indifference"), [("compiled", 0.002), ("simpy", 0.05)])
 def test_simulation_finds_what_the_exact_solver_finds(engine, indifference):
     scenario = small(reading="age")

@@ -5,9 +5,8 @@ from support import bridge, score, small, tables
 
 from cbm import CbmvalWarning, InputError, load_scenario
 from sim import compiled
-from validation import EngineDisagreementError, assert_validated, explain, fit, solve, validate
-from validation.studies import subject
-from validation.studies import validate as module
+from validation import EngineDisagreementError, assert_validated, explain, fit, solve, subject, validate
+from validation.studies.validate import study as module
 
 
 def test_the_bridge_is_validated_three_ways():
@@ -115,6 +114,7 @@ UNUSUAL = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("_brief")
 @pytest.mark.parametrize("name", UNUSUAL)
 def test_unusual_assets_work_in_every_study_on_both_engines(name):

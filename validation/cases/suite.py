@@ -6,21 +6,21 @@ import re
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from itertools import product
-from pathlib import Path
 from typing import Any, NamedTuple
 
 from cbm import limits
 from cbm.errors import InputError, refuse_all
-from cbm.fields import check_units, is_list, normal_key
-from cbm.files import PathLike
 from cbm.load import build_scenario
 from cbm.overrides import split_list
 from cbm.policy import Policy, PolicyLike, count_policies, ordered_policies
-from cbm.scenario import Scenario
-from cbm.units import parse_money, parse_number, parse_time
+from cbm.reading.fields import check_units, is_list, normal_key
+from cbm.reading.files import PathLike
+from cbm.reading.numbers import parse_money, parse_number
+from cbm.reading.units import parse_time
+from cbm.scenario import Scenario, require_scenario
 from validation.cases.table import Entry, proper_key, read_table
 from validation.documents import plain
-from validation.studies.subject import check_request, require_scenario
+from validation.subject import check_request
 
 TIMES = ("interval", "duration", "mean", "scale", "decline_after")  # how the keys of times end
 Vary = Mapping[str, Iterable[Any] | str]
@@ -42,7 +42,7 @@ def build_cases(scenario: Scenario, policy: PolicyLike | None, vary: Vary | None
         raise InputError(
             'cases must be the path of a CSV or xlsx file, and vary a dictionary such as {"minor.cost": [1, 2]}'
         )
-    rows, problems = read_table(Path(table), scenario) if table is not None else ([Entry("", "", {})], [])
+    rows, problems = read_table(table, scenario) if table is not None else ([Entry("", "", {})], [])
     grid = _read_grid(vary or {}, scenario)
     if "policy" in grid and policy is not None:
         raise InputError("The policy is both fixed and varied; drop --policy or --vary policy.")
@@ -150,3 +150,17 @@ def _typed(key: str, value: Any) -> Any:
 def _row_number(problem: str) -> int:
     match = re.match(r"row (\d+)", problem)
     return int(match[1]) if match else 0
+
+
+def identify(scenario: Scenario, suite: list[Case]) -> dict[str, Any]:
+    """What a checkpoint must match."""
+    cases = [[case.changes, case.policy and case.policy.thresholds] for case in suite]
+    return {"scenario": scenario.to_dict(), "cases": cases}
+
+
+def gather_warnings(notes: list[tuple[str, Any]]) -> tuple[str, ...]:
+    """Each distinct warning once, with the first case that it concerns."""
+    names: dict[str, list[str]] = {}
+    for name, note in notes:
+        names.setdefault(note, []).append(name)
+    return tuple(f"{some[0]}{f' and {len(some) - 1} more' if some[1:] else ''}: {note}" for note, some in names.items())

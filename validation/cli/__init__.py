@@ -1,5 +1,1 @@
-"""The `cbmval` command."""
-
-from validation.cli.commands import main
-
-__all__ = ["main"]
+"""What every command is made of: options, output folders and exit codes."""

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from cbm.errors import InputError
-from cbm.files import require_writable
+from cbm.reading.files import require_writable
 from validation.render.save import require_room
 from validation.running import checkpoint
 
@@ -28,9 +28,9 @@ def new_folder(name: str, command: str) -> Path:
     return folder
 
 
-def claim(folder: Path, *, overwrite: bool) -> None:
+def claim(folder: Path, files: tuple[str, ...], *, overwrite: bool) -> None:
     """Make sure before the run that its result can be saved here."""
-    require_room(folder, overwrite=overwrite)
+    require_room(folder, files, overwrite=overwrite)
     if checkpoint.has_work(folder / CHECKPOINT) and not overwrite:
         raise InputError(
             f"{folder} holds an unfinished run. Continue it with --resume, or start anew with --overwrite."

@@ -4,15 +4,13 @@ import math
 from bisect import bisect_right
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any, Literal
+from typing import Any, Literal
 
 from analytic.fit import fit_surrogate
 from cbm.policy import Policy, first_substates
+from cbm.reading.units import format_time
 from cbm.scenario import Condition, Scenario
-from cbm.units import format_time
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
+from validation.render.style import Figure
 
 Tone = Literal["good", "bad", "unsure", "neutral"]
 Fact = tuple[str, list[str]]
@@ -42,20 +40,16 @@ class Table:
 
 @dataclass(frozen=True)
 class Plot:
-    """A figure that the function `name` of `validation.render.plots.<module>` draws from `subject` when asked."""
+    """A figure that `function` draws from `subject` when asked. It is saved under the function's name."""
 
-    name: str
     caption: str
-    module: str
+    function: Callable[[Figure, Any], None]
     subject: Any
 
-    def draw(self) -> "Figure":
-        from importlib import import_module
+    def draw(self) -> Figure:
+        from validation.render.figure import styled
 
-        from validation.render.plots.style import styled
-
-        draw: Callable[[Any], Figure] = getattr(import_module(f"validation.render.plots.{self.module}"), self.name)
-        return styled(draw, self.subject)
+        return styled(self.function, self.subject)
 
 
 @dataclass(frozen=True)
@@ -68,6 +62,7 @@ class Page:
     tables: list[Table] = field(default_factory=list)
     plots: list[Plot] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
+    inputs: list[Table] = field(default_factory=list)
 
 
 def money(value: float, beside: float | None = None) -> str:

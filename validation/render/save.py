@@ -2,54 +2,49 @@
 
 import base64
 import io
+from collections.abc import Iterable, Mapping
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-from cbm.files import require_writable, write_atomically
-from validation.documents import dumps
-
-if TYPE_CHECKING:
-    from validation.studies.result import Result
-
-_FIGURES = (
-    "convergence", "densities", "history", "components", "ranking", "interval", "waterfall", "gaps", "baseline",
-    "figure2", "figure3", "figure5", "figure6",
-)  # fmt: skip
-FILES = ("result.json", "result.csv", "report.html", *(f"{name}.png" for name in _FIGURES))
+from cbm.reading.files import require_writable, write_atomically
+from validation.render.page import Page
 
 
-def require_room(folder: Path, *, overwrite: bool) -> None:
-    for name in FILES:
+def require_room(folder: Path, names: Iterable[str], *, overwrite: bool) -> None:
+    for name in ("result.json", "result.csv", "report.html", *names):
         require_writable(folder / name, overwrite=overwrite)
 
 
-def save_result(result: "Result", folder: Path, *, overwrite: bool) -> list[Path]:
-    """The numbers are written first, so that no trouble with a figure can lose them."""
-    from validation.render.pages import page_for
-
-    require_room(folder, overwrite=overwrite)
-    written = []
+def save_all(folder: Path, data: Mapping[str, str | bytes], page: Page, document: dict[str, Any]) -> list[Path]:
+    """The data are written first, so that no trouble with a figure can lose them."""
+    stale, written, images = _figures_of_report(folder), [], []
 
     def write(name: str, content: str | bytes) -> None:
         write_atomically(folder / name, content)
         written.append(folder / name)
 
-    write("result.json", dumps(result.to_dict()))
-    write("result.csv", _csv(result))
-    page, images = page_for(result), []
+    for name, content in data.items():
+        write(name, content)
     for plot in page.plots:
         image = io.BytesIO()
         plot.draw().savefig(image, format="png", dpi=130, metadata={"Software": None})
-        write(f"{plot.name}.png", image.getvalue())
+        write(f"{plot.function.__name__}.png", image.getvalue())
         images.append((plot.caption, base64.b64encode(image.getvalue()).decode()))
-    write("report.html", _report(result, page, images))
-    for stale in {folder / name for name in FILES} - set(written):
-        stale.unlink(missing_ok=True)
+    write("report.html", _report(page=page, result=document, images=images))
+    for path in stale - set(written):
+        path.unlink(missing_ok=True)
     return written
 
 
-def _csv(result: "Result") -> bytes:
-    frame = result.to_frame().rename(columns=_inert)
+def _figures_of_report(folder: Path) -> set[Path]:
+    """The images that an earlier report embeds. Any other image is the user's own."""
+    report = (folder / "report.html").read_bytes() if (folder / "report.html").is_file() else b""
+    images = (path for path in folder.glob("*.png") if path.is_file() and path.stat().st_size < len(report))
+    return {path for path in images if b'base64,%s"' % base64.b64encode(path.read_bytes()) in report}
+
+
+def as_csv(frame: Any) -> bytes:
+    frame = frame.rename(columns=_inert)
     for name in frame.columns.difference(frame.select_dtypes(["number", "bool"]).columns):
         frame[name] = frame[name].map(_inert)
     text = frame.to_csv(index=False, lineterminator="\n")
@@ -61,18 +56,9 @@ def _inert(cell: Any) -> Any:
     return f"'{cell}" if isinstance(cell, str) and cell.lstrip().startswith(("=", "+", "-", "@")) else cell
 
 
-def _report(result: "Result", page: Any, images: list[tuple[str, str]]) -> str:
+def _report(**parts: Any) -> str:
     import jinja2
-
-    from validation.render.page import input_tables
-    from validation.studies.result import versions
 
     loader = jinja2.PackageLoader("validation.render", ".")
     environment = jinja2.Environment(loader=loader, autoescape=True, trim_blocks=True, undefined=jinja2.StrictUndefined)
-    return environment.get_template("report.html.jinja").render(
-        page=page,
-        result=result,
-        images=images,
-        inputs=input_tables(result.scenario),
-        versions=versions(),
-    )
+    return environment.get_template("report.html.jinja").render(parts)

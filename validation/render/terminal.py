@@ -1,4 +1,4 @@
-"""A result in the terminal, with its conclusion last, where the eye rests. Nothing is read as Rich markup."""
+"""A page in the terminal, with its conclusion last, where the eye rests. Nothing is read as Rich markup."""
 
 import io
 
@@ -7,18 +7,15 @@ from rich.console import Console
 from rich.table import Table as RichTable
 from rich.text import Text
 
-from validation.render.page import Table, input_tables
-from validation.render.pages import page_for
-from validation.studies.result import Result
+from validation.render.page import Page, Table
 
 _COLOURS = {"good": "bold green", "bad": "bold red", "unsure": "bold yellow", "neutral": "bold"}
 _MOST_ROWS = 60
 
 
-def show(result: Result, console: Console) -> None:
-    page = page_for(result)
+def show(page: Page, console: Console) -> None:
     console.print(Text(page.title, "bold"))
-    for table in input_tables(result.scenario):
+    for table in page.inputs:
         _show_table(table, console)
     if page.facts:
         facts = RichTable.grid(padding=(0, 2))
@@ -35,9 +32,9 @@ def show(result: Result, console: Console) -> None:
         console.print(Text(note, "dim"))
 
 
-def as_text(result: Result) -> str:
+def as_text(page: Page) -> str:
     text = io.StringIO()
-    show(result, Console(file=text, width=100, color_system=None, force_jupyter=False))
+    show(page, Console(file=text, width=100, color_system=None, force_jupyter=False))
     return "\n".join(line.rstrip() for line in text.getvalue().splitlines())
 
 

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from cbm.errors import InputError
-from cbm.files import write_atomically
+from cbm.reading.files import write_atomically
 from validation.documents import FORMAT, dumps, plain, read_document
 
 _KIND = "checkpoint"

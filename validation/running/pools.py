@@ -8,7 +8,7 @@ from importlib.metadata import version
 from itertools import islice
 from typing import Any, NamedTuple, TypeVar
 
-from cbm.errors import InputError
+from cbm.errors import InputError, ResourceError
 
 T = TypeVar("T")
 _CONNECT_SECONDS = 10
@@ -87,18 +87,18 @@ def _connect(address: str) -> Iterator[Any]:
     try:
         from distributed import Client
     except ImportError:
-        raise InputError(
+        raise ResourceError(
             'A scheduler needs Dask, which is not installed. In the cbmval checkout, run: pip install ".[cluster]"'
         ) from None
     try:
         client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError) as error:
-        raise InputError(f"scheduler = {address!r}: cannot connect ({error}); check that it runs there") from None
+        raise ResourceError(f"scheduler = {address!r}: cannot connect ({error}); check that it runs there") from None
     with client:
         try:
             client.wait_for_workers(1, timeout=_WORKER_SECONDS)
         except TimeoutError:
-            raise InputError(f"scheduler = {address!r}: it has no workers; start some with `dask worker`") from None
+            raise ResourceError(f"scheduler = {address!r}: it has no workers; start some with `dask worker`") from None
         if set(map(str, client.run(version, "cbmval", on_error="return").values())) != {version("cbmval")}:
-            raise InputError(f"scheduler = {address!r}: install cbmval {version('cbmval')} on every worker")
+            raise ResourceError(f"scheduler = {address!r}: install cbmval {version('cbmval')} on every worker")
         yield client

@@ -3,7 +3,6 @@
 import time
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, closing, contextmanager
-from dataclasses import asdict
 from functools import partial
 from itertools import islice
 from typing import Any, TypeVar
@@ -18,7 +17,7 @@ from sim.system import System
 from validation.errors import Interrupted
 from validation.running.checkpoint import Checkpoint
 from validation.running.pools import Pool, open_pool
-from validation.running.settings import Execution, Settings
+from validation.running.settings import Settings
 from validation.statistics.estimate import Estimate, Stop
 from validation.statistics.estimator import Estimator, Tally
 from validation.statistics.moments import Sample
@@ -124,17 +123,17 @@ def summarise_block(simulator: Simulator, index: int, size: int) -> Tally:
 
 
 @contextmanager
-def open_runner(settings: Settings, execution: Execution, **request: Any) -> Iterator[Runner]:
+def open_runner(settings: Settings, **request: Any) -> Iterator[Runner]:
     """`request` is all else that decides the study's result: a checkpoint serves that request only."""
-    checkpoint = Checkpoint(execution.checkpoint, request | asdict(settings)) if execution.checkpoint else None
-    console = Console(stderr=True, quiet=not execution.progress, highlight=False)
+    checkpoint = Checkpoint(settings.checkpoint, request | settings.to_dict()) if settings.checkpoint else None
+    console = Console(stderr=True, quiet=not settings.progress, highlight=False)
     columns = TextColumn("{task.description}", markup=False), BarColumn(), TaskProgressColumn(), TimeElapsedColumn()
     progress = Progress(*columns, console=console, transient=True, redirect_stdout=False)
     with ExitStack() as stack:
         # Our matrices are small. BLAS's own threads would only spin on the cores that the workers need.
         stack.enter_context(_THREAD_POOLS.limit(limits=1, user_api="blas"))
         compiled = settings.engine == "compiled"
-        pool = stack.enter_context(open_pool(execution.workers, execution.scheduler, releases_gil=compiled))
-        if execution.progress and (console.is_terminal or console.is_jupyter):
+        pool = stack.enter_context(open_pool(settings.workers, settings.scheduler, releases_gil=compiled))
+        if settings.progress and (console.is_terminal or console.is_jupyter):
             stack.enter_context(progress)
         yield Runner(settings, pool, checkpoint, progress)

@@ -1,13 +1,13 @@
 """The options of a simulation, read and checked once."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass, field, fields
 from pathlib import Path
 from typing import Any, TypedDict
 
 from cbm.errors import InputError, choose, named, refuse_all, suggest, warn
-from cbm.files import PathLike
-from cbm.units import parse_count, parse_fraction
+from cbm.reading.files import PathLike
+from cbm.reading.numbers import parse_count, parse_fraction
 from sim.engine import ENGINES
 from sim.streams import DEFAULT_SEED
 
@@ -34,7 +34,7 @@ class Options(TypedDict, total=False):
 
 @dataclass(frozen=True)
 class Settings:
-    """All that decides the numbers. Exactly one of `precision` and `cycles` is set."""
+    """Exactly one of `precision` and `cycles` is set."""
 
     engine: str = "compiled"
     precision: float | None = None
@@ -44,26 +44,25 @@ class Settings:
     tolerance: float = 0.01
     seed: int = DEFAULT_SEED
     variance_reduction: bool = True
+    # Where and how the work runs, which changes no result.
+    workers: int | None = field(default=None, compare=False)
+    scheduler: str | None = field(default=None, compare=False)
+    checkpoint: Path | None = field(default=None, compare=False)
+    progress: bool = field(default=False, compare=False)
+
+    def to_dict(self) -> dict[str, Any]:
+        """All that decides the numbers."""
+        return {item.name: getattr(self, item.name) for item in fields(self) if item.compare}
 
     def flags(self, *, tolerance: bool = True) -> list[str]:
         """The command-line options that give these settings."""
         flags = []
-        for name, value in asdict(self).items():
+        for name, value in self.to_dict().items():
             if value is False:
                 flags.append("--no-variance-reduction")
             elif value is not None and value is not True and (tolerance or name != "tolerance"):
                 flags += ["--" + name.replace("_", "-"), as_percent(value) if isinstance(value, float) else str(value)]
         return flags
-
-
-@dataclass(frozen=True)
-class Execution:
-    """Where and how the work runs. None of it changes a result."""
-
-    workers: int | None = None
-    scheduler: str | None = None
-    checkpoint: Path | None = None
-    progress: bool = False
 
 
 def as_percent(fraction: float) -> str:
@@ -120,7 +119,7 @@ _READERS: dict[str, Callable[[Any], Any]] = {
 }
 
 
-def read_options(options: Mapping[str, Any]) -> tuple[Settings, Execution]:
+def read_options(options: Mapping[str, Any]) -> Settings:
     """An option that is None takes its default."""
     values, problems = {}, []
     for name, value in options.items():
@@ -136,5 +135,4 @@ def read_options(options: Mapping[str, Any]) -> tuple[Settings, Execution]:
     refuse_all("the run's setup", problems)
     if "cycles" not in values:
         values.setdefault("precision", _DEFAULT_PRECISION[values.get("engine", Settings.engine)])
-    execution = {name: values.pop(name) for name in Execution.__dataclass_fields__ if name in values}
-    return Settings(**values), Execution(**execution)
+    return Settings(**values)

@@ -1,1 +1,13 @@
-"""One module per command: its function and its result."""
+"""A folder per study: its computation and result (`study`), `page`, `plots` and `command`."""
+
+# Each study's folder, which is also its command, and the public functions of its `study` module.
+STUDIES = {
+    "validate": ["validate"],
+    "fit": ["fit"],
+    "solve": ["solve"],
+    "optimize": ["optimize"],
+    "explain": ["explain"],
+    "sweep": ["sweep"],
+    "check": ["check", "record_baseline"],
+    "paper": ["paper"],
+}

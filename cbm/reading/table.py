@@ -1,0 +1,102 @@
+"""The one reader of tables: a CSV file, an xlsx workbook or a DataFrame, with the row numbers that its author sees."""
+
+import csv
+import io
+import os
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from itertools import chain, islice
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
+
+from cbm import limits
+from cbm.errors import InputError
+from cbm.reading.files import PathLike, decode, read_bytes
+from cbm.reading.numbers import tidy
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+Source: TypeAlias = "PathLike | pd.DataFrame"
+Row = tuple[int, list[Any]]
+Score = Callable[[list[Any]], int]  # how much a row looks like the header; above 1 if it surely is
+_HEADER_WITHIN = 50
+
+
+class Table(NamedTuple):
+    """The header, and the rows below it that hold something. An empty cell is None. Only a CSV has a delimiter."""
+
+    header: Row
+    rows: Iterator[Row]
+    delimiter: str | None
+
+
+def label(source: Source) -> str:
+    return str(source) if isinstance(source, str | os.PathLike) else "the DataFrame"
+
+
+@contextmanager
+def open_table(source: Source, score: Score, most_bytes: int = limits.FILE_BYTES) -> Iterator[Table]:
+    """Rows are read as they are asked for. An `InputError` in the block gets the table's name in front."""
+    content = read_bytes(Path(source), most_bytes) if isinstance(source, str | os.PathLike) else None
+    binary = content is None or content.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0"))
+    text = "" if binary or not content else decode(content, Path(source))
+    try:
+        if content is None:
+            yield _read_frame(source)
+        else:
+            yield _read_workbook(content, score) if binary else _read_csv(text, score)
+    except csv.Error as error:
+        raise InputError(f"{source}: not valid CSV ({error}); look for a quotation mark that is not closed") from None
+    except InputError as error:
+        raise InputError(f"{label(source)}: {error}") from None
+
+
+def _filled(lines: Iterable[Iterable[Any]], first: int = 1) -> Iterator[Row]:
+    for number, line in enumerate(lines, first):
+        cells = [(cell.strip() if tidy(cell) else None) if isinstance(cell, str) else cell for cell in line]
+        if any(cell is not None for cell in cells):
+            yield number, cells
+
+
+def _locate(lines: Iterable[Iterable[Any]], score: Score, delimiter: str | None = None) -> Table:
+    """The header is the likeliest of the first rows, so a title may stand above it."""
+    rows = _filled(lines)
+    top = list(islice(rows, _HEADER_WITHIN)) or [(1, [])]
+    start = max(range(len(top)), key=lambda at: (score(top[at][1]), sum(cell is not None for cell in top[at][1]) > 1))
+    return Table(top[start], chain(top[start + 1 :], rows), delimiter)
+
+
+def _read_csv(text: str, score: Score) -> Table:
+    def reader(lines: Iterable[str], delimiter: str) -> Iterator[list[str]]:
+        return csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
+
+    def closed(lines: Iterator[list[str]]) -> Iterator[list[str]]:
+        for number, line in enumerate(lines, 1):
+            if any("\n" in cell and delimiter in cell for cell in line):
+                raise InputError(f"row {number}: a quotation mark is not closed")
+            yield line
+
+    top = text.split("\n", _HEADER_WITHIN)[:_HEADER_WITHIN]
+    delimiter = max(",;\t|", key=lambda mark: max(map(score, reader(top, mark)), default=0))
+    lines = reader(io.StringIO(text), delimiter)
+    return _locate(closed(lines) if text.count('"') % 2 else lines, score, delimiter)
+
+
+def _read_workbook(content: bytes, score: Score) -> Table:
+    from cbm.reading.workbook import workbook_lines
+
+    if not content.startswith(b"PK"):
+        raise InputError("an old or password-protected Excel file; save it as .xlsx or .csv")
+    return _locate(workbook_lines(content, lambda lines: score(_locate(lines, score).header[1]) > 1), score)
+
+
+def _read_frame(frame: Any) -> Table:
+    """A named index counts as columns. Rows are numbered from 0, as `iloc` numbers them."""
+    import pandas as pd
+
+    if not isinstance(frame, pd.DataFrame):
+        raise InputError(f"expected a DataFrame, or the path of a CSV or xlsx file, not {type(frame).__name__}")
+    frame = frame.reset_index([name for name in frame.index.names if name is not None and name not in frame])
+    cells = frame.astype(object).where(frame.notna(), None).itertuples(index=False)
+    return Table((-1, list(frame.columns)), _filled(cells, 0), None)

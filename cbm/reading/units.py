@@ -1,0 +1,64 @@
+"""Times as people write them. They are kept in years of 365 days."""
+
+import math
+import re
+
+from cbm.errors import InputError, suggest
+from cbm.reading.numbers import ambiguity, looks_grouped, parse_number, tidy
+
+DAYS_PER_YEAR = 365
+_PER_YEAR = {
+    "year": 1.0,
+    "month": 12.0,
+    "week": DAYS_PER_YEAR / 7,
+    "day": float(DAYS_PER_YEAR),
+    "hour": DAYS_PER_YEAR * 24.0,
+    "minute": DAYS_PER_YEAR * 24 * 60.0,
+    "second": DAYS_PER_YEAR * 24 * 3600.0,
+}
+_SHORT = {
+    "y": "year", "yr": "year", "a": "year", "mo": "month", "mon": "month", "mth": "month", "w": "week", "wk": "week",
+    "d": "day", "h": "hour", "hr": "hour", "min": "minute", "s": "second", "sec": "second",
+}  # fmt: skip
+
+
+def parse_time(value: object, *, needs_unit: bool = False) -> float:
+    """Years, from text such as "2 yr", "18 months" or "4h". A bare number is years unless `needs_unit`."""
+    match = re.fullmatch(r"(.*[\d.])\s*([^\W\d]+)\.?", tidy(value)) if isinstance(value, str) else None
+    if match is None:
+        try:
+            number = parse_number(value)
+        except InputError as error:
+            if "such as" not in str(error):
+                raise
+            raise InputError('expected a time, such as "2 years" or "4 hours"') from None
+        if needs_unit and number > 0:
+            raise InputError(f'needs a unit, as in "{number:g} days" or "{number:g} hours"')
+        return number
+    word = match[2].lower()
+    if word == "m":
+        raise InputError('the unit "m" is ambiguous; write "months" or "minutes"')
+    singular = word.removesuffix("s") if len(word) > 2 else word
+    unit = _SHORT.get(singular, singular)
+    if unit not in _PER_YEAR:
+        raise InputError(f"unknown unit {match[2]!r}; {suggest(word, (name + 's' for name in _PER_YEAR))}")
+    if looks_grouped(match[1]):
+        raise ambiguity(match[1], ".")
+    if re.search(r"[^\W\deE]", match[1]):
+        raise InputError('expected one number and one unit, such as "18 months"')
+    return parse_number(match[1]) / _PER_YEAR[unit]
+
+
+def format_time(years: float, *, exact: bool = False) -> str:
+    """A time in the largest unit that makes it round. With `exact`, `parse_time` reads it back to the last bit."""
+    if math.isinf(years) or years == 0:
+        return "never" if years else "0"
+    for unit, per_year in _PER_YEAR.items():
+        amount = round(years * per_year, 1)
+        text = f"{amount:g} {unit}{'' if amount == 1 else 's'}"
+        if 1 <= amount < 1000 and math.isclose(parse_time(text), years, rel_tol=0 if exact else 1e-9):
+            return text
+    if exact:
+        return f"{years!r} years"
+    unit = next((name for name in ("year", "day") if years * _PER_YEAR[name] >= 1), "hour")
+    return f"{years * _PER_YEAR[unit]:.3g} {unit}s"

@@ -1,0 +1,56 @@
+"""Matplotlib, set up for every figure. It is loaded only when one is drawn, and needs no screen."""
+
+import io
+import warnings
+from collections.abc import Callable
+from typing import Any
+
+import matplotlib as mpl
+from matplotlib.figure import Figure
+from matplotlib.text import Text
+
+_STYLE: dict[Any, Any] = {
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.grid": True,
+    "axes.axisbelow": True,
+    "axes.titlelocation": "left",
+    "axes.titlesize": 11,
+    "axes.formatter.useoffset": False,
+    "grid.color": "#e8e8e8",
+    "font.size": 9.5,
+    "legend.frameon": False,
+    "figure.constrained_layout.use": True,
+    "figure.titlesize": 11,
+    "text.usetex": False,
+}
+
+
+class Chart(Figure):
+    """A figure outside pyplot's care, which notebooks can still show."""
+
+    def savefig(self, *arguments: Any, **options: Any) -> None:
+        with warnings.catch_warnings():  # a name in a script that the font lacks shows as boxes; tables have it whole
+            warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
+            super().savefig(*arguments, **options)
+
+    def _repr_png_(self) -> bytes:
+        image = io.BytesIO()
+        self.savefig(image, format="png")
+        return image.getvalue()
+
+
+def styled(draw: Callable[[Figure, Any], None], subject: Any) -> Figure:
+    """A figure that `draw` has filled, with one legend below all its panels."""
+    with mpl.rc_context(_STYLE):
+        draw(figure := Chart(figsize=(8, 4.4)), subject)
+        entries: dict[str, Any] = {}
+        for axes in figure.axes:
+            for handle, label in zip(*axes.get_legend_handles_labels(), strict=True):
+                entries.setdefault(label, handle)
+        if entries:
+            rows = 1 + sum(len(label) + 9 for label in entries) // int(14 * figure.get_figwidth())
+            figure.legend(entries.values(), entries, loc="outside lower center", ncols=-(-len(entries) // rows))
+        for text in figure.findobj(Text):
+            text.set_parse_math(False)  # a "$" in a user's name is not mathtext
+    return figure

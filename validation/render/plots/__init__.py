@@ -1,1 +1,0 @@
-"""The figures. Each function takes a result and returns a Matplotlib figure."""

@@ -1,0 +1,115 @@
+"""What every study's result can do."""
+
+import platform
+import shlex
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, field, replace
+from functools import cache
+from importlib.metadata import version
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, ClassVar, Self
+
+from cbm.errors import InputError, suggest, warn
+from cbm.reading.files import PathLike
+from cbm.scenario import Scenario
+from validation.documents import FORMAT, dumps, plain
+from validation.render.page import Page, input_tables
+from validation.render.save import as_csv, require_room, save_all
+from validation.render.style import Figure
+from validation.render.terminal import as_text
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+@dataclass(frozen=True, kw_only=True)
+class Result(ABC):
+    """`partial` marks a study that Ctrl-C cut short. `repeat` is the command that gives this result again."""
+
+    command: ClassVar[str]
+    files: ClassVar[tuple[str, ...]]  # what it may save beside the JSON, the CSV and the report
+    scenario: Scenario = field(repr=False)
+    warnings: tuple[str, ...] = ()
+    partial: bool = False
+    origin: tuple[str, ...] = field(default=("result.json",), repr=False)  # how the command names its scenario
+    flags: tuple[str, ...] = field(default=(), repr=False)
+
+    @abstractmethod
+    def _body(self) -> dict[str, Any]:
+        """The study's own part of its JSON document."""
+
+    @abstractmethod
+    def rows(self) -> list[dict[str, Any]] | dict[str, Any]:
+        """The study's table, as rows or as columns."""
+
+    @abstractmethod
+    def _page(self) -> Page:
+        """What the study shows."""
+
+    @property
+    def exit_code(self) -> int:
+        return 0
+
+    def page(self) -> Page:
+        page = replace(self._page(), inputs=input_tables(self.scenario))
+        if not self.partial:
+            return page
+        conclusion = f"The run was interrupted. So far: {page.conclusion}"
+        return replace(page, outcome=f"Partial ({page.outcome.lower()})", conclusion=conclusion, tone="unsure")
+
+    @property
+    def repeat(self) -> str:
+        return shlex.join(["cbmval", self.command, *self.origin, *self.flags])
+
+    def to_dict(self) -> dict[str, Any]:
+        """The document that `--json` prints."""
+        document = {
+            "format": FORMAT,
+            "command": self.command,
+            **self._body(),
+            "partial": self.partial,
+            "warnings": self.warnings,
+            "repeat": self.repeat,
+            "mean_years": mean_years(self.scenario),
+            "scenario": self.scenario.to_dict(),
+            "versions": versions(),
+        }
+        return plain(document)
+
+    def to_frame(self) -> "pd.DataFrame":
+        """The table that result.csv holds."""
+        import pandas as pd
+
+        return pd.DataFrame(self.rows())
+
+    def plot(self, name: str | None = None) -> Figure:
+        """The study's main figure, or the one that `save` would write as NAME.png."""
+        plots = {plot.function.__name__: plot for plot in self.page().plots}
+        if not plots or (name is not None and name not in plots):
+            raise InputError(f"this result has no figure {name!r}; {suggest(str(name), plots)}")
+        return plots[name or next(iter(plots))].draw()
+
+    def save(self, folder: PathLike, *, overwrite: bool = False) -> list[Path]:
+        """Write result.json, result.csv, the figures and report.html. Returns their paths."""
+        require_room(Path(folder), self.files, overwrite=overwrite)
+        document = self.to_dict()
+        data: dict[str, str | bytes] = {"result.json": dumps(document), "result.csv": as_csv(self.to_frame())}
+        return save_all(Path(folder), data, self.page(), document)
+
+    def __str__(self) -> str:
+        return as_text(self.page())
+
+    def announce(self) -> Self:
+        for message in self.warnings:
+            warn(message)
+        return self
+
+
+def mean_years(scenario: Scenario) -> dict[str, list[float]]:
+    return {condition.name: [law.mean for law in condition.laws] for condition in scenario.conditions}
+
+
+@cache
+def versions() -> dict[str, str]:
+    packages = ("cbmval", "numpy", "scipy", "numba", "simpy")
+    return {name: version(name) for name in packages} | {"python": platform.python_version()}

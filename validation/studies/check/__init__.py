@@ -1,0 +1,1 @@
+"""Has the approximation's accuracy got worse?"""

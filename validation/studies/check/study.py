@@ -1,0 +1,245 @@
+"""The computation and the result of `cbmval check`."""
+
+import math
+import shlex
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from statistics import NormalDist
+from typing import Any, Literal, Unpack
+
+from pydantic import BaseModel, ConfigDict, Field, ValidationError
+
+from cbm import limits
+from cbm.errors import InputError, named, refuse_all
+from cbm.load import build_scenario, load_scenario
+from cbm.policy import PolicyLike
+from cbm.reading.files import PathLike, read_bytes, require_writable, write_atomically
+from cbm.scenario import Scenario
+from validation.cases.suite import Case, Vary, build_cases, gather_warnings, identify, suite_flags
+from validation.documents import FORMAT, dumps, read_document
+from validation.render.page import Page
+from validation.result import Result
+from validation.running.runner import open_runner
+from validation.running.settings import Options, Settings, as_percent, read_options, small_fraction
+from validation.statistics.verdict import relative_gap
+from validation.subject import check_request, subject_of
+
+FALSE_ALARM = 0.001  # for the whole suite
+
+
+class Measurement(BaseModel):
+    """A case of a baseline: its gap, and the gap's standard error, which is 0 from the exact solver."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+    name: str
+    changes: dict[str, Any]
+    policy: tuple[int, ...]
+    substates: tuple[int, ...]
+    method: Literal["exact", "simulation"]
+    analytic: float
+    real: float
+    gap: float
+    standard_error: float = Field(ge=0)
+
+
+class _Baseline(BaseModel):
+    settings: dict[str, Any]
+    cases: list[Measurement] = Field(min_length=1, max_length=limits.CASES)
+    scenario: dict[str, Any]
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """A case is worse when the size of its gap is past `allowed`."""
+
+    recorded: Measurement
+    now: Measurement
+    allowed: float
+
+    @property
+    def worse(self) -> bool:
+        return abs(self.now.gap) > self.allowed
+
+
+@dataclass(frozen=True, kw_only=True)
+class CheckResult(Result):
+    """`recorded` is True when the baseline was written rather than checked."""
+
+    command, files = "check", ("baseline.png",)
+    baseline: str
+    cases: tuple[Comparison, ...] = field(repr=False)
+    slack: float
+    recorded: bool
+    scenarios: dict[str, Scenario] = field(repr=False)  # by case
+    changes: tuple[str, ...] = ()
+
+    @property
+    def worse(self) -> list[str]:
+        """The names of the cases that got worse."""
+        return [case.now.name for case in self.cases if case.worse]
+
+    @property
+    def passed(self) -> bool:
+        return not self.worse
+
+    @property
+    def exit_code(self) -> int:
+        return 0 if self.passed else 1
+
+    @property
+    def repeat(self) -> str:
+        return shlex.join(["cbmval", self.command, self.baseline, *self.origin, *self.flags])
+
+    def _page(self) -> Page:
+        from validation.studies.check.page import page
+
+        return page(self)
+
+    def _body(self) -> dict[str, Any]:
+        figures = {name: getattr(self, name) for name in ("baseline", "recorded", "passed", "worse", "slack")}
+        cases = [row | case.now.model_dump() for row, case in zip(self.rows(), self.cases, strict=True)]
+        return figures | {"false_alarm_rate": FALSE_ALARM, "cases": cases}
+
+    def rows(self) -> list[dict[str, Any]]:
+        return [
+            case.now.model_dump(exclude={"changes", "substates"})
+            | {"policy": ",".join(map(str, case.now.policy)), "recorded_gap": case.recorded.gap}
+            | {"allowed_gap": case.allowed, "worse": case.worse}
+            for case in self.cases
+        ]
+
+
+def record_baseline(
+    baseline: PathLike,
+    scenario: Scenario,
+    policy: PolicyLike | None = None,
+    *,
+    vary: Vary | None = None,
+    cases: PathLike | None = None,
+    overwrite: bool = False,
+    **options: Unpack[Options],
+) -> CheckResult:
+    """Measure the gaps of a suite, given as for `sweep`, and store them with the scenario in a JSON file."""
+    settings = read_options(options)
+    suite = build_cases(scenario, policy, vary, cases)
+    if Path(baseline).is_file() and b'"baseline"' not in read_bytes(Path(baseline), limits.RESULT_BYTES)[:200]:
+        raise InputError(
+            f"{baseline} is not a baseline, and stays as it is. The order is: check BASELINE SCENARIO --record"
+        )
+    require_writable(Path(baseline), overwrite=overwrite)
+    measured, warnings = _measure(scenario, suite, settings)
+    stored = _Baseline(settings=settings.to_dict(), cases=measured, scenario=scenario.to_dict())
+    write_atomically(Path(baseline), dumps({"format": FORMAT, "kind": "baseline", **stored.model_dump()}))
+    return CheckResult(
+        scenario=scenario,
+        baseline=str(baseline),
+        cases=tuple(Comparison(case, case, abs(case.gap)) for case in measured),
+        slack=0.0,
+        recorded=True,
+        scenarios={case.name: case.scenario for case in suite},
+        warnings=warnings,
+        flags=("--record", *suite_flags(policy, vary, cases), *settings.flags(tolerance=False)),
+    ).announce()
+
+
+def check(
+    baseline: PathLike,
+    scenario: Scenario | None = None,
+    *,
+    overrides: Mapping[str, Any] | None = None,
+    slack: float | str = 0.0001,
+    **options: Unpack[Options],
+) -> CheckResult:
+    """Measure a baseline's cases again, under their recorded policies and settings.
+
+    A case is worse when the size of its gap has grown by more than `slack` and its sampling error.
+    `scenario` stands in for the recorded one, and `overrides` change every case.
+    """
+    stored = _read_baseline(Path(baseline))
+    slack = named("slack", slack, lambda value: small_fraction(value, zero=True))
+    given = {name: value for name, value in options.items() if value is not None}
+    length = {"precision": None, "cycles": None} if given.keys() & {"precision", "cycles"} else {}
+    settings = read_options(stored.settings | length | given)
+    base = scenario or load_scenario(baseline)
+
+    suite, problems = [], []
+    for case in stored.cases:
+        changed, found = build_scenario(base.to_dict(), case.changes)
+        try:
+            if changed is not None:
+                changed = load_scenario(changed, overrides)
+                suite.append(Case(case.name, case.changes, changed, check_request(changed, case.policy)))
+        except InputError as error:
+            found = [str(error).replace("policy =", "its recorded policy")]
+        problems += [f"case {case.name}: {problem}" for problem in found]
+    refuse_all(str(baseline), problems)
+
+    base = load_scenario(base, overrides)
+    measured, warnings = _measure(base, suite, settings)
+    if any(old.substates != new.substates for old, new in zip(stored.cases, measured, strict=True)):
+        warnings += ("The sub-states have changed since the baseline, so its policies no longer mean the same.",)
+    errors = [
+        math.hypot(old.standard_error, new.standard_error) for old, new in zip(stored.cases, measured, strict=True)
+    ]
+    critical = NormalDist().inv_cdf(1 - FALSE_ALARM / (2 * max(sum(map(bool, errors)), 1)))
+    comparisons = [
+        Comparison(old, new, abs(old.gap) + slack + critical * error + 1e-9)  # the last is the solvers' own accuracy
+        for old, new, error in zip(stored.cases, measured, errors, strict=True)
+    ]
+    changes = [word for key, value in (overrides or {}).items() for word in ("--set", f"{key}={value}")]
+    return CheckResult(
+        scenario=base,
+        baseline=str(baseline),
+        cases=tuple(comparisons),
+        slack=slack,
+        recorded=False,
+        scenarios={case.name: case.scenario for case in suite},
+        changes=tuple(changes[1::2]),
+        warnings=warnings,
+        origin=("result.json",) if scenario else (),
+        flags=(*changes, "--slack", as_percent(slack), *settings.flags(tolerance=False)),
+    ).announce()
+
+
+def _read_baseline(path: Path) -> _Baseline:
+    try:
+        return _Baseline.model_validate(read_document(path, "baseline"))
+    except ValidationError as error:
+        problems = [f"{'.'.join(map(str, problem['loc']))}: {problem['msg']}" for problem in error.errors()]
+        raise InputError(f"{path}: {'; '.join(problems)}. Restore the file, or record it again.") from None
+
+
+def _measure(scenario: Scenario, suite: list[Case], settings: Settings) -> tuple[list[Measurement], tuple[str, ...]]:
+    measured, notes = [], []
+    with open_runner(settings, command="check", **identify(scenario, suite)) as runner:
+        for number, case in enumerate(suite, 1):
+            subject = subject_of(case.scenario, case.policy)
+            analytic, exact = subject.analytic().cost, subject.exact()
+            if exact:
+                real, error = exact.cost, 0.0
+            else:
+                try:
+                    estimate, _ = runner.estimate(subject.system, f"Case {number} of {len(suite)}")
+                except InputError as problem:
+                    raise InputError(f"case {case.name}: {problem}") from None
+                except KeyboardInterrupt:
+                    raise KeyboardInterrupt from None  # half a suite neither passes nor fails
+                real, error = estimate.cost, estimate.cautious().standard_error
+                notes += [(case.name, warning) for warning in estimate.warnings]
+            if real == 0 and analytic != 0:
+                raise InputError(f"case {case.name}: its real cost is zero, so it has no relative gap; leave it out")
+            measured.append(
+                Measurement(
+                    name=case.name,
+                    changes=case.changes,
+                    policy=subject.policy.thresholds,
+                    substates=case.scenario.substates,
+                    method="exact" if exact else "simulation",
+                    analytic=analytic,
+                    real=real,
+                    gap=relative_gap(analytic, real),
+                    standard_error=abs(analytic) * error / real**2 if real else 0.0,
+                )
+            )
+    return measured, gather_warnings(notes)

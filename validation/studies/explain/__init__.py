@@ -1,0 +1,1 @@
+"""Which assumption causes how much of the gap?"""

@@ -1,0 +1,1 @@
+"""Which phases stand for each sojourn, and how well?"""

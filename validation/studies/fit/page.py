@@ -1,0 +1,48 @@
+"""The page of `cbmval fit`."""
+
+from itertools import groupby
+
+from validation.render import page as show
+from validation.render.page import Page, Plot, Table, percent
+from validation.studies.fit.plots import densities
+from validation.studies.fit.study import FitResult
+
+
+def page(result: FitResult) -> Page:
+    scenario = result.scenario
+    fits = [
+        (condition.name, level, fit)
+        for condition, levels in zip(scenario.conditions, result.fits, strict=True)
+        for level, fit in zip(scenario.levels, levels, strict=True)
+    ]
+    phases = [[name, level, _phases(fit.phases.phase_means)] for name, level, fit in fits]
+    misses = [
+        [
+            name,
+            level,
+            *(percent(fit.misses[order] / fit.law.moments[order]) for order in (0, 1)),
+            *(f"{miss:+z.3f}" for miss in fit.misses[2:]),
+            f"{fit.distance:.3g}" if fit.distance > 1e-12 else "0",
+            f"{fit.cdf_error:.4f}",
+        ]
+        for name, level, fit in fits
+    ]
+    header = ["condition", "level", "mean", "sd", "skew", "kurtosis", "D", "CDF"]
+    note = "D is the paper's distance, in years. CDF is the largest error in the distribution function."
+    name, level, worst = max(fits, key=lambda item: round(item[2].cdf_error, 9))
+    return Page(
+        f"{scenario.name}: phase fit",
+        f"{sum(scenario.substates)} sub-state(s)",
+        f"The largest error in a distribution function is {worst.cdf_error:.4f}, for {name} at the {level} level.",
+        facts=[show.surrogate_fact(scenario)],
+        tables=[
+            Table("Phase means, in years", ["condition", "level", "phases"], phases, words=3),
+            Table("What the phases miss", header, misses, words=2, note=note),
+        ],
+        plots=[Plot("Each sojourn's law and the phases fitted to it.", densities, scenario)],
+    )
+
+
+def _phases(means: tuple[float, ...]) -> str:
+    runs = [(text, len(list(run))) for text, run in groupby(f"{mean:.5g}" for mean in means)]
+    return ", ".join(text if count == 1 else f"{count} × {text}" for text, count in runs)

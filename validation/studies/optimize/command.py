@@ -1,0 +1,27 @@
+"""`cbmval optimize`."""
+
+from typing import Annotated
+
+from validation.cli import options as o
+
+Range = Annotated[o.Text, o.option("--interval-range", "LOW,HIGH", 'Choose the interval too: "6 months,5 years".')]
+Indifference = Annotated[o.Text, o.option("--indifference", "PERCENT", "A lead not worth detecting. Default: 0.1%.")]
+
+
+def command(
+    context: o.Context, scenario: o.Scenario = None, changes: o.Set = None,
+    model: Annotated[o.Text, o.option("--model", "NAME", "surrogate (the default), exact or simulation.")] = None,
+    interval_range: Range = None, indifference: Indifference = None,
+    engine: o.Engine = None, precision: o.Precision = None, cycles: o.Cycles = None, max_cycles: o.MaxCycles = None,
+    confidence: o.Confidence = None, tolerance: o.Tolerance = None, seed: o.Seed = None, plain: o.Plain = False,
+    workers: o.Workers = None, scheduler: o.Scheduler = None, resume: o.Resume = None,
+    as_json: o.Json = False, out: o.Out = None, overwrite: o.Overwrite = False,
+) -> int:  # fmt: skip
+    """Which policy is cheapest?"""
+    from validation.cli.call import Call
+    from validation.studies.optimize.study import OptimizeResult, optimize
+
+    call = Call(context)
+    simulates = call.arguments.get("model", "").lower() == "simulation"
+    saves = simulates or "interval_range" in call.arguments
+    return call.run(optimize, OptimizeResult, scenario=call.scenario(), saves=saves, simulates=simulates)

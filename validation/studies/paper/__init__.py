@@ -1,0 +1,1 @@
+"""The source paper's figures and tables, recomputed beside the printed ones."""

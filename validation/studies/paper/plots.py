@@ -1,0 +1,91 @@
+"""The source paper's figures, drawn from our own numbers."""
+
+import numpy as np
+
+from analytic.hypoexponential import minimum_phases
+from cbm.policy import Policy
+from validation.render.style import BLUE, GREEN, GREY, ORANGE, RED, Figure, sized
+from validation.studies.paper.study import PRINTED, PaperResult
+
+
+def figure2(figure: Figure, result: PaperResult) -> None:
+    from matplotlib import colormaps
+
+    axes, most = sized(figure, 5).subplots(), 8
+    skewness, kurtosis = np.linspace(0.005, 2.5, 420), np.linspace(3, 10, 420)
+    phases = np.array([[min(minimum_phases(s, k) or np.nan, most) for s in skewness] for k in kurtosis])
+    colours = colormaps["cividis_r"].resampled(most)
+    mesh = axes.pcolormesh(skewness, kurtosis, phases, cmap=colours, vmin=0.5, vmax=most + 0.5, alpha=0.75)
+    bar = figure.colorbar(mesh, label="Least number of phases n")
+    bar.set_ticks(range(1, most + 1), labels=[*map(str, range(1, most)), f"{most} or more"])
+    axes.plot(skewness, 3 + skewness**2, color="black", label="bound of Proposition 1")
+    axes.plot(skewness, 3 + 1.5 * skewness**2, color="black", linestyle="--", linewidth=1, label="Gamma laws")
+    axes.plot(*result.gamma_fits[4].law.moments[2:], "*", color=RED, markersize=14, mec="white", label="shape 3.8")
+    axes.text(1.9, 4.2, "no hypo-exponential law", ha="center", color=GREY)
+    axes.set(
+        xlabel="Skewness", ylabel="Kurtosis", xlim=(0, 2.5), ylim=(3, 10), title="Phases that Proposition 2 requires"
+    )
+    axes.grid(visible=False)
+
+
+def figure3(figure: Figure, result: PaperResult) -> None:
+    axes = figure.subplots()
+    times = np.linspace(0.01, 16, 400)
+    axes.plot(times, result.gamma_fits[4].law.density(times), color=BLUE, linewidth=4, alpha=0.4, label="Gamma")
+    for (phases, fit), colour, line in zip(
+        result.gamma_fits.items(), (ORANGE, GREEN, RED), (":", "-.", "--"), strict=True
+    ):
+        axes.plot(
+            times, fit.phases.pdf(times), line, color=colour, label=f"n = {phases}: CDF error {fit.cdf_error:.3f}"
+        )
+    axes.set(xlabel="Sojourn (years)", ylabel="Density (per year)", xlim=(0, 16), ylim=(0, None))
+    axes.set_title("Gamma(3.8, scale 1.316) and its four-moment fits; Proposition 2 gives n = 4")
+
+
+def figure5(figure: Figure, result: PaperResult) -> None:
+    from matplotlib.colors import BoundaryNorm
+
+    thresholds, costs = result.ranking
+    size = int(thresholds.max()) + 1
+    extra = np.full((size,) * 3, np.nan)
+    extra[tuple(thresholds.T)] = 100 * (costs / costs[0] - 1)
+    sized(figure, 6.6, 9)
+    panels = figure.subplots(3, 5).ravel()
+    bands = BoundaryNorm([0, 1, 2, 5, 10, 20, 50, 100], 256, extend="max")
+    for c, axes in enumerate(panels[:size]):
+        image = axes.imshow(extra[:, :, c], origin="lower", cmap="viridis_r", norm=bands)
+        axes.set(xticks=range(0, size, 4), yticks=range(0, size, 4), xlabel="b (moderate)")
+        axes.set_ylabel("a (severe)" if c % 5 == 0 else "")
+        axes.set_title(f"c (mild) = {c}", fontsize=9.5)
+        axes.grid(visible=False)
+    for axes in panels[size:]:
+        axes.remove()
+    printed = Policy(PRINTED["Table 2"][1])
+    for policy, marker, label in (result.ranking.best, "*", "our optimum"), (printed, "o", "printed optimum"):
+        a, b, c = policy
+        panels[c].plot(
+            b, a, marker, color=RED, mec="black", markersize=12 if marker == "*" else 7, label=f"{label} {policy}"
+        )
+    figure.colorbar(
+        image, ax=panels[:size].tolist(), label=f"Cost above the least, {costs[0]:,.2f} GBP a year (%)", shrink=0.8
+    )
+    figure.suptitle("Cost of every policy a, b, c", x=0.01, ha="left")
+
+
+def figure6(figure: Figure, result: PaperResult) -> None:
+    sized(figure, 4.6, 9)
+    left, right = figure.subplots(1, 2)
+    for (table, (fit, policy, cost)), colour, marker in zip(PRINTED.items(), (BLUE, RED), "os", strict=True):
+        predicted, exact = np.array(result.curves[table]).T
+        left.plot(predicted, marker=marker, color=colour, label=f"{table} phases")
+        left.plot(
+            Policy(policy).thresholds[0], float(cost), "*", color=colour, markersize=13, label=f"printed optimum, {fit}"
+        )
+        right.plot(100 * (predicted / exact - 1), marker=marker, color=colour)
+        predicted, exact = np.array(result.curves[fit]).T
+        right.plot(
+            100 * (predicted / exact - 1), "--", marker=marker, mfc="white", color=colour, label=f"our {fit} fit"
+        )
+    right.axhline(0, color=GREY, linewidth=0.8)
+    left.set(xlabel="Threshold a", ylabel="Cost (GBP a year)", title="The surrogate's cost")
+    right.set(xlabel="Threshold a", ylabel="Error (% of the exact cost)", title="Its error against the real system")

@@ -1,0 +1,181 @@
+"""The computation and the result of `cbmval paper`."""
+
+from dataclasses import asdict, dataclass, field
+from typing import Any
+
+from analytic.fit import PhaseFit, Surrogate, fit_phases, fit_surrogate
+from analytic.hypoexponential import minimum_phases
+from analytic.search import Ranking, rank_policies
+from analytic.solution import solve_policy
+from cbm.laws import Gamma
+from cbm.load import load_scenario
+from cbm.policy import Policy
+from validation.render.page import Page
+from validation.result import Result
+
+TITLE = "Condition-based Maintenance for Long-Life Assets with Exposure to Operational and Environmental Risks"
+# For each table of phases: the fit that it stands for, and the optimum that the paper prints for it.
+PRINTED = {"Table 2": ("four-moments", "4,6,6", "4667.40"), "Table 4": ("three-moments", "6,6,6", "4706.40")}
+_TABLE_3 = {"major.duration": f"{1 / 0.1429} days", "replacement.duration": f"{1 / 0.033} days"}
+
+
+@dataclass(frozen=True)
+class Finding:
+    """A printed figure and ours. It agrees when ours, rounded as the paper rounds, reads the same."""
+
+    name: str
+    printed: str
+    ours: str
+
+    @property
+    def status(self) -> str:
+        return "agrees" if self.printed == self.ours else "differs"
+
+
+@dataclass(frozen=True)
+class PhaseRow:
+    """A row of Table 2 or 4, shortest phase first, with the table's own D for the printed phases and for ours."""
+
+    table: str
+    phases: Finding
+    printed_distance: float
+    least_distance: float
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """The policy that a fit chooses, the cost that it predicts, and the exact cost under two readings."""
+
+    fit: str
+    policy: str
+    predicted: float
+    true_cost: float
+    true_cost_by_age: float
+
+    @property
+    def error(self) -> float:
+        return self.predicted / self.true_cost - 1
+
+
+@dataclass(frozen=True, kw_only=True)
+class PaperResult(Result):
+    command, files = "paper", ("figure2.png", "figure3.png", "figure5.png", "figure6.png")
+    findings: tuple[Finding, ...]
+    phase_rows: tuple[PhaseRow, ...]
+    outcomes: dict[str, Outcome]
+    gamma_fits: dict[int, PhaseFit] = field(repr=False)  # Figure 3, by number of phases
+    ranking: Ranking = field(repr=False, compare=False)  # Figure 5
+    curves: dict[str, list[tuple[float, float]]] = field(repr=False)  # Figure 6: predicted and exact cost by a
+
+    @property
+    def fourth_moment(self) -> dict[str, float]:
+        """What four moments gain over three, as fractions of the true cost. Negative is a loss."""
+        four, three = self.outcomes["four-moments"], self.outcomes["three-moments"]
+        return {
+            "cost_error": abs(three.error) - abs(four.error),
+            "true_cost": 1 - four.true_cost / three.true_cost,
+            "true_cost_by_age": 1 - four.true_cost_by_age / three.true_cost_by_age,
+        }
+
+    def _page(self) -> Page:
+        from validation.studies.paper.page import page
+
+        return page(self)
+
+    def _body(self) -> dict[str, Any]:
+        return {
+            "paper": TITLE,
+            "findings": self.rows(),
+            "outcomes": [asdict(outcome) | {"error": outcome.error} for outcome in self.outcomes.values()],
+            "fourth_moment_gain": self.fourth_moment,
+        }
+
+    def rows(self) -> list[dict[str, Any]]:
+        rows = [asdict(finding) | {"status": finding.status} for finding in self.findings]
+        return rows + [
+            asdict(row.phases)
+            | {"name": f"{row.table}: {row.phases.name}", "status": row.phases.status}
+            | {"printed_distance": row.printed_distance, "least_distance": row.least_distance}
+            for row in self.phase_rows
+        ]
+
+
+def paper() -> PaperResult:
+    """Recompute the paper's Figures 2, 3, 5 and 6 and its Tables 2 and 4, and weigh its central claim."""
+    bridge = load_scenario("bridge")
+    fits = ("four-moments", "three-moments", "anchored")
+    surrogates = {name: fit_surrogate(load_scenario(bridge, {"surrogate.fit": name})) for name in fits}
+    surrogates |= {table: fit_surrogate(load_scenario(f"bridge-table{table[-1]}")) for table in PRINTED}
+    example = Gamma(3.8, 3.8 * 1.316)
+    gamma_fits = {n: PhaseFit(example, fit_phases(example, n, "four-moments")) for n in (2, 3, 4)}
+    return PaperResult(
+        scenario=bridge,
+        findings=tuple(_findings(surrogates, gamma_fits)),
+        phase_rows=tuple(row for table in PRINTED for row in _phase_rows(table, surrogates)),
+        outcomes={name: _outcome(name, surrogate) for name, surrogate in surrogates.items()},
+        gamma_fits=gamma_fits,
+        ranking=rank_policies(surrogates["Table 2"].under(_TABLE_3)),
+        curves={
+            name: _curve(surrogate.under(_TABLE_3)) for name, surrogate in surrogates.items() if name != "anchored"
+        },
+        origin=(),
+    )
+
+
+def _findings(surrogates: dict[str, Surrogate], gamma_fits: dict[int, PhaseFit]) -> list[Finding]:
+    _, _, skewness, kurtosis = gamma_fits[4].law.moments
+    findings = [
+        Finding("Skewness of a Gamma of shape 3.8", "1.0260", f"{skewness:.4f}"),
+        Finding("Its kurtosis", "4.5789", f"{kurtosis:.4f}"),
+        Finding("Figure 2: phases that it needs", "4", str(minimum_phases(skewness, kurtosis))),
+        Finding(
+            "Figure 3: best of 2, 3 and 4 phases", "4", str(min(gamma_fits, key=lambda n: gamma_fits[n].cdf_error))
+        ),
+        Finding("Sub-states of the bridge", "13", str(sum(surrogates["anchored"].scenario.substates))),
+    ]
+    least = []
+    for table, (_, policy, cost) in PRINTED.items():
+        surrogate = surrogates[table].under(_TABLE_3)
+        ranking = rank_policies(surrogate)
+        least.append(ranking.costs[0])
+        findings += [
+            Finding(f"{table}: best policy", policy, str(ranking.best)),
+            Finding(f"{table}: least cost", cost, f"{least[-1]:.2f}"),
+            Finding(f"{table}: cost of policy {policy}", cost, f"{solve_policy(surrogate, Policy(policy)).cost:.2f}"),
+        ]
+    return [*findings, Finding("Table 4's least cost above Table 2's", "0.84%", f"{least[1] / least[0] - 1:.2%}")]
+
+
+def _phase_rows(table: str, surrogates: dict[str, Surrogate]) -> list[PhaseRow]:
+    scenario = surrogates[table].scenario
+
+    def distance(fit: PhaseFit) -> float:
+        return fit.distance - fit.misses.kurtosis**2 * (PRINTED[table][0] == "three-moments")
+
+    def listed(fit: PhaseFit) -> str:
+        return " ".join(f"{mean:#.3g}" if mean >= 1 else f"{mean:.2f}" for mean in sorted(fit.phases.phase_means))
+
+    return [
+        PhaseRow(
+            table, Finding(f"{condition.name} {level}", listed(theirs), listed(ours)), *map(distance, (theirs, ours))
+        )
+        for condition, *fits in zip(
+            scenario.conditions, surrogates[table].fits, surrogates[PRINTED[table][0]].fits, strict=True
+        )
+        for level, theirs, ours in zip(scenario.levels, *fits, strict=True)
+        if condition.phase_means
+    ]
+
+
+def _outcome(name: str, surrogate: Surrogate) -> Outcome:
+    ranking = rank_policies(surrogate)
+    by_age = surrogate.under({"assumptions.reading": "age"})
+    true_costs = (solve_policy(each, ranking.best, "exact").cost for each in (surrogate, by_age))
+    return Outcome(name, str(ranking.best), float(ranking.costs[0]), *true_costs)
+
+
+def _curve(surrogate: Surrogate) -> list[tuple[float, float]]:
+    policies = [Policy((a, 6, 6)) for a in range(7)]
+    return [
+        (solve_policy(surrogate, policy).cost, solve_policy(surrogate, policy, "exact").cost) for policy in policies
+    ]

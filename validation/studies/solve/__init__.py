@@ -1,0 +1,1 @@
+"""What does this policy cost, and on what?"""

@@ -1,0 +1,35 @@
+"""The page of `cbmval solve`."""
+
+from collections import Counter
+
+from cbm.reading.units import format_time
+from validation.render import page as show
+from validation.render.page import Page, Plot, Table, money
+from validation.studies.solve.plots import components
+from validation.studies.solve.study import SolveResult
+
+
+def page(result: SolveResult) -> Page:
+    scenario = result.scenario
+    costs = [[show.component_name(row["component"]), money(row["cost"], result.cost)] for row in result.rows()]
+    time: Counter[tuple[str, str]] = Counter()
+    for state in result.state_probabilities:
+        time[state["condition"], state["level"]] += state["probability"] * (state["activity"] == "service")
+    shares = [
+        [item.name, *(f"{time[item.name, level]:.2%}" for level in scenario.levels)] for item in scenario.conditions
+    ]
+    return Page(
+        f"{scenario.name}: {result.model} cost",
+        f"{money(result.cost)} {show.per_year(scenario)}",
+        f"Under policy {result.policy} the asset is in service {result.availability:.4%} of the time, fails "
+        f"{result.failures_per_year:.3g} times a year, and is renewed every {format_time(result.cycle_length)}.",
+        facts=[
+            show.policy_fact(scenario, result.policy),
+            show.assumptions_fact(scenario) if result.model == "exact" else show.surrogate_fact(scenario),
+        ],
+        tables=[
+            Table(show.cost_label(scenario), ["component", "cost"], costs, total=True),
+            Table("Share of all time spent in service", ["condition", *scenario.levels], shares),
+        ],
+        plots=[Plot("What the cost is made of.", components, result)],
+    )

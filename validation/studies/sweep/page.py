@@ -1,0 +1,65 @@
+"""The page of `cbmval sweep`."""
+
+from collections import Counter
+
+from cbm.reading.units import format_time
+from validation.cases.suite import TIMES
+from validation.render import page as show
+from validation.render.page import Page, Plot, Table, Tone, level, money, percent
+from validation.studies.sweep.plots import gaps
+from validation.studies.sweep.study import SweepResult
+
+
+def page(result: SweepResult) -> Page:
+    counts = Counter(case.result.verdict if case.result else "failed" for case in result.cases)
+    judged = [(case.name, case.result.gap.relative) for case in result.cases if case.result]
+    conclusion = f"The tolerance is ±{level(result.tolerance)}."
+    if judged:
+        name, gap = max(judged, key=lambda item: abs(item[1]))
+        conclusion += f" The largest gap is {percent(gap)}, for {name}."
+    if result.partial:
+        conclusion += f" {len(result.cases)} of {result.planned} cases were begun."
+    keys = [key for key in result.varied if key != "policy"]
+    rows = []
+    for case in result.cases:
+        names = [_shown(key, case.changes[key]) for key in keys] if result.varied else [case.name]
+        if found := case.result:
+            spread = percent((found.gap.high - found.gap.low) / 2).lstrip("+")
+            rows.append(
+                [
+                    *names,
+                    str(found.policy),
+                    found.verdict,
+                    money(found.simulated.cost),
+                    percent(found.gap.relative),
+                    spread,
+                ]
+            )
+        else:
+            rows.append([*names, "", "failed", "", "", ""])
+    header = [*(keys if result.varied else ["case"]), "policy", "verdict", "simulated", "gap", "±"]
+    scenarios = {case.name: case.result.scenario for case in result.cases if case.result}
+    tone: Tone = "good" if set(counts) == {"validated"} else "bad" if "refuted" in counts else "unsure"
+    joint = (
+        f"The verdicts and intervals hold together with {level(result.confidence)} confidence: by Bonferroni's "
+        f"correction, each is at {level(round(result.case_confidence, 8))}."
+    )
+    return Page(
+        f"{result.scenario.name}: accuracy map",
+        ", ".join(f"{count} {verdict}" for verdict, count in counts.most_common()),
+        conclusion,
+        tone,
+        facts=[
+            ("Unless varied", [*show.assumptions_fact(result.scenario)[1], *show.surrogate_fact(result.scenario)[1]])
+        ],
+        tables=[
+            *show.changed_sojourns(result.scenario, scenarios),
+            Table("Gap of each case", header, rows, words=len(header) - 3, note=joint),
+        ],
+        plots=[Plot("The gap of each case, with its verdict.", gaps, result)] if judged else [],
+    )
+
+
+def _shown(key: str, value: object) -> str:
+    """A bare time is shown with the unit that it was given."""
+    return format_time(value) if key.endswith(TIMES) and isinstance(value, int | float) else str(value)

@@ -1,0 +1,1 @@
+"""Does the surrogate's cost agree with the real system's?"""

@@ -1,0 +1,98 @@
+"""The page of `cbmval validate`."""
+
+from analytic.solution import Solution
+from cbm.reading.units import format_time
+from validation.render import page as show
+from validation.render.page import Fact, Page, Plot, Table, Tone, level, money, percent
+from validation.statistics.verdict import relative_gap
+from validation.studies.fit.plots import densities
+from validation.studies.validate.plots import convergence, history
+from validation.studies.validate.study import Claim, ValidateResult
+
+TONES: dict[str, Tone] = {"validated": "good", "refuted": "bad", "inconclusive": "unsure"}
+
+
+def page(result: ValidateResult) -> Page:
+    scenario, assumed = result.scenario, result.scenario.assumptions
+    facts = [show.policy_fact(scenario, result.policy), show.assumptions_fact(scenario)]
+    plots = [Plot("The running estimate against the analytic cost.", convergence, result)]
+    if not isinstance(result.analytic, Claim):
+        facts.append(show.surrogate_fact(scenario))
+        plots.append(Plot("Each sojourn's law and the phases fitted to it.", densities, scenario))
+    if _cycle_is_brief(result):
+        plots.append(Plot("One sample life from the SimPy model.", history, result))
+    notes = ["The cost is negative, so a positive gap means a larger gain."] * (result.simulated.cost < 0)
+    if (assumed.inspections, assumed.reading, assumed.clock) == ("poisson", "stage", "carry"):
+        notes.append(
+            "This tested the paper's assumptions only. `cbmval explain` shows what inspecting on a schedule, "
+            "and reading wear from age, do to the cost."
+        )
+    title = f"{scenario.name}: validation"
+    verdict = result.verdict
+    return Page(
+        title,
+        verdict.capitalize(),
+        _conclusion(result),
+        TONES[verdict],
+        facts + _run(result),
+        [_costs(result)],
+        plots,
+        notes,
+    )
+
+
+def _cycle_is_brief(result: ValidateResult) -> bool:
+    """Whether the SimPy model can live a cycle in a moment, and a figure can show it."""
+    return result.simulated.cycle_length.value < 20_000 * result.scenario.inspection.interval
+
+
+def _conclusion(result: ValidateResult) -> str:
+    gap, who = result.gap, "claimed" if isinstance(result.analytic, Claim) else "surrogate's"
+    where = {"validated": "inside", "refuted": "outside", "inconclusive": "across the edge of"}[result.verdict]
+    text = (
+        f"The {who} cost differs from the real system's by {percent(gap.relative)}. "
+        f"The {level(gap.confidence)} interval, {percent(gap.low)} to {percent(gap.high)}, "
+        f"lies {where} the tolerance of ±{level(result.tolerance)}."
+    )
+    return text + (
+        f" About {result.cycles_needed:,} cycles would decide it, if the estimate holds."
+        if result.cycles_needed
+        else ""
+    )
+
+
+def _run(result: ValidateResult) -> list[Fact]:
+    run, cost = result.simulated, result.simulated.cost
+    lines = [f"{run.cycles:,} cycles, {run.failures:,} failures, {run.engine} engine, seed {run.seed}"]
+    if run.variance_reduction:
+        plain = f"{money(run.plain.value, cost)} ± {money(run.plain.half_width, cost)}"
+        lines.append(f"without variance reduction: {plain}")
+    if check := result.cross_check:
+        half = money((check.high - check.low) / 2, cost)
+        lines.append(f"the SimPy model agrees: {money(check.cost, cost)} ± {half} over {check.cycles:,} cycles")
+    if result.exact and run.standard_error:
+        apart = abs(result.exact.cost - cost) / run.standard_error
+        lines.append(f"the exact solver is {apart:.1f} standard errors away")
+    service = [
+        f"availability {run.availability.value:.4%}, {run.failures_per_year.value:.3g} failures a year",
+        f"renewed every {format_time(run.cycle_length.value)} on average",
+    ]
+    return [("Simulation", lines), ("Service", service)]
+
+
+def _costs(result: ValidateResult) -> Table:
+    total, rows = result.simulated.cost, []
+    columns = ["analytic", *(["exact"] if result.exact else []), "simulated"]
+    for row in result.rows():
+        figures = ["" if row[name] is None else money(row[name], total) for name in columns]
+        gap = (
+            ""
+            if row["analytic"] is None or not row["simulated"]
+            else percent(relative_gap(row["analytic"], row["simulated"]))
+        )
+        rows.append(
+            [show.component_name(row["component"]), *figures, money(row["high"] - row["simulated"], total), gap]
+        )
+    columns[0] = "surrogate" if isinstance(result.analytic, Solution) else "claimed"
+    header = ["component", *columns, f"± {level(result.simulated.confidence)}", "gap"]
+    return Table(show.cost_label(result.scenario), header, rows, total=True)

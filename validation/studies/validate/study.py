@@ -1,0 +1,212 @@
+"""The computation and the result of `cbmval validate`."""
+
+from dataclasses import asdict, dataclass, field, replace
+from typing import Any, Unpack
+
+from analytic.solution import Solution
+from cbm.costs import INSPECTIONS, LENGTH, MINORS, prices
+from cbm.errors import InputError, named
+from cbm.policy import Policy, PolicyLike
+from cbm.reading.numbers import is_ambiguous, parse_money, parse_number
+from cbm.scenario import Scenario
+from sim.engine import prepare
+from sim.streams import Purpose
+from sim.system import EndlessCycleError
+from validation.errors import EngineDisagreementError, Interrupted
+from validation.render.page import Page
+from validation.render.style import Figure
+from validation.result import Result
+from validation.running.runner import open_runner, summarise_block
+from validation.running.settings import Options, Settings, read_options
+from validation.statistics.agreement import THRESHOLD, disagreements
+from validation.statistics.estimate import Estimate, Interval
+from validation.statistics.moments import Sample
+from validation.statistics.verdict import Gap, Verdict, cycles_to_decide, judge, measure_gap
+from validation.subject import Subject, subject_of
+
+_CHECK_EVENTS, _CHECK_CYCLES = 200_000, (30, 5000)
+
+
+@dataclass(frozen=True)
+class CrossCheck:
+    """A brief run of the SimPy model, which agreed with the compiled engine."""
+
+    cost: float
+    low: float
+    high: float
+    cycles: int
+    agree: bool = True
+
+
+@dataclass(frozen=True)
+class Claim:
+    """A cost from another tool, judged in the surrogate's place."""
+
+    cost: float
+
+
+@dataclass(frozen=True, kw_only=True)
+class ValidateResult(Result):
+    """`exact` is None where the exact solver does not apply, and `cycles_needed` unless the verdict is inconclusive."""
+
+    command, files = "validate", ("convergence.png", "densities.png", "history.png")
+    verdict: Verdict
+    gap: Gap
+    tolerance: float
+    cycles_needed: int | None
+    policy: Policy
+    analytic: Solution | Claim
+    simulated: Estimate
+    exact: Solution | None
+    cross_check: CrossCheck | None = None
+    settings: Settings = field(repr=False)
+
+    @property
+    def exit_code(self) -> int:
+        return {"validated": 0, "refuted": 1, "inconclusive": 3}[self.verdict]
+
+    def plot_convergence(self) -> Figure:
+        """The running cost with its band, against the analytic cost and the tolerance."""
+        return self.plot("convergence")
+
+    def summary(self) -> dict[str, Any]:
+        source = "claimed" if isinstance(self.analytic, Claim) else "surrogate"
+        return {
+            "verdict": self.verdict,
+            "policy": list(self.policy),
+            "gap": asdict(self.gap),
+            "tolerance": self.tolerance,
+            "cycles_needed": self.cycles_needed,
+            "analytic": {**_figures(self.analytic), "source": source},
+            "exact": self.exact and _figures(self.exact),
+            "simulated": self.simulated.to_dict(),
+        }
+
+    def _page(self) -> Page:
+        from validation.studies.validate.page import page
+
+        return page(self)
+
+    def _body(self) -> dict[str, Any]:
+        history = [dict(zip(("cycles", "cost", "standard_error"), row, strict=True)) for row in self.simulated.history]
+        cross_check = self.cross_check and asdict(self.cross_check)
+        return self.summary() | {
+            "cross_check": cross_check,
+            "settings": self.settings.to_dict(),
+            "convergence": history,
+        }
+
+    def rows(self) -> list[dict[str, Any]]:
+        analytic, exact = _costs(self.analytic), _costs(self.exact)
+        return [
+            {"component": name, "analytic": analytic.get(name), "exact": exact.get(name), "simulated": interval.value}
+            | {"low": interval.low, "high": interval.high, "standard_error": interval.standard_error}
+            for name, interval in (self.simulated.components | {"total": self.simulated.interval()}).items()
+        ]
+
+
+def _figures(solution: Solution | Claim) -> dict[str, Any]:
+    return {name: value for name, value in vars(solution).items() if name != "state_probabilities"}
+
+
+def _costs(solution: Solution | Claim | None) -> dict[str, float]:
+    return {} if solution is None else getattr(solution, "components", {}) | {"total": solution.cost}
+
+
+def validate(
+    scenario: Scenario,
+    policy: PolicyLike | None = None,
+    *,
+    claimed_cost: float | str | None = None,
+    **options: Unpack[Options],
+) -> ValidateResult:
+    """Simulate the real system and judge the surrogate's cost, or a `claimed_cost` per year, against the tolerance.
+
+    The default policy is the surrogate's optimum. Raises `EngineDisagreementError` if the SimPy model contradicts
+    the compiled engine, and on Ctrl-C `Interrupted`, which carries the result so far.
+    """
+    settings = read_options(options)
+    if claimed_cost is not None and policy is None:
+        raise InputError("A claimed cost belongs to a policy; say which with --policy.")
+    subject = subject_of(scenario, policy)
+    claim = None if claimed_cost is None else Claim(named("claimed cost", claimed_cost, _read_claim, scenario.currency))
+    request = {"scenario": scenario.to_dict(), "policy": subject.policy.thresholds}
+    with open_runner(settings, command="validate", **request) as runner:
+        try:
+            estimate, records = runner.estimate(subject.system, "Simulating")
+        except Interrupted as stop:
+            raise Interrupted(conclude(subject, stop.result, settings, claim=claim).announce()) from None
+        result = conclude(subject, estimate, settings, claim=claim)
+        if settings.engine == "compiled":
+            runner.show("Checking against the SimPy model")
+            try:
+                result = _cross_checked(result, subject, records)
+            except KeyboardInterrupt:
+                raise Interrupted(replace(result, partial=True).announce()) from None
+    return result.announce()
+
+
+def _read_claim(value: object, currency: str) -> float:
+    """Unlike a price, a computed cost may well have three decimals."""
+    return parse_number(value) if is_ambiguous(str(value), ".") else parse_money(value, currency)
+
+
+def conclude(
+    subject: Subject,
+    estimate: Estimate,
+    settings: Settings,
+    *,
+    claim: Claim | None = None,
+    confidence: float | None = None,
+) -> ValidateResult:
+    """The verdict on an estimate, at the run's own confidence or a higher one."""
+    analytic, exact, real = claim or subject.analytic(), subject.exact(), estimate.cautious(confidence)
+    verdict = judge(analytic.cost, real, settings.tolerance)
+    needed = cycles_to_decide(analytic.cost, real, settings.tolerance, estimate.cycles)
+    warnings = [*subject.scenario.warnings, *subject.policy.warnings] if claim else [*subject.warnings]
+    warnings += estimate.warnings
+    allowed = THRESHOLD * real.standard_error + 1e-7 * abs(real.value)
+    if exact and abs(exact.cost - real.value) > allowed:
+        warnings.append(
+            f"The exact solver gives {exact.cost:.8g} but the simulation {real.value:.8g}, over {THRESHOLD:g} standard "
+            "errors apart. Do not trust this verdict. If it persists with more cycles, it is a fault in cbmval."
+        )
+    claimed = ["--claimed-cost", repr(claim.cost)] if claim else []
+    return ValidateResult(
+        scenario=subject.scenario,
+        verdict=verdict,
+        gap=measure_gap(analytic.cost, real, confidence or settings.confidence),
+        tolerance=settings.tolerance,
+        cycles_needed=needed if verdict == "inconclusive" else None,
+        policy=subject.policy,
+        analytic=analytic,
+        simulated=estimate,
+        exact=exact,
+        warnings=tuple(warnings),
+        partial=estimate.stopped_by == "interrupt",
+        settings=settings,
+        flags=("--policy", str(subject.policy), *claimed, *settings.flags()),
+    )
+
+
+def _cross_checked(result: ValidateResult, subject: Subject, records: Sample) -> ValidateResult:
+    """Run the SimPy model for a fixed number of events. It simulates every inspection, so those count."""
+    events = float(records.mean[[INSPECTIONS, MINORS]].sum()) * 1.2 + subject.system.substates
+    cycles = min(int(_CHECK_EVENTS / events), _CHECK_CYCLES[1])
+    note = "The SimPy cross-check was left out: this scenario's cycles have too many events for a brief run."
+    if cycles < _CHECK_CYCLES[0]:
+        return replace(result, warnings=(*result.warnings, note))
+    try:
+        simulator = prepare(subject.system, "simpy", result.simulated.seed, purpose=Purpose.CROSS_CHECK)
+        cycles = max(min(cycles, int(_CHECK_EVENTS / simulator.events_per_cycle)), 2)
+        brief, total = summarise_block(simulator, 0, cycles).plain, prices(subject.scenario).sum(axis=0)
+    except EndlessCycleError:  # a cycle in a heavy tail was too long for SimPy
+        return replace(result, warnings=(*result.warnings, note))
+    cost = Interval.around(*brief.ratio(total, LENGTH), result.simulated.confidence, cycles)
+    if differing := disagreements(records, brief, total):
+        raise EngineDisagreementError(
+            f"THE ENGINES DISAGREE on {', '.join(differing)}. The compiled engine gives a cost of "
+            f"{result.simulated.cost:.8g}; the SimPy model gives {cost.low:.8g} to {cost.high:.8g}. This is a fault in "
+            "cbmval, and there is no verdict. Use --engine simpy, and report it with your scenario."
+        )
+    return replace(result, cross_check=CrossCheck(cost.value, cost.low, cost.high, cycles))
