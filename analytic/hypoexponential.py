@@ -8,8 +8,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from analytic.transient import propagate, with_absorption
-from cbm.errors import InputError
+from cbm.errors import InputError, named
 from cbm.laws import Array, Moments
+from cbm.reading.units import parse_time
 
 
 @dataclass(frozen=True, init=False)
@@ -19,7 +20,7 @@ class Hypoexponential:
     phase_means: tuple[float, ...]
 
     def __init__(self, phase_means: Iterable[float]) -> None:
-        means = tuple(map(float, phase_means))
+        means = tuple(named("phase_means", mean, parse_time) for mean in phase_means)
         if not means or not all(0 < mean < math.inf for mean in means):
             raise InputError(f"phase_means = {means}: expected one or more finite times above zero")
         object.__setattr__(self, "phase_means", means)
@@ -38,6 +39,8 @@ class Hypoexponential:
 
     def _states(self, times: ArrayLike) -> Array:
         """The chance of being in each phase, and lastly past them all."""
+        if np.asarray(times).dtype.kind in "mM":
+            raise InputError("times holds dates or time spans; expected numbers of years")
         at = np.clip(np.asarray(times, dtype=float), 0, 1e4 * sum(self.phase_means))
         if np.isnan(at).any():
             raise InputError("times holds NaN; expected numbers")

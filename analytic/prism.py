@@ -10,15 +10,18 @@ from cbm.costs import COMPONENTS
 from cbm.policy import Policy
 
 
-def prism_model(surrogate: Surrogate, policy: Policy) -> str:
-    """Users' names appear only in comments, as JSON strings."""
+def prism_model(surrogate: Surrogate, policy: Policy) -> tuple[str, list[str]]:
+    """The file, and warnings about it. Users' names appear only in comments, as JSON strings."""
     scenario = surrogate.scenario
     states, generator, costs = build_chain(surrogate, policy)
     substates = sum(scenario.substates)
+    negative = "The chain has negative rewards (salvage), which PRISM rejects. Storm takes them."
+    warnings = [negative] * bool((costs < 0).any())
     lines = [
         f"// {json.dumps(scenario.name)} under policy {policy}, written by cbmval. Rates and rewards are per year.",
         '// The long-run cost is R{"cost"}=? [ S ]. A fee is charged through the rate at which its activity starts.',
         f"// Levels, from 0: {json.dumps(scenario.levels)}",
+        *(f"// {warning}" for warning in warnings),
         "ctmc",
         "",
         "module asset",
@@ -34,7 +37,7 @@ def prism_model(surrogate: Surrogate, policy: Policy) -> str:
     for name, rewards in zip(("cost", *COMPONENTS), (costs.sum(axis=1), *costs.T), strict=True):
         items = [f"  {_assign(states[row])} : {float(rewards[row])!r};" for row in np.flatnonzero(rewards)]
         lines += ["", f'rewards "{name}"', *(items or ["  true : 0;"]), "endrewards"]
-    return "\n".join(lines) + "\n"
+    return "\n".join(lines) + "\n", warnings
 
 
 def _assign(state: State, prime: str = "") -> str:

@@ -51,7 +51,7 @@ def beside_storm():
 
     surrogate, policy = fit_surrogate(load_scenario("bridge")), Policy("7,7,8")
     with tempfile.TemporaryDirectory() as folder:
-        (path := Path(folder) / "bridge.prism").write_text(prism_model(surrogate, policy))
+        (path := Path(folder) / "bridge.prism").write_text(prism_model(surrogate, policy)[0])
         program = stormpy.parse_prism_program(str(path), prism_compatibility=True)
     queries = stormpy.parse_properties('R{"cost"}=? [ S ]', program)
 

@@ -6,11 +6,18 @@ from collections.abc import Callable, Iterable
 from typing import Any, TypeVar
 
 T = TypeVar("T")
+# Words from other tools. A symbol whose meaning depends on the law comes with that warning.
 _SYNONYMS = {
-    **dict.fromkeys(("beta", "k", "sigma"), "shape"),
-    **dict.fromkeys(("eta", "theta", "median"), "scale"),
-    **dict.fromkeys(("mtbf", "mttf", "life"), "mean"),
-    "distribution": "law",
+    "k": ("shape", ""),
+    "beta": ("shape", " That is a Weibull's beta. A Gamma's is its rate or its scale, depending on the source."),
+    "sigma": (
+        "shape",
+        " That is a lognormal's sigma, of the logarithm. For a deviation in time, give cv = sigma / mean.",
+    ),
+    **dict.fromkeys(("eta", "theta"), ("scale", "")),
+    **dict.fromkeys(("mtbf", "mttf"), ("mean", "")),
+    "life": ("mean", " That is the mean life. A characteristic life is `scale`, and a B50 life is `median`."),
+    "distribution": ("law", ""),
 }
 
 
@@ -33,8 +40,10 @@ def warn(message: str) -> None:
 def suggest(word: str, known: Iterable[str]) -> str:
     """Advice for a word that is not known: the nearest known one, or else all of them."""
     spellings = {name.casefold(): name for name in known}
-    meant = _SYNONYMS.get(word.casefold(), "")
-    nearest = [meant] if meant in spellings else difflib.get_close_matches(word.casefold(), spellings, n=1, cutoff=0.7)
+    meant, caution = _SYNONYMS.get(word.casefold(), ("", ""))
+    if meant in spellings:
+        return f"did you mean {spellings[meant]!r}?{caution}"
+    nearest = difflib.get_close_matches(word.casefold(), spellings, n=1, cutoff=0.7)
     return f"did you mean {spellings[nearest[0]]!r}?" if nearest else "use one of " + ", ".join(spellings.values())
 
 

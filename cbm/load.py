@@ -12,7 +12,7 @@ from pydantic import ValidationError
 
 from cbm.errors import InputError, refuse_all, suggest
 from cbm.overrides import TABLES, apply_overrides
-from cbm.reading.fields import normal_keys
+from cbm.reading.fields import normal_keys, suggest_key
 from cbm.reading.files import PathLike, decode, read_bytes, read_json, require_writable, write_atomically
 from cbm.reading.numbers import looks_grouped
 from cbm.scenario import Scenario
@@ -28,7 +28,7 @@ def load_scenario(
     `overrides` maps dotted keys to new values, as in ``{"condition.*.shape": 2}``.
     Raises `InputError`, which lists all that is wrong.
     """
-    if not isinstance(source, Scenario | Mapping | str | os.PathLike) or not isinstance(overrides or {}, Mapping):
+    if not isinstance(source, Scenario | Mapping | str | os.PathLike) or not isinstance(overrides, Mapping | None):
         raise InputError('expected a file, a name or a dictionary, and changes such as {"inspection.cost": 50}')
     if isinstance(source, Scenario):
         label, data = source.name, source.to_dict()
@@ -115,11 +115,12 @@ def _describe(problem: Any, data: dict[str, Any]) -> str:
         return f"{key} is missing; add it"
     if kind == "extra_forbidden":
         model = TABLES[place[0]] if len(place) > 1 else Scenario
-        return f"unknown key {key!r}; {suggest(place[-1], (f.alias or n for n, f in model.model_fields.items()))}"
+        return f"unknown key {key!r}; {suggest_key(place[-1], (f.alias or n for n, f in model.model_fields.items()))}"
     if kind == "model_type":
         return f"{key} = {value!r}: expected a table of keys, under a heading such as [{place[0]}]"
     message = str(problem["ctx"]["error"]) if kind == "value_error" else problem["msg"]
     if not place:
         return message
-    shown = repr(value) if len(repr(value)) <= 80 else repr(value)[:77] + "..."
+    shown = " ".join(repr(value).split())
+    shown = shown if len(shown) <= 80 else shown[:77] + "..."
     return f"{key}: {message}" if isinstance(value, Mapping) or key == "condition" else f"{key} = {shown}: {message}"

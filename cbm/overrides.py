@@ -5,9 +5,10 @@ from collections.abc import Iterable, Mapping
 from typing import Any
 
 from cbm import scenario
-from cbm.errors import InputError, suggest
-from cbm.reading.fields import is_list, normal_key, normal_keys
+from cbm.errors import InputError, named, suggest
+from cbm.reading.fields import both_ways, normal_key, normal_keys, suggest_key
 from cbm.reading.numbers import tidy
+from cbm.reading.values import is_list
 
 TABLES: dict[str, type[scenario.Table]] = {
     "environment": scenario.Environment,
@@ -19,7 +20,8 @@ TABLES: dict[str, type[scenario.Table]] = {
     "assumptions": scenario.Assumptions,
     "surrogate": scenario.SurrogateOptions,
 }
-_SPREAD, _LOCATION = ("shape", "cv"), ("mean", "rate", "scale")
+_SPREAD = ("shape", "cv")
+_QUOTED = r""""[^"]*"|'[^']*'"""
 
 
 def split_assignment(text: str, option: str) -> tuple[str, str]:
@@ -31,8 +33,12 @@ def split_assignment(text: str, option: str) -> tuple[str, str]:
 
 def split_list(text: str) -> list[str]:
     """The comma-separated parts of `text`. Commas inside brackets or quotes do not separate."""
+    if grouped := re.search(
+        r"(?<![\w.])[1-9]\d{0,2}(,\d{3})+ *(?![eE][+-]?\d)[^\W\d][^,;\]]*", re.sub(_QUOTED, "", text)
+    ):
+        raise InputError(f"{grouped[0].strip()} is ambiguous; {both_ways(grouped[0])}")
     parts, depth = [""], 0
-    for token in re.findall(r""""[^"]*"|'[^']*'|.""", text, re.DOTALL):
+    for token in re.findall(f"{_QUOTED}|.", text, re.DOTALL):
         depth += (token == "[") - (token == "]")
         if token == "," and depth == 0:
             parts.append("")
@@ -72,13 +78,13 @@ def resolve_key(key: str, conditions: Iterable[str]) -> tuple[str, ...]:
     if "(" in key.rpartition(".")[2]:
         raise InputError(f'unknown key {key!r}; take the unit off the key and put it in each value, as in "720 h"')
     if table in TABLES and rest and bool(middle) == (table == "condition"):
-        raise InputError(f"unknown key {key!r}; {suggest(field, TABLES[table].model_fields)}")
+        raise InputError(f"unknown key {key!r}; {suggest_key(field, TABLES[table].model_fields)}")
     known = [
         f"{title}{'.*' * (title == 'condition')}.{name}"
         for title, model in TABLES.items()
         for name in model.model_fields
     ]
-    advice = suggest(
+    advice = suggest_key(
         key, [name for name in known if name.endswith("." + table)] or ["name", "currency", "policy", *known]
     )
     raise InputError(f"unknown key {key!r}; {advice if len(advice) < 200 else 'keys look like inspection.interval'}")
@@ -89,12 +95,12 @@ def apply_overrides(data: Mapping[str, Any], overrides: Mapping[str, Any]) -> tu
     tables = {key: _copy(value) for key, value in normal_keys(data).items()}
     listed = tables.get("condition")
     conditions = [item for item in listed if isinstance(item, dict)] if isinstance(listed, list) else []
-    named = [(" ".join(str(item.get("name", "")).split()), item) for item in conditions]
+    conditions_by_name = [(" ".join(str(item.get("name", "")).split()), item) for item in conditions]
     changes, problems = [], []
     for key, value in overrides.items():
         try:
-            path = resolve_key(key, (name for name, _ in named))
-            changes.append((path, value if path[-1] in ("name", "currency") else read_value(value)))
+            path = resolve_key(str(key), (name for name, _ in conditions_by_name))
+            changes.append((path, value if path[-1] in ("name", "currency") else named(key, value, read_value)))
         except InputError as error:
             problems.append(str(error))
 
@@ -108,7 +114,7 @@ def apply_overrides(data: Mapping[str, Any], overrides: Mapping[str, Any]) -> tu
             if isinstance(tables.setdefault(path[0], {}), dict):
                 tables[path[0]][path[1]] = value
         else:
-            chosen = [item for name, item in named if path[1] in ("*", name)]
+            chosen = [item for name, item in conditions_by_name if path[1] in ("*", name)]
             if path[1] == "*" and path[2] in _SPREAD:
                 chosen = [item for item in chosen if not _is_exponential(item)] or chosen
             for item in chosen:
@@ -119,7 +125,7 @@ def apply_overrides(data: Mapping[str, Any], overrides: Mapping[str, Any]) -> tu
 def _change_condition(condition: dict[str, Any], field: str, value: Any, keep: set[str]) -> None:
     """Set a field, and drop the other ways of stating the same thing unless they are being set too."""
     condition[field] = value
-    replaced = next((group for group in (_SPREAD, _LOCATION) if field in group), ())
+    replaced = next((group for group in (_SPREAD, scenario.LOCATIONS) if field in group), ())
     for other in _SPREAD if field == "law" and _is_exponential(condition) else replaced:
         if other not in keep or field == "law":
             condition.pop(other, None)

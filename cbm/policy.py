@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from cbm.errors import InputError
 from cbm.reading.numbers import parse_count, tidy
+from cbm.reading.values import is_sequence
 from cbm.scenario import Scenario
 
 
@@ -29,7 +30,7 @@ class Policy:
         if isinstance(thresholds, str):
             parts = re.split(r"\s*[,;/]\s*|\s+", tidy(thresholds).strip("[]() "))
         else:
-            parts = thresholds if isinstance(thresholds, Iterable) else [thresholds]
+            parts = thresholds if is_sequence(thresholds) else [thresholds]
         try:
             object.__setattr__(self, "thresholds", tuple(parse_count(part, 0) for part in parts))
         except InputError:
@@ -87,14 +88,20 @@ def check_policy(policy: PolicyLike, levels: Sequence[str], substates: int) -> P
     return policy
 
 
-def ordered_policies(scenario: Scenario) -> Iterator[tuple[int, ...]]:
+def distinct_thresholds(scenario: Scenario, reading: str = "stage") -> list[int]:
+    """One threshold for each rule that an inspector with this reading can tell apart: the latest that gives it."""
+    ends = first_substates(scenario.substates)[1:]
+    return [end - 1 for end in ends] if reading == "condition" else list(range(ends[-1]))
+
+
+def ordered_policies(scenario: Scenario, reading: str = "stage") -> Iterator[tuple[int, ...]]:
     """The thresholds of every policy that `count_policies` counts, the most lenient last."""
-    return combinations_with_replacement(range(sum(scenario.substates)), len(scenario.levels))
+    return combinations_with_replacement(distinct_thresholds(scenario, reading), len(scenario.levels))
 
 
-def count_policies(scenario: Scenario, limit: int, purpose: str) -> int:
-    """How many policies have thresholds that never fall toward milder levels. Refuses more than `limit`."""
-    substates, levels = sum(scenario.substates), len(scenario.levels)
+def count_policies(scenario: Scenario, limit: int, purpose: str, reading: str = "stage") -> int:
+    """How many distinct policies have thresholds that never fall toward milder levels. Refuses more than `limit`."""
+    substates, levels = len(distinct_thresholds(scenario, reading)), len(scenario.levels)
     count = math.comb(substates + levels - 1, levels)
     if count > limit:
         raise InputError(

@@ -12,6 +12,7 @@ from cbm.errors import InputError
 from cbm.laws import LAWS, Family, Gamma, Law
 from cbm.reading import fields
 from cbm.reading.units import format_time
+from cbm.reading.values import is_list
 
 FORMAT = 1
 Inspections = Literal["poisson", "periodic"]
@@ -19,6 +20,8 @@ Reading = Literal["stage", "age", "condition"]
 Clock = Literal["carry", "restart"]
 Durations = Literal["fixed", "exponential"]
 Fit = Literal["anchored", "four-moments", "three-moments", "given"]
+LOCATIONS = ("mean", "rate", "scale", "median", "stay_probability")  # the ways to say how long a sojourn is
+_LONG_LIFE = 300  # years
 _ROUNDING = 0.005  # a rate printed to three digits may miss its mean by this much
 
 
@@ -42,8 +45,10 @@ class Condition(Table):
     shape: fields.Numbers | None = None
     cv: fields.Numbers | None = None
     mean: fields.Times | None = None
-    rate: fields.Numbers | None = None
+    rate: fields.Rates | None = None
     scale: fields.Times | None = None
+    median: fields.Times | None = None
+    stay_probability: fields.Chances | None = None
     decline_after: fields.Declines | None = None
     phase_means: fields.PhaseMeans | None = None
 
@@ -55,16 +60,23 @@ class Condition(Table):
 
     def _shapes(self) -> tuple[float, ...]:
         if self.law == "exponential":
-            return (1.0,) * len(self.mean or self.rate or self.scale or ())
+            return (1.0,) * len(next(filter(None, (getattr(self, key) for key in LOCATIONS)), ()))
         return self.shape or tuple(LAWS[self.law].shape_for(cv) for cv in self.cv or ())
 
     def _stated_means(self) -> dict[str, tuple[float, ...]]:
-        """The means that each of `mean`, `rate` and `scale` implies, where given."""
+        """The means that each of the `LOCATIONS` implies, where given."""
         means = {"mean": self.mean} if self.mean else {}
         for key, scales in (("rate", [1 / rate for rate in self.rate or ()]), ("scale", self.scale)):
             if scales:
                 pairs = zip(self._shapes(), scales, strict=False)
                 means[key] = tuple(scale / LAWS[self.law](shape).scale for shape, scale in pairs)
+        if self.median:
+            middles = (math.exp(LAWS[self.law](shape).log_quantile(0)) for shape in self._shapes())
+            means["median"] = tuple(
+                median / middle if middle else math.inf for median, middle in zip(self.median, middles, strict=False)
+            )
+        if self.stay_probability:
+            means["stay_probability"] = tuple(-1 / math.log(chance) for chance in self.stay_probability)
         return means
 
     @model_validator(mode="after")
@@ -98,9 +110,13 @@ class Condition(Table):
     def _check_means(self) -> None:
         if self.rate and not issubclass(LAWS[self.law], Gamma):
             raise InputError(f"a {self.law} law has no rate; give its mean or its scale")
+        if self.stay_probability and self.law != "exponential":
+            raise InputError(
+                f'a {self.law} law has no one stay_probability, since that changes with age; set law = "exponential"'
+            )
         stated = self._stated_means()
         if not stated:
-            raise InputError("needs a mean (or a rate, or a scale)")
+            raise InputError("needs a mean (or a median, a scale, a rate or a stay_probability)")
         first = next(iter(stated.values()))
         if not all(_agree(first, means) for means in stated.values()):
             claims = ", ".join(f"{key} gives {_listed(means)} years" for key, means in stated.items())
@@ -174,6 +190,12 @@ class Scenario(Table):
                 f"inspection.interval is {format_time(self.inspection.interval)}, longer than the mean life of at most "
                 f"{format_time(life)}. A bare number is years."
             )
+        if long := [item for item in self.conditions if max(law.mean for law in item.laws) > _LONG_LIFE]:
+            notes.append(
+                f"The mean time in {', '.join(item.name for item in long)} is up to "
+                f"{max(law.mean for item in long for law in item.laws):,.0f} years. Is that meant? A bare time is "
+                'years, and a bare rate is per year; otherwise write "40000 hours" or "2e-5 per hour".'
+            )
         if self.surrogate.fit != "given" and any(condition.phase_means for condition in self.conditions):
             notes.append('phase_means is not used, since surrogate.fit is not "given".')
         return notes
@@ -202,8 +224,8 @@ class Scenario(Table):
             raise InputError(f"format = {data['format']!r}, but this cbmval reads format {FORMAT}; upgrade cbmval")
         environment = data.setdefault("environment", {"levels": ["normal"]})
         names = fields.normal_keys(environment).get("levels") if isinstance(environment, Mapping) else None
-        levels = len(names) if names is not None and fields.is_list(names) and len(names) else None
-        if levels == 1:
+        levels = tuple(map(fields.normal_key, names)) if names is not None and is_list(names) else ()
+        if len(levels) == 1:
             data.setdefault("minor", {"duration": 0, "cost": 0})
         token = fields.FRAME.set(fields.Frame(levels, str(data.get("currency", ""))))
         try:
@@ -214,7 +236,7 @@ class Scenario(Table):
     @field_validator("conditions", mode="before")
     @classmethod
     def _count_conditions(cls, conditions: Any) -> Any:
-        if not fields.is_list(conditions) or not len(conditions):
+        if not is_list(conditions) or not len(conditions):
             raise InputError("write each condition as a [[condition]] table, with double brackets")
         if len(conditions) > limits.CONDITIONS:
             raise InputError(f"{len(conditions)} conditions are past the limit of {limits.CONDITIONS}; merge some")

@@ -4,14 +4,14 @@ from collections.abc import Collection, Mapping
 
 from cbm.costs import ACTIVITIES
 from cbm.errors import InputError
-from cbm.scenario import Scenario
+from cbm.scenario import LOCATIONS, Scenario
 
 ANY = None
 Support = Mapping[str, Collection[str] | None]  # dotted key -> its supported choices, or ANY value
 # These reach everything through `cbm.costs`, `Condition.laws` and the shares, or are mere labels.
 COMMON: Support = dict.fromkeys(
     ["name", "currency", "environment.levels", "environment.decline_after", "inspection.interval"]
-    + [f"condition.{key}" for key in ("name", "shape", "cv", "mean", "rate", "scale", "decline_after", "phase_means")]
+    + [f"condition.{key}" for key in ("name", "shape", "cv", *LOCATIONS, "decline_after", "phase_means")]
     + [f"surrogate.{key}" for key in ("fit", "phases", "inspections")]
     + [f"{activity}.{key}" for activity in ACTIVITIES for key in ("duration", "cost", "downtime_cost_per_day")]
 )

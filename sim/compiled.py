@@ -1,11 +1,12 @@
 """The compiled engine: the same system as `sim.model`, some hundreds of times faster."""
 
 from collections.abc import Callable
-from contextlib import AbstractContextManager
+from contextlib import AbstractContextManager, suppress
 from typing import Any, NamedTuple
 
 import numpy as np
 from numba.core import event
+from numba.extending import is_jitted
 
 from cbm.costs import COUNT_OF, INSPECTIONS
 from cbm.laws import Array
@@ -24,6 +25,21 @@ class Output(NamedTuple):
     events: int
 
 
+def call(function: Any, *arguments: Any) -> Any:
+    """Run a kernel. Numba raises all sorts at a cache that is damaged or cannot be written, which is then cleared."""
+    if not is_jitted(function):  # NUMBA_DISABLE_JIT
+        return function(*arguments)
+    ready = bool(function.signatures)
+    try:
+        return function(*arguments)
+    except Exception:
+        if ready:
+            raise
+    with suppress(OSError):
+        function.recompile()
+    return function(*arguments)
+
+
 def as_counts(responses: Array, cycles: float = 1) -> Array:
     """From the kernel's responses, `cbm.costs.COUNTS`, along the first axis. A cycle that does not fail has a major."""
     uptime, inspections, minors, failures = responses
@@ -37,7 +53,7 @@ def run_kernel(
     tallies, reduced = np.zeros((cycles, kernel.SKIPPED + 1)), np.empty((kernel.RESPONSES, cycles))
     terms, reached = np.empty((cycles if mode == kernel.PILOT else 1, tables.terms)), np.zeros(len(tables.stages))
     blend = np.empty((0, 0)) if blend is None else blend.copy()
-    events = kernel.run_cycles(_writable(tables), mode, random, paths, tallies, terms, blend, reduced, reached)
+    events = call(kernel.run_cycles, _writable(tables), mode, random, paths, tallies, terms, blend, reduced, reached)
     if events < 0:
         raise EndlessCycleError(tables.limit)
     return Output(tallies, terms, reduced, reached, events)
@@ -67,7 +83,7 @@ def _poisson(random: np.random.Generator, means: Array) -> Array:
 def sight_cycles(tables: Tables, random: np.random.Generator, seen: Array) -> None:
     """Fill `seen` as `sim.survey` lays it out."""
     scratch = np.zeros(1, kernel.PATH), np.zeros(kernel.SKIPPED + 1), np.zeros(tables.terms)
-    if not kernel.sight_cycles(tables, random, *scratch, seen):
+    if not call(kernel.sight_cycles, tables, random, *scratch, seen):
         raise EndlessCycleError(tables.limit)
 
 

@@ -63,8 +63,7 @@ class Tables(NamedTuple):
 
 
 def _kernel(function: Callable[..., Any]) -> Any:
-    # Without `_nrt=False`, each call would update reference counts that all threads share.
-    options = {"nogil": True, "error_model": "numpy", "_nrt": False}
+    options = {"nogil": True, "error_model": "numpy"}
     try:
         return numba.njit(cache=True, **options)(function)
     except RuntimeError:  # no folder can hold a cache
@@ -72,7 +71,27 @@ def _kernel(function: Callable[..., Any]) -> Any:
 
 
 def _inline(function: Callable[..., Any]) -> Any:
-    return numba.njit(forceinline=True, error_model="numpy", _nrt=False)(function)
+    return numba.njit(inline="always", error_model="numpy")(function)
+
+
+@numba.extending.intrinsic  # type: ignore[untyped-decorator]
+def _pointer(typing: Any, address: Any) -> Any:
+    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.inttoptr(arguments[0], context.get_value_type(signature.return_type))
+
+    return numba.types.voidptr(address), build
+
+
+@_inline
+def _borrow(array: Table) -> Table:
+    """A view that counts no references, which would take most of a kernel's time. The caller owns the array."""
+    return numba.carray(_pointer(array.ctypes.data), array.shape, array.dtype)
+
+
+@_inline
+def _borrow_tables(tables: Tables) -> Tables:
+    stages, cells, warps = _borrow(tables.stages), _borrow(tables.cells), _borrow(tables.warps)
+    return Tables(stages, cells, warps, tables.periodic, tables.interval, tables.restart, tables.limit)
 
 
 @_inline
@@ -103,6 +122,17 @@ def _draw_sojourn(stage: Record, random: Generator) -> float:
 
 
 @_inline
+def _beta(first: float, second: float, random: Generator) -> float:
+    """Numba's own keeps drawing where tiny shapes underflow. Gamma(a) is Gamma(a + 1) U^(1/a), in logarithms."""
+    if max(first, second) > 1:
+        part = random.standard_gamma(first)
+        return part / (part + random.standard_gamma(second))
+    log_odds = math.log(random.standard_gamma(second + 1) / random.standard_gamma(first + 1))
+    log_odds += random.standard_exponential() / first - random.standard_exponential() / second
+    return 1 / (1 + math.exp(min(log_odds, 700.0)))
+
+
+@_inline
 def _enter(path: Record, stage: Record, random: Generator) -> tuple[float, float]:
     """Draw where the stage ends. Returns two controls: the surprise in its work, and one that suits how it is cut."""
     if path.stage == stage.first:
@@ -114,7 +144,7 @@ def _enter(path: Record, stage: Record, random: Generator) -> tuple[float, float
         work = stage.scale * random.standard_gamma(stage.alpha)
         second = math.sqrt(work) - stage.second
     elif stage.cutting == DIRICHLET:  # given the total, which is a surprise only in the first stage
-        work = left * (random.beta(stage.alpha, stage.alpha_after) if stage.alpha_after else 1.0)
+        work = left * (_beta(stage.alpha, stage.alpha_after, random) if stage.alpha_after else 1.0)
         expected = left * stage.alpha / (stage.alpha + stage.alpha_after)
         second = path.total - 1 if path.stage == stage.first else 0.0
     else:
@@ -248,7 +278,8 @@ def run_cycles(
     A PILOT fills a row of `terms` per cycle, and the other modes reuse the first. REDUCE puts each cycle's
     terms @ blend in a column of `reduced`. `reached` adds up the weight that enters each stage.
     """
-    events = 0
+    tables, paths, reached = _borrow_tables(tables), _borrow(paths), _borrow(reached)
+    events, tallies, terms = 0, _borrow(tallies), _borrow(terms)
     for cycle in range(len(tallies)):
         row = terms[cycle if mode == PILOT else 0]
         for term in range(len(row)):
@@ -272,8 +303,8 @@ def run_cycles(
 @_kernel
 def sight_cycles(tables: Tables, random: Generator, paths: Table, tally: Array, terms: Array, seen: Array) -> bool:
     """Fill `seen` as `sim.survey` lays it out. Returns whether every cycle ended. `tally` and `terms` are scratch."""
-    path = paths[0]
-    for table in seen:
+    tables, path, tally, terms = _borrow_tables(tables), paths[0], _borrow(tally), _borrow(terms)
+    for table in _borrow(seen):
         _begin(path, tables)
         terms[UPTIME] = terms[INSPECTIONS] = terms[MINORS] = 0.0
         for _ in range(tables.limit):

@@ -36,5 +36,5 @@ def survey(
             (min(_CHUNK, cycles - start), system.substates + 1, thresholds.shape[1], len(kernel.SIGHTED)), np.inf
         )
         sight(random, seen)
-        kernel.score_policies(seen, thresholds, totals)
+        compiled.call(kernel.score_policies, seen, thresholds, totals)
     return compiled.as_counts(totals, cycles).T.copy()

@@ -5,8 +5,10 @@ from functools import lru_cache
 from itertools import pairwise
 
 import numpy as np
+from numba.extending import is_jitted
 from scipy.special import poch
 
+from cbm.errors import InputError
 from cbm.laws import Array, Gamma, Law
 from cbm.limits import EVENTS_PER_CYCLE
 from cbm.policy import first_substates
@@ -35,6 +37,8 @@ def build_tables(system: System, *, survey: bool = False) -> Tables:
     `cells` has a last column beyond the levels: level 0 again, with its inspections skipped.
     """
     scenario = system.scenario
+    if not is_jitted(kernel.run_cycles):
+        raise InputError("NUMBA_DISABLE_JIT turns the compiled engine off. Unset it, or use --engine simpy.")
     require_support(scenario, SUPPORT, "The compiled engine")
     periodic = scenario.assumptions.inspections == "periodic"
     major = system.policy.orders_major(system.substates)

@@ -2,6 +2,7 @@
 
 import json
 import sys
+import time
 from pathlib import Path
 
 from hypothesis import strategies as st
@@ -40,6 +41,16 @@ def bridge(changes=None, **assumptions):
     return load_scenario(
         "bridge", (changes or {}) | {f"assumptions.{key}": value for key, value in assumptions.items()}
     )
+
+
+def case(name, changes=None):
+    """One of the small scenarios in data/cases."""
+    return load_scenario(DATA / "cases" / f"{name}.toml", changes)
+
+
+def words(result):
+    """A result's text, however it was wrapped."""
+    return " ".join(str(result).split())
 
 
 def tables(conditions, levels):
@@ -85,3 +96,10 @@ def chains(draw, exponents=(-1.0, 1.5), inspections=("poisson",)):
     changes |= {"surrogate.fit": "given", "assumptions.inspections": draw(st.sampled_from(inspections))}
     scenario = load_scenario(tables(1, levels) | {"condition": conditions}, changes)
     return scenario, draw(times(levels, st.integers(0, sum(scenario.substates) - 1)))
+
+
+def wait_for(condition):
+    deadline = time.monotonic() + 120
+    while not condition():
+        assert time.monotonic() < deadline
+        time.sleep(0.02)

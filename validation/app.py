@@ -1,21 +1,42 @@
 """The `cbmval` program: a command for each study, and `init`."""
 
-import shlex
 from importlib import import_module
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
+from typer.core import TyperCommand, TyperGroup
 
 from validation.cli import options as o
 from validation.cli.exits import guarded
+from validation.cli.process import as_program
+from validation.shell import command_line
 from validation.studies import STUDIES
 
-app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
+
+class _Command(TyperCommand):
+    def get_params(self, context: Any) -> Any:
+        return _plain_flags(super().get_params(context))
+
+
+class _Group(TyperGroup):
+    def get_params(self, context: Any) -> Any:
+        return _plain_flags(super().get_params(context))
+
+
+def _plain_flags(parameters: Any) -> Any:
+    """Typer would show a flag as `--help <bool>`, as if it took a value."""
+    for parameter in parameters:
+        if getattr(parameter, "is_flag", False):
+            parameter.metavar = ""
+    return parameters
+
+
+app = typer.Typer(cls=_Group, add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
 for name in STUDIES:
-    app.command(name)(guarded(import_module(f"validation.studies.{name}.command").command))
+    app.command(name, cls=_Command)(guarded(import_module(f"validation.studies.{name}.command").command))
 
 
-@app.command()
+@app.command(cls=_Command)
 @guarded
 def init(
     file: Annotated[str, o.argument("The TOML file to write.")],
@@ -27,7 +48,7 @@ def init(
     from validation.documents import FORMAT, dumps
 
     path = str(write_template(file, overwrite=overwrite))
-    advice = f"Wrote {path}. Put in your own figures, then run: cbmval validate {shlex.quote(path)}\n"
+    advice = f"Wrote {path}. Put in your own figures, then run: {command_line(['cbmval', 'validate', path])}\n"
     print(dumps({"format": FORMAT, "file": path}) if as_json else advice, end="")
     return 0
 
@@ -50,4 +71,5 @@ def _root(
 
 
 def main() -> None:
-    app(prog_name="cbmval")
+    with as_program():
+        app(prog_name="cbmval")

@@ -1,7 +1,6 @@
 """What every study's result can do."""
 
 import platform
-import shlex
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, field, replace
 from functools import cache
@@ -10,13 +9,14 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 from cbm.errors import InputError, suggest, warn
-from cbm.reading.files import PathLike
+from cbm.reading.files import PathLike, locked
 from cbm.scenario import Scenario
 from validation.documents import FORMAT, dumps, plain
 from validation.render.page import Page, input_tables
 from validation.render.save import as_csv, require_room, save_all
 from validation.render.style import Figure
 from validation.render.terminal import as_text
+from validation.shell import command_line
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -59,7 +59,7 @@ class Result(ABC):
 
     @property
     def repeat(self) -> str:
-        return shlex.join(["cbmval", self.command, *self.origin, *self.flags])
+        return command_line(["cbmval", self.command, *self.origin, *self.flags])
 
     def to_dict(self) -> dict[str, Any]:
         """The document that `--json` prints."""
@@ -91,10 +91,11 @@ class Result(ABC):
 
     def save(self, folder: PathLike, *, overwrite: bool = False) -> list[Path]:
         """Write result.json, result.csv, the figures and report.html. Returns their paths."""
-        require_room(Path(folder), self.files, overwrite=overwrite)
-        document = self.to_dict()
-        data: dict[str, str | bytes] = {"result.json": dumps(document), "result.csv": as_csv(self.to_frame())}
-        return save_all(Path(folder), data, self.page(), document)
+        with locked(Path(folder)):
+            require_room(Path(folder), self.files, overwrite=overwrite)
+            document = self.to_dict()
+            data: dict[str, str | bytes] = {"result.json": dumps(document), "result.csv": as_csv(self.to_frame())}
+            return save_all(Path(folder), data, self.page(), document)
 
     def __str__(self) -> str:
         return as_text(self.page())

@@ -2,32 +2,28 @@
 
 import math
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from contextvars import ContextVar
 from typing import Annotated, Any, NamedTuple, get_args
 
-import numpy as np
 from pydantic import BeforeValidator, PlainSerializer
 
 from cbm import limits
-from cbm.errors import InputError, choose, warn
-from cbm.reading.numbers import parse_count, parse_money, parse_number, tidy
-from cbm.reading.units import format_time, parse_time
+from cbm.errors import InputError, choose, suggest, warn
+from cbm.reading.numbers import parse_count, parse_fraction, parse_money, parse_number, tidy
+from cbm.reading.units import format_time, is_time_unit, parse_rate, parse_time
+from cbm.reading.values import is_list, plain_value
 
 
 class Frame(NamedTuple):
     """What one value must know of the rest of its scenario, so that all problems are found in a single pass."""
 
-    levels: int | None
+    levels: tuple[str, ...]  # as `normal_key` spells them; none if they are themselves at fault
     currency: str
 
 
 _JOINERS = "\u200c\u200d"  # invisible, but part of the spelling in some scripts
 FRAME: ContextVar[Frame | None] = ContextVar("frame", default=None)
-
-
-def is_list(value: object) -> bool:
-    return isinstance(value, list | tuple) or (isinstance(value, np.ndarray) and value.ndim > 0)
 
 
 def normal_key(key: object) -> str:
@@ -42,6 +38,20 @@ def normal_keys(table: Mapping[Any, Any]) -> dict[str, Any]:
             raise InputError(f"the key {normal_key(key)!r} is given twice; keep one")
         normal[normal_key(key)] = value
     return normal
+
+
+def suggest_key(key: str, known: Iterable[str]) -> str:
+    """As `suggest`, but a key that names a unit is never sent to one that would read its number in another."""
+    advice, words = suggest(key, known), re.findall(r"[^\W\d_]+", key.rpartition(".")[2].lower())
+    units = [word for word in words[1:] if is_time_unit(word)]
+    if "downtime" in words:
+        return advice + ("" if units in (["day"], ["days"]) else " Its amount is per day: convert yours if it is not.")
+    if units:
+        example = f"2 {'per ' * ('rate' in words)}{units[0]}"
+        return f'{advice} Put the unit in the value, as in "{example}": a bare number is in years.'
+    if "cost" in words and {"k", "m", "thousand", "thousands", "million", "millions"} & set(words):
+        return f"{advice} Write its amount in full."
+    return advice
 
 
 def one_of(choices: Any) -> BeforeValidator:
@@ -73,8 +83,15 @@ def _time_or_never(value: object) -> float:
         raise InputError(f'{error} (for no decline, write "never")') from None
 
 
-def _positive(value: object) -> float:
-    number = parse_number(value)
+def _chance(value: object) -> float:
+    chance = parse_fraction(value)
+    if not 0 < chance < 1:
+        raise InputError('expected a chance between 0 and 1, such as 0.95 or "95%"')
+    return chance
+
+
+def _positive(value: object, parse: Callable[[object], float] = parse_number) -> float:
+    number = parse(value)
     if number <= 0:
         raise InputError("must be above zero")
     return number
@@ -114,6 +131,18 @@ def _each(read: Callable[[Any], Any], values: Any) -> tuple[Any, ...]:
     return tuple(items)
 
 
+def both_ways(text: str) -> str:
+    """Advice for text such as "12,500 hours", which may be one value or several."""
+    number, unit = re.fullmatch(r"(.*?)((?:\s*(?:[^\W\d]|/)\D*)?)", text.strip(), re.DOTALL).groups()  # type: ignore[union-attr]
+    items = [item.strip() for item in number.split(",")]
+    several = ", ".join(item + unit * (not re.search(r"[^\W\deE]", item)) for item in items)
+    if re.fullmatch(r"\d{1,3}(,\d{3})+(\.\d*)?", number):
+        return f'for one value write "{number.replace(",", "")}{unit}", and for several [{several}]'
+    if re.fullmatch(r"\d+,\d+", number):
+        return f'for one value write "{number.replace(",", ".")}{unit}", and for several [{several}]'
+    return f"put a list in brackets, as in [{several}]"
+
+
 def check_units(values: Any) -> None:
     """In a list, a unit after the last item does not reach the others."""
     has_unit = [re.search(r"\d\s*[^\W\d]+\.?\s*$", str(value)) is not None for value in values]
@@ -125,10 +154,15 @@ def _per_level(read: Callable[[Any], Any], *, steps: bool = False) -> BeforeVali
     """Reads one value per level, or per step between levels. A single value stands for all."""
 
     def read_all(value: Any) -> tuple[Any, ...]:
-        frame = FRAME.get()
-        count = None if frame is None or frame.levels is None else frame.levels - steps
+        levels, value = frame.levels if (frame := FRAME.get()) else (), plain_value(value)
+        count = len(levels) - steps if levels else None
+        if isinstance(value, Mapping):
+            by_level = normal_keys(value)
+            if levels and by_level.keys() != set(levels[:count]):
+                raise InputError(f"its labels must be the levels {', '.join(levels[:count])}; or give a plain list")
+            value = [by_level[level] for level in levels[:count] or by_level]
         if isinstance(value, str) and count and count > 1 and value.count(",") == count - 1 and "[" not in value:
-            raise InputError(f"ambiguous; put a list in brackets, as in [{value}], and write one number without commas")
+            raise InputError(f"ambiguous; {both_ways(value)}")
         if not is_list(value):
             return (read(value),) * (1 if count is None else count)
         if count is not None and len(value) != count:
@@ -165,5 +199,7 @@ Interval = Annotated[float, BeforeValidator(positive_time), _EXACT_TIME]
 Duration = Annotated[float, BeforeValidator(_duration), _EXACT_TIME]
 Times = Annotated[tuple[float, ...], _per_level(positive_time)]
 Numbers = Annotated[tuple[float, ...], _per_level(_positive)]
+Rates = Annotated[tuple[float, ...], _per_level(lambda value: _positive(value, parse_rate))]
+Chances = Annotated[tuple[float, ...], _per_level(_chance)]
 PhaseMeans = Annotated[tuple[tuple[float, ...], ...], _per_level(_phase_means)]
 Declines = Annotated[tuple[Annotated[float, _EXACT_TIME], ...], _per_level(_time_or_never, steps=True)]

@@ -3,7 +3,11 @@
 import codecs
 import json
 import os
+import threading
+import time
 import uuid
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -17,6 +21,7 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_HELD: set[tuple[Path, int]] = set()
 
 
 def read_bytes(path: Path, limit: int = limits.FILE_BYTES) -> bytes:
@@ -69,11 +74,48 @@ def write_atomically(path: Path, content: str | bytes) -> None:
                 file.write(content.encode() if isinstance(content, str) else content)
                 file.flush()
                 os.fsync(file.fileno())
-            draft.replace(path)
+            _replace(draft, path)
         finally:
             draft.unlink(missing_ok=True)
     except OSError as error:
         raise ResourceError(f"{path}: cannot be written ({error.strerror}); choose another place") from None
+
+
+def _replace(draft: Path, path: Path) -> None:
+    """Windows refuses while a virus scanner or an indexer has either file open, which soon passes."""
+    for seconds in 0.01, 0.03, 0.1, 0.3, 1.0:
+        with suppress(PermissionError):
+            draft.replace(path)
+            return
+        time.sleep(seconds)
+    draft.replace(path)
+
+
+@contextmanager
+def locked(folder: Path) -> Iterator[None]:
+    """Keep other runs out of a folder. The system lets go of the lock if this process is killed."""
+    import filelock
+
+    path = folder.resolve() / ".lock"
+    if (holder := (path, threading.get_ident())) in _HELD:
+        yield
+        return
+    require_writable(folder / path.name, overwrite=True)
+    lock = filelock.FileLock(path, timeout=0)
+    try:
+        lock.acquire()
+    except filelock.Timeout:
+        raise ResourceError(f"{folder} is in use by another run; wait for it, or choose another folder") from None
+    except OSError as error:
+        raise ResourceError(f"{folder}: cannot be locked ({error.strerror}); choose another folder") from None
+    _HELD.add(holder)
+    try:
+        yield
+    finally:
+        _HELD.remove(holder)
+        with suppress(OSError):
+            path.unlink()  # safe while it is held: filelock tries again on a file that has lost its name
+        lock.release()
 
 
 def require_writable(path: Path, *, overwrite: bool) -> None:

@@ -7,6 +7,8 @@ import unicodedata
 from collections.abc import Iterable
 from decimal import Decimal
 
+import numpy as np
+
 from cbm.errors import InputError
 
 _SYMBOLS = {"GBP": "£", "EUR": "€", "USD": "$", "CAD": "$", "AUD": "$", "NZD": "$", "JPY": "¥", "INR": "₹"}
@@ -42,7 +44,8 @@ def looks_grouped(text: str) -> bool:
 
 def ambiguity(text: str, mark: str) -> InputError:
     whole, decimals = text.split(mark)
-    return InputError(f"{text} is ambiguous; write {whole}{decimals} or {float(f'{whole}.{decimals}'):g}")
+    fraction = f"{float(f'{whole}.{decimals}'):g}"
+    return InputError(f"{text} is ambiguous; write {whole}{decimals} or {fraction}{'0' * is_ambiguous(fraction, '.')}")
 
 
 def _without_grouping(text: str) -> str:
@@ -57,12 +60,14 @@ def _without_grouping(text: str) -> str:
 def parse_number(value: object) -> float:
     """A finite number, from a number or from text such as "1,234.5" or "3,8"."""
     try:
-        if isinstance(value, bool) or not isinstance(value, str | numbers.Real | Decimal):
+        if isinstance(value, bool | np.timedelta64) or not isinstance(value, str | numbers.Real | Decimal):
             raise TypeError
         number = float(_without_grouping(tidy(value)) if isinstance(value, str) else value)
     except InputError:
         raise
     except (TypeError, ValueError):
+        if isinstance(value, str) and re.search(r"\d\s*(?![eE][+-]?\d)([^\W\d]|[%/])", value):
+            raise InputError("takes no such unit or suffix; convert the value, and write the number in full") from None
         raise InputError("expected a number, such as 2.5") from None
     except OverflowError:
         number = math.inf
@@ -80,6 +85,10 @@ def parse_count(value: object, least: int) -> int:
     if number != int(number) or number < least:
         raise InputError(f"expected a whole number, {least} or more")
     return value if isinstance(value, int) else int(number)
+
+
+def is_currency(text: str) -> bool:
+    return _CURRENCY.fullmatch(text) is not None
 
 
 def parse_money(value: object, currency: str = "") -> float:

@@ -32,7 +32,7 @@ class Table(NamedTuple):
 
 
 def label(source: Source) -> str:
-    return str(source) if isinstance(source, str | os.PathLike) else "the DataFrame"
+    return str(source) if isinstance(source, str | os.PathLike) else f"the {type(source).__name__}"
 
 
 @contextmanager
@@ -84,11 +84,13 @@ def _read_csv(text: str, score: Score) -> Table:
 
 
 def _read_workbook(content: bytes, score: Score) -> Table:
-    from cbm.reading.workbook import workbook_lines
+    from cbm.reading.workbook import Sheet
 
     if not content.startswith(b"PK"):
         raise InputError("an old or password-protected Excel file; save it as .xlsx or .csv")
-    return _locate(workbook_lines(content, lambda lines: score(_locate(lines, score).header[1]) > 1), score)
+    sheet = Sheet(content, lambda lines: score(_locate(lines, score).header[1]) > 1)
+    header = _locate(sheet.values(), score).header
+    return Table(header, _filled(sheet.lines_below(*header), header[0] + 1), None)
 
 
 def _read_frame(frame: Any) -> Table:

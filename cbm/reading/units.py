@@ -5,6 +5,7 @@ import re
 
 from cbm.errors import InputError, suggest
 from cbm.reading.numbers import ambiguity, looks_grouped, parse_number, tidy
+from cbm.reading.values import span_as_text
 
 DAYS_PER_YEAR = 365
 _PER_YEAR = {
@@ -20,20 +21,25 @@ _SHORT = {
     "y": "year", "yr": "year", "a": "year", "mo": "month", "mon": "month", "mth": "month", "w": "week", "wk": "week",
     "d": "day", "h": "hour", "hr": "hour", "min": "minute", "s": "second", "sec": "second",
 }  # fmt: skip
+_PRINTED_SPAN = re.compile(r"(\d+) days?,? (\d+):(\d\d):(\d\d(?:\.\d+)?)")  # as Python and pandas write one
 
 
 def parse_time(value: object, *, needs_unit: bool = False) -> float:
     """Years, from text such as "2 yr", "18 months" or "4h". A bare number is years unless `needs_unit`."""
+    value = span_as_text(value)
+    if isinstance(value, str) and (printed := _PRINTED_SPAN.fullmatch(tidy(value))):
+        days, hours, minutes, seconds = map(float, printed.groups())
+        return (days + (hours + (minutes + seconds / 60) / 60) / 24) / DAYS_PER_YEAR
     match = re.fullmatch(r"(.*[\d.])\s*([^\W\d]+)\.?", tidy(value)) if isinstance(value, str) else None
     if match is None:
         try:
             number = parse_number(value)
         except InputError as error:
-            if "such as" not in str(error):
+            if "ambiguous" in str(error) or "finite" in str(error):
                 raise
             raise InputError('expected a time, such as "2 years" or "4 hours"') from None
         if needs_unit and number > 0:
-            raise InputError(f'needs a unit, as in "{number:g} days" or "{number:g} hours"')
+            raise InputError(f'needs a unit, as in "{number:.15g} days" or "{number:.15g} hours"')
         return number
     word = match[2].lower()
     if word == "m":
@@ -47,6 +53,28 @@ def parse_time(value: object, *, needs_unit: bool = False) -> float:
     if re.search(r"[^\W\deE]", match[1]):
         raise InputError('expected one number and one unit, such as "18 months"')
     return parse_number(match[1]) / _PER_YEAR[unit]
+
+
+def parse_rate(value: object) -> float:
+    """A rate per year, from "2e-5 per hour", "0.1/yr" or "3 per 1000 hours". A bare number is per year."""
+    match = (
+        re.fullmatch(r"(.*?[\d.])\s*(?:/|per\b)\s*(\d.*|[^\W\d]+\.?)", tidy(value), re.I)
+        if isinstance(value, str)
+        else None
+    )
+    if match is None:
+        if isinstance(value, str) and re.search(r"\d\s*(?![eE][+-]?\d)[^\W\d]", value):
+            raise InputError('expected a rate, such as "2e-5 per hour"; a time goes under `mean` or `scale`')
+        return parse_number(value)
+    span = parse_time(match[2] if match[2][0].isdigit() else f"1 {match[2]}", needs_unit=True)
+    if span <= 0:
+        raise InputError('expected a rate, such as "2e-5 per hour"')
+    return parse_number(match[1]) / span
+
+
+def is_time_unit(word: str) -> bool:
+    singular = word.lower().rstrip(".").removesuffix("s") if len(word) > 2 else word.lower()
+    return _SHORT.get(singular, singular) in _PER_YEAR
 
 
 def format_time(years: float, *, exact: bool = False) -> str:

@@ -84,7 +84,7 @@ def test_default_phases(law, key, value, phases):
         ({"minor.duration": 2}, "needs a unit"),
         ({"inspection.interval": 0}, "above zero"),
         ({"condition.S1.mean": [60]}, "needs 3"),
-        ({"condition.S1.mean": "60,400,150"}, "brackets"),
+        ({"condition.S1.mean": "60,400,150"}, r"for several \[60, 400, 150\]"),
         ({"environment.decline_after": [1, 2, 3]}, "needs 2"),
         ({"assumptions.reading": "ages"}, "did you mean 'age'"),
         ({"condition.S0.shape": 2}, "exponential law has no shape"),

@@ -1,10 +1,13 @@
 import datetime
+import zipfile
 
 import openpyxl
+import pandas as pd
 import pytest
 from support import bridge
 
-from cbm import InputError, Policy
+from cbm import CbmvalWarning, InputError, Policy
+from validation import sweep
 from validation.cases.suite import build_cases
 
 CLEAN = """name,major.cost,condition.S1.shape,inspection.interval,policy
@@ -122,8 +125,84 @@ def test_a_bad_workbook_is_refused_by_row(tmp_path, rows, message):
 
 def test_a_damaged_or_doubtful_workbook_is_refused(tmp_path):
     path = workbook(tmp_path / "cases.xlsx", ROWS, lambda book: book.copy_worksheet(book.active))
-    with pytest.raises(InputError, match="all hold cases"):
+    with pytest.raises(InputError, match="all hold such tables"):
         read(path)
     path.write_bytes(path.read_bytes()[:500])
     with pytest.raises(InputError, match="not a readable"):
         read(path)
+
+
+def test_a_merged_cell_keeps_its_unit_and_fills_its_columns(tmp_path):
+    def merge(book):
+        book.active["B2"].number_format = '0 "months"'
+        for area in "B2:B3", "C2:D2":
+            book.active.merge_cells(area)
+
+    rows = [["name", "inspection.interval", "minor.cost", "major.cost"], ["a", 18, 7], ["b"]]
+    first, second = (scenario for _, scenario, _ in read(workbook(tmp_path / "a.xlsx", rows, merge)))
+    assert first == bridge({"inspection.interval": 1.5, "minor.cost": 7, "major.cost": 7})
+    assert second == bridge({"inspection.interval": 1.5})
+
+
+def test_a_merged_title_and_header_are_not_data(tmp_path):
+    def merge(book):
+        for area in "A1:C1", "A2:B2", "A3:B3":
+            book.active.merge_cells(area)
+
+    rows = [["=TODAY()"], ["name", None, "minor.cost"], ["a", None, 7]]
+    assert read(workbook(tmp_path / "a.xlsx", rows, merge)) == [("a", bridge({"minor.cost": 7}), None)]
+
+
+def test_a_formula_that_returns_nothing_is_an_empty_cell(tmp_path):
+    source = workbook(tmp_path / "a.xlsx", [["name", "minor.cost"], ["a", '=IF(1,"",2)']])
+    with zipfile.ZipFile(source) as old, zipfile.ZipFile(tmp_path / "b.xlsx", "w") as new:
+        for name in old.namelist():  # as a spreadsheet program saves it
+            new.writestr(name, old.read(name).replace(b'<c r="B2">', b'<c r="B2" t="str">'))
+    assert read(tmp_path / "b.xlsx") == [("a", bridge(), None)]
+
+
+def test_what_is_hidden_is_announced_or_passed_over(tmp_path):
+    def hide(book):
+        book.copy_worksheet(book.active).sheet_state = "hidden"
+        book.active.row_dimensions[3].hidden = book.active.column_dimensions["B"].hidden = True
+
+    with pytest.warns(CbmvalWarning, match=r"hidden (row\(s\) 3|column\(s\) 'major.cost') ") as caught:
+        assert read(workbook(tmp_path / "a.xlsx", ROWS, hide)) == EXPECTED
+    assert len(caught) == 2
+
+
+def test_a_dataframe_is_a_table():
+    frame = pd.DataFrame(ROWS[1:], columns=ROWS[0])
+    assert read(frame) == read(frame.set_index("name")) == EXPECTED
+    assert read(frame.assign(**{"inspection.interval": pd.Timedelta(days=547.5)})) == EXPECTED
+    with pytest.raises(InputError, match="expected a DataFrame"):
+        read([ROWS])
+
+
+def test_an_asset_register_goes_through_with_its_units(tmp_path):
+    (path := tmp_path / "register.csv").write_text(
+        "Asset ID,Year built,Condition,Inspection date,gap,inspection.interval (months),major.cost (£),"
+        "condition.S0.rate [per day],condition.S1.mean (h)\n"
+        '007,1956,fair,1/2/2020,x,18,"150,000",0.001,"[8760, 4380, 1 day]"\n008,,,,,3 years,,,\n',
+        "utf-8",
+    )
+    with pytest.warns(CbmvalWarning, match="'Asset ID', 'Year built', 'Condition'") as caught:
+        result = sweep(bridge(), cases=path, cycles=2, variance_reduction=False)
+    assert sum("Asset ID" in str(item.message) for item in caught) == 1
+    first, second = (case.result.scenario for case in result.cases)
+    assert (first.inspection.interval, first.major.cost, second.inspection.interval) == (1.5, 150_000, 3)
+    assert (first.conditions[0].rate[0], *first.conditions[1].mean) == pytest.approx((0.365, 1, 0.5, 1 / 365))
+    row = result.to_frame().iloc[0]
+    assert (row["name"], row["Asset ID"], row["Year built"], row["gap (input)"]) == ("007", "007", "1956", "x")
+    assert result.to_dict()["cases"][0]["carried"]["Condition"] == "fair"
+
+
+@pytest.mark.parametrize(
+    "header",
+    ["Major cost", "majr.cost", "InspectionInterval", "inspection_interval_months", "S1 mean", "condition.S9.mean",
+     "Interval", "polcy", "repair.cost", "major.cost (USD)", "major.cost (£k)", "inspection.interval (m)",
+     "major.downtime_cost_per_day (£/h)", "condition.S1.shape (years)"],
+)  # fmt: skip
+def test_a_near_miss_of_a_key_is_still_refused(header):
+    with pytest.raises(InputError, match="column 2"):
+        read(pd.DataFrame({"name": ["a"], header: [1], "minor.cost": [1]}))

@@ -7,10 +7,9 @@ import signal
 import subprocess
 import sys
 import threading
-import time
 
 import pytest
-from support import COMMAND, bridge, estimate, small
+from support import COMMAND, bridge, estimate, small, wait_for
 
 from cbm import InputError
 from validation import Interrupted, explain, optimize, sweep, validate
@@ -25,13 +24,6 @@ def cluster():
         n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None, silence_logs=50
     ) as local:
         yield local
-
-
-def wait_for(condition):
-    deadline = time.monotonic() + 120
-    while not condition():
-        assert time.monotonic() < deadline
-        time.sleep(0.02)
 
 
 @pytest.mark.parametrize(("engine", "precision"), [("compiled", "0.1%"), ("simpy", "2%")])

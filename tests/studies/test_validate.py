@@ -39,7 +39,7 @@ def test_a_short_run_is_inconclusive_though_it_covers_the_analytic_cost():
     assert result.simulated.low < result.analytic.cost < result.simulated.high
     assert (result.verdict, result.simulated.cycles) == ("inconclusive", 100)
     assert result.cycles_needed > 100
-    assert result.simulated.doubt > result.simulated.standard_error
+    assert result.simulated.doubt == result.simulated.standard_error
 
 
 @pytest.mark.usefixtures("_brief")

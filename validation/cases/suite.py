@@ -1,28 +1,28 @@
 """Cases built and checked, all of them, before any work starts."""
 
 import math
-import os
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Set
 from contextlib import suppress
 from itertools import product
 from typing import Any, NamedTuple
 
 from cbm import limits
-from cbm.errors import InputError, refuse_all
+from cbm.errors import InputError, named, refuse_all
 from cbm.load import build_scenario
 from cbm.overrides import split_list
 from cbm.policy import Policy, PolicyLike, count_policies, ordered_policies
-from cbm.reading.fields import check_units, is_list, normal_key
-from cbm.reading.files import PathLike
+from cbm.reading.fields import check_units, normal_key
 from cbm.reading.numbers import parse_money, parse_number
+from cbm.reading.table import Source, label
 from cbm.reading.units import parse_time
+from cbm.reading.values import is_list, is_pandas, is_sequence, plain_value
 from cbm.scenario import Scenario, require_scenario
-from validation.cases.table import Entry, proper_key, read_table
+from validation.cases.columns import TIMES, proper_key
+from validation.cases.table import Entry, read_table
 from validation.documents import plain
 from validation.subject import check_request
 
-TIMES = ("interval", "duration", "mean", "scale", "decline_after")  # how the keys of times end
 Vary = Mapping[str, Iterable[Any] | str]
 
 
@@ -33,21 +33,22 @@ class Case(NamedTuple):
     changes: dict[str, Any]
     scenario: Scenario
     policy: Policy | None
+    carried: dict[str, Any]
 
 
-def build_cases(scenario: Scenario, policy: PolicyLike | None, vary: Vary | None, table: PathLike | None) -> list[Case]:
+def build_cases(scenario: Scenario, policy: PolicyLike | None, vary: Vary | None, table: "Source | None") -> list[Case]:
     """Every row of the table (or the scenario alone) at every point of the grid."""
     require_scenario(scenario)
-    if not isinstance("" if table is None else table, str | os.PathLike) or not isinstance(vary or {}, Mapping):
-        raise InputError(
-            'cases must be the path of a CSV or xlsx file, and vary a dictionary such as {"minor.cost": [1, 2]}'
-        )
-    rows, problems = read_table(table, scenario) if table is not None else ([Entry("", "", {})], [])
+    if not isinstance(vary, Mapping | None):
+        raise InputError('vary must be a dictionary such as {"minor.cost": [1, 2]}')
+    rows, problems = [Entry("", "", {}, {})], list[str]()
+    if table is not None:
+        rows, problems = read_table(table, scenario, ["policy"], limits.CASES, limits.FILE_BYTES)
     grid = _read_grid(vary or {}, scenario)
     if "policy" in grid and policy is not None:
         raise InputError("The policy is both fixed and varied; drop --policy or --vary policy.")
     if both := grid.keys() & {key for row in rows for key in row.changes}:
-        raise InputError(f"{', '.join(sorted(both))}: both varied and a column of {table}; keep one")
+        raise InputError(f"{', '.join(sorted(both))}: both varied and a column of the table; keep one")
     _require_few(len(rows) * math.prod(map(len, grid.values())))
 
     base = scenario.to_dict()
@@ -65,14 +66,14 @@ def build_cases(scenario: Scenario, policy: PolicyLike | None, vary: Vary | None
         elif every_policy:
             _require_few(len(cases) + count_policies(changed, limits.CASES, "a sweep"))
             for each in map(Policy, ordered_policies(changed)):
-                cases.append(Case(_title(row.name, point | {"policy": each}), changes, changed, each))
+                cases.append(Case(_title(row.name, point | {"policy": each}), changes, changed, each, row.carried))
         else:
             try:
                 name = _title(row.name, point) or scenario.name
-                cases.append(Case(name, changes, changed, check_request(changed, chosen)))
+                cases.append(Case(name, changes, changed, check_request(changed, chosen), row.carried))
             except InputError as error:
                 problems.append(f"{_title(row.place, point) or scenario.name}: {error}")
-    refuse_all(str(table or "the grid"), sorted(dict.fromkeys(problems), key=_row_number))
+    refuse_all("the grid" if table is None else label(table), sorted(dict.fromkeys(problems), key=_row_number))
     return [case._replace(changes={key: _typed(key, value) for key, value in case.changes.items()}) for case in cases]
 
 
@@ -83,12 +84,12 @@ def as_number(key: str, value: Any) -> Any:
     return value
 
 
-def suite_flags(policy: PolicyLike | None, vary: Vary | None, table: PathLike | None) -> list[str]:
+def suite_flags(policy: PolicyLike | None, vary: Vary | None, table: "Source | None") -> list[str]:
     """The command-line options that give the same cases."""
     flags = [] if policy is None else ["--policy", str(Policy(policy))]
     for key, values in (vary or {}).items():
-        flags += ["--vary", f"{key}={values if isinstance(values, str) else _text(list(values))[1:-1]}"]
-    return flags if table is None else [*flags, "--cases", str(table)]
+        flags += ["--vary", f"{key}={values if isinstance(values, str) else _text(_listed(values))[1:-1]}"]
+    return flags if table is None else [*flags, "--cases", "CASES.csv" if is_pandas(table, "DataFrame") else str(table)]
 
 
 def _read_grid(vary: Vary, scenario: Scenario) -> dict[str, list[Any]]:
@@ -98,8 +99,8 @@ def _read_grid(vary: Vary, scenario: Scenario) -> dict[str, list[Any]]:
         if key in grid:
             raise InputError(f"{key} is varied twice; list all its values at once")
         if isinstance(values, str):
-            values = _policies(values, len(scenario.levels)) if key == "policy" else split_list(values)
-        grid[key] = [plain(value) for value in values] if isinstance(values, Iterable) else []
+            values = _policies(values, len(scenario.levels)) if key == "policy" else named(key, values, split_list)
+        grid[key] = named(key, values, _listed)
         if not grid[key] or "" in grid[key]:
             raise InputError(f"{key} = {values!r}: expected a list of values to try, with none empty")
         if any(re.match(r"0\d\d\b", str(value)) for value in grid[key]) or len(set(map(str, grid[key]))) < len(
@@ -111,6 +112,10 @@ def _read_grid(vary: Vary, scenario: Scenario) -> dict[str, list[Any]]:
         if key.endswith(TIMES):
             check_units(grid[key])
     return grid
+
+
+def _listed(values: Any) -> list[Any]:
+    return list(map(plain_value, values)) if is_sequence(values) or isinstance(values, Set) else []
 
 
 def _policies(text: str, levels: int) -> list[Any]:

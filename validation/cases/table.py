@@ -1,17 +1,21 @@
-"""A table of cases: a row per asset, dotted keys as headers, and optional `name` and `policy` columns."""
+"""A table with a row per asset: dotted keys as headers, a few columns of the table's own, and any of the owner's."""
 
+from collections.abc import Collection
+from functools import partial
 from itertools import islice
 from typing import Any, NamedTuple
 
-from cbm import limits
-from cbm.errors import InputError, named, refuse_all
-from cbm.overrides import TABLES, resolve_key
+from cbm.errors import InputError, named, refuse_all, warn
+from cbm.overrides import TABLES
 from cbm.reading.fields import normal_key
 from cbm.reading.numbers import decimal_mark, settled
 from cbm.reading.table import Row, Source, label, open_table
+from cbm.reading.values import plain_value
 from cbm.scenario import Scenario
+from validation.cases.columns import Column, read_column
 
 _NOTES = ("note", "notes", "remark", "remarks", "comment", "comments", "description")
+_IDENTIFIERS = ("asset_id", "asset", "id", "asset_name")  # which name a row where no column is headed `name`
 _SUMMARIES = ("total", "totals", "subtotal", "grand_total", "sum", "average")
 
 
@@ -21,71 +25,104 @@ class Entry(NamedTuple):
     place: str
     name: str
     changes: dict[str, Any]
+    carried: dict[str, Any]
 
 
-def proper_key(key: str, scenario: Scenario) -> str:
-    if normal_key(key) == "policy":
-        return "policy"
-    return ".".join(resolve_key(key, (condition.name for condition in scenario.conditions)))
-
-
-def read_table(source: Source, scenario: Scenario) -> tuple[list[Entry], list[str]]:
-    """The rows that could be read, and the problems of the others."""
-    with open_table(source, _score) as (header, lines, delimiter):
-        if len(rows := list(islice(lines, limits.CASES + 1))) > limits.CASES:
-            raise InputError(f"more rows than the limit of {limits.CASES:,} cases; split the table")
+def read_table(
+    source: Source, scenario: Scenario, own: Collection[str], most: int, most_bytes: int
+) -> tuple[list[Entry], list[str]]:
+    """The rows that could be read, and the problems of the others. `own` names the table's own columns."""
+    with open_table(source, partial(_score, own=own), most_bytes) as (header, lines, delimiter):
+        if len(rows := list(islice(lines, most + 1))) > most:
+            raise InputError(f"more rows than the limit of {most:,}; split the table")
         if not rows:
             raise InputError("holds no cases; put a row for each below a header of keys such as inspection.cost")
-    keys = _keys(header, scenario, label(source))
-    numbers = (cell for _, row in rows for at, cell in enumerate(row) if _holds_numbers(keys.get(at, "name"), cell))
+    columns = _columns(header, scenario, own, label(source))
+    numbers = (
+        cell for _, row in rows for at, cell in enumerate(row) if at in columns and _holds_numbers(columns[at], cell)
+    )
     decimal = decimal_mark(numbers, delimiter)
     entries, problems = [], []
     names: set[str] = set()
-    for number, cells in rows:
+
+    def read(cell: Any, column: Column) -> Any:
+        if _holds_numbers(column, cell):
+            cell = settled(cell, decimal, delimiter, "cost" in column.key)
+        return column.with_unit(plain_value(cell))
+
+    for number, line in rows:
         try:
-            if any(cell is not None and column not in keys for column, cell in enumerate(cells)):
+            if any(cell is not None and at not in columns for at, cell in enumerate(line)):
                 raise InputError('a value has no header above it; add one, or quote values that hold commas ("7,7,8")')
-            if delimiter and len(cells) <= max(keys):
-                raise InputError(f"has {len(cells)} cell(s) but the header has {max(keys) + 1}; add the missing ones")
+            if delimiter and len(line) <= max(columns):
+                raise InputError(f"has {len(line)} cell(s) but the header has {max(columns) + 1}; add the missing ones")
+            cells = [(column, line[at]) for at, column in columns.items()]
+            carried = {column.key: _as_json(cell) for column, cell in cells if column.carried}
             row = {
-                key: named(key, cell, settled, decimal, delimiter, "cost" in key) if _holds_numbers(key, cell) else cell
-                for column, key in keys.items()
-                if (cell := cells[column]) is not None and key not in _NOTES
+                column.key: named(column.key, cell, read, column)
+                for column, cell in cells
+                if cell is not None and not column.carried
             }
-            name = " ".join(str(row.pop("name", f"row {number}")).split())
-            if normal_key(name).rstrip(":") in _SUMMARIES:
-                raise InputError(f"{name!r} looks like a summary of the cases above it; delete the row, or rename it")
-            entries.append(Entry(f"row {number}", f"{name} (row {number})" if name in names else name, row))
+            known = (cell for title, cell in carried.items() if normal_key(title) in _IDENTIFIERS and cell is not None)
+            name = " ".join(str(row.pop("name", next(known, f"row {number}"))).split())
+            for title in name, next(cell for cell in line if cell is not None):
+                if normal_key(title).rstrip(":") in _SUMMARIES and (title is name or name == f"row {number}"):
+                    raise InputError(
+                        f"{title!r} looks like a summary of the rows above it; delete the row, or rename it"
+                    )
+            entries.append(Entry(f"row {number}", f"{name} (row {number})" if name in names else name, row, carried))
             names.add(name)
         except InputError as error:
             problems.append(f"row {number}: {error}")
     return entries, problems
 
 
-def _score(cells: list[Any]) -> int:
+def _score(cells: list[Any], own: Collection[str]) -> int:
     tables = {normal_key(str(cell).partition(".")[0]) for cell in cells if "." in str(cell)}
     plain = {normal_key(cell) for cell in cells}
-    return 2 * len(tables & TABLES.keys()) + 2 * ("policy" in plain) + ("name" in plain)
+    return 2 * len(tables & TABLES.keys()) + 2 * len(plain.intersection(own)) + ("name" in plain)
 
 
-def _keys(header: Row, scenario: Scenario, source: str) -> dict[int, str]:
-    keys: dict[int, str] = {}
+def _columns(header: Row, scenario: Scenario, own: Collection[str], source: str) -> dict[int, Column]:
+    columns: dict[int, Column] = {}
     problems = []
-    for column, cell in enumerate(header[1]):
+    for at, title in enumerate(header[1]):
         try:
-            if cell is not None and normal_key(cell) in _NOTES:
-                keys[column] = normal_key(cell)
-            elif cell is not None:
-                if (key := proper_key(str(cell), scenario)) in keys.values():
-                    raise InputError(f"{key} heads two columns; keep one")
-                keys[column] = key
+            if title is not None:
+                column = read_column(title, scenario, own)
+                if any(column.key == other.key for other in columns.values()):
+                    if not column.carried:
+                        raise InputError(f"{column.key} heads two columns; keep one")
+                    column = column._replace(key=f"{column.key} (column {at + 1})")
+                columns[at] = column
         except InputError as error:
-            hint = "" if "." in str(cell) else ' (a column headed "notes" is ignored)'
-            problems.append(f"row {header[0]} (the header), column {column + 1}: {error}{hint}")
+            problems.append(
+                f"{f'row {header[0]} (the header)' if header[0] > 0 else 'the header'}, column {at + 1}: {error}"
+            )
+    if not problems and all(column.carried for column in columns.values()):
+        problems.append(f"no column is headed by a key, such as {', '.join(own)} or inspection.cost")
     refuse_all(source, problems)
-    return keys
+    if others := [
+        repr(column.key) for column in columns.values() if column.carried and normal_key(column.key) not in _NOTES
+    ]:
+        warn(f"{source}: the column(s) {', '.join(others)} are not keys. They change nothing, and go to the output.")
+    return columns
 
 
-def _holds_numbers(key: str, cell: Any) -> bool:
-    words = "name", "policy", "levels", "currency", *_NOTES
-    return isinstance(cell, str) and not key.endswith(words) and "[" not in cell
+def _holds_numbers(column: Column, cell: Any) -> bool:
+    words = (
+        column.carried
+        or column.key.endswith(("name", "policy", "levels", "currency"))
+        or column.key in ("condition", "level")
+    )
+    return isinstance(cell, str) and not words and "[" not in cell
+
+
+def _as_json(cell: Any) -> Any:
+    return cell if isinstance(cell, str | int | float | None) else str(cell).removesuffix(" 00:00:00")
+
+
+def with_carried(row: dict[str, Any], carried: dict[str, Any]) -> dict[str, Any]:
+    """A row of output, with the owner's own columns after its first."""
+    first, *rest = row.items()
+    return dict([first, *((f"{key} (input)" if key in row else key, value) for key, value in carried.items()), *rest])

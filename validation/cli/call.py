@@ -1,9 +1,8 @@
 """One run of a command: from its arguments to its output."""
 
-import os
-import shlex
 import sys
 from collections.abc import Callable, Sequence
+from contextlib import nullcontext
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -19,6 +18,8 @@ from validation.documents import dumps
 from validation.errors import Interrupted
 from validation.render.terminal import show
 from validation.result import Result
+from validation.running.checkpoint import has_work
+from validation.shell import command_line
 
 _WIDTH = 80  # in a narrower terminal, whole lines wrap rather than the digits of a number
 _PER_RUN = ("workers", "scheduler", "resume", "out", "overwrite", "as_json")  # a resumed run chooses these afresh
@@ -32,9 +33,10 @@ class Call:
         given = {name: value for name, value in context.params.items() if value not in (None, False, [], ())}
         self._run = run = {name: given.pop(name, None) for name in _PER_RUN}
         if run["resume"]:
+            self._stored = folders.stored_arguments(Path(run["resume"]), self._command)
             if run["out"] and Path(run["out"]).resolve() != Path(run["resume"]).resolve():
                 raise InputError("A resumed run writes to the folder that it resumes; drop --out.")
-            stored = folders.stored_arguments(Path(run["resume"]), self._command)
+            stored = dict(self._stored)
             if "scenario" in given:  # then it is the whole scenario, and must match without the stored changes
                 stored.pop("changes", None)
             given = stored | given
@@ -66,34 +68,35 @@ class Call:
         **arguments: Any,
     ) -> int:
         """Run a study and deliver its result. One that `saves` gets a folder unasked. `words` go before --resume."""
-        run, folder, finished = self._run, None, False
-        if run["resume"]:
-            folder = Path(run["resume"])
-        elif run["out"]:
-            folders.claim(folder := Path(run["out"]), kind.files, overwrite=self.overwrite)
-        elif saves and not run["as_json"]:
+        run = self._run
+        folder = Path(given) if (given := run["resume"] or run["out"]) else None
+        if not folder and saves and not run["as_json"]:
             folder = folders.new_folder(self._name, self._command)
-        if simulates:
-            arguments |= {"workers": run["workers"], "scheduler": run["scheduler"], "progress": True}
-            arguments["checkpoint"] = folder and folder / folders.CHECKPOINT
+        with folders.using(folder) if folder else nullcontext():
+            if folder and run["resume"] and folders.stored_arguments(folder, self._command) != self._stored:
+                raise ResourceError(f"{folder} was changed by another run meanwhile; try again")
             if folder and not run["resume"]:
-                folders.store_arguments(folder, self._command, self._given)
-        try:
+                folders.claim(folder, kind.files, overwrite=self.overwrite)
+                if simulates:
+                    folders.store_arguments(folder, self._command, self._given)
+            if simulates:
+                arguments |= {"workers": run["workers"], "scheduler": run["scheduler"], "progress": True}
+                arguments["checkpoint"] = folder and folder / folders.CHECKPOINT
+            resumable = True
             try:
-                result, finished = study(**self.arguments, **arguments), True
-            except Interrupted as stop:
-                result = stop.result
-            _deliver(replace(result, origin=self.origin), folder, as_json=bool(run["as_json"]))
-            return INTERRUPTED if result.partial else result.exit_code
-        finally:
-            if folder:
-                folders.tidy_up(folder)
-                if (
-                    not finished
-                    and (folder / folders.CHECKPOINT).is_dir()
-                    and not isinstance(sys.exception(), InputError)
-                ):
-                    tell(f"To continue: {shlex.join(['cbmval', self._command, *words, '--resume', str(folder)])}")
+                try:
+                    result = study(**self.arguments, **arguments)
+                except Interrupted as stop:
+                    result = stop.result
+                _deliver(replace(result, origin=self.origin), folder, as_json=bool(run["as_json"]))
+                resumable = result.partial
+                return INTERRUPTED if result.partial else result.exit_code
+            except InputError as error:
+                resumable = isinstance(error, ResourceError)
+                raise
+            finally:
+                if folder and resumable and has_work(folder / folders.CHECKPOINT):
+                    tell(f"To continue: {command_line(['cbmval', self._command, *words, '--resume', str(folder)])}")
 
 
 def _deliver(result: Result, folder: Path | None, *, as_json: bool) -> None:
@@ -105,9 +108,7 @@ def _deliver(result: Result, folder: Path | None, *, as_json: bool) -> None:
             text = dumps(result.to_dict()) if as_json else f"{result}\n"
             print(text if sys.stdout.encoding.lower().startswith("utf") else text.replace("─", "-"), end="", flush=True)
     except OSError as error:
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # or Python would complain again as it exits
-        if not isinstance(error, BrokenPipeError):
-            raise ResourceError(f"standard output cannot be written ({error.strerror})") from None
+        raise ResourceError(f"standard output cannot be written ({error.strerror})") from None
     finally:
         if folder:
             names = [path.name for path in result.save(folder, overwrite=True)]

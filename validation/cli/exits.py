@@ -1,6 +1,5 @@
 """Errors as messages and exit codes. No failure may exit with 1, which is a verdict."""
 
-import io
 import sys
 import traceback
 import warnings
@@ -22,9 +21,6 @@ def guarded(command: Callable[..., int]) -> Callable[..., None]:
     def run(**arguments: Any) -> None:
         from cbm import CbmvalWarning, InputError
 
-        for stream in (sys.stdout, sys.stderr):
-            if isinstance(stream, io.TextIOWrapper):
-                stream.reconfigure(errors="replace")  # a console's code page may lack a user's characters
         try:
             with warnings.catch_warnings(action="default", category=CbmvalWarning):
                 warnings.showwarning = lambda message, *_, **__: tell(f"Warning: {message}")

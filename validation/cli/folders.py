@@ -2,13 +2,14 @@
 
 import re
 import unicodedata
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
 from itertools import count
 from pathlib import Path
 from typing import Any
 
 from cbm.errors import InputError
-from cbm.reading.files import require_writable
+from cbm.reading.files import locked, require_writable
 from validation.render.save import require_room
 from validation.running import checkpoint
 
@@ -55,10 +56,23 @@ def store_arguments(folder: Path, command: str, arguments: dict[str, Any]) -> No
     checkpoint.write_part(folder / CHECKPOINT, "command", {"command": command, "arguments": arguments | full})
 
 
-def tidy_up(folder: Path) -> None:
-    """Remove what a run made if it got nowhere."""
-    if not checkpoint.has_work(folder / CHECKPOINT):
-        checkpoint.discard(folder / CHECKPOINT)
-        for empty in (folder / CHECKPOINT, *([folder, _DEFAULT] if folder.parent == _DEFAULT else [])):
-            with suppress(OSError):
-                empty.rmdir()
+@contextmanager
+def using(folder: Path) -> Iterator[None]:
+    """Hold the folder for one run, and remove what that made if it got nowhere."""
+    with ExitStack() as stack:
+        if folder.parent == _DEFAULT:
+            stack.callback(_remove_if_empty, folder, _DEFAULT)
+        stack.enter_context(locked(folder))
+        try:
+            yield
+        finally:
+            if not checkpoint.has_work(folder / CHECKPOINT):
+                with suppress(OSError):
+                    checkpoint.discard(folder / CHECKPOINT)
+                _remove_if_empty(folder / CHECKPOINT)
+
+
+def _remove_if_empty(*folders: Path) -> None:
+    for folder in folders:
+        with suppress(OSError):
+            folder.rmdir()

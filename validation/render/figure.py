@@ -1,11 +1,21 @@
 """Matplotlib, set up for every figure. It is loaded only when one is drawn, and needs no screen."""
 
 import io
+import os
+import sys
 import warnings
 from collections.abc import Callable
 from typing import Any
 
-import matplotlib as mpl
+try:
+    import matplotlib as mpl
+except ValueError:  # MPLBACKEND names one that is not installed here, as under Jupyter's `!`. Our figures use none.
+    _backend = os.environ.pop("MPLBACKEND", "")
+    for _name in [name for name in sys.modules if name.startswith("matplotlib.")]:
+        del sys.modules[_name]
+    import matplotlib as mpl
+
+    os.environ["MPLBACKEND"] = _backend
 from matplotlib.figure import Figure
 from matplotlib.text import Text
 

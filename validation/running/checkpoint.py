@@ -5,7 +5,7 @@ import json
 from pathlib import Path
 from typing import Any
 
-from cbm.errors import InputError
+from cbm.errors import InputError, ResourceError, warn
 from cbm.reading.files import write_atomically
 from validation.documents import FORMAT, dumps, plain, read_document
 
@@ -16,7 +16,7 @@ class Checkpoint:
     """Refuses a folder that holds the work of another request."""
 
     def __init__(self, folder: Path, request: dict[str, Any]) -> None:
-        self._folder = folder
+        self._folder, self._warned = folder, False
         if has_work(folder):
             if differences := _differences(read_part(folder, "run"), plain(request), ""):
                 raise InputError(
@@ -31,7 +31,13 @@ class Checkpoint:
         return read_part(self._folder, _name(job)) if (self._folder / f"{_name(job)}.json").exists() else None
 
     def save(self, job: Any, state: Any) -> None:
-        write_part(self._folder, _name(job), state)
+        """A run is worth more than its checkpoint, so it goes on without one."""
+        try:
+            write_part(self._folder, _name(job), state)
+        except ResourceError as error:
+            if not self._warned:
+                self._warned = True
+                warn(f"The run goes on, but could not resume from here: {str(error).rpartition(';')[0]}.")
 
 
 def has_work(folder: Path) -> bool:

@@ -1,18 +1,20 @@
 """Workers: this thread, local threads, local processes or a Dask cluster, behind one ordered map."""
 
+import os
 import signal
+import threading
+import time
 from collections import deque
 from collections.abc import Callable, Generator, Iterable, Iterator
-from contextlib import contextmanager
-from importlib.metadata import version
+from contextlib import contextmanager, suppress
 from itertools import islice
+from operator import methodcaller
 from typing import Any, NamedTuple, TypeVar
 
 from cbm.errors import InputError, ResourceError
+from validation.running.cluster import connect
 
 T = TypeVar("T")
-_CONNECT_SECONDS = 10
-_WORKER_SECONDS = 60
 
 
 class Pool(NamedTuple):
@@ -21,6 +23,7 @@ class Pool(NamedTuple):
     submit: Callable[..., Any] | None
     slots: int = 1
     batch: int = 1
+    wait: Callable[[Any], Any] = methodcaller("result")
 
     def map(self, function: Callable[..., T], items: Iterable[tuple[Any, ...]]) -> Generator[T, None, None]:
         """Results in the items' order, working a bounded way ahead. Closing it cancels what has not begun."""
@@ -35,14 +38,15 @@ class Pool(NamedTuple):
                     pending.append(self.submit(_run_batch, function, batch))
                 if not pending:
                     return
-                for result in pending[0].result():
+                for result in self.wait(pending[0]):
                     if isinstance(result, InputError):
                         raise result
                     yield result
                 pending.popleft()
         finally:
             for future in pending:
-                future.cancel()
+                with suppress(Exception):  # a lost cluster cannot be told
+                    future.cancel()
 
 
 def _run_batch(function: Callable[..., T], items: list[tuple[Any, ...]]) -> list[T | InputError]:
@@ -59,9 +63,8 @@ def _run_batch(function: Callable[..., T], items: list[tuple[Any, ...]]) -> list
 @contextmanager
 def open_pool(workers: int | None, scheduler: str | None, *, releases_gil: bool) -> Iterator[Pool]:
     if scheduler is not None:
-        with _connect(scheduler) as client:
-            slots = workers or sum(client.nthreads().values())
-            yield Pool(lambda *call: client.submit(*call, pure=False), slots, batch=4)
+        with connect(scheduler) as cluster:
+            yield Pool(cluster.submit, workers or cluster.threads, batch=4, wait=cluster.result)
         return
     import loky
 
@@ -69,36 +72,30 @@ def open_pool(workers: int | None, scheduler: str | None, *, releases_gil: bool)
     if workers == 1:
         yield Pool(None)
         return
-    from concurrent.futures import ThreadPoolExecutor
+    from concurrent.futures import BrokenExecutor, ThreadPoolExecutor
 
     # loky starts fresh interpreters, as `spawn` does, but needs no `__main__` guard, so scripts and notebooks work.
-    executor = ThreadPoolExecutor(workers) if releases_gil else loky.ProcessPoolExecutor(workers, initializer=_be_deaf)
-    with executor:
-        yield Pool(executor.submit, workers)
-
-
-def _be_deaf() -> None:
-    """Ctrl-C reaches the whole process group, but only the parent should act on it."""
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
-
-
-@contextmanager
-def _connect(address: str) -> Iterator[Any]:
+    executor = (
+        ThreadPoolExecutor(workers)
+        if releases_gil
+        else loky.ProcessPoolExecutor(workers, initializer=_start_worker, initargs=(os.getpid(),))
+    )
     try:
-        from distributed import Client
-    except ImportError:
-        raise ResourceError(
-            'A scheduler needs Dask, which is not installed. In the cbmval checkout, run: pip install ".[cluster]"'
-        ) from None
-    try:
-        client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
-    except (OSError, ValueError) as error:
-        raise ResourceError(f"scheduler = {address!r}: cannot connect ({error}); check that it runs there") from None
-    with client:
-        try:
-            client.wait_for_workers(1, timeout=_WORKER_SECONDS)
-        except TimeoutError:
-            raise ResourceError(f"scheduler = {address!r}: it has no workers; start some with `dask worker`") from None
-        if set(map(str, client.run(version, "cbmval", on_error="return").values())) != {version("cbmval")}:
-            raise ResourceError(f"scheduler = {address!r}: install cbmval {version('cbmval')} on every worker")
-        yield client
+        with executor:
+            yield Pool(executor.submit, workers)
+    except BrokenExecutor:
+        raise ResourceError("A worker process died, perhaps for lack of memory. Try fewer --workers.") from None
+
+
+def _start_worker(parent: int) -> None:
+    """Only the parent acts on a signal to the whole process group. A worker ends with it, however it ends."""
+
+    def watch() -> None:
+        while os.getppid() == parent:
+            time.sleep(0.2)
+        os._exit(1)
+
+    for number in signal.SIGINT, signal.SIGTERM:
+        signal.signal(number, signal.SIG_IGN)
+    if os.name == "posix":
+        threading.Thread(target=watch, daemon=True).start()

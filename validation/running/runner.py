@@ -11,6 +11,7 @@ from rich.console import Console
 from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
 from threadpoolctl import ThreadpoolController
 
+from cbm.reading.files import locked
 from sim.engine import Simulator, prepare
 from sim.streams import Purpose
 from sim.system import System
@@ -44,8 +45,10 @@ class Runner:
         )
 
     def cap(self, simulator: Simulator) -> int:
-        work = int(_CAP_EVENTS[self.settings.engine] / simulator.events_per_cycle)
-        return self.settings.max_cycles or min(work, 10**9)
+        return self.settings.max_cycles or self._default_cap(simulator)
+
+    def _default_cap(self, simulator: Simulator) -> int:
+        return min(int(_CAP_EVENTS[self.settings.engine] / simulator.events_per_cycle), 10**9)
 
     def estimate(self, system: System, label: str, sample: int = 0) -> tuple[Estimate, Sample]:
         """Run to the precision or for the cycles. Returns the estimate, and the plain records' moments.
@@ -65,12 +68,13 @@ class Runner:
 
         job = [system.scenario.to_dict(), system.policy.thresholds, sample]
         work = partial(summarise_block, simulator), simulator.blocks(limit)
+        run = settings.engine, settings.seed, max(self.cap(simulator), self._default_cap(simulator))
         try:
             tally = self.fold(job, *work, add=estimator.add, restore=Tally.from_json, is_done=is_done)
         except Interrupted as stop:
-            raise Interrupted(estimator.estimate(stop.result, "interrupt", settings.engine, settings.seed)) from None
+            raise Interrupted(estimator.estimate(stop.result, "interrupt", *run)) from None
         stopped_by: Stop = "precision" if is_done(tally) else "cycles" if limit == settings.cycles else "cap"
-        return estimator.estimate(tally, stopped_by, settings.engine, settings.seed), tally.plain
+        return estimator.estimate(tally, stopped_by, *run), tally.plain
 
     def fold(
         self,
@@ -125,11 +129,14 @@ def summarise_block(simulator: Simulator, index: int, size: int) -> Tally:
 @contextmanager
 def open_runner(settings: Settings, **request: Any) -> Iterator[Runner]:
     """`request` is all else that decides the study's result: a checkpoint serves that request only."""
-    checkpoint = Checkpoint(settings.checkpoint, request | settings.to_dict()) if settings.checkpoint else None
     console = Console(stderr=True, quiet=not settings.progress, highlight=False)
     columns = TextColumn("{task.description}", markup=False), BarColumn(), TaskProgressColumn(), TimeElapsedColumn()
     progress = Progress(*columns, console=console, transient=True, redirect_stdout=False)
     with ExitStack() as stack:
+        checkpoint = None
+        if settings.checkpoint:
+            stack.enter_context(locked(settings.checkpoint))
+            checkpoint = Checkpoint(settings.checkpoint, request | settings.to_dict())
         # Our matrices are small. BLAS's own threads would only spin on the cores that the workers need.
         stack.enter_context(_THREAD_POOLS.limit(limits=1, user_api="blas"))
         compiled = settings.engine == "compiled"

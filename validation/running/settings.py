@@ -1,9 +1,12 @@
 """The options of a simulation, read and checked once."""
 
+import os
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, fields
 from pathlib import Path
 from typing import Any, TypedDict
+
+import numpy as np
 
 from cbm.errors import InputError, choose, named, refuse_all, suggest, warn
 from cbm.reading.files import PathLike
@@ -74,7 +77,7 @@ def as_percent(fraction: float) -> str:
 def small_fraction(value: object, *, zero: bool = False) -> float:
     fraction, bare = parse_fraction(value), "%" not in str(value)
     if bare and 1 <= fraction < 100:
-        raise InputError(f"ambiguous; write {fraction:g}% or {fraction / 100:g}")
+        raise InputError(f"ambiguous; write {fraction:.12g}% or {fraction / 100:.12g}")
     if not (0 < fraction < 1 or (zero and fraction == 0)):
         raise InputError("expected a fraction above 0 and below 100%, such as 0.1% or 0.001")
     if bare and isinstance(value, str) and fraction >= 0.1:
@@ -98,9 +101,15 @@ def _workers(value: object) -> int:
 
 
 def _switch(value: object) -> bool:
-    if value not in (True, False):
+    if not isinstance(value, int | np.bool_) or value not in (True, False):
         raise InputError("expected True or False")
     return bool(value)
+
+
+def _text(value: object) -> str:
+    if not isinstance(value, str | os.PathLike):
+        raise InputError(f"expected text, not {type(value).__name__}")
+    return os.fspath(value)
 
 
 _READERS: dict[str, Callable[[Any], Any]] = {
@@ -113,8 +122,8 @@ _READERS: dict[str, Callable[[Any], Any]] = {
     "seed": lambda value: parse_count(value, 0),
     "variance_reduction": _switch,
     "workers": _workers,
-    "scheduler": str,
-    "checkpoint": Path,
+    "scheduler": _text,
+    "checkpoint": lambda value: Path(_text(value)),
     "progress": _switch,
 }
 
@@ -133,6 +142,9 @@ def read_options(options: Mapping[str, Any]) -> Settings:
     if "precision" in values and "cycles" in values:
         problems.append("give a precision or a number of cycles, not both; max_cycles caps a run to a precision")
     refuse_all("the run's setup", problems)
+    if "engine" not in values and os.environ.get("NUMBA_DISABLE_JIT", "0").strip("0 "):
+        warn("NUMBA_DISABLE_JIT turns the compiled engine off, so simulation uses the slower SimPy engine.")
+        values["engine"] = "simpy"
     if "cycles" not in values:
         values.setdefault("precision", _DEFAULT_PRECISION[values.get("engine", Settings.engine)])
     return Settings(**values)

@@ -5,13 +5,17 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from cbm.costs import COMPONENTS, COUNTS, LENGTH, mean_durations, prices, weights
+from cbm.costs import COMPONENTS, COUNTS, FAILURES, LENGTH, MAJORS, MINORS, mean_durations, prices, weights
 from cbm.laws import Array
 from sim.system import System
-from validation.statistics.estimate import ENOUGH, Estimate, Interval, Stop
+from validation.statistics.agreement import THRESHOLD
+from validation.statistics.estimate import ENOUGH, Estimate, Interval, Reach, Stop
 from validation.statistics.moments import Sample
 
 LEAST_CYCLES = 1000
+_ONE = np.eye(len(COUNTS))
+# Events that may be rare, and what one more does to the counts. A cycle ends in one way instead of the other.
+EVENTS = {"minors": _ONE[MINORS], "majors": _ONE[MAJORS] - _ONE[FAILURES], "failures": _ONE[FAILURES] - _ONE[MAJORS]}
 
 
 class Tally(NamedTuple):
@@ -37,10 +41,7 @@ class Estimator:
         self.confidence, self.pilot = confidence, pilot
         self.prices, self.complete = prices(system.scenario), mean_durations(system.scenario)
         self.total = self.prices.sum(axis=0)
-        # What one more of each event does to a record. A cycle ends in one way instead of the other.
-        _, _, minor, major, failure = self.complete.T
-        effects = {"minors": minor, "majors": major - failure, "failures": failure - major}
-        self.effects = {name: effect for name, effect in effects.items() if system.can_have(name)}
+        self.effects = {name: self.complete @ effect for name, effect in EVENTS.items() if system.can_have(name)}
 
     def add(self, tally: Tally | None, block: Tally) -> Tally:
         if tally is not None:
@@ -52,19 +53,19 @@ class Estimator:
 
     def is_precise(self, tally: Tally, precision: float, patience: int) -> bool:
         """After `patience` cycles, an event that is still rare is waited for only if it matters at this precision."""
-        cost = self._interval(self._best(tally), self.total)
+        best = self._best(tally)
+        cost = self._widened(tally, best, self.total)[0]
         wanted = precision * abs(cost.value)
         if tally.plain.size < LEAST_CYCLES or cost.half_width > wanted:
             return False
-        return all(
-            tally.plain.size >= patience and doubt <= wanted / 10 for doubt in self._doubts(tally, cost).values()
-        )
+        doubts = self._doubts(tally, best, self.total)
+        return all(tally.plain.size >= patience and doubt <= wanted / 10 for doubt in doubts.values())
 
-    def estimate(self, tally: Tally, stopped_by: Stop, engine: str, seed: int) -> Estimate:
+    def estimate(self, tally: Tally, stopped_by: Stop, engine: str, seed: int, most_cycles: int) -> Estimate:
         best, size = self._best(tally), tally.plain.size
-        cost = self._interval(best, self.total)
-        doubts = self._doubts(tally, cost)
+        (cost, reach), doubts = self._widened(tally, best, self.total), self._doubts(tally, best, self.total)
         length = float(LENGTH @ best.mean), math.sqrt(best.variance(LENGTH) / size)
+        components = zip(COMPONENTS, self.prices, strict=True)
         return Estimate(
             cost=cost.value,
             low=cost.low,
@@ -80,13 +81,18 @@ class Estimator:
             converged=stopped_by in ("precision", "cycles"),
             too_few={name: tally.count(name) for name in doubts},
             doubt=max(doubts.values(), default=0.0),
-            plain=self._interval(tally.plain, self.total),
-            components={name: self._interval(best, row) for name, row in zip(COMPONENTS, self.prices, strict=True)},
-            availability=self._interval(best, weights("uptime")),
-            failures_per_year=self._interval(best, weights("failures")),
+            plain=self.plain_cost(tally),
+            components={name: self._widened(tally, best, row)[0] for name, row in components},
+            availability=self._widened(tally, best, weights("uptime"))[0],
+            failures_per_year=self._widened(tally, best, weights("failures"))[0],
             cycle_length=Interval.around(*length, self.confidence, size),
             history=(*(point for point in tally.history if point[0] < size), self._point(tally)),
+            reach=reach,
+            most_cycles=most_cycles,
         )
+
+    def plain_cost(self, tally: Tally) -> Interval:
+        return self._widened(tally, tally.plain, self.total)[0]
 
     def _best(self, tally: Tally) -> Sample:
         """Controls leave mostly rare events, which a short run may miss. So its variance is pooled with the pilot's."""
@@ -97,21 +103,45 @@ class Estimator:
         return Sample(size, mean, (scatter + pilot) * ((size - 1) / (size - 1 + freedom))).transform(self.complete)
 
     def _point(self, tally: Tally) -> tuple[int, float, float]:
-        return tally.plain.size, *self._best(tally).ratio(self.total, LENGTH)
+        cost = self._widened(tally, self._best(tally), self.total)[0]
+        return tally.plain.size, cost.value, cost.standard_error
 
-    def _interval(self, sample: Sample, numerator: Array) -> Interval:
-        return Interval.around(*sample.ratio(numerator, LENGTH), self.confidence, sample.size)
+    def _widened(self, tally: Tally, sample: Sample, numerator: Array) -> tuple[Interval, Reach]:
+        """A rate per year, whose error is no less than its rare events leave open.
 
-    def _doubts(self, tally: Tally, cost: Interval) -> dict[str, float]:
-        """For each event seen too seldom for the interval to be trusted, what its Poisson error does to the cost.
+        There may be many more of those than were seen, but not fewer than none. That limits one arm of the interval.
+        """
+        value, error = sample.ratio(numerator, LENGTH)
+        doubts = self._doubts(tally, sample, numerator)
+        if max(doubts.values(), default=0.0) <= error:
+            return Interval.around(value, error, self.confidence, sample.size), (math.inf, math.inf)
+        reach = [THRESHOLD * error] * 2
+        for name in doubts:
+            effect = self._effect(name, sample, numerator)
+            reach[effect > 0] = math.inf
+            reach[effect <= 0] += abs(effect * sample.mean[COUNTS.index(name)]) * sample.size
+        below, above = map(float, reach)
+        return Interval.around(value, max(doubts.values()), self.confidence, sample.size, (below, above)), (
+            below,
+            above,
+        )
+
+    def _effect(self, name: str, sample: Sample, numerator: Array) -> float:
+        """What one more such event in the whole sample would do to a rate per year."""
+        length = float(LENGTH @ sample.mean)
+        return (
+            float((numerator - numerator @ sample.mean / length * LENGTH) @ self.effects[name]) / length / sample.size
+        )
+
+    def _doubts(self, tally: Tally, sample: Sample, numerator: Array) -> dict[str, float]:
+        """For each event seen too seldom for its scatter to be known, what its Poisson error does to a rate per year.
 
         Three are added to its count, since none may have been seen.
         """
-        years = tally.plain.size * float(LENGTH @ tally.plain.mean)
         doubts = {
-            name: abs(float((self.total - cost.value * LENGTH) @ effect)) / years * math.sqrt(tally.count(name) + 3)
-            for name, effect in self.effects.items()
+            name: abs(self._effect(name, sample, numerator)) * math.sqrt(tally.count(name) + 3)
+            for name in self.effects
             if tally.count(name) < ENOUGH
         }
-        harmless = cost.standard_error / 3 if tally.plain.size >= LEAST_CYCLES else 0.0
+        harmless = sample.ratio(numerator, LENGTH)[1] / 3 if doubts and sample.size >= LEAST_CYCLES else 0.0
         return {name: doubt for name, doubt in doubts.items() if doubt > harmless}

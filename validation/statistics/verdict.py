@@ -18,6 +18,11 @@ class Gap:
     high: float
     confidence: float
 
+    @property
+    def half_width(self) -> float:
+        """The longer arm."""
+        return max(self.high - self.relative, self.relative - self.low) if math.isfinite(self.relative) else math.inf
+
     def __float__(self) -> float:
         return self.relative
 

@@ -1,7 +1,6 @@
 """The computation and the result of `cbmval check`."""
 
 import math
-import shlex
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -11,17 +10,20 @@ from typing import Any, Literal, Unpack
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
 from cbm import limits
-from cbm.errors import InputError, named, refuse_all
+from cbm.errors import InputError, ResourceError, named, refuse_all
 from cbm.load import build_scenario, load_scenario
 from cbm.policy import PolicyLike
 from cbm.reading.files import PathLike, read_bytes, require_writable, write_atomically
+from cbm.reading.table import Source
 from cbm.scenario import Scenario
 from validation.cases.suite import Case, Vary, build_cases, gather_warnings, identify, suite_flags
+from validation.cases.table import with_carried
 from validation.documents import FORMAT, dumps, read_document
 from validation.render.page import Page
 from validation.result import Result
 from validation.running.runner import open_runner
 from validation.running.settings import Options, Settings, as_percent, read_options, small_fraction
+from validation.shell import command_line
 from validation.statistics.verdict import relative_gap
 from validation.subject import check_request, subject_of
 
@@ -56,6 +58,7 @@ class Comparison:
     recorded: Measurement
     now: Measurement
     allowed: float
+    carried: dict[str, Any] = field(default_factory=dict)
 
     @property
     def worse(self) -> bool:
@@ -89,7 +92,7 @@ class CheckResult(Result):
 
     @property
     def repeat(self) -> str:
-        return shlex.join(["cbmval", self.command, self.baseline, *self.origin, *self.flags])
+        return command_line(["cbmval", self.command, self.baseline, *self.origin, *self.flags])
 
     def _page(self) -> Page:
         from validation.studies.check.page import page
@@ -103,7 +106,7 @@ class CheckResult(Result):
 
     def rows(self) -> list[dict[str, Any]]:
         return [
-            case.now.model_dump(exclude={"changes", "substates"})
+            with_carried(case.now.model_dump(exclude={"changes", "substates"}), case.carried)
             | {"policy": ",".join(map(str, case.now.policy)), "recorded_gap": case.recorded.gap}
             | {"allowed_gap": case.allowed, "worse": case.worse}
             for case in self.cases
@@ -116,7 +119,7 @@ def record_baseline(
     policy: PolicyLike | None = None,
     *,
     vary: Vary | None = None,
-    cases: PathLike | None = None,
+    cases: "Source | None" = None,
     overwrite: bool = False,
     **options: Unpack[Options],
 ) -> CheckResult:
@@ -130,11 +133,14 @@ def record_baseline(
     require_writable(Path(baseline), overwrite=overwrite)
     measured, warnings = _measure(scenario, suite, settings)
     stored = _Baseline(settings=settings.to_dict(), cases=measured, scenario=scenario.to_dict())
+    require_writable(Path(baseline), overwrite=overwrite)  # another run may have written it meanwhile
     write_atomically(Path(baseline), dumps({"format": FORMAT, "kind": "baseline", **stored.model_dump()}))
     return CheckResult(
         scenario=scenario,
         baseline=str(baseline),
-        cases=tuple(Comparison(case, case, abs(case.gap)) for case in measured),
+        cases=tuple(
+            Comparison(now, now, abs(now.gap), case.carried) for now, case in zip(measured, suite, strict=True)
+        ),
         slack=0.0,
         recorded=True,
         scenarios={case.name: case.scenario for case in suite},
@@ -169,7 +175,7 @@ def check(
         try:
             if changed is not None:
                 changed = load_scenario(changed, overrides)
-                suite.append(Case(case.name, case.changes, changed, check_request(changed, case.policy)))
+                suite.append(Case(case.name, case.changes, changed, check_request(changed, case.policy), {}))
         except InputError as error:
             found = [str(error).replace("policy =", "its recorded policy")]
         problems += [f"case {case.name}: {problem}" for problem in found]
@@ -221,11 +227,13 @@ def _measure(scenario: Scenario, suite: list[Case], settings: Settings) -> tuple
             else:
                 try:
                     estimate, _ = runner.estimate(subject.system, f"Case {number} of {len(suite)}")
+                except ResourceError:
+                    raise
                 except InputError as problem:
                     raise InputError(f"case {case.name}: {problem}") from None
                 except KeyboardInterrupt:
                     raise KeyboardInterrupt from None  # half a suite neither passes nor fails
-                real, error = estimate.cost, estimate.cautious().standard_error
+                real, error = estimate.cost, estimate.standard_error
                 notes += [(case.name, warning) for warning in estimate.warnings]
             if real == 0 and analytic != 0:
                 raise InputError(f"case {case.name}: its real cost is zero, so it has no relative gap; leave it out")

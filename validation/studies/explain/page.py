@@ -14,7 +14,12 @@ def page(result: ExplainResult) -> Page:
     spread = f"± {level(result.confidence)}"
 
     def row(step: Step) -> list[str]:
-        cells = [step.name, step.method, money(step.cost, base), money(step.high - step.cost, base)]
+        cells = [
+            step.name,
+            step.method,
+            money(step.cost, base),
+            money(max(step.high - step.cost, step.cost - step.low), base),
+        ]
         if step.change is None:
             return [*cells, "", ""]
         return [*cells, money(step.change.value, base), money(step.change.half_width, base)]

@@ -22,7 +22,15 @@ def waterfall(figure: Figure, result: ExplainResult) -> None:
             if steps is result.steps and row + 1 < len(steps):
                 axes.vlines(step.cost, row, row + 1, color=GREY, linewidth=0.8)
             label = f"cost, with its {level(result.confidence)} interval"
-            axes.errorbar(step.cost, row, xerr=step.high - step.cost, fmt="o", color="black", markersize=4, label=label)
+            axes.errorbar(
+                step.cost,
+                row,
+                xerr=[[step.cost - step.low], [step.high - step.cost]],
+                fmt="o",
+                color="black",
+                markersize=4,
+                label=label,
+            )
             axes.annotate(
                 text, (max(step.cost, step.cost - change), row), (7, 0), textcoords="offset points", va="center"
             )

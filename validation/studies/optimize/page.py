@@ -27,7 +27,8 @@ def page(result: OptimizeResult) -> Page:
     plots = [Plot("The cheapest policies.", ranking, result)]
     spread = f" ± {money(contest.estimate.interval().half_width, result.cost)}" if contest else ""
     conclusion = (
-        f"It is the cheapest of {len(result.ranking.costs):,} policies, at {money(result.cost)}{spread} "
+        f"It {'is' if not contest or contest.settled else 'only seems'} "
+        f"the cheapest of {len(result.ranking.costs):,} policies, at {money(result.cost)}{spread} "
         f"{show.per_year(scenario)}"
     )
     if result.by_interval:
@@ -46,7 +47,7 @@ def page(result: OptimizeResult) -> Page:
 def _regret(result: OptimizeResult, contest: Contest) -> str:
     choice, regret, real = contest.surrogate_choice, contest.regret, contest.surrogate_choice_estimate.cost
     if (choice.policy, choice.inspection_interval) == (result.policy, result.inspection_interval):
-        return " The surrogate picks the same, so following it has no regret."
+        return " The surrogate picks the same" + (", so following it has no regret." if contest.settled else ".")
     every = f" every {format_time(choice.inspection_interval)}" if result.by_interval else ""
     value, low, high = (money(amount, result.cost) for amount in (regret.value, regret.low, regret.high))
     if regret.low <= 0 <= regret.high:
@@ -65,6 +66,10 @@ def _selection(contest: Contest) -> Fact:
     )
     return "Selection", [
         f"Kim and Nelson's procedure, {contest.cycles:,} cycles in common",
-        guarantee,
+        *([] if contest.overruled else [guarantee]),
+        *(
+            ["overruled by the exact solver" if contest.overruled else "the exact solver agrees"]
+            * bool(contest.exact_best)
+        ),
         f"winner re-estimated on {contest.estimate.cycles:,} fresh cycles, seed {contest.estimate.seed}",
     ]

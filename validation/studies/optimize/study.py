@@ -14,8 +14,9 @@ from analytic.solution import Model
 from cbm import limits
 from cbm.errors import InputError, choose, named
 from cbm.policy import Policy, count_policies
-from cbm.reading.fields import is_list, positive_time
+from cbm.reading.fields import check_units, positive_time
 from cbm.reading.units import format_time
+from cbm.reading.values import is_list
 from cbm.scenario import Scenario, require_scenario
 from validation.render.page import Page
 from validation.result import Result
@@ -133,6 +134,7 @@ def _read_range(value: Any) -> tuple[float, float]:
     parts = re.split(r"\.\.|[,;:]|\bto\b|(?<![eE])-", value) if isinstance(value, str) else value
     if not is_list(parts) or len(parts) != 2:
         raise InputError('expected the shortest and the longest interval, as in "6 months,5 years"')
+    check_units(parts)
     shortest, longest = map(positive_time, parts)
     if shortest >= longest:
         raise InputError(f"{format_time(shortest)} is not shorter than {format_time(longest)}")

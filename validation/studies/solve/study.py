@@ -56,13 +56,16 @@ def solve(
         require_writable(Path(prism), overwrite=overwrite)
     subject = subject_of(scenario, policy)
     solution = solve_policy(subject.surrogate, subject.policy, chosen)
+    warnings = subject.warnings if chosen == "surrogate" else (*scenario.warnings, *subject.policy.warnings)
     if prism is not None:
-        write_atomically(Path(prism), prism_model(subject.surrogate, subject.policy))
+        text, notes = prism_model(subject.surrogate, subject.policy)
+        write_atomically(Path(prism), text)
+        warnings += tuple(notes)
     return SolveResult(
         scenario=scenario,
         model=chosen,
         policy=subject.policy,
         **vars(solution),
-        warnings=subject.warnings if chosen == "surrogate" else (*scenario.warnings, *subject.policy.warnings),
+        warnings=warnings,
         flags=("--policy", str(subject.policy), "--model", chosen),
     ).announce()

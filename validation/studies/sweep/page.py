@@ -3,7 +3,7 @@
 from collections import Counter
 
 from cbm.reading.units import format_time
-from validation.cases.suite import TIMES
+from validation.cases.columns import TIMES
 from validation.render import page as show
 from validation.render.page import Page, Plot, Table, Tone, level, money, percent
 from validation.studies.sweep.plots import gaps
@@ -17,6 +17,13 @@ def page(result: SweepResult) -> Page:
     if judged:
         name, gap = max(judged, key=lambda item: abs(item[1]))
         conclusion += f" The largest gap is {percent(gap)}, for {name}."
+    if hidden := [
+        case.name for case in result.cases if case.result and case.result.verdict == "validated" and case.result.caveats
+    ]:
+        conclusion += (
+            f" In {len(hidden)} validated case(s), first {hidden[0]}, errors cancel or the failure rate is far off; "
+            "see `caveats` in the CSV."
+        )
     if result.partial:
         conclusion += f" {len(result.cases)} of {result.planned} cases were begun."
     keys = [key for key in result.varied if key != "policy"]
@@ -24,7 +31,7 @@ def page(result: SweepResult) -> Page:
     for case in result.cases:
         names = [_shown(key, case.changes[key]) for key in keys] if result.varied else [case.name]
         if found := case.result:
-            spread = percent((found.gap.high - found.gap.low) / 2).lstrip("+")
+            spread = percent(found.gap.half_width).lstrip("+")
             rows.append(
                 [
                     *names,

@@ -5,7 +5,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from validation.cases.suite import TIMES, as_number
+from validation.cases.columns import TIMES
+from validation.cases.suite import as_number
 from validation.render.page import level
 from validation.render.style import BLUE, GREY, ORANGE, RED, Figure, plain_log_ticks, short, sized, title
 from validation.studies.sweep.study import SweepCase, SweepResult
@@ -58,7 +59,7 @@ def _dots(axes: Any, cases: list[SweepCase], places: NDArray[Any], tolerance: fl
     line(0, color=GREY, linewidth=0.8)
     for verdict, (marker, colour) in _MARKS.items():
         found = [
-            (place, case.result.gap.relative, (case.result.gap.high - case.result.gap.low) / 2)
+            (place, case.result.gap.relative, case.result.gap.half_width)
             for place, case in zip(places, cases, strict=True)
             if case.result and case.result.verdict == verdict
         ]

@@ -3,11 +3,12 @@
 from dataclasses import dataclass, field
 from typing import Any, Unpack
 
-from cbm.errors import InputError
+from cbm.errors import InputError, ResourceError
 from cbm.policy import PolicyLike
-from cbm.reading.files import PathLike
+from cbm.reading.table import Source
 from cbm.scenario import Scenario
 from validation.cases.suite import Vary, as_number, build_cases, gather_warnings, identify, suite_flags
+from validation.cases.table import with_carried
 from validation.documents import FORMAT
 from validation.errors import Interrupted
 from validation.render.page import Page
@@ -25,6 +26,7 @@ class SweepCase:
 
     name: str
     changes: dict[str, Any]
+    carried: dict[str, Any]
     result: ValidateResult | None
     error: str | None = None
 
@@ -32,7 +34,7 @@ class SweepCase:
     def verdict_alone(self) -> Verdict | None:
         """What `validate` would say of this case, with no correction for the others."""
         result = self.result
-        return judge(result.analytic.cost, result.simulated.cautious(), result.tolerance) if result else None
+        return judge(result.analytic.cost, result.simulated.interval(), result.tolerance) if result else None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -58,13 +60,21 @@ class SweepResult(Result):
 
     def _body(self) -> dict[str, Any]:
         cases = [
-            {"format": FORMAT, "name": case.name, "changes": case.changes, **case.result.summary()}
+            {
+                "format": FORMAT,
+                "name": case.name,
+                "changes": case.changes,
+                "carried": case.carried,
+                **case.result.summary(),
+            }
             | {"verdict_alone": case.verdict_alone, "mean_years": mean_years(case.result.scenario)}
             for case in self.cases
             if case.result
         ]
         failed = [
-            {"name": case.name, "changes": case.changes, "error": case.error} for case in self.cases if case.error
+            {"name": case.name, "changes": case.changes, "carried": case.carried, "error": case.error}
+            for case in self.cases
+            if case.error
         ]
         joint = {"correction": "Bonferroni", "confidence": self.confidence, "case_confidence": self.case_confidence}
         return {**joint, "tolerance": self.tolerance, "cases": cases, "failed": failed}
@@ -81,7 +91,10 @@ class SweepResult(Result):
                 row |= {"simulated": simulated.cost, "standard_error": simulated.standard_error}
                 row |= {"cycles": simulated.cycles, "converged": simulated.converged, "exact": exact and exact.cost}
                 row |= {"exact_gap": exact and relative_gap(result.analytic.cost, exact.cost)}
-            rows.append(row | {"verdict": row.get("verdict", "failed"), "error": case.error})
+                row |= {"caveats": " ".join(result.caveats)}
+            rows.append(
+                with_carried(row | {"verdict": row.get("verdict", "failed"), "error": case.error}, case.carried)
+            )
         return rows
 
 
@@ -90,10 +103,10 @@ def sweep(
     policy: PolicyLike | None = None,
     *,
     vary: Vary | None = None,
-    cases: PathLike | None = None,
+    cases: "Source | None" = None,
     **options: Unpack[Options],
 ) -> SweepResult:
-    """Validate every point of a grid, or every row of a CSV or xlsx table, or each row at each point.
+    """Validate every point of a grid, or every row of a table (CSV, xlsx, DataFrame), or each row at each point.
 
     `vary` maps dotted keys, or "policy", to their values; ``{"policy": "all"}`` tries every ordered policy.
     A case's estimate is the one that `validate` gives it alone.
@@ -116,7 +129,9 @@ def sweep(
             warnings=gather_warnings(notes),
             partial=partial,
             planned=len(suite),
-            varied=() if cases else (*suite[0].changes, *(["policy"] * (len(suite[0].changes) < len(vary or {})))),
+            varied=()
+            if cases is not None
+            else (*suite[0].changes, *(["policy"] * (len(suite[0].changes) < len(vary or {})))),
             flags=(*suite_flags(policy, vary, cases), *settings.flags()),
         ).announce()
 
@@ -126,13 +141,20 @@ def sweep(
                 subject = subject_of(case.scenario, case.policy)
                 estimate, _ = runner.estimate(subject.system, f"Case {number} of {len(suite)}")
                 done.append(
-                    SweepCase(case.name, case.changes, conclude(subject, estimate, settings, confidence=confidence))
+                    SweepCase(
+                        case.name,
+                        case.changes,
+                        case.carried,
+                        conclude(subject, estimate, settings, confidence=confidence),
+                    )
                 )
+            except ResourceError:  # no fault of this case, and the next would meet it too
+                raise
             except (InputError, ArithmeticError) as error:
-                done.append(SweepCase(case.name, case.changes, None, str(error)))
+                done.append(SweepCase(case.name, case.changes, case.carried, None, str(error)))
             except KeyboardInterrupt as stop:
                 if isinstance(stop, Interrupted):
                     so_far = conclude(subject, stop.result, settings, confidence=confidence)
-                    done.append(SweepCase(case.name, case.changes, so_far))
+                    done.append(SweepCase(case.name, case.changes, case.carried, so_far))
                 raise Interrupted(result(partial=True)) if done else stop from None
     return result(partial=False)

@@ -1,5 +1,7 @@
 """The page of `cbmval validate`."""
 
+import math
+
 from analytic.solution import Solution
 from cbm.reading.units import format_time
 from validation.render import page as show
@@ -49,16 +51,20 @@ def _cycle_is_brief(result: ValidateResult) -> bool:
 def _conclusion(result: ValidateResult) -> str:
     gap, who = result.gap, "claimed" if isinstance(result.analytic, Claim) else "surrogate's"
     where = {"validated": "inside", "refuted": "outside", "inconclusive": "across the edge of"}[result.verdict]
-    text = (
-        f"The {who} cost differs from the real system's by {percent(gap.relative)}. "
-        f"The {level(gap.confidence)} interval, {percent(gap.low)} to {percent(gap.high)}, "
-        f"lies {where} the tolerance of ±{level(result.tolerance)}."
-    )
-    return text + (
-        f" About {result.cycles_needed:,} cycles would decide it, if the estimate holds."
-        if result.cycles_needed
-        else ""
-    )
+    run = result.simulated
+    start = f"The {who} cost differs from the real system's by {percent(gap.relative)}."
+    if result.verdict == "inconclusive" and run.too_few and run.doubt >= run.standard_error:
+        start = f"With only {run.scarcity} seen, the gap of the {who} cost cannot be measured."
+    span = f"{percent(gap.low)} to {percent(gap.high)}" if math.isfinite(gap.high - gap.low) else "which is unbounded"
+    text = f"{start} The {level(gap.confidence)} interval, {span}, lies {where} the tolerance"
+    text += f" of ±{level(result.tolerance)}."
+    if result.cycles_needed:
+        text += f" About {result.cycles_needed:,} cycles would decide it, if the estimate holds."
+    elif result.verdict == "inconclusive":
+        text += f" No run within the cap of {run.most_cycles:,} cycles is likely to decide it."
+    if result.exact and result.verdict == "inconclusive":
+        text += f" By the exact solver the gap is {percent(relative_gap(result.analytic.cost, result.exact.cost))}."
+    return " ".join([text, *result.caveats])
 
 
 def _run(result: ValidateResult) -> list[Fact]:
@@ -70,7 +76,7 @@ def _run(result: ValidateResult) -> list[Fact]:
     if check := result.cross_check:
         half = money((check.high - check.low) / 2, cost)
         lines.append(f"the SimPy model agrees: {money(check.cost, cost)} ± {half} over {check.cycles:,} cycles")
-    if result.exact and run.standard_error:
+    if result.exact and run.standard_error > 1e-7 * abs(cost):
         apart = abs(result.exact.cost - cost) / run.standard_error
         lines.append(f"the exact solver is {apart:.1f} standard errors away")
     service = [
@@ -85,14 +91,10 @@ def _costs(result: ValidateResult) -> Table:
     columns = ["analytic", *(["exact"] if result.exact else []), "simulated"]
     for row in result.rows():
         figures = ["" if row[name] is None else money(row[name], total) for name in columns]
-        gap = (
-            ""
-            if row["analytic"] is None or not row["simulated"]
-            else percent(relative_gap(row["analytic"], row["simulated"]))
-        )
-        rows.append(
-            [show.component_name(row["component"]), *figures, money(row["high"] - row["simulated"], total), gap]
-        )
+        spread = max(row["high"] - row["simulated"], row["simulated"] - row["low"])
+        known = row["analytic"] is not None and abs(row["simulated"]) > max(2 * spread, 1e-9 * abs(total))
+        gap = percent(relative_gap(row["analytic"], row["simulated"])) if known else ""  # none against a zero
+        rows.append([show.component_name(row["component"]), *figures, money(spread, total), gap])
     columns[0] = "surrogate" if isinstance(result.analytic, Solution) else "claimed"
     header = ["component", *columns, f"± {level(result.simulated.confidence)}", "gap"]
     return Table(show.cost_label(result.scenario), header, rows, total=True)

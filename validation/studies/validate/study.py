@@ -4,7 +4,7 @@ from dataclasses import asdict, dataclass, field, replace
 from typing import Any, Unpack
 
 from analytic.solution import Solution
-from cbm.costs import INSPECTIONS, LENGTH, MINORS, prices
+from cbm.costs import INSPECTIONS, MINORS, prices
 from cbm.errors import InputError, named
 from cbm.policy import Policy, PolicyLike
 from cbm.reading.numbers import is_ambiguous, parse_money, parse_number
@@ -19,9 +19,11 @@ from validation.result import Result
 from validation.running.runner import open_runner, summarise_block
 from validation.running.settings import Options, Settings, read_options
 from validation.statistics.agreement import THRESHOLD, disagreements
-from validation.statistics.estimate import Estimate, Interval
+from validation.statistics.estimate import Estimate
+from validation.statistics.estimator import Estimator, Tally
 from validation.statistics.moments import Sample
 from validation.statistics.verdict import Gap, Verdict, cycles_to_decide, judge, measure_gap
+from validation.studies.validate.caveats import caveats
 from validation.subject import Subject, subject_of
 
 _CHECK_EVENTS, _CHECK_CYCLES = 200_000, (30, 5000)
@@ -47,7 +49,7 @@ class Claim:
 
 @dataclass(frozen=True, kw_only=True)
 class ValidateResult(Result):
-    """`exact` is None where the exact solver does not apply, and `cycles_needed` unless the verdict is inconclusive."""
+    """`exact` is None where it does not apply, and `cycles_needed` unless a run within the cap would decide."""
 
     command, files = "validate", ("convergence.png", "densities.png", "history.png")
     verdict: Verdict
@@ -65,6 +67,13 @@ class ValidateResult(Result):
     def exit_code(self) -> int:
         return {"validated": 0, "refuted": 1, "inconclusive": 3}[self.verdict]
 
+    @property
+    def caveats(self) -> list[str]:
+        """Where the surrogate is wrong in a way that the total hides."""
+        if isinstance(self.analytic, Claim):
+            return []
+        return caveats(self.analytic, self.simulated, self.exact, self.tolerance)
+
     def plot_convergence(self) -> Figure:
         """The running cost with its band, against the analytic cost and the tolerance."""
         return self.plot("convergence")
@@ -75,6 +84,7 @@ class ValidateResult(Result):
             "verdict": self.verdict,
             "policy": list(self.policy),
             "gap": asdict(self.gap),
+            "caveats": self.caveats,
             "tolerance": self.tolerance,
             "cycles_needed": self.cycles_needed,
             "analytic": {**_figures(self.analytic), "source": source},
@@ -160,7 +170,7 @@ def conclude(
     confidence: float | None = None,
 ) -> ValidateResult:
     """The verdict on an estimate, at the run's own confidence or a higher one."""
-    analytic, exact, real = claim or subject.analytic(), subject.exact(), estimate.cautious(confidence)
+    analytic, exact, real = claim or subject.analytic(), subject.exact(), estimate.interval(confidence)
     verdict = judge(analytic.cost, real, settings.tolerance)
     needed = cycles_to_decide(analytic.cost, real, settings.tolerance, estimate.cycles)
     warnings = [*subject.scenario.warnings, *subject.policy.warnings] if claim else [*subject.warnings]
@@ -177,7 +187,7 @@ def conclude(
         verdict=verdict,
         gap=measure_gap(analytic.cost, real, confidence or settings.confidence),
         tolerance=settings.tolerance,
-        cycles_needed=needed if verdict == "inconclusive" else None,
+        cycles_needed=needed if verdict == "inconclusive" and needed and needed <= estimate.most_cycles else None,
         policy=subject.policy,
         analytic=analytic,
         simulated=estimate,
@@ -202,7 +212,7 @@ def _cross_checked(result: ValidateResult, subject: Subject, records: Sample) ->
         brief, total = summarise_block(simulator, 0, cycles).plain, prices(subject.scenario).sum(axis=0)
     except EndlessCycleError:  # a cycle in a heavy tail was too long for SimPy
         return replace(result, warnings=(*result.warnings, note))
-    cost = Interval.around(*brief.ratio(total, LENGTH), result.simulated.confidence, cycles)
+    cost = Estimator(subject.system, result.simulated.confidence).plain_cost(Tally(brief, None))
     if differing := disagreements(records, brief, total):
         raise EngineDisagreementError(
             f"THE ENGINES DISAGREE on {', '.join(differing)}. The compiled engine gives a cost of "

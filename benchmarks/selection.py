@@ -1,0 +1,20 @@
+"""How often selection by simulation is right where a ruinous failure is rare, before the exact solver has its say.
+
+python benchmarks/selection.py [SEEDS]
+"""
+
+import sys
+import warnings
+from pathlib import Path
+
+from cbm import load_scenario
+from validation import optimize
+
+CASE = Path(__file__).parent.parent / "tests/data/cases/rare-failure.toml"
+
+if __name__ == "__main__":
+    warnings.simplefilter("ignore")
+    seeds, scenario = int(sys.argv[1]) if sys.argv[1:] else 100, load_scenario(CASE)
+    contests = [optimize(scenario, model="simulation", cycles=1000, seed=seed).selection for seed in range(seeds)]
+    right = sum(contest.converged and not contest.overruled for contest in contests)
+    print(f"right in {right} of {seeds} seeds, after {sum(item.cycles for item in contests) / seeds:,.0f} cycles each")

@@ -1,0 +1,73 @@
+"""No interval, winner or conclusion rests on events that were hardly seen, or hides what cancels."""
+
+import re
+
+import numpy as np
+import pytest
+from support import bridge, case, small, words
+
+from cbm import CbmvalWarning
+from validation import optimize, sweep, validate
+from validation.statistics.selection import Events, Selection, select_cheapest
+from validation.studies.optimize import contest
+
+PLAIN = {"variance_reduction": False}
+
+
+@pytest.mark.parametrize("seed", [4, *(pytest.param(seed, marks=pytest.mark.slow) for seed in (1, 2, 3))])
+def test_a_policy_does_not_win_on_failures_that_were_not_seen(seed):
+    result = optimize(case("rare-failure"), model="simulation", cycles=1000, seed=seed)
+    assert (str(result.policy), result.selection.converged, result.selection.overruled) == ("0", True, None)
+    assert result.selection.exact_best.cost == pytest.approx(1023.48, abs=0.005)
+    assert result.selection.estimate.low < 1023.48 < result.selection.estimate.high
+
+
+@pytest.mark.parametrize(("base", "rate", "best"), [(90, 0.02, 0), (90, 0.005, 1), (99.5, 0.002, 0)])
+def test_selection_keeps_its_promise_where_a_ruinous_event_is_rare(base, rate, best):
+    """The second system costs `base`, and 1,000 for an event that its first stage will mostly miss."""
+    random, events = np.random.default_rng(1), Events(np.array([[1000.0], [0]]), np.ones((1, 2), bool))
+
+    def observe(alive, numbers):
+        counts = random.poisson(np.array([0, rate])[alive], (len(numbers), len(alive)))
+        costs = random.normal(np.array([100, base])[alive], 1, counts.shape) + 1000 * counts
+        return np.stack([costs, np.ones(counts.shape), counts], axis=1)
+
+    assert sum(select_cheapest(observe, 2, 0.95, 0.014, 10**6, events).best == best for _ in range(60)) >= 57
+
+
+def test_the_exact_solver_overrules_a_wrong_pick(monkeypatch):
+    monkeypatch.setattr(contest, "select_cheapest", lambda _, count, *__: Selection(0, np.zeros(count), 20, 1, True))
+    with pytest.warns(CbmvalWarning, match="picked 0,0"):
+        result = optimize(small(), model="simulation", cycles=2000)
+    assert result.policy == optimize(small(), model="exact").policy
+    assert "to pick the best" not in words(result)
+
+
+def test_an_interval_allows_for_failures_that_were_not_seen():
+    result = validate(case("no-failure-seen"), "0", cycles=300_000, **PLAIN)
+    found = result.simulated
+    assert (found.failures, result.verdict) == (0, "inconclusive")
+    assert 1000 < found.low < 1131.38 < found.high
+    assert found.plain.high > 1131.38
+    assert found.components["replacement"].low == 0 < 110 < found.components["replacement"].high
+    assert found.failures_per_year.high > 1.1e-8
+    assert "cannot be measured" in words(result)
+    assert "± 0.00" not in words(result)
+    assert result.cycles_needed is None
+    assert "No run within the cap" in words(result)
+
+
+def test_errors_that_cancel_are_named():
+    changes = {"replacement.cost": 3e6, "surrogate.reading": "stage"}
+    changes.pop("surrogate.reading")
+    result = validate(case("transformer", changes), precision="0.2%")
+    assert result.verdict == "validated"
+    assert re.search("Errors cancel.*overstates major maintenance.*understates replacement.*% too few", words(result))
+    assert result.to_dict()["caveats"] == result.caveats
+    assert "errors cancel" in words(sweep(case("transformer", changes), vary={"name": ["a"]}, precision="0.2%"))
+
+
+def test_no_gap_is_shown_against_a_zero():
+    result = validate(bridge(inspections="periodic", reading="condition"), "9,9,10", cycles=20_000)
+    assert not re.search(r"\d{5}\.\d+%", words(result))
+    assert validate(bridge(), cycles=20_000).caveats == []

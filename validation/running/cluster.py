@@ -1,0 +1,102 @@
+"""A Dask cluster, watched for the ways in which it can go missing."""
+
+import logging
+import pickle
+import time
+from collections.abc import Callable, Iterator
+from concurrent.futures import CancelledError
+from contextlib import contextmanager, suppress
+from importlib.metadata import version
+from typing import Any
+
+from cbm.errors import ResourceError, warn
+
+_CONNECT_SECONDS, _WORKER_SECONDS, _POLL_SECONDS = 10, 60, 2
+
+
+class Cluster:
+    def __init__(self, client: Any, address: str) -> None:
+        self._client, self._address, self._version = client, address, version("cbmval")
+        self._await_workers("it has no workers")
+        with self._watched():
+            self.threads: int = sum(client.nthreads().values())
+
+    def submit(self, function: Callable[..., Any], *arguments: Any) -> Any:
+        def checked(wanted: str, call: bytes) -> Any:
+            """Sent by value and run before anything of ours is unpacked, so it works on any worker, however late."""
+            import importlib.metadata
+
+            found = next((item.version for item in importlib.metadata.distributions(name="cbmval")), "none")
+            if found != wanted:
+                return found, None
+            function, arguments = pickle.loads(call)
+            return found, function(*arguments)
+
+        with self._watched():
+            return self._client.submit(checked, self._version, pickle.dumps((function, arguments)), pure=False)
+
+    def result(self, future: Any) -> Any:
+        while not future.done():
+            with suppress(TimeoutError), self._watched():
+                future.exception(timeout=_POLL_SECONDS)
+            if not future.done():
+                self._await_workers("all its workers were lost")
+        with self._watched():
+            found, result = future.result()
+        if found != self._version:
+            raise self._trouble(f"a worker's cbmval version is {found}; install {self._version} on every worker")
+        return result
+
+    def _await_workers(self, trouble: str) -> None:
+        deadline, told = time.monotonic() + _WORKER_SECONDS, False
+        while True:
+            with self._watched():
+                if self._client.nthreads():
+                    return
+            if time.monotonic() > deadline:
+                raise self._trouble(f"{trouble}; start some with `dask worker`")
+            if not told:
+                warn(f"scheduler = {self._address!r}: {trouble}. Waiting up to {_WORKER_SECONDS} seconds for one.")
+            told = True
+            time.sleep(_POLL_SECONDS / 10)
+
+    @contextmanager
+    def _watched(self) -> Iterator[None]:
+        from distributed import KilledWorker
+
+        try:
+            yield
+        except KilledWorker:
+            raise self._trouble("workers keep dying on one task, perhaps for lack of memory") from None
+        except (Exception, CancelledError) as error:
+            broken = isinstance(error, OSError | CancelledError) and not isinstance(error, TimeoutError)
+            if broken or self._client.status != "running":
+                raise self._trouble("the connection was lost; start it again, or go on without it") from None
+            raise
+
+    def _trouble(self, what: str) -> ResourceError:
+        return ResourceError(f"scheduler = {self._address!r}: {what}. A run with a checkpoint can be resumed.")
+
+
+@contextmanager
+def connect(address: str) -> Iterator[Cluster]:
+    try:
+        from distributed import Client
+    except ImportError:
+        raise ResourceError(
+            'A scheduler needs Dask, which is not installed. In the cbmval checkout, run: pip install ".[cluster]"'
+        ) from None
+    try:
+        client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise ResourceError(f"scheduler = {address!r}: cannot connect ({error}); check that it runs there") from None
+    levels = {log: log.level for log in map(logging.getLogger, ("distributed", "distributed.client"))}
+    for log in levels:
+        log.setLevel(logging.CRITICAL)  # it would print tracebacks for what `Cluster` puts in words
+    try:
+        yield Cluster(client, address)
+    finally:
+        with suppress(Exception):
+            client.close(timeout=_POLL_SECONDS)
+        for log, level in levels.items():
+            log.setLevel(level)
