@@ -4,15 +4,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from analytic.fit import Surrogate
+from analytic.fit import SUPPORT, Surrogate
 from analytic.solver import minor_where
 from cbm.costs import ACTIVITIES, COUNT_OF, RECORD, TIME_OF, UPTIME, prices
 from cbm.errors import InputError
 from cbm.laws import Array
 from cbm.policy import Policy
+from cbm.support import require_support
 
 SERVICE, INSPECTION, MAINTENANCE = range(3)
-State = tuple[int, int, int]  # sub-state, level, layer; failure is (number of sub-states, 0, SERVICE)
+State = tuple[int, int, int]  # phase, level, layer; failure is (number of phases, 0, SERVICE)
 _NEW = (0, 0, SERVICE)
 
 
@@ -27,28 +28,34 @@ class Chain(NamedTuple):
 def build_chain(surrogate: Surrogate, policy: Policy) -> Chain:
     """An activity that takes no time has no state: the chain passes straight through it."""
     scenario = surrogate.scenario
-    if scenario.surrogate_inspections != "poisson":
+    if scenario.surrogate_inspections != "poisson" and scenario.is_inspected:
         raise InputError(
             "With periodic inspections the surrogate is not a continuous-time Markov chain. "
             "For the paper's chain, add --set surrogate.inspections=poisson."
         )
-    ageing, decline = surrogate.ageing_rates.tolist(), surrogate.decline_rates.tolist()
-    major = policy.orders_major(len(ageing))
-    minor, failed = minor_where(major), (len(ageing), 0, SERVICE)
+    require_support(scenario, SUPPORT, "The surrogate")
+    onward, leave, decline, after = surrogate.rates
+    major = policy.orders_major(sum(scenario.substates))[surrogate.reads]
+    minor, failed = minor_where(major), (len(major), 0, SERVICE)
 
     moves: dict[State, list[tuple[State, float]]] = {}
     activities: dict[State, tuple[str, State]] = {}  # which activity a state is, and the state after it
     for i, j in np.ndindex(major.shape):
-        older = (i + 1, j, SERVICE) if i + 1 < len(ageing) else failed
-        moves[i, j, SERVICE] = [(older, ageing[i][j]), ((i, j, INSPECTION), 1 / scenario.inspection.interval)]
-        if decline[i][j]:
-            moves[i, j, SERVICE].append(((i, j + 1, SERVICE), decline[i][j]))
-        activities[i, j, INSPECTION] = "inspection", (i, j, MAINTENANCE if major[i, j] or minor[i, j] else SERVICE)
-        if major[i, j] or minor[i, j]:
-            activities[i, j, MAINTENANCE] = ("major", _NEW) if major[i, j] else ("minor", (i, 0, SERVICE))
+        targets = (i + 1, j), (after[i], j), (i, j + 1)
+        rates = onward[i, j], leave[i, j], decline[i, j]
+        moves[i, j, SERVICE] = [
+            ((*to, SERVICE) if to[0] < len(major) else failed, float(rate))
+            for to, rate in zip(targets, rates, strict=True)
+            if rate
+        ]
+        if scenario.is_inspected:
+            moves[i, j, SERVICE].append(((i, j, INSPECTION), 1 / scenario.inspection.interval))
+            activities[i, j, INSPECTION] = "inspection", (i, j, MAINTENANCE if major[i, j] or minor[i, j] else SERVICE)
+            if major[i, j] or minor[i, j]:
+                activities[i, j, MAINTENANCE] = ("major", _NEW) if major[i, j] else ("minor", (i, 0, SERVICE))
     activities[failed] = "replacement", _NEW
     durations = {name: getattr(scenario, name).duration for name in ACTIVITIES}
-    moves |= {state: [(after, 1 / durations[kind])] for state, (kind, after) in activities.items() if durations[kind]}
+    moves |= {state: [(then, 1 / durations[kind])] for state, (kind, then) in activities.items() if durations[kind]}
 
     index = {state: number for number, state in enumerate(sorted(moves))}
     generator, records = np.zeros((len(index), len(index))), np.zeros((len(index), len(RECORD)))

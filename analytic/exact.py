@@ -1,34 +1,42 @@
-"""The real system's cost with no surrogate and no sampling, under Poisson inspections and carried wear.
+"""The real system's cost with no surrogate and no sampling, where wear is carried.
 
 Time is measured in work: a year at level j uses 1 / mean[j] of a budget that is drawn with mean 1. In work the level
 is a Markov chain with generator G, whatever the budget, so a stay that takes work W multiplies the chances of the
 levels by E[exp(G W)]. That and the work spent at each level are integrals against the law of W, taken by quadrature.
+Under periodic inspections the same holds of the level and the time since the last inspection: see `analytic.schedule`.
 """
 
 import math
-from functools import lru_cache
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
+from itertools import groupby, pairwise
+from typing import TypeVar
 
 import numpy as np
 
-from analytic.recursion import Crossings, Recursion
-from analytic.solver import Mask, level_rates
+from analytic.quadrature import law_edges, panel_nodes
+from analytic.recursion import Recursion
+from analytic.schedule import Schedule, cross_periodic, resolutions
+from analytic.solver import Crossing, Mask, NotExactError, Stay, level_rates
 from analytic.transient import propagate, with_absorption
-from cbm.errors import InputError
-from cbm.laws import Array, Gamma, Law
-from cbm.policy import Policy, first_substates
+from cbm.laws import Array, Gamma
+from cbm.policy import Policy, age_bounds, distinct_thresholds, first_substates
 from cbm.scenario import Condition, Scenario
 from cbm.support import Support, unsupported
+from cbm.threads import one_blas_thread
 
 SUPPORT: Support = {
     "condition.law": ("exponential", "gamma", "weibull", "lognormal"),
-    "assumptions.inspections": ("poisson",),
+    "assumptions.inspections": ("poisson", "periodic"),
     "assumptions.reading": ("stage", "age", "condition"),
     "assumptions.clock": ("carry",),
     "assumptions.durations": ("fixed", "exponential"),
 }
-_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(12)
-_SCORES = np.arange(-8.5, 11.1, 0.5)
-Stay = tuple[Law, float, float]  # a budget's law, and the work at which the stay starts and ends
+AIM, LIMIT = 1e-5, 1e-4  # the relative error at which refining stops, and past which the solver declines
+_CHEAP = 5  # resolutions
+_ORDERS = (8, 12)  # of the quadrature under Poisson inspections: the first is there to measure the error
+T = TypeVar("T")
+Shares = tuple[tuple[float, ...], ...]
 
 
 def why_not_exact(scenario: Scenario, policy: Policy | None) -> str | None:
@@ -36,78 +44,99 @@ def why_not_exact(scenario: Scenario, policy: Policy | None) -> str | None:
     one_level = {"assumptions.clock": ("restart",)} if len(scenario.levels) == 1 else {}  # nothing restarts it there
     if reason := unsupported(scenario, {**SUPPORT, **one_level}):
         return reason
-    firsts = first_substates(scenario.substates)
+    firsts, reading = first_substates(scenario.substates), scenario.assumptions.reading
+    thresholds = list(policy) if policy and scenario.is_inspected else distinct_thresholds(scenario, reading)
     for condition, first, after in zip(scenario.conditions, firsts, firsts[1:], strict=False):
         law = condition.laws[0]
         if any(other.shape != law.shape for other in condition.laws):
             return f"the shape of condition {condition.name} differs by level"
-        cut = any(first <= threshold < after - 1 for threshold in policy or [first])
-        if cut and scenario.assumptions.reading == "stage" and not isinstance(law, Gamma):
+        cut = any(first <= threshold < after - 1 for threshold in thresholds)
+        if cut and reading == "stage" and not isinstance(law, Gamma):
             who = "the policy cuts" if policy else "some policies cut"
             return f"{who} condition {condition.name} in two, and the stages of a {law.family} law are not independent"
     return None
 
 
-def exact_recursion(scenario: Scenario, shares: tuple[tuple[float, ...], ...], policy: Policy | None) -> Recursion:
+def refine(
+    scenario: Scenario,
+    shares: Shares,
+    policy: Policy | None,
+    solve: Callable[[Recursion], T],
+    compare: Callable[[T, T], tuple[Array, Array]],
+) -> tuple[T, Array]:
+    """`solve` at finer and finer resolution, and its relative errors: how far it lies from the two results before.
+
+    `compare` gives the differences of two results, and how much each matters, up to 1. All are refined while that is
+    cheap, and after that as they matter.
+    """
     if reason := why_not_exact(scenario, policy):
-        raise InputError(
-            f"The exact solver does not apply: {reason}. "
-            "Use simulation: `cbmval validate`, or `cbmval optimize --model simulation`."
-        )
-    stays = [
-        (condition, stay)
-        for condition, row in zip(scenario.conditions, shares, strict=True)
-        for stay in _stays(condition, row, scenario.assumptions.reading)
-    ]
-
-    def cross(major: Mask) -> Crossings:
-        table = [[_cross(scenario, *stay, tuple(row)) for stay, row in zip(stays, rows, strict=True)] for rows in major]
-        return Crossings(*np.moveaxis(np.array(table), 2, 0))
-
-    return Recursion(scenario, cross)
+        raise NotExactError(reason)
+    results: list[T] = []
+    errors = weights = np.array([math.inf])
+    for number, solver in enumerate(_solvers(scenario, shares, policy)):
+        with one_blas_thread():
+            results = [*results[-2:], solve(solver)]
+        if len(results) > (2 if scenario.is_periodic else 1):
+            errors, weights = np.max([compare(earlier, results[-1]) for earlier in results[:-1]], axis=0)
+        if (errors if number < _CHEAP else errors * weights).max() <= AIM:
+            break
+    if not (error := (errors * weights).max()) <= LIMIT:
+        raise NotExactError(f"its numerical error would be {error:.2g}, and it allows itself {LIMIT:g}")
+    return results[-1], errors
 
 
-@lru_cache(maxsize=4096)
-def _cross(scenario: Scenario, condition: Condition, stay: Stay | None, major: tuple[bool, ...]) -> Array:
-    """The three matrices of `Crossings` for one sub-state."""
-    if stay is None:
-        return np.zeros((3, len(major), len(major)))
-    means = np.array([law.mean for law in condition.laws])
-    decline = np.array(scenario.decline_rates(condition))
-    rates, to_major = level_rates(decline, 1 / scenario.inspection.interval, np.array(major))
-    work, outlasted, spent = _integrate(with_absorption(rates * means[:, None], to_major * means), *stay)
-    if scenario.assumptions.reading == "stage" and isinstance(stay[0], Gamma):  # the budget was this stage's alone
-        return np.array([work * means, spent, outlasted])
-    return np.array([work * means, outlasted, spent])
+def _solvers(scenario: Scenario, shares: Shares, policy: Policy | None) -> Iterator[Recursion]:
+    reads: list[int] = []
+    stays = []
+    for condition, row, first in zip(scenario.conditions, shares, first_substates(scenario.substates), strict=False):
+        # A stage is a run of sub-states that the policy treats alike.
+        starts = [r for r in range(len(row)) if r == 0 or policy is None or first + r - 1 in policy.thresholds]
+        stays.append(_stays(condition, np.add.reduceat(row, starts).tolist(), scenario.assumptions.reading))
+        reads += [first + start for start in starts[: len(stays[-1])]]
+    counts, levels = list(map(len, stays)), len(scenario.levels)
+
+    def cross(method: Callable[..., list[Crossing]], major: Mask) -> list[Crossing]:
+        crossings: list[Crossing] = []
+        for condition, row in zip(scenario.conditions, stays, strict=True):
+            masks = map(tuple, major[len(crossings) :].tolist())
+            for mask, alike in groupby(zip(row, masks, strict=False), key=lambda pair: pair[1]):
+                crossings += method(scenario, condition, [stay for stay, _ in alike], mask)
+        return crossings
+
+    methods: list[Callable[..., list[Crossing]]] = [partial(_cross_poisson, order) for order in _ORDERS]
+    if scenario.is_periodic:
+        methods = [
+            partial(cross_periodic, Schedule(scenario.inspection.interval, *size)) for size in resolutions(levels)
+        ]
+    return (Recursion(reads, counts, levels, partial(cross, method)) for method in methods)
 
 
-def _stays(condition: Condition, shares: tuple[float, ...], reading: str) -> list[Stay | None]:
-    """The stay in each sub-state. A condition that is crossed whole spends all its time in the first."""
+def _stays(condition: Condition, shares: list[float], reading: str) -> list[Stay]:
+    """The stay in each stage. A condition that cannot be cut is crossed whole."""
     law = condition.laws[0].unit
     if reading == "age":
-        bounds = [0.0, *np.cumsum(shares)[:-1], math.inf]
-        return [(law, bounds[index], bounds[index + 1]) for index in range(len(shares))]
+        return [Stay(law, *ends) for ends in pairwise([0.0, *age_bounds(shares), math.inf])]
     if reading == "stage" and isinstance(law, Gamma):
-        return [(Gamma(law.shape * share, share), 0.0, math.inf) for share in shares]
-    return [(law, 0.0, math.inf), *[None] * (len(shares) - 1)]
+        return [Stay(Gamma(law.shape * share, share), own_budget=True) for share in shares]
+    return [Stay(law)]
 
 
-def _integrate(generator: Array, law: Law, start: float, end: float) -> tuple[Array, Array, Array]:
-    """Given a budget above `start`: work by level up to `end`, and the levels where the budget outlasts it or not.
+def _cross_poisson(
+    order: int, scenario: Scenario, condition: Condition, stays: Sequence[Stay], major: tuple[bool, ...]
+) -> list[Crossing]:
+    means, rate = np.array([law.mean for law in condition.laws]), 1 / scenario.inspection.interval
+    rates, to_major = level_rates(np.array(scenario.decline_rates(condition)), rate, np.array(major))
+    generator = with_absorption(rates * means[:, None], to_major * means)
+    found = {stay: _integrate(generator, stay, order) for stay in set(stays)}
+    return [stay.crossing(found[stay][0] * means, found[stay][0] * means * rate, *found[stay][1:]) for stay in stays]
 
-    Panels double in width from nearly zero, which follows exp(G x) at any stiffness and a density that is infinite
-    at zero. They are also cut at the law's quantiles, which follows a narrow peak.
-    """
-    quantiles = np.exp([law.log_quantile(score) for score in _SCORES]) - start
-    span = min(end - start, quantiles[-1])
-    first = 1e-12 * min(span, law.mean, 1 / max(np.abs(generator).max(), 1e-300))
-    doubling = np.geomspace(first, span, math.ceil(math.log2(span / first)) + 1)
-    edges = np.union1d(doubling, quantiles[(quantiles > first) & (quantiles < span)])
-    halves = np.diff(edges)[:, None] / 2
-    x, weights = (edges[:-1, None] + halves * (1 + _NODES)).ravel(), (halves * _WEIGHTS).ravel()
 
-    levels = len(generator) - 1
-    moved = propagate(generator, np.eye(levels, levels + 1), np.append(x, span))[..., :-1]
+def _integrate(generator: Array, stay: Stay, order: int) -> tuple[Array, Array, Array]:
+    """Given a budget above the stay's start: work by level, and the levels where it outlasts the stay or not."""
+    law, start, end, _ = stay
+    edges = law_edges(law, start, end, np.abs(generator).max())
+    (x, weights), first, levels = panel_nodes(edges, order), edges[0], len(generator) - 1
+    moved = propagate(generator, np.eye(levels, levels + 1), np.append(x, edges[-1]))[..., :-1]
     reached, beyond_first, beyond_end = law.survival([start, start + first, end])
     work = np.tensordot(weights * law.survival(start + x), moved[:-1], axes=1) + first * beyond_first * np.eye(levels)
     spent = np.tensordot(weights * law.density(start + x), moved[:-1], axes=1)

@@ -1,17 +1,21 @@
 """Which phases stand for each sojourn, and what they miss."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from analytic.coxian import TARGET, Coxian, fit_coxians
 from analytic.hypoexponential import Hypoexponential
+from analytic.phases import Phases
 from analytic.shares import match_exactly, nearest_shares, variance_range
+from analytic.transient import with_absorption
 from cbm.laws import Array, Law, Moments
 from cbm.load import load_scenario
+from cbm.policy import first_substates
 from cbm.scenario import Fit, Scenario
 from cbm.support import Support
 
@@ -30,7 +34,7 @@ class PhaseFit:
     """A sojourn law and the phases that stand for it."""
 
     law: Law
-    phases: Hypoexponential
+    phases: Phases
 
     @property
     def misses(self) -> Moments:
@@ -63,35 +67,92 @@ class Surrogate:
     @property
     def shares(self) -> tuple[tuple[float, ...], ...]:
         """Where each condition's sub-state boundaries lie: its phase means at level 0, scaled to sum 1."""
+        if self.scenario.surrogate.fit == "coxian":
+            return ((1.0,),) * len(self.fits)
         means = (levels[0].phases.phase_means for levels in self.fits)
         return tuple(tuple(mean / sum(row) for mean in row) for row in means)
 
     @property
-    def ageing_rates(self) -> Array:
-        """The rate of leaving each sub-state for the next, by sub-state and level."""
-        return 1 / np.hstack([[fit.phases.phase_means for fit in levels] for levels in self.fits]).T
+    def counts(self) -> list[int]:
+        """How many phases each condition has."""
+        return [len(levels[0].phases.phase_means) for levels in self.fits]
 
     @property
-    def decline_rates(self) -> Array:
-        """The rate of leaving each level for the next, by sub-state and level."""
-        rates = [self.scenario.decline_rates(condition) for condition in self.scenario.conditions]
-        return np.repeat(rates, self.scenario.substates, axis=0)
+    def substates(self) -> list[int]:
+        """The sub-state that each phase belongs to."""
+        if self.scenario.surrogate.fit == "coxian":
+            return np.repeat(range(len(self.fits)), self.counts).tolist()
+        return list(range(sum(self.counts)))
+
+    @property
+    def reads(self) -> list[int]:
+        """The sub-state that the surrogate's inspector reads in each phase."""
+        if self.scenario.surrogate_reading == "condition":
+            return np.repeat(first_substates(self.scenario.substates)[:-1], self.counts).tolist()
+        return self.substates
+
+    @cached_property
+    def rates(self) -> "Rates":
+        means, exits = (
+            np.hstack([[getattr(fit.phases, part) for fit in levels] for levels in self.fits]).T
+            for part in ("phase_means", "exits")
+        )
+        decline = [self.scenario.decline_rates(condition) for condition in self.scenario.conditions]
+        after = np.repeat(first_substates(self.counts)[1:], self.counts).tolist()
+        return Rates((1 - exits) / means, exits / means, np.repeat(decline, self.counts, axis=0), after)
 
     @property
     def warnings(self) -> list[str]:
-        wide = [item.name for item in self.scenario.conditions if max(law.cv for law in item.laws) > 1 + 1e-9]
-        message = (
-            f"The cv of {', '.join(wide)} is above 1. Phases in series cannot spread so widely, and understate it."
-        )
-        return [*self.scenario.warnings, *([message] if wide else [])]
+        scenario, notes = self.scenario, []
+        conditions = list(zip(scenario.conditions, self.fits, scenario.wanted_substates, self.counts, strict=True))
+        if scenario.surrogate.fit == "coxian":
+            misfits = {
+                item.name: max(fit.phases.misfit for fit in fits if isinstance(fit.phases, Coxian))
+                for item, fits, _, _ in conditions
+            }
+            if poor := [name for name, misfit in misfits.items() if misfit > 50 * TARGET]:
+                notes.append(f"The Coxian fit of {', '.join(poor)} is poor: it needs more phases (surrogate.phases).")
+        elif wide := [item.name for item in scenario.conditions if max(law.cv for law in item.laws) > 1 + 1e-9]:
+            notes.append(
+                f"The cv of {', '.join(wide)} is above 1. Phases in series cannot spread so widely, and understate it. "
+                'surrogate.fit = "coxian" can.'
+            )
+        notes += [
+            f"The law of {item.name} is so narrow that it needs {wanted:,} phases. It is capped at {count}, "
+            "which overstates its spread."
+            for item, _, wanted, count in conditions
+            if wanted > count
+        ]
+        return [*scenario.warnings, *notes]
+
+
+class Rates(NamedTuple):
+    """By phase and level: into the next phase, into the next condition, whose first phase is `after`, and decline."""
+
+    onward: Array
+    leave: Array
+    decline: Array
+    after: list[int]
+
+    def generator(self) -> Array:
+        """Of ageing and decline alone, over (phase, level) and lastly failure."""
+        size, levels = self.onward.size, self.onward.shape[1]
+        rates, states = np.zeros((size, size + levels)), np.arange(size)
+        rates[states, states + levels] = self.onward.ravel()
+        rates[states, np.repeat(self.after, levels) * levels + states % levels] += self.leave.ravel()
+        rates[states, states + 1] += self.decline.ravel()
+        return with_absorption(rates[:, :size], rates[:, size:].sum(axis=1))
 
 
 def fit_surrogate(scenario: Scenario) -> Surrogate:
     method = scenario.surrogate.fit
     fits = []
     for condition, count in zip(scenario.conditions, scenario.substates, strict=True):
+        phases: Sequence[Phases]
         if method == "given":
             phases = [Hypoexponential(row) for row in condition.phase_means or ([law.mean] for law in condition.laws)]
+        elif method == "coxian":
+            phases = fit_coxians(condition.laws, scenario.surrogate.phases)
         else:
             phases = [fit_phases(law, count, method) for law in condition.laws]
         fits.append(tuple(map(PhaseFit, condition.laws, phases)))

@@ -4,17 +4,14 @@ import math
 from collections.abc import Iterable
 from dataclasses import dataclass
 
-import numpy as np
-from numpy.typing import ArrayLike
-
-from analytic.transient import propagate, with_absorption
+from analytic.phases import Phases
 from cbm.errors import InputError, named
-from cbm.laws import Array, Moments
+from cbm.laws import Moments
 from cbm.reading.units import parse_time
 
 
 @dataclass(frozen=True, init=False)
-class Hypoexponential:
+class Hypoexponential(Phases):
     """The time to pass exponential phases in series. Their means may be equal or nearly so."""
 
     phase_means: tuple[float, ...]
@@ -26,27 +23,14 @@ class Hypoexponential:
         object.__setattr__(self, "phase_means", means)
 
     @property
+    def exits(self) -> tuple[float, ...]:
+        return (0.0,) * (len(self.phase_means) - 1) + (1.0,)
+
+    @property
     def moments(self) -> Moments:
         """From the cumulants: the r-th is (r - 1)! times the sum of the phase means to the power r."""
         p1, p2, p3, p4 = (math.fsum(mean**power for mean in self.phase_means) for power in (1, 2, 3, 4))
         return Moments(p1, math.sqrt(p2), 2 * p3 / p2**1.5, 3 + 6 * p4 / p2**2)
-
-    def pdf(self, times: ArrayLike) -> Array:
-        return self._states(times)[..., -2] / self.phase_means[-1] * (np.asarray(times) >= 0)
-
-    def cdf(self, times: ArrayLike) -> Array:
-        return np.minimum(self._states(times)[..., -1], 1.0)
-
-    def _states(self, times: ArrayLike) -> Array:
-        """The chance of being in each phase, and lastly past them all."""
-        if np.asarray(times).dtype.kind in "mM":
-            raise InputError("times holds dates or time spans; expected numbers of years")
-        at = np.clip(np.asarray(times, dtype=float), 0, 1e4 * sum(self.phase_means))
-        if np.isnan(at).any():
-            raise InputError("times holds NaN; expected numbers")
-        rates = 1 / np.array(self.phase_means)
-        generator = with_absorption(np.diag(rates[:-1], 1), np.append(np.zeros(len(rates) - 1), rates[-1]))
-        return propagate(generator, np.eye(1, len(generator)), at.ravel()).reshape(*at.shape, len(generator))
 
 
 def satisfies_kurtosis_bound(skewness: float, kurtosis: float) -> bool:

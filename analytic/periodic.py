@@ -1,6 +1,6 @@
 """The surrogate under inspections at a fixed interval, embedded at the inspections.
 
-Every inspection that lets the cycle go on leaves the level at 0. So an interval is known by the sub-state it starts in,
+Every inspection that lets the cycle go on leaves the level at 0. So an interval is known by the phase it starts in,
 and the mean number of intervals that start in each follows from those before it.
 """
 
@@ -8,7 +8,7 @@ import numpy as np
 
 from analytic.fit import Surrogate
 from analytic.solver import Mask, Visits, major_patterns, minor_where
-from analytic.transient import transition_and_occupancy, with_absorption
+from analytic.transient import transition_and_occupancy
 from cbm.costs import COUNTS, FAILURES, INSPECTIONS, MAJORS, MINORS, UPTIME
 from cbm.laws import Array
 
@@ -17,42 +17,40 @@ class Periodic:
     """A `Solver`. One matrix exponential serves every policy."""
 
     def __init__(self, surrogate: Surrogate) -> None:
-        ageing, decline = surrogate.ageing_rates, surrogate.decline_rates
-        substates, levels = ageing.shape
-        rates = np.diag(ageing[:-1].ravel(), levels) + np.diag(decline.ravel()[:-1], 1)
-        generator = with_absorption(rates, np.append(np.zeros(ageing.size - levels), ageing[-1]))
+        self.reads, generator = surrogate.reads, surrogate.rates.generator()
+        phases, levels = surrogate.rates.onward.shape
         transition, occupancy = transition_and_occupancy(generator, surrogate.scenario.inspection.interval)
-        # By the sub-state in which an interval starts: what its inspection reads, where its time goes, and failure.
-        self._reads = transition[:-1:levels, :-1].reshape(substates, substates, levels)
-        self._time = occupancy[:-1:levels, :-1].reshape(substates, substates, levels)
+        # By the phase in which an interval starts: what its inspection reads, where its time goes, and failure.
+        self._found = transition[:-1:levels, :-1].reshape(phases, phases, levels)
+        self._time = occupancy[:-1:levels, :-1].reshape(phases, phases, levels)
         self._failure = transition[:-1:levels, -1]
         self._patterns = major_patterns(levels)
 
     def visits(self, major: Mask) -> Visits:
         starts = np.zeros(len(major))
-        for substate, row in enumerate(major):
-            starts[substate] = np.append(1, starts[:substate]) @ self._starts(substate, row)
-        time, inspections = (np.tensordot(starts, part, axes=1) for part in (self._time, self._reads))
+        for stage, row in enumerate(major):
+            starts[stage] = np.append(1, starts[:stage]) @ self._starts(stage, row)
+        time, inspections = (np.tensordot(starts, part, axes=1) for part in (self._time, self._found))
         return Visits(time, inspections, float(starts @ self._failure))
 
-    def step(self, substate: int, majors: int) -> Array:
-        """The state is a 1 for the start of the cycle, and then the intervals that start in each sub-state so far."""
+    def step(self, stage: int, majors: int) -> Array:
+        """The state is a 1 for the start of the cycle, and then the intervals that start in each phase so far."""
         major = self._patterns[majors]
-        starts = self._starts(substate, major)
-        reads = np.outer(starts, self._reads[substate, substate])
-        reads[1:] += self._reads[:substate, substate]
+        starts = self._starts(stage, major)
+        found = np.outer(starts, self._found[stage, stage])
+        found[1:] += self._found[:stage, stage]
         counts = len(COUNTS)
-        step = np.eye(counts + substate + 1, counts + substate + 2)
+        step = np.eye(counts + stage + 1, counts + stage + 2)
         step[counts:, -1] = starts
-        step[counts:, UPTIME] = starts * self._time[substate].sum()
-        step[counts:, FAILURES] = starts * self._failure[substate]
+        step[counts:, UPTIME] = starts * self._time[stage].sum()
+        step[counts:, FAILURES] = starts * self._failure[stage]
         step[counts:, [INSPECTIONS, MINORS, MAJORS]] = (
-            reads @ np.array([np.ones(len(major)), minor_where(major), major]).T
+            found @ np.array([np.ones(len(major)), minor_where(major), major]).T
         )
         return step
 
-    def _starts(self, substate: int, major: Mask) -> Array:
-        """Intervals that start here, per cycle and per interval that starts in each earlier sub-state."""
-        reads = self._reads[substate]
-        no_return = reads[substate] @ major + reads[substate + 1 :].sum() + self._failure[substate]
-        return np.append(substate == 0, self._reads[:substate, substate] @ ~major) / no_return
+    def _starts(self, stage: int, major: Mask) -> Array:
+        """Intervals that start here, per cycle and per interval that starts in each earlier phase."""
+        found = self._found[stage]
+        no_return = found[stage] @ major + found[stage + 1 :].sum() + self._failure[stage]
+        return np.append(stage == 0, self._found[:stage, stage] @ ~major) / no_return

@@ -14,13 +14,14 @@ def prism_model(surrogate: Surrogate, policy: Policy) -> tuple[str, list[str]]:
     """The file, and warnings about it. Users' names appear only in comments, as JSON strings."""
     scenario = surrogate.scenario
     states, generator, costs = build_chain(surrogate, policy)
-    substates = sum(scenario.substates)
+    substates = len(surrogate.reads)
     negative = "The chain has negative rewards (salvage), which PRISM rejects. Storm takes them."
     warnings = [negative] * bool((costs < 0).any())
     lines = [
         f"// {json.dumps(scenario.name)} under policy {policy}, written by cbmval. Rates and rewards are per year.",
         '// The long-run cost is R{"cost"}=? [ S ]. A fee is charged through the rate at which its activity starts.',
         f"// Levels, from 0: {json.dumps(scenario.levels)}",
+        f"// `substate` numbers the phases. In each, the inspector reads the sub-state {surrogate.reads}.",
         *(f"// {warning}" for warning in warnings),
         "ctmc",
         "",

@@ -1,84 +1,70 @@
-"""Proposition 3's recursion under Poisson inspections, as an ordered product with one small matrix per sub-state.
+"""Proposition 3's recursion, as an ordered product with one small matrix per stage.
 
-Wear never goes back within a cycle, so the chance of entering a sub-state at each level follows from the one before.
-The surrogate and the exact solver differ only in what crossing a sub-state does to those chances.
+Wear never goes back within a cycle, so the chance of entering a stage in each state follows from the stage before.
+Under Poisson inspections a state is a level. The solvers differ only in what crossing a stage does to those chances.
 """
 
-from collections.abc import Callable
-from functools import cached_property
-from typing import NamedTuple
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
 from analytic.fit import Surrogate
-from analytic.solver import Mask, Visits, level_rates, major_patterns, minor_where
+from analytic.solver import Crossing, Mask, Visits, level_rates, major_patterns, minor_where
 from cbm.costs import COUNTS, FAILURES, INSPECTIONS, MAJORS, MINORS, UPTIME
 from cbm.laws import Array
 from cbm.policy import first_substates
-from cbm.scenario import Scenario
-
-
-class Crossings(NamedTuple):
-    """By (pattern, sub-state, level on entry, level): the mean years spent, and the chances of how the stay ends."""
-
-    time: Array
-    onward: Array  # into the next sub-state
-    leave: Array  # straight into the next condition
 
 
 class Recursion:
-    """A `Solver`. `cross` maps major-maintenance masks (pattern, sub-state, level) to their `Crossings`."""
+    """A `Solver`. `cross` maps a mask (stage, level) to each stage's `Crossing`. A cycle starts in state 0."""
 
-    def __init__(self, scenario: Scenario, cross: Callable[[Mask], Crossings]) -> None:
-        self._cross = cross
-        self._rate = 1 / scenario.inspection.interval
-        self._shape = sum(scenario.substates), len(scenario.levels)
-        self._last = np.array(first_substates(scenario.substates)[1:]) - 1
+    def __init__(
+        self, reads: list[int], counts: list[int], levels: int, cross: Callable[[Mask], Sequence[Crossing]]
+    ) -> None:
+        self.reads, self._cross = reads, cross
+        self._last = {after - 1 for after in first_substates(counts)[1:]}  # stages that end a condition
+        self._patterns = major_patterns(levels)
+        self._crossings: dict[int, Sequence[Crossing]] = {}
 
     def visits(self, major: Mask) -> Visits:
-        time, onward, leave = (part[0] for part in self._cross(major[None]))
-        entering, left = np.eye(self._shape[1])[0], np.zeros(self._shape[1])
-        years = np.empty(self._shape)
-        last = set(self._last.tolist())
-        for substate in range(len(years)):
-            years[substate] = entering @ time[substate]
-            entering, left = entering @ onward[substate], left + entering @ leave[substate]
-            if substate in last:
+        crossings = self._cross(major)
+        entering, left = np.eye(1, len(crossings[0].onward))[0], np.zeros(len(crossings[0].onward))
+        years, inspections = np.empty((2, *major.shape))
+        for stage, crossing in enumerate(crossings):
+            years[stage], inspections[stage] = entering @ crossing.time, entering @ crossing.inspections
+            entering, left = entering @ crossing.onward, left + entering @ crossing.leave
+            if stage in self._last:
                 entering, left = entering + left, np.zeros_like(left)
-        return Visits(years, self._rate * years, float(entering.sum()))
+        return Visits(years, inspections, float(entering.sum()))
 
-    def step(self, substate: int, majors: int) -> Array:
-        return self._steps[majors, substate]
-
-    @cached_property
-    def _steps(self) -> Array:
-        """The state is the chance, by level, of entering the sub-state, and then of having left its condition."""
-        substates, levels = self._shape
-        major = np.repeat(major_patterns(levels)[:, None], substates, axis=1)
-        time, onward, leave = self._cross(major)
-        counts = len(COUNTS)
-        entering, left = slice(counts, counts + levels), slice(counts + levels, None)
-        steps = np.tile(np.eye(counts + 2 * levels), (levels + 1, substates, 1, 1))
-        per_year = [np.ones(major.shape), np.full(major.shape, self._rate), self._rate * minor_where(major)]
-        steps[..., entering, [UPTIME, INSPECTIONS, MINORS, MAJORS]] = time @ np.stack(
-            [*per_year, self._rate * major], axis=-1
-        )
-        steps[..., entering, entering], steps[..., entering, left] = onward, leave
-        steps[:, self._last, :, entering] += steps[:, self._last, :, left]
-        steps[:, self._last, :, left] = 0
-        steps[:, -1, :, FAILURES] += steps[:, -1, :, entering].sum(axis=-1)
-        return steps
+    def step(self, stage: int, majors: int) -> Array:
+        """The state is the chances of entering the stage, and then of having left its condition."""
+        major = self._patterns[majors]
+        if majors not in self._crossings:
+            self._crossings[majors] = self._cross(np.tile(major, (len(self.reads), 1)))
+        time, inspections, onward, leave = self._crossings[majors][stage]
+        entering, left = slice(len(COUNTS), -len(onward)), slice(-len(onward), None)
+        step = np.eye(len(COUNTS) + 2 * len(onward))
+        step[entering, UPTIME], step[entering, INSPECTIONS] = time.sum(axis=1), inspections.sum(axis=1)
+        step[entering, MINORS], step[entering, MAJORS] = inspections @ minor_where(major), inspections @ major
+        step[entering, entering], step[entering, left] = onward, leave
+        if stage in self._last:
+            step[:, entering] += step[:, left]
+            step[:, left] = 0
+        if stage == len(self.reads) - 1:
+            step[:, FAILURES] += step[:, entering].sum(axis=1)
+        return step
 
 
 def surrogate_recursion(surrogate: Surrogate) -> Recursion:
-    ageing, decline = surrogate.ageing_rates, surrogate.decline_rates
+    (onward, leave, decline, _), rate = surrogate.rates, 1 / surrogate.scenario.inspection.interval
 
-    def cross(major: Mask) -> Crossings:
-        rates, to_major = level_rates(decline, 1 / surrogate.scenario.inspection.interval, major)
-        time = _times_before_exit(rates, ageing + to_major)
-        return Crossings(time, time * ageing[:, None, :], np.zeros_like(time))
+    def cross(major: Mask) -> list[Crossing]:
+        rates, to_major = level_rates(decline, rate, major)
+        time = _times_before_exit(rates, onward + leave + to_major)
+        return list(map(Crossing, time, rate * time, time * onward[:, None], time * leave[:, None]))
 
-    return Recursion(surrogate.scenario, cross)
+    return Recursion(surrogate.reads, surrogate.counts, onward.shape[1], cross)
 
 
 def _times_before_exit(rates: Array, exits: Array) -> Array:

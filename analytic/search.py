@@ -3,17 +3,24 @@
 Policies that agree so far share their product of steps, and all share the steps after their last threshold.
 """
 
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from analytic.exact import refine
 from analytic.fit import Surrogate
-from analytic.solution import Model, solver_for
+from analytic.recursion import Recursion
+from analytic.solution import Model, surrogate_solver
+from analytic.solver import NotExactError, Solver
 from cbm.costs import COUNTS, long_run_costs
 from cbm.laws import Array
 from cbm.limits import POLICIES
-from cbm.policy import Policy, count_policies
+from cbm.policy import ALWAYS, Policy, canonical, count_policies, distinct_thresholds, reachable_levels
+from cbm.scenario import Scenario
+
+_MOST_NUMBERS = 3e8  # held at once in a search
 
 
 class Ranking(NamedTuple):
@@ -21,42 +28,87 @@ class Ranking(NamedTuple):
 
     thresholds: NDArray[np.signedinteger[Any]]
     costs: Array
+    error: float = 0.0  # the exact solver's largest, relative
+    repeats: NDArray[np.bool_] | None = None  # rows that are another row's rule
 
     @property
     def best(self) -> Policy:
         return Policy(self.thresholds[0].tolist())
 
+    def ordered(self) -> "Ranking":
+        """Sorted by cost; of rules that cost the same, the later comes first.
+
+        `always` stays only if it wins, or stands for other rows.
+        """
+        repeats = np.zeros(len(self.costs), bool) if self.repeats is None else self.repeats
+        order = np.argsort(self.costs)
+        order = order[~repeats[order]]
+        ties = np.cumsum(np.diff(self.costs[order], prepend=-np.inf) > 1e-13 * np.abs(self.costs[order]))
+        order = order[np.lexsort((-order, ties))]
+        if not repeats[1:2].any():
+            order = np.append(order[0], order[1:][self.thresholds[order[1:], -1] != ALWAYS])
+        return Ranking(self.thresholds[order], self.costs[order], self.error)
+
 
 def rank_policies(surrogate: Surrogate, model: Model = "surrogate") -> Ranking:
-    """Of policies that cost the same, the one that maintains latest comes first."""
-    scenario = surrogate.scenario
-    count_policies(scenario, POLICIES, "a search")
-    solver = solver_for(surrogate, model)
-    substates, levels = sum(scenario.substates), len(scenario.levels)
+    """Each distinct rule once. Of rules that cost the same, the one that maintains latest comes first."""
+    return price_policies(surrogate, model).ordered()
 
-    # remaining[i] takes a vector from after sub-state i to its final counts, with major maintenance at every level.
-    remaining = [np.eye(solver.step(substates - 1, levels).shape[1], len(COUNTS))]
-    for substate in range(substates - 1, 0, -1):
-        remaining.append(solver.step(substate, levels) @ remaining[-1])
+
+def price_policies(surrogate: Surrogate, model: Model) -> Ranking:
+    """`always` and every ordered policy, in an order that does not depend on their costs."""
+    scenario = surrogate.scenario
+    reading = scenario.assumptions.reading if model == "exact" else scenario.surrogate_reading
+    search = partial(_search, scenario, reading, count_policies(scenario, reading, POLICIES, "a search"))
+    if model == "surrogate":
+        return search(surrogate_solver(surrogate))
+    ranking, errors = refine(scenario, surrogate.shares, None, search, _compare)
+    return with_repeats(surrogate, ranking._replace(error=float(errors.max())))
+
+
+def with_repeats(surrogate: Surrogate, ranking: Ranking) -> Ranking:
+    rules = canonical(surrogate.scenario, surrogate.shares, ranking.thresholds)
+    return ranking._replace(repeats=(rules != ranking.thresholds).any(axis=1))
+
+
+def _compare(coarse: Ranking, fine: Ranking) -> tuple[Array, Array]:
+    """A policy matters less, the further its cost is past 1% above the least."""
+    sizes = np.maximum(np.abs(fine.costs), 1e-300)
+    return np.abs(fine.costs - coarse.costs) / sizes, 1 / np.clip(100 * (fine.costs - fine.costs.min()) / sizes, 1, 100)
+
+
+def _search(scenario: Scenario, reading: str, count: int, solver: Solver) -> Ranking:
+    stages, levels, reachable = len(solver.reads), len(scenario.levels), reachable_levels(scenario)
+    ends = np.diff(solver.reads, append=sum(scenario.substates)) + solver.reads - 1
+    allowed, skipped = set(distinct_thresholds(scenario, reading)), levels - reachable
+
+    # remaining[i] takes a vector from before stage i to its final counts, with major maintenance at every level.
+    remaining = [np.eye(solver.step(stages - 1, levels).shape[1], len(COUNTS))]
+    for stage in range(stages - 1, -1, -1):
+        remaining.append(solver.step(stage, levels) @ remaining[-1])
     remaining.reverse()
+    start = np.eye(1, len(remaining[0]), len(COUNTS))
+    if (
+        isinstance(solver, Recursion)
+        and scenario.is_periodic
+        and count * reachable / (len(allowed) + reachable) * start.size > _MOST_NUMBERS
+    ):
+        raise NotExactError(f"{count:,} policies are too many at the resolution that it needs")
 
     # Group m holds the part-made policies that have placed m thresholds: their vectors, and those thresholds.
-    start = np.eye(1, len(solver.step(0, 0)), len(COUNTS))
-    vectors = [start] + [start[:0]] * (levels - 1)
-    placed = [np.zeros((len(group), levels), np.int16) for group in vectors]
-    all_thresholds, all_counts = [], []
-    for substate in range(substates):
-        for m in range(levels):
-            vectors[m] = vectors[m] @ solver.step(substate, m)
+    vectors = [start] + [start[:0]] * (reachable - 1)
+    placed = [np.zeros((len(group), reachable), np.int16) for group in vectors]
+    all_thresholds, all_counts = [np.full((1, reachable), ALWAYS, np.int16)], [start @ remaining[0]]
+    for stage, threshold in enumerate(ends):
+        vectors = [group @ solver.step(stage, m and m + skipped) for m, group in enumerate(vectors)]
+        if threshold < solver.reads[stage] or threshold not in allowed:
+            continue  # the next stage reads the same
+        for m in range(reachable):
             if m:  # every policy of the group before may place its next threshold here
                 vectors[m] = np.concatenate([vectors[m], vectors[m - 1]])
                 placed[m] = np.concatenate([placed[m], placed[m - 1]])
-            placed[m][:, m] = substate
+            placed[m][:, m] = threshold
         all_thresholds.append(placed[-1].copy())
-        all_counts.append(vectors[-1] @ remaining[substate])
-
-    thresholds, costs = np.concatenate(all_thresholds), long_run_costs(scenario, np.concatenate(all_counts))
-    order = np.argsort(costs)
-    ties = np.cumsum(np.diff(costs[order], prepend=-np.inf) > 1e-13 * np.abs(costs[order]))
-    order = order[np.lexsort((-order, ties))]
-    return Ranking(thresholds[order], costs[order])
+        all_counts.append(vectors[-1] @ remaining[stage + 1])
+    thresholds = np.pad(np.concatenate(all_thresholds), ((0, 0), (skipped, 0)), mode="edge")
+    return Ranking(thresholds, long_run_costs(scenario, np.concatenate(all_counts)))

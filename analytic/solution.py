@@ -1,26 +1,29 @@
 """One policy's long-run cost, and what it is made of."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Any, Literal
 
 import numpy as np
 
-from analytic.exact import exact_recursion
+from analytic.exact import refine
 from analytic.fit import SUPPORT, Surrogate
 from analytic.periodic import Periodic
 from analytic.recursion import surrogate_recursion
 from analytic.solver import Solver, minor_where
 from cbm.costs import COMPONENTS, LENGTH, RECORD, mean_durations, prices
 from cbm.laws import Array
-from cbm.policy import Policy, first_substates
+from cbm.policy import Policy
+from cbm.scenario import Scenario
 from cbm.support import require_support
 
 Model = Literal["surrogate", "exact"]
+_WEIGHTS = np.array([1, 0.1, 0.1])
 
 
 @dataclass(frozen=True)
 class Solution:
-    """Long-run figures. Costs are per year, and the cycle length is in years."""
+    """Long-run figures. Costs are per year, and times in years. The exact solver states its relative error."""
 
     cost: float
     components: dict[str, float]
@@ -28,22 +31,36 @@ class Solution:
     failures_per_year: float
     cycle_length: float
     state_probabilities: list[dict[str, Any]] = field(repr=False)
+    numerical_error: float | None = None
 
 
-def solver_for(surrogate: Surrogate, model: Model, policy: Policy | None = None) -> Solver:
-    """The exact solver takes nothing from the surrogate but where the sub-state boundaries lie."""
-    if model == "exact":
-        return exact_recursion(surrogate.scenario, surrogate.shares, policy)
-    require_support(surrogate.scenario, SUPPORT, "The surrogate")
-    if surrogate.scenario.surrogate_inspections == "periodic":
-        return Periodic(surrogate)
-    return surrogate_recursion(surrogate)
+def surrogate_solver(surrogate: Surrogate) -> Solver:
+    scenario = surrogate.scenario
+    require_support(scenario, SUPPORT, "The surrogate")
+    periodic = scenario.surrogate_inspections == "periodic" and scenario.is_inspected
+    return Periodic(surrogate) if periodic else surrogate_recursion(surrogate)
 
 
 def solve_policy(surrogate: Surrogate, policy: Policy, model: Model = "surrogate") -> Solution:
+    """The exact solver takes nothing from the surrogate but where the sub-state boundaries lie. It may decline."""
+    solve = partial(_solve, surrogate, policy, model)
+    if model == "surrogate":
+        return solve(surrogate_solver(surrogate))
+    solution, errors = refine(surrogate.scenario, surrogate.shares, policy, solve, _compare)
+    return replace(solution, numerical_error=float((errors * _WEIGHTS).max()))
+
+
+def _compare(coarse: Solution, fine: Solution) -> tuple[Array, Array]:
+    """The components and the cycle's length count too, so that errors which cancel by chance are noticed."""
+    parts = sum(abs(cost - coarse.components[name]) for name, cost in fine.components.items())
+    changes = np.array([abs(fine.cost - coarse.cost), parts]) / max(abs(fine.cost), 1e-300)
+    return np.append(changes, abs(coarse.cycle_length / fine.cycle_length - 1)), _WEIGHTS
+
+
+def _solve(surrogate: Surrogate, policy: Policy, model: Model, solver: Solver) -> Solution:
     scenario = surrogate.scenario
-    major = policy.orders_major(sum(scenario.substates))
-    time, inspections, failures = solver_for(surrogate, model, policy).visits(major)
+    major = policy.orders_major(sum(scenario.substates))[solver.reads]
+    time, inspections, failures = (np.maximum(part, 0) for part in solver.visits(major))  # a polynomial may undershoot
     by_state = np.array([time, inspections, inspections * minor_where(major), inspections * major])
     record = mean_durations(scenario) @ np.append(by_state.sum(axis=(1, 2)), failures)
     length = float(LENGTH @ record)
@@ -51,7 +68,8 @@ def solve_policy(surrogate: Surrogate, policy: Policy, model: Model = "surrogate
     components = prices(scenario) @ record / length
 
     durations = np.array([1, *(activity.duration for activity in scenario.activities[:3])])
-    states = _states(surrogate, model, by_state * durations[:, None, None] / length)
+    substates = solver.reads if model == "exact" else surrogate.substates
+    states = _states(scenario, model, substates, by_state * durations[:, None, None] / length)
     replacement = {"condition": None, "substate": None, "level": None, "activity": "replacement"}
     return Solution(
         cost=float(components.sum()),
@@ -63,14 +81,12 @@ def solve_policy(surrogate: Surrogate, policy: Policy, model: Model = "surrogate
     )
 
 
-def _states(surrogate: Surrogate, model: Model, probabilities: Array) -> list[dict[str, Any]]:
+def _states(scenario: Scenario, model: Model, substates: list[int], by_stage: Array) -> list[dict[str, Any]]:
     """A row for each state that is visited. The real system has conditions but no sub-states."""
-    scenario = surrogate.scenario
-    names = [condition.name for condition in scenario.conditions]
-    if model == "exact":
-        probabilities = np.add.reduceat(probabilities, first_substates(scenario.substates)[:-1], axis=1)
-    else:
-        names = [name for name, count in zip(names, scenario.substates, strict=True) for _ in range(count)]
+    conditions = np.repeat(range(len(scenario.conditions)), scenario.substates)
+    places = conditions[substates] if model == "exact" else np.array(substates)
+    probabilities = np.add.reduceat(by_stage, np.unique(places, return_index=True)[1], axis=1)
+    names = [scenario.conditions[index].name for index in (np.unique(conditions) if model == "exact" else conditions)]
     activities = ("service", *COMPONENTS[:3])
     return [
         {

@@ -1,30 +1,68 @@
 """What every solver provides, so that one costing and one search serve them all."""
 
+import math
 from typing import NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
 
-from cbm.laws import Array
+from cbm.errors import InputError
+from cbm.laws import Array, Law
 
 Mask = NDArray[np.bool_]
 
 
 class Visits(NamedTuple):
-    """Means over one cycle: years in service and inspections, by sub-state and level, and the chance of failure."""
+    """Means over one cycle: years in service and inspections, by stage and level, and the chance of failure."""
 
     time: Array
     inspections: Array
     failures: float
 
 
+class Crossing(NamedTuple):
+    """By the state on entering a stage: mean years and inspections at each level, and the states in which it ends."""
+
+    time: Array
+    inspections: Array
+    onward: Array  # into the next stage
+    leave: Array  # straight into the next condition
+
+
+class Stay(NamedTuple):
+    """The part of a budget of work that one stage takes. With `own_budget`, the next stage has another."""
+
+    law: Law
+    start: float = 0.0
+    end: float = math.inf
+    own_budget: bool = False
+
+    def crossing(self, time: Array, inspections: Array, outlasted: Array, spent: Array) -> Crossing:
+        return Crossing(time, inspections, *((spent, outlasted) if self.own_budget else (outlasted, spent)))
+
+
+class NotExactError(InputError):
+    """The exact solver declines, for the reason that is this error's one argument."""
+
+    def __str__(self) -> str:
+        return (
+            f"The exact solver does not apply: {self.args[0]}. "
+            "Use simulation: `cbmval validate`, or `cbmval optimize --model simulation`."
+        )
+
+
 class Solver(Protocol):
-    """`major[i, j]` says whether an inspection that reads sub-state i at level j orders major maintenance."""
+    """A cycle passes through stages in order, perhaps skipping some. An inspection in stage i reads `reads[i]`.
+
+    `major[i, j]` says whether an inspection in stage i at level j orders major maintenance.
+    """
+
+    reads: list[int]
 
     def visits(self, major: Mask) -> Visits: ...
 
-    def step(self, substate: int, majors: int) -> Array:
-        """The linear map across a sub-state in which the worst `majors` levels order major maintenance.
+    def step(self, stage: int, majors: int) -> Array:
+        """The linear map across a stage in which the worst `majors` levels order major maintenance.
 
         It acts on row vectors that begin with `cbm.costs.COUNTS` so far; the rest is the solver's own state.
         A cycle starts from no counts and a 1 in the first place of that state.

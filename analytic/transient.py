@@ -35,7 +35,7 @@ def propagate(generator: Array, start: Array, times: Array) -> Array:
     while steps.any():
         steps, odd = np.divmod(steps, 2)
         result[odd == 1] = np.tensordot(result[odd == 1], power, axes=1)
-        power = _square(power)
+        power = square(power)
     return result
 
 
@@ -47,7 +47,7 @@ def transition_and_occupancy(generator: Array, time: float) -> tuple[Array, Arra
     more_than = np.append(np.cumsum(exactly[:0:-1])[::-1], 0)
     transition, occupancy = _series(jump, np.array([exactly, more_than / rate]))
     for _ in range(doublings):
-        transition, occupancy = _square(transition), occupancy + transition @ occupancy
+        transition, occupancy = square(transition), occupancy + transition @ occupancy
     return transition, occupancy
 
 
@@ -70,8 +70,8 @@ def _series(jump: Array, weights: Array) -> Array:
     return sums
 
 
-def _square(transition: Array) -> Array:
+def square(transition: Array) -> Array:
     """Rows are scaled back to sum 1, or their rounding error would double with every squaring."""
-    square = transition @ transition
-    square[square < 1e-150] = 0  # products of these would be subnormal, which is very slow
-    return square / square.sum(axis=1, keepdims=True)
+    twice = transition @ transition
+    twice[np.abs(twice) < 1e-150] = 0  # products of these would be subnormal, which is very slow
+    return twice / twice.sum(axis=1, keepdims=True)

@@ -20,6 +20,7 @@ TABLES: dict[str, type[scenario.Table]] = {
     "assumptions": scenario.Assumptions,
     "surrogate": scenario.SurrogateOptions,
 }
+TOP = ("name", "currency", "time_unit")  # the keys outside any table
 _SPREAD = ("shape", "cv")
 _QUOTED = r""""[^"]*"|'[^']*'"""
 
@@ -64,7 +65,7 @@ def resolve_key(key: str, conditions: Iterable[str]) -> tuple[str, ...]:
     head, _, rest = tidy(key).partition(".")
     middle, _, last = rest.rpartition(".")
     table, field = normal_key(head), normal_key(last)
-    if not rest and table in ("name", "currency"):
+    if not rest and table in TOP:
         return (table,)
     if table in TABLES and field in TABLES[table].model_fields and bool(middle) == (table == "condition"):
         if not middle:
@@ -84,9 +85,7 @@ def resolve_key(key: str, conditions: Iterable[str]) -> tuple[str, ...]:
         for title, model in TABLES.items()
         for name in model.model_fields
     ]
-    advice = suggest_key(
-        key, [name for name in known if name.endswith("." + table)] or ["name", "currency", "policy", *known]
-    )
+    advice = suggest_key(key, [name for name in known if name.endswith("." + table)] or [*TOP, "policy", *known])
     raise InputError(f"unknown key {key!r}; {advice if len(advice) < 200 else 'keys look like inspection.interval'}")
 
 

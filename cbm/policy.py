@@ -2,17 +2,21 @@
 
 import math
 import re
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import accumulate, combinations_with_replacement, pairwise
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from cbm.errors import InputError
+from cbm.errors import InputError, suggest, warn
+from cbm.reading.fields import normal_key
 from cbm.reading.numbers import parse_count, tidy
-from cbm.reading.values import is_sequence
+from cbm.reading.values import is_sequence, plain_value
 from cbm.scenario import Scenario
+
+ALWAYS = -1  # the threshold that every reading is above
 
 
 @dataclass(frozen=True, init=False)
@@ -20,7 +24,7 @@ class Policy:
     """Thresholds, worst level first, from text ("7,7,8") or whole numbers.
 
     An inspection that reads a sub-state above its level's threshold orders major maintenance.
-    Otherwise it orders minor maintenance at every level but the mildest.
+    Otherwise it orders minor maintenance at every level but the mildest. Names need a scenario: see `read_policy`.
     """
 
     thresholds: tuple[int, ...]
@@ -32,10 +36,10 @@ class Policy:
         else:
             parts = thresholds if is_sequence(thresholds) else [thresholds]
         try:
-            object.__setattr__(self, "thresholds", tuple(parse_count(part, 0) for part in parts))
+            object.__setattr__(self, "thresholds", tuple(parse_count(part, ALWAYS) for part in parts))
         except InputError:
             raise InputError(
-                f"policy = {thresholds!r}: expected thresholds of 0 or more, whole and worst level first, such as 7,7,8"
+                f"policy = {thresholds!r}: expected whole thresholds of -1 or more, worst level first, such as 7,7,8"
             ) from None
 
     def __iter__(self) -> Iterator[int]:
@@ -71,37 +75,75 @@ class Policy:
         return [f"Policy {self} waits longer at a worse level than at a milder one. Thresholds go worst level first."]
 
 
-PolicyLike = Policy | str | int | Iterable[int]
+PolicyLike = Policy | str | int | Iterable[int] | Mapping[str, str | int]
 
 
-def check_policy(policy: PolicyLike, levels: Sequence[str], substates: int) -> Policy:
-    """The policy, if it fits a system of these levels and this many sub-states."""
-    policy = Policy(policy)
+def read_policy(given: PolicyLike, scenario: Scenario, substates: Sequence[int] | None = None) -> Policy:
+    """Thresholds, or names: "S3", "never", "always", or one of those for each level, as in "severe=S2,mild=S3"."""
+    levels, firsts = scenario.levels[::-1], first_substates(substates or scenario.substates)
+    names = {condition.name: first - 1 for condition, first in zip(scenario.conditions, firsts, strict=False)}
+    names = {"never": firsts[-1] - 1, "always": ALWAYS} | names
+    known = {normal_key(name): threshold for name, threshold in names.items()}
+    value = plain_value(given)
+    if isinstance(value, str) and normal_key(value) in known:
+        if not (value.strip().isdecimal() and len(levels) == 1 and int(value) < firsts[-1]):
+            return Policy([known[normal_key(value)]] * len(levels))
+        if int(value) != known[normal_key(value)]:
+            warn(f"Policy {value} is read as a threshold. For the condition of that name, write {levels[0]}={value}.")
+    elif isinstance(value, str) and "=" in value:
+        pairs = [part.partition("=")[::2] for part in re.split(r"[,;](?=[^,;=]*=)", value)]
+        value = dict(pairs) if len(dict(pairs)) == len(pairs) else {}
+    elif isinstance(value, str) and re.search(r"(?![eE]\d)[^\W\d]", value):
+        parts = re.split(r"[,;/]", value.strip("[]() "))
+        value = dict(zip(levels, parts if len(parts) == len(levels) else [value] * len(levels), strict=True))
+
+    if isinstance(value, Mapping):
+        by_level = {normal_key(level): start for level, start in value.items()}
+        if by_level.keys() != set(map(normal_key, levels)) or len(by_level) < len(value):
+            raise InputError(f"policy = {given!r}: name each level once: {', '.join(levels)}")
+        starts = [by_level[normal_key(level)] for level in levels]
+        value = [known.get(normal_key(start), start) if isinstance(start, str) else start for start in starts]
+        if unknown := [
+            start for start in value if isinstance(start, str) and not start.strip().lstrip("-").isdecimal()
+        ]:
+            raise InputError(f"policy = {given!r}: no condition is named {unknown[0]!r}; {suggest(unknown[0], names)}")
+    policy = Policy(value)
     if len(policy.thresholds) != len(levels):
-        order = ", ".join(reversed(levels))
+        order = ", ".join(levels)
         raise InputError(f"policy = {policy}: needs {len(levels)} threshold(s), one per level, in the order {order}")
-    beyond = [f"{level} ({value})" for level, value in zip(reversed(levels), policy, strict=True) if value >= substates]
-    if beyond:
+    if beyond := [f"{level} ({value})" for level, value in zip(levels, policy, strict=True) if value >= firsts[-1]]:
         raise InputError(
-            f"policy = {policy}: threshold out of range for {', '.join(beyond)}; use sub-states 0 to {substates - 1}"
+            f"policy = {policy}: threshold out of range for {', '.join(beyond)}; use sub-states 0 to {firsts[-1] - 1}, "
+            "or a condition's name"
         )
     return policy
 
 
-def distinct_thresholds(scenario: Scenario, reading: str = "stage") -> list[int]:
+def distinct_thresholds(scenario: Scenario, reading: str) -> list[int]:
     """One threshold for each rule that an inspector with this reading can tell apart: the latest that gives it."""
     ends = first_substates(scenario.substates)[1:]
-    return [end - 1 for end in ends] if reading == "condition" else list(range(ends[-1]))
+    thresholds = [end - 1 for end in ends] if reading == "condition" else list(range(ends[-1]))
+    return thresholds if scenario.is_inspected else thresholds[-1:]
 
 
-def ordered_policies(scenario: Scenario, reading: str = "stage") -> Iterator[tuple[int, ...]]:
+def reachable_levels(scenario: Scenario) -> int:
+    """The thresholds of worse levels than these change nothing."""
+    level = 0
+    for condition in scenario.conditions:
+        level = scenario.decline_rates(condition).index(0, level)
+    return level + 1
+
+
+def ordered_policies(scenario: Scenario, reading: str) -> Iterator[tuple[int, ...]]:
     """The thresholds of every policy that `count_policies` counts, the most lenient last."""
-    return combinations_with_replacement(distinct_thresholds(scenario, reading), len(scenario.levels))
+    reachable = reachable_levels(scenario)
+    for thresholds in combinations_with_replacement(distinct_thresholds(scenario, reading), reachable):
+        yield thresholds[:1] * (len(scenario.levels) - reachable) + thresholds
 
 
-def count_policies(scenario: Scenario, limit: int, purpose: str, reading: str = "stage") -> int:
+def count_policies(scenario: Scenario, reading: str, limit: int, purpose: str) -> int:
     """How many distinct policies have thresholds that never fall toward milder levels. Refuses more than `limit`."""
-    substates, levels = len(distinct_thresholds(scenario, reading)), len(scenario.levels)
+    substates, levels = len(distinct_thresholds(scenario, reading)), reachable_levels(scenario)
     count = math.comb(substates + levels - 1, levels)
     if count > limit:
         raise InputError(
@@ -109,6 +151,35 @@ def count_policies(scenario: Scenario, limit: int, purpose: str, reading: str = 
             f"{purpose}. Use fewer phases (--set surrogate.phases=N), merge levels, or study one --policy at a time."
         )
     return count
+
+
+def age_bounds(shares: Sequence[float]) -> list[float]:
+    """Where each sub-state but the last ends under the `age` reading, in level-0 means.
+
+    A periodic inspection can fall exactly on a bound. Bounds come a billionth early, so that it then reads the later
+    sub-state in every engine and solver, rather than whichever rounding error picks.
+    """
+    return [bound * (1 - 1e-9) for bound in accumulate(shares[:-1])]
+
+
+def canonical(scenario: Scenario, shares: Sequence[Sequence[float]], thresholds: NDArray[Any]) -> NDArray[Any]:
+    """Each row of thresholds as the one that stands for its rule in the real system.
+
+    The first condition starts on an inspection. So on a schedule, ages that lie between the same two are one rule.
+    """
+    assumed, laws = scenario.assumptions, scenario.conditions[0].laws[: reachable_levels(scenario)]
+    alike = len({law.shape for law in laws}) == 1 and (assumed.clock == "carry" or len(laws) == 1)
+    if not (scenario.is_periodic and assumed.reading == "age" and alike):
+        return thresholds
+    paces, same = {law.mean for law in laws}, np.arange(sum(map(len, shares)) + 1)
+    same[-1] = ALWAYS
+    before = [bound * max(paces) // scenario.inspection.interval for bound in age_bounds(shares[0])]
+    for threshold, count in enumerate(before):
+        if len(paces) == 1:
+            same[threshold] = max(later for later, other in enumerate(before) if other == count)
+    rows = same[thresholds]
+    rows[(thresholds < before.count(0)).all(axis=1)] = ALWAYS
+    return rows
 
 
 def first_substates(counts: Iterable[int]) -> list[int]:

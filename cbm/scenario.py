@@ -19,7 +19,8 @@ Inspections = Literal["poisson", "periodic"]
 Reading = Literal["stage", "age", "condition"]
 Clock = Literal["carry", "restart"]
 Durations = Literal["fixed", "exponential"]
-Fit = Literal["anchored", "four-moments", "three-moments", "given"]
+Fit = Literal["anchored", "four-moments", "three-moments", "coxian", "given"]
+PhaseReading = Literal["stage", "condition"]
 LOCATIONS = ("mean", "rate", "scale", "median", "stay_probability")  # the ways to say how long a sojourn is
 _LONG_LIFE = 300  # years
 _ROUNDING = 0.005  # a rate printed to three digits may miss its mean by this much
@@ -144,8 +145,9 @@ class Assumptions(Table):
 
 class SurrogateOptions(Table):
     fit: Annotated[Fit, fields.one_of(Fit)] = "anchored"
-    phases: fields.Phases | None = None
+    phases: fields.Phases = None
     inspections: Annotated[Inspections, fields.one_of(Inspections)] | None = None
+    reading: Annotated[PhaseReading, fields.one_of(PhaseReading)] | None = None
 
 
 class Scenario(Table):
@@ -154,6 +156,7 @@ class Scenario(Table):
     format: int = FORMAT
     name: fields.Name = "Unnamed asset"
     currency: fields.Name = ""
+    time_unit: fields.TimeUnit | None = None
     environment: Environment
     conditions: tuple[Condition, ...] = Field(alias="condition")
     inspection: Inspection
@@ -176,16 +179,49 @@ class Scenario(Table):
         return self.surrogate.inspections or self.assumptions.inspections
 
     @property
+    def surrogate_reading(self) -> PhaseReading:
+        return self.surrogate.reading or ("condition" if self.assumptions.reading == "condition" else "stage")
+
+    @property
+    def is_inspected(self) -> bool:
+        return math.isfinite(self.inspection.interval)
+
+    @property
+    def is_periodic(self) -> bool:
+        """No inspections at all count as Poisson ones at the rate 0."""
+        return self.assumptions.inspections == "periodic" and self.is_inspected
+
+    @property
     def substates(self) -> tuple[int, ...]:
-        """How many sub-states (phases of the surrogate) each condition has."""
+        """How many sub-states each condition has: one for each phase of the surrogate that its inspector can see."""
+        wanted, levels = self.wanted_substates, len(self.levels)
+        if (
+            self.surrogate.phases
+            or self.surrogate.fit == "given"
+            or (max(wanted) <= limits.PHASES and sum(wanted) * levels <= limits.STATES)
+        ):
+            return wanted
+        for cap in range(limits.PHASES, 0, -1):
+            total = sum(counts := tuple(min(count, cap) for count in wanted))
+            if total * levels <= limits.STATES and math.comb(total + levels - 1, levels) <= limits.POLICIES:
+                break
+        return counts
+
+    @property
+    def wanted_substates(self) -> tuple[int, ...]:
+        """As `substates`, but before the default number of phases is capped to fit the limits."""
         return tuple(self._phase_count(condition) for condition in self.conditions)
+
+    def time(self, years: float) -> str:
+        """A life or an interval, in the unit that the lives were given in."""
+        return format_time(years, unit=self.time_unit)
 
     @property
     def warnings(self) -> list[str]:
         """What is allowed, but more likely a slip."""
         notes = []
         life = sum(max(law.mean for law in condition.laws) for condition in self.conditions)
-        if self.inspection.interval > life:
+        if self.is_inspected and self.inspection.interval > life:
             notes.append(
                 f"inspection.interval is {format_time(self.inspection.interval)}, longer than the mean life of at most "
                 f"{format_time(life)}. A bare number is years."
@@ -209,6 +245,8 @@ class Scenario(Table):
         return self.model_dump(mode="json", by_alias=True, exclude_none=True)
 
     def _phase_count(self, condition: Condition) -> int:
+        if self.surrogate.fit == "coxian":
+            return 1
         if self.surrogate.fit == "given":
             return len(condition.phase_means[0]) if condition.phase_means else 1
         needed = max(math.ceil(law.cv**-2 - 1e-9) for law in condition.laws)
@@ -227,6 +265,10 @@ class Scenario(Table):
         levels = tuple(map(fields.normal_key, names)) if names is not None and is_list(names) else ()
         if len(levels) == 1:
             data.setdefault("minor", {"duration": 0, "cost": 0})
+        if "time_unit" not in data and is_list(data.get("condition")):
+            tables = (table for table in data["condition"] if isinstance(table, Mapping))
+            lives = [value for table in tables for key, value in table.items() if fields.normal_key(key) in LOCATIONS]
+            data["time_unit"] = fields.common_unit(lives)
         token = fields.FRAME.set(fields.Frame(levels, str(data.get("currency", ""))))
         try:
             return build(data)
@@ -257,11 +299,6 @@ class Scenario(Table):
                 problems.append(f'{key}.phase_means is missing, and surrogate.fit = "given" needs it')
             if given and condition.phase_means and phases not in (None, count) and count > 1:
                 problems.append(f"surrogate.phases = {phases}, but {key}.phase_means has {count}; choose another fit")
-            if count > limits.PHASES:
-                problems.append(
-                    f"{key}: its shape or cv needs {count} phases, past the limit of {limits.PHASES}; "
-                    "set surrogate.phases to fewer"
-                )
         if not problems and sum(self.substates) * len(self.levels) > limits.STATES:
             problems.append(
                 f"{sum(self.substates)} sub-states at {len(self.levels)} levels are past the limit of "

@@ -10,9 +10,9 @@ ANY = None
 Support = Mapping[str, Collection[str] | None]  # dotted key -> its supported choices, or ANY value
 # These reach everything through `cbm.costs`, `Condition.laws` and the shares, or are mere labels.
 COMMON: Support = dict.fromkeys(
-    ["name", "currency", "environment.levels", "environment.decline_after", "inspection.interval"]
+    ["name", "currency", "time_unit", "environment.levels", "environment.decline_after", "inspection.interval"]
     + [f"condition.{key}" for key in ("name", "shape", "cv", *LOCATIONS, "decline_after", "phase_means")]
-    + [f"surrogate.{key}" for key in ("fit", "phases", "inspections")]
+    + [f"surrogate.{key}" for key in ("fit", "phases", "inspections", "reading")]
     + [f"{activity}.{key}" for activity in ACTIVITIES for key in ("duration", "cost", "downtime_cost_per_day")]
 )
 

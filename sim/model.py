@@ -14,8 +14,9 @@ import simpy
 from cbm.costs import ACTIVITIES, RECORD, UPTIME
 from cbm.laws import Array, Law
 from cbm.limits import EVENTS_PER_CYCLE
+from cbm.policy import age_bounds
 from cbm.support import Support, require_support
-from sim.system import Block, EndlessCycleError, System, age_bounds
+from sim.system import Block, EndlessCycleError, System
 
 SUPPORT: Support = {
     "condition.law": ("exponential", "gamma", "weibull", "lognormal"),
@@ -51,7 +52,8 @@ class Asset:
         self.renewed = self.env.event()
         self.weather = self.env.process(self.environment())
         self.wear = self.env.process(self.ageing())
-        self.env.process(self.inspector())
+        if self.scenario.is_inspected:
+            self.env.process(self.inspector())
 
     def live(self) -> list[float]:
         """Run the cycle, and return its record (`cbm.costs.RECORD`)."""

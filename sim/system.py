@@ -3,12 +3,11 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import accumulate
 from typing import NamedTuple
 
 from cbm.errors import InputError
 from cbm.laws import Array
-from cbm.policy import Policy, PolicyLike, check_policy, first_substates
+from cbm.policy import Policy, PolicyLike, first_substates, read_policy
 from cbm.scenario import Scenario
 
 Shares = Sequence[Sequence[float]]
@@ -29,6 +28,8 @@ class System:
     def can_have(self, count: str) -> bool:
         """Whether a cycle can have any "minors", "majors" or "failures" at all."""
         firsts = first_substates(map(len, self.shares))
+        if not self.scenario.is_inspected:
+            return False
         if count == "minors":
             declining = (self.scenario.decline_rates(condition)[0] for condition in self.scenario.conditions)
             latest = max(self.policy.thresholds[:-1], default=-1)
@@ -53,16 +54,7 @@ def build_system(scenario: Scenario, policy: PolicyLike, shares: Shares) -> Syst
     rows = tuple(tuple(map(float, row)) for row in shares)
     if len(rows) != len(scenario.conditions) or not all(math.isclose(sum(row), 1) and min(row) > 0 for row in rows):
         raise InputError(f"shares = {shares}: expected, for each condition, a list of positive numbers with sum 1")
-    return System(scenario, check_policy(policy, scenario.levels, sum(map(len, rows))), rows)
-
-
-def age_bounds(shares: Sequence[float]) -> list[float]:
-    """Where each sub-state but the last ends under the `age` reading, in level-0 means.
-
-    A periodic inspection can fall exactly on a bound. Bounds come a billionth early, so that it then reads the later
-    sub-state in every engine, rather than whichever rounding error picks.
-    """
-    return [bound * (1 - 1e-9) for bound in accumulate(shares[:-1])]
+    return System(scenario, read_policy(policy, scenario, list(map(len, rows))), rows)
 
 
 class EndlessCycleError(InputError):

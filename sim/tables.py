@@ -11,12 +11,12 @@ from scipy.special import poch
 from cbm.errors import InputError
 from cbm.laws import Array, Gamma, Law
 from cbm.limits import EVENTS_PER_CYCLE
-from cbm.policy import first_substates
+from cbm.policy import age_bounds, first_substates
 from cbm.scenario import Condition
 from cbm.support import Support, require_support
 from sim import kernel
 from sim.kernel import Tables
-from sim.system import System, age_bounds
+from sim.system import System
 
 SUPPORT: Support = {
     "condition.law": ("exponential", "gamma", "weibull", "lognormal"),
@@ -40,7 +40,7 @@ def build_tables(system: System, *, survey: bool = False) -> Tables:
     if not is_jitted(kernel.run_cycles):
         raise InputError("NUMBA_DISABLE_JIT turns the compiled engine off. Unset it, or use --engine simpy.")
     require_support(scenario, SUPPORT, "The compiled engine")
-    periodic = scenario.assumptions.inspections == "periodic"
+    periodic = scenario.is_periodic
     major = system.policy.orders_major(system.substates)
     firsts = first_substates(map(len, system.shares))
     levels = len(scenario.levels)

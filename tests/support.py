@@ -7,6 +7,8 @@ from pathlib import Path
 
 from hypothesis import strategies as st
 
+from analytic.fit import fit_surrogate
+from analytic.search import rank_policies
 from cbm import load_scenario
 from validation.running.runner import open_runner
 from validation.running.settings import read_options
@@ -46,6 +48,10 @@ def bridge(changes=None, **assumptions):
 def case(name, changes=None):
     """One of the small scenarios in data/cases."""
     return load_scenario(DATA / "cases" / f"{name}.toml", changes)
+
+
+def least_cost(scenario):
+    return rank_policies(fit_surrogate(scenario), "exact").costs[0]
 
 
 def words(result):

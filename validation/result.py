@@ -12,7 +12,8 @@ from cbm.errors import InputError, suggest, warn
 from cbm.reading.files import PathLike, locked
 from cbm.scenario import Scenario
 from validation.documents import FORMAT, dumps, plain
-from validation.render.page import Page, input_tables
+from validation.render.inputs import input_tables
+from validation.render.page import Page
 from validation.render.save import as_csv, require_room, save_all
 from validation.render.style import Figure
 from validation.render.terminal import as_text
@@ -29,6 +30,7 @@ class Result(ABC):
     command: ClassVar[str]
     files: ClassVar[tuple[str, ...]]  # what it may save beside the JSON, the CSV and the report
     scenario: Scenario = field(repr=False)
+    rule: str | None = None  # the policy in words, where the result is about one
     warnings: tuple[str, ...] = ()
     partial: bool = False
     origin: tuple[str, ...] = field(default=("result.json",), repr=False)  # how the command names its scenario
@@ -51,7 +53,8 @@ class Result(ABC):
         return 0
 
     def page(self) -> Page:
-        page = replace(self._page(), inputs=input_tables(self.scenario))
+        page = self._page()
+        page = replace(page, inputs=page.inputs or input_tables(self.scenario), rule=self.rule)
         if not self.partial:
             return page
         conclusion = f"The run was interrupted. So far: {page.conclusion}"
@@ -66,6 +69,7 @@ class Result(ABC):
         document = {
             "format": FORMAT,
             "command": self.command,
+            **({"rule": self.rule} if self.rule else {}),
             **self._body(),
             "partial": self.partial,
             "warnings": self.warnings,

@@ -1,13 +1,17 @@
 """Where the two sides meet: a scenario's surrogate, the policy on trial, and the system handed to the simulator."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Any
 
 from analytic.exact import why_not_exact
 from analytic.fit import Surrogate, fit_surrogate
 from analytic.search import rank_policies
 from analytic.solution import Solution, solve_policy
+from analytic.solver import NotExactError
 from cbm.limits import POLICIES
-from cbm.policy import Policy, PolicyLike, check_policy, count_policies
+from cbm.policy import Policy, PolicyLike, count_policies, read_policy
+from cbm.rule import rule_in_words
 from cbm.scenario import Scenario, require_scenario
 from sim.system import System
 
@@ -26,6 +30,10 @@ class Subject:
         return System(self.scenario, self.policy, self.surrogate.shares)
 
     @property
+    def rule(self) -> str:
+        return rule_in_words(self.scenario, self.policy, self.surrogate.shares)
+
+    @property
     def warnings(self) -> tuple[str, ...]:
         return *self.surrogate.warnings, *self.policy.warnings
 
@@ -33,16 +41,23 @@ class Subject:
         return solve_policy(self.surrogate, self.policy)
 
     def exact(self) -> Solution | None:
-        return None if why_not_exact(self.scenario, self.policy) else solve_policy(self.surrogate, self.policy, "exact")
+        try:
+            return solve_policy(self.surrogate, self.policy, "exact")
+        except NotExactError:
+            return None
+
+    def under(self, changes: Mapping[str, Any]) -> "Subject":
+        """The changes must leave the laws and the fit alone."""
+        return Subject(self.surrogate.under(changes), self.policy)
 
 
 def check_request(scenario: Scenario, policy: PolicyLike | None) -> Policy | None:
     """All that can be refused without work: a policy that does not fit, or too large a search for the default one."""
     require_scenario(scenario)
     if policy is None:
-        count_policies(scenario, POLICIES, "finding the default policy")
+        count_policies(scenario, scenario.surrogate_reading, POLICIES, "finding the default policy")
         return None
-    return check_policy(policy, scenario.levels, sum(scenario.substates))
+    return read_policy(policy, scenario)
 
 
 def subject_of(scenario: Scenario, policy: PolicyLike | None) -> Subject:
@@ -50,3 +65,16 @@ def subject_of(scenario: Scenario, policy: PolicyLike | None) -> Subject:
     checked = check_request(scenario, policy)
     surrogate = fit_surrogate(scenario)
     return Subject(surrogate, checked or rank_policies(surrogate).best)
+
+
+def blind_spots(scenario: Scenario) -> list[str]:
+    """What the surrogate's choice of rule leaves out, and which model does not."""
+    if scenario.assumptions.reading != "age" or not scenario.is_inspected:
+        return []
+    command = f"`cbmval optimize --model {'simulation' if why_not_exact(scenario, None) else 'exact'}`"
+    if scenario.surrogate.fit == "coxian":
+        command += " with --set surrogate.fit=anchored, whose sub-states give the ages to choose from,"
+    return [
+        f"Phases cannot represent the `age` reading, so the surrogate may prefer the wrong rule. "
+        f"{command} finds the best one."
+    ]

@@ -11,7 +11,7 @@ from pydantic import BeforeValidator, PlainSerializer
 from cbm import limits
 from cbm.errors import InputError, choose, suggest, warn
 from cbm.reading.numbers import parse_count, parse_fraction, parse_money, parse_number, tidy
-from cbm.reading.units import format_time, is_time_unit, parse_rate, parse_time
+from cbm.reading.units import format_time, is_time_unit, parse_rate, parse_time, unit_of
 from cbm.reading.values import is_list, plain_value
 
 
@@ -74,13 +74,13 @@ def _duration(value: object) -> float:
     return positive_time(years) if years else 0.0
 
 
-def _time_or_never(value: object) -> float:
+def _time_or_never(value: object, what: str = "decline") -> float:
     if isinstance(value, str) and tidy(value).lower() == "never":
         return math.inf
     try:
         return positive_time(value)
     except InputError as error:
-        raise InputError(f'{error} (for no decline, write "never")') from None
+        raise InputError(f'{error} (for no {what}, write "never")') from None
 
 
 def _chance(value: object) -> float:
@@ -111,7 +111,9 @@ def _name(value: object) -> str:
     return " ".join("".join(c if c.isprintable() or c in _JOINERS else " " for c in str(value)).split())
 
 
-def _phases(value: object) -> int:
+def _phases(value: object) -> int | None:
+    if value is None or (isinstance(value, str) and normal_key(value) == "auto"):
+        return None
     count = parse_count(value, 1)
     if count > limits.PHASES:
         raise InputError(f"past the limit of {limits.PHASES} phases in a condition; use fewer")
@@ -129,6 +131,14 @@ def _each(read: Callable[[Any], Any], values: Any) -> tuple[Any, ...]:
     if problems:
         raise InputError("; ".join(problems))
     return tuple(items)
+
+
+def common_unit(values: list[Any]) -> str | None:
+    """The unit other than years that all these times, rates and lists of them are written in, if there is one."""
+    items = [item for value in values for item in (value if is_list(value) else [value])]
+    words = [re.search(r"[^\W\d]*\.?$", item.strip())[0] if isinstance(item, str) else "" for item in items]  # type: ignore[index]
+    units = {unit_of(word) if is_time_unit(word) else "year" for word in words}
+    return f"{units.pop()}s" if len(units) == 1 and "year" not in units else None
 
 
 def both_ways(text: str) -> str:
@@ -194,8 +204,9 @@ _EXACT_TIME = PlainSerializer(lambda years: format_time(years, exact=True))
 Name = Annotated[str, BeforeValidator(_name)]
 LevelNames = Annotated[tuple[str, ...], BeforeValidator(_level_names)]
 Money = Annotated[float, BeforeValidator(_money)]
-Phases = Annotated[int, BeforeValidator(_phases)]
-Interval = Annotated[float, BeforeValidator(positive_time), _EXACT_TIME]
+Phases = Annotated[int | None, BeforeValidator(_phases)]
+TimeUnit = Annotated[str, BeforeValidator(lambda word: unit_of(str(word)) + "s")]
+Interval = Annotated[float, BeforeValidator(lambda value: _time_or_never(value, "inspections")), _EXACT_TIME]
 Duration = Annotated[float, BeforeValidator(_duration), _EXACT_TIME]
 Times = Annotated[tuple[float, ...], _per_level(positive_time)]
 Numbers = Annotated[tuple[float, ...], _per_level(_positive)]

@@ -41,13 +41,7 @@ def parse_time(value: object, *, needs_unit: bool = False) -> float:
         if needs_unit and number > 0:
             raise InputError(f'needs a unit, as in "{number:.15g} days" or "{number:.15g} hours"')
         return number
-    word = match[2].lower()
-    if word == "m":
-        raise InputError('the unit "m" is ambiguous; write "months" or "minutes"')
-    singular = word.removesuffix("s") if len(word) > 2 else word
-    unit = _SHORT.get(singular, singular)
-    if unit not in _PER_YEAR:
-        raise InputError(f"unknown unit {match[2]!r}; {suggest(word, (name + 's' for name in _PER_YEAR))}")
+    unit = unit_of(match[2])
     if looks_grouped(match[1]):
         raise ambiguity(match[1], ".")
     if re.search(r"[^\W\deE]", match[1]):
@@ -72,21 +66,47 @@ def parse_rate(value: object) -> float:
     return parse_number(match[1]) / span
 
 
+def _spelled_out(word: str) -> str:
+    short = word.strip().lower().rstrip(".")
+    singular = short.removesuffix("s") if len(short) > 2 else short
+    return _SHORT.get(singular, singular)
+
+
 def is_time_unit(word: str) -> bool:
-    singular = word.lower().rstrip(".").removesuffix("s") if len(word) > 2 else word.lower()
-    return _SHORT.get(singular, singular) in _PER_YEAR
+    return _spelled_out(word) in _PER_YEAR
 
 
-def format_time(years: float, *, exact: bool = False) -> str:
-    """A time in the largest unit that makes it round. With `exact`, `parse_time` reads it back to the last bit."""
+def unit_of(word: str) -> str:
+    """The unit that a word such as "hrs" names, in the singular."""
+    if word.lower() == "m":
+        raise InputError('the unit "m" is ambiguous; write "months" or "minutes"')
+    if not is_time_unit(word):
+        raise InputError(f"unknown unit {word!r}; {suggest(word.lower(), (name + 's' for name in _PER_YEAR))}")
+    return _spelled_out(word)
+
+
+def in_a_year(unit: str | None) -> float:
+    return _PER_YEAR[unit_of(unit or "years")]
+
+
+def format_time(years: float, *, exact: bool = False, unit: str | None = None) -> str:
+    """A time in `unit`, or the largest unit that makes it round. With `exact`, it reads back to the last bit."""
     if math.isinf(years) or years == 0:
         return "never" if years else "0"
-    for unit, per_year in _PER_YEAR.items():
+    if unit and years * in_a_year(unit) >= 1:
+        return _amount(years, unit_of(unit))
+    for name, per_year in _PER_YEAR.items():
         amount = round(years * per_year, 1)
-        text = f"{amount:g} {unit}{'' if amount == 1 else 's'}"
+        text = f"{amount:g} {name}{'' if amount == 1 else 's'}"
         if 1 <= amount < 1000 and math.isclose(parse_time(text), years, rel_tol=0 if exact else 1e-9):
             return text
     if exact:
         return f"{years!r} years"
-    unit = next((name for name in ("year", "day") if years * _PER_YEAR[name] >= 1), "hour")
-    return f"{years * _PER_YEAR[unit]:.3g} {unit}s"
+    return _amount(years, next((name for name in ("year", "day") if years * _PER_YEAR[name] >= 1), "hour"))
+
+
+def _amount(years: float, unit: str) -> str:
+    """Thousands are not set off, since 1,500 would be refused as ambiguous if it were typed back."""
+    amount = years * _PER_YEAR[unit]
+    text = f"{amount:.0f}" if amount >= 1000 else f"{amount:.4g}"
+    return f"{text} {unit}{'' if text == '1' else 's'}"

@@ -12,6 +12,10 @@ INSTANT = {"condition.*.law": "exponential", "inspection.duration": 0, "replacem
     ("scenario", "policy"),
     [
         (bridge(), "7,7,8"),
+        (small({"surrogate.fit": "coxian", "surrogate.phases": 3}), "B"),
+        (small(reading="condition"), "2,3"),
+        (small({"inspection.interval": "never"}), "never"),
+        (small(), "always"),
         (small(AWKWARD), "2,3"),
         (small({"condition.*.decline_after": "never", "minor.cost": 0}), "4,4"),
         (load_scenario(tables(1, 1), INSTANT), "0"),

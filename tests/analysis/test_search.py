@@ -1,5 +1,6 @@
 from itertools import combinations_with_replacement
 
+import numpy as np
 import pytest
 from hypothesis import given, settings
 from support import REFERENCE, bridge, chains, small, tables
@@ -11,16 +12,19 @@ from cbm import InputError, Policy, load_scenario
 from validation import optimize, solve, validate
 
 
-def assert_is_brute_force(scenario, model):
+def assert_is_brute_force(scenario, model, rel=1e-11):
     surrogate = fit_surrogate(scenario)
     ranking = rank_policies(surrogate, model)
     every = combinations_with_replacement(range(sum(scenario.substates)), len(scenario.levels))
     costs = {policy: solve_policy(surrogate, Policy(policy), model).cost for policy in every}
-    assert len(ranking.costs) == len(costs)
-    assert dict(zip(map(tuple, ranking.thresholds.tolist()), ranking.costs, strict=True)) == pytest.approx(
-        costs, rel=1e-11
-    )
-    assert costs[ranking.best.thresholds] == pytest.approx(min(costs.values()), rel=1e-11)
+    always = (-1,) * len(scenario.levels)
+    costs[always] = solve_policy(surrogate, Policy(always), model).cost
+    found = dict(zip(map(tuple, ranking.thresholds.tolist()), ranking.costs, strict=True))
+    assert len(found) == len(ranking.costs)
+    assert found == pytest.approx({policy: costs[policy] for policy in found}, rel=rel)
+    for policy in costs.keys() - found.keys() - {always}:  # each is the rule of one that is listed
+        assert np.isclose(ranking.costs, costs[policy], rtol=rel, atol=0).any()
+    assert ranking.costs[0] == pytest.approx(min(costs.values()), rel=rel)
 
 
 @settings(max_examples=30)
@@ -32,22 +36,31 @@ def test_the_search_is_brute_force(chain):
 @pytest.mark.parametrize("reading", ["stage", "age", "condition"])
 def test_the_exact_search_is_brute_force(reading):
     assert_is_brute_force(small(reading=reading), "exact")
+    assert_is_brute_force(
+        small({"condition.A.mean": 4, "condition.A.shape": 5}, reading=reading, inspections="periodic"), "exact", 3e-5
+    )
+
+
+@pytest.mark.parametrize("inspections", ["poisson", "periodic"])
+@pytest.mark.parametrize("changes", [{"surrogate.reading": "condition"}, {"surrogate.fit": "coxian"}])
+def test_the_search_is_brute_force_where_phases_are_hidden(changes, inspections):
+    assert_is_brute_force(small(changes, inspections=inspections), "surrogate")
 
 
 def test_reference_optima():
     found = {
         "surrogate": optimize(bridge()),
-        "exact_stage": optimize(bridge(), model="exact"),
+        "exact_stage": rank_policies(fit_surrogate(bridge()), "exact").best,
         "surrogate_periodic": optimize(bridge(inspections="periodic")),
     }
-    assert {name: list(result.policy) for name, result in found.items()} == REFERENCE["optimum"]
+    assert {name: list(getattr(result, "policy", result)) for name, result in found.items()} == REFERENCE["optimum"]
     assert len(found["surrogate"].to_frame()) == 455
     for entry in found["surrogate"].runners_up:
         assert found["surrogate"].cost < entry.cost == pytest.approx(solve(bridge(), entry.policy).cost)
 
 
 def test_of_equal_policies_the_one_whose_words_are_true_wins():
-    assert str(optimize(bridge(reading="condition"), model="exact").policy) == "8,8,8"
+    assert str(rank_policies(fit_surrogate(bridge(reading="condition")), "exact").best) == "8,8,8"
 
 
 def test_a_large_search_beats_its_neighbours():

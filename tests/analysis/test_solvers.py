@@ -10,6 +10,7 @@ from support import REFERENCE, SMALL, bridge, chains, estimate, score, small, ta
 from analytic.chain import build_chain
 from analytic.exact import _integrate
 from analytic.fit import fit_surrogate
+from analytic.solver import Stay
 from analytic.transient import with_absorption
 from cbm import InputError, Policy, load_scenario
 from cbm.laws import Gamma
@@ -130,7 +131,7 @@ def test_with_a_whole_shape_the_exact_solver_is_the_surrogate(shape, decline, in
 def test_the_quadrature_matches_the_gamma_transform(shape):
     generator = with_absorption(np.array([[0, 6, 0], [20, 0, 20], [0, 0, 0.0]]), np.array([0, 0, 5.0]))
     inner = generator[:3, :3]
-    work, _, spent = _integrate(generator, Gamma(shape, 0.3), 0, math.inf)
+    work, _, spent = _integrate(generator, Stay(Gamma(shape, 0.3)), 12)
     expected = fractional_matrix_power(np.eye(3) - inner * 0.3 / shape, -shape).real
     assert spent == pytest.approx(expected, abs=1e-10)
     assert work == pytest.approx(np.linalg.solve(inner, expected - np.eye(3)), abs=1e-10)
@@ -148,7 +149,6 @@ def test_the_exact_solver_agrees_with_simulation(law, reading, policy):
 @pytest.mark.parametrize(
     ("scenario", "reason"),
     [
-        (small(inspections="periodic"), "periodic"),
         (small(clock="restart"), "assumptions.clock = .restart"),
         (small({"condition.B.shape": [2, 3]}), "differs by level"),
         (small({"condition.B.law": "weibull", "condition.B.cv": 0.6}), "cuts condition B"),

@@ -10,7 +10,7 @@ from support import ROOT, SMALL, bridge, chains, small, tables
 from cbm import InputError, Policy, load_scenario, write_template
 from cbm.load import SHIPPED
 from cbm.overrides import TABLES
-from cbm.policy import check_policy
+from cbm.policy import read_policy
 
 TEXT = (ROOT / "cbm/examples/bridge.toml").read_text()
 
@@ -95,7 +95,6 @@ def test_default_phases(law, key, value, phases):
         ({"condition.S1.phase_means": [[1, 2], [1], [1]]}, "same number"),
         ({"condition.S1.shape": 1e9}, "past the limit"),
         ({"condition.S1.cv": [6, 1, 1]}, "differs by level is past the limit"),
-        ({"condition.S1.shape": 900}, "900 phases.*surrogate.phases"),
         ({"surrogate.phases": 201}, "past the limit"),
         ({"policy": "7,7,8"}, "--policy"),
     ],
@@ -208,8 +207,8 @@ def test_policies():
     for text, message in (
         ("7,7", "needs 3"),
         ("7,7,13", r"mild \(13\).*0 to 12"),
-        ("7,-1,8", "0 or more"),
+        ("7,-2,8", "-1 or more"),
         ("1.5,2,3", "whole"),
     ):
         with pytest.raises(InputError, match=message):
-            check_policy(text, bridge().levels, 13)
+            read_policy(text, bridge())

@@ -112,7 +112,7 @@ def test_commands_show_the_means_that_they_understood(cli, command):
 
 
 def test_a_policy_is_put_in_the_inspectors_terms(cli):
-    assert "7 means after 43 years of mild wear in S2" in cli("solve", "--set", "assumptions.reading=age").words
+    assert "Renew after 43.01 years in S2" in cli("solve", "--set", "assumptions.reading=age").words
 
 
 @pytest.mark.skipif(not Path("/dev/full").exists(), reason="needs a device that is always full")

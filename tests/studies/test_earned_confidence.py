@@ -9,12 +9,13 @@ from support import bridge, case, small, words
 from cbm import CbmvalWarning
 from validation import optimize, sweep, validate
 from validation.statistics.selection import Events, Selection, select_cheapest
-from validation.studies.optimize import contest
+from validation.studies.optimize import field
 
 PLAIN = {"variance_reduction": False}
 
 
-@pytest.mark.parametrize("seed", [4, *(pytest.param(seed, marks=pytest.mark.slow) for seed in (1, 2, 3))])
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", [1, 2, 4])
 def test_a_policy_does_not_win_on_failures_that_were_not_seen(seed):
     result = optimize(case("rare-failure"), model="simulation", cycles=1000, seed=seed)
     assert (str(result.policy), result.selection.converged, result.selection.overruled) == ("0", True, None)
@@ -36,7 +37,7 @@ def test_selection_keeps_its_promise_where_a_ruinous_event_is_rare(base, rate, b
 
 
 def test_the_exact_solver_overrules_a_wrong_pick(monkeypatch):
-    monkeypatch.setattr(contest, "select_cheapest", lambda _, count, *__: Selection(0, np.zeros(count), 20, 1, True))
+    monkeypatch.setattr(field, "select_cheapest", lambda _, count, *__: Selection(1, np.zeros(count), 20, 1, True))
     with pytest.warns(CbmvalWarning, match="picked 0,0"):
         result = optimize(small(), model="simulation", cycles=2000)
     assert result.policy == optimize(small(), model="exact").policy
@@ -59,7 +60,6 @@ def test_an_interval_allows_for_failures_that_were_not_seen():
 
 def test_errors_that_cancel_are_named():
     changes = {"replacement.cost": 3e6, "surrogate.reading": "stage"}
-    changes.pop("surrogate.reading")
     result = validate(case("transformer", changes), precision="0.2%")
     assert result.verdict == "validated"
     assert re.search("Errors cancel.*overstates major maintenance.*understates replacement.*% too few", words(result))

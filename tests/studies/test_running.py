@@ -106,7 +106,7 @@ def test_every_study_resumes_to_the_unbroken_result(name, tmp_path, monkeypatch)
 
 def test_a_checkpoint_serves_its_own_run_only(tmp_path):
     explain(small(), cycles=100, checkpoint=tmp_path)
-    with pytest.raises(InputError, match=r"differs in: scenario.minor.cost"):
+    with pytest.raises(InputError, match=r"differs in: .*scenario.minor.cost"):
         explain(small({"minor.cost": 1}), "2,3", cycles=100, checkpoint=tmp_path)
     with pytest.raises(InputError, match="differs in: seed"):
         explain(small(), cycles=100, seed=2, checkpoint=tmp_path)

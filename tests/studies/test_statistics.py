@@ -71,7 +71,8 @@ def test_a_short_run_covers_the_truth_where_controls_leave_only_rare_events():
     scenario = rare_decline(2000, 100)
     truth = solve(scenario, "3,3").cost
     runs = [estimate(scenario, "3,3", cycles=1000, seed=seed) for seed in range(150)]
-    assert stats.binomtest(sum(run.low <= truth <= run.high for run in runs), 150, 0.95).pvalue > 0.002
+    covered = sum(run.low <= truth <= run.high for run in runs)
+    assert stats.binomtest(covered, 150, 0.95, alternative="less").pvalue > 0.002  # widened intervals may cover more
 
 
 def test_failures_that_cannot_matter_are_not_waited_for():

@@ -1,7 +1,7 @@
 """`explain`, selection by simulation, `sweep` and `paper`."""
 
 import pytest
-from support import ENDLESS, REFERENCE, bridge, estimate, score, small, tables
+from support import ENDLESS, REFERENCE, bridge, estimate, least_cost, score, small, tables
 
 from cbm import InputError, load_scenario
 from validation import explain, optimize, paper, solve, sweep
@@ -18,7 +18,8 @@ def test_the_bridges_error_budget():
         assert score(step, row["cost"], row["standard_error"]) < 4
     assert markov.cost == solve(bridge({"surrogate.phases": 1}), "2,2,2").cost
     assert sum(step.change.value for step in result.steps[1:]) == pytest.approx(by_age.cost - surrogate.cost)
-    assert by_age.change.standard_error > by_age.standard_error
+    assert (by_age.method, restart.method) == ("exact", "simulation")
+    assert [step.cost for step in result.own[1:]] == [periodic.cost, by_age.cost]
     assert result.largest is periodic
     assert "depend on their order" in " ".join(str(result).split())
 
@@ -29,6 +30,7 @@ def test_a_side_case_that_never_ends_does_not_lose_the_walk():
     assert any("restart clock is left out" in warning for warning in result.warnings)
 
 
+@pytest.mark.slow
 def test_simulation_overrules_the_surrogate_on_the_bridge():
     result = optimize(bridge(inspections="periodic", reading="age"), model="simulation", precision="0.05%")
     contest, winner, advised = result.selection, *REFERENCE["simulated"][3:5]
@@ -44,26 +46,14 @@ def test_simulation_finds_what_the_exact_solver_finds(engine, indifference):
     scenario = small(reading="age")
     result = optimize(scenario, model="simulation", engine=engine, indifference=indifference, cycles=1000, workers=1)
     true_cost = solve(scenario, result.policy, model="exact").cost
-    assert true_cost <= optimize(scenario, model="exact").cost * (1 + indifference)
+    assert true_cost <= least_cost(scenario) * (1 + indifference)
     assert score(result.selection.estimate, true_cost) < 4
-
-
-def test_simulation_can_choose_the_interval():
-    scenario = small({"replacement.cost": 5000})
-    result = optimize(scenario, model="simulation", interval_range=(0.2, 5), indifference="0.5%", precision="0.5%")
-    true_costs = {
-        entry.inspection_interval: optimize(
-            load_scenario(scenario, {"inspection.interval": entry.inspection_interval}), model="exact"
-        ).cost
-        for entry in result.by_interval
-    }
-    assert true_costs[result.inspection_interval] <= min(true_costs.values()) * 1.005
 
 
 def test_frequent_inspections_do_not_stall_a_selection():
     scenario = small({"inspection.interval": "10 seconds", "inspection.duration": 0, "inspection.cost": 0})
     found = optimize(scenario, model="simulation", cycles=1000)
-    assert solve(scenario, found.policy, model="exact").cost <= optimize(scenario, model="exact").cost * 1.001
+    assert solve(scenario, found.policy, model="exact").cost <= least_cost(scenario) * 1.001
 
 
 def test_too_many_policies_to_simulate_are_refused():

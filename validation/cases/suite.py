@@ -64,8 +64,8 @@ def build_cases(scenario: Scenario, policy: PolicyLike | None, vary: Vary | None
         if changed is None:
             problems += [f"{_title(row.place, point)}: {problem}" for problem in found]
         elif every_policy:
-            _require_few(len(cases) + count_policies(changed, limits.CASES, "a sweep"))
-            for each in map(Policy, ordered_policies(changed)):
+            _require_few(len(cases) + count_policies(changed, changed.assumptions.reading, limits.CASES, "a sweep"))
+            for each in map(Policy, ordered_policies(changed, changed.assumptions.reading)):
                 cases.append(Case(_title(row.name, point | {"policy": each}), changes, changed, each, row.carried))
         else:
             try:
@@ -86,8 +86,10 @@ def as_number(key: str, value: Any) -> Any:
 
 def suite_flags(policy: PolicyLike | None, vary: Vary | None, table: "Source | None") -> list[str]:
     """The command-line options that give the same cases."""
-    flags = [] if policy is None else ["--policy", str(Policy(policy))]
+    flags = [] if policy is None else ["--policy", _policy_text(policy)]
     for key, values in (vary or {}).items():
+        if normal_key(key) == "policy" and not isinstance(values, str):
+            values = ";".join(map(_policy_text, values)) + ";"
         flags += ["--vary", f"{key}={values if isinstance(values, str) else _text(_listed(values))[1:-1]}"]
     return flags if table is None else [*flags, "--cases", "CASES.csv" if is_pandas(table, "DataFrame") else str(table)]
 
@@ -119,13 +121,19 @@ def _listed(values: Any) -> list[Any]:
 
 
 def _policies(text: str, levels: int) -> list[Any]:
-    """From "all", "7,7,8;4,6,6", "[7,7,8],[4,6,6]" or "7/7/8,4/6/6"."""
+    """From "all", "7,7,8;4,6,6", "[7,7,8],[4,6,6]", "7/7/8,4/6/6", "S2,S3,never" or "severe=S2,mild=S3;never"."""
     if normal_key(text) == "all":
         return ["all"]
-    parts = text.split(";") if ";" in text else split_list(text)
-    if ";" not in text and all(part.isdigit() for part in parts):
+    parts = text.removesuffix(";").split(";") if ";" in text or "=" in text else split_list(text)
+    if ";" not in text and all(part.lstrip("-").isdigit() for part in parts):
         parts = [",".join(parts[start : start + levels]) for start in range(0, len(parts), levels)]
-    return list(map(Policy, parts))
+    return [part.strip() if re.search(r"[^\W\d]", part) else Policy(part) for part in parts]
+
+
+def _policy_text(policy: PolicyLike) -> str:
+    if isinstance(value := plain_value(policy), Mapping):
+        return ",".join(f"{level}={start}" for level, start in value.items())
+    return value if isinstance(value, str) and re.search(r"[^\W\d]", value) else str(Policy(value))
 
 
 def _require_few(count: int) -> None:
@@ -160,7 +168,7 @@ def _row_number(problem: str) -> int:
 def identify(scenario: Scenario, suite: list[Case]) -> dict[str, Any]:
     """What a checkpoint must match."""
     cases = [[case.changes, case.policy and case.policy.thresholds] for case in suite]
-    return {"scenario": scenario.to_dict(), "cases": cases}
+    return {"scenario": scenario, "cases": cases}
 
 
 def gather_warnings(notes: list[tuple[str, Any]]) -> tuple[str, ...]:

@@ -26,7 +26,7 @@ _SCENARIO = "A TOML file, a result.json, or bridge (the default), bridge-table2,
 Scenario = Annotated[Text, argument(_SCENARIO)]
 Set = Annotated[Texts, option("--set", "KEY=VALUE", "Change a key, as in condition.S1.shape=2. Repeatable.")]
 Policy = Annotated[
-    Text, option("--policy", "A,B,C", "Thresholds, worst level first. Default: the surrogate's optimum.")
+    Text, option("--policy", "RULE", "S3, never, always, severe=S2,mild=S3 or 7,7,8. Default: the surrogate's best.")
 ]
 Vary = Annotated[Texts, option("--vary", "KEY=V1,V2", "Values of a key, or policy=all. Repeat it for a grid.")]
 Cases = Annotated[Text, option("--cases", "FILE", "A CSV or xlsx table: a row per case, dotted keys as headers.")]

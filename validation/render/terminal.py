@@ -15,6 +15,8 @@ _MOST_ROWS = 60
 
 def show(page: Page, console: Console) -> None:
     console.print(Text(page.title, "bold"))
+    if page.rule:
+        console.print("", Text.assemble(("Rule. ", "bold"), page.rule), sep="\n")
     for table in page.inputs:
         _show_table(table, console)
     if page.facts:

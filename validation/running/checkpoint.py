@@ -7,6 +7,7 @@ from typing import Any
 
 from cbm.errors import InputError, ResourceError, warn
 from cbm.reading.files import write_atomically
+from cbm.scenario import Scenario
 from validation.documents import FORMAT, dumps, plain, read_document
 
 _KIND = "checkpoint"
@@ -18,7 +19,7 @@ class Checkpoint:
     def __init__(self, folder: Path, request: dict[str, Any]) -> None:
         self._folder, self._warned = folder, False
         if has_work(folder):
-            if differences := _differences(read_part(folder, "run"), plain(request), ""):
+            if differences := _differences(_request(folder), plain(request), ""):
                 raise InputError(
                     f"{folder} is the checkpoint of another run, which differs in: {', '.join(differences[:6])}. "
                     "Repeat the original scenario and options, or start afresh in another folder."
@@ -38,6 +39,24 @@ class Checkpoint:
             if not self._warned:
                 self._warned = True
                 warn(f"The run goes on, but could not resume from here: {str(error).rpartition(';')[0]}.")
+
+
+def fingerprint(scenario: Scenario) -> dict[str, Any]:
+    """All of a scenario that decides a number."""
+    return {key: value for key, value in scenario.to_dict().items() if key != "time_unit"}
+
+
+def resumed_policy(folder: Path | None, scenario: Scenario) -> list[int] | None:
+    """The policy that this scenario's unfinished run was studying, which need not be the default of today."""
+    request = _request(folder) if folder and has_work(folder) else {}
+    return request.get("policy") if request and request["scenario"] == fingerprint(scenario) else None
+
+
+def _request(folder: Path) -> dict[str, Any]:
+    request = read_part(folder, "run")
+    if len(intervals := request.get("intervals", ())) > 2:  # release 1.0 stored its grid, and not just the range
+        request["intervals"] = [intervals[0], intervals[-1]]
+    return request
 
 
 def has_work(folder: Path) -> bool:

@@ -3,20 +3,22 @@
 import time
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, closing, contextmanager
+from dataclasses import replace
 from functools import partial
 from itertools import islice
 from typing import Any, TypeVar
 
 from rich.console import Console
 from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
-from threadpoolctl import ThreadpoolController
 
 from cbm.reading.files import locked
+from cbm.scenario import Scenario
+from cbm.threads import one_blas_thread
 from sim.engine import Simulator, prepare
 from sim.streams import Purpose
 from sim.system import System
 from validation.errors import Interrupted
-from validation.running.checkpoint import Checkpoint
+from validation.running.checkpoint import Checkpoint, fingerprint
 from validation.running.pools import Pool, open_pool
 from validation.running.settings import Settings
 from validation.statistics.estimate import Estimate, Stop
@@ -24,7 +26,6 @@ from validation.statistics.estimator import Estimator, Tally
 from validation.statistics.moments import Sample
 
 State = TypeVar("State")
-_THREAD_POOLS = ThreadpoolController()
 _SAVE_SECONDS = 1.0
 _PATIENCE_BLOCKS = 16
 _CAP_EVENTS = {"compiled": 2e10, "simpy": 5e8}  # the default cap is on work, so it takes minutes in any scenario
@@ -50,12 +51,12 @@ class Runner:
     def _default_cap(self, simulator: Simulator) -> int:
         return min(int(_CAP_EVENTS[self.settings.engine] / simulator.events_per_cycle), 10**9)
 
-    def estimate(self, system: System, label: str, sample: int = 0) -> tuple[Estimate, Sample]:
+    def estimate(self, system: System, label: str, sample: int = 0, **changes: Any) -> tuple[Estimate, Sample]:
         """Run to the precision or for the cycles. Returns the estimate, and the plain records' moments.
 
-        Ctrl-C raises `Interrupted`, whose result is the estimate so far.
+        `changes` set another precision or length. Ctrl-C raises `Interrupted`, whose result is the estimate so far.
         """
-        settings, simulator = self.settings, self.prepare(system, sample=sample)
+        settings, simulator = replace(self.settings, **changes), self.prepare(system, sample=sample)
         estimator = Estimator(system, settings.confidence, simulator.pilot)
         limit = min(settings.cycles, settings.max_cycles or settings.cycles) if settings.cycles else self.cap(simulator)
         patience = _PATIENCE_BLOCKS * simulator.largest_block
@@ -66,7 +67,12 @@ class Runner:
             self.show(f"{label}: {tally.plain.size:,} cycles", tally.plain.size / max(min(needed, limit), 1))
             return settings.precision is not None and estimator.is_precise(tally, settings.precision, patience)
 
-        job = [system.scenario.to_dict(), system.policy.thresholds, sample]
+        job = [
+            fingerprint(system.scenario),
+            system.policy.thresholds,
+            sample,
+            *([] if settings == self.settings else [settings.to_dict()]),
+        ]
         work = partial(summarise_block, simulator), simulator.blocks(limit)
         run = settings.engine, settings.seed, max(self.cap(simulator), self._default_cap(simulator))
         try:
@@ -127,8 +133,8 @@ def summarise_block(simulator: Simulator, index: int, size: int) -> Tally:
 
 
 @contextmanager
-def open_runner(settings: Settings, **request: Any) -> Iterator[Runner]:
-    """`request` is all else that decides the study's result: a checkpoint serves that request only."""
+def open_runner(settings: Settings, scenario: Scenario | None = None, **request: Any) -> Iterator[Runner]:
+    """`scenario` and `request` are all else that decide the study's result: a checkpoint serves them only."""
     console = Console(stderr=True, quiet=not settings.progress, highlight=False)
     columns = TextColumn("{task.description}", markup=False), BarColumn(), TaskProgressColumn(), TimeElapsedColumn()
     progress = Progress(*columns, console=console, transient=True, redirect_stdout=False)
@@ -136,9 +142,9 @@ def open_runner(settings: Settings, **request: Any) -> Iterator[Runner]:
         checkpoint = None
         if settings.checkpoint:
             stack.enter_context(locked(settings.checkpoint))
+            request["scenario"] = scenario and fingerprint(scenario)
             checkpoint = Checkpoint(settings.checkpoint, request | settings.to_dict())
-        # Our matrices are small. BLAS's own threads would only spin on the cores that the workers need.
-        stack.enter_context(_THREAD_POOLS.limit(limits=1, user_api="blas"))
+        stack.enter_context(one_blas_thread())
         compiled = settings.engine == "compiled"
         pool = stack.enter_context(open_pool(settings.workers, settings.scheduler, releases_gil=compiled))
         if settings.progress and (console.is_terminal or console.is_jupyter):

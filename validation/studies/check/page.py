@@ -2,7 +2,8 @@
 
 from functools import partial
 
-from validation.render.page import Page, Plot, Table, changed_sojourns, level, percent
+from validation.render.inputs import changed_sojourns
+from validation.render.page import Page, Plot, Table, level, percent
 from validation.studies.check.plots import baseline
 from validation.studies.check.study import FALSE_ALARM, CheckResult
 

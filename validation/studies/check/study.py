@@ -15,7 +15,7 @@ from cbm.load import build_scenario, load_scenario
 from cbm.policy import PolicyLike
 from cbm.reading.files import PathLike, read_bytes, require_writable, write_atomically
 from cbm.reading.table import Source
-from cbm.scenario import Scenario
+from cbm.scenario import PhaseReading, Scenario
 from validation.cases.suite import Case, Vary, build_cases, gather_warnings, identify, suite_flags
 from validation.cases.table import with_carried
 from validation.documents import FORMAT, dumps, read_document
@@ -43,6 +43,8 @@ class Measurement(BaseModel):
     real: float
     gap: float
     standard_error: float = Field(ge=0)
+    numerical_error: float = Field(default=0.0, ge=0)
+    surrogate_reading: PhaseReading | None = None  # release 1.0 stored none, and its surrogate always saw the stage
 
 
 class _Baseline(BaseModel):
@@ -106,7 +108,10 @@ class CheckResult(Result):
 
     def rows(self) -> list[dict[str, Any]]:
         return [
-            with_carried(case.now.model_dump(exclude={"changes", "substates"}), case.carried)
+            with_carried(
+                case.now.model_dump(exclude={"changes", "substates", "surrogate_reading", "numerical_error"}),
+                case.carried,
+            )
             | {"policy": ",".join(map(str, case.now.policy)), "recorded_gap": case.recorded.gap}
             | {"allowed_gap": case.allowed, "worse": case.worse}
             for case in self.cases
@@ -174,6 +179,8 @@ def check(
         changed, found = build_scenario(base.to_dict(), case.changes)
         try:
             if changed is not None:
+                if not (case.surrogate_reading or changed.surrogate.reading) and changed.surrogate_reading != "stage":
+                    changed = load_scenario(changed, {"surrogate.reading": "stage"})
                 changed = load_scenario(changed, overrides)
                 suite.append(Case(case.name, case.changes, changed, check_request(changed, case.policy), {}))
         except InputError as error:
@@ -190,7 +197,7 @@ def check(
     ]
     critical = NormalDist().inv_cdf(1 - FALSE_ALARM / (2 * max(sum(map(bool, errors)), 1)))
     comparisons = [
-        Comparison(old, new, abs(old.gap) + slack + critical * error + 1e-9)  # the last is the solvers' own accuracy
+        Comparison(old, new, abs(old.gap) + slack + critical * error + old.numerical_error + new.numerical_error + 1e-9)
         for old, new, error in zip(stored.cases, measured, errors, strict=True)
     ]
     changes = [word for key, value in (overrides or {}).items() for word in ("--set", f"{key}={value}")]
@@ -244,6 +251,8 @@ def _measure(scenario: Scenario, suite: list[Case], settings: Settings) -> tuple
                     policy=subject.policy.thresholds,
                     substates=case.scenario.substates,
                     method="exact" if exact else "simulation",
+                    numerical_error=(exact and exact.numerical_error) or 0.0,
+                    surrogate_reading=case.scenario.surrogate_reading,
                     analytic=analytic,
                     real=real,
                     gap=relative_gap(analytic, real),

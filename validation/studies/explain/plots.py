@@ -6,12 +6,13 @@ from validation.studies.explain.study import ExplainResult
 
 
 def waterfall(figure: Figure, result: ExplainResult) -> None:
-    """The walk has a scale of its own, since a case beside it can be many times its size."""
-    parts = [steps for steps in (result.steps, result.beside) if steps]
-    sized(figure, 2 + 0.5 * sum(map(len, parts)))
+    """Each part has a scale of its own, since one can be many times the size of another."""
+    titles = {"Your own gap": result.own, "The walk to field practice": result.steps, "Beside the walk": result.beside}
+    parts = [steps for steps in titles.values() if steps]
+    sized(figure, 2.2 + 0.45 * sum(map(len, parts)))
     base = result.steps[0].cost
     panels = figure.subplots(len(parts), squeeze=False, height_ratios=list(map(len, parts)))[:, 0]
-    for axes, steps in zip(panels, parts, strict=True):
+    for axes, steps, heading in zip(panels, parts, titles, strict=False):
         for row, step in enumerate(steps):
             change = step.change.value if step.change else 0.0
             text = money(step.cost, base)
@@ -19,7 +20,7 @@ def waterfall(figure: Figure, result: ExplainResult) -> None:
                 colour, label = (ORANGE, "raises the cost") if change > 0 else (BLUE, "lowers the cost")
                 axes.barh(row, change, 0.55, step.cost - change, color=colour, label=label)
                 text += f" ({'+' if change > 0 else ''}{money(change, base)})"
-            if steps is result.steps and row + 1 < len(steps):
+            if steps is not result.beside and row + 1 < len(steps):
                 axes.vlines(step.cost, row, row + 1, color=GREY, linewidth=0.8)
             label = f"cost, with its {level(result.confidence)} interval"
             axes.errorbar(
@@ -38,6 +39,6 @@ def waterfall(figure: Figure, result: ExplainResult) -> None:
         low, high = axes.get_xlim()
         axes.set(xlim=(low - 0.03 * (high - low), high + 0.38 * (high - low)), ylim=(len(steps) - 0.5, -0.5))
         axes.set_yticks(range(len(steps)), [step.name for step in steps])
-        axes.set_title("The walk" if steps is result.steps else "Beside the walk", fontsize=10)
+        axes.set_title(heading, fontsize=10)
     panels[-1].set_xlabel(cost_label(result.scenario))
     figure.suptitle(title(result.scenario.name, f"error budget of policy {result.policy}"), x=0.01, ha="left")

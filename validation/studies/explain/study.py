@@ -7,15 +7,17 @@ from typing import Any, Unpack
 import numpy as np
 
 from cbm.load import load_scenario
-from cbm.policy import Policy, PolicyLike
+from cbm.policy import ALWAYS, Policy, PolicyLike
 from cbm.scenario import Scenario
 from sim.system import EndlessCycleError
 from validation.errors import Interrupted
 from validation.render.page import Page
 from validation.result import Result
+from validation.running.checkpoint import resumed_policy
 from validation.running.runner import Runner, open_runner
 from validation.running.settings import Options, read_options
 from validation.statistics.estimate import Interval
+from validation.studies.explain.stops import own_stops
 from validation.subject import Subject, subject_of
 
 _PAPER = {
@@ -23,6 +25,7 @@ _PAPER = {
     "assumptions.reading": "stage",
     "assumptions.clock": "carry",
     "surrogate.inspections": "poisson",
+    "surrogate.reading": "stage",
 }
 _SURROGATE, _REAL = "paper's surrogate", "real sojourn laws"
 # Name, what differs from the paper's assumptions, and the step that it is measured from.
@@ -56,12 +59,19 @@ class Step:
     change: Interval | None = None
 
 
+def size(step: Step | None) -> float:
+    return abs(step.change.value) if step and step.change else 0.0
+
+
 @dataclass(frozen=True, kw_only=True)
 class ExplainResult(Result):
-    """`steps` walks from the paper's surrogate to field practice. Each of `beside` changes one other thing."""
+    """`own` leads from the scenario's surrogate to its real system, and `steps` from the paper's surrogate to field
+    practice. Each of `beside` changes one other thing.
+    """
 
     command, files = "explain", ("waterfall.png",)
     policy: Policy
+    own: tuple[Step, ...]
     steps: tuple[Step, ...]
     beside: tuple[Step, ...]
     confidence: float
@@ -70,7 +80,12 @@ class ExplainResult(Result):
     @property
     def largest(self) -> Step | None:
         """The step of the walk that moves the cost most."""
-        return max(self.steps[1:], key=lambda step: abs(step.change.value if step.change else 0), default=None)
+        return max(self.steps[1:], key=size, default=None)
+
+    @property
+    def main_cause(self) -> Step | None:
+        """The step of the scenario's own gap that moves the cost most."""
+        return max(self.own[1:], key=size, default=None)
 
     def _page(self) -> Page:
         from validation.studies.explain.page import page
@@ -80,6 +95,8 @@ class ExplainResult(Result):
     def _body(self) -> dict[str, Any]:
         return {
             "policy": list(self.policy),
+            "own": list(map(asdict, self.own)),
+            "main_cause": self.main_cause and self.main_cause.name,
             "steps": list(map(asdict, self.steps)),
             "beside": list(map(asdict, self.beside)),
             "largest": self.largest and self.largest.name,
@@ -89,58 +106,71 @@ class ExplainResult(Result):
 
     def rows(self) -> list[dict[str, Any]]:
         rows = []
-        for step in (*self.steps, *self.beside):
+        parts = {"walk": self.steps, "beside": self.beside, "own": self.own}
+        for part, step in ((part, step) for part, steps in parts.items() for step in steps):
             change = step.change or Interval(*[math.nan] * 4)
-            row = {"part": "walk" if step in self.steps else "beside", **vars(step), "change": change.value}
+            row = {"part": part, **vars(step), "change": change.value}
             rows.append(row | {"change_low": change.low, "change_high": change.high})
         return rows
 
 
 def explain(scenario: Scenario, policy: PolicyLike | None = None, **options: Unpack[Options]) -> ExplainResult:
-    """The error budget of one policy. The walk sets the assumptions itself, whatever the scenario's are."""
+    """The error budget of one policy: first the scenario's own gap, then a walk that sets the assumptions itself."""
     settings = read_options(options)
-    subject = subject_of(scenario, policy)
-    paper = _assuming(subject, {})
+    subject = subject_of(scenario, resumed_policy(settings.checkpoint, scenario) if policy is None else policy)
+    paper, stops, warnings = subject.under(_PAPER), own_stops(subject), list(subject.warnings)
+    own = [_solved(stops[0].name, subject.analytic().cost, "surrogate")]
     steps = {_SURROGATE: _solved(_SURROGATE, paper.analytic().cost, "surrogate")}
-    warnings = list(subject.warnings)
 
-    def add(step: Step, against: str) -> None:
-        base = steps[against]
+    def after(base: Step, step: Step) -> Step:
         error = math.hypot(step.standard_error, base.standard_error)
-        change = Interval.around(step.cost - base.cost, error, settings.confidence)
-        steps[step.name] = replace(step, against=against, change=change)
+        return replace(
+            step, against=base.name, change=Interval.around(step.cost - base.cost, error, settings.confidence)
+        )
 
     def result(*, partial: bool) -> ExplainResult:
         found = tuple(steps.values())
         return ExplainResult(
             scenario=scenario,
             policy=subject.policy,
+            rule=subject.rule,
+            own=tuple(own),
             steps=found[: len(_WALK) + 1],
             beside=found[len(_WALK) + 1 :],
             confidence=settings.confidence,
             seed=settings.seed,
-            warnings=tuple(warnings),
+            warnings=tuple(dict.fromkeys(warnings)),
             partial=partial,
             flags=("--policy", str(subject.policy), *settings.flags(tolerance=False)),
         ).announce()
 
-    request = {"scenario": scenario.to_dict(), "policy": subject.policy.thresholds}
-    with open_runner(settings, command="explain", **request) as runner:
-        for sample, (name, changes, against) in enumerate((*_WALK, *_BESIDE)):
-            try:
-                add(_measure(runner, name, _assuming(subject, changes), sample, warnings), against)
-            except KeyboardInterrupt:
-                raise Interrupted(result(partial=True)) from None
-            except EndlessCycleError as error:
-                if (name, changes, against) in _WALK:
-                    raise
-                warnings.append(f"The {name} is left out. {error}")
-    add(_solved("plain Markov model", _plain_markov(paper).analytic().cost, "surrogate"), _SURROGATE)
+    with open_runner(settings, scenario, command="explain", policy=subject.policy.thresholds) as runner:
+        try:
+            # Steps that are compared have different samples. The last of `own` has the one that `validate` has.
+            for sample, (name, at, real) in zip(range(len(stops) - 2, -1, -1), stops[1:], strict=True):
+                try:
+                    step = (
+                        _measure(runner, name, at, sample, warnings)
+                        if real
+                        else _solved(name, at.analytic().cost, "surrogate")
+                    )
+                    own.append(after(own[-1], step))
+                except EndlessCycleError as error:
+                    warnings.append(f"The {name} is left out. {error}")
+            for sample, (name, changes, against) in enumerate((*_WALK, *_BESIDE)):
+                try:
+                    steps[name] = after(
+                        steps[against], _measure(runner, name, subject.under(_PAPER | changes), sample, warnings)
+                    )
+                except EndlessCycleError as error:
+                    if (name, changes, against) in _WALK:
+                        raise
+                    warnings.append(f"The {name} is left out. {error}")
+        except KeyboardInterrupt:
+            raise Interrupted(result(partial=True)) from None
+    markov = _solved("plain Markov model", _plain_markov(paper).analytic().cost, "surrogate")
+    steps[markov.name] = after(steps[_SURROGATE], markov)
     return result(partial=False)
-
-
-def _assuming(subject: Subject, changes: dict[str, str]) -> Subject:
-    return Subject(subject.surrogate.under(_PAPER | changes), subject.policy)
 
 
 def _solved(name: str, cost: float, method: str) -> Step:
@@ -161,4 +191,4 @@ def _plain_markov(subject: Subject) -> Subject:
     """One phase per condition. A threshold moves to the end of its condition, as under the `condition` reading."""
     scenario = load_scenario(subject.scenario, {"surrogate.fit": "anchored", "surrogate.phases": 1})
     conditions = np.searchsorted(np.cumsum(subject.scenario.substates), subject.policy.thresholds, side="right")
-    return subject_of(scenario, conditions.tolist())
+    return subject_of(scenario, np.where(np.equal(subject.policy.thresholds, ALWAYS), ALWAYS, conditions))

@@ -1,9 +1,10 @@
 """The page of `cbmval fit`."""
 
+from collections.abc import Iterable
 from itertools import groupby
 
-from validation.render import page as show
-from validation.render.page import Page, Plot, Table, percent
+from validation.render.inputs import surrogate_fact
+from validation.render.page import Page, Plot, Table, percent, time_axis
 from validation.studies.fit.plots import densities
 from validation.studies.fit.study import FitResult
 
@@ -15,7 +16,16 @@ def page(result: FitResult) -> Page:
         for condition, levels in zip(scenario.conditions, result.fits, strict=True)
         for level, fit in zip(scenario.levels, levels, strict=True)
     ]
-    phases = [[name, level, _phases(fit.phases.phase_means)] for name, level, fit in fits]
+    (factor, unit), coxian = time_axis(scenario), scenario.surrogate.fit == "coxian"
+    phases = [
+        [
+            name,
+            level,
+            _runs(f"{mean * factor:.5g}" for mean in fit.phases.phase_means),
+            *[_runs(f"{chance:.3g}" for chance in fit.phases.exits)] * coxian,
+        ]
+        for name, level, fit in fits
+    ]
     misses = [
         [
             name,
@@ -34,15 +44,20 @@ def page(result: FitResult) -> Page:
         f"{scenario.name}: phase fit",
         f"{sum(scenario.substates)} sub-state(s)",
         f"The largest error in a distribution function is {worst.cdf_error:.4f}, for {name} at the {level} level.",
-        facts=[show.surrogate_fact(scenario)],
+        facts=[surrogate_fact(scenario)],
         tables=[
-            Table("Phase means, in years", ["condition", "level", "phases"], phases, words=3),
+            Table(
+                f"Phase means, in {unit}",
+                ["condition", "level", "phases", *["chance of leaving"] * coxian],
+                phases,
+                words=4,
+            ),
             Table("What the phases miss", header, misses, words=2, note=note),
         ],
         plots=[Plot("Each sojourn's law and the phases fitted to it.", densities, scenario)],
     )
 
 
-def _phases(means: tuple[float, ...]) -> str:
-    runs = [(text, len(list(run))) for text, run in groupby(f"{mean:.5g}" for mean in means)]
+def _runs(texts: Iterable[str]) -> str:
+    runs = [(text, len(list(run))) for text, run in groupby(texts)]
     return ", ".join(text if count == 1 else f"{count} × {text}" for text, count in runs)

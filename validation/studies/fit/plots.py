@@ -6,6 +6,7 @@ import numpy as np
 
 from analytic.fit import fit_surrogate
 from cbm.scenario import Scenario
+from validation.render.page import time_axis
 from validation.render.style import BLUE, RED, Figure, short, sized, title
 
 _MOST_ROWS, _MOST_COLUMNS = 9, 5
@@ -13,27 +14,37 @@ _MOST_ROWS, _MOST_COLUMNS = 9, 5
 
 def densities(figure: Figure, scenario: Scenario) -> None:
     """A panel per condition and level. Of a large scenario, an even selection of each."""
-    fits = fit_surrogate(scenario).fits
+    fits, (factor, unit) = fit_surrogate(scenario).fits, time_axis(scenario)
     rows, columns = _spread(len(fits), _MOST_ROWS), _spread(len(scenario.levels), _MOST_COLUMNS)
     sized(figure, 1.2 + 1.35 * len(rows))
     for row, panels in zip(rows, figure.subplots(len(rows), len(columns), squeeze=False), strict=True):
         for column, axes in zip(columns, panels, strict=True):
             fit = fits[row][column]
             times = np.linspace(0, np.exp(fit.law.log_quantile(2.6)), 201)[1:]
-            axes.plot(times, fit.law.density(times), color=BLUE, linewidth=3, alpha=0.45, label="real law")
-            axes.plot(times, fit.phases.pdf(times), color=RED, linestyle="--", linewidth=1.2, label="fitted phases")
+            axes.plot(
+                times * factor, fit.law.density(times) / factor, color=BLUE, linewidth=3, alpha=0.45, label="real law"
+            )
+            axes.plot(
+                times * factor,
+                fit.phases.pdf(times) / factor,
+                color=RED,
+                linestyle="--",
+                linewidth=1.2,
+                label="fitted phases",
+            )
             if row == rows[0]:
                 axes.set_title(_wrapped(scenario.levels[column], 70 // len(columns)), fontsize=9.5, loc="center")
             if column == columns[0]:
                 axes.set_ylabel(_wrapped(scenario.conditions[row].name, 16))
-            axes.set(xlim=(0, None), ylim=(0, None))
+            peak = max(fit.law.density(times).max(), fit.phases.pdf(times).max())
+            axes.set(xlim=(0, None), ylim=(0, 1.08 * peak / factor))
             axes.tick_params(labelsize=8)
             axes.locator_params(nbins=4)
     some = "" if (len(rows), len(columns)) == (len(fits), len(scenario.levels)) else " (a selection)"
     figure.suptitle(title(scenario.name, f"{scenario.surrogate.fit} fit{some}"), x=0.01, ha="left")
-    figure.supylabel("Density (per year)", fontsize=9.5)
+    figure.supylabel(f"Density (per {unit[:-1]})", fontsize=9.5)
     for axes in panels:
-        axes.set_xlabel("Sojourn (years)")
+        axes.set_xlabel(f"Sojourn ({unit})")
 
 
 def _wrapped(name: str, width: int) -> str:

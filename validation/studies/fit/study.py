@@ -36,6 +36,7 @@ class FitResult(Result):
             yield {
                 "level": level,
                 "phase_means": fit.phases.phase_means,
+                "exits": fit.phases.exits,
                 "moments": fit.law.moments._asdict(),
                 "misses": fit.misses._asdict(),
                 "distance": fit.distance,
@@ -49,6 +50,11 @@ class FitResult(Result):
             | {f"{name}_miss": miss for name, miss in level["misses"].items()}
             | {"distance": level["distance"], "cdf_error": level["cdf_error"]}
             | {f"phase_{number}": mean for number, mean in enumerate(level["phase_means"], 1)}
+            | {
+                f"exit_{number}": chance
+                for number, chance in enumerate(level["exits"], 1)
+                if self.scenario.surrogate.fit == "coxian"
+            }
             for condition in self._body()["conditions"]
             for level in condition["levels"]
         ]

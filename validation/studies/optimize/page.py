@@ -1,54 +1,108 @@
 """The page of `cbmval optimize`."""
 
-from cbm.reading.units import format_time
+import math
+
+from cbm.policy import ALWAYS
+from cbm.rule import rule_in_brief
 from validation.render import page as show
+from validation.render.inputs import assumptions_fact, input_tables, policy_fact, surrogate_fact
 from validation.render.page import Fact, Page, Plot, Table, level, money, percent
+from validation.statistics.estimate import Interval
 from validation.statistics.verdict import relative_gap
 from validation.studies.optimize.contest import Contest
 from validation.studies.optimize.plots import interval, ranking
+from validation.studies.optimize.solved import Entry
 from validation.studies.optimize.study import OptimizeResult
 
 
 def page(result: OptimizeResult) -> Page:
-    scenario, contest = result.scenario, result.selection
-    rows = [[str(result.policy), money(result.cost), "", ""]] + [
+    scenario, contest = result.chosen.scenario, result.selection
+    rows = [
         [
-            str(entry.policy),
-            money(entry.cost, result.cost),
-            money(entry.cost - result.cost, result.cost),
-            percent(abs(relative_gap(entry.cost, result.cost))),
+            str(item.policy),
+            rule_in_brief(scenario, item.policy, result.chosen.shares),
+            money(item.cost, result.cost),
+            *(
+                [money(item.cost - result.cost, result.cost), percent(abs(relative_gap(item.cost, result.cost)))]
+                if place
+                else ["", ""]
+            ),
         ]
-        for entry in result.runners_up
+        for place, item in enumerate([Entry(result.policy, 0, result.cost, ""), *result.runners_up])
     ]
-    note = "Runners-up are screening estimates, which carry no interval." if contest else ""
-    facts = [show.policy_fact(scenario, result.policy)]
-    facts += [show.assumptions_fact(scenario)] if result.model != "surrogate" else []
-    facts += [show.surrogate_fact(scenario)] if result.model != "exact" else []
+    note = f"Levels: {' / '.join(scenario.levels[::-1])}." * (len(scenario.levels) > 1)
+    note += " Runners-up are screening estimates, which carry no interval." * bool(contest)
+    facts = [policy_fact(scenario, result.policy)]
+    facts += [assumptions_fact(scenario)] if result.model != "surrogate" else []
+    facts += [surrogate_fact(scenario)] if result.model != "exact" else []
     plots = [Plot("The cheapest policies.", ranking, result)]
     spread = f" ± {money(contest.estimate.interval().half_width, result.cost)}" if contest else ""
     conclusion = (
-        f"It {'is' if not contest or contest.settled else 'only seems'} "
-        f"the cheapest of {len(result.ranking.costs):,} policies, at {money(result.cost)}{spread} "
-        f"{show.per_year(scenario)}"
+        f"It {'is' if not contest or contest.settled else 'only seems'} the cheapest of {len(result.ranking.costs):,} "
+        f"distinct rule(s), at {money(result.cost)}{spread} {show.per_year(scenario)}"
     )
     if result.by_interval:
-        conclusion += f", with an inspection every {format_time(result.inspection_interval)}"
+        conclusion += f", with an inspection every {scenario.time(result.inspection_interval)}"
         plots.insert(0, Plot("The best policy's cost at each interval.", interval, result))
+    savings, summary = _savings(result)
     return Page(
         f"{scenario.name}: cheapest policy by the {result.model} model".replace("the simulation model", "simulation"),
-        f"Policy {result.policy}",
-        f"{conclusion}.{_regret(result, contest) if contest else ''}",
-        facts=facts + ([_selection(contest)] if contest else []),
-        tables=[Table(show.cost_label(scenario), ["policy", "cost", "extra", "extra %"], rows, note=note)],
+        f"Policy {'always' if max(result.policy) == ALWAYS else result.policy}",
+        f"{conclusion}.{summary}{_regret(result, contest) if contest else ''}",
+        facts=facts + ([_selection(contest, bool(result.by_interval))] if contest else []),
+        tables=[
+            Table(
+                show.cost_label(scenario),
+                ["policy", "renew from", "cost", "extra", "extra %"],
+                rows,
+                words=2,
+                note=note.strip(),
+            ),
+            savings,
+        ],
         plots=plots,
+        inputs=input_tables(scenario),
     )
+
+
+def _savings(result: OptimizeResult) -> tuple[Table, str]:
+    rows, amounts, confidence = [], [], result.selection and result.selection.estimate.confidence
+    for key, other in result.savings.items():
+        name = "running to failure"
+        if key == "age_replacement":
+            if math.isinf(other.age):
+                continue
+            name = f"replacement at the best fixed age, {result.scenario.time(other.age)}"
+        half = Interval.around(0, other.standard_error, confidence).half_width if confidence else 0.0
+        share = f"{other.saving / abs(other.cost):z.1%}" if other.cost else ""
+        rows.append(
+            [
+                name,
+                money(other.cost, result.cost),
+                money(other.saving, result.cost),
+                *[money(half, result.cost)] * bool(confidence),
+                share,
+            ]
+        )
+        if abs(other.saving) > max(half, 1e-5 * abs(result.cost)):
+            size = money(abs(other.saving), result.cost)
+            amounts.append(f"saves {size} against {name}" if other.saving > 0 else f"costs {size} more than {name}")
+    note = "Neither has inspections or minor maintenance."
+    if len(rows) == 1:
+        note = (
+            "No fixed age of replacement beats that."
+            if "age_replacement" in result.savings
+            else "The best fixed age could not be solved."
+        )
+    header = ["against", "cost", "saving", *([f"± {level(confidence)}"] if confidence else []), "saving %"]
+    return Table("What the rule saves", header, rows, note=note), f" It {', and '.join(amounts)}." * bool(amounts)
 
 
 def _regret(result: OptimizeResult, contest: Contest) -> str:
     choice, regret, real = contest.surrogate_choice, contest.regret, contest.surrogate_choice_estimate.cost
-    if (choice.policy, choice.inspection_interval) == (result.policy, result.inspection_interval):
+    if choice.rule == result.rule:
         return " The surrogate picks the same" + (", so following it has no regret." if contest.settled else ".")
-    every = f" every {format_time(choice.inspection_interval)}" if result.by_interval else ""
+    every = f" every {result.scenario.time(choice.inspection_interval)}" if result.by_interval else ""
     value, low, high = (money(amount, result.cost) for amount in (regret.value, regret.low, regret.high))
     if regret.low <= 0 <= regret.high:
         return f" The surrogate picks {choice.policy}{every}, with no measurable regret ({low} to {high})."
@@ -58,13 +112,18 @@ def _regret(result: OptimizeResult, contest: Contest) -> str:
     )
 
 
-def _selection(contest: Contest) -> Fact:
+def _selection(contest: Contest, ranged: bool) -> Fact:
     guarantee = (
-        f"at least {level(contest.probability_correct)} to pick the best, if it leads by {level(contest.indifference)}"
+        f"at least {level(contest.probability_correct)} to pick the best{' at that interval' * ranged}, "
+        f"if it leads by {level(contest.indifference)}"
         if contest.converged
         else "ended by the cap, so with no guarantee"
     )
+    interval = "the exact solver chose the interval"
+    if contest.interval_tolerance:
+        interval = f"no other interval is estimated to be cheaper by {contest.interval_tolerance * 100:.2g}%"
     return "Selection", [
+        *[interval] * ranged,
         f"Kim and Nelson's procedure, {contest.cycles:,} cycles in common",
         *([] if contest.overruled else [guarantee]),
         *(

@@ -45,7 +45,7 @@ def figure3(figure: Figure, result: PaperResult) -> None:
 def figure5(figure: Figure, result: PaperResult) -> None:
     from matplotlib.colors import BoundaryNorm
 
-    thresholds, costs = result.ranking
+    thresholds, costs = result.ranking[:2]
     size = int(thresholds.max()) + 1
     extra = np.full((size,) * 3, np.nan)
     extra[tuple(thresholds.T)] = 100 * (costs / costs[0] - 1)

@@ -2,11 +2,12 @@
 
 from collections import Counter
 
-from cbm.reading.units import format_time
 from validation.render import page as show
+from validation.render.inputs import assumptions_fact, policy_fact, surrogate_fact
 from validation.render.page import Page, Plot, Table, money
 from validation.studies.solve.plots import components
 from validation.studies.solve.study import SolveResult
+from validation.subject import blind_spots
 
 
 def page(result: SolveResult) -> Page:
@@ -22,14 +23,17 @@ def page(result: SolveResult) -> Page:
         f"{scenario.name}: {result.model} cost",
         f"{money(result.cost)} {show.per_year(scenario)}",
         f"Under policy {result.policy} the asset is in service {result.availability:.4%} of the time, fails "
-        f"{result.failures_per_year:.3g} times a year, and is renewed every {format_time(result.cycle_length)}.",
+        f"{result.failures_per_year:.3g} times a year, and is renewed every {scenario.time(result.cycle_length)}.",
         facts=[
-            show.policy_fact(scenario, result.policy),
-            show.assumptions_fact(scenario) if result.model == "exact" else show.surrogate_fact(scenario),
+            policy_fact(scenario, result.policy),
+            assumptions_fact(scenario) if result.model == "exact" else surrogate_fact(scenario),
         ],
         tables=[
             Table(show.cost_label(scenario), ["component", "cost"], costs, total=True),
             Table("Share of all time spent in service", ["condition", *scenario.levels], shares),
         ],
+        notes=blind_spots(scenario)
+        if result.numerical_error is None
+        else [f"Its numerical error is about {result.numerical_error:.0e} of the cost."],
         plots=[Plot("What the cost is made of.", components, result)],
     )

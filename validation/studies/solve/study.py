@@ -65,6 +65,7 @@ def solve(
         scenario=scenario,
         model=chosen,
         policy=subject.policy,
+        rule=subject.rule,
         **vars(solution),
         warnings=warnings,
         flags=("--policy", str(subject.policy), "--model", chosen),

@@ -2,11 +2,11 @@
 
 from collections import Counter
 
-from cbm.reading.units import format_time
+from cbm.scenario import Scenario
 from validation.cases.columns import TIMES
-from validation.render import page as show
+from validation.render.inputs import assumptions_fact, changed_sojourns, surrogate_fact
 from validation.render.page import Page, Plot, Table, Tone, level, money, percent
-from validation.studies.sweep.plots import gaps
+from validation.studies.sweep.plots import costs, gaps
 from validation.studies.sweep.study import SweepResult
 
 
@@ -29,7 +29,7 @@ def page(result: SweepResult) -> Page:
     keys = [key for key in result.varied if key != "policy"]
     rows = []
     for case in result.cases:
-        names = [_shown(key, case.changes[key]) for key in keys] if result.varied else [case.name]
+        names = [_shown(result.scenario, key, case.changes[key]) for key in keys] if result.varied else [case.name]
         if found := case.result:
             spread = percent(found.gap.half_width).lstrip("+")
             rows.append(
@@ -56,17 +56,20 @@ def page(result: SweepResult) -> Page:
         ", ".join(f"{count} {verdict}" for verdict, count in counts.most_common()),
         conclusion,
         tone,
-        facts=[
-            ("Unless varied", [*show.assumptions_fact(result.scenario)[1], *show.surrogate_fact(result.scenario)[1]])
-        ],
+        facts=[("Unless varied", [*assumptions_fact(result.scenario)[1], *surrogate_fact(result.scenario)[1]])],
         tables=[
-            *show.changed_sojourns(result.scenario, scenarios),
+            *changed_sojourns(result.scenario, scenarios),
             Table("Gap of each case", header, rows, words=len(header) - 3, note=joint),
         ],
-        plots=[Plot("The gap of each case, with its verdict.", gaps, result)] if judged else [],
+        plots=[
+            Plot("The gap of each case, with its verdict.", gaps, result),
+            Plot("The cost of each case.", costs, result),
+        ]
+        if judged
+        else [],
     )
 
 
-def _shown(key: str, value: object) -> str:
+def _shown(scenario: Scenario, key: str, value: object) -> str:
     """A bare time is shown with the unit that it was given."""
-    return format_time(value) if key.endswith(TIMES) and isinstance(value, int | float) else str(value)
+    return scenario.time(value) if key.endswith(TIMES) and isinstance(value, int | float) else str(value)

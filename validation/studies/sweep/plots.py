@@ -1,4 +1,4 @@
-"""The accuracy map: a line for one varied key, a heat map for two, and otherwise a dot per case."""
+"""The gaps (a line for one varied key, a heat map for two, and otherwise a dot per case) and the costs."""
 
 from typing import Any
 
@@ -7,41 +7,68 @@ from numpy.typing import NDArray
 
 from validation.cases.columns import TIMES
 from validation.cases.suite import as_number
-from validation.render.page import level
-from validation.render.style import BLUE, GREY, ORANGE, RED, Figure, plain_log_ticks, short, sized, title
+from validation.render.page import cost_label, level, time_axis
+from validation.render.style import BLUE, GREEN, GREY, ORANGE, RED, Figure, plain_log_ticks, short, sized, title
 from validation.studies.sweep.study import SweepCase, SweepResult
 
 _MARKS = {"validated": ("o", BLUE), "inconclusive": ("D", GREY), "refuted": ("X", RED)}
+_COLOURS = BLUE, RED, GREEN, ORANGE, "#cc79a7", "#56b4e9"
 _GAP = "Gap (% of the real cost)"
 _MOST_LABELS = 40
 
 
 def gaps(figure: Figure, result: SweepResult) -> None:
-    cases, keys = [case for case in result.cases if case.result], result.varied
-    values = [[_value(case, key) for case in cases] for key in keys]
-    if len(keys) == 2 and all(len(set(column)) <= _MOST_LABELS for column in values):
-        _heat_map(figure, cases, dict(zip(keys, values, strict=True)), result.tolerance)
+    cases, values = _varied(result)
+    if len(values) == 2 and all(len(set(column)) <= _MOST_LABELS for column in values.values()):
+        _heat_map(figure, cases, values, result.tolerance)
     else:
-        numbers = [as_number(keys[0], value) for value in values[0]] if len(keys) == 1 else [""]
-        numeric = all(isinstance(value, int | float) for value in numbers)
-        labelled = not numeric and len(cases) <= _MOST_LABELS
-        axes = (sized(figure, 1.9 + 0.26 * len(cases)) if labelled else figure).subplots()
-        _dots(axes, cases, np.array(numbers) if numeric else np.arange(len(cases)) + 1, result.tolerance, labelled)
-        if labelled:
-            names = values[0] if len(keys) == 1 else [case.name for case in cases]
-            axes.set_yticks(np.arange(len(cases)) + 1, [short(name, 48) for name in names])
-            axes.set(xlabel=_GAP, ylabel=keys[0] if len(keys) == 1 else "", ylim=(len(cases) + 0.5, 0.5))
-        else:
-            axes.set(xlabel=_with_unit(keys[0]) if numeric else "Case, in the table's order", ylabel=_GAP)
-        if numeric:
-            heights = [100 * case.result.gap.relative for case in cases if case.result]
-            line = sorted(zip(map(float, numbers), heights, strict=True))
+        axes, places, kind = _layout(figure, result, _GAP)
+        _dots(axes, cases, places, result.tolerance, kind == "names")
+        if kind == "numbers":
+            line = sorted(zip(places, (100 * case.result.gap.relative for case in cases if case.result), strict=True))
             axes.plot(*np.array(line).T, color=GREY, linewidth=1, zorder=1)
-            if 0 < 100 * line[0][0] <= line[-1][0]:
-                axes.set_xscale("log")
-                plain_log_ticks(axes.xaxis)
     heading = title(result.scenario.name, f"gap against a tolerance of ±{level(result.tolerance)}")
     figure.suptitle(heading, x=0.01, ha="left")
+
+
+def costs(figure: Figure, result: SweepResult) -> None:
+    """Against a varied number, with a line for each value of a second key. Otherwise case by case."""
+    cases, values = _varied(result)
+    results, groups = [case.result for case in cases if case.result], [""] * len(cases)
+    across = max(values, key=lambda key: len(set(values[key])), default=None)
+    others = [key for key in values if key != across]
+    if across and len(others) == 1 and len(set(values[others[0]])) <= len(_COLOURS) and _numbers(result, across):
+        groups = [f", {short(others[0])} = {short(value, 20)}" for value in values[others[0]]]
+        axes, places, kind = _layout(figure, result, cost_label(result.scenario), across)
+    else:
+        axes, places, kind = _layout(figure, result, cost_label(result.scenario))
+    for group, colour, marker in zip(dict.fromkeys(groups), _COLOURS, "osD^v<", strict=False):
+        rows = [
+            (
+                place,
+                item.simulated.cost,
+                item.simulated.cost - item.simulated.low,
+                item.simulated.high - item.simulated.cost,
+                item.analytic.cost,
+            )
+            for place, item, own in zip(places, results, groups, strict=True)
+            if own == group
+        ]
+        at, real, below, above, surrogate = np.array(sorted(rows)).T
+        joined, size = kind == "numbers", 5 if len(cases) < 100 else 2
+        x, y, errors = (real, at, {"xerr": [below, above]}) if kind == "names" else (at, real, {"yerr": [below, above]})
+        axes.errorbar(
+            x, y, fmt=marker + "-" * joined, color=colour, markersize=size, label=f"simulated{group}", **errors
+        )
+        x, y = (surrogate, at) if kind == "names" else (at, surrogate)
+        axes.plot(x, y, "x" + ":" * joined, color="black", markersize=size, linewidth=1, zorder=3, label="surrogate")
+    figure.suptitle(title(result.scenario.name, "the cost of each case"), x=0.01, ha="left")
+
+
+def _varied(result: SweepResult) -> tuple[list[SweepCase], dict[str, list[float | str]]]:
+    """The cases that ran, and each varied key's value in each."""
+    cases = [case for case in result.cases if case.result]
+    return cases, {key: [_value(case, key) for case in cases] for key in result.varied}
 
 
 def _value(case: SweepCase, key: str) -> float | str:
@@ -49,8 +76,31 @@ def _value(case: SweepCase, key: str) -> float | str:
     return value if isinstance(value, int | float) else str(value)
 
 
-def _with_unit(key: str) -> str:
-    return f"{key} (years)" if key.endswith(TIMES) else key
+def _numbers(result: SweepResult, key: str) -> list[float] | None:
+    numbers = [as_number(key, value) for value in _varied(result)[1][key]]
+    factor = time_axis(result.scenario)[0] if key.endswith(TIMES) else 1
+    return [factor * value for value in numbers] if all(isinstance(value, int | float) for value in numbers) else None
+
+
+def _layout(
+    figure: Figure, result: SweepResult, quantity: str, key: str | None = None
+) -> tuple[Any, NDArray[Any], str]:
+    """Axes, where each case lies on them, and whether that is by a key's "numbers", by "names" or in "order"."""
+    cases, values = _varied(result)
+    key, order = key or (next(iter(values)) if len(values) == 1 else None), np.arange(len(cases)) + 1
+    if key and (numbers := _numbers(result, key)):
+        axes = figure.subplots()
+        axes.set(xlabel=f"{key} ({time_axis(result.scenario)[1]})" if key.endswith(TIMES) else key, ylabel=quantity)
+        if 0 < 100 * min(numbers) <= max(numbers):
+            axes.set_xscale("log")
+            plain_log_ticks(axes.xaxis)
+        return axes, np.array(numbers), "numbers"
+    if len(cases) > _MOST_LABELS:
+        return figure.add_subplot(xlabel="Case, in the table's order", ylabel=quantity), order, "order"
+    axes = sized(figure, 1.9 + 0.26 * len(cases)).subplots()
+    axes.set_yticks(order, [short(name, 48) for name in (values[key] if key else [case.name for case in cases])])
+    axes.set(xlabel=quantity, ylabel=key or "", ylim=(len(cases) + 0.5, 0.5))
+    return axes, order, "names"
 
 
 def _dots(axes: Any, cases: list[SweepCase], places: NDArray[Any], tolerance: float, sideways: bool) -> None:

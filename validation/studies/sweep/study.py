@@ -41,7 +41,7 @@ class SweepCase:
 class SweepResult(Result):
     """All verdicts hold together with probability `confidence`, since each has `case_confidence`."""
 
-    command, files = "sweep", ("gaps.png",)
+    command, files = "sweep", ("gaps.png", "costs.png")
     cases: tuple[SweepCase, ...] = field(repr=False)
     confidence: float
     case_confidence: float
@@ -91,7 +91,7 @@ class SweepResult(Result):
                 row |= {"simulated": simulated.cost, "standard_error": simulated.standard_error}
                 row |= {"cycles": simulated.cycles, "converged": simulated.converged, "exact": exact and exact.cost}
                 row |= {"exact_gap": exact and relative_gap(result.analytic.cost, exact.cost)}
-                row |= {"caveats": " ".join(result.caveats)}
+                row |= {"caveats": " ".join(result.caveats), "rule": result.rule}
             rows.append(
                 with_carried(row | {"verdict": row.get("verdict", "failed"), "error": case.error}, case.carried)
             )
@@ -120,9 +120,11 @@ def sweep(
 
     def result(*, partial: bool) -> SweepResult:
         notes = [(case.name, note) for case in done for note in (case.result.warnings if case.result else [case.error])]
+        rules = {case.result.rule for case in done if case.result}
         return SweepResult(
             scenario=scenario,
             cases=tuple(done),
+            rule=rules.pop() if len(rules) == 1 else None,
             confidence=settings.confidence,
             case_confidence=confidence,
             tolerance=settings.tolerance,

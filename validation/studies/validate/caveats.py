@@ -18,14 +18,17 @@ def caveats(surrogate: Solution, simulated: Estimate, exact: Solution | None, to
     sure = {name: _beyond(cost, components[name]) for name, cost in surrogate.components.items()}
     over, under = (sum(max(sign * error, 0) for error in sure.values()) for sign in (1, -1))
     notes = []
-    if min(over, under) > tolerance * abs(simulated.cost) / 2:
+    if min(over, under) > max(tolerance * abs(simulated.cost), abs(over - under)) / 2:
         high, low = max(sure, key=sure.__getitem__), min(sure, key=sure.__getitem__)
         notes.append(
             f"Errors cancel in the total: the surrogate overstates {component_name(high)} by "
             f"{money(errors[high], simulated.cost)} a year, and understates {component_name(low)} by "
             f"{money(-errors[low], simulated.cost)}. With other prices the gap would differ."
         )
-    ours, least = surrogate.failures_per_year, _NEGLIGIBLE / surrogate.cycle_length
+    ours, least = (
+        surrogate.failures_per_year,
+        max(_NEGLIGIBLE, (exact and exact.numerical_error) or 0) / surrogate.cycle_length,
+    )
     if abs(_beyond(ours, failures)) > max(max(_FAR, tolerance) * failures.value, least):
         size = ""
         if failures.value > max(least, 2 * failures.half_width):

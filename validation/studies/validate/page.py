@@ -3,32 +3,35 @@
 import math
 
 from analytic.solution import Solution
-from cbm.reading.units import format_time
 from validation.render import page as show
+from validation.render.inputs import assumptions_fact, policy_fact, surrogate_fact
 from validation.render.page import Fact, Page, Plot, Table, Tone, level, money, percent
 from validation.statistics.verdict import relative_gap
 from validation.studies.fit.plots import densities
+from validation.studies.validate.diagnosis import Diagnosis
 from validation.studies.validate.plots import convergence, history
 from validation.studies.validate.study import Claim, ValidateResult
+from validation.subject import blind_spots
 
 TONES: dict[str, Tone] = {"validated": "good", "refuted": "bad", "inconclusive": "unsure"}
 
 
 def page(result: ValidateResult) -> Page:
     scenario, assumed = result.scenario, result.scenario.assumptions
-    facts = [show.policy_fact(scenario, result.policy), show.assumptions_fact(scenario)]
+    facts = [policy_fact(scenario, result.policy), assumptions_fact(scenario)]
     plots = [Plot("The running estimate against the analytic cost.", convergence, result)]
     if not isinstance(result.analytic, Claim):
-        facts.append(show.surrogate_fact(scenario))
+        facts.append(surrogate_fact(scenario))
         plots.append(Plot("Each sojourn's law and the phases fitted to it.", densities, scenario))
     if _cycle_is_brief(result):
         plots.append(Plot("One sample life from the SimPy model.", history, result))
     notes = ["The cost is negative, so a positive gap means a larger gain."] * (result.simulated.cost < 0)
-    if (assumed.inspections, assumed.reading, assumed.clock) == ("poisson", "stage", "carry"):
+    if (assumed.inspections, assumed.reading, assumed.clock) == ("poisson", "stage", "carry") and scenario.is_inspected:
         notes.append(
             "This tested the paper's assumptions only. `cbmval explain` shows what inspecting on a schedule, "
             "and reading wear from age, do to the cost."
         )
+    notes += [] if isinstance(result.analytic, Claim) else blind_spots(scenario)
     title = f"{scenario.name}: validation"
     verdict = result.verdict
     return Page(
@@ -64,7 +67,23 @@ def _conclusion(result: ValidateResult) -> str:
         text += f" No run within the cap of {run.most_cycles:,} cycles is likely to decide it."
     if result.exact and result.verdict == "inconclusive":
         text += f" By the exact solver the gap is {percent(relative_gap(result.analytic.cost, result.exact.cost))}."
-    return " ".join([text, *result.caveats])
+    return " ".join([text, *(_diagnosis(result, result.diagnosis) if result.diagnosis else []), *result.caveats])
+
+
+def _diagnosis(result: ValidateResult, diagnosis: Diagnosis) -> list[str]:
+    amount, remedy = money(abs(diagnosis.change), result.simulated.cost), diagnosis.remedy
+    cause = (
+        f"The main cause is the {diagnosis.cause}, by which the real cost is {amount} {show.per_year(result.scenario)} "
+        f"{'higher' if diagnosis.change > 0 else 'lower'}."
+    )
+    if remedy is None:
+        return [
+            cause,
+            f"No other setting of the surrogate was found to pass{', so use the exact solver' * bool(result.exact)}.",
+        ]
+    flags = " ".join([*(f"--set {key}={value}" for key, value in remedy.changes.items()), f"--policy {remedy.policy}"])
+    other = "" if remedy.same_rule else f' That is another rule, the best for that surrogate: "{remedy.rule}"'
+    return [cause, f"With `{flags}` it passes, at a gap of {percent(remedy.gap)}.{other}"]
 
 
 def _run(result: ValidateResult) -> list[Fact]:
@@ -76,12 +95,12 @@ def _run(result: ValidateResult) -> list[Fact]:
     if check := result.cross_check:
         half = money((check.high - check.low) / 2, cost)
         lines.append(f"the SimPy model agrees: {money(check.cost, cost)} ± {half} over {check.cycles:,} cycles")
-    if result.exact and run.standard_error > 1e-7 * abs(cost):
+    if result.exact and run.standard_error > max(result.exact.numerical_error or 0, 1e-7) * abs(cost):
         apart = abs(result.exact.cost - cost) / run.standard_error
         lines.append(f"the exact solver is {apart:.1f} standard errors away")
     service = [
         f"availability {run.availability.value:.4%}, {run.failures_per_year.value:.3g} failures a year",
-        f"renewed every {format_time(run.cycle_length.value)} on average",
+        f"renewed every {result.scenario.time(run.cycle_length.value)} on average",
     ]
     return [("Simulation", lines), ("Service", service)]
 

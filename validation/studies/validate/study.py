@@ -16,6 +16,7 @@ from validation.errors import EngineDisagreementError, Interrupted
 from validation.render.page import Page
 from validation.render.style import Figure
 from validation.result import Result
+from validation.running.checkpoint import resumed_policy
 from validation.running.runner import open_runner, summarise_block
 from validation.running.settings import Options, Settings, read_options
 from validation.statistics.agreement import THRESHOLD, disagreements
@@ -24,6 +25,7 @@ from validation.statistics.estimator import Estimator, Tally
 from validation.statistics.moments import Sample
 from validation.statistics.verdict import Gap, Verdict, cycles_to_decide, judge, measure_gap
 from validation.studies.validate.caveats import caveats
+from validation.studies.validate.diagnosis import Diagnosis, diagnose
 from validation.subject import Subject, subject_of
 
 _CHECK_EVENTS, _CHECK_CYCLES = 200_000, (30, 5000)
@@ -61,6 +63,7 @@ class ValidateResult(Result):
     simulated: Estimate
     exact: Solution | None
     cross_check: CrossCheck | None = None
+    diagnosis: Diagnosis | None = None
     settings: Settings = field(repr=False)
 
     @property
@@ -83,6 +86,7 @@ class ValidateResult(Result):
         return {
             "verdict": self.verdict,
             "policy": list(self.policy),
+            "rule": self.rule,
             "gap": asdict(self.gap),
             "caveats": self.caveats,
             "tolerance": self.tolerance,
@@ -102,6 +106,7 @@ class ValidateResult(Result):
         cross_check = self.cross_check and asdict(self.cross_check)
         return self.summary() | {
             "cross_check": cross_check,
+            "diagnosis": self.diagnosis and self.diagnosis.to_dict(),
             "settings": self.settings.to_dict(),
             "convergence": history,
         }
@@ -138,21 +143,23 @@ def validate(
     settings = read_options(options)
     if claimed_cost is not None and policy is None:
         raise InputError("A claimed cost belongs to a policy; say which with --policy.")
-    subject = subject_of(scenario, policy)
+    subject = subject_of(scenario, resumed_policy(settings.checkpoint, scenario) if policy is None else policy)
     claim = None if claimed_cost is None else Claim(named("claimed cost", claimed_cost, _read_claim, scenario.currency))
-    request = {"scenario": scenario.to_dict(), "policy": subject.policy.thresholds}
-    with open_runner(settings, command="validate", **request) as runner:
+    with open_runner(settings, scenario, command="validate", policy=subject.policy.thresholds) as runner:
         try:
             estimate, records = runner.estimate(subject.system, "Simulating")
         except Interrupted as stop:
             raise Interrupted(conclude(subject, stop.result, settings, claim=claim).announce()) from None
         result = conclude(subject, estimate, settings, claim=claim)
-        if settings.engine == "compiled":
-            runner.show("Checking against the SimPy model")
-            try:
+        try:
+            if settings.engine == "compiled":
+                runner.show("Checking against the SimPy model")
                 result = _cross_checked(result, subject, records)
-            except KeyboardInterrupt:
-                raise Interrupted(replace(result, partial=True).announce()) from None
+            if result.verdict == "refuted" and not claim:
+                runner.show("Looking for the cause")
+                result = replace(result, diagnosis=diagnose(subject, estimate.interval(), settings.tolerance))
+        except KeyboardInterrupt:
+            raise Interrupted(replace(result, partial=True).announce()) from None
     return result.announce()
 
 
@@ -175,7 +182,7 @@ def conclude(
     needed = cycles_to_decide(analytic.cost, real, settings.tolerance, estimate.cycles)
     warnings = [*subject.scenario.warnings, *subject.policy.warnings] if claim else [*subject.warnings]
     warnings += estimate.warnings
-    allowed = THRESHOLD * real.standard_error + 1e-7 * abs(real.value)
+    allowed = THRESHOLD * real.standard_error + (1e-7 + 2 * ((exact and exact.numerical_error) or 0)) * abs(real.value)
     if exact and abs(exact.cost - real.value) > allowed:
         warnings.append(
             f"The exact solver gives {exact.cost:.8g} but the simulation {real.value:.8g}, over {THRESHOLD:g} standard "
@@ -189,6 +196,7 @@ def conclude(
         tolerance=settings.tolerance,
         cycles_needed=needed if verdict == "inconclusive" and needed and needed <= estimate.most_cycles else None,
         policy=subject.policy,
+        rule=subject.rule,
         analytic=analytic,
         simulated=estimate,
         exact=exact,

@@ -1,0 +1,103 @@
+"""Phases in series, from each of which the asset may leave, fitted to a law's Laplace transform.
+
+Costs depend on a law through its transform at the rates of inspection and decline, far more than through its moments.
+A Coxian's transform is sum_k p_k prod_{i <= k} 1 / (1 + s m_i), for phase means m and chances p of ending with each
+phase. It is linear in p, so non-negative least squares gives the best p for any m, and only m is searched.
+"""
+
+import math
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+
+from analytic.phases import Phases
+from analytic.quadrature import law_edges, panel_nodes
+from cbm.laws import Array, Law, Moments
+
+TARGET = 2e-5  # the misfit at which the number of phases is enough
+_COUNTS = (2, 3, 4, 5, 6, 8, 10, 12, 15, 18, 22, 26, 32, 40)
+_RATES = np.geomspace(0.05, 200, 40)  # s, for a mean of 1
+_ANCHOR = 1e3  # the weight that holds the total chance and the mean at 1
+
+
+@dataclass(frozen=True)
+class Coxian(Phases):
+    """`endings` is the chance that each phase is the last. `misfit` is the largest weighted error in the transform."""
+
+    phase_means: tuple[float, ...]
+    endings: tuple[float, ...]
+    misfit: float = 0.0
+
+    @property
+    def exits(self) -> tuple[float, ...]:
+        reached = np.cumsum(self.endings[::-1])[::-1]
+        return tuple(np.divide(self.endings, reached, out=np.ones(len(reached)), where=reached > 0).tolist())
+
+    @property
+    def moments(self) -> Moments:
+        """Of a mixture of hypo-exponential laws, from the cumulants of each."""
+        k1, k2, k3, k4 = (math.factorial(r - 1) * np.cumsum(np.array(self.phase_means) ** r) for r in (1, 2, 3, 4))
+        mean = float(self.endings @ k1)
+        off = k1 - mean
+        central = k2 + off**2, k3 + 3 * k2 * off + off**3, k4 + 3 * k2**2 + 4 * k3 * off + 6 * k2 * off**2 + off**4
+        m2, m3, m4 = (float(self.endings @ moment) for moment in central)
+        return Moments(mean, math.sqrt(m2), m3 / m2**1.5, m4 / m2**2)
+
+
+def fit_coxians(laws: tuple[Law, ...], phases: int | None = None) -> list[Coxian]:
+    """A fit for each level's law, all with as many phases as the hardest needs. Means are exact. Deterministic."""
+    units = [law.unit for law in laws]
+    if all(abs(law.cv - 1) < 1e-9 and abs(law.moments.skewness - 2) < 1e-9 for law in units):
+        return [Coxian((law.mean,), (1.0,)) for law in laws]
+    least = min(max(law.cv**-2 for law in units) - 1e-9, _COUNTS[-1])
+    for count in [phases] if phases else sorted({math.ceil(least), *(count for count in _COUNTS if count >= least)}):
+        fits = [_fit(law, count) for law in units]
+        if max(fit.misfit for fit in fits) <= TARGET:
+            break
+    return [
+        Coxian(tuple(mean * law.mean for mean in fit.phase_means), fit.endings, fit.misfit)
+        for law, fit in zip(laws, fits, strict=True)
+    ]
+
+
+@lru_cache(maxsize=1024)
+def _fit(law: Law, phases: int) -> Coxian:
+    from scipy.optimize import least_squares, nnls
+
+    x, widths = panel_nodes(law_edges(law, 0.0, math.inf, _RATES[-1]))
+    # By parts, so that a density that is infinite at zero does no harm.
+    transform = 1 - _RATES * (np.exp(-np.outer(_RATES, x)) @ (widths * law.survival(x)))
+    weights = 1 / np.sqrt(np.maximum(transform, 0) + 1e-3)
+    wanted = np.append(transform * weights, [_ANCHOR, _ANCHOR])
+
+    def design(means: Array) -> Array:
+        passing = np.cumprod(1 / (1 + np.outer(_RATES, means)), axis=1) * weights[:, None]
+        return np.vstack([passing, np.full(phases, _ANCHOR), _ANCHOR * np.cumsum(means)])
+
+    def solve(log_means: Array) -> tuple[Array, Array]:
+        """The best endings, and their misses."""
+        matrix = design(np.exp(np.sort(log_means)))
+        norms = np.linalg.norm(matrix, axis=0)
+        endings = nnls(matrix / norms, wanted, maxiter=100 * phases)[0] / norms
+        return endings, matrix @ endings - wanted
+
+    # Start from the best phases that grow geometrically, which covers Erlang mixtures and wide spreads alike.
+    steps = np.linspace(0, 1, phases)
+    starts = [
+        spread * steps - math.log(np.exp(spread * steps).sum() / total)
+        for spread in (0.05, 0.3, 1, 2, 3.5, 5, 7, 9)
+        for total in (1.001, 1.05, 1.15, 1.3, 1.6, 2, 3, 5, 10, 30, 100)
+    ]
+    starts.append(np.full(phases, -math.log(phases)))  # Erlang's law
+    starts.sort(key=lambda start: np.linalg.norm(solve(start)[1]))
+    searches = (
+        least_squares(lambda at: solve(at)[1], start, bounds=(-20, 12), max_nfev=60, ftol=1e-4, xtol=1e-10, gtol=None)
+        for start in starts[:2]
+    )
+    exact = np.abs(solve(starts[0])[1]).max() < 1e-9
+    best = starts[0] if exact else min(searches, key=lambda found: found.cost).x
+    means, endings = np.exp(np.sort(best)), solve(best)[0]
+    endings /= endings.sum()
+    means /= endings @ np.cumsum(means)
+    return Coxian(tuple(means.tolist()), tuple(endings.tolist()), float(np.abs(design(means) @ endings - wanted).max()))

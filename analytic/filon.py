@@ -1,0 +1,95 @@
+"""Integrals of exp(G x) against a law, where exp(G x) oscillates too fast to be sampled: Filon's method.
+
+Only the law is interpolated, on panels that are halved until it is smooth. The integrals of exp(G x) against the
+interpolating polynomials are exact, and follow from those of a panel half as wide. So the work grows with the
+logarithm of the number of oscillations.
+"""
+
+import math
+from collections.abc import Sequence
+from functools import lru_cache
+
+import numpy as np
+
+from analytic.quadrature import gauss, lagrange, law_edges, panel_nodes, to_legendre
+from analytic.solver import Stay
+from analytic.transient import square, with_absorption
+from cbm.laws import Array
+
+_ORDER, _TERMS = 12, 20
+_NODES, _WEIGHTS = gauss(_ORDER)
+_HALVES = lagrange(_ORDER, _NODES / 2).T, lagrange(_ORDER, (1 + _NODES) / 2).T
+_SMOOTH, _NEGLIGIBLE, _DEEPEST = 1e-7, 1e-18, 200
+Panels = list[dict[int, Array]]  # by depth and position: the survival function and the density at the nodes
+
+
+@lru_cache(maxsize=4096)
+def span_of(stay: Stay) -> float:
+    return min(stay.end, math.exp(stay.law.log_quantile(9.0))) - stay.start
+
+
+def integrate(rates: Array, stays: Sequence[Stay], outputs: Array) -> list[tuple[Array, Array, Array]]:
+    """For stays of one span, with `rates` a sub-generator G in work, and given a budget above each stay's start:
+
+    the integral of exp(G x) @ outputs over the stay, exp(G x) at its end, and exp(G W) where the budget W runs out.
+    """
+    size, span = len(rates), span_of(stays[0])
+    generator = with_absorption(rates, -rates.sum(axis=1))
+    shallowest = max(math.ceil(math.log2(span * np.abs(generator).sum(axis=1).max())), 0)
+    plans = [_plan(stay, span, shallowest) for stay in stays]
+    deepest = max(map(len, plans)) - 1
+
+    width, powers = math.ldexp(span, -deepest), [np.eye(size + 1)]
+    for order in range(1, _TERMS):
+        powers.append(powers[-1] @ generator * (width / order))
+    across = np.sum(powers, axis=0)
+    series = width * _WEIGHTS[:, None] * _NODES[:, None] ** np.arange(_TERMS)
+    moments = _mix(series, np.array(powers)[:, :size, :size])
+
+    sums: list[dict[int, Array]] = [{} for _ in stays]
+    for depth in range(deepest, -1, -1):
+        step = across[:size, :size]
+        for plan, found in zip(plans, sums, strict=True):
+            for position, values in plan[depth].items() if depth < len(plan) else ():
+                surviving, ending = _mix(values, moments)
+                found[position] = np.concatenate([surviving @ outputs, ending], axis=1)
+        if depth:
+            sums = [{at // 2: found[at] + step @ found[at + 1] for at in found if at % 2 == 0} for found in sums]
+            moments = _mix(_HALVES[0], moments) + step @ _mix(_HALVES[1], moments)
+            across = square(across)
+
+    results = []
+    for stay, found in zip(stays, sums, strict=True):
+        (reached, beyond), columns = stay.law.survival([stay.start, stay.end]), outputs.shape[1]
+        results.append((found[0][:, :columns] / reached, step * beyond / reached, found[0][:, columns:] / reached))
+    return results
+
+
+@lru_cache(maxsize=4096)
+def _plan(stay: Stay, span: float, shallowest: int) -> Panels:
+    """The first panel is halved until exp(G x) is a polynomial on it, so that a singular density does no harm there."""
+    law, start = stay.law, stay.start
+    panels: Panels = []
+    positions: list[int] = []
+    while len(panels) <= shallowest or positions:
+        depth, width = len(panels), math.ldexp(span, -len(panels))
+        x = start + width * (np.array(positions, float)[:, None] + _NODES)
+        values = np.stack([law.survival(x), law.density(x)], axis=1)
+        tails = np.abs(values @ to_legendre(_ORDER)[-2:].T).max(axis=-1)
+        smooth = ((tails <= _SMOOTH * values.max(axis=-1)) | (tails * width <= _NEGLIGIBLE)).all(axis=1)
+        smooth |= depth >= shallowest + _DEEPEST
+        panels.append({at: row for at, row, done in zip(positions, values, smooth, strict=True) if done})
+        positions = [2 * at + half for at, done in zip(positions, smooth, strict=True) if not done for half in (0, 1)]
+        if depth < shallowest:
+            positions.append(1)
+        elif depth == shallowest:
+            edges = law_edges(law, start, start + width, 0.0)
+            x, weights = panel_nodes(edges)
+            masses = np.array([law.survival(start + x), law.density(start + x)]) * weights
+            masses[1, 0] += law.survival(start) - law.survival(start + edges[0])
+            panels[-1][0] = masses @ lagrange(_ORDER, x / width) / (width * _WEIGHTS)
+    return panels
+
+
+def _mix(weights: Array, matrices: Array) -> Array:
+    return (weights @ matrices.reshape(len(matrices), -1)).reshape(len(weights), *matrices.shape[1:])

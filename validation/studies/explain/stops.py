@@ -1,0 +1,35 @@
+"""The way from a scenario's own surrogate to its real system, one difference at a time."""
+
+from typing import NamedTuple
+
+from validation.subject import Subject
+
+
+class Stop(NamedTuple):
+    """`name` is what has changed since the stop before. A stop is a surrogate, or else a `real` system."""
+
+    name: str
+    subject: Subject
+    real: bool
+
+
+def own_stops(subject: Subject) -> list[Stop]:
+    scenario, assumed = subject.scenario, subject.scenario.assumptions
+    seen = "condition" if assumed.reading == "condition" else "stage"
+    stops = [Stop("your surrogate", subject, False)]
+    for name, key, theirs, real in (
+        ("kind of inspection", "surrogate.inspections", scenario.surrogate_inspections, assumed.inspections),
+        ("inspector's reading", "surrogate.reading", scenario.surrogate_reading, seen),
+    ):
+        if theirs != real and scenario.is_inspected:
+            stops.append(Stop(name, stops[-1].subject.under({key: real}), False))
+
+    # The real system with the surrogate's assumptions, which are then given up in turn.
+    borrowed = {}
+    if assumed.reading == "age" and scenario.is_inspected:
+        borrowed["sub-state read from age"] = "assumptions.reading", "stage"
+    if assumed.clock == "restart" and len(scenario.levels) > 1:
+        borrowed["restart clock"] = "assumptions.clock", "carry"
+    for done, name in enumerate(["real sojourn laws", *borrowed]):
+        stops.append(Stop(name, subject.under(dict(list(borrowed.values())[done:])), True))
+    return stops

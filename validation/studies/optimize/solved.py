@@ -1,0 +1,72 @@
+"""The cheapest policy and interval by a solver."""
+
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+from analytic.fit import Surrogate
+from analytic.search import Ranking, price_policies
+from analytic.solution import Model
+from cbm.policy import Policy
+from validation.studies.optimize import intervals
+from validation.subject import Subject
+
+Ends = tuple[float, float]
+_TOLERANCE = 1e-6
+_LEAST_POINTS = {"surrogate": 33, "exact": 9}
+
+
+@dataclass(frozen=True)
+class Entry:
+    """A policy, an inspection interval in years, their cost per year, and the two in words."""
+
+    policy: Policy
+    inspection_interval: float
+    cost: float
+    rule: str
+
+    def to_dict(self) -> dict[str, Any]:
+        return vars(self) | {"policy": list(self.policy)}
+
+
+def entry(surrogate: Surrogate, interval: float, policy: Policy, cost: float) -> Entry:
+    return Entry(policy, interval, float(cost), Subject(every(surrogate, interval), policy).rule)
+
+
+def every(surrogate: Surrogate, interval: float) -> Surrogate:
+    return (
+        surrogate
+        if interval == surrogate.scenario.inspection.interval
+        else surrogate.under({"inspection.interval": interval})
+    )
+
+
+class Optimum(NamedTuple):
+    """The best, every policy at its interval, and the best at each interval tried."""
+
+    best: Entry
+    ranking: Ranking
+    by_interval: tuple[Entry, ...]
+
+
+def optimum(surrogate: Surrogate, rankings: dict[float, Ranking], interval: float) -> Optimum:
+    """From policies priced at one or more intervals, of which this one is the best."""
+    entries, ranking = {}, rankings[interval].ordered()
+    for each, priced in sorted(rankings.items(), key=lambda item: item[0]):
+        ordered = ranking if each == interval else priced.ordered()
+        entries[each] = entry(surrogate, each, ordered.best, ordered.costs[0])
+    return Optimum(entries[interval], ranking, tuple(entries.values()) if len(entries) > 1 else ())
+
+
+def solve_for_best(surrogate: Surrogate, model: Model, ends: Ends | None) -> Optimum:
+    scenario, rankings = surrogate.scenario, {}
+
+    def price(points: list[float]) -> list[Any]:
+        rankings.update({point: price_policies(every(surrogate, point), model) for point in points})
+        return [rankings[point].costs for point in points]
+
+    if ends is None:
+        price([best := scenario.inspection.interval])
+    else:
+        points = intervals.grid(every(surrogate, ends[0]).scenario, ends, _LEAST_POINTS[model])
+        best = intervals.cheapest(intervals.search(scenario, price, points, _TOLERANCE))
+    return optimum(surrogate, rankings, best)
