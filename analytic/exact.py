@@ -63,17 +63,15 @@ def refine(
     policy: Policy | None,
     solve: Callable[[Recursion], T],
     compare: Callable[[T, T], tuple[Array, Array]],
-) -> tuple[T, Array]:
-    """`solve` at finer and finer resolution, and its relative errors: how far it lies from the two results before.
+) -> tuple[T, Array, int]:
+    """`solve` at finer and finer resolution, its relative errors, and the resolution's number.
 
-    `compare` gives the differences of two results, and how much each matters, up to 1. All are refined while that is
-    cheap, and after that as they matter.
+    The errors are how far it lies from the two results before. `compare` gives such differences, and how much each
+    matters, up to 1. All are refined while that is cheap, and after that as they matter.
     """
-    if reason := why_not_exact(scenario, policy):
-        raise NotExactError(reason)
     results: list[T] = []
     errors = weights = np.array([math.inf])
-    for number, solver in enumerate(_solvers(scenario, shares, policy)):
+    for number, solver in enumerate(solvers(scenario, shares, policy)):
         with one_blas_thread():
             results = [*results[-2:], solve(solver)]
         if len(results) > (2 if scenario.is_periodic else 1):
@@ -82,10 +80,13 @@ def refine(
             break
     if not (error := (errors * weights).max()) <= LIMIT:
         raise NotExactError(f"its numerical error would be {error:.2g}, and it allows itself {LIMIT:g}")
-    return results[-1], errors
+    return results[-1], errors, number
 
 
-def _solvers(scenario: Scenario, shares: Shares, policy: Policy | None) -> Iterator[Recursion]:
+def solvers(scenario: Scenario, shares: Shares, policy: Policy | None) -> Iterator[Recursion]:
+    """One for each resolution, from the coarsest."""
+    if reason := why_not_exact(scenario, policy):
+        raise NotExactError(reason)
     reads: list[int] = []
     stays = []
     for condition, row, first in zip(scenario.conditions, shares, first_substates(scenario.substates), strict=False):

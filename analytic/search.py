@@ -4,12 +4,13 @@ Policies that agree so far share their product of steps, and all share the steps
 """
 
 from functools import partial
+from itertools import islice
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from analytic.exact import refine
+from analytic.exact import refine, solvers
 from analytic.fit import Surrogate
 from analytic.recursion import Recursion
 from analytic.solution import Model, surrogate_solver
@@ -30,6 +31,7 @@ class Ranking(NamedTuple):
     costs: Array
     error: float = 0.0  # the exact solver's largest, relative
     repeats: NDArray[np.bool_] | None = None  # rows that are another row's rule
+    resolution: int = 0  # of the exact solver: one that came within that error
 
     @property
     def best(self) -> Policy:
@@ -55,15 +57,20 @@ def rank_policies(surrogate: Surrogate, model: Model = "surrogate") -> Ranking:
     return price_policies(surrogate, model).ordered()
 
 
-def price_policies(surrogate: Surrogate, model: Model) -> Ranking:
-    """`always` and every ordered policy, in an order that does not depend on their costs."""
+def price_policies(surrogate: Surrogate, model: Model, resolution: int | None = None) -> Ranking:
+    """`always` and every ordered policy, in an order that does not depend on their costs.
+
+    Given the `resolution` of a ranking for much the same scenario, the exact solver uses that alone, unchecked.
+    """
     scenario = surrogate.scenario
     reading = scenario.assumptions.reading if model == "exact" else scenario.surrogate_reading
     search = partial(_search, scenario, reading, count_policies(scenario, reading, POLICIES, "a search"))
     if model == "surrogate":
         return search(surrogate_solver(surrogate))
-    ranking, errors = refine(scenario, surrogate.shares, None, search, _compare)
-    return with_repeats(surrogate, ranking._replace(error=float(errors.max())))
+    if resolution is not None:
+        return search(next(islice(solvers(scenario, surrogate.shares, None), resolution, None)))
+    ranking, errors, finest = refine(scenario, surrogate.shares, None, search, _compare)
+    return with_repeats(surrogate, ranking._replace(error=float(errors.max()), resolution=finest - 1))
 
 
 def with_repeats(surrogate: Surrogate, ranking: Ranking) -> Ranking:

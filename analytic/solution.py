@@ -46,7 +46,7 @@ def solve_policy(surrogate: Surrogate, policy: Policy, model: Model = "surrogate
     solve = partial(_solve, surrogate, policy, model)
     if model == "surrogate":
         return solve(surrogate_solver(surrogate))
-    solution, errors = refine(surrogate.scenario, surrogate.shares, policy, solve, _compare)
+    solution, errors, _ = refine(surrogate.scenario, surrogate.shares, policy, solve, _compare)
     return replace(solution, numerical_error=float((errors * _WEIGHTS).max()))
 
 

@@ -53,17 +53,23 @@ class Law(ABC):
         with np.errstate(divide="ignore", over="ignore"):
             return self._survival(np.asarray(times, dtype=float) / self.scale)
 
-    def mean_excess(self, time: float) -> float:
-        """E[max(X - time, 0)]: the integral of the survival function from `time` on."""
-        if time == 0 or math.isinf(time):
-            return 0.0 if time else self.mean
-        return float(self.mean * self._biased_survival(time / self.scale) - time * self.survival(time))
+    def mean_excess(self, times: ArrayLike) -> Array:
+        """E[max(X - time, 0)]: the integral of the survival function from each time on."""
+        at = np.asarray(times, dtype=float)
+        with np.errstate(divide="ignore", over="ignore"):
+            return self.mean * self._biased_survival(at / self.scale) - np.where(np.isinf(at), 0, at) * self.survival(
+                at
+            )
 
     def density(self, times: ArrayLike) -> Array:
         """The density at positive times."""
         x = np.asarray(times, dtype=float) / self.scale
         with np.errstate(over="ignore"):
             return np.exp(self._log_density_of_log(x)) / (x * self.scale)
+
+    def log_density(self, times: Array) -> Array:
+        with np.errstate(over="ignore"):
+            return self._log_density_of_log(times / self.scale) - np.log(times)
 
     def log_quantile(self, score: float) -> float:
         """The logarithm of the quantile at which a standard normal law has `score`, accurate far into both tails."""
@@ -85,7 +91,7 @@ class Law(ABC):
     @abstractmethod
     def _survival(self, x: Array) -> Array: ...
     @abstractmethod
-    def _biased_survival(self, x: float) -> float: ...  # of the length-biased law
+    def _biased_survival(self, x: Array) -> Array: ...  # of the length-biased law
     @abstractmethod
     def _log_density_of_log(self, x: Array) -> Array: ...
     @abstractmethod
@@ -118,7 +124,7 @@ class Gamma(Law):
     def _survival(self, x: Array) -> Array:
         return _special().gammaincc(self.shape, x)
 
-    def _biased_survival(self, x: float) -> float:
+    def _biased_survival(self, x: Array) -> Array:
         return _special().gammaincc(self.shape + 1, x)
 
     def _log_density_of_log(self, x: Array) -> Array:
@@ -155,7 +161,7 @@ class Weibull(Law):
     def _survival(self, x: Array) -> Array:
         return np.exp(-(x**self.shape))
 
-    def _biased_survival(self, x: float) -> float:
+    def _biased_survival(self, x: Array) -> Array:
         return _special().gammaincc(1 + 1 / self.shape, x**self.shape)
 
     def _log_density_of_log(self, x: Array) -> Array:
@@ -186,8 +192,8 @@ class Lognormal(Law):
     def _survival(self, x: Array) -> Array:
         return _special().ndtr(-np.log(x) / self.shape)
 
-    def _biased_survival(self, x: float) -> float:
-        return _special().ndtr(self.shape - math.log(x) / self.shape)
+    def _biased_survival(self, x: Array) -> Array:
+        return _special().ndtr(self.shape - np.log(x) / self.shape)
 
     def _log_density_of_log(self, x: Array) -> Array:
         return -((np.log(x) / self.shape) ** 2) / 2 - math.log(self.shape * math.sqrt(2 * math.pi))

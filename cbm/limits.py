@@ -14,3 +14,5 @@ CV = (0.01, 10.0)
 CV_BY_LEVEL = 5.0  # where shapes differ by level: past it, ages underflow and lose their quantile
 YEARS = (1e-9, 1e9)
 MONEY = 1e18
+RECORDS = 50_000_000  # rows of inspection records, and cells of a wide table
+RECORD_BYTES = 2_000_000_000  # in one file of them

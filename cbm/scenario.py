@@ -130,6 +130,7 @@ class Activity(Table):
     duration: fields.Duration
     cost: fields.Money
     downtime_cost_per_day: fields.Money = 0.0
+    placeholder_cost: fields.Money | None = None  # while `cost` equals this, it is not the owner's
 
 
 class Inspection(Activity):
@@ -231,6 +232,12 @@ class Scenario(Table):
                 f"The mean time in {', '.join(item.name for item in long)} is up to "
                 f"{max(law.mean for item in long for law in item.laws):,.0f} years. Is that meant? A bare time is "
                 'years, and a bare rate is per year; otherwise write "40000 hours" or "2e-5 per hour".'
+            )
+        if unedited := [
+            f"{name}.cost" for name, part in self if isinstance(part, Activity) and part.cost == part.placeholder_cost
+        ]:
+            notes.append(
+                f"These are still placeholders, so the costs mean nothing yet: {', '.join(unedited)}. Put in your own."
             )
         if self.surrogate.fit != "given" and any(condition.phase_means for condition in self.conditions):
             notes.append('phase_means is not used, since surrogate.fit is not "given".')

@@ -13,7 +13,11 @@ COMMON: Support = dict.fromkeys(
     ["name", "currency", "time_unit", "environment.levels", "environment.decline_after", "inspection.interval"]
     + [f"condition.{key}" for key in ("name", "shape", "cv", *LOCATIONS, "decline_after", "phase_means")]
     + [f"surrogate.{key}" for key in ("fit", "phases", "inspections", "reading")]
-    + [f"{activity}.{key}" for activity in ACTIVITIES for key in ("duration", "cost", "downtime_cost_per_day")]
+    + [
+        f"{activity}.{key}"
+        for activity in ACTIVITIES
+        for key in ("duration", "cost", "downtime_cost_per_day", "placeholder_cost")
+    ]
 )
 
 

@@ -1,14 +1,14 @@
 """The compiled engine: the same system as `sim.model`, some hundreds of times faster."""
 
 from collections.abc import Callable
-from contextlib import AbstractContextManager, suppress
+from contextlib import AbstractContextManager
 from typing import Any, NamedTuple
 
 import numpy as np
 from numba.core import event
-from numba.extending import is_jitted
 
 from cbm.costs import COUNT_OF, INSPECTIONS
+from cbm.jit import call
 from cbm.laws import Array
 from sim import kernel
 from sim.kernel import Tables
@@ -23,21 +23,6 @@ class Output(NamedTuple):
     reduced: Array
     reached: Array
     events: int
-
-
-def call(function: Any, *arguments: Any) -> Any:
-    """Run a kernel. Numba raises all sorts at a cache that is damaged or cannot be written, which is then cleared."""
-    if not is_jitted(function):  # NUMBA_DISABLE_JIT
-        return function(*arguments)
-    ready = bool(function.signatures)
-    try:
-        return function(*arguments)
-    except Exception:
-        if ready:
-            raise
-    with suppress(OSError):
-        function.recompile()
-    return function(*arguments)
 
 
 def as_counts(responses: Array, cycles: float = 1) -> Array:

@@ -6,14 +6,13 @@ All compiled code stays in this file, because Numba's cache notices changes to o
 """
 
 import math
-from collections.abc import Callable
 from typing import Any, NamedTuple
 
-import numba
 import numpy as np
 from numpy.random import Generator
 from numpy.typing import NDArray
 
+from cbm.jit import borrow, inline, kernel
 from cbm.laws import Array
 
 Record = Any  # one row of a structured array, passed by reference
@@ -62,39 +61,13 @@ class Tables(NamedTuple):
         return int(self.cells["terms"].max()) + CONTROLS
 
 
-def _kernel(function: Callable[..., Any]) -> Any:
-    options = {"nogil": True, "error_model": "numpy"}
-    try:
-        return numba.njit(cache=True, **options)(function)
-    except RuntimeError:  # no folder can hold a cache
-        return numba.njit(**options)(function)
-
-
-def _inline(function: Callable[..., Any]) -> Any:
-    return numba.njit(inline="always", error_model="numpy")(function)
-
-
-@numba.extending.intrinsic  # type: ignore[untyped-decorator]
-def _pointer(typing: Any, address: Any) -> Any:
-    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return builder.inttoptr(arguments[0], context.get_value_type(signature.return_type))
-
-    return numba.types.voidptr(address), build
-
-
-@_inline
-def _borrow(array: Table) -> Table:
-    """A view that counts no references, which would take most of a kernel's time. The caller owns the array."""
-    return numba.carray(_pointer(array.ctypes.data), array.shape, array.dtype)
-
-
-@_inline
+@inline
 def _borrow_tables(tables: Tables) -> Tables:
-    stages, cells, warps = _borrow(tables.stages), _borrow(tables.cells), _borrow(tables.warps)
+    stages, cells, warps = borrow(tables.stages), borrow(tables.cells), borrow(tables.warps)
     return Tables(stages, cells, warps, tables.periodic, tables.interval, tables.restart, tables.limit)
 
 
-@_inline
+@inline
 def _carry(warps: Array, warp: int, source: int, target: int, age: float) -> float:
     """The age of the same quantile at another level, from a table of log quantiles by level."""
     if warp < 0 or source == target or age <= 0:
@@ -110,7 +83,7 @@ def _carry(warps: Array, warp: int, source: int, target: int, age: float) -> flo
     return math.exp(warps[warp, target, low] + along * (warps[warp, target, high] - warps[warp, target, low]))
 
 
-@_inline
+@inline
 def _draw_sojourn(stage: Record, random: Generator) -> float:
     if stage.law == GAMMA:
         return stage.scale * random.standard_gamma(stage.shape)
@@ -121,7 +94,7 @@ def _draw_sojourn(stage: Record, random: Generator) -> float:
     raise NotImplementedError("the kernel cannot draw this law")
 
 
-@_inline
+@inline
 def _beta(first: float, second: float, random: Generator) -> float:
     """Numba's own keeps drawing where tiny shapes underflow. Gamma(a) is Gamma(a + 1) U^(1/a), in logarithms."""
     if max(first, second) > 1:
@@ -132,7 +105,7 @@ def _beta(first: float, second: float, random: Generator) -> float:
     return 1 / (1 + math.exp(min(log_odds, 700.0)))
 
 
-@_inline
+@inline
 def _enter(path: Record, stage: Record, random: Generator) -> tuple[float, float]:
     """Draw where the stage ends. Returns two controls: the surprise in its work, and one that suits how it is cut."""
     if path.stage == stage.first:
@@ -155,7 +128,7 @@ def _enter(path: Record, stage: Record, random: Generator) -> tuple[float, float
     return work - expected, second
 
 
-@_inline
+@inline
 def _wait(path: Record, cell: Record, periodic: bool, random: Generator) -> tuple[int, float, float]:
     """Move on to the next event. Returns it, the years until then, and the surprise in which kind came first."""
     event, years, race = AGEING, max(path.end - path.age, 0.0) * cell.mean, 0.0
@@ -170,7 +143,7 @@ def _wait(path: Record, cell: Record, periodic: bool, random: Generator) -> tupl
     return event, years, race
 
 
-@_inline
+@inline
 def _skip(path: Record, cell: Record, tables: Tables, event: int, years: float) -> float:
     """Keep the inspection schedule, and return how many inspections passed unsimulated: their mean, if Poisson."""
     if not tables.periodic:
@@ -180,7 +153,7 @@ def _skip(path: Record, cell: Record, tables: Tables, event: int, years: float) 
     return skipped
 
 
-@_inline
+@inline
 def _change_level(path: Record, level: int, tables: Tables) -> None:
     stage, warps = tables.stages[path.stage], tables.warps
     if tables.restart:
@@ -191,19 +164,19 @@ def _change_level(path: Record, level: int, tables: Tables) -> None:
     path.level = level
 
 
-@_inline
+@inline
 def _add(tally: Array, terms: Array, path: Record, place: int, amount: float) -> None:
     tally[place] += path.trunk * amount
     terms[INSPECTIONS if place == SKIPPED else place] += path.weight * amount
 
 
-@_inline
+@inline
 def _begin(path: Record, tables: Tables) -> None:
     path.stage = path.level = 0
     path.entering, path.trunk, path.weight, path.due = True, 1.0, 1.0, tables.interval
 
 
-@_inline
+@inline
 def _advance(path: Record, cell: Record, tables: Tables, random: Generator, tally: Array, terms: Array) -> int:
     """Move a path on to its next event, and return it. The years, skipped inspections and controls are added up."""
     if path.entering:
@@ -224,7 +197,7 @@ def _advance(path: Record, cell: Record, tables: Tables, random: Generator, tall
     return event
 
 
-@_inline
+@inline
 def _react(path: Record, cell: Record, event: int, tables: Tables, tally: Array, terms: Array) -> bool:
     """Do what follows from an event. Returns whether it ends the path."""
     if event == AGEING:
@@ -240,7 +213,7 @@ def _react(path: Record, cell: Record, event: int, tables: Tables, tally: Array,
     return event == INSPECTION and cell.action == MAJOR
 
 
-@_inline
+@inline
 def _run_tree(tables: Tables, random: Generator, paths: Table, tally: Array, terms: Array, reached: Array) -> int:
     """Follow one cycle's paths, depth first, and return how many events they took, or give up past the limit."""
     depth = events = 0
@@ -261,7 +234,7 @@ def _run_tree(tables: Tables, random: Generator, paths: Table, tally: Array, ter
     return events
 
 
-@_kernel
+@kernel
 def run_cycles(
     tables: Tables,
     mode: int,
@@ -278,8 +251,8 @@ def run_cycles(
     A PILOT fills a row of `terms` per cycle, and the other modes reuse the first. REDUCE puts each cycle's
     terms @ blend in a column of `reduced`. `reached` adds up the weight that enters each stage.
     """
-    tables, paths, reached = _borrow_tables(tables), _borrow(paths), _borrow(reached)
-    events, tallies, terms = 0, _borrow(tallies), _borrow(terms)
+    tables, paths, reached = _borrow_tables(tables), borrow(paths), borrow(reached)
+    events, tallies, terms = 0, borrow(tallies), borrow(terms)
     for cycle in range(len(tallies)):
         row = terms[cycle if mode == PILOT else 0]
         for term in range(len(row)):
@@ -300,11 +273,11 @@ def run_cycles(
     return events
 
 
-@_kernel
+@kernel
 def sight_cycles(tables: Tables, random: Generator, paths: Table, tally: Array, terms: Array, seen: Array) -> bool:
     """Fill `seen` as `sim.survey` lays it out. Returns whether every cycle ended. `tally` and `terms` are scratch."""
-    tables, path, tally, terms = _borrow_tables(tables), paths[0], _borrow(tally), _borrow(terms)
-    for table in _borrow(seen):
+    tables, path, tally, terms = _borrow_tables(tables), paths[0], borrow(tally), borrow(terms)
+    for table in borrow(seen):
         _begin(path, tables)
         terms[UPTIME] = terms[INSPECTIONS] = terms[MINORS] = 0.0
         for _ in range(tables.limit):
@@ -325,7 +298,7 @@ def sight_cycles(tables: Tables, random: Generator, paths: Table, tally: Array, 
     return True
 
 
-@_kernel
+@kernel
 def score_policies(seen: Array, thresholds: Table, totals: Array) -> None:
     """Add to `totals` the responses of each cycle in `seen`, under each policy.
 

@@ -11,6 +11,7 @@ from functools import partial
 import numpy as np
 from numpy.typing import NDArray
 
+from cbm.jit import call
 from cbm.laws import Array
 from cbm.policy import Policy
 from sim import compiled, kernel, model
@@ -36,5 +37,5 @@ def survey(
             (min(_CHUNK, cycles - start), system.substates + 1, thresholds.shape[1], len(kernel.SIGHTED)), np.inf
         )
         sight(random, seen)
-        compiled.call(kernel.score_policies, seen, thresholds, totals)
+        call(kernel.score_policies, seen, thresholds, totals)
     return compiled.as_counts(totals, cycles).T.copy()

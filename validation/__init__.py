@@ -9,6 +9,7 @@ if TYPE_CHECKING:  # for editors and type checkers alone
     from validation.assertions import assert_no_regression, assert_validated
     from validation.errors import EngineDisagreementError, Interrupted
     from validation.result import Result
+    from validation.studies.calibrate.study import calibrate
     from validation.studies.check.study import check, record_baseline
     from validation.studies.explain.study import explain
     from validation.studies.fit.study import fit

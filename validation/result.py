@@ -48,6 +48,9 @@ class Result(ABC):
     def _page(self) -> Page:
         """What the study shows."""
 
+    def _other_files(self) -> dict[str, str | bytes]:
+        return {}
+
     @property
     def exit_code(self) -> int:
         return 0
@@ -99,7 +102,7 @@ class Result(ABC):
             require_room(Path(folder), self.files, overwrite=overwrite)
             document = self.to_dict()
             data: dict[str, str | bytes] = {"result.json": dumps(document), "result.csv": as_csv(self.to_frame())}
-            return save_all(Path(folder), data, self.page(), document)
+            return save_all(Path(folder), data | self._other_files(), self.page(), document)
 
     def __str__(self) -> str:
         return as_text(self.page())

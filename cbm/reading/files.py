@@ -27,7 +27,7 @@ _HELD: set[tuple[Path, int]] = set()
 def read_bytes(path: Path, limit: int = limits.FILE_BYTES) -> bytes:
     try:
         with path.open("rb") as file:
-            content = file.read(limit + 1) if path.stat().st_size <= limit else None
+            content = file.read(-1 if path.is_file() else limit + 1) if path.stat().st_size <= limit else None
     except OSError as error:
         kind = InputError if isinstance(error, FileNotFoundError | IsADirectoryError) else ResourceError
         raise kind(f"{path}: cannot be read ({error.strerror}); check the path") from None

@@ -1,8 +1,8 @@
 """The one reader of tables: a CSV file, an xlsx workbook or a DataFrame, with the row numbers that its author sees."""
 
 import csv
-import io
 import os
+import re
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from itertools import chain, islice
@@ -24,11 +24,20 @@ _HEADER_WITHIN = 50
 
 
 class Table(NamedTuple):
-    """The header, and the rows below it that hold something. An empty cell is None. Only a CSV has a delimiter."""
+    """The header, and the numbered `lines` below it as they stand. Only a CSV has a delimiter."""
 
     header: Row
-    rows: Iterator[Row]
+    lines: Iterator[Row]
     delimiter: str | None
+
+    @property
+    def rows(self) -> Iterator[Row]:
+        """The lines that hold something, trimmed. An empty cell is None."""
+        return _filled(self.lines)
+
+
+def trimmed(cell: Any) -> Any:
+    return (cell.strip() if tidy(cell) else None) if isinstance(cell, str) else cell
 
 
 def label(source: Source) -> str:
@@ -52,19 +61,19 @@ def open_table(source: Source, score: Score, most_bytes: int = limits.FILE_BYTES
         raise InputError(f"{label(source)}: {error}") from None
 
 
-def _filled(lines: Iterable[Iterable[Any]], first: int = 1) -> Iterator[Row]:
-    for number, line in enumerate(lines, first):
-        cells = [(cell.strip() if tidy(cell) else None) if isinstance(cell, str) else cell for cell in line]
+def _filled(lines: Iterable[Row]) -> Iterator[Row]:
+    for number, line in lines:
+        cells = list(map(trimmed, line))
         if any(cell is not None for cell in cells):
             yield number, cells
 
 
-def _locate(lines: Iterable[Iterable[Any]], score: Score, delimiter: str | None = None) -> Table:
+def _locate(lines: Iterable[Any], score: Score, delimiter: str | None = None) -> Table:
     """The header is the likeliest of the first rows, so a title may stand above it."""
-    rows = _filled(lines)
-    top = list(islice(rows, _HEADER_WITHIN)) or [(1, [])]
+    numbered = enumerate(lines, 1)
+    top = list(islice(_filled(numbered), _HEADER_WITHIN)) or [(1, [])]
     start = max(range(len(top)), key=lambda at: (score(top[at][1]), sum(cell is not None for cell in top[at][1]) > 1))
-    return Table(top[start], chain(top[start + 1 :], rows), delimiter)
+    return Table(top[start], chain(top[start + 1 :], numbered), delimiter)
 
 
 def _read_csv(text: str, score: Score) -> Table:
@@ -77,9 +86,9 @@ def _read_csv(text: str, score: Score) -> Table:
                 raise InputError(f"row {number}: a quotation mark is not closed")
             yield line
 
-    top = text.split("\n", _HEADER_WITHIN)[:_HEADER_WITHIN]
+    top = text[:1_000_000].split("\n", _HEADER_WITHIN)[:_HEADER_WITHIN]
     delimiter = max(",;\t|", key=lambda mark: max(map(score, reader(top, mark)), default=0))
-    lines = reader(io.StringIO(text), delimiter)
+    lines = reader((line[0] for line in re.finditer(r".*\n|.+", text)), delimiter)
     return _locate(closed(lines) if text.count('"') % 2 else lines, score, delimiter)
 
 
@@ -90,7 +99,7 @@ def _read_workbook(content: bytes, score: Score) -> Table:
         raise InputError("an old or password-protected Excel file; save it as .xlsx or .csv")
     sheet = Sheet(content, lambda lines: score(_locate(lines, score).header[1]) > 1)
     header = _locate(sheet.values(), score).header
-    return Table(header, _filled(sheet.lines_below(*header), header[0] + 1), None)
+    return Table(header, enumerate(sheet.lines_below(*header), header[0] + 1), None)
 
 
 def _read_frame(frame: Any) -> Table:
@@ -101,4 +110,4 @@ def _read_frame(frame: Any) -> Table:
         raise InputError(f"expected a DataFrame, or the path of a CSV or xlsx file, not {type(frame).__name__}")
     frame = frame.reset_index([name for name in frame.index.names if name is not None and name not in frame])
     cells = frame.astype(object).where(frame.notna(), None).itertuples(index=False)
-    return Table((-1, list(frame.columns)), _filled(cells, 0), None)
+    return Table((-1, list(frame.columns)), enumerate(map(list, cells)), None)

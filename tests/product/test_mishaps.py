@@ -17,8 +17,9 @@ from scipy import stats
 from support import COMMAND, small, wait_for
 
 from cbm import CbmvalWarning, ResourceError
+from cbm.jit import call
 from cbm.reading.files import write_atomically
-from sim import compiled, kernel
+from sim import kernel
 from sim.engine import prepare
 from validation import shell, solve, sweep
 from validation.running import checkpoint, cluster
@@ -80,7 +81,7 @@ def test_a_damaged_cache_is_replaced(tmp_path, monkeypatch, suffix):
     monkeypatch.setattr(numba.config, "CACHE_DIR", str(tmp_path))
     numba.njit(cache=True)(double)(1)
     next(tmp_path.rglob(f"*.{suffix}")).write_bytes(b"")
-    assert compiled.call(numba.njit(cache=True)(double), 4) == 8
+    assert call(numba.njit(cache=True)(double), 4) == 8
     assert numba.njit(cache=True)(double)(5) == 10
 
 

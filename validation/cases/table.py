@@ -32,8 +32,9 @@ def read_table(
     source: Source, scenario: Scenario, own: Collection[str], most: int, most_bytes: int
 ) -> tuple[list[Entry], list[str]]:
     """The rows that could be read, and the problems of the others. `own` names the table's own columns."""
-    with open_table(source, partial(_score, own=own), most_bytes) as (header, lines, delimiter):
-        if len(rows := list(islice(lines, most + 1))) > most:
+    with open_table(source, partial(_score, own=own), most_bytes) as table:
+        header, delimiter = table.header, table.delimiter
+        if len(rows := list(islice(table.rows, most + 1))) > most:
             raise InputError(f"more rows than the limit of {most:,}; split the table")
         if not rows:
             raise InputError("holds no cases; put a row for each below a header of keys such as inspection.cost")

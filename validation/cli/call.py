@@ -31,6 +31,11 @@ class Call:
     def __init__(self, context: typer.Context) -> None:
         self._command, self._name = context.info_name or "", ""
         given = {name: value for name, value in context.params.items() if value not in (None, False, [], ())}
+        self._files = [
+            item.name or ""
+            for item in context.command.params
+            if (item.metavar or "").strip("[.]") in ("FILE", "SCENARIO")
+        ]
         self._run = run = {name: given.pop(name, None) for name in _PER_RUN}
         if run["resume"]:
             self._stored = folders.stored_arguments(Path(run["resume"]), self._command)
@@ -78,7 +83,7 @@ class Call:
             if folder and not run["resume"]:
                 folders.claim(folder, kind.files, overwrite=self.overwrite)
                 if simulates:
-                    folders.store_arguments(folder, self._command, self._given)
+                    folders.store_arguments(folder, self._command, self._given, self._files)
             if simulates:
                 arguments |= {"workers": run["workers"], "scheduler": run["scheduler"], "progress": True}
                 arguments["checkpoint"] = folder and folder / folders.CHECKPOINT

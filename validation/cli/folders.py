@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from itertools import count
 from pathlib import Path
@@ -49,10 +49,15 @@ def stored_arguments(folder: Path, command: str) -> dict[str, Any]:
     return stored["arguments"]
 
 
-def store_arguments(folder: Path, command: str, arguments: dict[str, Any]) -> None:
-    """Files are stored by their full paths, so that the run can be resumed from any folder."""
-    paths = {key: Path(arguments[key]) for key in ("scenario", "cases") if key in arguments}
-    full = {key: str(path.resolve()) for key, path in paths.items() if path.is_file()}
+def store_arguments(folder: Path, command: str, arguments: dict[str, Any], files: Iterable[str]) -> None:
+    """Arguments that name `files` are stored by their full paths, so that a run resumes from any folder."""
+
+    def in_full(value: Any) -> Any:
+        if isinstance(value, list | tuple):
+            return list(map(in_full, value))
+        return str(Path(value).resolve()) if Path(value).is_file() else value
+
+    full = {key: in_full(arguments[key]) for key in files if key in arguments}
     checkpoint.write_part(folder / CHECKPOINT, "command", {"command": command, "arguments": arguments | full})
 
 

@@ -9,8 +9,8 @@ def option(name: str, metavar: str, text: str, panel: str | None = None) -> Any:
     return typer.Option(name, metavar=metavar, help=text, rich_help_panel=panel, show_default=False)
 
 
-def argument(text: str) -> Any:
-    return typer.Argument(help=text, show_default=False)
+def argument(text: str, metavar: str | None = None) -> Any:
+    return typer.Argument(metavar=metavar, help=text, show_default=False)
 
 
 def flag(name: str, text: str, panel: str | None = None) -> Any:
@@ -23,7 +23,7 @@ Text = str | None
 Texts = list[str] | None
 
 _SCENARIO = "A TOML file, a result.json, or bridge (the default), bridge-table2, bridge-table4 or pump."
-Scenario = Annotated[Text, argument(_SCENARIO)]
+Scenario = Annotated[Text, argument(_SCENARIO, "[SCENARIO]")]
 Set = Annotated[Texts, option("--set", "KEY=VALUE", "Change a key, as in condition.S1.shape=2. Repeatable.")]
 Policy = Annotated[
     Text, option("--policy", "RULE", "S3, never, always, severe=S2,mild=S3 or 7,7,8. Default: the surrogate's best.")

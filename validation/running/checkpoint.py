@@ -29,12 +29,12 @@ class Checkpoint:
 
     def load(self, job: Any) -> Any:
         """The job's last saved state, or None."""
-        return read_part(self._folder, _name(job)) if (self._folder / f"{_name(job)}.json").exists() else None
+        return read_part(self._folder, job_name(job)) if (self._folder / f"{job_name(job)}.json").exists() else None
 
     def save(self, job: Any, state: Any) -> None:
         """A run is worth more than its checkpoint, so it goes on without one."""
         try:
-            write_part(self._folder, _name(job), state)
+            write_part(self._folder, job_name(job), state)
         except ResourceError as error:
             if not self._warned:
                 self._warned = True
@@ -85,7 +85,7 @@ def _digest(content: Any) -> str:
     return hashlib.sha256(json.dumps(plain(content), sort_keys=True).encode()).hexdigest()[:20]
 
 
-def _name(job: Any) -> str:
+def job_name(job: Any) -> str:
     return f"job-{_digest(job)}"
 
 

@@ -23,6 +23,8 @@ class Pool(NamedTuple):
     submit: Callable[..., Any] | None
     slots: int = 1
     batch: int = 1
+    ahead: int = 2  # tasks under way for each slot
+    has_processes: bool = True
     wait: Callable[[Any], Any] = methodcaller("result")
 
     def map(self, function: Callable[..., T], items: Iterable[tuple[Any, ...]]) -> Generator[T, None, None]:
@@ -34,7 +36,7 @@ class Pool(NamedTuple):
         pending: deque[Any] = deque()
         try:
             while True:
-                while len(pending) < 2 * self.slots and (batch := list(islice(source, self.batch))):
+                while len(pending) < self.ahead * self.slots and (batch := list(islice(source, self.batch))):
                     pending.append(self.submit(_run_batch, function, batch))
                 if not pending:
                     return
@@ -82,7 +84,12 @@ def open_pool(workers: int | None, scheduler: str | None, *, releases_gil: bool)
     )
     try:
         with executor:
-            yield Pool(executor.submit, workers)
+            try:
+                yield Pool(executor.submit, workers, has_processes=not releases_gil)
+            except KeyboardInterrupt:
+                if not releases_gil:
+                    executor.shutdown(kill_workers=True)  # type: ignore[call-arg, unused-ignore]
+                raise
     except BrokenExecutor:
         raise ResourceError("A worker process died, perhaps for lack of memory. Try fewer --workers.") from None
 

@@ -1,24 +1,28 @@
 """The one runner. Blocks are folded in order, whoever ran them, so stopping and results do not depend on workers."""
 
+import math
 import time
-from collections.abc import Callable, Iterable, Iterator
-from contextlib import ExitStack, closing, contextmanager
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import ExitStack, closing, contextmanager, suppress
 from dataclasses import replace
 from functools import partial
-from itertools import islice
+from itertools import islice, repeat
+from operator import itemgetter
 from typing import Any, TypeVar
 
 from rich.console import Console
 from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
 
+from cbm.errors import InputError, ResourceError
 from cbm.reading.files import locked
 from cbm.scenario import Scenario
 from cbm.threads import one_blas_thread
 from sim.engine import Simulator, prepare
 from sim.streams import Purpose
 from sim.system import System
+from validation.documents import plain
 from validation.errors import Interrupted
-from validation.running.checkpoint import Checkpoint, fingerprint
+from validation.running.checkpoint import Checkpoint, fingerprint, job_name
 from validation.running.pools import Pool, open_pool
 from validation.running.settings import Settings
 from validation.statistics.estimate import Estimate, Stop
@@ -26,6 +30,11 @@ from validation.statistics.estimator import Estimator, Tally
 from validation.statistics.moments import Sample
 
 State = TypeVar("State")
+Case = TypeVar("Case")
+Outcome = TypeVar("Outcome")
+Failure = InputError | ArithmeticError
+_FEWEST_CASES = 6  # fewer do not repay the start of processes
+_CASE_ITEMS = 70  # blocks, which start small: a few seconds of work
 _SAVE_SECONDS = 1.0
 _PATIENCE_BLOCKS = 16
 _CAP_EVENTS = {"compiled": 2e10, "simpy": 5e8}  # the default cap is on work, so it takes minutes in any scenario
@@ -37,6 +46,13 @@ class Runner:
     def __init__(self, settings: Settings, pool: Pool, checkpoint: Checkpoint | None, progress: Progress) -> None:
         self.settings, self._pool, self._checkpoint, self._progress = settings, pool, checkpoint, progress
         self._bar = progress.add_task("Starting", total=1)
+        self.states: dict[str, Any] | None = None  # of the jobs of the case in hand, by name
+        self._case = "", 0.0, 1.0  # its title, and the fractions of the whole before it and in it
+        self.budget = math.inf  # how many more items it may fold
+
+    @property
+    def workers(self) -> int:
+        return self._pool.slots
 
     def prepare(self, system: System, purpose: Purpose = Purpose.ESTIMATE, sample: int = 0) -> Simulator:
         reduce = self.settings.variance_reduction and purpose == Purpose.ESTIMATE
@@ -93,7 +109,7 @@ class Runner:
         is_done: Callable[[State], bool] = lambda state: False,
     ) -> State:
         """Add up `function` over `items` until they run out or `is_done`, continuing from the job's checkpoint."""
-        stored = self._checkpoint.load(job) if self._checkpoint else None
+        stored = self._stored(job)
         # One name holds both parts, so that Ctrl-C cannot fall between their updates.
         position: tuple[int, Any] = (stored[0], restore(stored[1])) if stored else (0, None)
         if stored and is_done(position[1]):
@@ -105,6 +121,9 @@ class Runner:
                     position = position[0] + 1, add(position[1], result)
                     if is_done(position[1]):
                         break
+                    self.budget -= 1
+                    if self.budget < 0:
+                        raise _OverBudgetError
                     if time.monotonic() > saved_at + _SAVE_SECONDS:
                         self._save(job, position)
                         saved_at = time.monotonic()
@@ -116,15 +135,84 @@ class Runner:
             self._save(job, position)
         return position[1]
 
+    def once(self, job: Any, compute: Callable[[], Any]) -> Any:
+        """What `compute` gives, in JSON's types, unless the job's checkpoint has it."""
+        if not (position := self._stored(job)):
+            self._save(job, position := (1, plain(compute())))
+        return position[1]
+
+    def side_by_side(
+        self, work: Callable[["Runner", Case], Outcome], cases: Sequence[Case]
+    ) -> Iterator[Outcome | Failure]:
+        """`work` for each case, in order, or the error that stopped it. The results are those of one after another.
+
+        Each case runs whole on one worker, its pilot and solvers included. One that turns out to be long comes back
+        with the state of its jobs, and is finished here on all workers.
+        """
+        with ExitStack() as stack:
+            attempts: Iterator[tuple[Any, dict[str, Any]]] = repeat((None, {}))
+            if len(cases) >= _FEWEST_CASES and (self._pool.slots > 1 or self.settings.scheduler):
+                pool = self._pool
+                if not pool.has_processes:  # pilots and solvers hold the GIL
+                    pool = stack.enter_context(open_pool(min(pool.slots, len(cases)), None, releases_gil=False))
+                stored = (self._checkpoint and self._checkpoint.load(["case", at]) for at in range(len(cases)))
+                tasks = zip(repeat(work), cases, stored, strict=False)
+                mapped = pool._replace(batch=1, ahead=8).map(partial(_attempt, self.settings), tasks)
+                attempts = stack.enter_context(closing(mapped))
+            for at, (case, (outcome, states)) in enumerate(zip(cases, attempts, strict=False)):
+                self._case = f"Case {at + 1:,} of {len(cases):,}", at / len(cases), 1 / len(cases)
+                self.show("")
+                if states and self._checkpoint:
+                    self._checkpoint.save(["case", at], states)
+                if outcome is None:
+                    self.states = dict(states or (self._checkpoint and self._checkpoint.load(["case", at])) or {})
+                    outcome = _outcome(work, self, case)
+                yield outcome
+
     def show(self, text: str, fraction: float = 0.0) -> None:
-        self._progress.update(self._bar, description=text, completed=min(fraction, 0.99))
+        title, done, share = self._case
+        description = ": ".join(filter(None, [title, text]))
+        self._progress.update(self._bar, description=description, completed=min(done + share * min(fraction, 1), 0.99))
+
+    def _stored(self, job: Any) -> Any:
+        found: list[Any] = [
+            self._checkpoint and self._checkpoint.load(job),
+            self.states and self.states.get(job_name(job)),
+        ]
+        return max(filter(None, found), key=itemgetter(0), default=None)
 
     def _save(self, job: Any, position: tuple[int, Any]) -> None:
+        if self.states is not None and position[0]:
+            self.states[job_name(job)] = plain(position)
         if self._checkpoint and position[0]:
             self._checkpoint.save(job, position)
 
     def _tell(self) -> None:
         self._progress.console.print("Compiling the simulation engine. This happens once and takes a few seconds.")
+
+
+class _OverBudgetError(Exception):
+    pass
+
+
+def _outcome(work: Callable[[Runner, Case], Outcome], runner: Runner, case: Case) -> Outcome | Failure:
+    try:
+        return work(runner, case)
+    except ResourceError:  # no fault of this case, and the next would meet it too
+        raise
+    except (InputError, ArithmeticError) as error:
+        return error
+
+
+def _attempt(
+    settings: Settings, work: Callable[[Runner, Case], Outcome], case: Case, states: Any
+) -> tuple[Any, dict[str, Any]]:
+    """On a worker: the outcome, or None if the case is long, and the state of its jobs."""
+    runner = Runner(settings, Pool(None), None, Progress(console=Console(quiet=True)))
+    runner.states, runner.budget = states or {}, _CASE_ITEMS
+    with one_blas_thread(), suppress(_OverBudgetError):
+        return _outcome(work, runner, case), runner.states
+    return None, runner.states
 
 
 def summarise_block(simulator: Simulator, index: int, size: int) -> Tally:

@@ -3,6 +3,7 @@
 # Each study's folder, which is also its command, and the public functions of its `study` module.
 STUDIES = {
     "validate": ["validate"],
+    "calibrate": ["calibrate"],
     "fit": ["fit"],
     "solve": ["solve"],
     "optimize": ["optimize"],

@@ -1,0 +1,1 @@
+"""Sojourn laws from inspection records, by maximum likelihood. `validation.calibrate` is its public face."""

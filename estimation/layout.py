@@ -1,0 +1,183 @@
+"""Which columns of an owner's files hold what, and those columns read in one pass."""
+
+import calendar
+import re
+from array import array
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from cbm import limits
+from cbm.errors import InputError, suggest
+from cbm.reading.fields import normal_key
+from cbm.reading.table import Source, Table, label, open_table, trimmed
+
+Progress = Callable[[str], None]
+NBI_STATES = "9-8,7,6,5-0"
+# The federal names, and then those of common extracts.
+_NBI = {"asset": ("STRUCTURE_NUMBER_008", "bridgeID"), "time": ("DATE_OF_INSPECT_090", "data_year")}
+_NBI_PARTS = {
+    "deck": "DECK_COND_058",
+    "superstructure": "SUPERSTRUCTURE_COND_059",
+    "substructure": "SUBSTRUCTURE_COND_060",
+    "channel": "CHANNEL_COND_061",
+    "culvert": "CULVERT_COND_062",
+}
+_MONTH_AND_YEAR = rf"(?i)({'|'.join([*calendar.month_name[1:], *calendar.month_abbr[1:]])})\W+\d+"
+_YEAR_IN_TITLE = re.compile(r"\D*((?:18|19|20)\d\d)(?:\.0)?\D*")
+
+
+@dataclass(frozen=True)
+class Layout:
+    """The titles of the columns. A `wide` table has a column of ratings for each time instead."""
+
+    asset: str | None = None
+    time: str | None = None
+    rating: str | None = None
+    renewed: tuple[str, ...] = ()
+    level: str | None = None
+    group: str | None = None
+    wide: bool = False
+    nbi: bool = False
+    time_format: str | None = None
+
+    def for_header(self, titles: Sequence[Any]) -> "Layout":
+        """With a preset's columns filled in, as this file names them."""
+        if not self.nbi:
+            return self
+        known, part = set(map(normal_key, titles)), self.rating or "deck"
+        choices = _NBI | {"rating": (_NBI_PARTS.get(part.lower(), part), part)}
+        found: dict[str, Any] = {
+            role: next((title for title in names if normal_key(title) in known), names[0])
+            for role, names in choices.items()
+            if role == "rating" or not getattr(self, role)
+        }
+        federal = normal_key(found.get("time", self.time)) == normal_key(_NBI["time"][0])
+        return replace(self, **found, time_format=self.time_format or ("mmyy" if federal else None))
+
+    @property
+    def titles(self) -> dict[str, str]:
+        """By role."""
+        roles = {role: getattr(self, role) for role in ("asset", "time", "rating", "level", "group")}
+        roles |= {f"renewed {number}": title for number, title in enumerate(self.renewed)}
+        return {role: title for role, title in roles.items() if title is not None}
+
+
+class Column(NamedTuple):
+    """Each row's index into the column's distinct `values`, in which an empty cell is None."""
+
+    codes: NDArray[np.int32]
+    values: list[Any]
+
+    def map(self, function: Callable[[Any], Any], kind: type = int) -> NDArray[Any]:
+        return np.array(list(map(function, self.values)), kind)[self.codes]
+
+
+@dataclass
+class Sheet:
+    """One file's columns by role, with a row for each record. The rows in `odd` have too many cells."""
+
+    label: str
+    layout: Layout
+    delimiter: str | None
+    numbers: NDArray[np.int64]
+    columns: dict[str, Column]
+    odd: list[int] = field(default_factory=list)
+
+
+def read_sheet(source: Source, layout: Layout, room: int, progress: Progress) -> Sheet:
+    """`room` is how many more records may be read."""
+
+    def score(titles: list[Any]) -> int:
+        wanted = set(map(normal_key, layout.for_header(titles).titles.values()))
+        times = min(len(_time_columns(titles)), 2) * layout.wide
+        return 2 * len(wanted.intersection(map(normal_key, titles))) + times
+
+    with open_table(source, score, limits.RECORD_BYTES) as table:
+        titles = table.header[1]
+        layout = layout.for_header(titles)
+        places = {role: _find(title, titles, role) for role, title in layout.titles.items()}
+        if layout.nbi:
+            federal = {"state": "state_code_001", "kind": "record_type_005a"}
+            keys = list(map(normal_key, titles))
+            places |= {role: keys.index(key) for role, key in federal.items() if key in keys}
+        times = {at: time for at, time in _time_columns(titles).items() if layout.wide and at not in places.values()}
+        if layout.wide and len(times) < 2:
+            raise InputError("with --wide, expected a column for each year or date, headed by it")
+        places |= {f"rating {at}": at for at in times}
+        sheet = Sheet(label(source), layout, table.delimiter, np.empty(0, np.int64), {})
+        _fill(sheet, table, places, room // max(len(times), 1), progress)
+    return _lengthened(sheet, times) if layout.wide else sheet
+
+
+def _find(title: str, titles: list[Any], role: str) -> int:
+    found = [at for at, other in enumerate(titles) if other is not None and normal_key(other) == normal_key(title)]
+    if len(found) != 1:
+        names = [str(other) for other in titles if other is not None]
+        advice = "keep one" if found else suggest(title, names)[:300] if names else "it is empty"
+        raise InputError(
+            f"{'two columns are' if found else 'no column is'} headed {title!r} (--{role.split()[0]}); {advice}"
+        )
+    return found[0]
+
+
+def _time_columns(titles: list[Any]) -> dict[int, Any]:
+    """Those headed by a number or a date, or by a year among words, as in "deck 2005"."""
+    found = {}
+    for at, title in enumerate(titles):
+        if match := _YEAR_IN_TITLE.fullmatch(str(title)):
+            found[at] = title if re.fullmatch(_MONTH_AND_YEAR, str(title)) else int(match[1])
+        elif title is not None and re.fullmatch(r"\d[\d\W]*(?:[A-Za-z]{3,9}\W\d+)?", str(title)):
+            found[at] = title
+    return found
+
+
+def _fill(sheet: Sheet, table: Table, places: dict[str, int], room: int, progress: Progress) -> None:
+    width, numbers = len(table.header[1]), array("q")
+    columns: list[tuple[int, dict[Any, int], array[int]]] = [(at, {}, array("i")) for at in places.values()]
+    for number, line in table.lines:
+        if len(line) != width:
+            line = _rejoined(line, width) if sheet.layout.nbi else line
+            if any(trimmed(cell) is not None for cell in line[width:]):
+                sheet.odd.append(number)
+                continue
+            line = [*line, *[None] * (width - len(line))]
+        if not line[columns[0][0]] and all(trimmed(cell) is None for cell in line):
+            continue
+        numbers.append(number)
+        for at, seen, codes in columns:
+            codes.append(seen.setdefault(line[at], len(seen)))
+        if len(numbers) % 50_000 == 0:
+            progress(f"Reading {sheet.label}: {len(numbers):,} rows")
+        if len(numbers) > room:
+            raise InputError(f"more records than the limit of {limits.RECORDS:,}; calibrate a part at a time")
+    sheet.numbers = np.array(numbers, np.int64)
+    for role, (_, seen, codes) in zip(places, columns, strict=True):
+        values = [trimmed(value.item() if isinstance(value, np.number) else value) for value in seen]
+        sheet.columns[role] = Column(np.array(codes, np.int32), values)
+
+
+def _rejoined(line: list[Any], width: int) -> list[Any]:
+    """The federal files quote text with apostrophes, not always in pairs. So commas are put back only as needed."""
+    cells: list[Any] = []
+    for at, cell in enumerate(line):
+        last = cells[-1] if cells and isinstance(cells[-1], str) else ""
+        if last.startswith("'") and not last[1:].endswith("'") and len(cells) + len(line) - at > width:
+            cells[-1] += f",{cell}"
+        else:
+            cells.append(cell)
+    return cells
+
+
+def _lengthened(sheet: Sheet, times: dict[int, Any]) -> Sheet:
+    """A wide table with a row for each of its ratings."""
+    ratings = [sheet.columns.pop(f"rating {at}") for at in times]
+    offsets = np.cumsum([0, *(len(column.values) for column in ratings)], dtype=np.int32)
+    columns = {role: Column(np.tile(column.codes, len(times)), column.values) for role, column in sheet.columns.items()}
+    codes = np.concatenate([column.codes + offset for column, offset in zip(ratings, offsets, strict=False)])
+    columns["rating"] = Column(codes, [value for column in ratings for value in column.values])
+    columns["time"] = Column(np.repeat(np.arange(len(times), dtype=np.int32), len(sheet.numbers)), list(times.values()))
+    return replace(sheet, numbers=np.tile(sheet.numbers, len(times)), columns=columns)

@@ -1,0 +1,121 @@
+"""The likelihood of spells under given laws: the tables and quadrature rules that the kernel reads."""
+
+import math
+from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
+from functools import cache, lru_cache
+
+import numpy as np
+from scipy.special import betainc, expit
+
+from cbm.jit import call
+from cbm.laws import Array, Law
+from estimation import kernel
+from estimation.spells import LEVEL, WIDTH, Paths
+
+Model = Sequence[Sequence[Law]]  # by condition and level; a condition has one shape
+FINEST = 3  # each resolution has twice the nodes of the one before
+_THREAD_PATHS = 4000  # fewer are not worth a thread
+
+
+class Likelihood:
+    """Of each of some paths. With `exact`, a record of failure gives its very time."""
+
+    def __init__(self, paths: Paths, *, exact: bool, resolution: int = 0, threads: int = 1) -> None:
+        self.paths, self.places = paths.distinct()
+        self.counts = np.bincount(self.places).astype(float)
+        self.exact, self.resolution, self.threads = exact, resolution, threads
+        first, windows, _ = self.paths
+        self._start = math.log(max(windows[..., WIDTH].max(), 1e-6)) - (kernel.TIME_POINTS - 4) * kernel.TIME_STEP
+        # The runs of conditions that some path passes unseen, each with the shorter runs that it is built from.
+        runs, previous = set(), np.where(windows[np.arange(len(first)), first, WIDTH] > 0, -1, first)
+        for target in range(windows.shape[1]):
+            seen = windows[:, target, WIDTH] > 0
+            for before, level in np.unique(
+                np.column_stack([previous, windows[:, target, LEVEL]])[seen].astype(int), axis=0
+            ).tolist():
+                runs |= {(before + 1, last, level) for last in range(before + 1, target)}
+            previous = np.where(seen, target, previous)
+        self._runs = sorted(runs)
+
+    def deviance(self, model: Model) -> float:
+        return -2 * float(np.sum(self.counts * self._distinct(model)))
+
+    def each(self, model: Model) -> Array:
+        """The log likelihood of every path."""
+        return self._distinct(model)[self.places]
+
+    def _distinct(self, model: Model) -> Array:
+        paces, rules = 1 / np.array([[law.mean for law in laws] for laws in model]), _rules(self.resolution)
+        sums = np.empty((len(model), *paces.shape, kernel.TIME_POINTS))
+        laws = kernel.Laws(np.array([_tables(laws[0].unit) for laws in model]), paces, sums, self._start)
+        rule = _tanh_sinh(48, self.resolution)[0]
+        for run in self._runs:
+            call(kernel.extend_sum, laws, *run, rule, np.empty(rule.shape[1]))
+
+        out = np.empty(len(self.counts))
+
+        def fill(part: slice) -> None:
+            state = np.empty((4, rules.nodes.shape[-1]))
+            call(kernel.log_likelihoods, *self.paths.take(part), laws, rules, self.exact, state, out[part])
+
+        parts = [slice(start, start + _THREAD_PATHS) for start in range(0, len(out), _THREAD_PATHS)]
+        if min(self.threads, len(parts)) > 1:
+            with ThreadPoolExecutor(self.threads) as pool:
+                list(pool.map(fill, parts))
+        else:
+            fill(slice(None))
+        return np.clip(np.nan_to_num(out, nan=-1e100), -1e100, 1e3)
+
+
+@lru_cache(maxsize=256)
+def _tables(law: Law) -> Array:
+    """The logarithms of density, survival function and mean excess. Far out, all fall as the density does."""
+    start, step, count = kernel.WORK_GRID
+    work = np.exp(start + step * np.arange(count))
+    tables = [np.maximum(law.log_density(work), -1e200)]
+    for values in law.survival(work), law.mean_excess(work):
+        last = max(int(np.argmin(np.append(values, 0) > 1e-250)) - 1, 0)
+        tables.append(np.append(np.log(values[:last]), math.log(values[last]) + tables[0][last:] - tables[0][last]))
+    return np.array(tables)
+
+
+@cache
+def _tanh_sinh(steps: int, resolution: int) -> tuple[Array, Array]:
+    """A rule that bears a density that is infinite at either end, and the even grid that it comes from."""
+    reach = 3.2 + 0.5 * resolution
+    grid, step = np.linspace(-reach, reach, steps * 2**resolution + 1, retstep=True)
+    before, after = expit(math.pi * np.sinh(grid)), expit(-math.pi * np.sinh(grid))
+    return np.array([before, after, np.log(step * math.pi * np.cosh(grid) * before * after)]), grid
+
+
+def _gauss(order: int, power: int) -> Array:
+    """With a `power` above 1, the nodes crowd toward both ends."""
+    nodes, weights = np.polynomial.legendre.leggauss(order)
+    u = (1 + nodes) / 2
+    weights = weights * (u * (1 - u)) ** (power - 1)
+    return np.array([betainc(power, power, u), betainc(power, power, 1 - u), np.log(weights / weights.sum())])
+
+
+@cache
+def _rules(resolution: int) -> kernel.Rules:
+    (skipping, grid), times = _tanh_sinh(22, resolution), 2**resolution
+    rules = [
+        _gauss(3 * times, 1),
+        _gauss(5 * times, 1),
+        _gauss(11 * times, 2 + bool(resolution)),
+        skipping,
+        _tanh_sinh(40, resolution)[0],
+    ]
+    sizes = np.array([rule.shape[1] for rule in rules], np.intp)
+    nodes = np.array([np.pad(rule, ((0, 0), (0, sizes.max() - rule.shape[1]))) for rule in rules])
+
+    before, after = skipping[kernel.BEFORE], skipping[kernel.AFTER]
+    odds = np.outer(before, before) / (after[:, None] + np.outer(before, after))
+    places = np.clip((np.arcsinh(np.log(odds) / math.pi) - grid[0]) / (grid[1] - grid[0]), 0, len(grid) - 1)
+    starts = np.clip(places.astype(np.intp) - kernel.STENCIL // 2 + 1, 0, len(grid) - kernel.STENCIL)
+    points = range(kernel.STENCIL)
+    stencils = [
+        math.prod((places - starts - other) / (point - other) for other in points if other != point) for point in points
+    ]
+    return kernel.Rules(nodes, sizes, starts, np.stack(stencils, axis=-1))

@@ -1,0 +1,139 @@
+"""Spells: runs of one asset's records in which its condition never improves, laid out as the likelihood needs them."""
+
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from cbm.laws import Array
+from estimation.records import Records
+
+Indices = NDArray[np.intp]
+WIDTH, LEVEL, GAP = range(3)  # of a window; from GAP on come its years at each level since the window before
+_BRIEF = 1e-6  # years: the age of an asset that is inspected as it is renewed
+
+
+class Paths(NamedTuple):
+    """What the records say of each spell's moves.
+
+    `windows[n, c]` is the time between two records in which condition c was entered, or has no width if c was never
+    seen entered. The first condition's window, if the spell starts from new, runs from then to the first record.
+    `tails[n]` has the years at each level from the last window to the end.
+    """
+
+    first: Indices
+    windows: Array
+    tails: Array
+
+    def take(self, chosen: NDArray[np.intp] | slice) -> "Paths":
+        return Paths(*(part[chosen] for part in self))  # type: ignore[arg-type]
+
+    def distinct(self) -> tuple["Paths", Indices]:
+        """Each distinct path once, and for each original its place among those."""
+        flat = np.column_stack([self.first, self.windows.reshape(len(self.first), -1), self.tails])
+        keys = np.ascontiguousarray(flat).view(np.dtype((np.void, 8 * flat.shape[1]))).ravel()
+        _, chosen, places = np.unique(keys, return_index=True, return_inverse=True)
+        return self.take(chosen), places.ravel()
+
+
+@dataclass(frozen=True)
+class Spells:
+    """Spell n has the records `first[n]` to `last[n]`. `origin` is when it was last new, or NaN."""
+
+    records: Records
+    first: Indices
+    last: Indices
+    origin: Array
+
+    def __len__(self) -> int:
+        return len(self.first)
+
+    def take(self, chosen: NDArray[np.intp] | NDArray[np.bool_]) -> "Spells":
+        return replace(self, first=self.first[chosen], last=self.last[chosen], origin=self.origin[chosen])
+
+    @property
+    def informative(self) -> "Spells":
+        """The likelihood is conditional on a spell's first record, so one alone says nothing."""
+        return self.take(self.last > self.first)
+
+    def column(self, name: str) -> NDArray[np.intp]:
+        return self.records.frame[name].to_numpy()
+
+    @cached_property
+    def steps(self) -> tuple[Indices, Indices]:
+        """For each pair of consecutive records: its spell, and its earlier record."""
+        sizes = self.last - self.first
+        spell = np.repeat(np.arange(len(self)), sizes)
+        return spell, self.first[spell] + np.arange(len(spell)) - (np.cumsum(sizes) - sizes)[spell]
+
+    def until(self, time: float) -> "Spells":
+        """Each cut to its records up to a time, but at least to its first."""
+        spell, earlier = self.steps
+        kept = np.bincount(spell[self.column("time")[earlier + 1] <= time], minlength=len(self))
+        return replace(self, last=self.first + kept)
+
+    def entered(self, condition: int | Indices) -> Indices:
+        """The first record of each spell in this condition or a worse one; past `last` if there is none."""
+        states, size = self.column("state"), self.records.states.failure + 2
+        keys = np.cumsum(np.diff(states, prepend=0) < 0) * size + states  # they never fall
+        return np.maximum(np.searchsorted(keys, keys[self.first] - states[self.first] + condition), self.first)
+
+    def paths(self, *, one_more: bool = False) -> Paths:
+        """With `one_more`, each spell stays in its last condition until the next record."""
+        time, state, level = map(self.column, ("time", "state", "level"))
+        levels, conditions = len(self.records.levels), self.records.states.failure + 1
+        # Years at each level up to each record. Those of one level alone are simply the time.
+        years = np.eye(levels)[level[:-1]] * np.diff(time).clip(0)[:, None]
+        spent = time[:, None] if levels == 1 else np.vstack([np.zeros(levels), np.cumsum(years, axis=0)])
+
+        windows, every = np.zeros((len(self), conditions, GAP + levels)), np.arange(len(self))
+        age = np.maximum(time[self.first] - self.origin, _BRIEF)
+        windows[every, state[self.first], WIDTH] = np.nan_to_num(age)
+        windows[every, state[self.first], LEVEL] = level[self.first] * ~np.isnan(age)
+        anchor = self.first
+        for condition in range(1, conditions):
+            at = np.minimum(self.entered(condition), self.last)
+            seen = (at > anchor) & (state[at] == condition)
+            before = at[seen] - 1
+            gaps = spent[before] - spent[anchor[seen]]
+            windows[seen, condition] = np.column_stack([time[before + 1] - time[before], level[before], gaps])
+            anchor = np.where(seen, at, anchor)
+        tails = spent[self.last + one_more] - spent[anchor]
+        return Paths(state[self.first].astype(np.intp), windows.round(10), tails.round(10).astype(float))
+
+
+def find_spells(records: Records) -> Spells:
+    """All spells, those of one record too. A spell ends at its first failure."""
+    asset, time, state, renewed = (records.frame[name].to_numpy() for name in ("asset", "time", "state", "renewed"))
+    new_asset, before = np.diff(asset, prepend=-1) != 0, np.append(-math.inf, time[:-1])
+    dated = (renewed > before) | (new_asset & ~np.isnan(renewed))
+    first = np.flatnonzero(new_asset | dated | (np.diff(state, prepend=0) < 0))
+    midway = np.where(~new_asset & (state == 0), (before + time) / 2, math.nan)
+    spells = Spells(records, first, np.append(first[1:], len(time)) - 1, np.where(dated, renewed, midway)[first])
+    return replace(spells, last=np.minimum(spells.last, spells.entered(records.states.failure)))
+
+
+def account(spells: Spells) -> None:
+    """Enter in the ledger the records that no informative spell holds."""
+    records, ends = spells.records, np.append(spells.first[1:], len(spells.records.frame)) - 1
+    failed = spells.column("state")[spells.first] == records.states.failure
+    after = ends - spells.last + failed
+    if after.any():
+        at = int(np.flatnonzero(after)[0])
+        records.ledger.skip("already failed", after.sum(), records.describe(ends[at]))
+    if (alone := (spells.first == spells.last) & ~failed).any():
+        records.ledger.skip("only record of its spell", alone.sum(), records.describe(spells.first[alone.argmax()]))
+
+
+def rises(records: Records) -> dict[str, int]:
+    """Of the pairs of an asset's consecutive records: how many get worse, improve, and improve by one condition."""
+    steps = records.frame["state"].diff()[records.frame["asset"].diff() == 0]
+    return {
+        "pairs": len(steps),
+        "falls": int((steps > 0).sum()),
+        "rises": int((steps < 0).sum()),
+        "small": int((steps == -1).sum()),
+    }

@@ -1,0 +1,60 @@
+"""Which ratings make up each condition, as in "9-8,7,6,5-0"."""
+
+import re
+from collections.abc import Sequence
+from contextlib import suppress
+from itertools import combinations
+from typing import Any
+
+from cbm import limits
+from cbm.errors import InputError
+from cbm.reading.fields import normal_key
+from cbm.reading.numbers import parse_number, tidy
+from cbm.reading.values import is_list
+
+_RANGE = re.compile(r"(-?\d+(?:\.\d+)?)(?:\s*(?:-|to|\.\.)\s*(-?\d+(?:\.\d+)?))?")
+
+
+class States:
+    """Groups of ratings from new to failed. A boundary that two ranges share belongs to the better."""
+
+    def __init__(self, given: str | Sequence[Any]) -> None:
+        groups = given if is_list(given) else str(given).split(",")
+        self.groups = [tidy("|".join(map(str, group)) if is_list(group) else str(group)) for group in groups]
+        if not 2 <= len(self.groups) <= limits.CONDITIONS + 1:
+            raise InputError(
+                f'expected 2 to {limits.CONDITIONS + 1} groups of ratings from new to failed, such as "9-8,7,6,5-0"'
+            )
+        self._ranges: list[tuple[float, float, int]] = []
+        self._words: dict[str, int] = {}
+        for state, group in enumerate(self.groups):
+            for part in map(str.strip, group.split("|")):
+                if match := _RANGE.fullmatch(part):
+                    low, high = sorted([float(match[1]), float(match[2] or match[1])])
+                    self._ranges.append((low, high, state))
+                elif not part or self._words.setdefault(normal_key(part), state) != state:
+                    raise InputError(f"{part!r} is in two groups" if part else "a group is empty")
+        for (low, high, better), (other_low, other_high, worse) in combinations(self._ranges, 2):
+            hidden = low <= other_low and other_high <= high
+            if better != worse and (
+                hidden or max(low, other_low) < min(high, other_high) or other_low < low == high < other_high
+            ):
+                raise InputError(f"the groups {self.groups[better]} and {self.groups[worse]} overlap")
+
+    @property
+    def failure(self) -> int:
+        """The number of conditions."""
+        return len(self.groups) - 1
+
+    @property
+    def names(self) -> list[str]:
+        """Of the conditions. A bare number would pass for a threshold, and a spreadsheet would make 9-8 a date."""
+        return [group if group[0].isalpha() else f"rating {group}" for group in self.groups[:-1]]
+
+    def of(self, rating: Any) -> int | None:
+        if (word := normal_key(rating)) in self._words:
+            return self._words[word]
+        with suppress(InputError):
+            number = parse_number(rating.removesuffix("%") if isinstance(rating, str) else rating)
+            return next((state for low, high, state in self._ranges if low <= number <= high), None)
+        return None

@@ -1,0 +1,145 @@
+"""Records as people have them."""
+
+import datetime as dt
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from cbm import InputError, limits
+from estimation.layout import Layout
+from estimation.records import read_records
+from estimation.spells import account, find_spells, rises
+from estimation.states import States
+from estimation.times import check_format
+
+LAYOUT = {"asset": "id", "time": "date", "rating": "deck"}
+DATES = [dt.date(2003, 2, 1), dt.date(2005, 11, 23), dt.date(2008, 3, 4)]
+
+
+def read(*sources, states="9-8,7,6,5-0", unit=None, **layout):
+    layout = layout if layout.get("wide") or layout.get("nbi") else LAYOUT | layout
+    return read_records(sources, Layout(**layout), States(states), unit, None, lambda _: None)
+
+
+def shown(records):
+    return [(records.assets[row.asset], records.clock.show(row.time), row.state) for row in records.frame.itertuples()]
+
+
+def one_asset(times, ratings=(8, 7, 6), **columns):
+    return pd.DataFrame({"id": "a", "date": times, "deck": ratings, **columns})
+
+
+@pytest.mark.parametrize(
+    "pattern",
+    ["%Y-%m-%d", "%Y/%m/%d", "%Y%m%d", "%d/%m/%Y", "%m/%d/%Y", "%d.%m.%Y", "%d %b %Y", "%B %d, %Y", "%d-%b-%y",
+     "%Y-%m-%dT00:00:00Z", "%m/%d/%Y 12:00 AM", "%Y-%m-%d %H:%M:%S"],
+)  # fmt: skip
+def test_dates_in_ordinary_spellings(pattern):
+    assert shown(read(one_asset([date.strftime(pattern) for date in DATES]))) == [
+        ("a", str(date), at) for at, date in enumerate(DATES)
+    ]
+
+
+@pytest.mark.parametrize(
+    ("times", "message"),
+    [
+        (["01/02/2003", "03/04/2005", "05/06/2008"], "01/02/2003 is ambiguous.*--time-format dmy.*mdy"),
+        (["13/02/2003", "02/13/2005", "05/06/2008"], "mixes orders"),
+        (["01/02/03", "23/11/05", "04/03/08"], "ambiguous.*ymd"),
+        ([37653, 38679, 39511], "not years.*excel"),
+        ([200302, 200511, 200803], "not years.*%Y%m"),
+    ],
+)
+def test_a_time_is_never_guessed(times, message):
+    with pytest.raises(InputError, match=message):
+        read(one_asset(times))
+
+
+def test_options_settle_what_the_values_cannot():
+    for time_format, first in ("dmy", "2003-02-01"), ("%m/%d/%Y", "2003-01-02"), ("DD/MM/YYYY", "2003-02-01"):
+        records = read(one_asset(["01/02/2003", "03/04/2005", "05/06/2008"]), time_format=check_format(time_format))
+        assert shown(records)[0][1] == first
+    assert shown(read(one_asset([37653, 38679, 39511]), time_format="excel"))[1][1] == "2005-11-23"
+    assert read(one_asset([0, 4380, 87600]), unit="hours").frame["time"].tolist() == [0, 0.5, 10]
+    assert read(one_asset(["2003,5", "2005,25", "2008"])).frame["time"].tolist() == [2003.5, 2005.25, 2008]
+
+
+@pytest.mark.parametrize(
+    ("states", "ratings", "expected"),
+    [("100-85,85-70,70-0", [85, "84.9", "70%"], [0, 1, 1]),
+     ("very good|Good,fair,poor", ["VERY  GOOD", " good", "Poor"], [0, 0, 2]),
+     ("1,2|3,4 to 5", ["1.0", 3, 4.5], [0, 1, 2])],
+)  # fmt: skip
+def test_ratings_as_numbers_words_or_an_index(states, ratings, expected):
+    assert read(one_asset([1, 2, 3], ratings), states=states).frame["state"].tolist() == expected
+
+
+@pytest.mark.parametrize("states", ["9-0", "9-6,7,5-0", "9-7,7,6-0", "good,good", "9,,8", "7,9-0"])
+def test_bad_states_are_refused(states):
+    with pytest.raises(InputError):
+        States(states)
+
+
+def test_every_row_is_accounted_for(tmp_path):
+    (path := tmp_path / "r.csv").write_text(
+        "Deck survey\n\n ID ;Date;Deck\nb;2004;6\na;2002;7\nA "
+        ";2000;8\na;2002;8\nID;Date;Deck\n;2001;7\na;2003;\na;2003;N\n"
+        "a;2003;77\na;;7\na;soon;7\n;;\na;2004;4\na;2005;3\na;2006;7;x\n"
+    )
+    account(spells := find_spells(records := read(path)))
+    assert [row[1:] for row in shown(records) if row[0] == "a"] == [("2000", 0), ("2002", 1), ("2004", 3), ("2005", 3)]
+    assert (records.ledger.rows, set(records.ledger.skipped.values()), len(records.ledger.skipped)) == (14, {1}, 11)
+    assert (spells.informative.last - spells.informative.first).tolist() == [2]
+    assert records.ledger.examples["rating not in --states"] == "row 12: '77'"
+
+
+def test_wide_long_and_split_files_are_the_same_records(tmp_path):
+    wide = pd.DataFrame({"id": ["a", "b"], "built": [1950, 1960], "deck 2001": [8, None], 2003: [7, 6], "2005": [7, 5]})
+    long = wide.rename(columns={"deck 2001": 2001, "2005": 2005}).melt(
+        ["id", "built"], var_name="date", value_name="deck"
+    )
+    wide.to_excel(tmp_path / "wide.xlsx", index=False)
+    long[:3].to_csv(tmp_path / "1.csv", index=False, encoding="utf-16", sep="\t")
+    long[3:][["deck", "date", "id"]].to_excel(tmp_path / "2.xlsx", index=False)
+    expected = shown(read(long))
+    assert len(expected) == 5
+    assert (
+        shown(read(tmp_path / "wide.xlsx", asset="id", wide=True))
+        == shown(read(wide, asset="id", wide=True))
+        == expected
+    )
+    assert shown(read(tmp_path / "1.csv", tmp_path / "2.xlsx")) == expected
+
+
+def test_the_federal_layout(tmp_path):
+    header = "STATE_CODE_001,STRUCTURE_NUMBER_008,RECORD_TYPE_005A,LOCATION_009,DECK_COND_058,CULVERT_COND_062,DATE_OF_INSPECT_090\n"
+    (tmp_path / "1.txt").write_text(
+        header + "24,   X1,1,'O'HARA RD, EAST',8,N,305\n24,   X1,2,'UNDER,,,\n10,X1,1,'A',N,6,1197\n"
+    )
+    (tmp_path / "2.txt").write_text(header + "24,000X1,1,'RAMP \"C',7,N,1015\n")
+    records = read(tmp_path / "1.txt", tmp_path / "2.txt", nbi=True)
+    assert shown(records) == [("24-X1", "2005-03-15", 0), ("24-X1", "2015-10-15", 1)]
+    assert records.ledger.skipped == {"not a bridge's own record": 1, "rating not applicable": 1}
+    assert shown(read(tmp_path / "1.txt", nbi=True, rating="culvert")) == [("10-X1", "1997-11-15", 2)]
+
+
+def test_improvements_and_renewals_start_spells():
+    ratings = [7, 4, 3, 8, 6, 7, 6, 6, 6]
+    frame = one_asset(range(2000, 2018, 2), ratings, built=[1950] * 8 + [2030], rebuilt=[0] * 8 + [2013])
+    records = read(frame, renewed=("built", "rebuilt"))
+    spells = find_spells(records)
+    assert list(zip(spells.first, spells.last, strict=True)) == [(0, 1), (3, 4), (5, 6), (7, 8)]
+    assert spells.origin == pytest.approx([1950, 2005, np.nan, 2013], nan_ok=True)
+    assert records.ledger.ignored == {"after its record": 1}
+    assert rises(records) == {"pairs": 8, "falls": 3, "rises": 2, "small": 1}
+
+
+def test_a_wrong_column_and_too_many_rows(monkeypatch):
+    with pytest.raises(InputError, match=r"no column is headed 'dek'.*did you mean 'deck'"):
+        read(one_asset([1, 2, 3]), rating="dek")
+    with pytest.raises(InputError, match="No record can be used: 3 rating not in --states"):
+        read(one_asset([1, 2, 3]), states="good,bad")
+    monkeypatch.setattr(limits, "RECORDS", 2)
+    with pytest.raises(InputError, match="limit of 2"):
+        read(one_asset([1, 2, 3]))

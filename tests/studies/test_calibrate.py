@@ -1,0 +1,148 @@
+import shlex
+from functools import cache
+from pathlib import Path
+
+import pandas as pd
+import pytest
+from histories import DECK, asset, histories
+from support import bridge, words
+
+from cbm import InputError, load_scenario
+from validation import calibrate, solve, sweep
+from validation.studies.calibrate import uncertainty
+
+OPTIONS = {"asset": "asset", "time": "time", "rating": "condition", "states": "0,1,2,3", "workers": 1}
+
+
+@cache
+def decks():
+    return histories(asset(), 1500, seed=7)
+
+
+@pytest.fixture(autouse=True)
+def _few_draws(monkeypatch):
+    monkeypatch.setattr(uncertainty, "DRAWS", 32)
+
+
+@pytest.mark.slow
+def test_the_demonstration_writes_a_scenario_that_runs(cli):
+    outcome = cli("calibrate", "--out", "out")
+    assert (outcome.code, "simulated" in outcome.out) == (0, True)
+    document = cli("calibrate", "--json").json
+    assert {"assets", "spells", "skipped", "chosen", "fits", "holdout", "cost"} <= document.keys()
+    assert cli(*shlex.split(document["repeat"])[1:], "--json").json == document
+    assert "SIMULATED records" in Path("out/scenario.toml").read_text()
+    scenario = load_scenario("out/scenario.toml")
+    assert scenario == load_scenario("out/result.json")
+    assert (scenario.assumptions.inspections, scenario.assumptions.reading, scenario.surrogate.fit) == (
+        "periodic",
+        "condition",
+        "coxian",
+    )
+    verdict = cli("validate", "out/scenario.toml", "--precision", "0.3%", "--json").json
+    assert (verdict["verdict"], verdict["policy"]) == ("validated", document["cost"]["policy"])
+    assert verdict["exact"]["cost"] == pytest.approx(document["cost"]["value"], rel=1e-5)
+
+
+def test_the_costs_interval_holds_the_true_cost_and_dwarfs_the_surrogates_error():
+    cost = calibrate(decks(), **OPTIONS, law="gamma", scenario=bridge()).cost
+    true_laws = {"condition": asset().to_dict()["condition"], "environment": {"levels": ["x"]}}
+    truth = load_scenario(bridge(inspections="periodic", reading="condition").to_dict() | true_laws)
+    assert cost.low < solve(truth, "C2", model="exact").cost < cost.high
+    assert (list(cost.policy), cost.stays_best) == ([1], 1)
+    assert abs(cost.surrogate_gap) < 0.001 < 0.03 < cost.high / cost.value - 1
+
+
+def test_a_base_has_its_say_and_placeholders_warn_until_edited(tmp_path):
+    base = load_scenario("bridge", {"assumptions.inspections": "poisson", "surrogate.fit": "anchored"})
+    written = calibrate(decks(), **OPTIONS, law="gamma", scenario=base)
+    assert (written.scenario.assumptions.inspections, written.scenario.surrogate.fit) == ("poisson", "anchored")
+    assert solve(written.scenario, written.cost.policy, model="exact").cost == pytest.approx(written.cost.value)
+    bare = calibrate(decks(), **OPTIONS, law="exponential")
+    bare.save(tmp_path)
+    assert (bare.cost, "PLACEHOLDER" in (tmp_path / "scenario.toml").read_text()) == (None, True)
+    edits = {"inspection.cost": 1, "major.cost": 2}
+    assert "placeholders" in solve(load_scenario(tmp_path / "scenario.toml", edits)).warnings[0]
+    assert solve(load_scenario(tmp_path / "scenario.toml", edits | {"replacement.cost": 3})).warnings == ()
+
+
+def test_given_laws_are_tested_against_the_records():
+    right = calibrate(decks(), **OPTIONS, law="given", scenario=asset())
+    fitted = calibrate(decks(), **OPTIONS, law="gamma").chosen_fit
+    assert 0 < right.chosen_fit.deviance - fitted.deviance < 22  # chi-square with 6 degrees of freedom
+    assert (right.chosen, "are near those predicted" in words(right)) == ("given", True)
+    wrong = calibrate(decks(), **OPTIONS, law="given", scenario=asset([*DECK[:2], ("weibull", 2, 40)]))
+    assert "do not match the records" in words(wrong)
+    with pytest.raises(InputError, match=r"One record is impossible.*row \d+: asset \d+ at 20"):
+        calibrate(decks(), **OPTIONS, law="given", scenario=asset([("weibull", 30, 3), *DECK[1:]]))
+    with pytest.raises(InputError, match="needs 5 groups"):
+        calibrate(decks(), **OPTIONS, law="given", scenario=bridge())
+
+
+@pytest.mark.slow
+def test_later_records_tell_a_richer_law_from_an_idle_one():
+    def verdict(laws):
+        result = calibrate(histories(asset(laws), 1200, seed=8), **OPTIONS, law="weibull", holdout=2008)
+        assert f"weibull laws predict {result.holdout.fits[1].verdict}" in words(result)
+        return result.holdout.fits[1].verdict
+
+    assert verdict([("weibull", 3, 6)] * 3) == "better"
+    assert verdict([("weibull", 1, 6)] * 3) == "no better"
+    with pytest.raises(InputError, match="nothing to test"):
+        calibrate(decks(), **OPTIONS, holdout=2100, law="exponential")
+
+
+def test_levels_get_a_mean_each_and_an_order(tmp_path):
+    laws = [("gamma", 2, [12, 4])] * 3
+    frame = histories(asset(laws, decline_after=25), 1500, seed=9, gap=(0.4, 0.6), visits=12)
+    result = calibrate(frame[::-1], **OPTIONS, law="gamma", level="level", renewed=None)
+    assert result.scenario.levels == ("dry", "wet")
+    assert [mean.mean for mean in result.chosen_fit.conditions[1].levels] == pytest.approx([12, 4], rel=0.25)
+    assert result.scenario.environment.decline_after[0] == pytest.approx(25, rel=0.25)
+    result.save(tmp_path)
+    assert load_scenario(tmp_path / "scenario.toml") == result.scenario
+    assert set(result.fleet["level"]) == {"dry", "wet"}
+
+
+def test_groups_give_cases_for_a_sweep_and_a_fleet_with_their_laws(tmp_path):
+    quick = histories(asset([("gamma", 2, 5)] * 3), 500, seed=10, visits=4)
+    lone = pd.DataFrame({"asset": -1, "time": [2014, 2016], "condition": 0, "kind": "timber"})
+    frame = pd.concat([decks().assign(kind="concrete"), quick.assign(asset=quick["asset"] + 5000, kind="steel"), lone])
+    result = calibrate(frame, **OPTIONS, law="gamma", group="kind")
+    assert [(group["name"], group["chosen"]) for group in result.groups] == [
+        ("concrete", "gamma"),
+        ("steel", "gamma"),
+        ("timber", None),
+    ]
+    result.save(tmp_path)
+    study = sweep(load_scenario(tmp_path / "scenario.toml"), cases=tmp_path / "cases.csv", cycles=100)
+    assert [case.result.scenario.conditions[1].laws[0].mean for case in study.cases] == pytest.approx([20, 5], rel=0.2)
+    assert result.fleet["condition.rating 1.mean"].isna().sum() == 1
+
+
+def test_the_fleet_is_each_asset_as_last_seen():
+    rows = [
+        ("a", 2010, 0),
+        ("a", 2012, 1),
+        ("a", 2016, 1),
+        ("b", 2014, 2),
+        ("b", 2016, 2),
+        ("c", 2016, 3),
+        ("d", 2001, 0),
+        ("e", 2013, 2),
+        ("e", 2015, 0),
+    ]
+    frame = pd.concat([decks().query("time < 2008"), pd.DataFrame(rows, columns=["asset", "time", "condition"])])
+    fleet = calibrate(frame, **OPTIONS, law="exponential").fleet.fillna("?")
+    assert fleet.to_numpy().tolist() == [["a", "rating 1", 5], ["b", "rating 2", "?"], ["e", "rating 0", 1]]
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [(["--asset", "id"], "name their file"), (["x.csv"], "--asset, --time, --rating, --states is missing"),
+     (["x.csv", "--preset", "nbi"], "cannot be read"), (["--law", "gama"], "did you mean 'gamma'"),
+     (["--set", "major.cost=1"], "--scenario"), (["--states", "9-8,7,6-0,3"], "overlap")],
+)  # fmt: skip
+def test_bad_input_gets_a_message_and_leaves_nothing(cli, tmp_path, arguments, message):
+    outcome = cli("calibrate", *arguments)
+    assert (outcome.code, message in outcome.err, list(tmp_path.iterdir())) == (2, True, [])

@@ -1,0 +1,1 @@
+"""Which laws do an owner's inspection records support, and how sure are they?"""

@@ -1,0 +1,51 @@
+"""`cbmval calibrate`."""
+
+from typing import Annotated, Any
+
+from validation.cli import options as o
+
+
+def _records(name: str, metavar: str, text: str) -> Any:
+    return o.option(name, metavar, text, "Records")
+
+
+Files = Annotated[o.Texts, o.argument("CSV or xlsx files of records. Default: a simulated demonstration.", "[FILE]...")]
+Asset = Annotated[o.Text, _records("--asset", "COLUMN", "Which asset a row is about.")]
+Time = Annotated[o.Text, _records("--time", "COLUMN", "Dates, or numbers of years.")]
+Rating = Annotated[o.Text, _records("--rating", "COLUMN", "The rating. With --preset nbi, a part such as deck.")]
+States = Annotated[o.Text, _records("--states", "GROUPS", 'Ratings from new to failed, as in "9-8,7,6,5-0".')]
+Format = Annotated[o.Text, _records("--time-format", "FORMAT", "dmy, mdy, excel, or a pattern such as %d/%m/%Y.")]
+Unit = Annotated[o.Text, _records("--time-unit", "UNIT", "Of times that are numbers, if not years.")]
+Wide = Annotated[bool, o.flag("--wide", "A row per asset and a column per year.", "Records")]
+Preset = Annotated[o.Text, _records("--preset", "NAME", "nbi: the US federal bridge files.")]
+Renewed = Annotated[o.Texts, _records("--renewed", "COLUMN", "When the asset was last new. Repeatable.")]
+Level = Annotated[o.Text, _records("--level", "COLUMN", "The environment's level.")]
+Levels = Annotated[o.Text, _records("--levels", "A,B", "Its values, mildest first. Default: in order of wear.")]
+Group = Annotated[o.Text, _records("--group", "COLUMN", "Classes of asset to fit separately.")]
+Failure = Annotated[o.Text, _records("--failure", "KIND", "inspected (the default), or exact if its time is known.")]
+Law = Annotated[o.Text, o.option("--law", "NAME", "best (the default), a family, or given: test the scenario's.")]
+Base = Annotated[o.Text, o.option("--scenario", "SCENARIO", "Supplies the costs, inspections and assumptions.")]
+Holdout = Annotated[o.Text, o.option("--holdout", "TIME", "Also fit up to then, and test on the later records.")]
+
+
+def command(
+    context: o.Context, records: Files = None, asset: Asset = None, time: Time = None, rating: Rating = None,
+    states: States = None, time_format: Format = None, time_unit: Unit = None, wide: Wide = False,
+    preset: Preset = None, renewed: Renewed = None, level: Level = None, levels: Levels = None, group: Group = None,
+    failure: Failure = None, law: Law = None, scenario: Base = None, changes: o.Set = None, holdout: Holdout = None,
+    confidence: o.Confidence = None, seed: o.Seed = None,
+    workers: o.Workers = None, scheduler: o.Scheduler = None, resume: o.Resume = None,
+    as_json: o.Json = False, out: o.Out = None, overwrite: o.Overwrite = False,
+) -> int:  # fmt: skip
+    """Which laws do these inspection records support? Writes a scenario and a fleet table."""
+    from cbm import InputError
+    from validation.cli.call import Call
+    from validation.studies.calibrate.study import CalibrateResult, calibrate
+
+    call, base = Call(context), None
+    if "scenario" in call.arguments:
+        base = call.scenario()
+        call.origin = "--scenario", *call.origin
+    elif call.changes:
+        raise InputError("--set changes the base scenario; name one with --scenario, or edit the one that this writes.")
+    return call.run(calibrate, CalibrateResult, scenario=base, saves=True, simulates=True)

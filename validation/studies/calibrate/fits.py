@@ -1,0 +1,185 @@
+"""The families fitted and compared: to all records, to each group, and on records held out."""
+
+import math
+from dataclasses import asdict, dataclass
+from typing import Any
+
+import numpy as np
+
+from cbm.errors import InputError
+from cbm.laws import LAWS, Family
+from cbm.scenario import Scenario
+from estimation.checks import later_deviances
+from estimation.fit import Fit, fit_family
+from estimation.likelihood import Model
+from estimation.records import Records
+from estimation.spells import Spells, find_spells
+from validation.running.runner import Runner
+from validation.statistics.estimate import Interval
+
+MARKOV: Family = "exponential"
+
+
+@dataclass(frozen=True)
+class Mean:
+    """Of a sojourn at one level, in years."""
+
+    level: str
+    mean: float
+    low: float
+    high: float
+
+
+@dataclass(frozen=True)
+class Sojourn:
+    name: str
+    levels: list[Mean]
+    shape: float
+    shape_low: float
+    shape_high: float
+    cv: float
+
+
+@dataclass(frozen=True)
+class LawFit:
+    """`deviance` is -2 log L. Unless it `converged`, it has a `problem` and no figures."""
+
+    law: str
+    deviance: float
+    aic: float
+    converged: bool
+    problem: str | None
+    conditions: list[Sojourn]
+
+
+@dataclass(frozen=True)
+class Score:
+    """The deviance of the later records, and by how much that is below the Markov model's."""
+
+    law: str
+    deviance: float
+    gain: float
+    standard_error: float
+
+    @property
+    def verdict(self) -> str:
+        return "no better" if abs(self.gain) <= 2 * self.standard_error else "better" if self.gain > 0 else "worse"
+
+
+@dataclass(frozen=True)
+class Holdout:
+    time: str
+    records: int
+    fits: list[Score]
+
+    def to_dict(self) -> dict[str, Any]:
+        return asdict(self) | {"fits": [asdict(score) | {"verdict": score.verdict} for score in self.fits]}
+
+
+def fit_all(
+    spells: Spells, law: str, *, exact: bool, runner: Runner, threads: int = 1, label: str = "Fitting"
+) -> list[Fit]:
+    """The Markov model first, since every other is compared with it."""
+    families = [family for family in LAWS if family == MARKOV or law in ("best", family)]
+    fits: list[Fit] = []
+    for family in families:
+        runner.show(f"{label} {family} laws", len(fits) / len(families))
+        fits.append(fit_family(spells, family, exact=exact, threads=threads, start=fits[0] if fits else None))
+    return fits
+
+
+def choose_fit(fits: list[Fit], law: str) -> Fit:
+    wanted = [fit for fit in fits if law in ("best", fit.family)]
+    if not (sound := [fit for fit in wanted if not fit.problem]):
+        raise InputError(f"The records do not determine {wanted[0].family} laws: {wanted[0].problem}.")
+    return min(sound, key=lambda fit: fit.aic)
+
+
+def summarise(fit: Fit, records: Records, confidence: float) -> LawFit:
+    """Intervals are Wald's, for the logarithms."""
+    if fit.problem:
+        return LawFit(fit.family, math.nan, math.nan, False, fit.problem, [])
+    factors = np.exp(Interval.around(0, 1, confidence).high * np.sqrt(fit.covariance.diagonal()))
+    return LawFit(fit.family, fit.deviance, fit.aic, True, None, sojourns(fit.model, records, factors))
+
+
+def sojourns(model: Model, records: Records, factors: Any = ()) -> list[Sojourn]:
+    """`factors` reach from each parameter to the ends of its interval. One that has none was not estimated."""
+    levels = len(records.levels)
+    reach = [*map(float, factors), *[math.nan] * (len(model) * (levels + 1))]
+    found = []
+    for index, (name, laws) in enumerate(zip(records.states.names, model, strict=True)):
+        spans = zip(records.levels, laws, reach[index * levels :], strict=False)
+        means = [Mean(level, law.mean, law.mean / factor, law.mean * factor) for level, law, factor in spans]
+        shape, factor = laws[0].shape, reach[len(model) * levels + index]
+        found.append(Sojourn(name, means, shape, shape / factor, shape * factor, laws[0].cv))
+    return found
+
+
+def given_model(scenario: Scenario | None, records: Records) -> Model:
+    if scenario is None:
+        raise InputError("--law given tests the laws of a scenario; name it with --scenario.")
+    if len(scenario.conditions) != records.states.failure:
+        raise InputError(
+            f"--law given: the scenario has {len(scenario.conditions)} condition(s), so --states needs "
+            f"{len(scenario.conditions) + 1} groups, the last for failure. It has {records.states.failure + 1}."
+        )
+    if len(scenario.levels) != len(records.levels):
+        raise InputError(
+            f"--law given: the scenario has {len(scenario.levels)} level(s) and the records {len(records.levels)}. "
+            "Name their column with --level, or test a scenario with one level."
+        )
+    if varying := [item.name for item in scenario.conditions if len({law.shape for law in item.laws}) > 1]:
+        raise InputError(f"--law given: the likelihood needs one shape per condition, and {varying[0]} has several.")
+    if scenario.assumptions.clock != "carry" and len(scenario.levels) > 1:
+        raise InputError("--law given: the likelihood carries wear, and does not cover assumptions.clock = 'restart'.")
+    return [condition.laws for condition in scenario.conditions]
+
+
+def hold_out(
+    spells: Spells, time: float, law: str, given: Model | None, *, exact: bool, runner: Runner, threads: int
+) -> Holdout:
+    """A gain's standard error comes from its scatter over assets."""
+    early, clock = spells.until(time), spells.records.clock
+    if not len(early.informative) or not (later := int((spells.last - early.last).sum())):
+        first, last = (clock.show(float(end(spells.column("time")))) for end in (np.min, np.max))
+        raise InputError(
+            f"--holdout {clock.show(time)} leaves nothing to fit, or nothing to test: the records run from {first} to "
+            f"{last}."
+        )
+    try:
+        fits = fit_all(early.informative, law, exact=exact, runner=runner, threads=threads, label="Holding out:")
+        markov = choose_fit(fits, MARKOV)
+    except InputError as error:
+        raise InputError(f"--holdout: up to {clock.show(time)}: {error} Or hold out from later.") from None
+    models: dict[str, Model] = {fit.family: fit.model for fit in fits if not fit.problem} | (
+        {"given": given} if given else {}
+    )
+    resolution = max(fit.resolution for fit in (markov, *fits) if not fit.problem) + bool(given)
+    assets = np.unique(spells.column("asset")[spells.first], return_inverse=True)[1]
+    scores = {
+        name: np.bincount(assets, later_deviances(spells, time, model, exact=exact, resolution=resolution))
+        for name, model in models.items()
+    }
+    gains = {name: scores[MARKOV] - score for name, score in scores.items()}
+    return Holdout(
+        clock.show(time),
+        later,
+        [
+            Score(name, float(scores[name].sum()), float(gain.sum()), float(gain.std()) * math.sqrt(len(gain)))
+            for name, gain in gains.items()
+        ],
+    )
+
+
+def fit_group(law: str, exact: bool, runner: Runner, records: Records) -> dict[str, Any]:
+    """One group's part of the JSON. It is a job, so that a resumed run has it."""
+
+    def fit() -> dict[str, Any]:
+        spells = find_spells(records).informative
+        fits = fit_all(spells, law, exact=exact, runner=runner)
+        assets = len(np.unique(spells.column("asset")[spells.first]))
+        summaries = [asdict(summarise(fit, records, runner.settings.confidence)) for fit in fits]
+        return {"assets": assets, "spells": len(spells), "chosen": choose_fit(fits, law).family, "fits": summaries}
+
+    return runner.once(["group", int(records.frame["group"].iloc[0])], fit)

@@ -1,0 +1,216 @@
+"""The page of `cbmval calibrate`."""
+
+import math
+
+from validation.render import page as show
+from validation.render.page import Fact, Page, Plot, Table, level, money, percent
+from validation.statistics.verdict import relative_gap
+from validation.studies.calibrate.fits import MARKOV, Holdout
+from validation.studies.calibrate.plots import moves, sojourns, uncertainty
+from validation.studies.calibrate.study import CalibrateResult
+from validation.studies.calibrate.uncertainty import DRAWS, Cost
+
+_FAR = 3.3  # standard deviations: one bin in a thousand passes it by chance
+
+
+def page(result: CalibrateResult) -> Page:
+    tables = [_rows(result), _families(result), _laws(result)]
+    plots = [Plot("Moves out of each condition, as observed and as predicted.", moves, result)]
+    plots.append(Plot("How long each condition lasts, by each family of laws.", sojourns, result))
+    sentences = [_choice(result), _match(result)]
+    if result.groups:
+        tables.append(_groups(result))
+    if result.holdout:
+        table, sentence = _holdout(result.holdout)
+        tables, sentences = [*tables, table], [*sentences, sentence]
+    if result.cost:
+        table, sentence = _cost(result, result.cost)
+        tables, sentences = [*tables, table], [*sentences, sentence]
+        plots += [Plot("The best rule's cost under the laws that the records allow.", uncertainty, result)] * bool(
+            result.draws
+        )
+    notes = [
+        "These records are simulated, as a demonstration. Give your own file: see `cbmval calibrate --help`."
+    ] * result.simulated
+    if not result.cost and result.scenario.major.placeholder_cost is not None:
+        notes.append("With your costs in a --scenario, this would show the best rule and what the uncertainty costs.")
+    if result.cost and result.scenario.assumptions.reading != "condition":
+        notes.append("Only rules by whole conditions were compared. `cbmval optimize` searches the others.")
+    outcome = "Given laws" if result.chosen == "given" else f"{result.chosen.capitalize()} laws"
+    return Page(
+        f"{result.scenario.name}: calibration",
+        outcome,
+        " ".join(sentences),
+        facts=_facts(result),
+        tables=tables,
+        plots=plots,
+        notes=notes,
+    )
+
+
+def _facts(result: CalibrateResult) -> list[Fact]:
+    steps, lines = (
+        result.rises,
+        [f"{result.used:,} of {result.ledger.rows:,} used: {result.spells:,} spells of {result.assets:,} assets"],
+    )
+    if steps["rises"]:
+        lines.append(
+            f"{steps['rises']:,} improvements, in {steps['rises'] / steps['pairs']:.1%} of steps. "
+            f"{steps['small'] / steps['rises']:.0%} of them are by one "
+            "condition, and may be inspectors' disagreement, which the model does not allow for."
+        )
+    lines += [f"{count:,} date(s) of renewal ignored: {reason}" for reason, count in result.ledger.ignored.items()]
+    left_out = ", ".join(f"{count:,} {reason}" for reason, count in result.left_out.items() if count)
+    return [
+        ("Records", lines),
+        ("Fleet", [f"{len(result.fleet):,} assets in service" + f"; left out: {left_out}" * bool(left_out)]),
+    ]
+
+
+def _rows(result: CalibrateResult) -> Table:
+    rows = [
+        [f"skipped: {reason}", result.ledger.examples[reason], f"{count:,}"] for reason, count in result.skipped.items()
+    ]
+    rows = [["used", "", f"{result.used:,}"], *rows, ["total", "", f"{result.ledger.rows:,}"]]
+    return Table("What became of the rows", ["", "for example", "rows"], rows, words=2, total=True)
+
+
+def _families(result: CalibrateResult) -> Table:
+    least = min(fit.aic for fit in result.fits if fit.converged)
+    rows = [
+        [
+            fit.law + " (Markov)" * (fit.law == MARKOV),
+            *(
+                f"{figure:,.2f}" if fit.converged else "not determined" * (place == 0)
+                for place, figure in enumerate((fit.deviance, fit.aic, fit.aic - least))
+            ),
+        ]
+        for fit in result.fits
+    ]
+    note = " ".join(f"{fit.law.capitalize()}: {fit.problem}." for fit in result.fits if fit.problem)
+    return Table("Families of laws", ["law", "deviance", "AIC", "above the least"], rows, note=note)
+
+
+def _laws(result: CalibrateResult) -> Table:
+    scenario, rows = result.scenario, []
+    for item in result.chosen_fit.conditions:
+        shapes = f"{item.shape_low:.3g} to {item.shape_high:.3g}" * (item.shape_low > 0)
+        for mean in item.levels:
+            span = f"{scenario.time(mean.low)} to {scenario.time(mean.high)}" if mean.low > 0 else ""
+            rows.append(
+                [
+                    item.name,
+                    *[mean.level] * (len(item.levels) > 1),
+                    scenario.time(mean.mean),
+                    span,
+                    f"{item.shape:.3g}",
+                    shapes,
+                ]
+            )
+    header = [
+        "condition",
+        *["level"] * (len(scenario.levels) > 1),
+        "mean",
+        f"{level(result.confidence)} interval",
+        "shape",
+        "interval",
+    ]
+    return Table(f"The {result.chosen} laws", header, rows, words=len(header) - 4)
+
+
+def _groups(result: CalibrateResult) -> Table:
+    rows = []
+    for group in result.groups:
+        fitted = [fit["conditions"] for fit in group["fits"] if fit["law"] == group["chosen"]]
+        means = (
+            [result.scenario.time(item["levels"][0]["mean"]) for item in fitted[0]]
+            if fitted
+            else [""] * len(result.scenario.conditions)
+        )
+        rows.append(
+            [group["name"], group["chosen"] or "not determined", f"{group['spells']:,}" if fitted else "", *means]
+        )
+    header = ["group", "law", "spells", *(item.name for item in result.scenario.conditions)]
+    note = (
+        f"Means{f' at the {result.scenario.levels[0]} level' * (len(result.scenario.levels) > 1)}. The CSV has their "
+        "intervals."
+    )
+    return Table("Each group alone", header, rows, words=2, note=note)
+
+
+def _choice(result: CalibrateResult) -> str:
+    chosen, markov = result.chosen_fit, next((fit for fit in result.fits if fit.law == MARKOV and fit.converged), None)
+    if chosen is markov:
+        tried = sum(fit.converged for fit in result.fits) > 1
+        return (
+            "No richer law fits better than the Markov model."
+            if tried
+            else "No richer law could be compared with the Markov model."
+        )
+    if markov is None:
+        return f"Their deviance is {chosen.deviance:,.1f}."
+    lead = markov.aic - chosen.aic
+    if abs(lead) < 2:
+        return "By AIC they fit no better than the Markov model fitted to the records."
+    return (
+        f"By AIC they fit {'better' if lead > 0 else 'worse'} than the Markov model fitted to the records, by "
+        f"{abs(lead):,.1f}."
+    )
+
+
+def _match(result: CalibrateResult) -> str:
+    far = [item for item in result.moves if abs(item.score(result.chosen)) > _FAR]
+    if not far:
+        return f"In all {len(result.moves)} bins of condition and time, the moves observed are near those predicted."
+    worst = max(far, key=lambda item: abs(item.score(result.chosen)))
+    return (
+        f"But they do not match the records in {len(far)} of {len(result.moves)} bins of condition and time, so their "
+        f"intervals understate the doubt. At worst, {worst.observed:,} assets left "
+        f"{result.scenario.conditions[worst.condition].name} "
+        f"where they predict {worst.predicted[result.chosen]:,.0f}."
+    )
+
+
+def _holdout(holdout: Holdout) -> tuple[Table, str]:
+    rows = [
+        [
+            score.law,
+            score.verdict * (score.law != MARKOV),
+            f"{score.deviance:,.1f}",
+            *([f"{score.gain:+,.1f}", f"{score.standard_error:,.1f}"] if score.law != MARKOV else ["", ""]),
+        ]
+        for score in holdout.fits
+    ]
+    title = f"Fitted up to {holdout.time}, and scored on {holdout.records:,} later records"
+    table = Table(title, ["law", "against Markov", "deviance", "gain", "standard error"], rows, words=2)
+    verdicts = [
+        f"{score.law} laws predict {score.verdict} ({score.gain:+,.1f})"
+        for score in holdout.fits
+        if score.law != MARKOV
+    ]
+    if not verdicts:
+        return table, "Only the Markov model could be tested on the later records."
+    return table, f"On the records after {holdout.time}, against the Markov model: {'; '.join(verdicts)}."
+
+
+def _cost(result: CalibrateResult, cost: Cost) -> tuple[Table, str]:
+    low, high = (relative_gap(end, cost.value) for end in (cost.low, cost.high))
+    sampling = f"{percent(low)} to {percent(high)}"
+    sizes = {"the sampling error of the laws": max(abs(low), abs(high)), "the surrogate": abs(cost.surrogate_gap)}
+    rows = [[f"sampling error of the laws ({level(result.confidence)})", sampling]] * bool(result.draws)
+    if math.isfinite(cost.markov_gap) and result.chosen != MARKOV:
+        rows.append(["fitting a Markov model instead", percent(cost.markov_gap)])
+        sizes["the choice between these laws and a Markov model"] = abs(cost.markov_gap)
+    rows.append([f"the surrogate ({result.scenario.surrogate.fit} fit)", percent(cost.surrogate_gap)])
+    text = f"The best rule costs {money(cost.value)} {show.per_year(result.scenario)}"
+    if result.draws:
+        text += (
+            f" ({level(result.confidence)} interval {money(cost.low, cost.value)} to {money(cost.high, cost.value)}), "
+            "and stays "
+            f"the best under {round(cost.stays_best * DRAWS)} of {DRAWS} plausible sets of laws. "
+            f"What matters most is {max(sizes, key=sizes.__getitem__)}"
+        )
+    note = f'The Markov model would advise another rule: "{cost.markov_rule}"' * (
+        cost.markov_rule not in (None, cost.rule)
+    )
+    return Table("What moves the best rule's cost", ["source", "by"], rows, note=note), text + "."

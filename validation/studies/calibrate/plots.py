@@ -1,0 +1,90 @@
+"""The figures of `cbmval calibrate`."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from cbm.laws import LAWS
+from validation.render.page import cost_label, level, time_axis
+from validation.render.style import BLUE, GREEN, GREY, ORANGE, RED, Figure, short, sized, title
+from validation.studies.calibrate.fits import MARKOV
+from validation.studies.calibrate.study import CalibrateResult
+
+_STYLES = {"exponential": (RED, "--"), "gamma": (BLUE, "-"), "weibull": (GREEN, "-."), "lognormal": (ORANGE, ":")}
+_MOST_PANELS = 12
+
+
+def moves(figure: Figure, result: CalibrateResult) -> None:
+    factor, unit = time_axis(result.scenario)
+    for index, axes in enumerate(_panels(figure, result, "observed and predicted moves")):
+        bins = [item for item in result.moves if item.condition == index]
+        at, years = np.array([item.middle * factor for item in bins]), np.array([item.years for item in bins])
+        spread = [2 * item.deviations[result.chosen] for item in bins] / years
+        observed = [item.observed for item in bins] / years
+        axes.errorbar(at, observed, spread, fmt="o", color="black", markersize=4, label="observed, ± 2 standard errors")
+        for name in bins[0].predicted if bins else ():
+            colour, line = (RED, "x--") if name == MARKOV else (BLUE, "+-")
+            axes.plot(at, [item.predicted[name] for item in bins] / years, line, color=colour, label=_label(name))
+        axes.set_ylim(0, None)
+    _label_axes(figure, f"{unit.capitalize()} seen in it so far", "Moves out per asset-year")
+
+
+def sojourns(figure: Figure, result: CalibrateResult) -> None:
+    (factor, unit), scenario = time_axis(result.scenario), result.scenario
+    where = f" at the {scenario.levels[0]} level" * (len(scenario.levels) > 1)
+    for index, axes in enumerate(_panels(figure, result, f"how long each condition lasts{where}")):
+        chosen = scenario.conditions[index].laws[0]
+        times = np.linspace(0, math.exp(chosen.log_quantile(2.1)), 200)
+        for fit in (fit for fit in result.fits if fit.converged):
+            item = fit.conditions[index]
+            law = next(
+                (kind(item.shape, item.levels[0].mean) for name, kind in LAWS.items() if name == fit.law), chosen
+            )
+            colour, line = _STYLES.get(fit.law, (BLUE, "-"))
+            label = _label(fit.law) + " (chosen)" * (fit.law == result.chosen != "given")
+            axes.plot(
+                times * factor,
+                law.survival(times),
+                line,
+                color=colour,
+                linewidth=1.2 + (fit.law == result.chosen),
+                label=label,
+            )
+        axes.set(xlim=(0, None), ylim=(0, 1.02))
+    _label_axes(figure, f"{unit.capitalize()} since entering it", "Share still in it")
+
+
+def uncertainty(figure: Figure, result: CalibrateResult) -> None:
+    axes, cost = sized(figure, 3.8).subplots(), result.cost
+    assert cost is not None
+    axes.hist(result.draws, bins=24, color=BLUE, alpha=0.4, label="plausible laws")
+    axes.axvline(cost.value, color=BLUE, linewidth=2, label="fitted laws")
+    for end in cost.low, cost.high:
+        axes.axvline(end, color=GREY, linestyle="-.", linewidth=1, label=f"{level(result.confidence)} interval")
+    axes.axvline(cost.value * (1 + cost.surrogate_gap), color="black", linestyle=":", label="surrogate")
+    if result.chosen != MARKOV and math.isfinite(cost.markov_gap):
+        axes.axvline(cost.value * (1 + cost.markov_gap), color=RED, linestyle="--", label="Markov model")
+    axes.set(
+        xlabel=cost_label(result.scenario), ylabel="Draws", title=title(result.scenario.name, "the best rule's cost")
+    )
+
+
+def _panels(figure: Figure, result: CalibrateResult, subject: str) -> list[Any]:
+    conditions = result.scenario.conditions[:_MOST_PANELS]
+    columns = 2 if len(conditions) == 4 else min(len(conditions), 3)
+    rows = math.ceil(len(conditions) / columns)
+    sized(figure, 1.4 + 2.3 * rows, 9).suptitle(title(result.scenario.name, subject), x=0.01, ha="left")
+    return [
+        figure.add_subplot(rows, columns, place, title=short(item.name)) for place, item in enumerate(conditions, 1)
+    ]
+
+
+def _label_axes(figure: Figure, across: str, up: str) -> None:
+    for axes in figure.axes:
+        axes.set_xlabel(across)
+    figure.supylabel(up, fontsize=9.5)
+
+
+def _label(law: str) -> str:
+    return "Markov" if law == MARKOV else law

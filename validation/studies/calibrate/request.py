@@ -1,0 +1,82 @@
+"""What `calibrate` was asked to read, checked before any file is opened."""
+
+from dataclasses import dataclass
+from importlib import resources
+from typing import Any
+
+from cbm.errors import InputError, choose, named
+from cbm.reading.table import Source, label
+from cbm.reading.units import unit_of
+from cbm.reading.values import is_list, is_pandas
+from estimation.layout import NBI_STATES, Layout
+from estimation.states import States
+from estimation.times import check_format
+
+DEMONSTRATION = {"asset": "asset", "time": "inspected", "rating": "rating", "states": "9-8,7,6,5-0"}
+
+
+@dataclass(frozen=True)
+class Request:
+    """`flags` are the command-line words that ask the same."""
+
+    sources: list[Source]
+    layout: Layout
+    states: States
+    unit: str | None
+    levels: list[str] | None
+    flags: list[str]
+
+
+def read_request(records: Any, given: dict[str, Any]) -> Request:
+    """`given` has the options on records. With no records, they default to the demonstration's."""
+    given = {name: value for name, value in given.items() if value is not None and value is not False}
+    sources = list(records) if isinstance(records, list | tuple) else [] if records is None else [records]
+    flags = ["RECORDS.csv" if is_pandas(source, "DataFrame") else label(source) for source in sources]
+    if records is None:
+        if extra := given.keys() - {"states"}:
+            raise InputError(f"--{min(extra).replace('_', '-')} describes records; name their file before it.")
+        sources = [str(resources.files("estimation") / "examples" / "simulated-decks.csv")]
+    elif not sources:
+        raise InputError("records is empty; give at least one file or DataFrame.")
+    for name in "renewed", "levels":
+        if name in given:
+            value = given[name]
+            given[name] = (
+                list(map(str, value)) if is_list(value) else value.split(",") if name == "levels" else [str(value)]
+            )
+    options = (DEMONSTRATION if records is None else {}) | given
+
+    nbi = "preset" in options and bool(choose(options["preset"], ["nbi"], "preset"))
+    if options.get("wide") and (nbi or options.keys() & {"time", "rating"}):
+        raise InputError(
+            "With --wide, the headers are the times and the cells the ratings; drop --time, --rating and --preset."
+        )
+    needed = [] if nbi else ["asset", *([] if options.get("wide") else ["time", "rating"]), "states"]
+    if missing := [f"--{name}" for name in needed if name not in options]:
+        raise InputError(
+            f"Say what the records hold: {', '.join(missing)} is missing. For example: "
+            '--asset id --time date --rating deck --states "9-8,7,6,5-0"'
+        )
+    if "levels" in options and "level" not in options:
+        raise InputError("--levels orders the values of a column; name that with --level.")
+    columns = {role: str(options[role]) for role in ("asset", "time", "rating", "level", "group") if role in options}
+    time_format = named("time format", options["time_format"], check_format) if "time_format" in options else None
+    layout = Layout(
+        **columns,
+        renewed=tuple(options.get("renewed", ())),
+        wide=bool(options.get("wide")),
+        nbi=nbi,
+        time_format=time_format,
+    )
+    states = named("states", options.get("states", NBI_STATES), States)
+    unit = named("time unit", str(options.get("time_unit", "years")), unit_of) + "s"
+    levels = [name.strip() for name in options["levels"]] if "levels" in options else None
+
+    for name, value in given.items():
+        values = {"states": [",".join(states.groups)], "levels": [",".join(levels or ())], "renewed": value}.get(
+            name, [value]
+        )
+        flags += [
+            word for each in values for word in (f"--{name.replace('_', '-')}", str(each))[: 1 if each is True else 2]
+        ]
+    return Request(sources, layout, states, unit if "time_unit" in options else None, levels, flags)

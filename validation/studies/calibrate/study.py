@@ -1,0 +1,317 @@
+"""The computation and the result of `cbmval calibrate`."""
+
+import hashlib
+import math
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass, field, replace
+from functools import partial
+from pathlib import Path
+from typing import Any, Unpack
+
+import numpy as np
+import pandas as pd
+
+from analytic.solver import NotExactError
+from cbm.errors import InputError, choose, named
+from cbm.laws import LAWS
+from cbm.load import load_scenario
+from cbm.reading.fields import normal_key
+from cbm.reading.files import PathLike
+from cbm.reading.table import Source
+from cbm.scenario import Scenario
+from estimation.checks import Moves, compare_moves, least_likely
+from estimation.fit import Fit
+from estimation.likelihood import Likelihood, Model
+from estimation.records import Ledger, Records, read_records
+from estimation.spells import Spells, account, find_spells, rises
+from estimation.times import read_moment
+from validation.render.page import Page
+from validation.render.page import level as as_level
+from validation.render.save import as_csv
+from validation.result import Result
+from validation.running.runner import Runner, open_runner
+from validation.running.settings import Options, as_percent, read_options
+from validation.studies.calibrate import outputs
+from validation.studies.calibrate.fits import (
+    MARKOV,
+    Holdout,
+    LawFit,
+    choose_fit,
+    fit_all,
+    fit_group,
+    given_model,
+    hold_out,
+    sojourns,
+    summarise,
+)
+from validation.studies.calibrate.request import read_request
+from validation.studies.calibrate.uncertainty import Cost, price_uncertainty
+
+_OPTIONS = {"confidence", "seed", "workers", "scheduler", "checkpoint", "progress"}
+_IMPOSSIBLE = -700  # the logarithm of a chance
+_SURPRISE = 1e-4  # of a record's chance times the number of records
+_MOST_GROUPS = 1000
+
+
+@dataclass(frozen=True, kw_only=True)
+class CalibrateResult(Result):
+    """`scenario` has the `chosen` laws. `fleet` is the table of assets in service that `forecast` takes."""
+
+    command = "calibrate"
+    files = ("moves.png", "sojourns.png", "uncertainty.png", "scenario.toml", "fleet.csv", "cases.csv")
+    assets: int
+    spells: int
+    chosen: str
+    fits: list[LawFit]
+    holdout: Holdout | None
+    cost: Cost | None
+    groups: list[dict[str, Any]] = field(repr=False)
+    fleet: pd.DataFrame = field(repr=False, compare=False)
+    left_out: dict[str, int]
+    rises: dict[str, int]
+    moves: list[Moves] = field(repr=False)
+    confidence: float
+    ledger: Ledger = field(repr=False)
+    draws: list[float] = field(repr=False)
+    declines: str = field(repr=False)
+    simulated: bool
+
+    @property
+    def skipped(self) -> dict[str, int]:
+        """Rows by reason."""
+        return dict(self.ledger.skipped.most_common())
+
+    @property
+    def used(self) -> int:
+        return self.ledger.rows - sum(self.skipped.values())
+
+    @property
+    def chosen_fit(self) -> LawFit:
+        return next(fit for fit in self.fits if fit.law == self.chosen)
+
+    def _page(self) -> Page:
+        from validation.studies.calibrate.page import page
+
+        return page(self)
+
+    def _body(self) -> dict[str, Any]:
+        names = [condition.name for condition in self.scenario.conditions]
+        return {
+            "assets": self.assets,
+            "spells": self.spells,
+            "rows": self.ledger.rows,
+            "used": self.used,
+            "skipped": self.skipped,
+            "skipped_examples": self.ledger.examples,
+            "ignored_renewals": dict(self.ledger.ignored),
+            "rises": self.rises,
+            "chosen": self.chosen,
+            "confidence": self.confidence,
+            "fits": list(map(asdict, self.fits)),
+            "moves": [asdict(item) | {"condition": names[item.condition]} for item in self.moves],
+            "holdout": self.holdout and self.holdout.to_dict(),
+            "cost": self.cost and self.cost.to_dict(),
+            "groups": self.groups,
+            "fleet": {"assets": len(self.fleet), "left_out": self.left_out},
+        }
+
+    def rows(self) -> list[dict[str, Any]]:
+        parts = [(None, self._body()["fits"]), *((group["name"], group["fits"]) for group in self.groups)]
+        return [
+            ({"group": name} if self.groups else {})
+            | {"law": fit["law"], "deviance": fit["deviance"], "aic": fit["aic"], "condition": item["name"], **mean}
+            | {key: item[key] for key in ("shape", "shape_low", "shape_high", "cv")}
+            for name, fits in parts
+            for fit in fits
+            for item in fit["conditions"]
+            for mean in item["levels"]
+        ]
+
+    def _other_files(self) -> dict[str, str | bytes]:
+        sources = ", ".join(Path(source).name for source in self.ledger.sources)
+        how = (
+            "as given, and tested against"
+            if self.chosen == "given"
+            else f"{self.chosen}, fitted by maximum likelihood to"
+        )
+        header = [
+            f"Written by `cbmval calibrate`. The laws are {how}",
+            f"{self.used:,} {'SIMULATED ' * self.simulated}records of {self.assets:,} assets in {sources}.",
+            *[f"Beside each estimate is its {as_level(self.confidence)} interval."] * (self.chosen != "given"),
+        ]
+        text = outputs.scenario_text(self.scenario, self.chosen_fit, header, self.declines)
+        files: dict[str, str | bytes] = {"scenario.toml": text, "fleet.csv": as_csv(self.fleet)}
+        if cases := [{"name": group["name"], **outputs.group_keys(group)} for group in self.groups if group["chosen"]]:
+            files["cases.csv"] = as_csv(pd.DataFrame(cases))
+        return files
+
+
+def calibrate(
+    records: "Source | Sequence[Source] | None" = None,
+    *,
+    asset: str | None = None,
+    time: str | None = None,
+    rating: str | None = None,
+    states: str | Sequence[Any] | None = None,
+    time_format: str | None = None,
+    time_unit: str | None = None,
+    wide: bool = False,
+    preset: str | None = None,
+    renewed: str | Sequence[str] | None = None,
+    level: str | None = None,
+    levels: str | Sequence[str] | None = None,
+    group: str | None = None,
+    failure: str = "inspected",
+    law: str = "best",
+    scenario: Scenario | PathLike | None = None,
+    holdout: Any = None,
+    **options: Unpack[Options],
+) -> CalibrateResult:
+    """Fit sojourn laws to inspection records: CSV or xlsx files or DataFrames, or by default a simulated demonstration.
+
+    `asset`, `time`, `rating`, `renewed`, `level` and `group` name columns. `states` groups the ratings from new to
+    failed. With a `scenario`, which supplies the costs, the laws' uncertainty is carried through to the best rule.
+    """
+    if unused := [name for name, value in options.items() if value is not None and name not in _OPTIONS]:
+        raise InputError(f"calibrate does not simulate, and has no option {unused[0]!r}.")
+    settings, law = read_options(options), choose(law, ["best", *LAWS, "given"], "law")
+    exact = choose(failure, ["inspected", "exact"], "failure") == "exact"
+    columns = {"asset": asset, "time": time, "rating": rating, "renewed": renewed, "level": level, "group": group}
+    form = {"time_format": time_format, "time_unit": time_unit, "wide": wide, "preset": preset, "levels": levels}
+    request = read_request(records, {**columns, "states": states, **form})
+    base = scenario if isinstance(scenario, Scenario) else load_scenario(scenario) if scenario else None
+    base = base or (load_scenario("bridge", {"name": "Simulated decks"}) if records is None else None)
+
+    with open_runner(replace(settings, checkpoint=None, workers=1, scheduler=None)) as runner:
+        found = read_records(request.sources, request.layout, request.states, request.unit, request.levels, runner.show)
+    if (
+        base
+        and level
+        and not request.levels
+        and set(map(normal_key, found.levels)) <= set(map(normal_key, base.levels))
+    ):
+        found = found.with_levels(base.levels)
+    account(every_spell := find_spells(found))
+    spells, given = every_spell.informative, given_model(base, found) if law == "given" else None
+    if given and group:
+        raise InputError("--law given fits nothing, so it has no use for --group; test one group's records at a time.")
+    cut = None if holdout is None else named("holdout", holdout, read_moment, found.clock, request.layout.time_format)
+
+    digest = hashlib.sha256(pd.util.hash_pandas_object(found.frame).to_numpy().tobytes()).hexdigest()
+    with open_runner(settings, base, command="calibrate", records=digest, law=law, exact=exact) as runner:
+        threads = 1 if settings.scheduler else runner.workers
+        fits, chosen, markov = _fit(spells, law, given, exact, runner, threads)
+        model, resolution = (chosen.model, chosen.resolution) if chosen else (given or [], 1)
+        notes = _surprises(spells, model, exact, resolution, fitted=chosen is not None)
+        summaries = [summarise(fit, found, settings.confidence) for fit in fits]
+        if given:
+            deviance = Likelihood(spells.paths(), exact=exact, resolution=2, threads=threads).deviance(given)
+            summaries.insert(0, LawFit("given", deviance, deviance, True, None, sojourns(given, found)))
+        runner.show("Comparing predicted and observed moves")
+        models: dict[str, Model] = {chosen.family if chosen else "given": model} | (
+            {MARKOV: markov.model} if markov else {}
+        )
+        moves = compare_moves(spells, models, exact=exact, resolution=resolution)
+        scores = None if cut is None else hold_out(spells, cut, law, given, exact=exact, runner=runner, threads=threads)
+        groups = _fit_groups(found, law, exact, runner) if group else []
+        written, declines = outputs.build_scenario(model, spells, base)
+        cost, draws = None, list[float]()
+        try:
+            if base:
+                cost, draws = price_uncertainty(written, chosen, markov, runner)
+        except NotExactError as error:
+            notes.append(f"The cost is left out, since the exact solver does not apply: {error.args[0]}.")
+
+    steps, names = rises(found), [condition.name for condition in written.conditions]
+    if steps["rises"] > steps["falls"]:
+        notes.append("Ratings improve more often than they get worse. Check that --states runs from new to failed.")
+    if strays := found.ledger.skipped["rating not in --states"] + found.ledger.skipped["unreadable time"]:
+        notes.append(f"{strays:,} row(s) were skipped for a rating that is not in --states, or an unreadable time.")
+    notes += [
+        f"Group {item['name']} is left out, and its assets keep the common laws. {item['error']}"
+        for item in groups
+        if item["error"]
+    ][:10]
+    if len(found.levels) > 1 and math.isinf((written.environment.decline_after or [0])[0]):
+        notes.append(
+            f"No asset left the {found.levels[0]} level, so the scenario stays there. If the levels are fixed classes, "
+            "use --group."
+        )
+    fleet, left_out = outputs.fleet_table(every_spell, names, groups, outputs.typical_gap(spells))
+    flags = [
+        *request.flags,
+        "--law",
+        law,
+        *["--failure", "exact"] * exact,
+        *["--holdout", str(holdout)] * (cut is not None),
+    ]
+    return CalibrateResult(
+        scenario=written,
+        rule=cost.rule if cost else None,
+        assets=len(np.unique(spells.column("asset")[spells.first])),
+        spells=len(spells),
+        chosen=chosen.family if chosen else "given",
+        fits=summaries,
+        holdout=scores,
+        cost=cost,
+        groups=groups,
+        fleet=fleet,
+        left_out=left_out,
+        rises=steps,
+        moves=moves,
+        confidence=settings.confidence,
+        ledger=found.ledger,
+        draws=draws,
+        declines=declines,
+        simulated=records is None,
+        warnings=(*written.warnings, *notes),
+        origin=("--scenario", "result.json") if scenario else (),
+        flags=(*flags, "--confidence", as_percent(settings.confidence), "--seed", str(settings.seed)),
+    ).announce()
+
+
+def _fit(
+    spells: Spells, law: str, given: Model | None, exact: bool, runner: Runner, threads: int
+) -> tuple[list[Fit], Fit | None, Fit | None]:
+    """All fits, the chosen one, and the Markov model's. Given laws are scored even where nothing can be fitted."""
+    try:
+        fits = fit_all(spells, law, exact=exact, runner=runner, threads=threads)
+    except InputError:
+        if not (given and len(spells)):
+            raise
+        return [], None, None
+    return fits, None if given else choose_fit(fits, law), None if fits[0].problem else fits[0]
+
+
+def _surprises(spells: Spells, model: Model, exact: bool, resolution: int, *, fitted: bool) -> list[str]:
+    index, log_chance = least_likely(spells, model, exact=exact, resolution=resolution)
+    record, advice = spells.records.describe(index), "Check its time and rating, and remove it if it is wrong."
+    if log_chance < _IMPOSSIBLE:
+        raise InputError(
+            f"One record is impossible under {'the fitted' if fitted else 'these'} laws ({record}). {advice}"
+        )
+    if math.exp(log_chance) * len(spells.steps[0]) > _SURPRISE:
+        return []
+    return [
+        f"One record has a chance of only {math.exp(log_chance):.0e} under the laws, and weighs heavily ({record}). "
+        f"{advice}"
+    ]
+
+
+def _fit_groups(records: Records, law: str, exact: bool, runner: Runner) -> list[dict[str, Any]]:
+    numbers = sorted(set(records.frame["group"]) - {-1}, key=records.groups.__getitem__)
+    if len(numbers) > _MOST_GROUPS:
+        raise InputError(
+            f"--group has {len(numbers):,} values, past the limit of {_MOST_GROUPS:,}; is it the right column?"
+        )
+    parts = [replace(records.where(records.frame["group"] == number), assets=[]) for number in numbers]
+    outcomes = runner.side_by_side(partial(fit_group, law, exact), parts)
+    return [
+        {"name": records.groups[number]}
+        | (
+            {"chosen": None, "fits": [], "error": str(outcome)}
+            if isinstance(outcome, Exception)
+            else outcome | {"error": None}
+        )
+        for number, outcome in zip(numbers, outcomes, strict=True)
+    ]
