@@ -1,5 +1,7 @@
 """The surrogate's cost when it is never inspected, but renewed at a fixed age."""
 
+import math
+
 import numpy as np
 
 from analytic.fit import Surrogate
@@ -9,10 +11,17 @@ from cbm.laws import Array
 
 
 def age_replacement_costs(surrogate: Surrogate, ages: Array) -> Array:
-    generator = surrogate.rates.generator()
-    states = propagate(generator, np.eye(1, len(generator)), ages)[:, 0]
-    lives = np.linalg.solve(-generator[:-1, :-1], np.ones(len(generator) - 1))  # the mean life left in each state
+    generator, rate = surrogate.rates.generator(), math.log1p(surrogate.scenario.discount_rate)
+    start, size = np.eye(1, len(generator)), len(generator) - 1
+    states = propagate(generator, start, ages)[:, 0]
+    living = states[:, :-1] * np.exp(-rate * ages)[:, None]
+    # From each state, were it never renewed: the discounted life left, and the discounted failure.
+    to_come = np.linalg.solve(
+        rate * np.eye(size) - generator[:-1, :-1], np.column_stack([np.ones(size), generator[:-1, -1]])
+    )
     counts = np.zeros((len(ages), len(COUNTS)))
-    counts[:, UPTIME] = lives[0] - states[:, :-1] @ lives
-    counts[:, MAJORS], counts[:, FAILURES] = states[:, :-1].sum(axis=1), states[:, -1]
-    return long_run_costs(surrogate.scenario, counts)
+    counts[:, UPTIME], counts[:, FAILURES] = ((start[:, :-1] - living) @ to_come).T
+    if not rate:  # a tiny chance of failure has all its digits here
+        counts[:, FAILURES] = states[:, -1]
+    counts[:, MAJORS] = living.sum(axis=1)
+    return long_run_costs(surrogate.scenario, counts, "exponential")

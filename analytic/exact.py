@@ -19,13 +19,15 @@ from analytic.recursion import Recursion
 from analytic.schedule import Schedule, cross_periodic, resolutions
 from analytic.solver import Crossing, Mask, NotExactError, Stay, level_rates
 from analytic.transient import propagate, with_absorption
+from cbm.costs import discounting
 from cbm.laws import Array, Gamma
 from cbm.policy import Policy, age_bounds, distinct_thresholds, first_substates
 from cbm.scenario import Condition, Scenario
-from cbm.support import Support, unsupported
+from cbm.support import ANY, Support, unsupported
 from cbm.threads import one_blas_thread
 
 SUPPORT: Support = {
+    "discount_rate": ANY,
     "condition.law": ("exponential", "gamma", "weibull", "lognormal"),
     "assumptions.inspections": ("poisson", "periodic"),
     "assumptions.reading": ("stage", "age", "condition"),
@@ -109,7 +111,7 @@ def solvers(scenario: Scenario, shares: Shares, policy: Policy | None) -> Iterat
         methods = [
             partial(cross_periodic, Schedule(scenario.inspection.interval, *size)) for size in resolutions(levels)
         ]
-    return (Recursion(reads, counts, levels, partial(cross, method)) for method in methods)
+    return (Recursion(reads, counts, levels, discounting(scenario), partial(cross, method)) for method in methods)
 
 
 def _stays(condition: Condition, shares: list[float], reading: str) -> list[Stay]:
@@ -126,8 +128,10 @@ def _cross_poisson(
     order: int, scenario: Scenario, condition: Condition, stays: Sequence[Stay], major: tuple[bool, ...]
 ) -> list[Crossing]:
     means, rate = np.array([law.mean for law in condition.laws]), 1 / scenario.inspection.interval
-    rates, to_major = level_rates(np.array(scenario.decline_rates(condition)), rate, np.array(major))
-    generator = with_absorption(rates * means[:, None], to_major * means)
+    rates, ending = level_rates(
+        np.array(scenario.decline_rates(condition)), rate, np.array(major), discounting(scenario)
+    )
+    generator = with_absorption(rates * means[:, None], ending * means)
     found = {stay: _integrate(generator, stay, order) for stay in set(stays)}
     return [stay.crossing(found[stay][0] * means, found[stay][0] * means * rate, *found[stay][1:]) for stay in stays]
 

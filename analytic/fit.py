@@ -17,10 +17,11 @@ from cbm.laws import Array, Law, Moments
 from cbm.load import load_scenario
 from cbm.policy import first_substates
 from cbm.scenario import Fit, Scenario
-from cbm.support import Support
+from cbm.support import ANY, Support
 
 # What the surrogate stands in for. How well it does so is the question that cbmval answers.
 SUPPORT: Support = {
+    "discount_rate": ANY,
     "condition.law": ("exponential", "gamma", "weibull", "lognormal"),
     "assumptions.inspections": ("poisson", "periodic"),
     "assumptions.reading": ("stage", "age", "condition"),

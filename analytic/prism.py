@@ -16,7 +16,8 @@ def prism_model(surrogate: Surrogate, policy: Policy) -> tuple[str, list[str]]:
     states, generator, costs = build_chain(surrogate, policy)
     substates = len(surrogate.reads)
     negative = "The chain has negative rewards (salvage), which PRISM rejects. Storm takes them."
-    warnings = [negative] * bool((costs < 0).any())
+    undiscounted = "The PRISM file does not carry discount_rate: its rewards give the undiscounted cost."
+    warnings = [negative] * bool((costs < 0).any()) + [undiscounted] * bool(scenario.discount_rate)
     lines = [
         f"// {json.dumps(scenario.name)} under policy {policy}, written by cbmval. Rates and rewards are per year.",
         '// The long-run cost is R{"cost"}=? [ S ]. A fee is charged through the rate at which its activity starts.',

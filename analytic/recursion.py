@@ -9,8 +9,8 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from analytic.fit import Surrogate
-from analytic.solver import Crossing, Mask, Visits, level_rates, major_patterns, minor_where
-from cbm.costs import COUNTS, FAILURES, INSPECTIONS, MAJORS, MINORS, UPTIME
+from analytic.solver import Crossing, Mask, Visits, level_rates, major_patterns, ordered
+from cbm.costs import COUNTS, FAILURES, INSPECTIONS, MAJORS, UPTIME, Discount, discounting
 from cbm.laws import Array
 from cbm.policy import first_substates
 
@@ -19,11 +19,17 @@ class Recursion:
     """A `Solver`. `cross` maps a mask (stage, level) to each stage's `Crossing`. A cycle starts in state 0."""
 
     def __init__(
-        self, reads: list[int], counts: list[int], levels: int, cross: Callable[[Mask], Sequence[Crossing]]
+        self,
+        reads: list[int],
+        counts: list[int],
+        levels: int,
+        discount: Discount,
+        cross: Callable[[Mask], Sequence[Crossing]],
     ) -> None:
-        self.reads, self._cross = reads, cross
+        self.reads, self.discount, self._cross = reads, discount, cross
         self._last = {after - 1 for after in first_substates(counts)[1:]}  # stages that end a condition
         self._patterns = major_patterns(levels)
+        self._orders = [ordered(major, discount).T for major in self._patterns]
         self._crossings: dict[int, Sequence[Crossing]] = {}
 
     def visits(self, major: Mask) -> Visits:
@@ -45,8 +51,8 @@ class Recursion:
         time, inspections, onward, leave = self._crossings[majors][stage]
         entering, left = slice(len(COUNTS), -len(onward)), slice(-len(onward), None)
         step = np.eye(len(COUNTS) + 2 * len(onward))
-        step[entering, UPTIME], step[entering, INSPECTIONS] = time.sum(axis=1), inspections.sum(axis=1)
-        step[entering, MINORS], step[entering, MAJORS] = inspections @ minor_where(major), inspections @ major
+        step[entering, UPTIME] = time.sum(axis=1)
+        step[entering, INSPECTIONS : MAJORS + 1] = inspections @ self._orders[majors]
         step[entering, entering], step[entering, left] = onward, leave
         if stage in self._last:
             step[:, entering] += step[:, left]
@@ -58,13 +64,14 @@ class Recursion:
 
 def surrogate_recursion(surrogate: Surrogate) -> Recursion:
     (onward, leave, decline, _), rate = surrogate.rates, 1 / surrogate.scenario.inspection.interval
+    discount = discounting(surrogate.scenario, "exponential")
 
     def cross(major: Mask) -> list[Crossing]:
-        rates, to_major = level_rates(decline, rate, major)
-        time = _times_before_exit(rates, onward + leave + to_major)
+        rates, ending = level_rates(decline, rate, major, discount)
+        time = _times_before_exit(rates, onward + leave + ending)
         return list(map(Crossing, time, rate * time, time * onward[:, None], time * leave[:, None]))
 
-    return Recursion(surrogate.reads, surrogate.counts, onward.shape[1], cross)
+    return Recursion(surrogate.reads, surrogate.counts, onward.shape[1], discount, cross)
 
 
 def _times_before_exit(rates: Array, exits: Array) -> Array:

@@ -19,6 +19,7 @@ from analytic.filon import integrate, span_of
 from analytic.quadrature import gauss, lagrange, law_edges, panel_nodes
 from analytic.solver import Crossing, NotExactError, Stay
 from analytic.transient import propagate, with_absorption
+from cbm.costs import discounting
 from cbm.laws import Array
 from cbm.scenario import Condition, Scenario
 
@@ -74,8 +75,9 @@ def cross_periodic(
 ) -> list[Crossing]:
     """The states are the atom's levels, from which a cycle starts, and then each level's `Schedule`."""
     means, decline = np.array([law.mean for law in condition.laws]), np.array(scenario.decline_rates(condition))
-    drift = np.diag(decline[:-1], 1) - np.diag(decline)
-    kept = 1.0 - np.array(major)  # what an inspection at each level passes on to level 0
+    discount = discounting(scenario)
+    drift = np.diag(decline[:-1], 1) - np.diag(decline + discount.rate)
+    kept = discount.carried(np.array(major))[0]  # what an inspection at each level passes on to level 0
     first = [law.mean for law in scenario.conditions[0].laws]
     atoms = next((level for level, mean in enumerate(first) if mean != first[0]), len(first))
 

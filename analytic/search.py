@@ -13,13 +13,13 @@ from numpy.typing import NDArray
 from analytic.exact import refine, solvers
 from analytic.fit import Surrogate
 from analytic.recursion import Recursion
-from analytic.solution import Model, surrogate_solver
+from analytic.solution import DURATIONS, Model, surrogate_solver
 from analytic.solver import NotExactError, Solver
 from cbm.costs import COUNTS, long_run_costs
 from cbm.laws import Array
 from cbm.limits import POLICIES
 from cbm.policy import ALWAYS, Policy, canonical, count_policies, distinct_thresholds, reachable_levels
-from cbm.scenario import Scenario
+from cbm.scenario import Durations, Scenario
 
 _MOST_NUMBERS = 3e8  # held at once in a search
 
@@ -40,15 +40,16 @@ class Ranking(NamedTuple):
     def ordered(self) -> "Ranking":
         """Sorted by cost; of rules that cost the same, the later comes first.
 
-        `always` stays only if it wins, or stands for other rows.
+        A rule that has `always` at some level stays only if it beats all the others, or stands for one of them.
         """
         repeats = np.zeros(len(self.costs), bool) if self.repeats is None else self.repeats
         order = np.argsort(self.costs)
         order = order[~repeats[order]]
         ties = np.cumsum(np.diff(self.costs[order], prepend=-np.inf) > 1e-13 * np.abs(self.costs[order]))
         order = order[np.lexsort((-order, ties))]
-        if not repeats[1:2].any():
-            order = np.append(order[0], order[1:][self.thresholds[order[1:], -1] != ALWAYS])
+        stands_in = repeats[(self.thresholds == 0).all(axis=1)].any() & (self.thresholds[order, -1] == ALWAYS)
+        hidden = (self.thresholds[order, 0] == ALWAYS) & ~stands_in
+        order = order[~hidden | (np.cumsum(~hidden) == 0)]
         return Ranking(self.thresholds[order], self.costs[order], self.error)
 
 
@@ -58,13 +59,15 @@ def rank_policies(surrogate: Surrogate, model: Model = "surrogate") -> Ranking:
 
 
 def price_policies(surrogate: Surrogate, model: Model, resolution: int | None = None) -> Ranking:
-    """`always` and every ordered policy, in an order that does not depend on their costs.
+    """Every ordered policy, `always` among its thresholds, in an order that does not depend on their costs.
 
     Given the `resolution` of a ranking for much the same scenario, the exact solver uses that alone, unchecked.
     """
     scenario = surrogate.scenario
     reading = scenario.assumptions.reading if model == "exact" else scenario.surrogate_reading
-    search = partial(_search, scenario, reading, count_policies(scenario, reading, POLICIES, "a search"))
+    search = partial(
+        _search, scenario, reading, DURATIONS[model], count_policies(scenario, reading, POLICIES, "a search")
+    )
     if model == "surrogate":
         return search(surrogate_solver(surrogate))
     if resolution is not None:
@@ -84,7 +87,7 @@ def _compare(coarse: Ranking, fine: Ranking) -> tuple[Array, Array]:
     return np.abs(fine.costs - coarse.costs) / sizes, 1 / np.clip(100 * (fine.costs - fine.costs.min()) / sizes, 1, 100)
 
 
-def _search(scenario: Scenario, reading: str, count: int, solver: Solver) -> Ranking:
+def _search(scenario: Scenario, reading: str, durations: Durations | None, count: int, solver: Solver) -> Ranking:
     stages, levels, reachable = len(solver.reads), len(scenario.levels), reachable_levels(scenario)
     ends = np.diff(solver.reads, append=sum(scenario.substates)) + solver.reads - 1
     allowed, skipped = set(distinct_thresholds(scenario, reading)), levels - reachable
@@ -105,11 +108,12 @@ def _search(scenario: Scenario, reading: str, count: int, solver: Solver) -> Ran
     # Group m holds the part-made policies that have placed m thresholds: their vectors, and those thresholds.
     vectors = [start] + [start[:0]] * (reachable - 1)
     placed = [np.zeros((len(group), reachable), np.int16) for group in vectors]
-    all_thresholds, all_counts = [np.full((1, reachable), ALWAYS, np.int16)], [start @ remaining[0]]
-    for stage, threshold in enumerate(ends):
-        vectors = [group @ solver.step(stage, m and m + skipped) for m, group in enumerate(vectors)]
-        if threshold < solver.reads[stage] or threshold not in allowed:
-            continue  # the next stage reads the same
+    all_thresholds, all_counts = [], []
+    for stage, threshold in [(-1, ALWAYS)] * scenario.is_inspected + list(enumerate(ends)):
+        if stage >= 0:
+            vectors = [group @ solver.step(stage, m and m + skipped) for m, group in enumerate(vectors)]
+            if threshold < solver.reads[stage] or threshold not in allowed:
+                continue  # the next stage reads the same
         for m in range(reachable):
             if m:  # every policy of the group before may place its next threshold here
                 vectors[m] = np.concatenate([vectors[m], vectors[m - 1]])
@@ -118,4 +122,4 @@ def _search(scenario: Scenario, reading: str, count: int, solver: Solver) -> Ran
         all_thresholds.append(placed[-1].copy())
         all_counts.append(vectors[-1] @ remaining[stage + 1])
     thresholds = np.pad(np.concatenate(all_thresholds), ((0, 0), (skipped, 0)), mode="edge")
-    return Ranking(thresholds, long_run_costs(scenario, np.concatenate(all_counts)))
+    return Ranking(thresholds, long_run_costs(scenario, np.concatenate(all_counts), durations))

@@ -10,20 +10,24 @@ from analytic.exact import refine
 from analytic.fit import SUPPORT, Surrogate
 from analytic.periodic import Periodic
 from analytic.recursion import surrogate_recursion
-from analytic.solver import Solver, minor_where
+from analytic.solver import Solver, ordered
 from cbm.costs import COMPONENTS, LENGTH, RECORD, mean_durations, prices
 from cbm.laws import Array
 from cbm.policy import Policy
-from cbm.scenario import Scenario
+from cbm.scenario import Durations, Scenario
 from cbm.support import require_support
 
 Model = Literal["surrogate", "exact"]
+DURATIONS: dict[Model, Durations | None] = {"surrogate": "exponential", "exact": None}  # None: as assumed
 _WEIGHTS = np.array([1, 0.1, 0.1])
 
 
 @dataclass(frozen=True)
 class Solution:
-    """Long-run figures. Costs are per year, and times in years. The exact solver states its relative error."""
+    """Long-run figures. Costs are per year, and times in years. Only the money is discounted.
+
+    The exact solver states its relative error.
+    """
 
     cost: float
     components: dict[str, float]
@@ -43,6 +47,15 @@ def surrogate_solver(surrogate: Surrogate) -> Solver:
 
 def solve_policy(surrogate: Surrogate, policy: Policy, model: Model = "surrogate") -> Solution:
     """The exact solver takes nothing from the surrogate but where the sub-state boundaries lie. It may decline."""
+    solution = _refined(surrogate, policy, model)
+    if not surrogate.scenario.discount_rate:
+        return solution
+    money = {name: getattr(solution, name) for name in ("cost", "components", "numerical_error")}
+    undiscounted = _refined(surrogate.under({"discount_rate": 0}), policy, model)
+    return replace(undiscounted, **money)
+
+
+def _refined(surrogate: Surrogate, policy: Policy, model: Model) -> Solution:
     solve = partial(_solve, surrogate, policy, model)
     if model == "surrogate":
         return solve(surrogate_solver(surrogate))
@@ -61,8 +74,8 @@ def _solve(surrogate: Surrogate, policy: Policy, model: Model, solver: Solver) -
     scenario = surrogate.scenario
     major = policy.orders_major(sum(scenario.substates))[solver.reads]
     time, inspections, failures = (np.maximum(part, 0) for part in solver.visits(major))  # a polynomial may undershoot
-    by_state = np.array([time, inspections, inspections * minor_where(major), inspections * major])
-    record = mean_durations(scenario) @ np.append(by_state.sum(axis=(1, 2)), failures)
+    by_state = np.array([time, *(inspections * ordered(major, solver.discount))])
+    record = mean_durations(scenario, DURATIONS[model]) @ np.append(by_state.sum(axis=(1, 2)), failures)
     length = float(LENGTH @ record)
     per_year = dict(zip(RECORD, (record / length).tolist(), strict=True))
     components = prices(scenario) @ record / length

@@ -6,6 +6,7 @@ from typing import NamedTuple, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
+from cbm.costs import Discount
 from cbm.errors import InputError
 from cbm.laws import Array, Law
 
@@ -13,7 +14,7 @@ Mask = NDArray[np.bool_]
 
 
 class Visits(NamedTuple):
-    """Means over one cycle: years in service and inspections, by stage and level, and the chance of failure."""
+    """Discounted means over one cycle: years in service and inspections, by stage and level, and failures."""
 
     time: Array
     inspections: Array
@@ -58,6 +59,7 @@ class Solver(Protocol):
     """
 
     reads: list[int]
+    discount: Discount
 
     def visits(self, major: Mask) -> Visits: ...
 
@@ -78,10 +80,18 @@ def minor_where(major: Mask) -> Mask:
     return ~major & (np.arange(major.shape[-1]) > 0)
 
 
-def level_rates(decline: Array, inspection_rate: float, major: Mask) -> tuple[Array, Array]:
-    """Under Poisson inspections, the rates between levels (..., J, J) and into major maintenance (..., J)."""
-    levels = major.shape[-1]
+def level_rates(decline: Array, inspection_rate: float, major: Mask, discount: Discount) -> tuple[Array, Array]:
+    """Under Poisson inspections, the rates between levels (..., J, J), and of leaving the cycle (..., J).
+
+    Discounting is a way of leaving it.
+    """
+    levels, (kept, lost) = major.shape[-1], discount.carried(major)
     rates = np.zeros((*major.shape, levels))
     rates[..., np.arange(levels - 1), np.arange(1, levels)] = decline[..., :-1]
-    rates[..., 0] += inspection_rate * minor_where(major)
-    return rates, np.where(major, inspection_rate, 0.0)
+    rates[..., 0] += inspection_rate * kept * minor_where(major)
+    return rates, inspection_rate * lost + discount.rate
+
+
+def ordered(major: Mask, discount: Discount) -> Array:
+    """What an inspection at each level adds to the counts of inspections, minors and majors (3, ..., J)."""
+    return np.array([np.ones(major.shape), *(discount.kept["inspection"] * np.array([minor_where(major), major]))])

@@ -3,67 +3,112 @@
 python benchmarks/precision.py
 """
 
+import math
 import random
 import resource
 import subprocess
 import sys
 import time
+from itertools import accumulate, pairwise
+from pathlib import Path
 from statistics import median
 
 import numpy as np
 import simpy
 
 from cbm import load_scenario
+from cbm.policy import first_substates
 from validation.running.runner import open_runner
 from validation.running.settings import read_options
 from validation.subject import subject_of
 
-CYCLES, REPEATS = 4_000_000, 5
+REPEATS, SECONDS = 3, 2.0  # about how long each of our runs takes, its pilot included
+PERIODIC = {"assumptions.inspections": "periodic"}
+CONDITION, AGE = {"assumptions.reading": "condition"}, {"assumptions.reading": "age"}
+ROWS = {
+    "7,7,8 defaults": ("bridge", {}, "7,7,8"),
+    "7,7,8 periodic": ("bridge", PERIODIC, "7,7,8"),
+    "8,8,8 condition": ("bridge", CONDITION, "8,8,8"),
+    "8,8,8 periodic, condition": ("bridge", PERIODIC | CONDITION, "8,8,8"),
+    "8,8,9 periodic, age": ("bridge", PERIODIC | AGE, "8,8,9"),
+    "9,9,10 periodic, age": ("bridge", PERIODIC | AGE, "9,9,10"),
+    "8,8,8 periodic, condition, 3.5%": ("bridge", PERIODIC | CONDITION | {"discount_rate": "3.5%"}, "8,8,8"),
+    "transformer": (Path(__file__).parent.parent / "tests/data/cases/transformer.toml", {}, "gassing"),
+}
 
 
 def minimal_simpy(subject, cycles):
     """The least that SimPy needs for this system: one process, and one timeout per event. Returns (cost, error)."""
-    scenario, shares, thresholds = subject.scenario, subject.surrogate.shares, subject.policy.thresholds[::-1]
-    stages = [
-        (condition.laws[0].shape, share, [law.mean for law in condition.laws], scenario.decline_rates(condition))
-        for condition, row in zip(scenario.conditions, shares, strict=True)
-        for share in row
-    ]
+    scenario, thresholds, draw = subject.scenario, subject.policy.thresholds[::-1], random.Random(1)
     inspection, minor, major, replacement = (
-        (item.cost + item.duration * 365 * item.downtime_cost_per_day, item.duration) for item in scenario.activities
+        (item.cost, item.duration, 365 * item.downtime_cost_per_day) for item in scenario.activities
     )
-    rate, periodic = 1 / scenario.inspection.interval, scenario.assumptions.inspections == "periodic"
-    draw, records = random.Random(1), []
+    rate, periodic, reading = 1 / scenario.inspection.interval, scenario.is_periodic, scenario.assumptions.reading
+    force, records = math.log1p(scenario.discount_rate), []
+    conditions = [
+        (condition.laws[0].unit, shares, first, [law.mean for law in condition.laws], scenario.decline_rates(condition))
+        for condition, shares, first in zip(
+            scenario.conditions, subject.surrogate.shares, first_substates(scenario.substates), strict=False
+        )
+    ]
+    draws = {
+        "weibull": lambda law: draw.weibullvariate(law.scale, law.shape),
+        "lognormal": lambda law: law.scale * draw.lognormvariate(0, law.shape),
+    }
+
+    def stages(law, shares):
+        """The work in each sub-state of one sojourn. Under `stage`, the law must be a Gamma."""
+        if reading == "stage":
+            return (draw.gammavariate(law.shape * share, law.scale) for share in shares)
+        total = draws[law.family](law) if law.family in draws else draw.gammavariate(law.shape, law.scale)
+        ends = [end for end in accumulate(shares[:-1]) if end < total] if reading == "age" else []
+        return (end - start for start, end in pairwise([0, *ends, total]))
 
     def cycle(env):
-        level, cost, downtime = 0, 0.0, 0.0
+        """Returns its cost and its length, discounted."""
+        level, cost, downtime, start = 0, 0.0, 0.0, env.now
         due = 1 / rate if periodic else draw.expovariate(rate)
-        for substate, (shape, share, means, declines) in enumerate(stages):
-            work = draw.gammavariate(shape * share, 1 / shape)
-            while True:
-                ageing = work * means[level]
-                decline = draw.expovariate(declines[level]) if declines[level] else float("inf")
-                wait = min(ageing, decline, due)
-                yield env.timeout(wait)
-                work, due = work - wait / means[level], due - wait
-                if wait == ageing:
-                    break
-                if wait == decline:
-                    level += 1
-                    continue
-                cost, downtime = cost + inspection[0], downtime + inspection[1]
-                due = 1 / rate if periodic else draw.expovariate(rate)
-                if substate > thresholds[level]:
-                    return cost + major[0], downtime + major[1]
-                if level:
-                    level, cost, downtime = 0, cost + minor[0], downtime + minor[1]
-        return cost + replacement[0], downtime + replacement[1]
+
+        def pay(fee, duration, daily):
+            nonlocal cost, downtime
+            if force:
+                cost += math.exp(-force * (env.now - start + downtime)) * (
+                    fee - daily * math.expm1(-force * duration) / force
+                )
+            else:
+                cost += fee + duration * daily
+            downtime += duration
+
+        def end(activity):
+            pay(*activity)
+            length = env.now - start + downtime
+            return cost, -math.expm1(-force * length) / force if force else length
+
+        for law, shares, first, means, declines in conditions:
+            for substate, work in enumerate(stages(law, shares), first):
+                while True:
+                    ageing = work * means[level]
+                    decline = draw.expovariate(declines[level]) if declines[level] else math.inf
+                    wait = min(ageing, decline, due)
+                    yield env.timeout(wait)
+                    work, due = work - wait / means[level], due - wait
+                    if wait == ageing:
+                        break
+                    if wait == decline:
+                        level += 1
+                        continue
+                    pay(*inspection)
+                    due = 1 / rate if periodic else draw.expovariate(rate)
+                    if substate > thresholds[level]:
+                        return end(major)
+                    if level:
+                        level = 0
+                        pay(*minor)
+        return end(replacement)
 
     def life(env):
         for _ in range(cycles):
-            start = env.now
-            cost, downtime = yield from cycle(env)
-            records.append((cost, env.now - start + downtime))
+            records.append((yield from cycle(env)))
 
     env = simpy.Environment()
     env.run(env.process(life(env)))
@@ -85,26 +130,33 @@ def timed(function, *arguments, **options):
     return cost, error, time.perf_counter() - start
 
 
-def compare(inspections):
-    subject = subject_of(load_scenario("bridge", {"assumptions.inspections": inspections}), "7,7,8")
+def compare(name, source, changes, policy):
+    """The baseline's variance is that of our far longer plain run, as its own is noisy. Its cost is checked."""
+    subject = subject_of(load_scenario(source, changes), policy)
     ours(subject, cycles=1000)
-    contenders = {
-        "minimal SimPy, 1 core": (minimal_simpy, {"cycles": 20_000}),
-        "compiled, plain, 2 workers": (ours, {"cycles": CYCLES, "workers": 2, "variance_reduction": False}),
-        "compiled, 1 worker": (ours, {"cycles": CYCLES, "workers": 1}),
-        "compiled, 2 workers": (ours, {"cycles": CYCLES, "workers": 2}),
-    }
-    rounds = [[timed(run, subject, **options) for run, options in contenders.values()] for _ in range(REPEATS)]
-    print(f"Bridge, policy 7,7,8, {inspections} inspections (median of {REPEATS} rounds)")
-    merits = []
-    for (name, (_, options)), runs in zip(contenders.items(), zip(*rounds, strict=True), strict=True):
-        (cost, error, _), seconds = runs[0], median(run[2] for run in runs)
-        merits.append(1 / (error**2 * seconds))
-        print(
-            f"  {name:28} {cost:8.2f} ± {error:5.2f}  {options['cycles'] / seconds:10,.0f} cycles/s  "
-            f"precision per second {merits[-1] / merits[0]:10,.0f} x"
-        )
-    print(f"  two workers against one: {merits[3] / merits[2]:.2f} x")
+    pilot, more = (timed(ours, subject, cycles=cycles, workers=2)[2] for cycles in (1000, 400_000))
+    cycles, baseline = int(400_000 * SECONDS / (more - pilot)), 10_000
+    contenders = [
+        (minimal_simpy, {"cycles": baseline}),
+        (ours, {"cycles": 2_000_000, "workers": 2, "variance_reduction": False}),
+        (ours, {"cycles": cycles, "workers": 1}),
+        (ours, {"cycles": cycles, "workers": 2}),
+    ]
+    rounds = [[timed(run, subject, **options) for run, options in contenders] for _ in range(REPEATS)]
+    (theirs, plain, _, best), seconds = (
+        rounds[0],
+        [median(run[2] for run in runs) for runs in zip(*rounds, strict=True)],
+    )
+    variance = plain[1] ** 2 * 2_000_000
+    merit = variance / baseline * seconds[0]
+    print(
+        f"{name:32} cut {variance / (best[1] ** 2 * cycles):6,.0f}  plain {merit / (plain[1] ** 2 * seconds[1]):4,.0f} "
+        "x  "
+        f"reduced {merit / (best[1] ** 2 * seconds[3]):9,.0f} x  two workers {seconds[2] / seconds[3]:.2f} x  "
+        f"baseline {baseline / seconds[0]:6,.0f} cycles/s, {(theirs[0] - best[0]) / (variance / baseline) ** 0.5:+.1f} "
+        "s.e. off",
+        flush=True,
+    )
 
 
 def peak_memory(cycles):
@@ -118,6 +170,6 @@ if __name__ == "__main__":
         print(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss)
     else:
         peak_memory(1000)  # so that neither measured run compiles
-        print(f"Peak memory at 10 times the cycles: {peak_memory(10 * CYCLES) / peak_memory(CYCLES):.3f} x")
-        compare("poisson")
-        compare("periodic")
+        print(f"Peak memory at 10 times the cycles: {peak_memory(20_000_000) / peak_memory(2_000_000):.3f} x")
+        for name, row in ROWS.items():
+            compare(name, *row)

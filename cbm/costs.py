@@ -1,10 +1,15 @@
 """The one table of costs. Engines and solvers count what happens in a cycle; these weights price it."""
 
-import numpy as np
+import math
+from typing import NamedTuple
 
+import numpy as np
+from numpy.typing import NDArray
+
+from cbm.errors import InputError
 from cbm.laws import Array
 from cbm.reading.units import DAYS_PER_YEAR
-from cbm.scenario import Scenario
+from cbm.scenario import Durations, Scenario
 
 # A cycle's record: years in service, how often each activity happened, and the years that each took.
 COUNTS = ("uptime", "inspections", "minors", "majors", "failures")
@@ -34,18 +39,57 @@ def prices(scenario: Scenario) -> Array:
     return table
 
 
-def mean_durations(scenario: Scenario) -> Array:
-    """The matrix that completes counts to a record, giving each activity its mean duration."""
-    durations = np.diag([0.0, *(activity.duration for activity in scenario.activities)])
-    return np.vstack([np.eye(len(COUNTS)), durations[1:]])
+class Discount(NamedTuple):
+    """Money at calendar time t counts exp(-rate t).
+
+    By activity: the mean factor by which one leaves later money `kept`, 1 less that, and its discounted duration.
+    A discounted record counts each activity by the factor at its start, and each moment by the factor then.
+    """
+
+    rate: float
+    kept: dict[str, float]
+    lost: dict[str, float]
+    spans: dict[str, float]
+
+    def carried(self, major: NDArray[np.bool_]) -> tuple[Array, Array]:
+        """By level, along the last axis: the factor with which an inspection lets the cycle go on, and 1 less that."""
+        minor = np.arange(major.shape[-1]) > 0
+        lost = np.where(major, 1.0, self.lost["inspection"] + minor * self.kept["inspection"] * self.lost["minor"])
+        return 1 - lost, lost
 
 
-def cost_and_length(scenario: Scenario, counts: Array) -> Array:
+def discounting(scenario: Scenario, durations: Durations | None = None) -> Discount:
+    """`durations` is their law, if not the real system's."""
+    rate = math.log1p(scenario.discount_rate)
+    means = {name: activity.duration for name, activity in zip(ACTIVITIES, scenario.activities, strict=True)}
+    match durations or scenario.assumptions.durations:
+        case "fixed":
+            spans = {name: -math.expm1(-rate * mean) / rate if rate else mean for name, mean in means.items()}
+        case "exponential":
+            spans = {name: mean / (1 + rate * mean) for name, mean in means.items()}
+        case other:
+            raise InputError(f"Discounting does not cover assumptions.durations = {other!r}.")
+    lost = {name: rate * span for name, span in spans.items()}
+    return Discount(rate, {name: 1 - part for name, part in lost.items()}, lost, spans)
+
+
+def present_value(scenario: Scenario, cost: float) -> float | None:
+    """Of a level cost a year for ever; None without discounting."""
+    return cost / math.log1p(scenario.discount_rate) if scenario.discount_rate else None
+
+
+def mean_durations(scenario: Scenario, durations: Durations | None = None) -> Array:
+    """The matrix that completes counts to a record, giving each activity its mean duration, discounted if they are."""
+    spans = np.diag([0.0, *discounting(scenario, durations).spans.values()])
+    return np.vstack([np.eye(len(COUNTS)), spans[1:]])
+
+
+def cost_and_length(scenario: Scenario, counts: Array, durations: Durations | None = None) -> Array:
     """From counts along the last axis, their cost and their years along the first."""
-    complete = mean_durations(scenario)
+    complete = mean_durations(scenario, durations)
     return np.array([counts @ (prices(scenario).sum(axis=0) @ complete), counts @ (LENGTH @ complete)])
 
 
-def long_run_costs(scenario: Scenario, counts: Array) -> Array:
-    cost, length = cost_and_length(scenario, counts)
+def long_run_costs(scenario: Scenario, counts: Array, durations: Durations | None = None) -> Array:
+    cost, length = cost_and_length(scenario, counts, durations)
     return cost / length

@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterable
 from typing import Any, TypeVar
 
 T = TypeVar("T")
+_MOST_PROBLEMS = 200
 # Words from other tools. A symbol whose meaning depends on the law comes with that warning.
 _SYNONYMS = {
     "k": ("shape", ""),
@@ -69,5 +70,6 @@ def refuse_all(source: str, problems: list[str]) -> None:
     if len(problems) == 1:
         raise InputError(f"{source}: {problems[0]}")
     if problems:
-        lines = "".join("\n  " + problem.replace("\n", "\n  ") for problem in problems)
-        raise InputError(f"{source} has {len(problems)} problems:{lines}")
+        lines = "".join("\n  " + problem.replace("\n", "\n  ") for problem in problems[:_MOST_PROBLEMS])
+        more = f"\n  and {len(problems) - _MOST_PROBLEMS:,} more" * (len(problems) > _MOST_PROBLEMS)
+        raise InputError(f"{source} has {len(problems):,} problems:{lines}{more}")

@@ -1,4 +1,7 @@
-"""How kernels are compiled and called. Numba's cache does not notice a change here: touch the kernels' files too."""
+"""How kernels are compiled and called.
+
+Numba's cache notices changes to a kernel's own file only. After editing what it inlines from another, touch that file.
+"""
 
 from collections.abc import Callable
 from contextlib import suppress
@@ -6,7 +9,6 @@ from typing import Any
 
 import numba
 from numba.extending import intrinsic, is_jitted
-from numpy.typing import NDArray
 
 
 def kernel(function: Callable[..., Any]) -> Any:
@@ -18,7 +20,7 @@ def kernel(function: Callable[..., Any]) -> Any:
 
 
 def inline(function: Callable[..., Any]) -> Any:
-    return numba.njit(inline="always", error_model="numpy")(function)
+    return numba.njit(forceinline=True, error_model="numpy")(function)
 
 
 def call(function: Any, *arguments: Any) -> Any:
@@ -37,16 +39,17 @@ def call(function: Any, *arguments: Any) -> Any:
 
 
 @intrinsic  # type: ignore[untyped-decorator]
-def _pointer(typing: Any, address: Any) -> Any:
+def _borrow(typing: Any, kind: Any) -> Any:
+    """An array or a generator whose references are not counted, which would take most of a kernel's time.
+
+    The caller's own reference keeps it alive.
+    """
+
     def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return builder.inttoptr(arguments[0], context.get_value_type(signature.return_type))
+        place = context.data_model_manager[kind].get_field_position("meminfo")
+        return builder.insert_value(arguments[0], arguments[0].type.elements[place](None), place)
 
-    return numba.types.voidptr(address), build
-
-
-def _borrow(array: NDArray[Any]) -> Any:
-    """A view that counts no references, which would take most of a kernel's time. The caller owns the array."""
-    return numba.carray(_pointer(array.ctypes.data), array.shape, array.dtype)
+    return kind(kind), build
 
 
-borrow: Any = (lambda array: array) if numba.config.DISABLE_JIT else inline(_borrow)
+borrow: Any = (lambda value: value) if numba.config.DISABLE_JIT else _borrow

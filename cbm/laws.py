@@ -53,6 +53,11 @@ class Law(ABC):
         with np.errstate(divide="ignore", over="ignore"):
             return self._survival(np.asarray(times, dtype=float) / self.scale)
 
+    def cumulative_hazard(self, times: Array) -> Array:
+        """-log(survival), with all its digits where that is nearly 1."""
+        below = self._cdf(times / self.scale)
+        return np.where(below < 0.5, -np.log1p(-np.minimum(below, 0.5)), -np.log(self.survival(times)))
+
     def mean_excess(self, times: ArrayLike) -> Array:
         """E[max(X - time, 0)]: the integral of the survival function from each time on."""
         at = np.asarray(times, dtype=float)
@@ -81,6 +86,17 @@ class Law(ABC):
             return age * other.mean / self.mean
         return self._age_under(other, age / self.scale)
 
+    def sample_beyond(self, age: float, random: np.random.Generator) -> float:
+        """A sojourn, given that it is longer than `age`. Where that chance underflows, the hazard is nearly flat."""
+        if (chance := float(self.survival(age))) > _TINY:
+            return max(
+                age, math.exp(self.log_quantile(-_special().ndtri(chance * (1 - random.random()) * (1 - 1e-16))))
+            )
+        here, later = np.maximum(self.log_density(age * np.array([1, 1 + 1e-6])), -1e300)
+        return age * (1 + random.exponential(1e-6 / (here - later))) if later < here else age
+
+    @abstractmethod
+    def sample_biased(self, random: np.random.Generator) -> float: ...  # a sojourn that is met at a random moment
     @staticmethod
     @abstractmethod
     def shape_for(cv: float) -> float: ...
@@ -88,6 +104,8 @@ class Law(ABC):
     def sample(self, random: np.random.Generator) -> float: ...
     @abstractmethod
     def _raw_moment(self, order: int) -> float: ...
+    @abstractmethod
+    def _cdf(self, x: Array) -> Array: ...
     @abstractmethod
     def _survival(self, x: Array) -> Array: ...
     @abstractmethod
@@ -118,8 +136,14 @@ class Gamma(Law):
     def sample(self, random: np.random.Generator) -> float:
         return self.scale * random.standard_gamma(self.shape)
 
+    def sample_biased(self, random: np.random.Generator) -> float:
+        return self.scale * random.standard_gamma(self.shape + 1)
+
     def _raw_moment(self, order: int) -> float:
         return math.prod(self.shape + step for step in range(order))
+
+    def _cdf(self, x: Array) -> Array:
+        return _special().gammainc(self.shape, x)
 
     def _survival(self, x: Array) -> Array:
         return _special().gammaincc(self.shape, x)
@@ -134,7 +158,8 @@ class Gamma(Law):
         return _gamma_log_quantile(self.shape, score)
 
     def _age_under(self, other: Law, x: float) -> float:
-        return math.exp(other.log_quantile(_gamma_score(self.shape, x)))
+        score = _gamma_score(self.shape, x)
+        return math.exp(other.log_quantile(score)) if score < 36 else x * other.scale  # there all tails fall as exp(-x)
 
 
 class Exponential(Gamma):
@@ -155,8 +180,14 @@ class Weibull(Law):
     def sample(self, random: np.random.Generator) -> float:
         return self.scale * random.weibull(self.shape)
 
+    def sample_biased(self, random: np.random.Generator) -> float:
+        return self.scale * random.standard_gamma(1 + 1 / self.shape) ** (1 / self.shape)
+
     def _raw_moment(self, order: int) -> float:
         return math.gamma(1 + order / self.shape)
+
+    def _cdf(self, x: Array) -> Array:
+        return -np.expm1(-(x**self.shape))
 
     def _survival(self, x: Array) -> Array:
         return np.exp(-(x**self.shape))
@@ -186,8 +217,14 @@ class Lognormal(Law):
     def sample(self, random: np.random.Generator) -> float:
         return self.scale * random.lognormal(0.0, self.shape)
 
+    def sample_biased(self, random: np.random.Generator) -> float:
+        return self.scale * random.lognormal(self.shape**2, self.shape)
+
     def _raw_moment(self, order: int) -> float:
         return math.exp((order * self.shape) ** 2 / 2)
+
+    def _cdf(self, x: Array) -> Array:
+        return _special().ndtr(np.log(x) / self.shape)
 
     def _survival(self, x: Array) -> Array:
         return _special().ndtr(-np.log(x) / self.shape)

@@ -20,7 +20,7 @@ TABLES: dict[str, type[scenario.Table]] = {
     "assumptions": scenario.Assumptions,
     "surrogate": scenario.SurrogateOptions,
 }
-TOP = ("name", "currency", "time_unit")  # the keys outside any table
+TOP = ("name", "currency", "time_unit", "discount_rate")  # the keys outside any table
 _SPREAD = ("shape", "cv")
 _QUOTED = r""""[^"]*"|'[^']*'"""
 

@@ -134,10 +134,13 @@ def reachable_levels(scenario: Scenario) -> int:
     return level + 1
 
 
-def ordered_policies(scenario: Scenario, reading: str) -> Iterator[tuple[int, ...]]:
-    """The thresholds of every policy that `count_policies` counts, the most lenient last."""
-    reachable = reachable_levels(scenario)
-    for thresholds in combinations_with_replacement(distinct_thresholds(scenario, reading), reachable):
+def ordered_policies(scenario: Scenario, reading: str, *, always: bool = False) -> Iterator[tuple[int, ...]]:
+    """The thresholds of every policy that `count_policies` counts, the most lenient last.
+
+    With `always`, also those that renew at every inspection at their worst levels.
+    """
+    reachable, first = reachable_levels(scenario), [ALWAYS] * (always and scenario.is_inspected)
+    for thresholds in combinations_with_replacement(first + distinct_thresholds(scenario, reading), reachable):
         yield thresholds[:1] * (len(scenario.levels) - reachable) + thresholds
 
 

@@ -4,8 +4,9 @@ from bisect import bisect_right
 from collections.abc import Sequence
 
 from cbm.policy import ALWAYS, Policy, first_substates, reachable_levels
-from cbm.scenario import Condition, Scenario
+from cbm.scenario import Scenario
 
+_NO_TIME = 1e-5  # of a mean sojourn: a sub-state that the fit has all but left out
 Shares = Sequence[Sequence[float]]
 
 
@@ -13,11 +14,11 @@ def rule_in_words(scenario: Scenario, policy: Policy, shares: Shares) -> str:
     """What the real inspector does, given what that inspector can see. `shares` places the sub-state boundaries."""
     if not scenario.is_inspected:
         return "Do not inspect. Replace on failure."
-    every = f"every {scenario.time(scenario.inspection.interval)}"
+    every = f"every {scenario.time(scenario.inspection.interval).removeprefix('1 ')}"
     sentences = [f"Inspect {every}." if scenario.is_periodic else f"Inspect at random times, {every} on average."]
     reachable = reachable_levels(scenario)
     triggers: dict[str, list[str]] = {}
-    timed: dict[str, Condition] = {}
+    timed: dict[int, set[int]] = {}  # by condition: how many sub-states pass first
     for level, threshold in list(zip(scenario.levels[::-1], policy, strict=True))[-reachable:]:
         index, passed = _start(scenario, threshold, shares)
         if index == len(shares):
@@ -28,7 +29,7 @@ def rule_in_words(scenario: Scenario, policy: Policy, shares: Shares) -> str:
         elif scenario.assumptions.reading == "age":
             worse = " (or in any worse condition)" * (index + 1 < len(shares))
             trigger = f"after {_age(scenario, index, passed, shares)} in {condition.name}{worse}"
-            timed[condition.name] = condition
+            timed.setdefault(index, set()).add(passed)
         else:
             trigger = f"at sub-state {passed + 1} of {len(shares[index])} of {condition.name}"
         triggers.setdefault(trigger, []).append(level)
@@ -43,7 +44,7 @@ def rule_in_words(scenario: Scenario, policy: Policy, shares: Shares) -> str:
     if any(threshold != ALWAYS for threshold in policy.thresholds[-reachable:-1]):
         start = "Otherwise do" if clauses else "Do"
         sentences.append(f"{start} minor maintenance unless the environment is {scenario.levels[0]}.")
-    return " ".join([*sentences, *_counting(scenario, list(timed.values()), reachable)])
+    return " ".join([*sentences, *_counting(scenario, timed, shares, reachable)])
 
 
 def rule_in_brief(scenario: Scenario, policy: Policy, shares: Shares) -> str:
@@ -59,11 +60,21 @@ def rule_in_brief(scenario: Scenario, policy: Policy, shares: Shares) -> str:
     return " / ".join(parts if len(set(parts)) > 1 else parts[:1])
 
 
+def policy_name(scenario: Scenario, policy: Policy) -> str:
+    """What `--policy` takes: a name where one serves at every level, and otherwise the thresholds."""
+    names = ["always", *(condition.name for condition in scenario.conditions[1:]), "never"]
+    named = {first - 1: name for first, name in zip(first_substates(scenario.substates), names, strict=True)}
+    name = named.get(policy.thresholds[0], "") if len(set(policy)) == 1 else ""
+    return name if name and not name.isdecimal() and names.count(name) == 1 else str(policy)
+
+
 def _start(scenario: Scenario, threshold: int, shares: Shares) -> tuple[int, int]:
     """The condition in which an inspection first orders renewal, and how many of its sub-states have then passed."""
     firsts = first_substates(map(len, shares))
     index = bisect_right(firsts, threshold + 1) - 1
     passed = threshold + 1 - firsts[index]
+    if passed and scenario.assumptions.reading == "age" and sum(shares[index][:passed]) < _NO_TIME:
+        return index, 0
     return (index + 1, 0) if passed and scenario.assumptions.reading == "condition" else (index, passed)
 
 
@@ -71,18 +82,27 @@ def _age(scenario: Scenario, index: int, passed: int, shares: Shares) -> str:
     return scenario.time(sum(shares[index][:passed]) * scenario.conditions[index].laws[0].mean)
 
 
-def _counting(scenario: Scenario, conditions: list[Condition], levels: int) -> list[str]:
+def _counting(scenario: Scenario, timed: dict[int, set[int]], shares: Shares, levels: int) -> list[str]:
     """How the time in a condition is counted, under the `age` reading."""
-    if not conditions:
+    if not timed:
         return []
     restarts = scenario.assumptions.clock == "restart" and levels > 1
     sentences = [
         f"Count time in service from entering the condition{', or from the last change of environment' * restarts}."
     ]
-    for condition in conditions if levels > 1 else ():
+    for index in timed if levels > 1 else ():
+        condition = scenario.conditions[index]
         mild, *others = condition.laws[:levels]
         if any(law.shape != mild.shape for law in others):
-            sentences.append(f"In {condition.name}, count the {scenario.levels[0]} time that as few assets outlast.")
+            for age in (sum(shares[index][:passed]) * mild.mean for passed in sorted(timed[index])):
+                spans = zip(scenario.levels[1:], others, strict=False)
+                alike = _listed(
+                    [f"{scenario.time(mild.age_under(law, age))} if {level}" for level, law in spans], " or "
+                )
+                sentences.append(
+                    f"In {condition.name}, {scenario.time(age)} means {scenario.levels[0]} time: the same wear takes "
+                    f"{alike}."
+                )
         elif weights := [
             f"{level} time counts {mild.mean / law.mean:.3g} times"
             for level, law in zip(scenario.levels[1:], others, strict=False)

@@ -11,7 +11,7 @@ from cbm import limits
 from cbm.errors import InputError
 from cbm.laws import LAWS, Family, Gamma, Law
 from cbm.reading import fields
-from cbm.reading.units import format_time
+from cbm.reading.units import format_time, in_a_year
 from cbm.reading.values import is_list
 
 FORMAT = 1
@@ -158,6 +158,7 @@ class Scenario(Table):
     name: fields.Name = "Unnamed asset"
     currency: fields.Name = ""
     time_unit: fields.TimeUnit | None = None
+    discount_rate: fields.DiscountRate = 0.0
     environment: Environment
     conditions: tuple[Condition, ...] = Field(alias="condition")
     inspection: Inspection
@@ -224,7 +225,8 @@ class Scenario(Table):
         life = sum(max(law.mean for law in condition.laws) for condition in self.conditions)
         if self.is_inspected and self.inspection.interval > life:
             notes.append(
-                f"inspection.interval is {format_time(self.inspection.interval)}, longer than the mean life of at most "
+                f"The inspection interval is {format_time(self.inspection.interval)}, longer than the mean life of at "
+                "most "
                 f"{format_time(life)}. A bare number is years."
             )
         if long := [item for item in self.conditions if max(law.mean for law in item.laws) > _LONG_LIFE]:
@@ -233,6 +235,24 @@ class Scenario(Table):
                 f"{max(law.mean for item in long for law in item.laws):,.0f} years. Is that meant? A bare time is "
                 'years, and a bare rate is per year; otherwise write "40000 hours" or "2e-5 per hour".'
             )
+        times = {
+            f"condition.{item.name}": max(law.mean for law in item.laws) for item in self.conditions if item not in long
+        }
+        times |= {
+            f"condition.{item.name}.decline_after": time
+            for item in self.conditions
+            for time in item.decline_after or ()
+        }
+        times |= {"environment.decline_after": max(self.environment.decline_after or [0])}
+        shortest = min(max(law.mean for law in item.laws) for item in self.conditions)
+        if in_a_year(self.time_unit) > 50 and (
+            odd := [key for key, time in times.items() if max(30, 30 * shortest) < time < math.inf]
+        ):
+            notes.append(
+                f"{odd[0]} is {times[odd[0]]:,.0f} years, beside lives in {self.time_unit}. A bare time is years."
+            )
+        if self.discount_rate >= 0.25:
+            notes.append(f'discount_rate is {self.discount_rate:.0%} a year. If you meant less, write it as in "3.5%".')
         if unedited := [
             f"{name}.cost" for name, part in self if isinstance(part, Activity) and part.cost == part.placeholder_cost
         ]:
@@ -249,7 +269,8 @@ class Scenario(Table):
 
     def to_dict(self) -> dict[str, Any]:
         """The scenario in the layout of its file, which `load_scenario` reads back exactly."""
-        return self.model_dump(mode="json", by_alias=True, exclude_none=True)
+        tables = self.model_dump(mode="json", by_alias=True, exclude_none=True)
+        return {key: value for key, value in tables.items() if key != "discount_rate" or value}
 
     def _phase_count(self, condition: Condition) -> int:
         if self.surrogate.fit == "coxian":

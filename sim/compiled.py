@@ -7,12 +7,13 @@ from typing import Any, NamedTuple
 import numpy as np
 from numba.core import event
 
-from cbm.costs import COUNT_OF, INSPECTIONS
+from cbm.costs import COUNT_OF, INSPECTIONS, Discount, discounting, mean_durations
 from cbm.jit import call
 from cbm.laws import Array
-from sim import kernel
-from sim.kernel import Tables
+from sim import kernel, steps
+from sim.steps import Tables
 from sim.system import Block, EndlessCycleError, System
+from sim.tables import count_terms
 
 
 class Output(NamedTuple):
@@ -21,30 +22,41 @@ class Output(NamedTuple):
     tallies: Array
     terms: Array
     reduced: Array
-    reached: Array
+    visits: Array
     events: int
 
 
-def as_counts(responses: Array, cycles: float = 1) -> Array:
-    """From the kernel's responses, `cbm.costs.COUNTS`, along the first axis. A cycle that does not fail has a major."""
+def as_counts(responses: Array, losses: Array | None = None, cycles: float = 1) -> Array:
+    """From the kernel's responses, `cbm.costs.COUNTS`, along the first axis.
+
+    A cycle that does not fail has a major. Its discount factor then is 1 less the `losses` of what came before.
+    """
     uptime, inspections, minors, failures = responses
-    return np.array([uptime, inspections, minors, cycles - failures, failures])
+    lost = (
+        0.0 if losses is None or not losses.any() else losses[0] * uptime + losses[1] * inspections + losses[2] * minors
+    )
+    return np.array([uptime, inspections, minors, cycles - failures - lost, failures])
+
+
+def losses_of(discount: Discount) -> Array:
+    """What a discounted year, inspection and minor maintenance each take off the discount factor."""
+    return np.array([discount.rate, discount.lost["inspection"], discount.lost["minor"]])
 
 
 def run_kernel(
     tables: Tables, mode: int, random: np.random.Generator, cycles: int, blend: Array | None = None
 ) -> Output:
-    paths = np.zeros(int(np.log2(tables.stages["copies"].max())) + 1, kernel.PATH)
-    tallies, reduced = np.zeros((cycles, kernel.SKIPPED + 1)), np.empty((kernel.RESPONSES, cycles))
-    terms, reached = np.empty((cycles if mode == kernel.PILOT else 1, tables.terms)), np.zeros(len(tables.stages))
-    blend = np.empty((0, 0)) if blend is None else blend.copy()
-    events = call(kernel.run_cycles, _writable(tables), mode, random, paths, tallies, terms, blend, reduced, reached)
+    paths = np.zeros(int(np.log2(tables.stages["copies"].max())) + 1, steps.PATH)
+    tallies, reduced = np.zeros((cycles, kernel.TALLY)), np.empty((kernel.RESPONSES, cycles))
+    terms, visits = np.empty((cycles if mode == kernel.PILOT else 1, count_terms(tables))), np.zeros(tables.cells.shape)
+    blend = np.empty((0, 0)) if blend is None else blend.T.copy()
+    events = call(kernel.run_cycles, writable(tables), mode, random, paths, tallies, terms, blend, reduced, visits)
     if events < 0:
         raise EndlessCycleError(tables.limit)
-    return Output(tallies, terms, reduced, reached, events)
+    return Output(tallies, terms, reduced, visits, events)
 
 
-def _writable(tables: Tables) -> Tables:
+def writable(tables: Tables) -> Tables:
     """Arrays that come from a cluster's buffers may be read-only, which would be another type to compile for."""
     return Tables._make(np.require(part, requirements="W") if isinstance(part, np.ndarray) else part for part in tables)
 
@@ -57,7 +69,12 @@ def run_block(system: System, tables: Tables, blend: Array | None, random: np.ra
     if system.scenario.assumptions.durations == "exponential":
         spans = random.standard_gamma(spans)  # a sum of n exponential durations is one Gamma draw of shape n
     records = np.vstack([counts, spans * [[activity.duration] for activity in system.scenario.activities]])
-    return Block(records, None if blend is None else as_counts(output.reduced), output.events)
+    losses, discounted = losses_of(discounting(system.scenario)), None
+    if tables.discount:  # here skipped Poisson inspections, and durations, enter by their means
+        discounted = np.einsum(
+            "ij,jn->in", mean_durations(system.scenario), as_counts(output.tallies.T[kernel.DISCOUNTED :], losses)
+        )
+    return Block(records, discounted, None if blend is None else as_counts(output.reduced, losses), output.events)
 
 
 def _poisson(random: np.random.Generator, means: Array) -> Array:
@@ -67,7 +84,7 @@ def _poisson(random: np.random.Generator, means: Array) -> Array:
 
 def sight_cycles(tables: Tables, random: np.random.Generator, seen: Array) -> None:
     """Fill `seen` as `sim.survey` lays it out."""
-    scratch = np.zeros(1, kernel.PATH), np.zeros(kernel.SKIPPED + 1), np.zeros(tables.terms)
+    scratch = np.zeros(1, steps.PATH), np.zeros(kernel.TALLY), np.zeros(count_terms(tables))
     if not call(kernel.sight_cycles, tables, random, *scratch, seen):
         raise EndlessCycleError(tables.limit)
 
@@ -77,7 +94,7 @@ def announcing(on_compile: Callable[[], None]) -> AbstractContextManager[Any]:
 
     class Listener(event.Listener):  # type: ignore[misc]
         def on_start(self, started: Any) -> None:
-            if started.data["dispatcher"] is kernel.run_cycles:
+            if started.data["dispatcher"].py_func.__name__ in ("run_cycles", "run_fleet"):
                 on_compile()
 
         def on_end(self, ended: Any) -> None:

@@ -1,16 +1,18 @@
 """Either engine, ready to run numbered blocks of cycles anywhere."""
 
+import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import partial
+from typing import Any, Generic, TypeVar
 
 import numpy as np
 
-from cbm.laws import Array
 from cbm.limits import EVENTS_PER_CYCLE
-from sim import model
+from sim import futures, model
+from sim.fleet import Fleet, Futures
 from sim.streams import Purpose, stream
-from sim.system import Block, System
+from sim.system import Block, Pilot, System
 
 ENGINES = ("compiled", "simpy")
 # Blocks are sized by their events, so that each is brief in any scenario and Ctrl-C never waits for long.
@@ -18,18 +20,19 @@ _BLOCK_EVENTS = {"compiled": 1_000_000, "simpy": 40_000}
 _PILOT_EVENTS, _PILOT_CYCLES = 4_000_000, 16_384
 _SMALLEST_BLOCK, _LARGEST_BLOCK = 64, 32_768
 
+B = TypeVar("B", Block, Futures)
 Run = Callable[[np.random.Generator, int], Block]
 
 
 @dataclass(frozen=True)
-class Simulator:
+class Simulator(Generic[B]):
     """Picklable. A block depends on its index and size alone."""
 
-    run: Run
+    run: Callable[[np.random.Generator, int], B]
     streams: Callable[[int], np.random.Generator]
     events_per_cycle: float
     largest_block: int
-    pilot: tuple[int, Array] | None  # the degrees of freedom and the scatter of its reduced counts
+    pilot: Pilot | None
 
     def blocks(self, cycles: int) -> Iterator[tuple[int, int]]:
         """(index, size) of the blocks that make up `cycles`. They start small, so that convergence shows early."""
@@ -39,7 +42,7 @@ class Simulator:
             yield index, size
             index, done = index + 1, done + size
 
-    def block(self, index: int, size: int) -> Block:
+    def block(self, index: int, size: int) -> B:
         return self.run(self.streams(index), size)
 
 
@@ -51,9 +54,13 @@ def prepare(
     purpose: Purpose = Purpose.ESTIMATE,
     sample: int = 0,
     reduce_variance: bool = False,
+    length: Callable[[float], float] = lambda variance: math.inf,
     on_compile: Callable[[], None] = lambda: None,
-) -> Simulator:
-    """Different `sample` numbers give independent runs from one seed. Only the compiled engine reduces variance."""
+) -> Simulator[Block]:
+    """Different `sample` numbers give independent runs from one seed. Only the compiled engine reduces variance.
+
+    `length` is as for `sim.reduction.tune`.
+    """
     random, pilot = stream(seed, Purpose.PILOT, int(purpose), sample), None
     run: Run = partial(model.run_block, system)
     if engine == "simpy":
@@ -61,19 +68,47 @@ def prepare(
     else:
         from sim import compiled, reduction, tables
 
-        table = tables.build_tables(system)
+        table = tables.build_tables(system, "reduce" if reduce_variance else "plain")
         with compiled.announcing(on_compile):
             wary = partial(compiled.run_block, system, table._replace(limit=EVENTS_PER_CYCLE), None)
             events = _events_per_cycle(wary, random, _BLOCK_EVENTS[engine])
         blend = None
         if reduce_variance:
-            table, blend, pilot = reduction.tune(table, random, int(np.clip(_PILOT_EVENTS / events, 1, _PILOT_CYCLES)))
+            cycles = int(np.clip(_PILOT_EVENTS / events, 1, _PILOT_CYCLES))
+            table, blend, pilot = reduction.tune(system, table, random, cycles, length)
         run = partial(compiled.run_block, system, table, blend)
     largest = int(np.clip(_BLOCK_EVENTS[engine] / events, 2, _LARGEST_BLOCK))
     return Simulator(run, partial(stream, seed, purpose, sample), events, largest, pilot)
 
 
-def _events_per_cycle(run: Run, random: np.random.Generator, budget: int) -> float:
+def prepare_fleet(
+    fleet: Fleet,
+    engine: str,
+    seed: int,
+    purpose: Purpose = Purpose.ESTIMATE,
+    *,
+    sample: int = 0,
+    on_compile: Callable[[], None] = lambda: None,
+) -> Simulator[Futures]:
+    """Its "cycles" are futures of the whole fleet."""
+    random = stream(seed, Purpose.PILOT, int(purpose), sample)
+    if engine == "simpy":
+        events = _events_per_cycle(run := partial(futures.run_block, fleet), random, _BLOCK_EVENTS[engine] // 10)
+    else:
+        from sim import compiled, horizon
+
+        with compiled.announcing(on_compile):
+            events = _events_per_cycle(
+                run := partial(horizon.run_block, horizon.lay_out(fleet)), random, _BLOCK_EVENTS[engine]
+            )
+    # A block carries the whole fleet's tables to a cluster and its tallies back, which a few futures would not repay.
+    largest = int(np.clip(_BLOCK_EVENTS[engine] / events, 2 if engine == "simpy" else 16, _LARGEST_BLOCK))
+    return Simulator(run, partial(stream, seed, purpose, sample), events, largest, None)
+
+
+def _events_per_cycle(
+    run: Callable[[np.random.Generator, int], Any], random: np.random.Generator, budget: int
+) -> float:
     cycles = events = 0
     while cycles < 60 and events < budget:
         events += run(random, cycles + 1).events

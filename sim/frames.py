@@ -32,10 +32,17 @@ def simulate(
 
     cycles, seed = named("cycles", cycles, parse_count, 1), named("seed", seed, parse_count, 0)
     simulator = prepare(build_system(scenario, policy, shares), choose(engine, ENGINES, "engine"), seed)
-    records = np.hstack([simulator.block(*block).records for block in simulator.blocks(cycles)])
+    blocks = [simulator.block(*block) for block in simulator.blocks(cycles)]
+    records = np.hstack([block.records for block in blocks])
     costs = prices(scenario) @ records
     frame = pd.DataFrame(np.vstack([records, costs]).T, columns=[*RECORD, *(f"{name}_cost" for name in COMPONENTS)])
-    return frame.assign(length=LENGTH @ records, cost=costs.sum(axis=0)).rename_axis("cycle")
+    frame = frame.assign(length=LENGTH @ records, cost=costs.sum(axis=0))
+    if scenario.discount_rate:
+        discounted = np.hstack([block.discounted for block in blocks if block.discounted is not None])
+        frame = frame.assign(
+            discounted_length=LENGTH @ discounted, discounted_cost=prices(scenario).sum(axis=0) @ discounted
+        )
+    return frame.rename_axis("cycle")
 
 
 def trace(

@@ -1,223 +1,150 @@
-"""The compiled kernels. They allocate nothing and release the GIL; `sim.compiled` prepares what they read and fill.
+"""The compiled kernels of whole cycles. They release the GIL; `sim.compiled` prepares what they read and fill.
 
-Ages are in units of the mean sojourn at the present level, so where levels share a shape a change of level leaves them
-as they are. A cycle is a tree of weighted paths (see `sim.reduction`); its trunk alone is an ordinary cycle.
-All compiled code stays in this file, because Numba's cache notices changes to one file only.
+A cycle is a tree of weighted paths (see `sim.reduction`); its trunk alone is an ordinary cycle.
 """
 
 import math
-from typing import Any, NamedTuple
 
-import numpy as np
+import numba
 from numpy.random import Generator
-from numpy.typing import NDArray
 
 from cbm.jit import borrow, inline, kernel
 from cbm.laws import Array
+from sim import steps
+from sim.steps import AGEING, DECLINE, FAILURE, INSPECTION, MAJOR, MINOR, WATCH, Record, Table, Tables
 
-Record = Any  # one row of a structured array, passed by reference
-Table = NDArray[Any]
-
-GAMMA, WEIBULL, LOGNORMAL = range(3)
-INDEPENDENT, DIRICHLET, BY_AGE = range(3)  # how a stage gets its length
-SKIP, WATCH, MINOR, MAJOR = range(4)  # what an inspection does; those that SKIP are counted, not simulated
-AGEING, DECLINE, INSPECTION = range(3)
 PLAIN, PILOT, REDUCE = range(3)  # what `run_cycles` does with a cycle's terms: drops, keeps or blends them
-# A cycle's terms begin with its responses. A tally has them too, for the trunk alone, with skipped inspections apart.
+# A cycle's terms begin with its discounted responses. A tally is for the trunk alone. It has them undiscounted, with
+# the skipped inspections apart, and then discounted.
 RESPONSES = 4
-UPTIME, INSPECTIONS, MINORS, FAILURES, SKIPPED = range(RESPONSES + 1)
+UPTIME, INSPECTIONS, MINORS, FAILURES, SKIPPED, DISCOUNTED = range(RESPONSES + 2)
+TALLY = DISCOUNTED + RESPONSES
 SIGHTED = (UPTIME, INSPECTIONS, MINORS)  # what a survey notes at an inspection
-# The controls of one stage at one level. Each has mean zero.
-CONTROLS = 5
-WORK_CONTROL, SECOND_CONTROL, RACE_CONTROL, DECLINE_CONTROL, INSPECTION_CONTROL = range(CONTROLS)
-
-
-def _dtype(integers: str, floats: str) -> np.dtype[np.void]:
-    return np.dtype([(name, np.int64) for name in integers.split()] + [(name, np.float64) for name in floats.split()])
-
-
-# A stage is a run of sub-states that the policy treats alike. `first` and `after` are the first stages of its own and
-# the next condition. `share` is its mean work, `second` the mean of its second control, and `bound` its end by age.
-STAGE = _dtype("first after law cutting warp", "shape scale alpha alpha_after share second bound copies")
-# A stage at a level. `rate` adds up the Poisson events that are simulated, and `skipping` is the rate of the rest.
-# `pace` and `gap` are 1 / mean and 1 / rate, since dividing is slow.
-CELL = _dtype("action terms", "mean pace decline inspection rate gap skipping")
-# `cut` and `total` are the level-0 ages at which the stage and the sojourn end; `due` is the wait for an inspection.
-PATH = _dtype("stage next level entering", "trunk age end cut total due weight")
-
-
-class Tables(NamedTuple):
-    stages: Table
-    cells: Table
-    warps: Array  # log quantiles by level, for each condition whose shape differs by level
-    periodic: bool
-    interval: float
-    restart: bool
-    limit: int
-
-    @property
-    def terms(self) -> int:
-        """How many responses and controls a cycle has."""
-        return int(self.cells["terms"].max()) + CONTROLS
+# The controls of one stage at one level. Each has mean zero. The last two weigh the declines by the wait for a periodic
+# inspection and by its square; or they are the Poisson inspections, and those weighed by age.
+CONTROLS = 10
+WORK, SECOND, DECAY, FASTER_DECAY, RACE, ENDING, DECLINES, DECLINES_BY_AGE, TIMING, FINER_TIMING = range(CONTROLS)
 
 
 @inline
-def _borrow_tables(tables: Tables) -> Tables:
-    stages, cells, warps = borrow(tables.stages), borrow(tables.cells), borrow(tables.warps)
-    return Tables(stages, cells, warps, tables.periodic, tables.interval, tables.restart, tables.limit)
+def _add(tally: Array, terms: Array, path: Record, place: int, amount: float, discounted: float) -> None:
+    response = INSPECTIONS if place == SKIPPED else place
+    terms[response] += path.weight * path.worth * discounted
+    if path.trunk:
+        tally[place] += amount
+        tally[DISCOUNTED + response] += path.worth * discounted
 
 
 @inline
-def _carry(warps: Array, warp: int, source: int, target: int, age: float) -> float:
-    """The age of the same quantile at another level, from a table of log quantiles by level."""
-    if warp < 0 or source == target or age <= 0:
-        return age
-    x, low, high = math.log(age), 0, warps.shape[2] - 1
-    while high - low > 1:
-        middle = (low + high) // 2
-        if warps[warp, source, middle] <= x:
-            low = middle
-        else:
-            high = middle
-    along = (x - warps[warp, source, low]) / (warps[warp, source, high] - warps[warp, source, low])
-    return math.exp(warps[warp, target, low] + along * (warps[warp, target, high] - warps[warp, target, low]))
-
-
-@inline
-def _draw_sojourn(stage: Record, random: Generator) -> float:
-    if stage.law == GAMMA:
-        return stage.scale * random.standard_gamma(stage.shape)
-    if stage.law == WEIBULL:
-        return stage.scale * random.standard_exponential() ** (1 / stage.shape)
-    if stage.law == LOGNORMAL:
-        return stage.scale * math.exp(stage.shape * random.standard_normal())
-    raise NotImplementedError("the kernel cannot draw this law")
-
-
-@inline
-def _beta(first: float, second: float, random: Generator) -> float:
-    """Numba's own keeps drawing where tiny shapes underflow. Gamma(a) is Gamma(a + 1) U^(1/a), in logarithms."""
-    if max(first, second) > 1:
-        part = random.standard_gamma(first)
-        return part / (part + random.standard_gamma(second))
-    log_odds = math.log(random.standard_gamma(second + 1) / random.standard_gamma(first + 1))
-    log_odds += random.standard_exponential() / first - random.standard_exponential() / second
-    return 1 / (1 + math.exp(min(log_odds, 700.0)))
-
-
-@inline
-def _enter(path: Record, stage: Record, random: Generator) -> tuple[float, float]:
-    """Draw where the stage ends. Returns two controls: the surprise in its work, and one that suits how it is cut."""
-    if path.stage == stage.first:
-        path.age = path.cut = 0.0
-        if stage.cutting != INDEPENDENT:
-            path.total = _draw_sojourn(stage, random)
-    path.next, expected, left = path.stage + 1, stage.share, path.total - path.cut
-    if stage.cutting == INDEPENDENT:
-        work = stage.scale * random.standard_gamma(stage.alpha)
-        second = math.sqrt(work) - stage.second
-    elif stage.cutting == DIRICHLET:  # given the total, which is a surprise only in the first stage
-        work = left * (_beta(stage.alpha, stage.alpha_after, random) if stage.alpha_after else 1.0)
-        expected = left * stage.alpha / (stage.alpha + stage.alpha_after)
-        second = path.total - 1 if path.stage == stage.first else 0.0
-    else:
-        work, second = min(left, stage.bound - path.cut), (path.total <= stage.bound) - stage.second
-        if path.total <= stage.bound:
-            path.next = stage.after
-    path.cut += work
-    return work - expected, second
-
-
-@inline
-def _wait(path: Record, cell: Record, periodic: bool, random: Generator) -> tuple[int, float, float]:
-    """Move on to the next event. Returns it, the years until then, and the surprise in which kind came first."""
-    event, years, race = AGEING, max(path.end - path.age, 0.0) * cell.mean, 0.0
-    if periodic and cell.action != SKIP and path.due < years:
-        event, years = INSPECTION, path.due
-    if cell.rate > 0:
-        gap, race = random.standard_exponential() * cell.gap, 1 - math.exp(-cell.rate * years)
-        if gap < years:
-            declines = cell.inspection == 0 or random.random() * cell.rate < cell.decline
-            event, years, race = DECLINE if declines else INSPECTION, gap, race - 1
-    path.age += years * cell.pace
-    return event, years, race
-
-
-@inline
-def _skip(path: Record, cell: Record, tables: Tables, event: int, years: float) -> float:
-    """Keep the inspection schedule, and return how many inspections passed unsimulated: their mean, if Poisson."""
-    if not tables.periodic:
-        return cell.skipping * years
-    skipped = max(np.ceil((years - path.due) / tables.interval), 0.0) if cell.action == SKIP else 0.0
-    path.due += (skipped + (event == INSPECTION)) * tables.interval - years
-    return skipped
-
-
-@inline
-def _change_level(path: Record, level: int, tables: Tables) -> None:
-    stage, warps = tables.stages[path.stage], tables.warps
-    if tables.restart:
-        path.stage, path.entering = stage.first, True
-    elif stage.warp >= 0:
-        path.age = _carry(warps, stage.warp, path.level, level, path.age)
-        path.end = _carry(warps, stage.warp, 0, level, path.cut)
-    path.level = level
-
-
-@inline
-def _add(tally: Array, terms: Array, path: Record, place: int, amount: float) -> None:
-    tally[place] += path.trunk * amount
-    terms[INSPECTIONS if place == SKIPPED else place] += path.weight * amount
-
-
-@inline
-def _begin(path: Record, tables: Tables) -> None:
+def _begin(path: Record, tables: Tables, random: Generator) -> None:
+    path.budget = random.standard_exponential()
     path.stage = path.level = 0
-    path.entering, path.trunk, path.weight, path.due = True, 1.0, 1.0, tables.interval
+    path.entering, path.trunk, path.weight, path.worth, path.due = True, 1.0, 1.0, 1.0, tables.interval
 
 
 @inline
 def _advance(path: Record, cell: Record, tables: Tables, random: Generator, tally: Array, terms: Array) -> int:
     """Move a path on to its next event, and return it. The years, skipped inspections and controls are added up."""
+    stage, weight, at = tables.stages[path.stage], path.weight * path.worth, cell.terms
     if path.entering:
-        stage = tables.stages[path.stage]
-        work, second = _enter(path, stage, random)
-        terms[cell.terms + WORK_CONTROL] += path.weight * work
-        terms[cell.terms + SECOND_CONTROL] += path.weight * second
-        path.end, path.entering = _carry(tables.warps, stage.warp, 0, path.level, path.cut), False
-    event, years, race = _wait(path, cell, tables.periodic, random)
-    _add(tally, terms, path, UPTIME, years)
-    _add(tally, terms, path, SKIPPED, _skip(path, cell, tables, event, years))
-    terms[cell.terms + RACE_CONTROL] += path.weight * race
-    terms[cell.terms + DECLINE_CONTROL] += path.weight * ((event == DECLINE) - cell.decline * years)
-    if not tables.periodic:
-        terms[cell.terms + INSPECTION_CONTROL] += path.weight * ((event == INSPECTION) - cell.inspection * years)
-    if event == INSPECTION:
-        _add(tally, terms, path, INSPECTIONS, 1.0)
+        work, second = steps.enter(path, tables, random)
+        terms[at + WORK] += weight * work
+        terms[at + SECOND] += weight * second
+        if stage.decay:
+            decayed = math.exp(
+                -stage.decay * (work + stage.share if stage.cutting == steps.INDEPENDENT else path.total)
+            )
+            terms[at + DECAY] += weight * (decayed - stage.decayed)
+            terms[at + FASTER_DECAY] += weight * (decayed**2 - stage.decayed_twice)
+        if tables.discount:
+            path.prospect = path.worth * math.exp(-tables.discount * (work + stage.share) * stage.life)
+    left = longest = max(path.end - path.age, 0.0) * cell.mean
+    if stage.chance:  # then what would come next is drawn as if the sojourn never ended
+        longest = max(steps.carry(tables.warps, stage.warp, 0, path.level, stage.bound) - path.age, 0.0) * cell.mean
+    event, years = steps.next_event(path, cell, tables.periodic, longest, random)
+    if stage.races and cell.rate > 0:
+        racing = longest if stage.chance == FAILURE else left
+        racing = min(racing, path.due) if tables.periodic and cell.action != steps.SKIP else racing
+        terms[at + RACE] += weight * (1 - math.exp(-cell.rate * racing) - (years < racing))
+    if stage.chance:
+        ends = left <= years and (stage.cutting != steps.BY_AGE or path.next == stage.after)
+        _weigh_ending(path, cell, tables, random, terms, years, ends)
+        if ends:
+            event, years = AGEING, left
+    steps.spend(path, cell, event, years, tables.periodic, random)
+
+    count, declined, inspected = steps.skipped(cell, tables, path.due, years), event == DECLINE, event == INSPECTION
+    uptime, skipped, factor = (
+        steps.discounted(cell, tables, path.due, years) if tables.discount else (years, count, 1.0)
+    )
+    _add(tally, terms, path, UPTIME, years, uptime)
+    _add(tally, terms, path, SKIPPED, count, skipped)
+
+    age, middle = path.age + years * cell.pace, path.age + years * cell.pace / 2
+    path.age = age
+    terms[at + DECLINES] += weight * (declined * factor - cell.decline * uptime)
+    if tables.discount:  # the other controls follow ageing, whose cost lies at least as far off as the stage's end
+        weight, age, middle = path.weight * path.prospect, 1.0, 1.0
+    terms[at + DECLINES_BY_AGE] += weight * (declined * age - cell.decline * years * middle)
+    if tables.periodic:
+        was, due, whole = path.due, path.due + count * tables.interval - years, tables.interval
+        terms[at + TIMING] += weight * (declined * due - cell.decline * (was**2 - due**2 + count * whole**2) / 2)
+        terms[at + FINER_TIMING] += weight * (
+            declined * due**2 - cell.decline * (was**3 - due**3 + count * whole**3) * (1 / 3)
+        )
+        path.due = whole if inspected else due
+    else:
+        terms[at + TIMING] += weight * (inspected - cell.inspection * years)
+        terms[at + FINER_TIMING] += weight * (inspected * age - cell.inspection * years * middle)
+    path.worth *= factor
+    if inspected:
+        _add(tally, terms, path, INSPECTIONS, 1.0, 1.0)
+        path.worth *= 1 - tables.lost_inspecting
     return event
+
+
+@inline
+def _weigh_ending(
+    path: Record, cell: Record, tables: Tables, random: Generator, terms: Array, years: float, ends: bool
+) -> None:
+    """The chance that the work drawn runs out within these years, given that it has lasted so far."""
+    row, weight, before = tables.hazards[cell.hazards], path.weight * path.worth, path.hazard
+    path.hazard = steps.hazard_at(row, path.age - path.start + years * cell.pace)
+    chance = -math.expm1(min(before - path.hazard, 0.0))
+    terms[cell.terms + ENDING] += weight * (ends - chance)
+    if tables.stages[path.stage].chance == FAILURE:
+        if tables.discount:  # to a moment of failure that is drawn given that there is one
+            age = steps.age_at(row, before - math.log1p(-chance * random.random()))
+            chance *= steps.discounted(
+                cell, tables, path.due, min(max(path.start + age - path.age, 0.0) * cell.mean, years)
+            )[2]
+        terms[FAILURES] += weight * chance
 
 
 @inline
 def _react(path: Record, cell: Record, event: int, tables: Tables, tally: Array, terms: Array) -> bool:
     """Do what follows from an event. Returns whether it ends the path."""
     if event == AGEING:
-        path.stage, path.entering = path.next, True
-        if path.stage == len(tables.stages):
-            _add(tally, terms, path, FAILURES, 1.0)
+        if path.next == len(tables.stages):
+            if tables.stages[path.stage].chance == FAILURE:
+                path.weight = 0.0  # its chance has been counted in its place
+            _add(tally, terms, path, FAILURES, 1.0, 1.0)
             return True
+        path.stage, path.entering = path.next, True
     elif event == DECLINE:
-        _change_level(path, path.level + 1, tables)
+        steps.change_level(path, path.level + 1, tables)
     elif cell.action == MINOR:
-        _add(tally, terms, path, MINORS, 1.0)
-        _change_level(path, 0, tables)
+        _add(tally, terms, path, MINORS, 1.0, 1.0)
+        path.worth *= 1 - tables.lost_in_minor
+        steps.change_level(path, 0, tables)
     return event == INSPECTION and cell.action == MAJOR
 
 
 @inline
-def _run_tree(tables: Tables, random: Generator, paths: Table, tally: Array, terms: Array, reached: Array) -> int:
+def _run_tree(tables: Tables, random: Generator, paths: Table, tally: Array, terms: Array, visits: Array) -> int:
     """Follow one cycle's paths, depth first, and return how many events they took, or give up past the limit."""
     depth = events = 0
-    _begin(paths[0], tables)
+    _begin(paths[0], tables, random)
     while depth >= 0 and events <= tables.limit:
         path = paths[depth]
         if path.entering:
@@ -227,11 +154,22 @@ def _run_tree(tables: Tables, random: Generator, paths: Table, tally: Array, ter
                 paths[depth] = path
                 paths[depth].trunk = 0.0
                 continue
-            reached[path.stage] += path.weight
+            if path.weight < 1:
+                path.budget = random.standard_exponential()  # or the copies would share their next event
+            visits[path.stage, -1] += path.weight
+        visits[path.stage, path.level] += path.weight
         cell = tables.cells[path.stage, path.level]
         depth -= _react(path, cell, _advance(path, cell, tables, random, tally, terms), tables, tally, terms)
         events += 1
     return events
+
+
+@numba.njit(fastmath={"reassoc", "contract"})  # type: ignore[untyped-decorator]
+def _dot(first: Array, second: Array) -> float:
+    total = 0.0
+    for at in range(len(first)):
+        total += first[at] * second[at]
+    return total
 
 
 @kernel
@@ -244,42 +182,41 @@ def run_cycles(
     terms: Array,
     blend: Array,
     reduced: Array,
-    reached: Array,
+    visits: Array,
 ) -> int:
     """Fill a row of `tallies` per cycle, and return the number of events, or -1 if a cycle would not end.
 
     A PILOT fills a row of `terms` per cycle, and the other modes reuse the first. REDUCE puts each cycle's
-    terms @ blend in a column of `reduced`. `reached` adds up the weight that enters each stage.
+    blend @ terms in a column of `reduced`. `visits` adds up, by stage, the weight at each level and lastly on entry.
     """
-    tables, paths, reached = _borrow_tables(tables), borrow(paths), borrow(reached)
-    events, tallies, terms = 0, borrow(tallies), borrow(terms)
+    tables, paths, visits = steps.borrow_tables(tables), borrow(paths), borrow(visits)
+    events, random, tallies, terms, blend = 0, borrow(random), borrow(tallies), borrow(terms), borrow(blend)
     for cycle in range(len(tallies)):
         row = terms[cycle if mode == PILOT else 0]
         for term in range(len(row)):
             row[term] = 0.0
-        taken = _run_tree(tables, random, paths, tallies[cycle], row, reached)
+        taken = _run_tree(tables, random, paths, tallies[cycle], row, visits)
         if taken > tables.limit:
             return -1
         events += taken
-        if mode == REDUCE:
-            uptime = inspections = minors = failures = 0.0
-            for term in range(len(row)):
-                uptime += row[term] * blend[term, UPTIME]
-                inspections += row[term] * blend[term, INSPECTIONS]
-                minors += row[term] * blend[term, MINORS]
-                failures += row[term] * blend[term, FAILURES]
-            for place, count in enumerate((uptime, inspections, minors, failures)):
-                reduced[place, cycle] = count
+        for place in range(RESPONSES if mode == REDUCE else 0):
+            reduced[place, cycle] = _dot(blend[place], row)
     return events
 
 
 @kernel
 def sight_cycles(tables: Tables, random: Generator, paths: Table, tally: Array, terms: Array, seen: Array) -> bool:
     """Fill `seen` as `sim.survey` lays it out. Returns whether every cycle ended. `tally` and `terms` are scratch."""
-    tables, path, tally, terms = _borrow_tables(tables), paths[0], borrow(tally), borrow(terms)
+    tables, path, tally, terms = (
+        steps.borrow_tables(tables),
+        paths[0],
+        borrow(tally),
+        borrow(terms),
+    )
+    random = borrow(random)
     for table in borrow(seen):
-        _begin(path, tables)
-        terms[UPTIME] = terms[INSPECTIONS] = terms[MINORS] = 0.0
+        _begin(path, tables, random)
+        terms[UPTIME] = terms[INSPECTIONS] = terms[MINORS] = path.trunk = 0.0
         for _ in range(tables.limit):
             cell = tables.cells[path.stage, path.level]
             if cell.action == WATCH and not math.isinf(table[path.stage, 0, UPTIME]):
@@ -299,13 +236,17 @@ def sight_cycles(tables: Tables, random: Generator, paths: Table, tally: Array, 
 
 
 @kernel
-def score_policies(seen: Array, thresholds: Table, totals: Array) -> None:
-    """Add to `totals` the responses of each cycle in `seen`, under each policy.
+def score_policies(seen: Array, thresholds: Table, losses: Array, totals: Array) -> None:
+    """Add to `totals` the responses of each cycle in `seen` under each policy, and then its undiscounted failures.
 
     Uptime, inspections and minors all grow along a cycle, so their minimum over sightings is the earliest sighting's.
+    The discount factor at failure is 1 less their `losses`.
     """
     failure, levels = seen.shape[1] - 1, seen.shape[2]
     for table in seen:
+        worth = 1.0
+        for place in SIGHTED:
+            worth -= losses[place] * table[failure, 0, place]
         for above in range(failure - 1, -1, -1):
             for level in range(levels):
                 for place in SIGHTED:
@@ -320,4 +261,6 @@ def score_policies(seen: Array, thresholds: Table, totals: Array) -> None:
             totals[UPTIME, policy] += uptime
             totals[INSPECTIONS, policy] += inspections
             totals[MINORS, policy] += minors
-            totals[FAILURES, policy] += uptime == table[failure, 0, UPTIME]
+            if uptime == table[failure, 0, UPTIME]:
+                totals[FAILURES, policy] += worth
+                totals[RESPONSES, policy] += 1

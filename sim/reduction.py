@@ -1,47 +1,106 @@
-"""Variance reduction, tuned on a pilot sample whose costs are then thrown away, so the estimate stays unbiased.
+"""Variance reduction, tuned on pilot samples whose costs are then thrown away, so the estimate stays unbiased.
 
 Splitting: a path that enters a rarely reached stage is halved into two of half the weight, so that the approach to
-failure is seen often. Controls: at each stage and level the kernel adds up quantities whose mean is zero by
-construction, and a regression finds how much of each to take off the counts.
+failure is seen often. The last condition gets more copies still, as far as they repay their work.
+Controls: at each stage and level the kernel adds up quantities whose mean is zero by construction, and a regression
+finds how much of each to take off the counts.
 """
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
+from cbm.costs import cost_and_length, discounting
 from cbm.laws import Array
-from sim.compiled import as_counts, run_kernel
-from sim.kernel import PILOT, PLAIN, RESPONSES, Tables
+from cbm.policy import reachable_levels
+from sim.compiled import as_counts, losses_of, run_kernel
+from sim.kernel import PILOT, PLAIN, RESPONSES
+from sim.steps import FAILURE, Tables
+from sim.system import Pilot, System
+from sim.tables import count_terms
 
-_STEEPNESS = 1.5  # a stage that is reached with chance p gets p^-1.5 copies
-_MOST_COPIES = 32
+# A stage that is reached with chance p gets p^-1.5 copies, or 1 / p where failures enter by their chance.
+_STEEPNESS = {False: 1.5, True: 1.0}
+_MOST_COPIES, _MOST_AT_THE_END = 32, 128
+_LEAST_TRIAL = 3000  # cycles
+_TRIAL = 4  # times as many copies in the last condition, to learn what they gain
+_OVERHEAD = 6  # the work that a cycle takes beside its events, in events
 _EVIDENCE = 40  # cycles in which a control must be positive, and negative, before its coefficient is believed
+_VISITS = 100
 _CHUNK = 2048
 
 
-def tune(tables: Tables, random: np.random.Generator, cycles: int) -> tuple[Tables, Array, tuple[int, Array]]:
-    """The tables with their splitting set, the matrix that blends a cycle's terms into its reduced counts, and the
-    degrees of freedom and scatter of those counts in the pilot.
-    """
-    first = max(cycles // 4, 1)
-    reached = run_kernel(tables, PLAIN, random, first).reached / first
-    stages = tables.stages.copy()
-    stages["copies"] = np.clip(np.maximum(reached, 1e-9) ** -_STEEPNESS, 1, _MOST_COPIES)
-    tables = tables._replace(stages=stages)
+class _Regression(NamedTuple):
+    blend: Array
+    pilot: Pilot
+    variance: float  # of a cycle's cost less its length at the long-run rate, over its mean cost squared
+    work: float
 
-    products, sums = np.zeros((tables.terms, tables.terms)), np.zeros(tables.terms)
-    above, below = np.zeros(tables.terms), np.zeros(tables.terms)
+
+def tune(
+    system: System, tables: Tables, random: np.random.Generator, cycles: int, length: Callable[[float], float]
+) -> tuple[Tables, Array, Pilot]:
+    """The tables with their splitting set, and the matrix that blends a cycle's terms into its reduced responses.
+
+    `length` gives the cycles that the run will take, from a cycle's squared cv. A short run gets a short pilot.
+    """
+    trial, expected = max(cycles // 4, 1), (tables.stages["chance"] == FAILURE).any()
+    reached = run_kernel(tables, PLAIN, random, max(trial // 2, 1)).visits[:, -1] / max(trial // 2, 1)
+    copies = np.clip(np.maximum(reached, 1e-9) ** -_STEEPNESS[bool(expected)], 1, _MOST_COPIES)
+    at_the_end = tables.stages["condition"] == tables.stages["condition"][-1]
+
+    def split(times: float) -> Tables:
+        stages = tables.stages.copy()
+        stages["copies"] = np.where(at_the_end, np.minimum(copies * times, _MOST_AT_THE_END), copies)
+        return tables._replace(stages=stages)
+
+    times = 1
+    if trial >= _LEAST_TRIAL:
+        few = _regress(system, split(1), random, trial)
+        if length(few.variance) <= cycles and (few.pilot.expected or not expected):
+            return split(1), few.blend, few.pilot
+        if not at_the_end.all():
+            # With m times the copies, the variance is a + b / m and the work c + d m.
+            many = _regress(system, split(_TRIAL), random, trial)
+            b, d = (few.variance - many.variance) / (1 - 1 / _TRIAL), (many.work - few.work) / (_TRIAL - 1)
+            a, c = max(few.variance - b, many.variance / 4), few.work - d
+            if min(a, b, c, d) > 0:
+                times = 2 ** int(np.clip(round(math.log2(b * c / (a * d)) / 2), 0, 4))
+    found = _regress(system, split(times), random, cycles)
+    return split(times), found.blend, found.pilot
+
+
+def _regress(system: System, tables: Tables, random: np.random.Generator, cycles: int) -> _Regression:
+    size = count_terms(tables)
+    products, (sums, above, below), visits, events = np.zeros((size, size)), np.zeros((3, size)), 0.0, 0
     for start in range(0, cycles, _CHUNK):
-        terms = run_kernel(tables, PILOT, random, min(_CHUNK, cycles - start)).terms
-        products += terms.T @ terms
-        sums += terms.sum(axis=0)
-        above += (terms > 1e-9).sum(axis=0)
-        below += (terms < -1e-9).sum(axis=0)
+        output = run_kernel(tables, PILOT, random, min(_CHUNK, cycles - start))
+        products += output.terms.T @ output.terms
+        sums += output.terms.sum(axis=0)
+        above += np.count_nonzero(output.terms > 1e-9, axis=0)
+        below += np.count_nonzero(output.terms < -1e-9, axis=0)
+        visits, events = visits + output.visits[tables.stages["chance"] == FAILURE].sum(axis=0), events + output.events
     covariance = products - np.outer(sums, sums) / cycles
 
-    blend = np.eye(tables.terms, RESPONSES)
+    blend = np.eye(size, RESPONSES)
     used = np.flatnonzero(np.minimum(above, below) >= _EVIDENCE)
     used = used if 10 * len(used) <= cycles else used[:0]
     spread = np.sqrt(covariance.diagonal()[used])[:, None]
     correlation = covariance[np.ix_(used, used)] / (spread * spread.T) + 1e-6 * np.eye(len(used))
     blend[used] = -np.linalg.solve(correlation, covariance[used, :RESPONSES] / spread) / spread
-    counts = as_counts(blend.T, 0).T
-    return tables, blend, (cycles - 1 - len(used), counts.T @ covariance @ counts)
+
+    scenario, losses = system.scenario, losses_of(discounting(system.scenario))
+    counts, freedom = as_counts(blend.T, losses, 0).T, cycles - 1 - len(used)
+    cost, length = cost_and_length(scenario, as_counts(sums[:RESPONSES] / cycles, losses))
+    costs, lengths = cost_and_length(scenario, counts)
+    excess = costs - cost / (length or 1.0) * lengths
+    expected = bool(np.min(np.asarray(visits)[: reachable_levels(scenario)]) >= _VISITS)
+    pilot = Pilot(freedom, counts.T @ covariance @ counts, expected)
+    return _Regression(
+        blend,
+        pilot,
+        float(excess @ covariance @ excess / max(freedom, 1) / (cost**2 or 1.0)),
+        events / cycles + _OVERHEAD,
+    )

@@ -41,13 +41,26 @@ class System:
 class Block(NamedTuple):
     """Independent cycles, one per column.
 
-    `records` has the rows `cbm.costs.RECORD`. With variance reduction, `reduced` has the rows `cbm.costs.COUNTS`:
-    no longer what happened in a cycle, but numbers with the same means and less spread.
+    `records` has the rows `cbm.costs.RECORD`, and so has `discounted`, given a discount rate. With variance reduction,
+    `reduced` has the rows `cbm.costs.COUNTS`, discounted likewise: no longer what happened in a cycle, but numbers
+    with the same means and less spread.
     """
 
     records: Array
+    discounted: Array | None
     reduced: Array | None
     events: int
+
+
+class Pilot(NamedTuple):
+    """The degrees of freedom and the scatter of a pilot's reduced counts.
+
+    With `expected`, failures enter by their chance, and the pilot met the last condition often at every level.
+    """
+
+    freedom: int
+    scatter: Array
+    expected: bool
 
 
 def build_system(scenario: Scenario, policy: PolicyLike, shares: Shares) -> System:

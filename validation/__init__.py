@@ -13,6 +13,7 @@ if TYPE_CHECKING:  # for editors and type checkers alone
     from validation.studies.check.study import check, record_baseline
     from validation.studies.explain.study import explain
     from validation.studies.fit.study import fit
+    from validation.studies.forecast.study import forecast
     from validation.studies.optimize.study import optimize
     from validation.studies.paper.study import paper
     from validation.studies.solve.study import solve

@@ -1,13 +1,16 @@
 """One-line regression tests on accuracy, for pytest or any other runner."""
 
-from typing import Unpack
+from typing import Any, Unpack
 
+from cbm.errors import InputError
 from cbm.load import load_scenario
 from cbm.policy import PolicyLike
 from cbm.reading.files import PathLike
 from cbm.scenario import Scenario
+from validation.result import Result
 from validation.running.settings import Options
 from validation.studies.check.study import CheckResult, check
+from validation.studies.forecast.study import ForecastResult, forecast
 from validation.studies.validate.study import ValidateResult, validate
 
 
@@ -16,11 +19,21 @@ def assert_validated(
     policy: PolicyLike | None = None,
     *,
     claimed_cost: float | str | None = None,
-    **options: Unpack[Options],
-) -> ValidateResult:
-    """Fail, showing the comparison by component, unless the verdict is `validated`."""
+    years: int | str | None = None,
+    **options: Any,
+) -> Any:
+    """Fail, showing the comparison by component, unless the verdict is `validated`. Returns the result.
+
+    With `years` the verdict is that of `forecast`, whose other arguments may be given too.
+    """
     __tracebackhide__ = True
-    result = validate(load_scenario(scenario), policy, claimed_cost=claimed_cost, **options)
+    result: ValidateResult | ForecastResult
+    if years is None:
+        result = validate(load_scenario(scenario), policy, claimed_cost=claimed_cost, **options)
+    elif claimed_cost is None:
+        result = forecast(load_scenario(scenario), policy, years=years, **options)
+    else:
+        raise InputError("A claimed cost is a long-run cost; drop it, or `years`.")
     if result.verdict != "validated":
         raise AssertionError(_message(result))
     return result
@@ -41,7 +54,7 @@ def assert_no_regression(
     return result
 
 
-def _message(result: ValidateResult | CheckResult) -> str:
+def _message(result: Result) -> str:
     """The conclusion comes first, since runners show only the first line in their summaries."""
     page = result.page()
     return f"{page.outcome}: {page.conclusion}\n\n{result}"

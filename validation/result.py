@@ -8,12 +8,13 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, ClassVar, Self
 
+from cbm.costs import present_value
 from cbm.errors import InputError, suggest, warn
 from cbm.reading.files import PathLike, locked
 from cbm.scenario import Scenario
 from validation.documents import FORMAT, dumps, plain
 from validation.render.inputs import input_tables
-from validation.render.page import Page
+from validation.render.page import Fact, Page, level, money
 from validation.render.save import as_csv, require_room, save_all
 from validation.render.style import Figure
 from validation.render.terminal import as_text
@@ -48,6 +49,23 @@ class Result(ABC):
     def _page(self) -> Page:
         """What the study shows."""
 
+    def _cost(self) -> float | None:
+        """The one cost a year that the result is about, if there is one."""
+        return None
+
+    @property
+    def present_value(self) -> float | None:
+        """Of that cost, for a new asset and an endless future. None without discounting."""
+        return None if (cost := self._cost()) is None else present_value(self.scenario, cost)
+
+    def _discounting(self) -> list[Fact]:
+        if not (rate := self.scenario.discount_rate):
+            return []
+        lines = [f"{level(rate)} a year: a cost a year is the level spending with the same present value"]
+        if (value := self.present_value) is not None:
+            lines.append(f"present value for a new asset, for ever: {money(value)} {self.scenario.currency}".strip())
+        return [("Discounting", lines)]
+
     def _other_files(self) -> dict[str, str | bytes]:
         return {}
 
@@ -58,6 +76,7 @@ class Result(ABC):
     def page(self) -> Page:
         page = self._page()
         page = replace(page, inputs=page.inputs or input_tables(self.scenario), rule=self.rule)
+        page = replace(page, facts=[*page.facts, *self._discounting()])
         if not self.partial:
             return page
         conclusion = f"The run was interrupted. So far: {page.conclusion}"
@@ -73,6 +92,11 @@ class Result(ABC):
             "format": FORMAT,
             "command": self.command,
             **({"rule": self.rule} if self.rule else {}),
+            **(
+                {"discount_rate": rate, "present_value": self.present_value}
+                if (rate := self.scenario.discount_rate)
+                else {}
+            ),
             **self._body(),
             "partial": self.partial,
             "warnings": self.warnings,

@@ -83,6 +83,15 @@ def _time_or_never(value: object, what: str = "decline") -> float:
         raise InputError(f'{error} (for no {what}, write "never")') from None
 
 
+def _discount_rate(value: object) -> float:
+    rate = parse_fraction(value)
+    if 1 <= rate < 100 and "%" not in str(value):
+        raise InputError(f'ambiguous; write "{rate:.12g}%" or {rate / 100:.12g}')
+    if not 0 <= rate < 1:
+        raise InputError('expected a yearly rate from 0 to below 100%, such as "3.5%" or 0.035')
+    return rate if rate > 1e-100 else 0.0
+
+
 def _chance(value: object) -> float:
     chance = parse_fraction(value)
     if not 0 < chance < 1:
@@ -148,7 +157,7 @@ def both_ways(text: str) -> str:
     several = ", ".join(item + unit * (not re.search(r"[^\W\deE]", item)) for item in items)
     if re.fullmatch(r"\d{1,3}(,\d{3})+(\.\d*)?", number):
         return f'for one value write "{number.replace(",", "")}{unit}", and for several [{several}]'
-    if re.fullmatch(r"\d+,\d+", number):
+    if re.fullmatch(r"\d+,\d{1,2}", number):
         return f'for one value write "{number.replace(",", ".")}{unit}", and for several [{several}]'
     return f"put a list in brackets, as in [{several}]"
 
@@ -204,6 +213,7 @@ _EXACT_TIME = PlainSerializer(lambda years: format_time(years, exact=True))
 Name = Annotated[str, BeforeValidator(_name)]
 LevelNames = Annotated[tuple[str, ...], BeforeValidator(_level_names)]
 Money = Annotated[float, BeforeValidator(_money)]
+DiscountRate = Annotated[float, BeforeValidator(_discount_rate)]
 Phases = Annotated[int | None, BeforeValidator(_phases)]
 TimeUnit = Annotated[str, BeforeValidator(lambda word: unit_of(str(word)) + "s")]
 Interval = Annotated[float, BeforeValidator(lambda value: _time_or_never(value, "inspections")), _EXACT_TIME]

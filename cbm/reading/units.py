@@ -60,6 +60,8 @@ def parse_rate(value: object) -> float:
         if isinstance(value, str) and re.search(r"\d\s*(?![eE][+-]?\d)[^\W\d]", value):
             raise InputError('expected a rate, such as "2e-5 per hour"; a time goes under `mean` or `scale`')
         return parse_number(value)
+    if not re.search(r"[^\W\deE]", match[2]):
+        raise InputError(f'needs a unit, as in "{match[1]} per {match[2]} years" or "{match[1]} per {match[2]} hours"')
     span = parse_time(match[2] if match[2][0].isdigit() else f"1 {match[2]}", needs_unit=True)
     if span <= 0:
         raise InputError('expected a rate, such as "2e-5 per hour"')

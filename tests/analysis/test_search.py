@@ -15,14 +15,14 @@ from validation import optimize, solve, validate
 def assert_is_brute_force(scenario, model, rel=1e-11):
     surrogate = fit_surrogate(scenario)
     ranking = rank_policies(surrogate, model)
-    every = combinations_with_replacement(range(sum(scenario.substates)), len(scenario.levels))
+    every = combinations_with_replacement(range(-1, sum(scenario.substates)), len(scenario.levels))
     costs = {policy: solve_policy(surrogate, Policy(policy), model).cost for policy in every}
-    always = (-1,) * len(scenario.levels)
-    costs[always] = solve_policy(surrogate, Policy(always), model).cost
     found = dict(zip(map(tuple, ranking.thresholds.tolist()), ranking.costs, strict=True))
     assert len(found) == len(ranking.costs)
     assert found == pytest.approx({policy: costs[policy] for policy in found}, rel=rel)
-    for policy in costs.keys() - found.keys() - {always}:  # each is the rule of one that is listed
+    for policy in (
+        policy for policy in costs.keys() - found.keys() if policy[0] >= 0
+    ):  # each is the rule of one that is listed
         assert np.isclose(ranking.costs, costs[policy], rtol=rel, atol=0).any()
     assert ranking.costs[0] == pytest.approx(min(costs.values()), rel=rel)
 

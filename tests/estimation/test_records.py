@@ -113,7 +113,8 @@ def test_wide_long_and_split_files_are_the_same_records(tmp_path):
 
 
 def test_the_federal_layout(tmp_path):
-    header = "STATE_CODE_001,STRUCTURE_NUMBER_008,RECORD_TYPE_005A,LOCATION_009,DECK_COND_058,CULVERT_COND_062,DATE_OF_INSPECT_090\n"
+    header = "STATE_CODE_001,STRUCTURE_NUMBER_008,RECORD_TYPE_005A,LOCATION_009,DECK_COND_058,"
+    header += "CULVERT_COND_062,DATE_OF_INSPECT_090\n"
     (tmp_path / "1.txt").write_text(
         header + "24,   X1,1,'O'HARA RD, EAST',8,N,305\n24,   X1,2,'UNDER,,,\n10,X1,1,'A',N,6,1197\n"
     )

@@ -14,7 +14,7 @@ from support import ENDLESS, ROOT, bridge, estimate, score, small, tables
 from cbm import InputError, load_scenario
 from cbm.costs import COUNTS
 from cbm.laws import LAWS
-from sim import kernel, model, simulate
+from sim import model, simulate, steps
 from sim.engine import prepare
 from sim.streams import Purpose, stream
 from sim.survey import survey
@@ -115,7 +115,7 @@ def test_the_kernels_table_of_quantiles_is_good_to_a_millionth(law, shapes):
     scenario = small({"condition.A.law": law, "condition.A.shape": shapes})
     warps, laws = build_tables(subject_of(scenario, "0,0").system).warps, [LAWS[law](shape) for shape in shapes]
     for age in np.exp([laws[0].log_quantile(value) for value in np.linspace(-4, 5, 50)]):
-        assert kernel._carry(warps, 0, 0, 1, age) == pytest.approx(laws[0].age_under(laws[1], age), rel=1e-6, abs=1e-8)
+        assert steps.carry(warps, 0, 0, 1, age) == pytest.approx(laws[0].age_under(laws[1], age), rel=1e-6, abs=1e-8)
 
 
 @pytest.mark.parametrize("engine", ["compiled", "simpy"])
@@ -125,7 +125,7 @@ def test_the_kernels_table_of_quantiles_is_good_to_a_millionth(law, shapes):
 def test_a_survey_scores_each_policy_as_a_run_of_its_own_would(engine, assumptions):
     scenario, thresholds = small(**assumptions), np.array([[0, 0], [0, 3], [2, 2], [3, 1], [4, 4]])
     cycles = 40_000 if engine == "compiled" else 1500
-    totals = survey(subject_of(scenario, "4,4").system, thresholds, engine, stream(1, Purpose.SELECTION), cycles)
+    totals = survey(subject_of(scenario, "4,4").system, thresholds, engine, stream(1, Purpose.SELECTION), cycles)[0]
     for policy, row in zip(thresholds, totals, strict=True):
         own = simulate(scenario, policy, fit(scenario).shares, cycles=40_000)[list(COUNTS)]
         assert (abs(row / cycles - own.mean()) <= 4.5 * own.std() * (1 / cycles + 1 / 40_000) ** 0.5).all()

@@ -52,7 +52,7 @@ def test_an_interval_allows_for_failures_that_were_not_seen():
     assert found.plain.high > 1131.38
     assert found.components["replacement"].low == 0 < 110 < found.components["replacement"].high
     assert found.failures_per_year.high > 1.1e-8
-    assert "cannot be measured" in words(result)
+    assert "hardly measured" in words(result)
     assert "± 0.00" not in words(result)
     assert result.cycles_needed is None
     assert "No run within the cap" in words(result)

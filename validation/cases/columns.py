@@ -51,7 +51,8 @@ def read_column(header: object, scenario: Scenario, own: Collection[str]) -> Col
         key = proper_key(name, scenario, own)
     except InputError as error:
         if _is_near_a_key(name, scenario, own):
-            raise InputError(f"{error} (to carry the column through as it is, rename it)") from None
+            keep = f" Keep ({unit}) after the key." * bool(unit)
+            raise InputError(f"{error}{keep} (To carry the column through as it is, rename it.)") from None
         return Column(title, carried=True)
     return Column(key, unit and _read_unit(key, unit, scenario))
 
@@ -86,7 +87,7 @@ def _is_near_a_key(title: str, scenario: Scenario, own: Collection[str]) -> bool
         words.pop()
     whole, dotted = "_".join(words), re.search(r"\w\.[\w*]", title)
     fields = {field for model in TABLES.values() for field in model.model_fields} - {"name"}
-    if not words or whole in fields or near(whole, [*own, "currency"], 0.85):
+    if not words or whole in fields or near(whole, [*own, "currency", "discount_rate"], 0.85):
         return bool(words)
     tables = near(words[0], TABLES) + ["condition"] * any(
         whole.startswith(normal_key(item.name) + "_") for item in scenario.conditions

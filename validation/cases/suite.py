@@ -73,7 +73,7 @@ def build_cases(scenario: Scenario, policy: PolicyLike | None, vary: Vary | None
                 cases.append(Case(name, changes, changed, check_request(changed, chosen), row.carried))
             except InputError as error:
                 problems.append(f"{_title(row.place, point) or scenario.name}: {error}")
-    refuse_all("the grid" if table is None else label(table), sorted(dict.fromkeys(problems), key=_row_number))
+    refuse_all("the grid" if table is None else label(table), by_row(problems))
     return [case._replace(changes={key: _typed(key, value) for key, value in case.changes.items()}) for case in cases]
 
 
@@ -160,9 +160,10 @@ def _typed(key: str, value: Any) -> Any:
     return plain(value)
 
 
-def _row_number(problem: str) -> int:
-    match = re.match(r"row (\d+)", problem)
-    return int(match[1]) if match else 0
+def by_row(problems: list[str]) -> list[str]:
+    return sorted(
+        dict.fromkeys(problems), key=lambda problem: int(match[1]) if (match := re.match(r"row (\d+)", problem)) else 0
+    )
 
 
 def identify(scenario: Scenario, suite: list[Case]) -> dict[str, Any]:

@@ -14,7 +14,7 @@ from cbm.reading.values import plain_value
 from cbm.scenario import Scenario
 from validation.cases.columns import Column, read_column
 
-_NOTES = ("note", "notes", "remark", "remarks", "comment", "comments", "description")
+_NOTES = ("note", "notes", "remark", "remarks", "comment", "comments", "description", "group")
 _IDENTIFIERS = ("asset_id", "asset", "id", "asset_name")  # which name a row where no column is headed `name`
 _SUMMARIES = ("total", "totals", "subtotal", "grand_total", "sum", "average")
 
@@ -81,7 +81,7 @@ def read_table(
 def _score(cells: list[Any], own: Collection[str]) -> int:
     tables = {normal_key(str(cell).partition(".")[0]) for cell in cells if "." in str(cell)}
     plain = {normal_key(cell) for cell in cells}
-    return 2 * len(tables & TABLES.keys()) + 2 * len(plain.intersection(own)) + ("name" in plain)
+    return 2 * len(tables & TABLES.keys()) + 2 * len(plain.intersection([*own, "discount_rate"])) + ("name" in plain)
 
 
 def _columns(header: Row, scenario: Scenario, own: Collection[str], source: str) -> dict[int, Column]:

@@ -71,11 +71,12 @@ def level(fraction: float) -> str:
 
 
 def per_year(scenario: Scenario) -> str:
-    return f"{scenario.currency} a year".strip()
+    return f"{scenario.currency} a year{' (discounted)' * bool(scenario.discount_rate)}".strip()
 
 
 def cost_label(scenario: Scenario) -> str:
-    return f"Cost ({scenario.currency} a year)" if scenario.currency else "Cost a year"
+    cost = "Discounted cost" if scenario.discount_rate else "Cost"
+    return f"{cost} ({scenario.currency} a year)" if scenario.currency else f"{cost} a year"
 
 
 def component_name(name: str) -> str:

@@ -19,7 +19,7 @@ class Checkpoint:
     def __init__(self, folder: Path, request: dict[str, Any]) -> None:
         self._folder, self._warned = folder, False
         if has_work(folder):
-            if differences := _differences(_request(folder), plain(request), ""):
+            if differences := _differences(_request(folder), _comparable(plain(request)), ""):
                 raise InputError(
                     f"{folder} is the checkpoint of another run, which differs in: {', '.join(differences[:6])}. "
                     "Repeat the original scenario and options, or start afresh in another folder."
@@ -53,9 +53,14 @@ def resumed_policy(folder: Path | None, scenario: Scenario) -> list[int] | None:
 
 
 def _request(folder: Path) -> dict[str, Any]:
-    request = read_part(folder, "run")
+    return _comparable(read_part(folder, "run"))
+
+
+def _comparable(request: dict[str, Any]) -> dict[str, Any]:
     if len(intervals := request.get("intervals", ())) > 2:  # release 1.0 stored its grid, and not just the range
         request["intervals"] = [intervals[0], intervals[-1]]
+    if len(intervals) > 1:
+        request["scenario"]["inspection"].pop("interval", None)  # a range takes its place
     return request
 
 
@@ -69,24 +74,24 @@ def discard(folder: Path) -> None:
 
 
 def write_part(folder: Path, name: str, content: Any) -> None:
-    document = {"format": FORMAT, "kind": _KIND, "digest": _digest(content), "content": content}
+    document = {"format": FORMAT, "kind": _KIND, "digest": digest(content), "content": content}
     write_atomically(folder / f"{name}.json", dumps(document))
 
 
 def read_part(folder: Path, name: str) -> Any:
     path = folder / f"{name}.json"
     document = read_document(path, _KIND)
-    if document.get("digest") != _digest(document.get("content")):
+    if document.get("digest") != digest(document.get("content")):
         raise InputError(f"{path}: damaged or edited; start the run afresh in another folder")
     return document["content"]
 
 
-def _digest(content: Any) -> str:
+def digest(content: Any) -> str:
     return hashlib.sha256(json.dumps(plain(content), sort_keys=True).encode()).hexdigest()[:20]
 
 
 def job_name(job: Any) -> str:
-    return f"job-{_digest(job)}"
+    return f"job-{digest(job)}"
 
 
 def _differences(stored: Any, asked: Any, key: str) -> list[str]:

@@ -19,15 +19,14 @@ from cbm.scenario import Scenario
 from cbm.threads import one_blas_thread
 from sim.engine import Simulator, prepare
 from sim.streams import Purpose
-from sim.system import System
+from sim.system import Block, System
 from validation.documents import plain
 from validation.errors import Interrupted
 from validation.running.checkpoint import Checkpoint, fingerprint, job_name
 from validation.running.pools import Pool, open_pool
 from validation.running.settings import Settings
-from validation.statistics.estimate import Estimate, Stop
+from validation.statistics.estimate import Estimate, Estimating, Stop
 from validation.statistics.estimator import Estimator, Tally
-from validation.statistics.moments import Sample
 
 State = TypeVar("State")
 Case = TypeVar("Case")
@@ -54,49 +53,75 @@ class Runner:
     def workers(self) -> int:
         return self._pool.slots
 
-    def prepare(self, system: System, purpose: Purpose = Purpose.ESTIMATE, sample: int = 0) -> Simulator:
-        reduce = self.settings.variance_reduction and purpose == Purpose.ESTIMATE
-        engine, seed = self.settings.engine, self.settings.seed
-        return prepare(
-            system, engine, seed, purpose=purpose, sample=sample, reduce_variance=reduce, on_compile=self._tell
+    def prepare(
+        self, system: System, purpose: Purpose = Purpose.ESTIMATE, sample: int = 0, **changes: Any
+    ) -> Simulator[Block]:
+        settings = replace(self.settings, **changes)
+        reduce, engine, seed = (
+            settings.variance_reduction and purpose == Purpose.ESTIMATE,
+            settings.engine,
+            settings.seed,
         )
 
-    def cap(self, simulator: Simulator) -> int:
+        def length(variance: float) -> float:
+            return 4 * variance / settings.precision**2 if settings.precision else settings.cycles or 0
+
+        return prepare(
+            system,
+            engine,
+            seed,
+            purpose=purpose,
+            sample=sample,
+            reduce_variance=reduce,
+            length=length,
+            on_compile=self.announce_compiling,
+        )
+
+    def cap(self, simulator: Simulator[Any]) -> int:
         return self.settings.max_cycles or self._default_cap(simulator)
 
-    def _default_cap(self, simulator: Simulator) -> int:
+    def _default_cap(self, simulator: Simulator[Any]) -> int:
         return min(int(_CAP_EVENTS[self.settings.engine] / simulator.events_per_cycle), 10**9)
 
-    def estimate(self, system: System, label: str, sample: int = 0, **changes: Any) -> tuple[Estimate, Sample]:
-        """Run to the precision or for the cycles. Returns the estimate, and the plain records' moments.
+    def estimate(self, system: System, label: str, sample: int = 0, **changes: Any) -> tuple[Estimate, Tally]:
+        """Run to the precision or for the cycles. Returns the estimate, and the moments that it came from.
 
         `changes` set another precision or length. Ctrl-C raises `Interrupted`, whose result is the estimate so far.
         """
-        settings, simulator = replace(self.settings, **changes), self.prepare(system, sample=sample)
+        settings, simulator = replace(self.settings, **changes), self.prepare(system, sample=sample, **changes)
+        job = [fingerprint(system.scenario), system.policy.thresholds, sample]
+        job += [] if settings == self.settings else [settings.to_dict()]
         estimator = Estimator(system, settings.confidence, simulator.pilot)
+        return self.converge(job, simulator, partial(summarise_block, simulator), estimator, settings, label)
+
+    def converge(
+        self,
+        job: Any,
+        simulator: Simulator[Any],
+        summarise: Callable[[int, int], State],
+        estimator: Estimating[State, Outcome],
+        settings: Settings,
+        label: str,
+    ) -> tuple[Outcome, State]:
+        """Add up a simulator's blocks until the estimate has the precision, or the cycles or the cap are reached."""
         limit = min(settings.cycles, settings.max_cycles or settings.cycles) if settings.cycles else self.cap(simulator)
         patience = _PATIENCE_BLOCKS * simulator.largest_block
 
-        def is_done(tally: Tally) -> bool:
-            cycles, cost, error = tally.history[-1]
+        def is_done(state: State) -> bool:
+            size, (cycles, cost, error) = estimator.progress(state)
             needed = cycles * (2 * error / (settings.precision * cost)) ** 2 if settings.precision and cost else limit
-            self.show(f"{label}: {tally.plain.size:,} cycles", tally.plain.size / max(min(needed, limit), 1))
-            return settings.precision is not None and estimator.is_precise(tally, settings.precision, patience)
+            self.show(f"{label}: {size:,} {estimator.unit}", size / max(min(needed, limit), 1))
+            return settings.precision is not None and estimator.is_precise(state, settings.precision, patience)
 
-        job = [
-            fingerprint(system.scenario),
-            system.policy.thresholds,
-            sample,
-            *([] if settings == self.settings else [settings.to_dict()]),
-        ]
-        work = partial(summarise_block, simulator), simulator.blocks(limit)
         run = settings.engine, settings.seed, max(self.cap(simulator), self._default_cap(simulator))
         try:
-            tally = self.fold(job, *work, add=estimator.add, restore=Tally.from_json, is_done=is_done)
+            state = self.fold(
+                job, summarise, simulator.blocks(limit), add=estimator.add, restore=estimator.restore, is_done=is_done
+            )
         except Interrupted as stop:
             raise Interrupted(estimator.estimate(stop.result, "interrupt", *run)) from None
-        stopped_by: Stop = "precision" if is_done(tally) else "cycles" if limit == settings.cycles else "cap"
-        return estimator.estimate(tally, stopped_by, *run), tally.plain
+        stopped_by: Stop = "precision" if is_done(state) else "cycles" if limit == settings.cycles else "cap"
+        return estimator.estimate(state, stopped_by, *run), state
 
     def fold(
         self,
@@ -125,8 +150,11 @@ class Runner:
                     if self.budget < 0:
                         raise _OverBudgetError
                     if time.monotonic() > saved_at + _SAVE_SECONDS:
+                        began = time.monotonic()
                         self._save(job, position)
-                        saved_at = time.monotonic()
+                        saved_at = time.monotonic() + 10 * (
+                            time.monotonic() - began
+                        )  # a large state is saved less often
         except KeyboardInterrupt:
             if position[0]:
                 raise Interrupted(position[1]) from None
@@ -187,7 +215,7 @@ class Runner:
         if self._checkpoint and position[0]:
             self._checkpoint.save(job, position)
 
-    def _tell(self) -> None:
+    def announce_compiling(self) -> None:
         self._progress.console.print("Compiling the simulation engine. This happens once and takes a few seconds.")
 
 
@@ -215,9 +243,8 @@ def _attempt(
     return None, runner.states
 
 
-def summarise_block(simulator: Simulator, index: int, size: int) -> Tally:
-    block = simulator.block(index, size)
-    return Tally(Sample.of(block.records), None if block.reduced is None else Sample.of(block.reduced))
+def summarise_block(simulator: Simulator[Block], index: int, size: int) -> Tally:
+    return Tally.of(simulator.block(index, size))
 
 
 @contextmanager

@@ -128,8 +128,8 @@ _READERS: dict[str, Callable[[Any], Any]] = {
 }
 
 
-def read_options(options: Mapping[str, Any]) -> Settings:
-    """An option that is None takes its default."""
+def read_options(options: Mapping[str, Any], least_precision: float = 0.0) -> Settings:
+    """An option that is None takes its default. The default precision is no finer than `least_precision`."""
     values, problems = {}, []
     for name, value in options.items():
         try:
@@ -146,5 +146,5 @@ def read_options(options: Mapping[str, Any]) -> Settings:
         warn("NUMBA_DISABLE_JIT turns the compiled engine off, so simulation uses the slower SimPy engine.")
         values["engine"] = "simpy"
     if "cycles" not in values:
-        values.setdefault("precision", _DEFAULT_PRECISION[values.get("engine", Settings.engine)])
+        values.setdefault("precision", max(_DEFAULT_PRECISION[values.get("engine", Settings.engine)], least_precision))
     return Settings(**values)

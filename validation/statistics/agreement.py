@@ -12,7 +12,13 @@ THRESHOLD = 6.0  # standard errors; a normal variable passes it about twice in a
 
 
 def disagreements(first: Sample, second: Sample, total: Array) -> list[str]:
-    """Which fields of the record, or the cost, differ by more than chance would almost ever give.
+    """Which fields of the record, or the cost, differ by more than chance would almost ever give."""
+    contrasts = dict(zip(RECORD, np.eye(len(RECORD)), strict=True))
+    return differing(first, second, contrasts | {"cost": total - first.merge(second).ratio(total, LENGTH)[0] * LENGTH})
+
+
+def differing(first: Sample, second: Sample, contrasts: dict[str, Array]) -> list[str]:
+    """Which weighted sums differ between two samples, each of whose fields has one sign.
 
     The allowance follows Bernstein's inequality: standard errors, plus a term for the size of one cycle's effect,
     without which a single rare event in the smaller sample would look like many standard errors.
@@ -20,9 +26,7 @@ def disagreements(first: Sample, second: Sample, total: Array) -> list[str]:
     pooled = first.merge(second)
     scale = 1 / first.size + 1 / second.size
     squares = pooled.scatter.diagonal() / pooled.size + pooled.mean**2
-    jumps = np.divide(squares, pooled.mean, out=np.zeros(len(RECORD)), where=pooled.mean > 0)
-    contrasts = dict(zip(RECORD, np.eye(len(RECORD)), strict=True))
-    contrasts["cost"] = total - pooled.ratio(total, LENGTH)[0] * LENGTH
+    jumps = np.divide(squares, np.abs(pooled.mean), out=np.zeros(len(squares)), where=pooled.mean != 0)
 
     def allowance(weights: Array) -> float:
         jump = float(np.max(np.abs(weights) * jumps))

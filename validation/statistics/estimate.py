@@ -2,14 +2,46 @@
 
 import math
 from dataclasses import asdict, dataclass, field
-from typing import Any, Literal, Self
+from typing import Any, Literal, Protocol, Self, TypeVar
 
 from scipy.special import stdtrit
 
 Stop = Literal["precision", "cycles", "cap", "interrupt"]
 Reach = tuple[float, float]  # how far below and above its estimate a figure can lie, since no rate is negative
+Point = tuple[int, float, float]  # of a run so far: its size, its estimate, and the standard error
+State = TypeVar("State")
+Found = TypeVar("Found", covariant=True)
 ENOUGH = 100  # sightings of an event
 _EVENTS = {"minors": "minor maintenance(s)", "majors": "major maintenance(s)", "failures": "failure(s)"}
+
+
+class Estimating(Protocol[State, Found]):
+    """What the runner needs of an estimator. A state is all that a run must remember, and a block has one too."""
+
+    unit: str  # what it counts
+
+    def add(self, state: State | None, block: State, /) -> State: ...
+    def restore(self, stored: Any, /) -> State: ...
+    def progress(self, state: State, /) -> tuple[int, Point]: ...
+    def is_precise(self, state: State, precision: float, patience: int, /) -> bool: ...
+    def estimate(self, state: State, stopped_by: Stop, engine: str, seed: int, most_cycles: int, /) -> Found: ...
+
+
+def run_warnings(stopped_by: Stop, size: str, too_few: dict[str, int], widened: bool) -> list[str]:
+    notes = [f"The cap of {size} ended the run before it converged. Raise --max-cycles."] * (stopped_by == "cap")
+    if too_few and widened:
+        precise = " The cost is still within the precision asked." * (stopped_by == "precision")
+        notes.append(
+            f"Only {scarcity(too_few)} in {size}: too few to measure their effect, so the intervals are widened to "
+            f"allow for it.{precise}"
+        )
+    elif too_few:
+        notes.append(f"Only {scarcity(too_few)} in {size}: too few for the intervals to be exact.")
+    return notes
+
+
+def scarcity(too_few: dict[str, int]) -> str:
+    return " and ".join(f"{count} {_EVENTS[name]}" for name, count in too_few.items())
 
 
 @dataclass(frozen=True)
@@ -64,6 +96,7 @@ class Estimate:
     availability: Interval
     failures_per_year: Interval
     cycle_length: Interval
+    present_value: Interval | None
     history: tuple[tuple[int, float, float], ...] = field(repr=False)
     reach: Reach = field(repr=False)
     most_cycles: int = field(repr=False)  # the longest run that could be advised
@@ -71,25 +104,9 @@ class Estimate:
     def interval(self, confidence: float | None = None) -> Interval:
         return Interval.around(self.cost, self.standard_error, confidence or self.confidence, self.cycles, self.reach)
 
-    @property
-    def scarcity(self) -> str:
-        """The events in `too_few`, in words."""
-        return " and ".join(f"{count} {_EVENTS[name]}" for name, count in self.too_few.items())
-
     def to_dict(self) -> dict[str, Any]:
         return {key: value for key, value in asdict(self).items() if key not in ("history", "reach", "most_cycles")}
 
     @property
     def warnings(self) -> list[str]:
-        notes = []
-        if self.stopped_by == "cap":
-            notes.append(f"The cap of {self.cycles:,} cycles ended the run before it converged. Raise --max-cycles.")
-        if self.too_few and self.doubt >= self.standard_error:
-            precise = " The cost is still within the precision asked." * (self.stopped_by == "precision")
-            notes.append(
-                f"Only {self.scarcity} in {self.cycles:,} cycles: too few to measure their effect, so the intervals "
-                f"are widened to allow for it.{precise}"
-            )
-        elif self.too_few:
-            notes.append(f"Only {self.scarcity} in {self.cycles:,} cycles: too few for the intervals to be exact.")
-        return notes
+        return run_warnings(self.stopped_by, f"{self.cycles:,} cycles", self.too_few, self.doubt >= self.standard_error)

@@ -1,15 +1,27 @@
 """The long-run cost from independent cycles: a ratio of means, with no warm-up and no horizon."""
 
 import math
+from dataclasses import astuple
 from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from cbm.costs import COMPONENTS, COUNTS, FAILURES, LENGTH, MAJORS, MINORS, mean_durations, prices, weights
+from cbm.costs import (
+    COMPONENTS,
+    COUNTS,
+    FAILURES,
+    LENGTH,
+    MAJORS,
+    MINORS,
+    mean_durations,
+    present_value,
+    prices,
+    weights,
+)
 from cbm.laws import Array
-from sim.system import System
+from sim.system import Block, Pilot, System
 from validation.statistics.agreement import THRESHOLD
-from validation.statistics.estimate import ENOUGH, Estimate, Interval, Reach, Stop
+from validation.statistics.estimate import ENOUGH, Estimate, Interval, Point, Reach, Stop
 from validation.statistics.moments import Sample
 
 LEAST_CYCLES = 1000
@@ -24,29 +36,50 @@ class Tally(NamedTuple):
     plain: Sample
     reduced: Sample | None
     history: tuple[tuple[int, float, float], ...] = ()
+    discounted: Sample | None = None
+
+    @classmethod
+    def of(cls, block: Block) -> Self:
+        reduced, discounted = (None if part is None else Sample.of(part) for part in (block.reduced, block.discounted))
+        return cls(Sample.of(block.records), reduced, (), discounted)
 
     @classmethod
     def from_json(cls, parts: list[Any]) -> Self:
-        plain, reduced, history = parts
-        return cls(Sample.from_json(plain), reduced and Sample.from_json(reduced), tuple(map(tuple, history)))
+        plain, reduced, history, discounted = parts + [None] * (len(parts) == 3)  # release 1.0 stored the first three
+        samples = (part and Sample.from_json(part) for part in (reduced, discounted))
+        return cls(Sample.from_json(plain), next(samples), tuple(map(tuple, history)), next(samples))
+
+    @property
+    def priced(self) -> Sample:
+        """The records that the cost comes from, without variance reduction."""
+        return self.discounted or self.plain
 
     def count(self, name: str) -> int:
         return round(self.plain.size * self.plain.mean[COUNTS.index(name)])
 
 
 class Estimator:
-    """Prices a system's tallies. `pilot` is the degrees of freedom and the scatter of the pilot's reduced counts."""
+    """Prices a system's tallies."""
 
-    def __init__(self, system: System, confidence: float, pilot: tuple[int, Array] | None = None) -> None:
-        self.confidence, self.pilot = confidence, pilot
+    unit = "cycles"
+
+    def __init__(self, system: System, confidence: float, pilot: Pilot | None = None) -> None:
+        self.scenario, self.confidence, self.pilot = system.scenario, confidence, pilot
         self.prices, self.complete = prices(system.scenario), mean_durations(system.scenario)
         self.total = self.prices.sum(axis=0)
         self.effects = {name: self.complete @ effect for name, effect in EVENTS.items() if system.can_have(name)}
 
+    def restore(self, stored: Any) -> Tally:
+        return Tally.from_json(stored)
+
+    def progress(self, tally: Tally) -> tuple[int, Point]:
+        return tally.plain.size, tally.history[-1]
+
     def add(self, tally: Tally | None, block: Tally) -> Tally:
         if tally is not None:
             reduced = tally.reduced and block.reduced and tally.reduced.merge(block.reduced)
-            block = Tally(tally.plain.merge(block.plain), reduced, tally.history)
+            discounted = tally.discounted and block.discounted and tally.discounted.merge(block.discounted)
+            block = Tally(tally.plain.merge(block.plain), reduced, tally.history, discounted)
         if block.history and block.plain.size < 1.05 * block.history[-1][0]:
             return block
         return block._replace(history=(*block.history, self._point(block)))
@@ -64,7 +97,9 @@ class Estimator:
     def estimate(self, tally: Tally, stopped_by: Stop, engine: str, seed: int, most_cycles: int) -> Estimate:
         best, size = self._best(tally), tally.plain.size
         (cost, reach), doubts = self._widened(tally, best, self.total), self._doubts(tally, best, self.total)
-        length = float(LENGTH @ best.mean), math.sqrt(best.variance(LENGTH) / size)
+        service = tally.plain if tally.discounted else best  # its figures stay undiscounted
+        length = float(LENGTH @ service.mean), math.sqrt(service.variance(LENGTH) / size)
+        for_ever = present_value(self.scenario, 1.0)
         components = zip(COMPONENTS, self.prices, strict=True)
         return Estimate(
             cost=cost.value,
@@ -83,23 +118,24 @@ class Estimator:
             doubt=max(doubts.values(), default=0.0),
             plain=self.plain_cost(tally),
             components={name: self._widened(tally, best, row)[0] for name, row in components},
-            availability=self._widened(tally, best, weights("uptime"))[0],
-            failures_per_year=self._widened(tally, best, weights("failures"))[0],
+            availability=self._widened(tally, service, weights("uptime"))[0],
+            failures_per_year=self._widened(tally, service, weights("failures"))[0],
             cycle_length=Interval.around(*length, self.confidence, size),
+            present_value=Interval(*(for_ever * part for part in astuple(cost))) if for_ever else None,
             history=(*(point for point in tally.history if point[0] < size), self._point(tally)),
             reach=reach,
             most_cycles=most_cycles,
         )
 
     def plain_cost(self, tally: Tally) -> Interval:
-        return self._widened(tally, tally.plain, self.total)[0]
+        return self._widened(tally, tally.priced, self.total)[0]
 
     def _best(self, tally: Tally) -> Sample:
         """Controls leave mostly rare events, which a short run may miss. So its variance is pooled with the pilot's."""
         if tally.reduced is None:
-            return tally.plain
+            return tally.priced
         size, mean, scatter = tally.reduced
-        freedom, pilot = self.pilot or (0, np.zeros_like(scatter))
+        freedom, pilot, _ = self.pilot or (0, np.zeros_like(scatter), False)
         return Sample(size, mean, (scatter + pilot) * ((size - 1) / (size - 1 + freedom))).transform(self.complete)
 
     def _point(self, tally: Tally) -> tuple[int, float, float]:
@@ -141,7 +177,18 @@ class Estimator:
         doubts = {
             name: abs(self._effect(name, sample, numerator)) * math.sqrt(tally.count(name) + 3)
             for name in self.effects
-            if tally.count(name) < ENOUGH
+            if tally.count(name) < ENOUGH and not (name == "failures" and self._has_their_chance(tally, sample))
         }
         harmless = sample.ratio(numerator, LENGTH)[1] / 3 if doubts and sample.size >= LEAST_CYCLES else 0.0
         return {name: doubt for name, doubt in doubts.items() if doubt > harmless}
+
+    def _has_their_chance(self, tally: Tally, sample: Sample) -> bool:
+        """Whether the sample has failures by their chance, and so measures them as well as enough of them would."""
+        if sample is tally.plain or sample is tally.discounted or not (self.pilot and self.pilot.expected):
+            return False
+        return bool(
+            sample.size * sample.mean[FAILURES] ** 2
+            > ENOUGH * sample.variance(weights("failures"))
+            > 0
+            < sample.mean[FAILURES]
+        )

@@ -16,7 +16,8 @@ from validation.statistics.estimate import ENOUGH
 
 FIRST_STAGE = 20
 _SCREENING, _RARITY = 0.2, 0.1  # the parts of the chance of error that the first screening and rare events may use
-# (systems, observation numbers) -> each observation's cost, length and counts of events, by system on the last axis
+# (systems, observation numbers) -> each observation's cost, length and counts of events, by system on the last axis.
+# Counts may be discounted. Then those that are not follow them.
 Observe = Callable[[NDArray[np.intp], range], Array]
 
 
@@ -50,8 +51,9 @@ def select_cheapest(
     effects, possible = events or (np.zeros((2, 0)), np.zeros((0, systems), bool))
     first = observe(np.arange(systems), range(FIRST_STAGE))
     taken, totals = FIRST_STAGE, first.sum(axis=0)
-    costs, rare = totals[0] / totals[1], possible & (totals[2:] < ENOUGH)
-    spent, lengths = np.moveaxis(first[:, :2] - effects @ (first[:, 2:] * rare), 1, 0)
+    kinds = slice(2, 2 + len(possible))
+    costs, rare = totals[0] / totals[1], possible & (totals[len(totals) - len(possible) :] < ENOUGH)
+    spent, lengths = np.moveaxis(first[:, :2] - effects @ (first[:, kinds] * rare), 1, 0)
     deviations = (spent - spent.sum(axis=0) / lengths.sum(axis=0) * lengths) / lengths.mean(axis=0)
     products = deviations.T @ deviations / (FIRST_STAGE - 1)
     variances = np.maximum(products.diagonal()[:, None] + products.diagonal() - 2 * products, 0)  # of differences
@@ -66,7 +68,7 @@ def select_cheapest(
 
     def unseen(among: NDArray[np.intp]) -> Array:
         """By how much rare events could overstate each row's cost against each column's."""
-        look, (spent, lengths), counts = len(costs_by_round), totals[:2, among], totals[2:, among]
+        look, (spent, lengths), counts = len(costs_by_round), totals[:2, among], totals[kinds, among]
         tail = _RARITY * risk / (2 * max(len(counts), 1) * look * (look + 1))  # sums to its part over all rounds
         each = rare[:, among] * (effects[0, :, None] - spent / lengths * effects[1, :, None]) / lengths
         fewer, more = np.nan_to_num(gammaincinv(counts, tail)) - counts, gammainccinv(counts + 1, tail) - counts

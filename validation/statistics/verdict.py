@@ -7,6 +7,7 @@ from typing import Literal
 from validation.statistics.estimate import Interval
 
 Verdict = Literal["validated", "refuted", "inconclusive"]
+EXIT_CODES: dict[Verdict, int] = {"validated": 0, "refuted": 1, "inconclusive": 3}
 
 
 @dataclass(frozen=True)

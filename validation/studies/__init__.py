@@ -4,6 +4,7 @@
 STUDIES = {
     "validate": ["validate"],
     "calibrate": ["calibrate"],
+    "forecast": ["forecast"],
     "fit": ["fit"],
     "solve": ["solve"],
     "optimize": ["optimize"],

@@ -89,6 +89,9 @@ class CalibrateResult(Result):
     def chosen_fit(self) -> LawFit:
         return next(fit for fit in self.fits if fit.law == self.chosen)
 
+    def _cost(self) -> float | None:
+        return self.cost.value if self.cost else None
+
     def _page(self) -> Page:
         from validation.studies.calibrate.page import page
 

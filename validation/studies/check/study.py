@@ -10,7 +10,7 @@ from typing import Any, Literal, Unpack
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
 from cbm import limits
-from cbm.errors import InputError, ResourceError, named, refuse_all
+from cbm.errors import InputError, named, refuse_all
 from cbm.load import build_scenario, load_scenario
 from cbm.policy import PolicyLike
 from cbm.reading.files import PathLike, read_bytes, require_writable, write_atomically
@@ -19,9 +19,10 @@ from cbm.scenario import PhaseReading, Scenario
 from validation.cases.suite import Case, Vary, build_cases, gather_warnings, identify, suite_flags
 from validation.cases.table import with_carried
 from validation.documents import FORMAT, dumps, read_document
+from validation.errors import Interrupted
 from validation.render.page import Page
 from validation.result import Result
-from validation.running.runner import open_runner
+from validation.running.runner import Runner, open_runner
 from validation.running.settings import Options, Settings, as_percent, read_options, small_fraction
 from validation.shell import command_line
 from validation.statistics.verdict import relative_gap
@@ -226,37 +227,37 @@ def _read_baseline(path: Path) -> _Baseline:
 def _measure(scenario: Scenario, suite: list[Case], settings: Settings) -> tuple[list[Measurement], tuple[str, ...]]:
     measured, notes = [], []
     with open_runner(settings, command="check", **identify(scenario, suite)) as runner:
-        for number, case in enumerate(suite, 1):
-            subject = subject_of(case.scenario, case.policy)
-            analytic, exact = subject.analytic().cost, subject.exact()
-            if exact:
-                real, error = exact.cost, 0.0
-            else:
-                try:
-                    estimate, _ = runner.estimate(subject.system, f"Case {number} of {len(suite)}")
-                except ResourceError:
-                    raise
-                except InputError as problem:
-                    raise InputError(f"case {case.name}: {problem}") from None
-                except KeyboardInterrupt:
-                    raise KeyboardInterrupt from None  # half a suite neither passes nor fails
-                real, error = estimate.cost, estimate.standard_error
-                notes += [(case.name, warning) for warning in estimate.warnings]
-            if real == 0 and analytic != 0:
-                raise InputError(f"case {case.name}: its real cost is zero, so it has no relative gap; leave it out")
-            measured.append(
-                Measurement(
-                    name=case.name,
-                    changes=case.changes,
-                    policy=subject.policy.thresholds,
-                    substates=case.scenario.substates,
-                    method="exact" if exact else "simulation",
-                    numerical_error=(exact and exact.numerical_error) or 0.0,
-                    surrogate_reading=case.scenario.surrogate_reading,
-                    analytic=analytic,
-                    real=real,
-                    gap=relative_gap(analytic, real),
-                    standard_error=abs(analytic) * error / real**2 if real else 0.0,
-                )
-            )
+        try:
+            for outcome, case in zip(runner.side_by_side(_measure_case, suite), suite, strict=True):
+                if isinstance(outcome, Exception):
+                    raise InputError(f"case {case.name}: {outcome}")
+                measured.append(outcome[0])
+                notes += [(case.name, warning) for warning in outcome[1]]
+        except Interrupted:
+            raise KeyboardInterrupt from None  # half a suite neither passes nor fails
     return measured, gather_warnings(notes)
+
+
+def _measure_case(runner: Runner, case: Case) -> tuple[Measurement, list[str]]:
+    subject = subject_of(case.scenario, case.policy)
+    analytic, exact = subject.analytic().cost, subject.exact()
+    if exact:
+        real, error, warnings = exact.cost, 0.0, []
+    else:
+        estimate, _ = runner.estimate(subject.system, "Simulating")
+        real, error, warnings = estimate.cost, estimate.standard_error, estimate.warnings
+    if real == 0 and analytic != 0:
+        raise InputError("its real cost is zero, so it has no relative gap; leave it out")
+    return Measurement(
+        name=case.name,
+        changes=case.changes,
+        policy=subject.policy.thresholds,
+        substates=case.scenario.substates,
+        method="exact" if exact else "simulation",
+        numerical_error=(exact and exact.numerical_error) or 0.0,
+        surrogate_reading=case.scenario.surrogate_reading,
+        analytic=analytic,
+        real=real,
+        gap=relative_gap(analytic, real),
+        standard_error=abs(analytic) * error / real**2 if real else 0.0,
+    ), warnings

@@ -57,7 +57,7 @@ def _own(result: ExplainResult) -> tuple[str, str]:
         f"Your surrogate gives {money(first)} {show.per_year(result.scenario)}, and with the "
         f"{result.own[-1].name} it is {money(last, first)}: a gap of {percent(relative_gap(first, last))}."
     )
-    if cause.change.low <= 0 <= cause.change.high or size(cause) <= 1e-9 * abs(first):
+    if cause.change.low <= 0 <= cause.change.high or size(cause) <= 1e-5 * abs(first):
         return "No clear cause", f"{text} No step of it is larger than its error."
     part = f" Its largest part is the {cause.name}, at {money(size(cause), first)}." * (len(result.own) > 2)
     return cause.name.capitalize(), text + part
@@ -67,7 +67,7 @@ def _walk(result: ExplainResult) -> str:
     largest, first, last = result.largest, result.steps[0].cost, result.steps[-1].cost
     if largest is None or largest.change is None:
         return ""
-    if largest.change.low <= 0 <= largest.change.high or size(largest) <= 1e-9 * abs(first):
+    if largest.change.low <= 0 <= largest.change.high or size(largest) <= 1e-5 * abs(first):
         return " No step of the walk moves the cost by more than its error."
     change = largest.change.value
     share = math.copysign(relative_gap(largest.cost, largest.cost - change), change)

@@ -87,6 +87,9 @@ class ExplainResult(Result):
         """The step of the scenario's own gap that moves the cost most."""
         return max(self.own[1:], key=size, default=None)
 
+    def _cost(self) -> float | None:
+        return self.own[-1].cost
+
     def _page(self) -> Page:
         from validation.studies.explain.page import page
 

@@ -9,9 +9,9 @@ from numpy.typing import NDArray
 
 from analytic.fit import Surrogate
 from analytic.search import Ranking, with_repeats
-from cbm.costs import COUNTS, cost_and_length
+from cbm.costs import COUNTS, MINORS, cost_and_length
 from cbm.laws import Array
-from cbm.policy import ALWAYS, Policy, canonical, ordered_policies
+from cbm.policy import Policy, canonical, ordered_policies
 from sim.streams import Purpose, stream
 from sim.system import System
 from validation.running.runner import Runner
@@ -42,7 +42,7 @@ class Heat(NamedTuple):
 
 
 class Field:
-    """`always` and every ordered policy, simulated at whichever intervals are asked for."""
+    """Every ordered policy, `always` among its thresholds, simulated at whichever intervals are asked for."""
 
     def __init__(self, surrogate: Surrogate, runner: Runner) -> None:
         self._surrogate, self._runner = surrogate, runner
@@ -86,7 +86,7 @@ class Field:
 
     def _select(self, surrogate: Surrogate, indifference: float) -> Heat:
         scenario, runner, settings = surrogate.scenario, self._runner, self._runner.settings
-        rows = np.array([(ALWAYS,) * len(scenario.levels), *ordered_policies(scenario, scenario.assumptions.reading)])
+        rows = np.array(list(ordered_policies(scenario, scenario.assumptions.reading, always=True)))
         thresholds, places = np.unique(canonical(scenario, surrogate.shares, rows), axis=0, return_inverse=True)
         systems = [System(scenario, Policy(row), surrogate.shares) for row in thresholds.tolist()]
         slowest = runner.prepare(systems[-1], Purpose.SELECTION)
@@ -115,5 +115,11 @@ def _observation(
     """Each surviving policy's total cost, length and events over one batch of cycles."""
     from sim.survey import survey
 
-    counts = survey(system, thresholds, engine, stream(seed, Purpose.SELECTION, 0, number), cycles)
-    return np.vstack([cost_and_length(system.scenario, counts), counts.T[list(map(COUNTS.index, EVENTS))]])
+    counts, failures = survey(system, thresholds, engine, stream(seed, Purpose.SELECTION, 0, number), cycles)
+    events = counts.T[list(map(COUNTS.index, EVENTS))].clip(0)
+    seen = {
+        "minors": counts[:, MINORS],
+        "majors": cycles - failures,
+        "failures": failures,
+    }  # minors are at least so many
+    return np.vstack([cost_and_length(system.scenario, counts), events, [seen[name] for name in EVENTS]])

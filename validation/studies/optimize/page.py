@@ -2,8 +2,7 @@
 
 import math
 
-from cbm.policy import ALWAYS
-from cbm.rule import rule_in_brief
+from cbm.rule import policy_name, rule_in_brief
 from validation.render import page as show
 from validation.render.inputs import assumptions_fact, input_tables, policy_fact, surrogate_fact
 from validation.render.page import Fact, Page, Plot, Table, level, money, percent
@@ -47,7 +46,7 @@ def page(result: OptimizeResult) -> Page:
     savings, summary = _savings(result)
     return Page(
         f"{scenario.name}: cheapest policy by the {result.model} model".replace("the simulation model", "simulation"),
-        f"Policy {'always' if max(result.policy) == ALWAYS else result.policy}",
+        f"Policy {policy_name(scenario, result.policy)}",
         f"{conclusion}.{summary}{_regret(result, contest) if contest else ''}",
         facts=facts + ([_selection(contest, bool(result.by_interval))] if contest else []),
         tables=[
@@ -92,7 +91,7 @@ def _savings(result: OptimizeResult) -> tuple[Table, str]:
         note = (
             "No fixed age of replacement beats that."
             if "age_replacement" in result.savings
-            else "The best fixed age could not be solved."
+            else "The best fixed age could not be found reliably."
         )
     header = ["against", "cost", "saving", *([f"± {level(confidence)}"] if confidence else []), "saving %"]
     return Table("What the rule saves", header, rows, note=note), f" It {', and '.join(amounts)}." * bool(amounts)
@@ -105,9 +104,13 @@ def _regret(result: OptimizeResult, contest: Contest) -> str:
     every = f" every {result.scenario.time(choice.inspection_interval)}" if result.by_interval else ""
     value, low, high = (money(amount, result.cost) for amount in (regret.value, regret.low, regret.high))
     if regret.low <= 0 <= regret.high:
-        return f" The surrogate picks {choice.policy}{every}, with no measurable regret ({low} to {high})."
+        return (
+            f" The surrogate picks {policy_name(result.scenario, choice.policy)}{every}, with no measurable regret "
+            f"({low} to {high})."
+        )
     return (
-        f" The surrogate picks {choice.policy}{every} and expects {money(choice.cost)}, but that really costs "
+        f" The surrogate picks {policy_name(result.scenario, choice.policy)}{every} and expects {money(choice.cost)}, "
+        "but that really costs "
         f"{money(real)}: a regret of {value} ({level(contest.estimate.confidence)} interval {low} to {high})."
     )
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from cbm.policy import Policy
-from cbm.rule import rule_in_brief
+from cbm.rule import policy_name, rule_in_brief
 from validation.render.page import cost_label, money, per_year, time_axis
 from validation.render.style import BLUE, GREY, RED, Figure, plain_log_ticks, short, sized, title
 from validation.studies.optimize.study import OptimizeResult
@@ -36,10 +36,17 @@ def interval(figure: Figure, result: OptimizeResult) -> None:
     for entry in changes[:: 1 + len(changes) // 12]:
         place = entry.inspection_interval * factor, entry.cost
         axes.annotate(
-            str(entry.policy), place, (0, 9), textcoords="offset points", rotation=90, ha="center", color=GREY
+            short(policy_name(result.scenario, entry.policy), 16),
+            place,
+            (0, 9),
+            textcoords="offset points",
+            rotation=90,
+            ha="center",
+            color=GREY,
         )
     label = (
-        f"best: policy {result.policy} every {result.scenario.time(result.inspection_interval)}, {money(result.cost)}"
+        f"best: policy {policy_name(result.scenario, result.policy)} every "
+        f"{result.scenario.time(result.inspection_interval)}, {money(result.cost)}"
     )
     axes.plot(result.inspection_interval * factor, result.cost, "*", color=RED, markersize=13, label=label)
     axes.set(xscale="log", xlabel=f"Inspection interval ({unit})", ylabel=cost_label(result.scenario))

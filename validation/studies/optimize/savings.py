@@ -56,17 +56,20 @@ def solved_savings(surrogate: Surrogate, model: Model, cost: float, error: float
 
 
 def simulated_savings(surrogate: Surrogate, runner: Runner, winner: Estimate) -> Savings:
-    """The age is found on short runs, and its cost estimated afresh."""
+    """The age is found on short runs, and its cost estimated afresh. It is left out if it rests on unseen events."""
     settings = runner.settings
     precision = settings.precision and max(settings.precision, 0.002)
 
     def measure(age: float, sample: int, **length: float | None) -> Estimate:
         return runner.estimate(_renewed_at(surrogate, age).system, "Without inspections", sample, **length)[0]
 
+    tried: dict[float, Estimate] = {}
+
     def price(ages: list[float]) -> Array:
-        return np.array(
-            [[measure(age, _SEARCH, precision=None, cycles=_SEARCH_CYCLES[settings.engine]).high] for age in ages]
+        tried.update(
+            {age: measure(age, _SEARCH, precision=None, cycles=_SEARCH_CYCLES[settings.engine]) for age in ages}
         )
+        return np.array([[tried[age].high] for age in ages])
 
     def against(estimate: Estimate, age: float) -> Alternative:
         error = math.hypot(estimate.standard_error, winner.standard_error)
@@ -74,10 +77,11 @@ def simulated_savings(surrogate: Surrogate, runner: Runner, winner: Estimate) ->
 
     failing = measure(math.inf, _FAILURE, precision=precision)
     age = _best_age(surrogate, price, failing.cycle_length.value, 0.002, finest=0.05)[0]
-    renewed = min(
-        against(failing, math.inf), against(measure(age, _AGE, precision=precision), age), key=lambda item: item.cost
-    )
-    return {"run_to_failure": against(failing, math.inf), "age_replacement": renewed}
+    savings = {"run_to_failure": against(failing, math.inf)}
+    if not any(found.too_few and found.low < tried[age].low for found in tried.values()):
+        renewed = against(measure(age, _AGE, precision=precision), age)
+        savings["age_replacement"] = min(savings["run_to_failure"], renewed, key=lambda item: item.cost)
+    return savings
 
 
 def _best_age(

@@ -9,6 +9,7 @@ from analytic.exact import LIMIT
 from analytic.fit import Surrogate, fit_surrogate
 from analytic.search import Ranking
 from analytic.solution import Model
+from analytic.solver import NotExactError
 from cbm import limits
 from cbm.errors import InputError, choose, named
 from cbm.load import load_scenario
@@ -51,6 +52,9 @@ class OptimizeResult(Result):
         """The next cheapest policies at the same inspection interval."""
         rows = zip(*(part[1 : 1 + _RUNNERS_UP].tolist() for part in self.ranking[:2]), strict=True)
         return [entry(self.chosen, self.inspection_interval, Policy(thresholds), cost) for thresholds, cost in rows]
+
+    def _cost(self) -> float | None:
+        return self.cost
 
     def _page(self) -> Page:
         from validation.studies.optimize.page import page
@@ -109,9 +113,9 @@ def optimize(
         try:
             with open_runner(settings, scenario, command="optimize", **request) as runner:
                 contest, found = hold_contest(surrogate, ends, indifference, runner)
-                if contest.exact_best:
+                try:
                     savings = solved_savings(surrogate, "exact", found.best.cost, contest.estimate.standard_error)
-                else:
+                except NotExactError:
                     savings = simulated_savings(surrogate, runner, contest.estimate)
         except Interrupted:
             raise KeyboardInterrupt from None  # an unfinished contest has no winner to show

@@ -2,6 +2,7 @@
 
 from collections import Counter
 
+from cbm.rule import policy_name
 from validation.render import page as show
 from validation.render.inputs import assumptions_fact, policy_fact, surrogate_fact
 from validation.render.page import Page, Plot, Table, money
@@ -22,7 +23,8 @@ def page(result: SolveResult) -> Page:
     return Page(
         f"{scenario.name}: {result.model} cost",
         f"{money(result.cost)} {show.per_year(scenario)}",
-        f"Under policy {result.policy} the asset is in service {result.availability:.4%} of the time, fails "
+        f"Under policy {policy_name(scenario, result.policy)} the asset is in service {result.availability:.4%} of the "
+        "time, fails "
         f"{result.failures_per_year:.3g} times a year, and is renewed every {scenario.time(result.cycle_length)}.",
         facts=[
             policy_fact(scenario, result.policy),

@@ -23,6 +23,9 @@ class SolveResult(Result, Solution):
     model: str
     policy: Policy
 
+    def _cost(self) -> float | None:
+        return self.cost
+
     def _page(self) -> Page:
         from validation.studies.solve.page import page
 

@@ -2,6 +2,7 @@
 
 from collections import Counter
 
+from cbm.rule import policy_name
 from cbm.scenario import Scenario
 from validation.cases.columns import TIMES
 from validation.render.inputs import assumptions_fact, changed_sojourns, surrogate_fact
@@ -35,7 +36,7 @@ def page(result: SweepResult) -> Page:
             rows.append(
                 [
                     *names,
-                    str(found.policy),
+                    policy_name(found.scenario, found.policy),
                     found.verdict,
                     money(found.simulated.cost),
                     percent(found.gap.relative),

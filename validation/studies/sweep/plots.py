@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from cbm.rule import policy_name
 from validation.cases.columns import TIMES
 from validation.cases.suite import as_number
 from validation.render.page import cost_label, level, time_axis
@@ -72,7 +73,9 @@ def _varied(result: SweepResult) -> tuple[list[SweepCase], dict[str, list[float 
 
 
 def _value(case: SweepCase, key: str) -> float | str:
-    value = case.result.policy if key == "policy" and case.result else case.changes[key]
+    value = (
+        policy_name(case.result.scenario, case.result.policy) if key == "policy" and case.result else case.changes[key]
+    )
     return value if isinstance(value, int | float) else str(value)
 
 

@@ -1,19 +1,20 @@
 """The computation and the result of `cbmval sweep`."""
 
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any, Unpack
 
-from cbm.errors import InputError, ResourceError
+from cbm.errors import InputError
 from cbm.policy import PolicyLike
 from cbm.reading.table import Source
 from cbm.scenario import Scenario
-from validation.cases.suite import Vary, as_number, build_cases, gather_warnings, identify, suite_flags
+from validation.cases.suite import Case, Vary, as_number, build_cases, gather_warnings, identify, suite_flags
 from validation.cases.table import with_carried
 from validation.documents import FORMAT
 from validation.errors import Interrupted
 from validation.render.page import Page
 from validation.result import Result, mean_years
-from validation.running.runner import open_runner
+from validation.running.runner import Runner, open_runner
 from validation.running.settings import Options, read_options
 from validation.statistics.verdict import Verdict, joint_confidence, judge, relative_gap
 from validation.studies.validate.study import ValidateResult, conclude
@@ -91,6 +92,7 @@ class SweepResult(Result):
                 row |= {"simulated": simulated.cost, "standard_error": simulated.standard_error}
                 row |= {"cycles": simulated.cycles, "converged": simulated.converged, "exact": exact and exact.cost}
                 row |= {"exact_gap": exact and relative_gap(result.analytic.cost, exact.cost)}
+                row |= {"present_value": result.present_value} if result.scenario.discount_rate else {}
                 row |= {"caveats": " ".join(result.caveats), "rule": result.rule}
             rows.append(
                 with_carried(row | {"verdict": row.get("verdict", "failed"), "error": case.error}, case.carried)
@@ -118,6 +120,10 @@ def sweep(
     confidence = joint_confidence(settings.confidence, len(suite))
     done: list[SweepCase] = []
 
+    def add(case: Case, outcome: ValidateResult | Exception) -> None:
+        found = (None, str(outcome)) if isinstance(outcome, Exception) else (outcome, None)
+        done.append(SweepCase(case.name, case.changes, case.carried, *found))
+
     def result(*, partial: bool) -> SweepResult:
         notes = [(case.name, note) for case in done for note in (case.result.warnings if case.result else [case.error])]
         rules = {case.result.rule for case in done if case.result}
@@ -138,25 +144,20 @@ def sweep(
         ).announce()
 
     with open_runner(settings, command="sweep", **identify(scenario, suite)) as runner:
-        for number, case in enumerate(suite, 1):
-            try:
-                subject = subject_of(case.scenario, case.policy)
-                estimate, _ = runner.estimate(subject.system, f"Case {number} of {len(suite)}")
-                done.append(
-                    SweepCase(
-                        case.name,
-                        case.changes,
-                        case.carried,
-                        conclude(subject, estimate, settings, confidence=confidence),
-                    )
-                )
-            except ResourceError:  # no fault of this case, and the next would meet it too
-                raise
-            except (InputError, ArithmeticError) as error:
-                done.append(SweepCase(case.name, case.changes, case.carried, None, str(error)))
-            except KeyboardInterrupt as stop:
-                if isinstance(stop, Interrupted):
-                    so_far = conclude(subject, stop.result, settings, confidence=confidence)
-                    done.append(SweepCase(case.name, case.changes, case.carried, so_far))
-                raise Interrupted(result(partial=True)) if done else stop from None
+        try:
+            for outcome, case in zip(runner.side_by_side(partial(_validate, confidence), suite), suite, strict=True):
+                add(case, outcome)
+        except KeyboardInterrupt as stop:
+            if isinstance(stop, Interrupted):
+                add(suite[len(done)], stop.result)
+            raise Interrupted(result(partial=True)) if done else stop from None
     return result(partial=False)
+
+
+def _validate(confidence: float, runner: Runner, case: Case) -> ValidateResult:
+    subject = subject_of(case.scenario, case.policy)
+    try:
+        estimate, _ = runner.estimate(subject.system, "Simulating")
+    except Interrupted as stop:
+        raise Interrupted(conclude(subject, stop.result, runner.settings, confidence=confidence)) from None
+    return conclude(subject, estimate, runner.settings, confidence=confidence)

@@ -33,11 +33,7 @@ def caveats(surrogate: Solution, simulated: Estimate, exact: Solution | None, to
         size = ""
         if failures.value > max(least, 2 * failures.half_width):
             ratio = ours / failures.value
-            size = (
-                f"{ratio:,.1f} times too many"
-                if ratio >= 2
-                else f"{abs(ratio - 1):.0%} too {'many' if ratio > 1 else 'few'}"
-            )
+            size = f"{abs(ratio - 1):.0%} too {'many' if ratio > 1 else 'few'}" if 0.01 < ratio < 10 else ""
         notes.append(
             f"Do not use the surrogate's failure rate: {ours:.3g} a year is {size or 'far off'}, "
             f"against {failures.value:.3g}."

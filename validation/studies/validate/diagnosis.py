@@ -11,6 +11,7 @@ import numpy as np
 from cbm.errors import InputError
 from cbm.load import load_scenario
 from cbm.policy import Policy, first_substates
+from cbm.rule import policy_name
 from validation.statistics.estimate import Interval
 from validation.statistics.verdict import judge, relative_gap
 from validation.studies.explain.stops import own_stops
@@ -23,6 +24,7 @@ class Remedy:
 
     changes: dict[str, str]
     policy: Policy
+    name: str  # of the policy, as --policy takes it
     rule: str
     same_rule: bool
     gap: float
@@ -87,4 +89,11 @@ def _try(subject: Subject, changes: dict[str, str], real: Interval, tolerance: f
         real = Interval(exact.cost, exact.cost, exact.cost, 0.0)
     if judge(cost := other.analytic().cost, real, tolerance) != "validated":
         return None
-    return Remedy(changes, other.policy, other.rule, other.rule == subject.rule, relative_gap(cost, real.value))
+    return Remedy(
+        changes,
+        other.policy,
+        policy_name(scenario, other.policy),
+        other.rule,
+        other.rule == subject.rule,
+        relative_gap(cost, real.value),
+    )

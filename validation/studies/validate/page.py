@@ -1,19 +1,18 @@
 """The page of `cbmval validate`."""
 
-import math
-
 from analytic.solution import Solution
 from validation.render import page as show
 from validation.render.inputs import assumptions_fact, policy_fact, surrogate_fact
-from validation.render.page import Fact, Page, Plot, Table, Tone, level, money, percent
+from validation.render.page import Fact, Page, Plot, Table, level, money, percent
+from validation.render.verdicts import TONES, compared, conclusion
+from validation.shell import command_line
+from validation.statistics.estimate import Interval
 from validation.statistics.verdict import relative_gap
 from validation.studies.fit.plots import densities
 from validation.studies.validate.diagnosis import Diagnosis
 from validation.studies.validate.plots import convergence, history
 from validation.studies.validate.study import Claim, ValidateResult
 from validation.subject import blind_spots
-
-TONES: dict[str, Tone] = {"validated": "good", "refuted": "bad", "inconclusive": "unsure"}
 
 
 def page(result: ValidateResult) -> Page:
@@ -52,19 +51,10 @@ def _cycle_is_brief(result: ValidateResult) -> bool:
 
 
 def _conclusion(result: ValidateResult) -> str:
-    gap, who = result.gap, "claimed" if isinstance(result.analytic, Claim) else "surrogate's"
-    where = {"validated": "inside", "refuted": "outside", "inconclusive": "across the edge of"}[result.verdict]
-    run = result.simulated
-    start = f"The {who} cost differs from the real system's by {percent(gap.relative)}."
-    if result.verdict == "inconclusive" and run.too_few and run.doubt >= run.standard_error:
-        start = f"With only {run.scarcity} seen, the gap of the {who} cost cannot be measured."
-    span = f"{percent(gap.low)} to {percent(gap.high)}" if math.isfinite(gap.high - gap.low) else "which is unbounded"
-    text = f"{start} The {level(gap.confidence)} interval, {span}, lies {where} the tolerance"
-    text += f" of ±{level(result.tolerance)}."
-    if result.cycles_needed:
-        text += f" About {result.cycles_needed:,} cycles would decide it, if the estimate holds."
-    elif result.verdict == "inconclusive":
-        text += f" No run within the cap of {run.most_cycles:,} cycles is likely to decide it."
+    what = "claimed cost" if isinstance(result.analytic, Claim) else "surrogate's cost"
+    text = conclusion(
+        what, result.verdict, result.gap, result.tolerance, result.simulated, result.cycles_needed, "cycles"
+    )
     if result.exact and result.verdict == "inconclusive":
         text += f" By the exact solver the gap is {percent(relative_gap(result.analytic.cost, result.exact.cost))}."
     return " ".join([text, *(_diagnosis(result, result.diagnosis) if result.diagnosis else []), *result.caveats])
@@ -81,7 +71,9 @@ def _diagnosis(result: ValidateResult, diagnosis: Diagnosis) -> list[str]:
             cause,
             f"No other setting of the surrogate was found to pass{', so use the exact solver' * bool(result.exact)}.",
         ]
-    flags = " ".join([*(f"--set {key}={value}" for key, value in remedy.changes.items()), f"--policy {remedy.policy}"])
+    flags = command_line(
+        [*(word for pair in remedy.changes.items() for word in ("--set", "=".join(pair))), "--policy", remedy.name]
+    )
     other = "" if remedy.same_rule else f' That is another rule, the best for that surrogate: "{remedy.rule}"'
     return [cause, f"With `{flags}` it passes, at a gap of {percent(remedy.gap)}.{other}"]
 
@@ -91,11 +83,22 @@ def _run(result: ValidateResult) -> list[Fact]:
     lines = [f"{run.cycles:,} cycles, {run.failures:,} failures, {run.engine} engine, seed {run.seed}"]
     if run.variance_reduction:
         plain = f"{money(run.plain.value, cost)} ± {money(run.plain.half_width, cost)}"
-        lines.append(f"without variance reduction: {plain}")
+        lines.append(
+            f"without variance reduction: {plain if run.plain.half_width <= abs(cost) else 'too few events to tell'}"
+        )
     if check := result.cross_check:
-        half = money((check.high - check.low) / 2, cost)
-        lines.append(f"the SimPy model agrees: {money(check.cost, cost)} ± {half} over {check.cycles:,} cycles")
-    if result.exact and run.standard_error > max(result.exact.numerical_error or 0, 1e-7) * abs(cost):
+        half = max(check.high - check.cost, check.cost - check.low)
+        found = (
+            f"agrees: {money(check.cost, cost)} ± {money(half, cost)}"
+            if half <= abs(cost)
+            else "agrees on the common events"
+        )
+        lines.append(f"the SimPy model {found} over {check.cycles:,} cycles")
+    if (
+        result.exact
+        and not run.too_few
+        and run.standard_error > max(result.exact.numerical_error or 0, 1e-7) * abs(cost)
+    ):
         apart = abs(result.exact.cost - cost) / run.standard_error
         lines.append(f"the exact solver is {apart:.1f} standard errors away")
     service = [
@@ -109,11 +112,9 @@ def _costs(result: ValidateResult) -> Table:
     total, rows = result.simulated.cost, []
     columns = ["analytic", *(["exact"] if result.exact else []), "simulated"]
     for row in result.rows():
-        figures = ["" if row[name] is None else money(row[name], total) for name in columns]
-        spread = max(row["high"] - row["simulated"], row["simulated"] - row["low"])
-        known = row["analytic"] is not None and abs(row["simulated"]) > max(2 * spread, 1e-9 * abs(total))
-        gap = percent(relative_gap(row["analytic"], row["simulated"])) if known else ""  # none against a zero
-        rows.append([show.component_name(row["component"]), *figures, money(spread, total), gap])
+        solved = ["" if row[name] is None else money(row[name], total) for name in columns[:-1]]
+        real = Interval(*(row[name] for name in ("simulated", "low", "high", "standard_error")))
+        rows.append([show.component_name(row["component"]), *solved, *compared(row["analytic"], real, total)])
     columns[0] = "surrogate" if isinstance(result.analytic, Solution) else "claimed"
     header = ["component", *columns, f"± {level(result.simulated.confidence)}", "gap"]
     return Table(show.cost_label(result.scenario), header, rows, total=True)

@@ -1,10 +1,8 @@
 """The figures of a validation: convergence, and one sample life."""
 
-import numpy as np
-
 from analytic.fit import fit_surrogate
 from sim.frames import trace
-from validation.render.page import cost_label, level, time_axis
+from validation.render.page import cost_label, time_axis
 from validation.render.style import (
     BLUE,
     GREEN,
@@ -12,43 +10,28 @@ from validation.render.style import (
     ORANGE,
     RED,
     Figure,
-    plain_log_ticks,
     short,
     sized,
     title,
 )
-from validation.statistics.estimate import Interval
-from validation.statistics.verdict import acceptable_costs
+from validation.render.verdicts import draw_convergence
 from validation.studies.validate.study import Claim, ValidateResult
 
 
 def convergence(figure: Figure, result: ValidateResult) -> None:
-    simulated, analytic = result.simulated, result.analytic.cost
-    cycles, costs, _ = np.array(simulated.history).T
-    bands = [Interval.around(cost, error, simulated.confidence, count) for count, cost, error in simulated.history]
-    axes = figure.subplots()
-    source = "claimed cost" if isinstance(result.analytic, Claim) else "surrogate"
-    tolerated = acceptable_costs(analytic, result.tolerance)
-    axes.axhspan(*tolerated, color=ORANGE, alpha=0.16, linewidth=0, label=f"tolerance ±{level(result.tolerance)}")
-    axes.axhline(analytic, color=RED, linestyle="--", label=source)
-    if result.exact:
-        axes.axhline(result.exact.cost, color="black", linestyle=":", label="exact")
-    lows, highs = [band.low for band in bands], [band.high for band in bands]
-    label = f"{level(simulated.confidence)} interval"
-    axes.fill_between(cycles, lows, highs, color=BLUE, alpha=0.22, linewidth=0, label=label)
-    axes.plot(cycles, costs, color=BLUE, label="simulated")
-    axes.errorbar(cycles[-1], costs[-1], bands[-1].half_width, color=BLUE, marker="o", markersize=3, capsize=3)
-
-    # The wide early band is cut off, so that the end of the run and the tolerance can be seen.
-    shown = [*tolerated, lows[len(lows) // 3], highs[len(lows) // 3], lows[-1], highs[-1]]
-    if margin := 0.3 * (max(shown) - min(shown)):
-        axes.set_ylim(min(shown) - margin, max(shown) + margin)
-    verdict = "partial run" if result.partial else result.verdict
-    heading = title(result.scenario.name, f"policy {result.policy}, {verdict}")
-    axes.set(xscale="log", xlabel="Simulated cycles", ylabel=cost_label(result.scenario), title=heading)
-    if cycles[-1] < 20 * cycles[0]:
-        axes.set_xlim(cycles[-1] / 30, cycles[-1] * 1.5)
-    plain_log_ticks(axes.xaxis)
+    axes, source = figure.subplots(), "claimed cost" if isinstance(result.analytic, Claim) else "surrogate"
+    draw_convergence(
+        axes,
+        result.simulated,
+        source,
+        result.analytic.cost,
+        result.tolerance,
+        [result.exact.cost] if result.exact else [],
+    )
+    heading = title(
+        result.scenario.name, f"policy {result.policy}, {'partial run' if result.partial else result.verdict}"
+    )
+    axes.set(xlabel="Simulated cycles", ylabel=cost_label(result.scenario), title=heading)
 
 
 def history(figure: Figure, result: ValidateResult) -> None:

@@ -4,7 +4,7 @@ from dataclasses import asdict, dataclass, field, replace
 from typing import Any, Unpack
 
 from analytic.solution import Solution
-from cbm.costs import INSPECTIONS, MINORS, prices
+from cbm.costs import INSPECTIONS, MINORS, present_value, prices
 from cbm.errors import InputError, named
 from cbm.policy import Policy, PolicyLike
 from cbm.reading.numbers import is_ambiguous, parse_money, parse_number
@@ -20,10 +20,9 @@ from validation.running.checkpoint import resumed_policy
 from validation.running.runner import open_runner, summarise_block
 from validation.running.settings import Options, Settings, read_options
 from validation.statistics.agreement import THRESHOLD, disagreements
-from validation.statistics.estimate import Estimate
+from validation.statistics.estimate import Estimate, Interval
 from validation.statistics.estimator import Estimator, Tally
-from validation.statistics.moments import Sample
-from validation.statistics.verdict import Gap, Verdict, cycles_to_decide, judge, measure_gap
+from validation.statistics.verdict import EXIT_CODES, Gap, Verdict, cycles_to_decide, judge, measure_gap
 from validation.studies.validate.caveats import caveats
 from validation.studies.validate.diagnosis import Diagnosis, diagnose
 from validation.subject import Subject, subject_of
@@ -68,7 +67,7 @@ class ValidateResult(Result):
 
     @property
     def exit_code(self) -> int:
-        return {"validated": 0, "refuted": 1, "inconclusive": 3}[self.verdict]
+        return EXIT_CODES[self.verdict]
 
     @property
     def caveats(self) -> list[str]:
@@ -91,10 +90,13 @@ class ValidateResult(Result):
             "caveats": self.caveats,
             "tolerance": self.tolerance,
             "cycles_needed": self.cycles_needed,
-            "analytic": {**_figures(self.analytic), "source": source},
-            "exact": self.exact and _figures(self.exact),
+            "analytic": {**_figures(self.analytic, self.scenario), "source": source},
+            "exact": self.exact and _figures(self.exact, self.scenario),
             "simulated": self.simulated.to_dict(),
         }
+
+    def _cost(self) -> float | None:
+        return self.simulated.cost
 
     def _page(self) -> Page:
         from validation.studies.validate.page import page
@@ -120,8 +122,9 @@ class ValidateResult(Result):
         ]
 
 
-def _figures(solution: Solution | Claim) -> dict[str, Any]:
-    return {name: value for name, value in vars(solution).items() if name != "state_probabilities"}
+def _figures(solution: Solution | Claim, scenario: Scenario) -> dict[str, Any]:
+    figures = {name: value for name, value in vars(solution).items() if name != "state_probabilities"}
+    return figures | {"present_value": present_value(scenario, solution.cost)}
 
 
 def _costs(solution: Solution | Claim | None) -> dict[str, float]:
@@ -147,17 +150,22 @@ def validate(
     claim = None if claimed_cost is None else Claim(named("claimed cost", claimed_cost, _read_claim, scenario.currency))
     with open_runner(settings, scenario, command="validate", policy=subject.policy.thresholds) as runner:
         try:
-            estimate, records = runner.estimate(subject.system, "Simulating")
+            estimate, tally = runner.estimate(subject.system, "Simulating")
         except Interrupted as stop:
             raise Interrupted(conclude(subject, stop.result, settings, claim=claim).announce()) from None
         result = conclude(subject, estimate, settings, claim=claim)
         try:
             if settings.engine == "compiled":
                 runner.show("Checking against the SimPy model")
-                result = _cross_checked(result, subject, records)
+                result = _cross_checked(result, subject, tally)
             if result.verdict == "refuted" and not claim:
                 runner.show("Looking for the cause")
-                result = replace(result, diagnosis=diagnose(subject, estimate.interval(), settings.tolerance))
+                real = (
+                    Interval.around(result.exact.cost, 0.0, settings.confidence)
+                    if result.exact
+                    else estimate.interval()
+                )
+                result = replace(result, diagnosis=diagnose(subject, real, settings.tolerance))
         except KeyboardInterrupt:
             raise Interrupted(replace(result, partial=True).announce()) from None
     return result.announce()
@@ -207,9 +215,9 @@ def conclude(
     )
 
 
-def _cross_checked(result: ValidateResult, subject: Subject, records: Sample) -> ValidateResult:
+def _cross_checked(result: ValidateResult, subject: Subject, tally: Tally) -> ValidateResult:
     """Run the SimPy model for a fixed number of events. It simulates every inspection, so those count."""
-    events = float(records.mean[[INSPECTIONS, MINORS]].sum()) * 1.2 + subject.system.substates
+    events = float(tally.plain.mean[[INSPECTIONS, MINORS]].sum()) * 1.2 + subject.system.substates
     cycles = min(int(_CHECK_EVENTS / events), _CHECK_CYCLES[1])
     note = "The SimPy cross-check was left out: this scenario's cycles have too many events for a brief run."
     if cycles < _CHECK_CYCLES[0]:
@@ -217,11 +225,11 @@ def _cross_checked(result: ValidateResult, subject: Subject, records: Sample) ->
     try:
         simulator = prepare(subject.system, "simpy", result.simulated.seed, purpose=Purpose.CROSS_CHECK)
         cycles = max(min(cycles, int(_CHECK_EVENTS / simulator.events_per_cycle)), 2)
-        brief, total = summarise_block(simulator, 0, cycles).plain, prices(subject.scenario).sum(axis=0)
+        brief, total = summarise_block(simulator, 0, cycles), prices(subject.scenario).sum(axis=0)
     except EndlessCycleError:  # a cycle in a heavy tail was too long for SimPy
         return replace(result, warnings=(*result.warnings, note))
-    cost = Estimator(subject.system, result.simulated.confidence).plain_cost(Tally(brief, None))
-    if differing := disagreements(records, brief, total):
+    cost = Estimator(subject.system, result.simulated.confidence).plain_cost(brief)
+    if differing := disagreements(tally.plain, brief.plain, total) or disagreements(tally.priced, brief.priced, total):
         raise EngineDisagreementError(
             f"THE ENGINES DISAGREE on {', '.join(differing)}. The compiled engine gives a cost of "
             f"{result.simulated.cost:.8g}; the SimPy model gives {cost.low:.8g} to {cost.high:.8g}. This is a fault in "

@@ -1,0 +1,21 @@
+"""Where an asset stands when a forecast begins."""
+
+from typing import NamedTuple
+
+EARLY = 1e-9  # years: what falls on the turn of a year counts in the later one, whatever rounding does
+
+
+class Start(NamedTuple):
+    """`age` is its time in the condition, in years at its level, and `due` the wait for its periodic inspection.
+
+    An unknown age means that it is met at a random moment. The default is a new asset.
+    """
+
+    condition: int = 0
+    level: int = 0
+    age: float | None = 0.0
+    due: float | None = None
+
+    def first_inspection(self, interval: float) -> float | None:
+        """None stands for any time within one interval."""
+        return interval if self.due is None and (self.condition, self.age) == (0, 0) else self.due

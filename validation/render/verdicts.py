@@ -1,0 +1,73 @@
+"""How a verdict is shown, on a long-run cost or a present value alike."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from validation.render.page import Tone, level, money, percent
+from validation.render.style import BLUE, ORANGE, RED, plain_log_ticks
+from validation.statistics.estimate import Estimate, Interval, scarcity
+from validation.statistics.outlook import Outlook
+from validation.statistics.verdict import Gap, Verdict, acceptable_costs, relative_gap
+
+TONES: dict[Verdict, Tone] = {"validated": "good", "refuted": "bad", "inconclusive": "unsure"}
+
+
+def conclusion(
+    what: str, verdict: Verdict, gap: Gap, tolerance: float, run: Estimate | Outlook, needed: int | None, unit: str
+) -> str:
+    """`what` was judged, and `needed` of the run's `unit` would decide."""
+    where = {"validated": "inside", "refuted": "outside", "inconclusive": "across the edge of"}[verdict]
+    start = f"The {what} differs from the real system's by {percent(gap.relative)}."
+    if verdict == "inconclusive" and run.too_few and run.doubt >= run.standard_error:
+        start = f"With only {scarcity(run.too_few)} seen, the gap of the {what} is hardly measured."
+    span = f"{percent(gap.low)} to {percent(gap.high)}" if math.isfinite(gap.high - gap.low) else "which is unbounded"
+    text = f"{start} The {level(gap.confidence)} interval, {span}, lies {where} the tolerance of ±{level(tolerance)}."
+    if needed:
+        return f"{text} About {needed:,} {unit} would decide it, if the estimate holds."
+    beyond = f" No run within the cap of {run.most_cycles:,} {unit} is likely to decide it."
+    return text + beyond * (verdict == "inconclusive")
+
+
+def compared(analytic: float | None, real: Interval, total: float) -> list[str]:
+    """The simulated figure, its interval and its gap. There is no gap against a zero, or what might be one."""
+    known = abs(real.value) > max(2 * real.half_width, 1e-9 * abs(total))
+    gap = percent(relative_gap(analytic, real.value)) if known and analytic is not None else ""
+    return [money(real.value, total), money(real.half_width, total), gap]
+
+
+def draw_convergence(
+    axes: Any, run: Estimate | Outlook, source: str, analytic: float, tolerance: float, exact: Sequence[float] = ()
+) -> None:
+    cycles, costs, _ = np.array(run.history).T
+    bands = [
+        *(Interval.around(cost, error, run.confidence, count) for count, cost, error in run.history[:-1]),
+        run.interval(),
+    ]
+    lows, highs, tolerated = (
+        [band.low for band in bands],
+        [band.high for band in bands],
+        acceptable_costs(analytic, tolerance),
+    )
+    axes.axhspan(*tolerated, color=ORANGE, alpha=0.16, linewidth=0, label=f"tolerance ±{level(tolerance)}")
+    axes.axhline(analytic, color=RED, linestyle="--", label=source)
+    for cost in exact:
+        axes.axhline(cost, color="black", linestyle=":", label="exact")
+    axes.fill_between(
+        cycles, lows, highs, color=BLUE, alpha=0.22, linewidth=0, label=f"{level(run.confidence)} interval"
+    )
+    axes.plot(cycles, costs, color=BLUE, label="simulated")
+    arms = [[costs[-1] - lows[-1]], [highs[-1] - costs[-1]]]
+    axes.errorbar(cycles[-1], costs[-1], arms, color=BLUE, marker="o", markersize=3, capsize=3)
+
+    # The wide early band is cut off, and so is one that rests on too few events. Either would hide the lines.
+    shown = [*tolerated, *exact, costs[-1]]
+    shown += [] if run.too_few else [lows[len(lows) // 3], highs[len(lows) // 3], lows[-1], highs[-1]]
+    if margin := 0.3 * (max(shown) - min(shown)):
+        axes.set_ylim(min(shown) - margin, max(shown) + margin)
+    axes.set_xscale("log")
+    if cycles[-1] < 20 * cycles[0]:
+        axes.set_xlim(cycles[-1] / 30, cycles[-1] * 1.5)
+    plain_log_ticks(axes.xaxis)

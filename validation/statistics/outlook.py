@@ -1,0 +1,193 @@
+"""A fleet's present value and yearly spending from independent futures, in memory that does not grow with them."""
+
+import math
+from dataclasses import asdict, dataclass, field
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from cbm.costs import COMPONENTS
+from cbm.laws import Array
+from cbm.reading.units import DAYS_PER_YEAR
+from sim.fleet import VALUES, Fleet, Futures
+from validation.statistics.agreement import THRESHOLD
+from validation.statistics.estimate import ENOUGH, Interval, Point, Reach, Stop, run_warnings
+from validation.statistics.moments import Sample
+
+LEAST_FUTURES = 1000
+TOTAL = np.array([float(name in COMPONENTS) for name in VALUES])
+_EVENTS = {"minors": "minor", "majors": "major", "failures": "replacement"}
+_LOW = np.concatenate([[0, 0.01], np.linspace(0.02, 0.22, 41), [0.25, 0.3, 0.4, 0.5]])
+_LEVELS = np.concatenate([_LOW, 1 - _LOW[-2::-1]])  # of a pilot's quantiles, among which the percentiles are found
+
+
+class Sums(NamedTuple):
+    """Over futures. `squares` is of each year's total less its first mark; `below` counts totals up to each mark."""
+
+    values: Sample
+    spending: Array
+    squares: Array
+    below: Array
+    failures: Array
+    moves: Array
+    members: Array
+    history: tuple[Point, ...] = ()
+
+
+@dataclass(frozen=True)
+class Outlook:
+    """The simulated present value. `cycles` counts futures of the whole fleet. `too_few` is as in `Estimate`."""
+
+    present_value: float
+    low: float
+    high: float
+    standard_error: float
+    confidence: float
+    cycles: int
+    engine: str
+    seed: int
+    stopped_by: Stop
+    converged: bool
+    too_few: dict[str, int]
+    doubt: float
+    components: dict[str, Interval]
+    history: tuple[Point, ...] = field(repr=False)
+    most_cycles: int = field(repr=False)
+    years: dict[str, Array] = field(repr=False, compare=False)  # means, and figures of the total, by year
+    members: Array = field(repr=False, compare=False)  # as in `Futures`, for one future
+
+    def interval(self) -> Interval:
+        return Interval(self.present_value, self.low, self.high, self.standard_error)
+
+    def to_dict(self) -> dict[str, Any]:
+        shown = {name: value for name, value in vars(self).items() if self.__dataclass_fields__[name].repr}
+        return shown | {"components": {name: asdict(interval) for name, interval in self.components.items()}}
+
+    @property
+    def warnings(self) -> list[str]:
+        return run_warnings(
+            self.stopped_by, f"{self.cycles:,} futures", self.too_few, self.doubt >= self.standard_error
+        )
+
+
+def marks_from(pilot: Futures, budget: float | None) -> Array:
+    """For each year, the totals at which its distribution is counted: some that a pilot saw, and lastly the budget."""
+    quantiles = np.quantile(pilot.totals, _LEVELS, axis=0, method="inverted_cdf").T
+    return np.column_stack([quantiles, np.full(len(quantiles), math.inf if budget is None else budget)])
+
+
+def summarise(futures: Futures, marks: Array) -> Sums:
+    totals = np.sort(futures.totals.T)
+    reach = marks + 1e-9 * np.abs(marks)  # equal amounts may have been added up in another order
+    below = np.array([np.searchsorted(year, row, side="right") for year, row in zip(totals, reach, strict=True)], float)
+    squares = ((totals - marks[:, :1]) ** 2).sum(axis=1)
+    return Sums(
+        Sample.of(futures.values.T.copy()),
+        futures.spending,
+        squares,
+        below,
+        futures.failures,
+        futures.moves,
+        futures.members,
+    )
+
+
+class OutlookEstimator:
+    unit = "futures"
+
+    def __init__(self, fleet: Fleet, marks: Array, confidence: float) -> None:
+        self._marks, self._confidence = marks, confidence
+        # For each event that can happen, the most that one can add to each value.
+        self._effects: dict[str, Array] = {}
+        for name, title in _EVENTS.items():
+            activities = [getattr(system.scenario, title) for system in fleet.systems if system.can_have(name)]
+            if activities:
+                self._effects[name] = effect = np.zeros(len(VALUES))
+                effect[VALUES.index(title)] = max((item.cost for item in activities), key=abs)
+                downtimes = (
+                    item.downtime_cost_per_day * DAYS_PER_YEAR * min(item.duration, fleet.years) for item in activities
+                )
+                effect[VALUES.index("un" * (name == "failures") + "planned_downtime")] = max(downtimes, key=abs)
+
+    def restore(self, stored: Any) -> Sums:
+        return Sums(Sample.from_json(stored[0]), *map(np.array, stored[1:-1]), tuple(map(tuple, stored[-1])))  # type: ignore[call-arg, arg-type]
+
+    def progress(self, sums: Sums) -> tuple[int, Point]:
+        return sums.values.size, sums.history[-1]
+
+    def add(self, sums: Sums | None, block: Sums) -> Sums:
+        if sums is not None:
+            block = Sums(sums.values.merge(block.values), *map(np.add, sums[1:-1], block[1:-1]), sums.history)  # type: ignore[call-arg, arg-type]
+        if block.history and block.values.size < 1.05 * block.history[-1][0]:
+            return block
+        return block._replace(history=(*block.history, self._point(block.values)))
+
+    def is_precise(self, sums: Sums, precision: float, patience: int) -> bool:
+        value = self._interval(sums.values, TOTAL)
+        wanted = precision * abs(value.value)
+        if sums.values.size < LEAST_FUTURES or value.half_width > wanted:
+            return False
+        doubts = self._doubts(sums.values, TOTAL).values()
+        return all(sums.values.size >= patience and doubt <= wanted / 10 for doubt in doubts)
+
+    def estimate(self, sums: Sums, stopped_by: Stop, engine: str, seed: int, most_cycles: int) -> Outlook:
+        sample, size = sums.values, sums.values.size
+        value, doubts = self._interval(sample, TOTAL), self._doubts(sample, TOTAL)
+        spending, shares = sums.spending / size, sums.below / size
+        variances = (sums.squares - size * (spending.sum(axis=1) - self._marks[:, 0]) ** 2).clip(0) / max(size - 1, 1)
+        conditions = np.cumsum(sums.moves, axis=0)
+
+        def percentile(level: float) -> Array:
+            first = np.minimum((shares[:, :-1] < level).sum(axis=1), len(_LEVELS) - 1)
+            return self._marks[np.arange(len(first)), first]
+
+        return Outlook(
+            value.value, value.low, value.high, value.standard_error, self._confidence, size, engine, seed, stopped_by,
+            converged=stopped_by in ("precision", "cycles"),
+            too_few={name: self._count(sample, name) for name in doubts},
+            doubt=max(doubts.values(), default=0.0),
+            components={
+                name: self._interval(sample, row) for name, row in zip(COMPONENTS, np.eye(len(VALUES)), strict=False)
+            },
+            history=(*(point for point in sums.history if point[0] < size), self._point(sample)),
+            most_cycles=most_cycles,
+            years={
+                "spending": spending,
+                "standard_error": np.sqrt(variances / size),
+                "p10": percentile(0.1),
+                "p90": percentile(0.9),
+                "over_budget": 1 - shares[:, -1],
+                "failures": sums.failures / size,
+                "conditions": conditions / conditions.sum(axis=1, keepdims=True),
+            },
+            members=sums.members / size,
+        )  # fmt: skip
+
+    def _point(self, sample: Sample) -> Point:
+        value = self._interval(sample, TOTAL)
+        return sample.size, value.value, value.standard_error
+
+    def _interval(self, sample: Sample, weights: Array) -> Interval:
+        """As for the long-run cost: no narrower than rare events leave open, on the side that they could move it."""
+        value, error = float(weights @ sample.mean), math.sqrt(sample.variance(weights) / sample.size)
+        doubts = self._doubts(sample, weights)
+        reach: Reach = math.inf, math.inf
+        if max(doubts.values(), default=0.0) > error:
+            effects = [
+                (float(weights @ self._effects[name]), self._count(sample, name) / sample.size) for name in doubts
+            ]
+            seen = THRESHOLD * error + sum(abs(effect) * rate for effect, rate in effects)
+            reach = tuple(math.inf if any(sign * effect > 0 for effect, _ in effects) else seen for sign in (-1, 1))  # type: ignore[assignment]
+        return Interval.around(value, max(error, *doubts.values(), 0.0), self._confidence, sample.size, reach)
+
+    def _count(self, sample: Sample, name: str) -> int:
+        return round(sample.size * sample.mean[VALUES.index(f"{_EVENTS[name]}_count")])
+
+    def _doubts(self, sample: Sample, weights: Array) -> dict[str, float]:
+        doubts = {
+            name: abs(float(weights @ effect)) * math.sqrt(count + 3) / sample.size
+            for name, effect in self._effects.items()
+            if (count := self._count(sample, name)) < ENOUGH
+        }
+        harmless = math.sqrt(sample.variance(weights) / sample.size) / 3 if sample.size >= LEAST_FUTURES else 0.0
+        return {name: doubt for name, doubt in doubts.items() if doubt > harmless}

@@ -1,0 +1,1 @@
+"""What will this asset or fleet cost, year by year, and does the surrogate agree?"""

@@ -1,0 +1,145 @@
+"""The assets of a forecast, from options or a fleet table. All are checked before any work starts."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+from cbm import limits
+from cbm.errors import InputError, named, refuse_all, suggest, warn
+from cbm.load import build_scenario
+from cbm.policy import Policy, PolicyLike
+from cbm.reading.fields import normal_key
+from cbm.reading.numbers import parse_count
+from cbm.reading.table import Source, label
+from cbm.reading.units import format_time, parse_time
+from cbm.reading.values import is_pandas
+from cbm.scenario import Scenario
+from cbm.start import Start
+from validation.cases.suite import by_row
+from validation.cases.table import read_table
+from validation.subject import check_request
+
+COLUMNS = ("condition", "level", "time_in_condition", "next_inspection", "count", "policy")
+_OPTIONS = ("--start", "--start-level", "--time-in-condition", "--next-inspection")
+
+
+class Kind(NamedTuple):
+    """Assets with one scenario and one policy, which without a policy their surrogate chooses."""
+
+    scenario: Scenario
+    policy: Policy | None
+    changes: dict[str, Any]
+
+
+class Row(NamedTuple):
+    name: str
+    kind: int
+    start: Start
+    assets: int
+    carried: dict[str, Any]
+
+
+def read_assets(
+    scenario: Scenario, policy: PolicyLike | None, fleet: "Source | None", given: dict[str, Any]
+) -> tuple[list[Kind], list[Row], list[str]]:
+    """A fleet, or else one asset from those of the first four `COLUMNS` that are given; and the options that say so."""
+    if fleet is not None:
+        if given:
+            raise InputError("A fleet's table says where each asset stands; drop --start and the options with it.")
+        name = "FLEET.csv" if is_pandas(fleet, "DataFrame") else label(fleet)
+        return *_read_fleet(fleet, scenario, policy), ["--fleet", name]
+    if "condition" not in given and given.keys() & {"level", "time_in_condition"}:
+        raise InputError("--start-level and --time-in-condition go with --start; say which condition the asset is in.")
+    kind, start = Kind(scenario, check_request(scenario, policy), {}), _read_start(scenario, given)
+    times = (None if time is None else format_time(time, exact=True) for time in (start.age, start.due))
+    values = zip(COLUMNS, _OPTIONS, (given.get("condition"), given.get("level"), *times), strict=False)
+    flags = [str(word) for key, *words in values if key in given and words[1] is not None for word in words]
+    return [kind], [Row(scenario.name, 0, start, 1, {})], flags
+
+
+def _read_start(scenario: Scenario, given: dict[str, Any]) -> Start:
+    conditions = [condition.name for condition in scenario.conditions]
+    condition = given.get("condition", "new")
+    is_new = normal_key(condition) == "new" and "new" not in map(normal_key, conditions)
+    times = {
+        key: named(key, given[key], _wait)
+        for key in ("time_in_condition", "next_inspection")
+        if key in given and normal_key(given[key]) != "unknown"
+    }
+    if is_new and times.get("time_in_condition"):
+        raise InputError(f"a new asset has no time in its condition; start from {conditions[0]}")
+    if "next_inspection" in times and not scenario.is_periodic:
+        warn("A next inspection is given, but inspections are not periodic, so it is not used.")
+    return Start(
+        0 if is_new or "condition" not in given else named("condition", condition, _index, conditions),
+        named("level", given["level"], _index, scenario.levels) if "level" in given else 0,
+        0.0 if is_new or "condition" not in given else times.get("time_in_condition"),
+        times.get("next_inspection") if scenario.is_periodic else None,
+    )
+
+
+def _read_fleet(source: Source, scenario: Scenario, policy: PolicyLike | None) -> tuple[list[Kind], list[Row]]:
+    entries, problems = read_table(source, scenario, COLUMNS, limits.FLEET_ROWS, limits.FLEET_BYTES)
+    if entries and not any("condition" in entry.changes for entry in entries):
+        raise InputError(
+            f"{label(source)}: needs a column headed `condition`, with each asset's condition today, or `new`."
+        )
+    base, kinds, rows = scenario.to_dict(), list[Kind](), []
+    found: dict[str, int | str] = {}  # a kind's number, or what is wrong with it
+    for entry in entries:
+        changes = {key: value for key, value in entry.changes.items() if key not in COLUMNS}
+        chosen = entry.changes.get("policy", policy)
+        if (key := repr((changes, chosen))) not in found:
+            try:
+                kinds.append(_kind(scenario, base, changes, chosen))
+                found[key] = len(kinds) - 1
+            except InputError as error:
+                found[key] = str(error)
+        try:
+            if isinstance(kind := found[key], str):
+                raise InputError(kind)
+            if "condition" not in entry.changes:
+                raise InputError("has no condition; give one, or `new`")
+            count = named("count", entry.changes.get("count", 1), parse_count, 1)
+            rows.append(Row(entry.name, kind, _read_start(kinds[kind].scenario, entry.changes), count, entry.carried))
+        except InputError as error:
+            problems.append(f"{entry.place}: {error}")
+    refuse_all(label(source), by_row(problems))
+    if (assets := sum(row.assets for row in rows)) > limits.ASSETS:
+        raise InputError(f"{label(source)}: {assets:,} assets are past the limit of {limits.ASSETS:,}; split the fleet")
+    return kinds, rows
+
+
+def _kind(scenario: Scenario, base: dict[str, Any], changes: dict[str, Any], policy: PolicyLike | None) -> Kind:
+    changed, problems = build_scenario(base, changes) if changes else (scenario, [])
+    if changed is None:
+        raise InputError("; ".join(problems))
+    for name, part in _shared(changed).items():
+        if part != _shared(scenario)[name]:
+            raise InputError(f"changes the {name}, which a fleet shares; set that in the scenario")
+    return Kind(changed, check_request(changed, policy), changes)
+
+
+def _shared(scenario: Scenario) -> dict[str, Any]:
+    names = [condition.name for condition in scenario.conditions]
+    return {
+        "discount_rate": scenario.discount_rate,
+        "currency": scenario.currency,
+        "levels": scenario.levels,
+        "conditions' names": names,
+    }
+
+
+def _index(value: Any, names: Sequence[str]) -> int:
+    """The condition `rating 7`, as `calibrate` names it, may be given as 7."""
+    word = normal_key(int(value) if isinstance(value, float) and value.is_integer() else value)
+    keys = list(map(normal_key, names))
+    for spelling in word, f"rating_{word}":
+        if spelling in keys:
+            return keys.index(spelling)
+    raise InputError(f"unknown; {suggest(str(value), names)}")
+
+
+def _wait(value: Any) -> float:
+    if not 0 <= (years := parse_time(value)) <= limits.YEARS[1]:
+        raise InputError(f"expected a time from 0 to {limits.YEARS[1]:g} years")
+    return years

@@ -1,0 +1,142 @@
+"""The page of `cbmval forecast`."""
+
+from collections import Counter
+
+from validation.render.inputs import assumptions_fact, policy_fact, surrogate_fact
+from validation.render.page import Fact, Page, Plot, Table, component_name, level, money, percent
+from validation.render.verdicts import TONES, compared, conclusion
+from validation.studies.forecast.plots import conditions, convergence, spending
+from validation.studies.forecast.study import ForecastResult
+
+_LATTICE = (
+    "Under periodic inspections the surrogate is solved in steps of a month or less, which can blur the turn of a year."
+)
+
+
+def page(result: ForecastResult) -> Page:
+    scenario, run = result.scenario, result.simulated
+    facts = [_assets(result), *([policy_fact(scenario, result.policy)] if result.policy and result.rule else [])]
+    lines = [f"{run.cycles:,} futures, {run.engine} engine, seed {run.seed}"]
+    if check := result.cross_check:
+        lines.append(f"the SimPy model agrees on {check['assets']} asset(s), over {check['cycles']:,} futures")
+    plots = [
+        Plot("Spending in each year, undiscounted.", spending, result),
+        Plot("The share of assets in each condition, at the end of each year.", conditions, result),
+        Plot("The running estimate of the present value against the surrogate's.", convergence, result),
+    ]
+    return Page(
+        f"{scenario.name}: {result.years}-year forecast",
+        result.verdict.capitalize(),
+        _conclusion(result),
+        TONES[result.verdict],
+        [*facts, assumptions_fact(scenario), surrogate_fact(scenario), ("Simulation", lines)],
+        [_years(result), _present_value(result)],
+        plots,
+        [_LATTICE] * result.approximate,
+    )
+
+
+def _assets(result: ForecastResult) -> Fact:
+    scenario, start = result.scenario, result.assets[0].start
+    if result.is_fleet:
+        counts: Counter[int] = Counter()
+        for row in result.assets:
+            counts[row.start.condition] += row.assets
+        lines = [
+            f"{counts.total():,} assets: "
+            + ", ".join(f"{counts[at]:,} in {scenario.conditions[at].name}" for at in sorted(counts))
+        ]
+        kinds = (
+            f"{len(result.solved):,} kinds, which vary the scenario above or its policy; assets.csv has each one's rule"
+        )
+        return "Fleet", lines + [kinds] * (len(result.solved) > 1)
+    age = "an unknown time" if start.age is None else scenario.time(start.age) if start.age else "no time yet"
+    where = (
+        "a new asset"
+        if (start.condition, start.age) == (0, 0)
+        else f"in {scenario.conditions[start.condition].name} for {age}"
+    )
+    due = [] if start.due is None else [f"next inspection in {scenario.time(start.due)}"]
+    return "Start", [where + f", at the {scenario.levels[start.level]} level" * (len(scenario.levels) > 1), *due]
+
+
+def _conclusion(result: ForecastResult) -> str:
+    run, currency = result.simulated, f" {result.scenario.currency}".rstrip()
+    value = (
+        f"{_amount(run.present_value, run.present_value)} ± "
+        f"{_amount(run.interval().half_width, run.present_value)}{currency}"
+    )
+    sentences = [
+        f"Over {result.years} years the {'present value' if result.scenario.discount_rate else 'expected spending'} is "
+        f"{value}."
+    ]
+    sentences.append(
+        conclusion(
+            "surrogate's figure", result.verdict, result.gap, result.tolerance, run, result.cycles_needed, "futures"
+        )
+    )
+    if worst := result.worst_year:
+        year, gap = worst
+        bounds = "within sampling error" if gap.low <= 0 <= gap.high else f"{percent(gap.low)} to {percent(gap.high)}"
+        sentences.append(f"Its worst year is year {year}, at {percent(gap.relative)} ({bounds}).")
+    if result.budget is not None:
+        risky = max(result.by_year, key=lambda year: year.over_budget or 0)
+        likeliest = (
+            f"is likeliest to be exceeded in year {risky.year}, with a chance of {_chance(risky.over_budget or 0)}"
+        )
+        sentences.append(
+            f"The budget of {_amount(result.budget, result.budget)} "
+            f"{likeliest if risky.over_budget else 'was exceeded in no future simulated'}."
+        )
+    return " ".join(sentences)
+
+
+def _years(result: ForecastResult) -> Table:
+    size = max(abs(year.simulated) for year in result.by_year)
+    rows = [
+        [
+            str(year.year),
+            *(_amount(amount, size) for amount in (year.analytic, year.simulated, year.p10, year.p90)),
+            f"{year.failures:,.{4 if max(each.failures for each in result.by_year) < 1 else 1}f}",
+            *([] if year.over_budget is None else [_chance(year.over_budget)]),
+        ]
+        for year in result.by_year
+    ]
+    header = [
+        "year",
+        "surrogate",
+        "simulated",
+        "10th percentile",
+        "90th percentile",
+        "failures",
+        *["over budget"] * (result.budget is not None),
+    ]
+    currency = f" ({result.scenario.currency})" * bool(result.scenario.currency)
+    return Table(
+        f"Spending by year, undiscounted{currency}",
+        header,
+        rows,
+        note="The CSV has each year's components and conditions.",
+    )
+
+
+def _present_value(result: ForecastResult) -> Table:
+    run, analytic = result.simulated, result.analytic.components | {"total": result.analytic.present_value}
+    rows = [
+        [
+            component_name(name),
+            money(analytic[name], run.present_value),
+            *compared(analytic[name], real, run.present_value),
+        ]
+        for name, real in (run.components | {"total": run.interval()}).items()
+    ]
+    title = "Present value" + f" ({result.scenario.currency})" * bool(result.scenario.currency)
+    return Table(title, ["component", "surrogate", "simulated", f"± {level(run.confidence)}", "gap"], rows, total=True)
+
+
+def _amount(value: float, beside: float) -> str:
+    return f"{value:z,.0f}" if abs(beside) >= 1000 else money(value, beside)
+
+
+def _chance(share: float) -> str:
+    return f"{share:.1%}" if share == 0 or share >= 0.0005 else "under 0.1%"

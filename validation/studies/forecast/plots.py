@@ -1,0 +1,62 @@
+"""The figures of `cbmval forecast`."""
+
+import numpy as np
+
+from validation.render.style import BLUE, GREY, RED, Figure, short, title
+from validation.render.verdicts import draw_convergence
+from validation.studies.forecast.study import ForecastResult
+
+
+def spending(figure: Figure, result: ForecastResult) -> None:
+    """Each year is a step, since its figures hold for the whole of it."""
+    axes, edges = figure.subplots(), np.arange(result.years + 1) + 0.5
+    low, high, mean, analytic = np.array(
+        [(year.p10, year.p90, year.simulated, year.analytic) for year in result.by_year]
+    ).T
+    axes.stairs(high, edges, baseline=low, fill=True, color=BLUE, alpha=0.2, label="10th to 90th percentile")
+    axes.stairs(mean, edges, baseline=None, color=BLUE, linewidth=2, label="expected, as simulated")
+    axes.plot(edges[:-1] + 0.5, analytic, ".--", color=RED, linewidth=1, markersize=4, label="surrogate")
+    if result.budget is not None:
+        axes.axhline(result.budget, color="black", linestyle=":", label="budget")
+    axes.set(xlabel="Year", ylabel=_money_label("Spending", result), xlim=edges[[0, -1]])
+    axes.set_title(title(result.scenario.name, "spending by year, undiscounted"))
+    axes.set_ylim(min(0, axes.get_ylim()[0]) if min(low.min(), mean.min()) < 0 else 0, 1.05 * axes.get_ylim()[1] or 1)
+    axes.yaxis.set_major_formatter(lambda value, _: f"{value:,.12g}")
+    axes.locator_params(axis="x", integer=True)
+
+
+def conditions(figure: Figure, result: ForecastResult) -> None:
+    from matplotlib import colormaps
+
+    axes, names = figure.subplots(), [condition.name for condition in result.scenario.conditions]
+    today = np.bincount(
+        [row.start.condition for row in result.assets], [row.assets for row in result.assets], len(names)
+    )
+    shares = 100 * np.array([today / today.sum(), *(list(year.conditions.values()) for year in result.by_year)]).T
+    colours = colormaps["cividis_r"](np.linspace(0.05, 0.95, len(names)))
+    axes.stackplot(
+        range(result.years + 1), shares, labels=list(map(short, names)), colors=colours, edgecolor=GREY, linewidth=0.4
+    )
+    axes.set(
+        xlabel="Years from now",
+        ylabel="Share of assets (%)" if result.is_fleet else "Chance (%)",
+        xlim=(0, result.years),
+        ylim=(0, 100),
+    )
+    axes.set_title(title(result.scenario.name, "conditions, with the best at the bottom"))
+    axes.locator_params(axis="x", integer=True)
+
+
+def convergence(figure: Figure, result: ForecastResult) -> None:
+    draw_convergence(
+        axes := figure.subplots(), result.simulated, "surrogate", result.analytic.present_value, result.tolerance
+    )
+    heading = title(
+        result.scenario.name, f"{result.years} years, {'partial run' if result.partial else result.verdict}"
+    )
+    axes.set(xlabel="Simulated futures", ylabel=_money_label("Present value", result), title=heading)
+    axes.yaxis.set_major_formatter(lambda value, _: f"{value:,.12g}")
+
+
+def _money_label(what: str, result: ForecastResult) -> str:
+    return what + f" ({result.scenario.currency})" * bool(result.scenario.currency)
