@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import expm
 
-from analytic.chain import SERVICE, build_chain
+from analytic.chain import SERVICE, Chain, State, build_chain
 from analytic.fit import SUPPORT, Surrogate
 from analytic.lattice import Lattice
 from analytic.phases import Phases
@@ -36,11 +36,8 @@ def projector(surrogate: Surrogate, policy: Policy, years: int) -> Callable[[Sta
         )
 
     # Van Loan's blocks: one exponential gives a year's transitions and its costs, plain and discounted.
-    (states, generator, costs), rate, parts = (
-        build_chain(surrogate, policy),
-        math.log1p(scenario.discount_rate),
-        len(COMPONENTS),
-    )
+    states, generator, costs = _merged(build_chain(surrogate, policy), surrogate, policy)
+    rate, parts = math.log1p(scenario.discount_rate), len(COMPONENTS)
     size, scale = len(states), np.abs(costs).max() or 1.0
     blocks = np.diag(np.repeat([0, rate], [size + parts, parts]))
     blocks[:size] = np.hstack([generator, costs / scale, costs / scale])
@@ -55,6 +52,18 @@ def projector(surrogate: Surrogate, policy: Policy, years: int) -> Callable[[Sta
         return Projection(np.exp(-rate * np.arange(1, years + 1)) @ discounted, plain)
 
     return project
+
+
+def _merged(chain: Chain, surrogate: Surrogate, policy: Policy) -> Chain:
+    """Downtime states with the same future are made one, which leaves about half of the chain."""
+    major, first = policy.orders_major(sum(surrogate.scenario.substates))[surrogate.reads], dict[State, int]()
+    futures = (
+        (i, j, layer) if layer == SERVICE else (-1, 0, layer) if major[i, j] else (i, min(j, 1), layer)
+        for i, j, layer in chain.states
+    )
+    kept, into = np.unique([first.setdefault(future, at) for at, future in enumerate(futures)], return_inverse=True)
+    generator = chain.generator[kept] @ np.eye(len(kept))[into]
+    return Chain([chain.states[at] for at in kept], generator, chain.costs[kept])
 
 
 def state_at(surrogate: Surrogate, start: Start) -> Array:

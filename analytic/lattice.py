@@ -25,18 +25,17 @@ from cbm.start import EARLY
 
 Series = NDArray[np.complex128]  # generating functions, at points along the last axis
 _STEP, _STEPS_IN_A_LIFE, _STEPS_IN_AN_INTERVAL = 1 / 12, 40, 8
-_AMPLE_STEPS, _MOST_NUMBERS = 5000, 2e7
+_LEAST_STEPS, _AMPLE_STEPS, _MOST_NUMBERS = 600, 5000, 2e7
 _WRAPPED = 1e-9  # the weight with which time beyond the FFT's length wraps round
 
 
 class Lattice:
     def __init__(self, surrogate: Surrogate, policy: Policy, years: int) -> None:
         scenario, (phases, levels) = surrogate.scenario, surrogate.rates.onward.shape
-        interval, life = (
-            scenario.inspection.interval,
-            sum(min(law.mean for law in item.laws) for item in scenario.conditions),
-        )
-        longest = min(_STEP, life / _STEPS_IN_A_LIFE, max(interval / _STEPS_IN_AN_INTERVAL, years / _AMPLE_STEPS))
+        interval = scenario.inspection.interval
+        life = sum(min(law.mean for law in item.laws) for item in scenario.conditions)
+        longest = min(_STEP, years / _LEAST_STEPS, life / _STEPS_IN_A_LIFE)
+        longest = min(longest, max(interval / _STEPS_IN_AN_INTERVAL, years / _AMPLE_STEPS))
         self._parts = math.ceil(interval / longest - 1e-9)
         self._step, self._years, self._rate = interval / self._parts, years, math.log1p(scenario.discount_rate)
         self._points = points = math.ceil(years / self._step) + 2
@@ -111,7 +110,7 @@ class Lattice:
             * np.array([1, 1, 1, 0])[:, None]
             * (due is not None)
         )
-        priced = np.einsum("kaf,acf->kcf", np.array([sharp, every - sharp]), self._prices)
+        priced = (np.array([sharp, every - sharp])[:, :, None] * self._prices).sum(axis=1)
         amounts = fft.irfft(priced, self._length)[..., : self._points] / self._damping
 
         times, turns = offset + self._step * np.arange(self._points), np.arange(self._years + 1)

@@ -13,10 +13,15 @@ from validation.running.runner import open_runner
 from validation.running.settings import read_options
 from validation.subject import subject_of
 
+PERIODIC = {"assumptions.inspections": "periodic"}
+FIELD = PERIODIC | {"assumptions.reading": "condition"}
 CASES = {
     "bridge": ({}, "7,7,8", {"precision": "0.1%"}),
     "bridge, default precision": ({}, "7,7,8", {}),
     "bridge, no variance reduction": ({}, "7,7,8", {"precision": "0.5%", "variance_reduction": False}),
+    "periodic, condition": (FIELD, "8,8,8", {}),
+    "periodic, condition, 3.5%": (FIELD | {"discount_rate": "3.5%"}, "8,8,8", {}),
+    "periodic, age": (PERIODIC | {"assumptions.reading": "age"}, "9,9,10", {}),
     "rare failures": ({}, "2,3,3", {"precision": "0.05%"}),
     "rare, ruinous failures": ({"replacement.cost": 2e8}, "2,3,3", {"precision": "2%"}),
 }

@@ -149,12 +149,12 @@ def compare(name, source, changes, policy):
     )
     variance = plain[1] ** 2 * 2_000_000
     merit = variance / baseline * seconds[0]
+    off = (theirs[0] - best[0]) / (variance / baseline) ** 0.5
     print(
-        f"{name:32} cut {variance / (best[1] ** 2 * cycles):6,.0f}  plain {merit / (plain[1] ** 2 * seconds[1]):4,.0f} "
-        "x  "
-        f"reduced {merit / (best[1] ** 2 * seconds[3]):9,.0f} x  two workers {seconds[2] / seconds[3]:.2f} x  "
-        f"baseline {baseline / seconds[0]:6,.0f} cycles/s, {(theirs[0] - best[0]) / (variance / baseline) ** 0.5:+.1f} "
-        "s.e. off",
+        f"{name:32} cut {variance / (best[1] ** 2 * cycles):6,.0f}  "
+        f"plain {merit / (plain[1] ** 2 * seconds[1]):4,.0f} x  reduced {merit / (best[1] ** 2 * seconds[3]):9,.0f} x  "
+        f"two workers {seconds[2] / seconds[3]:.2f} x  baseline {baseline / seconds[0]:6,.0f} cycles/s, {off:+.1f} "
+        "s.e.",
         flush=True,
     )
 

@@ -1,6 +1,8 @@
 """What a solver or an engine declares that it honours. Any other key, once off its default, is refused by name."""
 
 from collections.abc import Collection, Mapping
+from functools import lru_cache
+from typing import Any
 
 from cbm.costs import ACTIVITIES
 from cbm.errors import InputError
@@ -24,15 +26,21 @@ COMMON: Support = dict.fromkeys(
 def unsupported(scenario: Scenario, support: Support) -> str | None:
     """The first setting that is neither common nor declared."""
     known = {**COMMON, **support}
+    for key, value in _settings(scenario):
+        if (choices := known.get(key, ())) is not ANY and value not in choices:
+            return f"it does not cover {key} = {value!r}"
+    return None
+
+
+@lru_cache(maxsize=4)  # each solver asks about the same scenario
+def _settings(scenario: Scenario) -> list[tuple[str, Any]]:
+    """Those that are off their defaults, by dotted key."""
+    found = []
     for title, part in scenario.model_dump(by_alias=True, exclude_defaults=True, serialize_as_any=True).items():
         for table in part if isinstance(part, tuple) else [part]:
-            settings = (
-                {f"{title}.{key}": item for key, item in table.items()} if isinstance(table, dict) else {title: table}
-            )
-            for key, value in settings.items():
-                if (choices := known.get(key, ())) is not ANY and value not in choices:
-                    return f"it does not cover {key} = {value!r}"
-    return None
+            is_table = isinstance(table, dict)
+            found += [(f"{title}.{key}", item) for key, item in table.items()] if is_table else [(title, table)]
+    return found
 
 
 def require_support(scenario: Scenario, support: Support, who: str) -> None:

@@ -28,7 +28,8 @@ _LEAST_TRIAL = 3000  # cycles
 _TRIAL = 4  # times as many copies in the last condition, to learn what they gain
 _OVERHEAD = 6  # the work that a cycle takes beside its events, in events
 _EVIDENCE = 40  # cycles in which a control must be positive, and negative, before its coefficient is believed
-_VISITS = 100
+_VISITS, _AMPLE_VISITS = 100, 1000  # to each level: in the last condition, and in all for a short pilot to do
+_ORDINARY = 8  # standard deviations, beyond which a control's value is a rare jump
 _CHUNK = 2048
 
 
@@ -37,6 +38,7 @@ class _Regression(NamedTuple):
     pilot: Pilot
     variance: float  # of a cycle's cost less its length at the long-run rate, over its mean cost squared
     work: float
+    rarest: float  # the visits to the rarest level
 
 
 def tune(
@@ -59,7 +61,7 @@ def tune(
     times = 1
     if trial >= _LEAST_TRIAL:
         few = _regress(system, split(1), random, trial)
-        if length(few.variance) <= cycles and (few.pilot.expected or not expected):
+        if length(few.variance) <= cycles and few.rarest >= _AMPLE_VISITS and (few.pilot.expected or not expected):
             return split(1), few.blend, few.pilot
         if not at_the_end.all():
             # With m times the copies, the variance is a + b / m and the work c + d m.
@@ -74,21 +76,25 @@ def tune(
 
 def _regress(system: System, tables: Tables, random: np.random.Generator, cycles: int) -> _Regression:
     size = count_terms(tables)
-    products, (sums, above, below), visits, events = np.zeros((size, size)), np.zeros((3, size)), 0.0, 0
+    products, (sums, above, below, most), visits, events = np.zeros((size, size)), np.zeros((4, size)), np.zeros(1), 0
     for start in range(0, cycles, _CHUNK):
         output = run_kernel(tables, PILOT, random, min(_CHUNK, cycles - start))
         products += output.terms.T @ output.terms
         sums += output.terms.sum(axis=0)
         above += np.count_nonzero(output.terms > 1e-9, axis=0)
         below += np.count_nonzero(output.terms < -1e-9, axis=0)
-        visits, events = visits + output.visits[tables.stages["chance"] == FAILURE].sum(axis=0), events + output.events
+        np.maximum(most, np.maximum(output.terms.max(axis=0), -output.terms.min(axis=0)), out=most)
+        visits, events = visits + output.visits, events + output.events
     covariance = products - np.outer(sums, sums) / cycles
 
     blend = np.eye(size, RESPONSES)
     used = np.flatnonzero(np.minimum(above, below) >= _EVIDENCE)
     used = used if 10 * len(used) <= cycles else used[:0]
     spread = np.sqrt(covariance.diagonal()[used])[:, None]
-    correlation = covariance[np.ix_(used, used)] / (spread * spread.T) + 1e-6 * np.eye(len(used))
+    # Two controls may jump together in all but a cycle too rare for the pilot, and must not get vast opposite
+    # coefficients. So one with rare jumps is treated as if it had once jumped alone.
+    alone = np.maximum((most[used] / spread[:, 0]) ** 2 - _ORDINARY**2 / cycles, 1e-6)
+    correlation = covariance[np.ix_(used, used)] / (spread * spread.T) + np.diag(alone)
     blend[used] = -np.linalg.solve(correlation, covariance[used, :RESPONSES] / spread) / spread
 
     scenario, losses = system.scenario, losses_of(discounting(system.scenario))
@@ -96,11 +102,8 @@ def _regress(system: System, tables: Tables, random: np.random.Generator, cycles
     cost, length = cost_and_length(scenario, as_counts(sums[:RESPONSES] / cycles, losses))
     costs, lengths = cost_and_length(scenario, counts)
     excess = costs - cost / (length or 1.0) * lengths
-    expected = bool(np.min(np.asarray(visits)[: reachable_levels(scenario)]) >= _VISITS)
+    variance = float(excess @ covariance @ excess / max(freedom, 1) / (cost**2 or 1.0))
+    visits = visits[:, : reachable_levels(scenario)]
+    expected = bool(visits[tables.stages["chance"] == FAILURE].sum(axis=0).min() >= _VISITS)
     pilot = Pilot(freedom, counts.T @ covariance @ counts, expected)
-    return _Regression(
-        blend,
-        pilot,
-        float(excess @ covariance @ excess / max(freedom, 1) / (cost**2 or 1.0)),
-        events / cycles + _OVERHEAD,
-    )
+    return _Regression(blend, pilot, variance, events / cycles + _OVERHEAD, visits.sum(axis=0).min())

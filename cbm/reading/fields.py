@@ -4,6 +4,7 @@ import math
 import re
 from collections.abc import Callable, Iterable, Mapping
 from contextvars import ContextVar
+from functools import lru_cache
 from typing import Annotated, Any, NamedTuple, get_args
 
 from pydantic import BeforeValidator, PlainSerializer
@@ -27,7 +28,12 @@ FRAME: ContextVar[Frame | None] = ContextVar("frame", default=None)
 
 
 def normal_key(key: object) -> str:
-    return "_".join(tidy(str(key)).lower().replace("-", " ").split())
+    return _normal_text(str(key))
+
+
+@lru_cache(maxsize=4096)
+def _normal_text(text: str) -> str:
+    return "_".join(tidy(text).lower().replace("-", " ").split())
 
 
 def normal_keys(table: Mapping[Any, Any]) -> dict[str, Any]:

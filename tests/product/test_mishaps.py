@@ -88,12 +88,14 @@ def test_a_damaged_cache_is_replaced(tmp_path, monkeypatch, suffix):
 def test_blocks_leak_nothing():
     simulator = prepare(subject_of(small(), "2,3").system, "compiled", 1)
     tracemalloc.start()
-    for index in range(300):
-        simulator.block(index, 2)
-    gc.collect()
-    held = tracemalloc.get_traced_memory()[0]
+    held = []
+    for _ in range(2):  # the first round fills caches
+        for index in range(1000):
+            simulator.block(index, 2)
+        gc.collect()
+        held.append(tracemalloc.get_traced_memory()[0])
     tracemalloc.stop()
-    assert held < 100_000
+    assert held[1] - held[0] < 50_000
 
 
 @pytest.mark.parametrize("shapes", [(0.3, 0.8), (2.5, 0.4), (1e-9, 3e-9)])

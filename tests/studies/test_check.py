@@ -23,7 +23,7 @@ def test_a_fit_with_its_mean_one_percent_off_trips_it(monkeypatch):
         fitting, "fit_phases", lambda *given: Hypoexponential(1.01 * m for m in honest(*given).phase_means)
     )
     with pytest.raises(AssertionError, match=r"^Worse: \d+ of 24 case\(s\) got worse: bridge; .*periodic"):
-        assert_no_regression(BASELINE, precision="0.1%")
+        assert_no_regression(BASELINE, precision="0.1%", workers=1)
 
 
 def test_other_seeds_raise_no_false_alarm(tmp_path):

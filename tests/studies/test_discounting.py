@@ -28,7 +28,7 @@ def test_age_replacement_as_relife_solves_it():
     scenario = load_scenario(
         {
             "discount_rate": math.expm1(0.04),
-            "assumptions": {"inspections": "periodic"},
+            "assumptions": {"inspections": "periodic", "reading": "condition"},
             "condition": [life],
             "inspection": free | {"interval": 59.1975},
             "minor": free,
@@ -37,8 +37,8 @@ def test_age_replacement_as_relife_solves_it():
         }
     )
     assert solve(scenario, "always", model="exact").cost == pytest.approx(0.0350231765, rel=2e-6)
-    best = optimize(scenario, model="exact", interval_range="20..120")
-    assert best.to_dict()["interval"] == pytest.approx(59.1975, rel=2e-3)
+    best = optimize(scenario, model="exact", interval_range=(20, 120))
+    assert best.inspection_interval == pytest.approx(59.1975, rel=2e-3)
     assert score(estimate(scenario, "always", precision="0.1%"), 0.0350231765) < 4
 
 
@@ -80,14 +80,14 @@ def test_the_engines_agree_with_the_exact_solver(inspections, durations, options
 
 @pytest.mark.parametrize("inspections", ["poisson", "periodic"])
 def test_whole_shapes_make_the_surrogate_exact(inspections):
-    scenario = small(STEEP | {"condition.*.shape": 3}, inspections=inspections)
+    scenario = small(STEEP | {"condition.*.shape": 3}, inspections=inspections, durations="exponential")
     assert solve(scenario, "2,4").cost == pytest.approx(solve(scenario, "2,4", model="exact").cost, rel=1e-4)
 
 
 def test_search_and_selection_follow_the_rate():
-    scenario = small(STEEP)
+    scenario = small(STEEP | {"major.cost": 700})
     exact = optimize(scenario, model="exact")
-    assert exact.policy != optimize(small(), model="exact").policy
+    assert exact.policy != optimize(small({"major.cost": 700}), model="exact").policy
     assert exact.cost == pytest.approx(solve(scenario, exact.policy, model="exact").cost)
     chosen = optimize(scenario, model="simulation", precision="0.2%").policy
     assert solve(scenario, chosen, model="exact").cost == pytest.approx(exact.cost, rel=0.002)
@@ -112,3 +112,8 @@ def test_an_export_says_that_it_is_not_discounted(tmp_path):
     result = solve(small(STEEP), prism=tmp_path / "chain.prism")
     assert "discount" in (tmp_path / "chain.prism").read_text()
     assert any("discount" in warning for warning in result.warnings)
+
+
+def test_explain_parts_the_law_of_durations_from_those_of_sojourns():
+    own = {step.name: step.change for step in explain(small(STEEP | {"condition.*.shape": 3}), cycles=1000).own}
+    assert abs(own["real sojourn laws"].value) < 1e-6 < 1 < own["fixed durations"].value

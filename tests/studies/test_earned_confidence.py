@@ -38,7 +38,7 @@ def test_selection_keeps_its_promise_where_a_ruinous_event_is_rare(base, rate, b
 
 def test_the_exact_solver_overrules_a_wrong_pick(monkeypatch):
     monkeypatch.setattr(field, "select_cheapest", lambda _, count, *__: Selection(1, np.zeros(count), 20, 1, True))
-    with pytest.warns(CbmvalWarning, match="picked 0,0"):
+    with pytest.warns(CbmvalWarning, match="picked -1,0"):
         result = optimize(small(), model="simulation", cycles=2000)
     assert result.policy == optimize(small(), model="exact").policy
     assert "to pick the best" not in words(result)

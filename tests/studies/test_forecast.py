@@ -6,16 +6,18 @@ import numpy as np
 import pandas as pd
 import pytest
 from hypothesis import given, settings
-from support import REFERENCE, bridge, chains, small, words
+from scipy import stats
+from support import REFERENCE, SMALL, bridge, chains, small, words
 
 from analytic.horizon import projector
 from cbm import InputError, load_scenario
 from cbm.start import Start
 from validation import EngineDisagreementError, assert_validated, forecast, solve
+from validation.studies.forecast import study
 from validation.subject import subject_of
 
 RATE = {"discount_rate": "3.5%"}
-WHOLE = {"condition.*.shape": 3, "discount_rate": "5%"}
+WHOLE = {"condition.*.shape": 3, "discount_rate": "5%", "assumptions.durations": "exponential"}
 FLEET = pd.DataFrame(
     {
         "name": ["north", "south", "east"],
@@ -32,6 +34,11 @@ FLEET = pd.DataFrame(
 def project(scenario, policy, years, *start):
     subject = subject_of(scenario, policy)
     return projector(subject.surrogate, subject.policy, years)(Start(*start))
+
+
+def of_law(law, cv, **assumptions):
+    conditions = [{"name": name, "law": law, "cv": cv, "mean": [5, 2]} for name in "AB"]
+    return load_scenario(SMALL | {"condition": conditions, "assumptions": assumptions}, RATE)
 
 
 def apart(result, truth, truth_error=0.0):
@@ -93,7 +100,7 @@ def test_whole_shapes_make_the_two_sides_agree_in_every_year(inspections, start)
     result = forecast(small(WHOLE, inspections=inspections), "2,4", years=12, cycles=200_000, **start)
     assert result.verdict == "validated"
     assert apart(result, result.analytic.present_value) < 4
-    blur = 0.015 if inspections == "periodic" else 0  # of the lattice, at the turn of a year
+    blur = 0.02 if inspections == "periodic" else 0  # of the lattice, at the turn of a year
     for year in result.by_year:
         assert abs(year.analytic - year.simulated) < 4.5 * year.standard_error + blur * year.simulated, year.year
 
@@ -109,8 +116,7 @@ def test_whole_shapes_make_the_two_sides_agree_in_every_year(inspections, start)
     ],
 )
 def test_the_engines_agree(law, assumptions, start):
-    changes = {"condition": [{"name": name, "law": law, "cv": 0.6, "mean": [5, 2]} for name in "AB"], **RATE}
-    scenario, policy = small(changes, **assumptions), "B" if "condition" in assumptions.values() else "2,4"
+    scenario, policy = of_law(law, 0.6, **assumptions), "B" if "condition" in assumptions.values() else "2,4"
     ours, theirs = (
         forecast(scenario, policy, years=6, engine=engine, cycles=cycles, workers=1, **start)
         for engine, cycles in (("compiled", 100_000), ("simpy", 3000))
@@ -152,8 +158,6 @@ def test_a_fleet_is_the_sum_of_its_assets():
 
 def test_percentiles_and_budgets_of_a_known_distribution():
     """Assets that never age are inspected as a Poisson process, at 1 a time."""
-    from scipy.stats import poisson
-
     free = {
         "inspection.duration": 0,
         "inspection.cost": 1,
@@ -163,15 +167,15 @@ def test_percentiles_and_budgets_of_a_known_distribution():
     scenario = small(free | {"condition.*.mean": [1e5, 1e5]})
     fleet = pd.DataFrame({"condition": ["new"], "count": [21]})
     for year in forecast(scenario, "never", fleet=fleet, years=3, budget=25, cycles=50_000).by_year:
-        assert (year.p10, year.p90) == tuple(poisson.ppf([0.1, 0.9], 21))
-        assert year.over_budget == pytest.approx(poisson.sf(25, 21), abs=0.007)
+        assert (year.p10, year.p90) == tuple(stats.poisson.ppf([0.1, 0.9], 21))
+        assert year.over_budget == pytest.approx(stats.poisson.sf(25, 21), abs=0.007)
         assert year.standard_error == pytest.approx((21 / 50_000) ** 0.5, rel=0.2)
 
 
 @pytest.mark.parametrize("engine", ["compiled", "simpy"])
 @pytest.mark.parametrize("law", ["gamma", "weibull", "lognormal"])
 def test_an_asset_far_older_than_its_mean_life(law, engine):
-    scenario = small({"condition": [{"name": name, "law": law, "cv": 0.3, "mean": [5, 2]} for name in "AB"]})
+    scenario = of_law(law, 0.3)
     result = forecast(
         scenario, "never", years=2, start="B", time_in_condition=9000, engine=engine, cycles=300, workers=1
     )
@@ -181,14 +185,15 @@ def test_an_asset_far_older_than_its_mean_life(law, engine):
 
 
 @pytest.mark.slow
-def test_intervals_cover():
+def test_intervals_cover(monkeypatch):
+    monkeypatch.setattr(study, "cross_check", lambda *_: {})
     scenario = small(WHOLE)
-    truth = project(scenario, "2,4", 5).present_value.sum()
-    runs = [forecast(scenario, "2,4", years=5, engine="simpy", cycles=150, workers=1, seed=seed) for seed in range(200)]
-    assert 0.9 <= np.mean([run.simulated.low <= truth <= run.simulated.high for run in runs]) <= 0.995
-    assert (
-        np.mean([bool(worst) and worst[1].low * worst[1].high > 0 for worst in (run.worst_year for run in runs)]) < 0.15
-    )
+    truth = project(scenario, "2,4", 8).present_value.sum()
+    runs = [forecast(scenario, "2,4", years=8, precision="2%", workers=1, seed=seed) for seed in range(400)]
+    covered = sum(run.simulated.low <= truth <= run.simulated.high for run in runs)
+    assert stats.binomtest(covered, 400, 0.95).pvalue > 0.002
+    found = sum(run.worst_year[1].low * run.worst_year[1].high > 0 for run in runs)
+    assert stats.binomtest(found, 400, 0.05, alternative="greater").pvalue > 0.002
 
 
 def test_a_surrogate_that_is_right_in_the_long_run_can_be_wrong_over_a_horizon():

@@ -8,11 +8,12 @@ import subprocess
 import sys
 import threading
 
+import pandas as pd
 import pytest
 from support import COMMAND, bridge, estimate, small, wait_for
 
 from cbm import InputError
-from validation import Interrupted, explain, optimize, sweep, validate
+from validation import Interrupted, check, explain, forecast, optimize, record_baseline, sweep, validate
 from validation.running import runner
 from validation.running.checkpoint import has_work
 
@@ -73,6 +74,7 @@ STUDIES = {
     "validate": lambda **options: validate(small(), precision="0.1%", **options),
     "explain": lambda **options: explain(small(), precision="0.5%", **options),
     "sweep": lambda **options: sweep(small(), vary={"minor.cost": [1, 2, 3]}, precision="0.4%", **options),
+    "forecast": lambda **options: forecast(small(), start="B", years=10, precision="0.5%", **options),
     "optimize": lambda **options: optimize(small(), model="simulation", precision="0.5%", **options),
 }
 
@@ -102,6 +104,40 @@ def test_every_study_resumes_to_the_unbroken_result(name, tmp_path, monkeypatch)
     stop_after = None
     assert STUDIES[name](checkpoint=tmp_path).to_dict() == unbroken
     assert len(folded) == total  # nothing was done twice
+
+
+MANY = {"assumptions.clock": ["carry", "restart"], "minor.cost": [1, 2, 3, 4]}
+
+
+def test_cases_side_by_side_are_the_cases_one_after_another(tmp_path, monkeypatch):
+    def run(workers, **options):
+        return sweep(small(), vary=MANY, precision="0.3%", workers=workers, **options).to_dict()
+
+    one = run(1)
+    assert run(2, checkpoint=tmp_path / "run") == one
+    record_baseline(tmp_path / "base.json", small(), vary=MANY, cycles=2000, workers=2)
+    assert all(case.now == case.recorded for case in check(tmp_path / "base.json", workers=1).cases)
+    monkeypatch.setattr(runner, "summarise_block", None)  # so a resumed run can only read what the workers did
+    monkeypatch.setattr(runner, "partial", lambda *_: None)
+    assert run(1, checkpoint=tmp_path / "run") == one
+
+
+@pytest.mark.slow
+def test_many_cases_and_a_fleet_on_a_cluster(cluster):
+    """The cases are too long for one worker, and come back to be finished by all."""
+    cases = {
+        "scenario": small(),
+        "vary": {"minor.cost": [1, 2, 3, 4, 5, 6]},
+        "cycles": 2e6,
+        "variance_reduction": False,
+    }
+    assert sweep(**cases, scheduler=cluster.scheduler_address).to_dict() == sweep(**cases, workers=1).to_dict()
+    fleet = pd.DataFrame({"condition": ["A", "B"] * 160, "major.cost": range(320)})
+    remote, local = (
+        forecast(small(), fleet=fleet, years=5, cycles=1000, **where).to_dict()
+        for where in ({"scheduler": cluster.scheduler_address}, {"workers": 1})
+    )
+    assert remote == local
 
 
 def test_a_checkpoint_serves_its_own_run_only(tmp_path):

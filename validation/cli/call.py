@@ -12,10 +12,12 @@ from rich.console import Console
 
 from cbm import InputError, ResourceError, Scenario, load_scenario
 from cbm.overrides import split_assignment
+from validation.aside import forking
 from validation.cli import folders
 from validation.cli.exits import INTERRUPTED, tell
 from validation.documents import dumps
 from validation.errors import Interrupted
+from validation.render.save import load_drawing
 from validation.render.terminal import show
 from validation.result import Result
 from validation.running.checkpoint import has_work
@@ -77,7 +79,10 @@ class Call:
         folder = Path(given) if (given := run["resume"] or run["out"]) else None
         if not folder and saves and not run["as_json"]:
             folder = folders.new_folder(self._name, self._command)
-        with folders.using(folder) if folder else nullcontext():
+        with (
+            folders.using(folder) if folder else nullcontext(),
+            nullcontext() if run["workers"] == "1" else forking(load_drawing if folder else lambda: None),
+        ):
             if folder and run["resume"] and folders.stored_arguments(folder, self._command) != self._stored:
                 raise ResourceError(f"{folder} was changed by another run meanwhile; try again")
             if folder and not run["resume"]:

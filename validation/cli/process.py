@@ -1,6 +1,7 @@
 """The program's standard streams and signals, set up so that neither can pass for a verdict."""
 
 import errno
+import gc
 import io
 import os
 import signal
@@ -51,7 +52,10 @@ def as_program() -> Iterator[None]:
         raise KeyboardInterrupt
 
     signal.signal(signal.SIGTERM, terminate)
+    gc.set_threshold(100_000)  # the libraries that we load make many lasting objects, which need no looking over
     try:
         yield
     except SystemExit as stop:
         raise SystemExit(128 + received[0] if received and stop.code == INTERRUPTED else stop.code) from None
+    finally:
+        gc.freeze()  # nor as Python exits

@@ -3,11 +3,15 @@
 import base64
 import io
 from collections.abc import Iterable, Mapping
+from contextlib import ExitStack
+from functools import partial
+from importlib import import_module
 from pathlib import Path
 from typing import Any
 
 from cbm.reading.files import require_writable, write_atomically
-from validation.render.page import Page
+from validation.aside import aside
+from validation.render.page import Page, Plot
 
 
 def require_room(folder: Path, names: Iterable[str], *, overwrite: bool) -> None:
@@ -25,15 +29,26 @@ def save_all(folder: Path, data: Mapping[str, str | bytes], page: Page, document
 
     for name, content in data.items():
         write(name, content)
-    for plot in page.plots:
-        image = io.BytesIO()
-        plot.draw().savefig(image, format="png", dpi=130, metadata={"Software": None})
-        write(f"{plot.function.__name__}.png", image.getvalue())
-        images.append((plot.caption, base64.b64encode(image.getvalue()).decode()))
+    load_drawing()
+    with ExitStack() as stack:
+        others = [stack.enter_context(aside(partial(_as_png, plot))) for plot in page.plots[1:]]
+        for plot, draw in zip(page.plots, [lambda: _as_png(page.plots[0]), *others], strict=False):
+            write(f"{plot.function.__name__}.png", image := draw())
+            images.append((plot.caption, base64.b64encode(image).decode()))
     write("report.html", _report(page=page, result=document, images=images))
     for path in stale - set(written):
         path.unlink(missing_ok=True)
     return written
+
+
+def load_drawing() -> None:
+    for module in "pandas", "validation.render.figure", "matplotlib.backends.backend_agg":
+        import_module(module)
+
+
+def _as_png(plot: Plot) -> bytes:
+    plot.draw().savefig(image := io.BytesIO(), format="png", dpi=130, metadata={"Software": None})
+    return image.getvalue()
 
 
 def _figures_of_report(folder: Path) -> set[Path]:

@@ -156,11 +156,8 @@ class Estimator:
             effect = self._effect(name, sample, numerator)
             reach[effect > 0] = math.inf
             reach[effect <= 0] += abs(effect * sample.mean[COUNTS.index(name)]) * sample.size
-        below, above = map(float, reach)
-        return Interval.around(value, max(doubts.values()), self.confidence, sample.size, (below, above)), (
-            below,
-            above,
-        )
+        arms = float(reach[0]), float(reach[1])
+        return Interval.around(value, max(doubts.values()), self.confidence, sample.size, arms), arms
 
     def _effect(self, name: str, sample: Sample, numerator: Array) -> float:
         """What one more such event in the whole sample would do to a rate per year."""
@@ -186,9 +183,5 @@ class Estimator:
         """Whether the sample has failures by their chance, and so measures them as well as enough of them would."""
         if sample is tally.plain or sample is tally.discounted or not (self.pilot and self.pilot.expected):
             return False
-        return bool(
-            sample.size * sample.mean[FAILURES] ** 2
-            > ENOUGH * sample.variance(weights("failures"))
-            > 0
-            < sample.mean[FAILURES]
-        )
+        chance, variance = sample.mean[FAILURES], sample.variance(weights("failures"))
+        return bool(chance > 0 and sample.size * chance**2 > ENOUGH * variance > 0)

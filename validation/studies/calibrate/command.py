@@ -9,7 +9,7 @@ def _records(name: str, metavar: str, text: str) -> Any:
     return o.option(name, metavar, text, "Records")
 
 
-Files = Annotated[o.Texts, o.argument("CSV or xlsx files of records. Default: a simulated demonstration.", "[FILE]...")]
+Files = Annotated[o.Texts, o.argument("CSV or xlsx files of records. Default: a simulated demonstration.", "FILE")]
 Asset = Annotated[o.Text, _records("--asset", "COLUMN", "Which asset a row is about.")]
 Time = Annotated[o.Text, _records("--time", "COLUMN", "Dates, or numbers of years.")]
 Rating = Annotated[o.Text, _records("--rating", "COLUMN", "The rating. With --preset nbi, a part such as deck.")]

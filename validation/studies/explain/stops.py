@@ -30,6 +30,8 @@ def own_stops(subject: Subject) -> list[Stop]:
         borrowed["sub-state read from age"] = "assumptions.reading", "stage"
     if assumed.clock == "restart" and len(scenario.levels) > 1:
         borrowed["restart clock"] = "assumptions.clock", "carry"
+    if scenario.discount_rate and assumed.durations == "fixed" and any(item.duration for item in scenario.activities):
+        borrowed["fixed durations"] = "assumptions.durations", "exponential"
     for done, name in enumerate(["real sojourn laws", *borrowed]):
         stops.append(Stop(name, subject.under(dict(list(borrowed.values())[done:])), True))
     return stops

@@ -110,6 +110,8 @@ def _read_fleet(source: Source, scenario: Scenario, policy: PolicyLike | None) -
 
 
 def _kind(scenario: Scenario, base: dict[str, Any], changes: dict[str, Any], policy: PolicyLike | None) -> Kind:
+    if not any(key.startswith(("condition", "environment")) for key in changes):
+        base = base | {"condition": scenario.conditions}  # built already, which saves most of the time
     changed, problems = build_scenario(base, changes) if changes else (scenario, [])
     if changed is None:
         raise InputError("; ".join(problems))

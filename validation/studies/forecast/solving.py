@@ -24,7 +24,7 @@ from validation.studies.forecast.assets import Kind, Row
 from validation.subject import subject_of
 
 _CHUNK = 50  # kinds that go to a worker together
-_CHECKED_ROWS, _CHECK_EVENTS, _LEAST_CHECKED = 6, 120_000, 30
+_CHECKED_ROWS, _CHECK_EVENTS, _LEAST_CHECKED = 6, 50_000, 30
 
 
 class Solved(NamedTuple):

@@ -1,6 +1,9 @@
 """The computation and the result of `cbmval validate`."""
 
+from collections.abc import Callable
+from contextlib import nullcontext
 from dataclasses import asdict, dataclass, field, replace
+from functools import partial
 from typing import Any, Unpack
 
 from analytic.solution import Solution
@@ -11,7 +14,8 @@ from cbm.reading.numbers import is_ambiguous, parse_money, parse_number
 from cbm.scenario import Scenario
 from sim.engine import prepare
 from sim.streams import Purpose
-from sim.system import EndlessCycleError
+from sim.system import EndlessCycleError, System
+from validation.aside import aside
 from validation.errors import EngineDisagreementError, Interrupted
 from validation.render.page import Page
 from validation.render.style import Figure
@@ -27,7 +31,7 @@ from validation.studies.validate.caveats import caveats
 from validation.studies.validate.diagnosis import Diagnosis, diagnose
 from validation.subject import Subject, subject_of
 
-_CHECK_EVENTS, _CHECK_CYCLES = 200_000, (30, 5000)
+_CHECK_EVENTS, _LEAST_CHECKED, _MOST_CHECKED = 200_000, 30, 5000
 
 
 @dataclass(frozen=True)
@@ -148,7 +152,11 @@ def validate(
         raise InputError("A claimed cost belongs to a policy; say which with --policy.")
     subject = subject_of(scenario, resumed_policy(settings.checkpoint, scenario) if policy is None else policy)
     claim = None if claimed_cost is None else Claim(named("claimed cost", claimed_cost, _read_claim, scenario.currency))
-    with open_runner(settings, scenario, command="validate", policy=subject.policy.thresholds) as runner:
+    brief = partial(_brief_run, subject.system, settings.seed)
+    with (
+        aside(brief) if settings.engine == "compiled" else nullcontext(brief) as brief_run,
+        open_runner(settings, scenario, command="validate", policy=subject.policy.thresholds) as runner,
+    ):
         try:
             estimate, tally = runner.estimate(subject.system, "Simulating")
         except Interrupted as stop:
@@ -157,7 +165,7 @@ def validate(
         try:
             if settings.engine == "compiled":
                 runner.show("Checking against the SimPy model")
-                result = _cross_checked(result, subject, tally)
+                result = _cross_checked(result, subject, tally, brief_run)
             if result.verdict == "refuted" and not claim:
                 runner.show("Looking for the cause")
                 real = (
@@ -215,19 +223,25 @@ def conclude(
     )
 
 
-def _cross_checked(result: ValidateResult, subject: Subject, tally: Tally) -> ValidateResult:
-    """Run the SimPy model for a fixed number of events. It simulates every inspection, so those count."""
-    events = float(tally.plain.mean[[INSPECTIONS, MINORS]].sum()) * 1.2 + subject.system.substates
-    cycles = min(int(_CHECK_EVENTS / events), _CHECK_CYCLES[1])
-    note = "The SimPy cross-check was left out: this scenario's cycles have too many events for a brief run."
-    if cycles < _CHECK_CYCLES[0]:
-        return replace(result, warnings=(*result.warnings, note))
+def _brief_run(system: System, seed: int) -> Tally | None:
+    """The SimPy model for a fixed number of events, unless a cycle in a heavy tail is too long for it."""
     try:
-        simulator = prepare(subject.system, "simpy", result.simulated.seed, purpose=Purpose.CROSS_CHECK)
-        cycles = max(min(cycles, int(_CHECK_EVENTS / simulator.events_per_cycle)), 2)
-        brief, total = summarise_block(simulator, 0, cycles), prices(subject.scenario).sum(axis=0)
-    except EndlessCycleError:  # a cycle in a heavy tail was too long for SimPy
+        simulator = prepare(system, "simpy", seed, purpose=Purpose.CROSS_CHECK)
+        cycles = min(int(_CHECK_EVENTS / simulator.events_per_cycle), _MOST_CHECKED)
+        return summarise_block(simulator, 0, max(cycles, 2))
+    except EndlessCycleError:
+        return None
+
+
+def _cross_checked(
+    result: ValidateResult, subject: Subject, tally: Tally, brief_run: Callable[[], Tally | None]
+) -> ValidateResult:
+    """The SimPy model simulates every inspection, so those count as events."""
+    events = float(tally.plain.mean[[INSPECTIONS, MINORS]].sum()) * 1.2 + subject.system.substates
+    if _CHECK_EVENTS / events < _LEAST_CHECKED or (brief := brief_run()) is None:
+        note = "The SimPy cross-check was left out: this scenario's cycles have too many events for a brief run."
         return replace(result, warnings=(*result.warnings, note))
+    total = prices(subject.scenario).sum(axis=0)
     cost = Estimator(subject.system, result.simulated.confidence).plain_cost(brief)
     if differing := disagreements(tally.plain, brief.plain, total) or disagreements(tally.priced, brief.priced, total):
         raise EngineDisagreementError(
@@ -235,4 +249,4 @@ def _cross_checked(result: ValidateResult, subject: Subject, tally: Tally) -> Va
             f"{result.simulated.cost:.8g}; the SimPy model gives {cost.low:.8g} to {cost.high:.8g}. This is a fault in "
             "cbmval, and there is no verdict. Use --engine simpy, and report it with your scenario."
         )
-    return replace(result, cross_check=CrossCheck(cost.value, cost.low, cost.high, cycles))
+    return replace(result, cross_check=CrossCheck(cost.value, cost.low, cost.high, brief.plain.size))
