@@ -6,11 +6,12 @@ import shutil
 import subprocess
 from html.parser import HTMLParser
 
+import pandas as pd
 import pytest
 from support import SMALL, small
 
 from cbm import load_scenario
-from validation import check, explain, fit, optimize, paper, record_baseline, solve, sweep, validate
+from validation import check, explain, fit, forecast, optimize, paper, record_baseline, solve, sweep, validate
 from validation.cli.folders import new_folder
 
 NASTY = "=1+$x^$ <script>alert(1)</script> [/bold] ../橋"
@@ -36,6 +37,8 @@ STUDIES = {
     "line": lambda _: sweep(NAMED, vary={"minor.cost": [-1, 1000]}, **RUN),
     "heat map": lambda _: sweep(NAMED, vary={"name": [NASTY, "b"], "policy": ["1,2", "2,2"]}, **RUN),
     "dots": lambda _: sweep(NAMED, vary={"name": [NASTY, "b"]}, **RUN),
+    "forecast": lambda _: forecast(NAMED, years=5, start=NASTY, budget=100, **RUN),
+    "fleet": lambda _: forecast(NAMED, years=1, fleet=pd.DataFrame({"name": [NASTY], "condition": ["B"]}), **RUN),
     "check": checked,
     "paper": lambda _: paper(),
 }

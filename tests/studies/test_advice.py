@@ -199,3 +199,16 @@ def test_a_refusal_names_its_cause_and_a_change_that_does_pass(scenario, cause, 
     assert cause in words(result)
     if remedy:
         assert validate(load_scenario(scenario, changes), remedy.policy, precision="0.3%").verdict == "validated"
+
+
+def test_a_rule_may_renew_at_every_inspection_of_one_level_alone():
+    scenario = case("bearing", {"minor.cost": 3000})
+    best = optimize(scenario, model="exact")
+    assert best.policy.thresholds[0] == -1 < best.policy.thresholds[1]
+    assert score(estimate(scenario, best.policy, precision="0.2%"), best.cost) < 4
+    assert best.cost < min(solve(scenario, rule, model="exact").cost for rule in ("always", "vibration alert"))
+
+
+def test_a_bare_time_among_hours_is_questioned():
+    with pytest.warns(CbmvalWarning, match="A bare time is years"):
+        solve(case("bearing", {"environment.decline_after": 4000}))

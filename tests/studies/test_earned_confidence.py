@@ -4,10 +4,10 @@ import re
 
 import numpy as np
 import pytest
-from support import bridge, case, small, words
+from support import bridge, case, estimate, score, small, words
 
 from cbm import CbmvalWarning
-from validation import optimize, sweep, validate
+from validation import optimize, solve, sweep, validate
 from validation.statistics.selection import Events, Selection, select_cheapest
 from validation.studies.optimize import field
 
@@ -71,3 +71,9 @@ def test_no_gap_is_shown_against_a_zero():
     result = validate(bridge(inspections="periodic", reading="condition"), "9,9,10", cycles=20_000)
     assert not re.search(r"\d{5}\.\d+%", words(result))
     assert validate(bridge(), cycles=20_000).caveats == []
+
+
+def test_failures_too_rare_to_see_are_measured_by_their_chance():
+    found = estimate(case("no-failure-seen"), "0", precision="0.1%")
+    assert (found.failures, found.converged, found.too_few) == (0, True, {})
+    assert score(found, solve(case("no-failure-seen"), "0", model="exact").cost) < 4
