@@ -113,7 +113,9 @@ def build_tables(system: System, use: Use = "plain") -> Tables:
         ]
         cells["action"][:, :-1][major[first + np.array(starts)]] = steps.MAJOR
         stages["life"] = condition.laws[0].mean
-        stages["races"] = use == "reduce" and (index >= last - 1 or firsts[index + 1] > min(system.policy))
+        # Which comes first matters where an inspection may end the cycle, or a decline restart the sojourn.
+        matters = index >= last - 1 or firsts[index + 1] > min(system.policy) or scenario.assumptions.clock == "restart"
+        stages["races"] = use == "reduce" and matters
         # The chance of an ending is known where a stage has work of its own, or the reading says nothing of it.
         own = (stages["cutting"][0] == steps.INDEPENDENT and stages["warp"][0] < 0) and len(starts) > 1
         if use == "reduce" and index >= last - 1 and (own or by_age or len(starts) == 1):
