@@ -3,10 +3,11 @@
 import json
 import shutil
 
+import pytest
 from support import DATA, bridge
 
 from cbm import load_scenario
-from validation import check
+from validation import check, sweep
 
 RELEASED = DATA / "released"
 
@@ -28,3 +29,28 @@ def test_a_checkpoint(cli, tmp_path):
     assert (partial["partial"], resumed["partial"], resumed["verdict"]) == (True, False, "validated")
     assert resumed["convergence"][:5] == partial["convergence"][:5]
     assert resumed["simulated"]["cycles"] == 100_000 > partial["simulated"]["cycles"]
+
+
+FIELD = RELEASED / "1.1"
+
+
+def test_what_a_calibration_wrote(cli, tmp_path):
+    shutil.copytree(FIELD, tmp_path, dirs_exist_ok=True)
+    scenario, stored = load_scenario("fit/scenario.toml"), json.loads((FIELD / "fit" / "result.json").read_text())
+    assert scenario == load_scenario("fit/result.json")
+    assert [case.error for case in sweep(scenario, cases="fit/cases.csv", cycles=100).cases] == [None, None]
+    assert cli("calibrate", "--resume", "fit", "--json").json["fits"] == stored["fits"]
+
+
+def test_a_discounted_baseline():
+    assert check(FIELD / "baseline.json", workers=1).passed
+
+
+@pytest.mark.parametrize(("command", "cycles"), [("forecast", 2000), ("validate", 20_000)])
+def test_a_discounted_checkpoint(cli, tmp_path, command, cycles):
+    shutil.copytree(FIELD, tmp_path, dirs_exist_ok=True)
+    partial = json.loads((FIELD / command / "result.json").read_text())
+    assert load_scenario(f"{command}/result.json").discount_rate == 0.035
+    resumed = cli(command, "--resume", command, "--json").json
+    assert resumed["convergence"][:3] == partial["convergence"][:3]
+    assert resumed["simulated"]["cycles"] == cycles > partial["simulated"]["cycles"]

@@ -12,7 +12,9 @@ from support import REFERENCE, SMALL, bridge, chains, small, words
 from analytic.horizon import projector
 from cbm import InputError, load_scenario
 from cbm.start import Start
+from sim.fleet import Fleet, Futures
 from validation import EngineDisagreementError, assert_validated, forecast, solve
+from validation.statistics import outlook
 from validation.studies.forecast import study
 from validation.subject import subject_of
 
@@ -256,3 +258,15 @@ def test_the_command_writes_its_tables_and_repeats(cli, tmp_path):
 
 def test_a_gap_within_sampling_error_is_not_called_a_finding():
     assert "within sampling error" in words(forecast(small(WHOLE), "2,4", years=30, cycles=20_000))
+
+
+def test_percentiles_do_not_rest_on_a_small_pilot():
+    totals = np.random.default_rng(1).normal(100, 10, (100_128, 40))
+    pilot, run = (Futures.empty(len(part), 40, 1, 1)._replace(totals=part) for part in np.split(totals, [128]))
+    marks = outlook.marks_from(outlook.pilot_quantiles(pilot), None)
+    estimator = outlook.OutlookEstimator(Fleet((), (), 40), marks, 0.95)
+    sums = outlook.summarise(run._replace(moves=np.ones((40, 1))), marks)
+    years = estimator.estimate(sums, "cycles", "compiled", 1, 0).years
+    assert np.array([years["p10"], years["p90"]]) == pytest.approx(
+        np.quantile(run.totals, [0.1, 0.9], axis=0), abs=0.25
+    )

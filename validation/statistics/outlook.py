@@ -70,10 +70,14 @@ class Outlook:
         )
 
 
-def marks_from(pilot: Futures, budget: float | None) -> Array:
-    """For each year, the totals at which its distribution is counted: some that a pilot saw, and lastly the budget."""
-    quantiles = np.quantile(pilot.totals, _LEVELS, axis=0, method="inverted_cdf").T
-    return np.column_stack([quantiles, np.full(len(quantiles), math.inf if budget is None else budget)])
+def pilot_quantiles(pilot: Futures) -> Array:
+    return np.quantile(pilot.totals, _LEVELS, axis=0, method="inverted_cdf").T
+
+
+def marks_from(quantiles: Array, budget: float | None) -> Array:
+    """For each year, the totals up to which futures are counted: just below and at each quantile, then the budget."""
+    pairs = np.stack([quantiles - 1e-8 * np.abs(quantiles) - 1e-300, quantiles], axis=-1).reshape(len(quantiles), -1)
+    return np.column_stack([pairs, np.full(len(quantiles), math.inf if budget is None else budget)])
 
 
 def summarise(futures: Futures, marks: Array) -> Sums:
@@ -138,8 +142,13 @@ class OutlookEstimator:
         conditions = np.cumsum(sums.moves, axis=0)
 
         def percentile(level: float) -> Array:
-            first = np.minimum((shares[:, :-1] < level).sum(axis=1), len(_LEVELS) - 1)
-            return self._marks[np.arange(len(first)), first]
+            """A mark, where many futures spend just that; otherwise it is interpolated between two."""
+            found = []
+            for marks, below in zip(self._marks[:, :-1], shares[:, :-1], strict=True):
+                at = int(np.argmax(below >= level)) if below[-1] >= level else len(marks) - 1
+                between = slice(at - 1, at + 1)
+                found.append(marks[at | 1] if at % 2 or not at else np.interp(level, below[between], marks[between]))
+            return np.array(found)
 
         return Outlook(
             value.value, value.low, value.high, value.standard_error, self._confidence, size, engine, seed, stopped_by,

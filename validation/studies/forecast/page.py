@@ -11,6 +11,7 @@ from validation.studies.forecast.study import ForecastResult
 _LATTICE = (
     "Under periodic inspections the surrogate is solved in steps of a month or less, which can blur the turn of a year."
 )
+_SKEWED = "In some years the mean lies above the 90th percentile: few futures have a renewal then, but it is dear."
 
 
 def page(result: ForecastResult) -> Page:
@@ -32,7 +33,7 @@ def page(result: ForecastResult) -> Page:
         [*facts, assumptions_fact(scenario), surrogate_fact(scenario), ("Simulation", lines)],
         [_years(result), _present_value(result)],
         plots,
-        [_LATTICE] * result.approximate,
+        [_SKEWED] * any(year.simulated > year.p90 for year in result.by_year) + [_LATTICE] * result.approximate,
     )
 
 
@@ -62,32 +63,24 @@ def _assets(result: ForecastResult) -> Fact:
 
 def _conclusion(result: ForecastResult) -> str:
     run, currency = result.simulated, f" {result.scenario.currency}".rstrip()
-    value = (
-        f"{_amount(run.present_value, run.present_value)} ± "
-        f"{_amount(run.interval().half_width, run.present_value)}{currency}"
-    )
-    sentences = [
-        f"Over {result.years} years the {'present value' if result.scenario.discount_rate else 'expected spending'} is "
-        f"{value}."
-    ]
-    sentences.append(
-        conclusion(
-            "surrogate's figure", result.verdict, result.gap, result.tolerance, run, result.cycles_needed, "futures"
-        )
-    )
+    value, width = (_amount(part, run.present_value) for part in (run.present_value, run.interval().half_width))
+    what = "present value" if result.scenario.discount_rate else "expected spending"
+    verdict = result.verdict, result.gap, result.tolerance, run, result.cycles_needed
+    sentences = [f"Over {result.years} years the {what} is {value} ± {width}{currency}."]
+    sentences.append(conclusion("surrogate's figure", *verdict, "futures"))
     if worst := result.worst_year:
         year, gap = worst
         bounds = "within sampling error" if gap.low <= 0 <= gap.high else f"{percent(gap.low)} to {percent(gap.high)}"
         sentences.append(f"Its worst year is year {year}, at {percent(gap.relative)} ({bounds}).")
     if result.budget is not None:
         risky = max(result.by_year, key=lambda year: year.over_budget or 0)
-        likeliest = (
-            f"is likeliest to be exceeded in year {risky.year}, with a chance of {_chance(risky.over_budget or 0)}"
-        )
-        sentences.append(
-            f"The budget of {_amount(result.budget, result.budget)} "
-            f"{likeliest if risky.over_budget else 'was exceeded in no future simulated'}."
-        )
+        chance, budget = risky.over_budget or 0, f"The budget of {_amount(result.budget, result.budget)}"
+        if 0 < chance < 1:
+            sentences.append(
+                f"{budget} is likeliest to be exceeded in year {risky.year}: {_chance(chance)} of futures."
+            )
+        else:
+            sentences.append(f"{budget} was exceeded in {f'year {risky.year} of every' if chance else 'no'} future.")
     return " ".join(sentences)
 
 
@@ -109,7 +102,7 @@ def _years(result: ForecastResult) -> Table:
         "10th percentile",
         "90th percentile",
         "failures",
-        *["over budget"] * (result.budget is not None),
+        *["futures over budget"] * (result.budget is not None),
     ]
     currency = f" ({result.scenario.currency})" * bool(result.scenario.currency)
     return Table(
@@ -139,4 +132,7 @@ def _amount(value: float, beside: float) -> str:
 
 
 def _chance(share: float) -> str:
-    return f"{share:.1%}" if share == 0 or share >= 0.0005 else "under 0.1%"
+    """Of the futures simulated."""
+    if share in (0, 1):
+        return "all" if share else "none"
+    return "under 0.1%" if share < 0.0005 else "over 99.9%" if share > 0.9995 else f"{share:.1%}"

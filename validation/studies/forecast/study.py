@@ -29,7 +29,7 @@ from validation.running.checkpoint import digest
 from validation.running.runner import open_runner
 from validation.running.settings import Options, Settings, read_options
 from validation.statistics.estimate import Interval
-from validation.statistics.outlook import Outlook, OutlookEstimator, Sums, marks_from, summarise
+from validation.statistics.outlook import Outlook, OutlookEstimator, Sums, marks_from, pilot_quantiles, summarise
 from validation.statistics.verdict import (
     EXIT_CODES,
     Gap,
@@ -226,9 +226,8 @@ def forecast(
         solved, simulated = solve_kinds(kinds, rows, years, runner)
         simulator = prepare_fleet(simulated, settings.engine, settings.seed, on_compile=runner.announce_compiling)
         size = int(np.clip(simulator.largest_block, *_PILOT))
-        marks = marks_from(
-            simulator.run(stream(settings.seed, Purpose.PILOT), min(size, settings.cycles or size)), budget
-        )
+        pilot = partial(simulator.run, stream(settings.seed, Purpose.PILOT), min(size, settings.cycles or size))
+        marks = marks_from(np.array(runner.once("quantiles", lambda: pilot_quantiles(pilot()).tolist())), budget)
         estimator = OutlookEstimator(simulated, marks, settings.confidence)
         conclude = partial(_conclude, scenario, kinds, rows, solved, budget, settings, fleet is not None, flags)
         try:
