@@ -11,12 +11,12 @@ from size import run
 
 import estimation
 
-INTERVALS = ["--vary", "inspection.interval=" + ",".join(f"{years:.3f}" for years in np.linspace(0.5, 5, 300))]
+INTERVALS = ["--vary", "inspection.interval=" + ",".join(f"{years:.3f}" for years in np.linspace(0.5, 5, 200))]
 RESTART = ["--set", "assumptions.clock=restart"]  # which has no exact solver
 COLUMNS = ["--asset", "asset", "--time", "inspected", "--rating", "rating", "--states", "9-8,7,6,5-0"]
 COMMANDS = {
-    "sweep, 300 cases": ["sweep", *INTERVALS, "--precision", "0.1%", "--json"],
-    "check, 300 cases": ["check", "base.json", "--record", "--overwrite", *INTERVALS, *RESTART, "--precision", "0.1%"],
+    "sweep, 200 cases": ["sweep", *INTERVALS, "--precision", "0.1%", "--json"],
+    "check, 200 cases": ["check", "base.json", "--record", "--overwrite", *INTERVALS, *RESTART, "--precision", "0.1%"],
     "calibrate, 100 groups": ["calibrate", "groups.csv", "--group", "copy", *COLUMNS, "--json"],
 }
 

@@ -18,6 +18,7 @@ ENGINES = ("compiled", "simpy")
 # Blocks are sized by their events, so that each is brief in any scenario and Ctrl-C never waits for long.
 _BLOCK_EVENTS = {"compiled": 1_000_000, "simpy": 40_000}
 _PILOT_EVENTS, _PILOT_CYCLES = 4_000_000, 16_384
+_MOST_FUTURES = 30_000_000
 _SMALLEST_BLOCK, _LARGEST_BLOCK = 64, 32_768
 
 B = TypeVar("B", Block, Futures)
@@ -33,6 +34,7 @@ class Simulator(Generic[B]):
     events_per_cycle: float
     largest_block: int
     pilot: Pilot | None
+    most_cycles: int = 10**9  # unless more are asked for
 
     def blocks(self, cycles: int) -> Iterator[tuple[int, int]]:
         """(index, size) of the blocks that make up `cycles`. They start small, so that convergence shows early."""
@@ -103,7 +105,7 @@ def prepare_fleet(
             )
     # A block carries the whole fleet's tables to a cluster and its tallies back, which a few futures would not repay.
     largest = int(np.clip(_BLOCK_EVENTS[engine] / events, 2 if engine == "simpy" else 16, _LARGEST_BLOCK))
-    return Simulator(run, partial(stream, seed, purpose, sample), events, largest, None)
+    return Simulator(run, partial(stream, seed, purpose, sample), events, largest, None, _MOST_FUTURES)
 
 
 def _events_per_cycle(

@@ -14,6 +14,7 @@ from cbm.overrides import TABLES
 from validation.app import app
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+SLOW = ("accuracy", "tutorial", "README", "forecast")
 BLOCK = re.compile(r"^```(\w+)(?: (\S+))?\n(.*?)^```", re.DOTALL | re.MULTILINE)
 
 
@@ -22,7 +23,7 @@ def text(name):
 
 
 @pytest.mark.parametrize(
-    "page", [pytest.param(page, id=page.name, marks=[pytest.mark.slow] * (page.stem == "accuracy")) for page in PAGES]
+    "page", [pytest.param(page, id=page.name, marks=[pytest.mark.slow] * (page.stem in SLOW)) for page in PAGES]
 )
 def test_examples_run_and_links_lead_somewhere(page, cli):
     """A block whose fence names a file is saved as that file. A command exits 0 unless its comment says otherwise."""

@@ -142,6 +142,7 @@ def test_a_faulty_engine_gives_no_verdict(monkeypatch):
         forecast(small(), years=10, cycles=2000)
 
 
+@pytest.mark.slow
 def test_a_fleet_is_the_sum_of_its_assets():
     fleet = forecast(small(RATE), fleet=FLEET, years=10, cycles=40_000)
     starts = [{}, {"start": "B", "start_level": "rough", "time_in_condition": 2}, {"start": "A"}]
@@ -182,6 +183,7 @@ def test_an_asset_far_older_than_its_mean_life(law, engine):
         scenario, "never", years=2, start="B", time_in_condition=9000, engine=engine, cycles=300, workers=1
     )
     assert math.isfinite(result.analytic.present_value)
+    assert any("one in a million" in warning for warning in result.warnings)
     failed = result.by_asset()["chance_of_failure"][0]
     assert failed < 0.1 if law == "lognormal" else failed > 0.9  # a lognormal hazard falls to nothing
 
@@ -198,6 +200,7 @@ def test_intervals_cover(monkeypatch):
     assert stats.binomtest(found, 400, 0.05, alternative="greater").pvalue > 0.002
 
 
+@pytest.mark.slow
 def test_a_surrogate_that_is_right_in_the_long_run_can_be_wrong_over_a_horizon():
     run = {"years": 10, "start": "S3", "time_in_condition": 0}
     with pytest.raises(AssertionError, match=r"Refuted.*10 years") as failure:
@@ -206,6 +209,7 @@ def test_a_surrogate_that_is_right_in_the_long_run_can_be_wrong_over_a_horizon()
     assert assert_validated(bridge(RATE), "never", tolerance="2%", **run).verdict == "validated"
 
 
+@pytest.mark.slow
 def test_workers_do_not_change_a_bit():
     one, two = (forecast(small(RATE), fleet=FLEET, years=10, workers=workers) for workers in (1, 2))
     assert one.to_dict() == two.to_dict()
@@ -233,6 +237,11 @@ def test_every_bad_row_is_reported_by_number(tmp_path):
         ({"years": 201}, "limit of 200"),
         ({"years": 2.5}, "whole"),
         ({"start": "Z"}, "unknown"),
+        ({"start": "failed"}, "enter it as `new`"),
+        ({"start": "A", "time_in_condition": 2015}, "calendar year"),
+        ({"start": "A", "next_inspection": 30}, "intervals away"),
+        ({"fleet": pd.DataFrame({"condition": ["A"], "next_inspection": [pd.Timestamp("2027-03-01")]})}, "a date"),
+        ({"fleet": pd.DataFrame({"condition": ["A"], "levle": ["rough"]})}, "'level'"),
         ({"time_in_condition": 3}, "go with --start"),
         ({"start": "A", "fleet": FLEET}, "drop --start"),
         ({"fleet": pd.DataFrame({"condition": ["A"], "count": [2_000_000]})}, "limit of 1,000,000"),
@@ -241,7 +250,7 @@ def test_every_bad_row_is_reported_by_number(tmp_path):
 )
 def test_refusals(arguments, message):
     with pytest.raises(InputError, match=message):
-        forecast(small(), **arguments)
+        forecast(small(inspections="periodic"), **arguments)
 
 
 def test_the_command_writes_its_tables_and_repeats(cli, tmp_path):
@@ -270,3 +279,16 @@ def test_percentiles_do_not_rest_on_a_small_pilot():
     assert np.array([years["p10"], years["p90"]]) == pytest.approx(
         np.quantile(run.totals, [0.1, 0.9], axis=0), abs=0.25
     )
+
+
+def test_like_rows_get_like_figures():
+    assets = forecast(small(), fleet=pd.DataFrame({"condition": list("BABB")}), years=5, cycles=1000).by_asset()
+    assert list(assets.groupby("condition")["present_value"].nunique()) == [1, 1]
+    chance = assets["chance_of_failure"][0]
+    assert assets["failure_standard_error"][0] == pytest.approx((chance * (1 - chance) / 3000) ** 0.5)
+
+
+def test_a_horizon_in_which_nothing_happens():
+    result = forecast(bridge(inspections="periodic"), years=1, max_cycles=2000)
+    assert (result.verdict, result.worst_year) == ("inconclusive", None)
+    assert any("Nothing was spent" in warning for warning in result.warnings)

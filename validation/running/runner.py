@@ -81,7 +81,7 @@ class Runner:
         return self.settings.max_cycles or self._default_cap(simulator)
 
     def _default_cap(self, simulator: Simulator[Any]) -> int:
-        return min(int(_CAP_EVENTS[self.settings.engine] / simulator.events_per_cycle), 10**9)
+        return min(int(_CAP_EVENTS[self.settings.engine] / simulator.events_per_cycle), simulator.most_cycles)
 
     def estimate(self, system: System, label: str, sample: int = 0, **changes: Any) -> tuple[Estimate, Tally]:
         """Run to the precision or for the cycles. Returns the estimate, and the moments that it came from.

@@ -235,6 +235,13 @@ def calibrate(
         for item in groups
         if item["error"]
     ][:10]
+    if not base:
+        notes.append(
+            f"The inspection interval of {written.time(written.inspection.interval)} is only the usual gap between "
+            "these records. Put in your own, or let `cbmval optimize --interval-range` choose it."
+        )
+    elif records is not None and len(base.levels) > len(found.levels) == 1:
+        notes.append("The records have no --level, so the scenario's levels and minor maintenance are left out.")
     if len(found.levels) > 1 and math.isinf((written.environment.decline_after or [0])[0]):
         notes.append(
             f"No asset left the {found.levels[0]} level, so the scenario stays there. If the levels are fixed classes, "

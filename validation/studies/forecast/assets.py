@@ -1,6 +1,7 @@
 """The assets of a forecast, from options or a fleet table. All are checked before any work starts."""
 
 from collections.abc import Sequence
+from datetime import date
 from typing import Any, NamedTuple
 
 from cbm import limits
@@ -19,6 +20,9 @@ from validation.cases.table import read_table
 from validation.subject import check_request
 
 COLUMNS = ("condition", "level", "time_in_condition", "next_inspection", "count", "policy")
+_MOST_INTERVALS = 5
+_CALENDAR = (1800, 2200)
+_UNLIKELY = 1e-6
 _OPTIONS = ("--start", "--start-level", "--time-in-condition", "--next-inspection")
 
 
@@ -69,6 +73,13 @@ def _read_start(scenario: Scenario, given: dict[str, Any]) -> Start:
         raise InputError(f"a new asset has no time in its condition; start from {conditions[0]}")
     if "next_inspection" in times and not scenario.is_periodic:
         warn("A next inspection is given, but inspections are not periodic, so it is not used.")
+    if scenario.is_periodic and times.get("next_inspection", 0) > _MOST_INTERVALS * scenario.inspection.interval:
+        raise InputError(
+            f"next_inspection is {format_time(times['next_inspection'])}, over {_MOST_INTERVALS} intervals away; "
+            'give the wait from today, with its unit, as in "6 months"'
+        )
+    if normal_key(condition) in ("failed", "failure") and normal_key(condition) not in map(normal_key, conditions):
+        raise InputError("a failed asset has no condition; enter it as `new`, and budget for its replacement yourself")
     return Start(
         0 if is_new or "condition" not in given else named("condition", condition, _index, conditions),
         named("level", given["level"], _index, scenario.levels) if "level" in given else 0,
@@ -109,6 +120,17 @@ def _read_fleet(source: Source, scenario: Scenario, policy: PolicyLike | None) -
     return kinds, rows
 
 
+def unlikely_starts(kinds: list[Kind], rows: list[Row]) -> list[str]:
+    """A warning, if some asset has been in its condition for longer than its law all but allows."""
+    laws = (kinds[row.kind].scenario.conditions[row.start.condition].laws[row.start.level] for row in rows)
+    odd = [row for row, law in zip(rows, laws, strict=True) if law.survival(row.start.age or 0.0) < _UNLIKELY]
+    return [
+        f"{row.name} has been in its condition for {format_time(row.start.age or 0.0)}, which its law gives a chance "
+        f"of under one in a million ({len(odd):,} such in all). A bare time is years."
+        for row in odd[:1]
+    ]
+
+
 def _kind(scenario: Scenario, base: dict[str, Any], changes: dict[str, Any], policy: PolicyLike | None) -> Kind:
     if not any(key.startswith(("condition", "environment")) for key in changes):
         base = base | {"condition": scenario.conditions}  # built already, which saves most of the time
@@ -142,6 +164,10 @@ def _index(value: Any, names: Sequence[str]) -> int:
 
 
 def _wait(value: Any) -> float:
+    if isinstance(value, date):
+        raise InputError('is a date; give a length of time from today, such as "6 months"')
     if not 0 <= (years := parse_time(value)) <= limits.YEARS[1]:
         raise InputError(f"expected a time from 0 to {limits.YEARS[1]:g} years")
+    if _CALENDAR[0] <= years <= _CALENDAR[1]:
+        raise InputError("looks like a calendar year; give a length of time")
     return years

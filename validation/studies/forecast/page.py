@@ -2,6 +2,7 @@
 
 from collections import Counter
 
+from cbm.costs import COMPONENTS
 from validation.render.inputs import assumptions_fact, policy_fact, surrogate_fact
 from validation.render.page import Fact, Page, Plot, Table, component_name, level, money, percent
 from validation.render.verdicts import TONES, compared, conclusion
@@ -11,6 +12,8 @@ from validation.studies.forecast.study import ForecastResult
 _LATTICE = (
     "Under periodic inspections the surrogate is solved in steps of a month or less, which can blur the turn of a year."
 )
+_KNOWN = "The laws are taken as known. Their own uncertainty, which `calibrate` shows, is usually far above the ±."
+_DOWNTIME = "Spending includes the cost of downtime, so the budget must too."
 _SKEWED = "In some years the mean lies above the 90th percentile: few futures have a renewal then, but it is dear."
 
 
@@ -33,8 +36,14 @@ def page(result: ForecastResult) -> Page:
         [*facts, assumptions_fact(scenario), surrogate_fact(scenario), ("Simulation", lines)],
         [_years(result), _present_value(result)],
         plots,
-        [_SKEWED] * any(year.simulated > year.p90 for year in result.by_year) + [_LATTICE] * result.approximate,
+        _notes(result),
     )
+
+
+def _notes(result: ForecastResult) -> list[str]:
+    has_downtime = any(year.components[name] for year in result.by_year for name in COMPONENTS if "downtime" in name)
+    notes = [_KNOWN] + [_DOWNTIME] * (has_downtime and result.budget is not None) + [_LATTICE] * result.approximate
+    return notes + [_SKEWED] * any(year.simulated > year.p90 for year in result.by_year)
 
 
 def _assets(result: ForecastResult) -> Fact:
@@ -44,20 +53,20 @@ def _assets(result: ForecastResult) -> Fact:
         for row in result.assets:
             counts[row.start.condition] += row.assets
         lines = [
-            f"{counts.total():,} assets: "
+            f"{counts.total():,} asset(s): "
             + ", ".join(f"{counts[at]:,} in {scenario.conditions[at].name}" for at in sorted(counts))
         ]
         kinds = (
             f"{len(result.solved):,} kinds, which vary the scenario above or its policy; assets.csv has each one's rule"
         )
         return "Fleet", lines + [kinds] * (len(result.solved) > 1)
-    age = "an unknown time" if start.age is None else scenario.time(start.age) if start.age else "no time yet"
+    age = "for an unknown time" if start.age is None else f"for {scenario.time(start.age)}" if start.age else "just now"
     where = (
         "a new asset"
         if (start.condition, start.age) == (0, 0)
-        else f"in {scenario.conditions[start.condition].name} for {age}"
+        else f"in {scenario.conditions[start.condition].name} {age}"
     )
-    due = [] if start.due is None else [f"next inspection in {scenario.time(start.due)}"]
+    due = [] if start.due is None else [f"next inspection {f'in {scenario.time(start.due)}' if start.due else 'now'}"]
     return "Start", [where + f", at the {scenario.levels[start.level]} level" * (len(scenario.levels) > 1), *due]
 
 
@@ -66,7 +75,7 @@ def _conclusion(result: ForecastResult) -> str:
     value, width = (_amount(part, run.present_value) for part in (run.present_value, run.interval().half_width))
     what = "present value" if result.scenario.discount_rate else "expected spending"
     verdict = result.verdict, result.gap, result.tolerance, run, result.cycles_needed
-    sentences = [f"Over {result.years} years the {what} is {value} ± {width}{currency}."]
+    sentences = [f"Over {result.years} year{'s' * (result.years > 1)} the {what} is {value} ± {width}{currency}."]
     sentences.append(conclusion("surrogate's figure", *verdict, "futures"))
     if worst := result.worst_year:
         year, gap = worst

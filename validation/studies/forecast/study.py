@@ -39,7 +39,7 @@ from validation.statistics.verdict import (
     judge,
     measure_gap,
 )
-from validation.studies.forecast.assets import COLUMNS, Kind, Row, read_assets
+from validation.studies.forecast.assets import COLUMNS, Kind, Row, read_assets, unlikely_starts
 from validation.studies.forecast.solving import Solved, cross_check, solve_kinds
 
 if TYPE_CHECKING:
@@ -111,6 +111,8 @@ class ForecastResult(Result):
 
         All years' intervals hold together, since the worst of many is picked.
         """
+        if self.simulated.doubt >= self.simulated.standard_error:  # the years' errors do not allow for unseen events
+            return None
         least = _SMALL_YEAR * np.mean([abs(year.simulated) for year in self.by_year])
         confidence, gaps = joint_confidence(self.gap.confidence, self.years), []
         for year in self.by_year:
@@ -123,12 +125,16 @@ class ForecastResult(Result):
         return self.plot("convergence")
 
     def by_asset(self) -> "pd.DataFrame":
-        """The table that assets.csv holds. Its figures are for one asset of each row."""
+        """The table that assets.csv holds. Its figures are for one asset of each row; like rows are pooled."""
         import pandas as pd
 
-        rows = []
+        rows, pooled = [], dict[Any, Array]()
         for row, sums in zip(self.assets, self.simulated.members, strict=True):
-            solved, start, means = self.solved[row.kind], row.start, sums / row.assets
+            pooled[row.kind, row.start] = pooled.get((row.kind, row.start), 0) + np.append(sums, row.assets)
+        for row in self.assets:
+            solved, start, sums = self.solved[row.kind], row.start, pooled[row.kind, row.start]
+            means, lives = sums / sums[-1], round(sums[-1]) * self.simulated.cycles
+            errors = np.sqrt((means * (1 - means)).clip(1 / lives) / lives)
             found = {
                 "name": row.name,
                 "count": row.assets,
@@ -140,6 +146,8 @@ class ForecastResult(Result):
                 "analytic": solved.projections[start].present_value.sum(),
                 "chance_of_renewal": means[RENEWED],
                 "chance_of_failure": means[FAILED],
+                "renewal_standard_error": errors[RENEWED],
+                "failure_standard_error": errors[FAILED],
                 "rule": solved.rule,
             }
             rows.append(with_carried(found, row.carried))
@@ -290,6 +298,9 @@ def _conclude(
         for at in range(len(spending))
     )
     notes = [(row.name, note) for row in rows for note in solved[row.kind].warnings]
+    warnings = [*(gather_warnings(notes)[:20] if len(kinds) > 1 else solved[0].warnings), *unlikely_starts(kinds, rows)]
+    if not years["spending"].any():
+        warnings.append("Nothing was spent in any future. An inspection at the horizon's very end is in the next year.")
     policies, rules = {item.policy for item in solved}, {item.rule for item in solved}
     return ForecastResult(
         scenario=scenario,
@@ -311,7 +322,7 @@ def _conclude(
             kind.scenario.surrogate_inspections == "periodic" and kind.scenario.is_inspected for kind in kinds
         ),
         settings=settings,
-        warnings=(*(gather_warnings(notes)[:20] if len(kinds) > 1 else solved[0].warnings), *outlook.warnings),
+        warnings=(*warnings, *outlook.warnings),
         partial=outlook.stopped_by == "interrupt",
         flags=tuple(flags),
     )
