@@ -14,7 +14,7 @@ from cbm.overrides import TABLES
 from validation.app import app
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-SLOW = ("accuracy", "tutorial", "README", "forecast")
+SLOW = ("accuracy", "tutorial", "README", "forecast", "commands", "python", "calibration")
 BLOCK = re.compile(r"^```(\w+)(?: (\S+))?\n(.*?)^```", re.DOTALL | re.MULTILINE)
 
 

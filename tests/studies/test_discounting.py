@@ -63,6 +63,7 @@ def test_an_ambiguous_or_impossible_rate_is_refused(rate):
         load_scenario(SMALL, {"discount_rate": rate})
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("durations", ["exponential", "fixed"])
 @pytest.mark.parametrize("inspections", ["poisson", "periodic"])
 @pytest.mark.parametrize(
@@ -84,6 +85,7 @@ def test_whole_shapes_make_the_surrogate_exact(inspections):
     assert solve(scenario, "2,4").cost == pytest.approx(solve(scenario, "2,4", model="exact").cost, rel=1e-4)
 
 
+@pytest.mark.slow
 def test_search_and_selection_follow_the_rate():
     scenario = small(STEEP | {"major.cost": 700})
     exact = optimize(scenario, model="exact")
@@ -93,6 +95,7 @@ def test_search_and_selection_follow_the_rate():
     assert solve(scenario, chosen, model="exact").cost == pytest.approx(exact.cost, rel=0.002)
 
 
+@pytest.mark.slow
 def test_every_result_says_that_it_is_discounted(tmp_path):
     scenario, run = small(STEEP), {"precision": "0.5%"}
     validated = validate(scenario, "2,3", **run)

@@ -70,6 +70,7 @@ def test_storm_gives_the_same_cumulative_reward(tmp_path):
         assert found == pytest.approx(spent[years - 1], rel=1e-5)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("inspections", "error"), [("poisson", 1e-8), ("periodic", 2e-4)])
 def test_a_long_horizon_gives_the_endless_cost(inspections, error):
     scenario = small({"discount_rate": "12%"}, inspections=inspections)
@@ -79,6 +80,7 @@ def test_a_long_horizon_gives_the_endless_cost(inspections, error):
     assert result.by_year[-1].analytic == pytest.approx(solve(small(inspections=inspections), "2,3").cost, rel=1e-3)
 
 
+@pytest.mark.slow
 @settings(max_examples=25)
 @given(chains(exponents=(-0.5, 1.0), inspections=("poisson", "periodic")))
 def test_any_chain_reaches_its_endless_cost(chain):
@@ -96,6 +98,7 @@ STARTS = [
 ]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("start", STARTS, ids=str)
 @pytest.mark.parametrize("inspections", ["poisson", "periodic"])
 def test_whole_shapes_make_the_two_sides_agree_in_every_year(inspections, start):
@@ -253,6 +256,7 @@ def test_refusals(arguments, message):
         forecast(small(inspections="periodic"), **arguments)
 
 
+@pytest.mark.slow
 def test_the_command_writes_its_tables_and_repeats(cli, tmp_path):
     outcome = cli("forecast", "--start", "S2", "--time-in-condition", "12 years", "--budget", "50000", "--out", "run")
     assert (outcome.code, "budget of 50,000" in outcome.words) == (0, True)

@@ -109,6 +109,7 @@ def test_every_study_resumes_to_the_unbroken_result(name, tmp_path, monkeypatch)
 MANY = {"assumptions.clock": ["carry", "restart"], "minor.cost": [1, 2, 3, 4]}
 
 
+@pytest.mark.slow
 def test_cases_side_by_side_are_the_cases_one_after_another(tmp_path, monkeypatch):
     def run(workers, **options):
         return sweep(small(), vary=MANY, precision="0.3%", workers=workers, **options).to_dict()
