@@ -17,13 +17,13 @@ COLUMNS = ["--asset", "asset", "--time", "inspected", "--rating", "rating", "--s
 COMMANDS = {
     "sweep, 200 cases": ["sweep", *INTERVALS, "--precision", "0.1%", "--json"],
     "check, 200 cases": ["check", "base.json", "--record", "--overwrite", *INTERVALS, *RESTART, "--precision", "0.1%"],
-    "calibrate, 100 groups": ["calibrate", "groups.csv", "--group", "copy", *COLUMNS, "--json"],
+    "calibrate, 200 groups": ["calibrate", "groups.csv", "--group", "copy", *COLUMNS, "--json"],
 }
 
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as folder:
         records = pd.read_csv(f"{estimation.__path__[0]}/examples/simulated-decks.csv", dtype=str, skiprows=1)
-        copies = (records.assign(copy=copy, asset=records.iloc[:, 0] + f"-{copy}") for copy in range(100))
+        copies = (records.assign(copy=copy, asset=records.iloc[:, 0] + f"-{copy}") for copy in range(200))
         pd.concat(copies).to_csv(f"{folder}/groups.csv", index=False)
         run(["validate"], folder), run(["calibrate"], folder)  # compile
         for name, command in COMMANDS.items():
