@@ -7,6 +7,7 @@ from typing import Any, Literal, Protocol, Self, TypeVar
 from scipy.special import stdtrit
 
 Stop = Literal["precision", "cycles", "cap", "interrupt"]
+LEAST_CYCLES = 1000  # or futures
 Reach = tuple[float, float]  # how far below and above its estimate a figure can lie, since no rate is negative
 Point = tuple[int, float, float]  # of a run so far: its size, its estimate, and the standard error
 State = TypeVar("State")
@@ -25,6 +26,19 @@ class Estimating(Protocol[State, Found]):
     def progress(self, state: State, /) -> tuple[int, Point]: ...
     def is_precise(self, state: State, precision: float, patience: int, /) -> bool: ...
     def estimate(self, state: State, stopped_by: Stop, engine: str, seed: int, most_cycles: int, /) -> Found: ...
+
+
+def is_due(history: tuple[Point, ...], size: int) -> bool:
+    """Whether a run of this size gets a point in its history, which goes in steps of 5% or more."""
+    return not history or size >= 1.05 * history[-1][0]
+
+
+def may_stop(found: "Interval", doubts: dict[str, float], size: int, precision: float, patience: int) -> bool:
+    """After `patience` cycles, an event that is still rare is waited for only if it matters at this precision."""
+    wanted = precision * abs(found.value)
+    if size < LEAST_CYCLES or found.half_width > wanted:
+        return False
+    return all(size >= patience and doubt <= wanted / 10 for doubt in doubts.values())
 
 
 def run_warnings(stopped_by: Stop, size: str, too_few: dict[str, int], widened: bool) -> list[str]:

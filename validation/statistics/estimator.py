@@ -21,10 +21,19 @@ from cbm.costs import (
 from cbm.laws import Array
 from sim.system import Block, Pilot, System
 from validation.statistics.agreement import THRESHOLD
-from validation.statistics.estimate import ENOUGH, Estimate, Interval, Point, Reach, Stop
+from validation.statistics.estimate import (
+    ENOUGH,
+    LEAST_CYCLES,
+    Estimate,
+    Interval,
+    Point,
+    Reach,
+    Stop,
+    is_due,
+    may_stop,
+)
 from validation.statistics.moments import Sample
 
-LEAST_CYCLES = 1000
 _ONE = np.eye(len(COUNTS))
 # Events that may be rare, and what one more does to the counts. A cycle ends in one way instead of the other.
 EVENTS = {"minors": _ONE[MINORS], "majors": _ONE[MAJORS] - _ONE[FAILURES], "failures": _ONE[FAILURES] - _ONE[MAJORS]}
@@ -80,19 +89,14 @@ class Estimator:
             reduced = tally.reduced and block.reduced and tally.reduced.merge(block.reduced)
             discounted = tally.discounted and block.discounted and tally.discounted.merge(block.discounted)
             block = Tally(tally.plain.merge(block.plain), reduced, tally.history, discounted)
-        if block.history and block.plain.size < 1.05 * block.history[-1][0]:
+        if not is_due(block.history, block.plain.size):
             return block
         return block._replace(history=(*block.history, self._point(block)))
 
     def is_precise(self, tally: Tally, precision: float, patience: int) -> bool:
-        """After `patience` cycles, an event that is still rare is waited for only if it matters at this precision."""
         best = self._best(tally)
-        cost = self._widened(tally, best, self.total)[0]
-        wanted = precision * abs(cost.value)
-        if tally.plain.size < LEAST_CYCLES or cost.half_width > wanted:
-            return False
-        doubts = self._doubts(tally, best, self.total)
-        return all(tally.plain.size >= patience and doubt <= wanted / 10 for doubt in doubts.values())
+        cost, doubts = self._widened(tally, best, self.total)[0], self._doubts(tally, best, self.total)
+        return may_stop(cost, doubts, tally.plain.size, precision, patience)
 
     def estimate(self, tally: Tally, stopped_by: Stop, engine: str, seed: int, most_cycles: int) -> Estimate:
         best, size = self._best(tally), tally.plain.size

@@ -11,10 +11,19 @@ from cbm.laws import Array
 from cbm.reading.units import DAYS_PER_YEAR
 from sim.fleet import VALUES, Fleet, Futures
 from validation.statistics.agreement import THRESHOLD
-from validation.statistics.estimate import ENOUGH, Interval, Point, Reach, Stop, run_warnings
+from validation.statistics.estimate import (
+    ENOUGH,
+    LEAST_CYCLES,
+    Interval,
+    Point,
+    Reach,
+    Stop,
+    is_due,
+    may_stop,
+    run_warnings,
+)
 from validation.statistics.moments import Sample
 
-LEAST_FUTURES = 1000
 TOTAL = np.array([float(name in COMPONENTS) for name in VALUES])
 _EVENTS = {"minors": "minor", "majors": "major", "failures": "replacement"}
 _LOW = np.concatenate([[0, 0.01], np.linspace(0.02, 0.22, 41), [0.25, 0.3, 0.4, 0.5]])
@@ -122,17 +131,13 @@ class OutlookEstimator:
     def add(self, sums: Sums | None, block: Sums) -> Sums:
         if sums is not None:
             block = Sums(sums.values.merge(block.values), *map(np.add, sums[1:-1], block[1:-1]), sums.history)  # type: ignore[call-arg, arg-type]
-        if block.history and block.values.size < 1.05 * block.history[-1][0]:
+        if not is_due(block.history, block.values.size):
             return block
         return block._replace(history=(*block.history, self._point(block.values)))
 
     def is_precise(self, sums: Sums, precision: float, patience: int) -> bool:
-        value = self._interval(sums.values, TOTAL)
-        wanted = precision * abs(value.value)
-        if sums.values.size < LEAST_FUTURES or value.half_width > wanted:
-            return False
-        doubts = self._doubts(sums.values, TOTAL).values()
-        return all(sums.values.size >= patience and doubt <= wanted / 10 for doubt in doubts)
+        sample = sums.values
+        return may_stop(self._interval(sample, TOTAL), self._doubts(sample, TOTAL), sample.size, precision, patience)
 
     def estimate(self, sums: Sums, stopped_by: Stop, engine: str, seed: int, most_cycles: int) -> Outlook:
         sample, size = sums.values, sums.values.size
@@ -198,5 +203,5 @@ class OutlookEstimator:
             for name, effect in self._effects.items()
             if (count := self._count(sample, name)) < ENOUGH
         }
-        harmless = math.sqrt(sample.variance(weights) / sample.size) / 3 if sample.size >= LEAST_FUTURES else 0.0
+        harmless = math.sqrt(sample.variance(weights) / sample.size) / 3 if sample.size >= LEAST_CYCLES else 0.0
         return {name: doubt for name, doubt in doubts.items() if doubt > harmless}
