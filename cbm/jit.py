@@ -1,10 +1,16 @@
-"""How kernels are compiled and called.
+"""How kernels are compiled, cached and called.
 
-Numba's cache notices changes to a kernel's own file only. After editing what it inlines from another, touch that file.
+Numba holds a cached kernel to be fresh while the kernel's own file is unchanged. But the machine code also holds the
+functions that it inlines, and the constants that it reads, from other files. So the names of a kernel's cache files get
+a digest of all the source that it can reach: its own package and `cbm`, which is all that import-linter allows it.
 """
 
+import hashlib
+import inspect
 from collections.abc import Callable
 from contextlib import suppress
+from functools import cache
+from pathlib import Path
 from typing import Any
 
 import numba
@@ -12,11 +18,31 @@ from numba.extending import intrinsic, is_jitted
 
 
 def kernel(function: Callable[..., Any]) -> Any:
+    """A compiled function that releases the GIL. It must stand in a module at the top of its package."""
     options = {"nogil": True, "error_model": "numpy"}
+    source = Path(inspect.getfile(function))
+    digest = _source_digest(source.parent)
+    function.__qualname__ += f"_{digest}"  # Numba names its cache files after this
     try:
-        return numba.njit(cache=True, **options)(function)
+        compiled = numba.njit(cache=True, **options)(function)
     except RuntimeError:  # no folder can hold a cache
         return numba.njit(**options)(function)
+
+    if is_jitted(compiled):
+        for path in Path(compiled.stats.cache_path).glob(f"{source.stem}.{function.__name__}[-_]*.nb[ci]"):
+            if digest not in path.name:  # compiled from other source
+                with suppress(OSError):
+                    path.unlink()
+    return compiled
+
+
+@cache
+def _source_digest(package: Path) -> str:
+    digest = hashlib.sha256()
+    for folder in package, Path(__file__).parent:
+        for path in sorted(folder.rglob("[!.]*.py")):  # an editor's lock files start with a dot
+            digest.update(path.read_bytes())
+    return digest.hexdigest()[:16]
 
 
 def inline(function: Callable[..., Any]) -> Any:
