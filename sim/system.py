@@ -25,17 +25,29 @@ class System:
     def substates(self) -> int:
         return sum(map(len, self.shares))
 
-    def can_have(self, count: str) -> bool:
-        """Whether a cycle can have any "minors", "majors" or "failures" at all."""
-        firsts = first_substates(map(len, self.shares))
+    @property
+    def can_decline(self) -> bool:
+        """Whether the environment can leave its mildest level."""
+        return any(self.scenario.decline_rates(condition)[0] for condition in self.scenario.conditions)
+
+    def can_have(self, count: str, start_level: int = 0) -> bool:
+        """Whether any "inspections", "minors", "majors" or "failures" can happen. Where in doubt, they can."""
+        if count == "failures":
+            return True
         if not self.scenario.is_inspected:
             return False
+
+        firsts = first_substates(map(len, self.shares))
         if count == "minors":
             declining = (self.scenario.decline_rates(condition)[0] for condition in self.scenario.conditions)
             latest = max(self.policy.thresholds[:-1], default=-1)
-            return any(rate and first <= latest for rate, first in zip(declining, firsts, strict=False))
-        worst_reading = firsts[-2] if self.scenario.assumptions.reading == "condition" else self.substates - 1
-        return count == "failures" or min(self.policy) < worst_reading
+            return start_level > 0 or any(
+                rate and first <= latest for rate, first in zip(declining, firsts, strict=False)
+            )
+        if count == "majors":
+            worst_reading = firsts[-2] if self.scenario.assumptions.reading == "condition" else self.substates - 1
+            return min(self.policy) < worst_reading
+        return True
 
 
 class Block(NamedTuple):

@@ -3,15 +3,22 @@
 import re
 
 import numpy as np
+import pandas as pd
 import pytest
-from support import bridge, case, estimate, score, small, words
+from support import bridge, case, estimate, score, small, tables, words
 
-from cbm import CbmvalWarning
-from validation import optimize, solve, sweep, validate
+from cbm import CbmvalWarning, load_scenario
+from validation import forecast, optimize, solve, sweep, validate
 from validation.statistics.selection import Events, Selection, select_cheapest
 from validation.studies.optimize import field
 
 PLAIN = {"variance_reduction": False}
+INSTANT = {f"{name}.duration": 0 for name in ("inspection", "minor", "major", "replacement")}
+
+
+def markov(levels, changes):
+    """One exponential condition and work that takes no time, so that the surrogate is exact."""
+    return load_scenario(tables(1, levels), INSTANT | {"condition.*.law": "exponential"} | changes)
 
 
 @pytest.mark.slow
@@ -77,3 +84,40 @@ def test_failures_too_rare_to_see_are_measured_by_their_chance():
     found = estimate(case("no-failure-seen"), "0", precision="0.1%")
     assert (found.failures, found.converged, found.too_few) == (0, True, {})
     assert score(found, solve(case("no-failure-seen"), "0", model="exact").cost) < 4
+
+
+def test_a_forecast_without_inspections_waits_for_its_failures():
+    result = forecast(bridge({"inspection.interval": "never"}), "never", years=10, max_cycles=5000)
+    found = result.simulated
+    assert (result.verdict, found.stopped_by, list(found.too_few)) == ("inconclusive", "cap", ["failures"])
+    assert found.low < 4.0 < 6.7 < found.high  # ten million futures give 4.0 to 6.7
+    assert all(year.standard_error > year.analytic for year in result.by_year)
+
+
+DEAR_AND_SOUND = pd.DataFrame({"condition": "new", "condition.C0.mean": [3, 1e7], "replacement.cost": [900, 1e12]})
+UNSEEN_IN_A_FORECAST = {
+    "a failure": (markov(1, {"inspection.interval": "never", "condition.C0.mean": 1e7}), {}),
+    "an inspection": (markov(1, {"inspection.interval": 1e7, "inspection.cost": 1e11}), {}),
+    "minor maintenance of a bad start": (
+        markov(2, {"environment.decline_after": "never", "inspection.interval": 1e7, "minor.cost": 1e11}),
+        {"start": "C0", "start_level": "L1"},
+    ),
+    "the dear asset's failure": (markov(1, {"inspection.interval": "never"}), {"fleet": DEAR_AND_SOUND}),
+    "a second failure": (
+        load_scenario(
+            tables(2, 1),
+            INSTANT | {"inspection.interval": "never", "condition.*.law": "exponential"}
+            | {"condition.C0.mean": 1e6, "condition.C1.mean": 0.01},
+        ),
+        {"start": "C1"},
+    ),
+}  # fmt: skip
+
+
+@pytest.mark.parametrize("name", UNSEEN_IN_A_FORECAST)
+def test_a_forecast_does_not_refute_an_exact_surrogate_over_what_it_has_not_seen(name):
+    scenario, start = UNSEEN_IN_A_FORECAST[name]
+    with pytest.warns(CbmvalWarning, match="widened"):
+        result = forecast(scenario, "never", years=10, cycles=2000, tolerance=1e-6, **start)
+    assert result.verdict == "inconclusive"
+    assert result.simulated.low < result.analytic.present_value < result.simulated.high

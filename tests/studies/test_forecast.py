@@ -170,6 +170,7 @@ def test_percentiles_and_budgets_of_a_known_distribution():
         "inspection.interval": 1,
         "environment.decline_after": "never",
     }
+    free |= {"replacement.cost": 0, "replacement.duration": 0}  # or its chance would widen each year's error
     scenario = small(free | {"condition.*.mean": [1e5, 1e5]})
     fleet = pd.DataFrame({"condition": ["new"], "count": [21]})
     for year in forecast(scenario, "never", fleet=fleet, years=3, budget=25, cycles=50_000).by_year:

@@ -21,7 +21,7 @@ def conclusion(
     """`what` was judged, and `needed` of the run's `unit` would decide."""
     where = {"validated": "inside", "refuted": "outside", "inconclusive": "across the edge of"}[verdict]
     start = f"The {what} differs from the real system's by {percent(gap.relative)}."
-    if verdict == "inconclusive" and run.too_few and run.doubt >= run.standard_error:
+    if verdict == "inconclusive" and scarcity(run.too_few) and run.doubt >= run.standard_error:
         start = f"With only {scarcity(run.too_few)} seen, the gap of the {what} is hardly measured."
     span = f"{percent(gap.low)} to {percent(gap.high)}" if math.isfinite(gap.high - gap.low) else "which is unbounded"
     text = f"{start} The {level(gap.confidence)} interval, {span}, lies {where} the tolerance of ±{level(tolerance)}."

@@ -13,7 +13,13 @@ Point = tuple[int, float, float]  # of a run so far: its size, its estimate, and
 State = TypeVar("State")
 Found = TypeVar("Found", covariant=True)
 ENOUGH = 100  # sightings of an event
-_EVENTS = {"minors": "minor maintenance(s)", "majors": "major maintenance(s)", "failures": "failure(s)"}
+UNSEEN = 3  # events allowed for beyond those seen: a run sees none of that many once in twenty
+_EVENTS = {
+    "inspections": "inspection",
+    "minors": "minor maintenance",
+    "majors": "major maintenance",
+    "failures": "failure",
+}
 
 
 class Estimating(Protocol[State, Found]):
@@ -42,20 +48,30 @@ def may_stop(found: "Interval", doubts: dict[str, float], size: int, precision: 
 
 
 def run_warnings(stopped_by: Stop, size: str, too_few: dict[str, int], widened: bool) -> list[str]:
-    notes = [f"The cap of {size} ended the run before it converged. Raise --max-cycles."] * (stopped_by == "cap")
-    if too_few and widened:
-        precise = " The cost is still within the precision asked." * (stopped_by == "precision")
-        notes.append(
-            f"Only {scarcity(too_few)} in {size}: too few to measure their effect, so the intervals are widened to "
-            f"allow for it.{precise}"
-        )
-    elif too_few:
-        notes.append(f"Only {scarcity(too_few)} in {size}: too few for the intervals to be exact.")
-    return notes
+    notes = []
+    if stopped_by == "cap":
+        notes.append(f"The cap of {size} ended the run before it converged. Raise --max-cycles.")
+    if not too_few:
+        return notes
+
+    if scarce := scarcity(too_few):
+        finding = f"Only {scarce} in {size}: too few"
+        purpose = "to measure their effect"
+    else:
+        finding = f"The {size} differ too little"
+        purpose = f"to measure the effect of the dearest {' or '.join(_EVENTS[name] for name in too_few)}"
+
+    if not widened:
+        return [*notes, f"{finding} for the intervals to be exact."]
+    note = f"{finding} {purpose}, so the intervals are widened to allow for it."
+    if stopped_by == "precision":
+        note += " The cost is still within the precision asked."
+    return [*notes, note]
 
 
 def scarcity(too_few: dict[str, int]) -> str:
-    return " and ".join(f"{count} {_EVENTS[name]}" for name, count in too_few.items())
+    """The events that were seldom seen. A common one is in doubt too, if it hardly varies or is seldom dear."""
+    return " and ".join(f"{count} {_EVENTS[name]}(s)" for name, count in too_few.items() if count < ENOUGH)
 
 
 @dataclass(frozen=True)

@@ -14,6 +14,7 @@ from validation.statistics.agreement import THRESHOLD
 from validation.statistics.estimate import (
     ENOUGH,
     LEAST_CYCLES,
+    UNSEEN,
     Interval,
     Point,
     Reach,
@@ -25,7 +26,7 @@ from validation.statistics.estimate import (
 from validation.statistics.moments import Sample
 
 TOTAL = np.array([float(name in COMPONENTS) for name in VALUES])
-_EVENTS = {"minors": "minor", "majors": "major", "failures": "replacement"}
+_EVENTS = {"inspections": "inspection", "minors": "minor", "majors": "major", "failures": "replacement"}
 _LOW = np.concatenate([[0, 0.01], np.linspace(0.02, 0.22, 41), [0.25, 0.3, 0.4, 0.5]])
 _LEVELS = np.concatenate([_LOW, 1 - _LOW[-2::-1]])  # of a pilot's quantiles, among which the percentiles are found
 
@@ -105,22 +106,36 @@ def summarise(futures: Futures, marks: Array) -> Sums:
     )
 
 
+def _dearest_effects(fleet: Fleet) -> dict[str, Array]:
+    """For each event that can happen to some asset, the most that one can add to each value."""
+    starts = {(member.system, member.start.level) for member in fleet.members}
+    effects = {}
+    for name, title in _EVENTS.items():
+        activities = [
+            getattr(fleet.systems[system].scenario, title)
+            for system, level in sorted(starts)
+            if fleet.systems[system].can_have(name, level)
+        ]
+        if not activities:
+            continue
+        fees = [item.cost for item in activities]
+        downtimes = [
+            item.downtime_cost_per_day * DAYS_PER_YEAR * min(item.duration, fleet.years) for item in activities
+        ]
+        downtime = "unplanned_downtime" if name == "failures" else "planned_downtime"
+        effects[name] = np.zeros(len(VALUES))
+        effects[name][VALUES.index(title)] = max(fees, key=abs)
+        effects[name][VALUES.index(downtime)] = max(downtimes, key=abs)
+    return effects
+
+
 class OutlookEstimator:
     unit = "futures"
 
     def __init__(self, fleet: Fleet, marks: Array, confidence: float) -> None:
-        self._marks, self._confidence = marks, confidence
-        # For each event that can happen, the most that one can add to each value.
-        self._effects: dict[str, Array] = {}
-        for name, title in _EVENTS.items():
-            activities = [getattr(system.scenario, title) for system in fleet.systems if system.can_have(name)]
-            if activities:
-                self._effects[name] = effect = np.zeros(len(VALUES))
-                effect[VALUES.index(title)] = max((item.cost for item in activities), key=abs)
-                downtimes = (
-                    item.downtime_cost_per_day * DAYS_PER_YEAR * min(item.duration, fleet.years) for item in activities
-                )
-                effect[VALUES.index("un" * (name == "failures") + "planned_downtime")] = max(downtimes, key=abs)
+        self._marks = marks
+        self._confidence = confidence
+        self._effects = _dearest_effects(fleet)
 
     def restore(self, stored: Any) -> Sums:
         return Sums(Sample.from_json(stored[0]), *map(np.array, stored[1:-1]), tuple(map(tuple, stored[-1])))  # type: ignore[call-arg, arg-type]
@@ -144,6 +159,8 @@ class OutlookEstimator:
         value, doubts = self._interval(sample, TOTAL), self._doubts(sample, TOTAL)
         spending, shares = sums.spending / size, sums.below / size
         variances = (sums.squares - size * (spending.sum(axis=1) - self._marks[:, 0]) ** 2).clip(0) / max(size - 1, 1)
+        dearest = max((abs(TOTAL @ effect) for effect in self._effects.values()), default=0.0)
+        errors = np.sqrt(variances / size + UNSEEN * (dearest / size) ** 2)  # any year may hold what was not seen
         conditions = np.cumsum(sums.moves, axis=0)
 
         def percentile(level: float) -> Array:
@@ -167,7 +184,7 @@ class OutlookEstimator:
             most_cycles=most_cycles,
             years={
                 "spending": spending,
-                "standard_error": np.sqrt(variances / size),
+                "standard_error": errors,
                 "p10": percentile(0.1),
                 "p90": percentile(0.9),
                 "over_budget": 1 - shares[:, -1],
@@ -198,10 +215,20 @@ class OutlookEstimator:
         return round(sample.size * sample.mean[VALUES.index(f"{_EVENTS[name]}_count")])
 
     def _doubts(self, sample: Sample, weights: Array) -> dict[str, float]:
-        doubts = {
-            name: abs(float(weights @ effect)) * math.sqrt(count + 3) / sample.size
-            for name, effect in self._effects.items()
-            if (count := self._count(sample, name)) < ENOUGH
-        }
-        harmless = math.sqrt(sample.variance(weights) / sample.size) / 3 if sample.size >= LEAST_CYCLES else 0.0
-        return {name: doubt for name, doubt in doubts.items() if doubt > harmless}
+        """For each event whose effect on a value is not yet measured, the error that its number allows.
+
+        A count can overstate what was learnt. The event may come in every future alike, or often to cheap assets and
+        never to a dear one. So it counts for no more of the dearest events than would give the value its scatter.
+        """
+        scatter = sample.variance(weights) * sample.size
+        harmless = math.sqrt(scatter) / sample.size / 3 if sample.size >= LEAST_CYCLES else 0.0
+        doubts = {}
+        for name, effect in self._effects.items():
+            price = abs(float(weights @ effect))
+            if not price:
+                continue
+            seen = min(self._count(sample, name), scatter / price / price)
+            doubt = price * math.sqrt(seen + UNSEEN) / sample.size
+            if seen < ENOUGH and doubt > harmless:
+                doubts[name] = doubt
+        return doubts

@@ -111,8 +111,6 @@ class ForecastResult(Result):
 
         All years' intervals hold together, since the worst of many is picked.
         """
-        if self.simulated.doubt >= self.simulated.standard_error:  # the years' errors do not allow for unseen events
-            return None
         least = _SMALL_YEAR * np.mean([abs(year.simulated) for year in self.by_year])
         confidence, gaps = joint_confidence(self.gap.confidence, self.years), []
         for year in self.by_year:
@@ -300,7 +298,8 @@ def _conclude(
     notes = [(row.name, note) for row in rows for note in solved[row.kind].warnings]
     warnings = [*(gather_warnings(notes)[:20] if len(kinds) > 1 else solved[0].warnings), *unlikely_starts(kinds, rows)]
     if not years["spending"].any():
-        warnings.append("Nothing was spent in any future. An inspection at the horizon's very end is in the next year.")
+        late = " An inspection at the horizon's very end is in the next year." if scenario.is_periodic else ""
+        warnings.append(f"Nothing was spent in any future.{late}")
     policies, rules = {item.policy for item in solved}, {item.rule for item in solved}
     return ForecastResult(
         scenario=scenario,
