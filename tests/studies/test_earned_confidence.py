@@ -7,8 +7,8 @@ import pandas as pd
 import pytest
 from support import bridge, case, estimate, score, small, tables, words
 
-from cbm import CbmvalWarning, load_scenario
-from validation import forecast, optimize, solve, sweep, validate
+from cbm import CbmvalWarning, InputError, load_scenario
+from validation import forecast, optimize, record_baseline, solve, sweep, validate
 from validation.statistics.selection import Events, Selection, select_cheapest
 from validation.studies.optimize import field
 
@@ -121,3 +121,29 @@ def test_a_forecast_does_not_refute_an_exact_surrogate_over_what_it_has_not_seen
         result = forecast(scenario, "never", years=10, cycles=2000, tolerance=1e-6, **start)
     assert result.verdict == "inconclusive"
     assert result.simulated.low < result.analytic.present_value < result.simulated.high
+
+
+UNSEEN_IN_THE_LONG_RUN = {
+    "an inspection": (markov(1, {"inspection.interval": 1e7, "inspection.cost": 1e11}), PLAIN),
+    "a decline": (
+        load_scenario(
+            tables(1, 2), {"condition.*.shape": 4, "inspection.interval": "never", "environment.decline_after": 1e5}
+        ),
+        {},
+    ),
+}
+
+
+@pytest.mark.parametrize("name", UNSEEN_IN_THE_LONG_RUN)
+def test_a_long_run_allows_for_what_it_has_not_seen(name):
+    scenario, options = UNSEEN_IN_THE_LONG_RUN[name]
+    truth = solve(scenario, "never").cost
+    runs = [estimate(scenario, "never", cycles=2000, seed=seed, **options) for seed in range(5)]
+    assert all(run.low < truth < run.high for run in runs)
+
+
+def test_a_baseline_does_not_take_an_unseen_cost_for_none(tmp_path):
+    free = {"inspection.cost": 0, "minor.cost": 0, "major.cost": 0, "condition.C0.mean": 1e7}
+    scenario = markov(2, free | {"assumptions.clock": "restart"})
+    with pytest.raises(InputError, match="nothing was spent in 500 cycles"):
+        record_baseline(tmp_path / "base.json", scenario, "always", cycles=500, **PLAIN)

@@ -10,9 +10,11 @@ from cbm.costs import (
     COMPONENTS,
     COUNTS,
     FAILURES,
+    INSPECTIONS,
     LENGTH,
     MAJORS,
     MINORS,
+    UPTIME,
     mean_durations,
     present_value,
     prices,
@@ -24,6 +26,7 @@ from validation.statistics.agreement import THRESHOLD
 from validation.statistics.estimate import (
     ENOUGH,
     LEAST_CYCLES,
+    UNSEEN,
     Estimate,
     Interval,
     Point,
@@ -36,7 +39,12 @@ from validation.statistics.moments import Sample
 
 _ONE = np.eye(len(COUNTS))
 # Events that may be rare, and what one more does to the counts. A cycle ends in one way instead of the other.
-EVENTS = {"minors": _ONE[MINORS], "majors": _ONE[MAJORS] - _ONE[FAILURES], "failures": _ONE[FAILURES] - _ONE[MAJORS]}
+EVENTS = {
+    "inspections": _ONE[INSPECTIONS],
+    "minors": _ONE[MINORS],
+    "majors": _ONE[MAJORS] - _ONE[FAILURES],
+    "failures": _ONE[FAILURES] - _ONE[MAJORS],
+}
 
 
 class Tally(NamedTuple):
@@ -77,6 +85,7 @@ class Estimator:
         self.prices, self.complete = prices(system.scenario), mean_durations(system.scenario)
         self.total = self.prices.sum(axis=0)
         self.effects = {name: self.complete @ effect for name, effect in EVENTS.items() if system.can_have(name)}
+        self.can_decline = system.can_decline
 
     def restore(self, stored: Any) -> Tally:
         return Tally.from_json(stored)
@@ -152,36 +161,43 @@ class Estimator:
         There may be many more of those than were seen, but not fewer than none. That limits one arm of the interval.
         """
         value, error = sample.ratio(numerator, LENGTH)
+        error = max(error, self._doubt_of_declines(tally, sample, numerator))
         doubts = self._doubts(tally, sample, numerator)
         if max(doubts.values(), default=0.0) <= error:
             return Interval.around(value, error, self.confidence, sample.size), (math.inf, math.inf)
         reach = [THRESHOLD * error] * 2
         for name in doubts:
-            effect = self._effect(name, sample, numerator)
+            effect = self._effect(self.effects[name], sample, numerator)
             reach[effect > 0] = math.inf
             reach[effect <= 0] += abs(effect * sample.mean[COUNTS.index(name)]) * sample.size
         arms = float(reach[0]), float(reach[1])
         return Interval.around(value, max(doubts.values()), self.confidence, sample.size, arms), arms
 
-    def _effect(self, name: str, sample: Sample, numerator: Array) -> float:
-        """What one more such event in the whole sample would do to a rate per year."""
+    def _effect(self, change: Array, sample: Sample, numerator: Array) -> float:
+        """What this change to one record of the whole sample would do to a rate per year."""
         length = float(LENGTH @ sample.mean)
-        return (
-            float((numerator - numerator @ sample.mean / length * LENGTH) @ self.effects[name]) / length / sample.size
-        )
+        excess = numerator - numerator @ sample.mean / length * LENGTH
+        return float(excess @ change) / length / sample.size
 
     def _doubts(self, tally: Tally, sample: Sample, numerator: Array) -> dict[str, float]:
-        """For each event seen too seldom for its scatter to be known, what its Poisson error does to a rate per year.
-
-        Three are added to its count, since none may have been seen.
-        """
+        """For each event seen too seldom for its scatter to be known, what its Poisson error does to a yearly rate."""
         doubts = {
-            name: abs(self._effect(name, sample, numerator)) * math.sqrt(tally.count(name) + 3)
-            for name in self.effects
+            name: abs(self._effect(change, sample, numerator)) * math.sqrt(tally.count(name) + UNSEEN)
+            for name, change in self.effects.items()
             if tally.count(name) < ENOUGH and not (name == "failures" and self._has_their_chance(tally, sample))
         }
         harmless = sample.ratio(numerator, LENGTH)[1] / 3 if doubts and sample.size >= LEAST_CYCLES else 0.0
         return {name: doubt for name, doubt in doubts.items() if doubt > harmless}
+
+    def _doubt_of_declines(self, tally: Tally, sample: Sample, numerator: Array) -> float:
+        """The error that unseen declines allow, if each took a whole cycle's years in service.
+
+        No record counts declines, and controls may cancel all other scatter. Minor maintenance shows them to be common.
+        """
+        if not self.can_decline or tally.count("minors") >= ENOUGH:
+            return 0.0
+        years = weights("uptime") * sample.mean[UPTIME]
+        return abs(self._effect(years, sample, numerator)) * math.sqrt(UNSEEN)
 
     def _has_their_chance(self, tally: Tally, sample: Sample) -> bool:
         """Whether the sample has failures by their chance, and so measures them as well as enough of them would."""

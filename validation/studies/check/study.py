@@ -246,6 +246,8 @@ def _measure_case(runner: Runner, case: Case) -> tuple[Measurement, list[str]]:
     else:
         estimate, _ = runner.estimate(subject.system, "Simulating")
         real, error, warnings = estimate.cost, estimate.standard_error, estimate.warnings
+        if real == 0 and error:
+            raise InputError(f"nothing was spent in {estimate.cycles:,} cycles, so its gap is unknown; run more")
     if real == 0 and analytic != 0:
         raise InputError("its real cost is zero, so it has no relative gap; leave it out")
     return Measurement(

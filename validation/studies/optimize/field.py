@@ -2,14 +2,14 @@
 
 import math
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from analytic.fit import Surrogate
 from analytic.search import Ranking, with_repeats
-from cbm.costs import COUNTS, MINORS, cost_and_length
+from cbm.costs import COUNTS, INSPECTIONS, MINORS, cost_and_length
 from cbm.laws import Array
 from cbm.policy import Policy, canonical, ordered_policies
 from sim.streams import Purpose, stream
@@ -99,7 +99,9 @@ class Field:
                 ["selection", scenario.inspection.interval, indifference, numbers.start],
                 zip(numbers, strict=True),
             )
-            return np.array(runner.fold(job, function, items, add=lambda old, new: [*(old or []), new], restore=list))
+            return np.array(
+                runner.fold(job, function, items, add=lambda old, new: [*(old or []), new], restore=_restore)
+            )
 
         possible = np.array([[system.can_have(name) for system in systems] for name in EVENTS])
         events = Events(cost_and_length(scenario, np.array(list(EVENTS.values()))), possible)
@@ -117,9 +119,17 @@ def _observation(
 
     counts, failures = survey(system, thresholds, engine, stream(seed, Purpose.SELECTION, 0, number), cycles)
     events = counts.T[list(map(COUNTS.index, EVENTS))].clip(0)
-    seen = {
+    seen = {  # a discounted count is no more than the true one
+        "inspections": counts[:, INSPECTIONS],
         "minors": counts[:, MINORS],
         "majors": cycles - failures,
         "failures": failures,
-    }  # minors are at least so many
+    }
     return np.vstack([cost_and_length(system.scenario, counts), events, [seen[name] for name in EVENTS]])
+
+
+def _restore(stored: list[Any]) -> list[Array]:
+    """Release 1.1 did not count inspections. Taking none to have been seen only makes the selection more careful."""
+    rows = 2 + 2 * len(EVENTS)
+    missing = [2, 1 + len(EVENTS)]  # where each of the two sets of counts begins
+    return [np.array(item) if len(item) == rows else np.insert(item, missing, 0, axis=0) for item in stored]
