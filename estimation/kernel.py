@@ -20,8 +20,9 @@ DENSITY, SURVIVAL, EXCESS = range(3)  # met at a random moment, a stay has the n
 FAR, NEAR, TOUCHING, SKIPPING, INITIAL = range(5)
 BEFORE, AFTER, LOG_WEIGHT = range(3)  # of a node: the fractions of its window on either side, and its weight
 STENCIL = 6
-WORK_GRID = (-20.0, 1 / 64, 2048)  # the first logarithm, the step, and how many
-TIME_STEP, TIME_POINTS = 1 / 24, 400
+# The tables of a law at a mean of 1: the first log work, the step, and how many. A narrow law's are closer together.
+WORK_GRID = (-20.0, 1 / 64, 2048)
+_MEAN_PLACE = -WORK_GRID[0] / WORK_GRID[1]
 
 
 class Rules(NamedTuple):
@@ -34,15 +35,23 @@ class Rules(NamedTuple):
 
 
 class Laws(NamedTuple):
-    """`units[c]` has the tables at a mean of 1, and `paces[c, level]` is 1 / mean.
+    """`units[c]` has the tables at a mean of 1, with `fineness[c]` points to a unit of log work.
 
-    `sums[a, b, level]` is the log density of the time through conditions a to b, from the log time `start` on.
+    `paces[c, level]` is 1 / mean. `sums[a, b, level]` is the log density of the time through conditions a to b, from
+    the log time `start` on in steps of `step`.
     """
 
     units: Array
+    fineness: Array
     paces: Array
     sums: Array
     start: float
+    step: float
+
+
+@inline
+def _borrow_laws(laws: Laws) -> Laws:
+    return Laws(borrow(laws.units), borrow(laws.fineness), borrow(laws.paces), borrow(laws.sums), laws.start, laws.step)
 
 
 @inline
@@ -58,16 +67,20 @@ def _look_up(table: Array, place: float) -> float:
 
 
 @inline
-def _unit(units: Array, condition: int, kind: int, work: float) -> float:
-    table, place = units[condition, kind], (math.log(max(work, 1e-300)) - WORK_GRID[0]) / WORK_GRID[1]
-    if place < 0 and kind != DENSITY:  # the hazard so far falls as a power of the work
-        return table[0] * (table[1] / table[0]) ** place if table[1] < table[0] < 0 else 0.0
-    return _look_up(table, place)
+def _unit(laws: Laws, condition: int, kind: int, work: float) -> float:
+    table = laws.units[condition, kind]
+    place = _MEAN_PLACE + math.log(max(work, 1e-300)) * laws.fineness[condition]
+    if place >= 0 or kind == DENSITY:
+        return _look_up(table, place)
+    if kind == EXCESS:  # next to no stay has ended yet
+        return math.log1p(-work)
+    # The hazard so far falls as a power of the work.
+    return table[0] * (table[1] / table[0]) ** place if table[1] < table[0] < 0 else 0.0
 
 
 @inline
-def _sum(table: Array, start: float, years: float) -> float:
-    return _look_up(table, (math.log(max(years, 1e-300)) - start) / TIME_STEP)
+def _sum(laws: Laws, table: Array, years: float) -> float:
+    return _look_up(table, (math.log(max(years, 1e-300)) - laws.start) / laws.step)
 
 
 @inline
@@ -84,10 +97,10 @@ def _log_total(terms: Array, count: int) -> float:
 
 
 @inline
-def _reach(units: Array, condition: int, kind: int, state: Array, count: int, work: float) -> float:
+def _reach(laws: Laws, condition: int, kind: int, state: Array, count: int, work: float) -> float:
     """The sum over nodes of the mass times a table's value at the node's work so far plus `work`."""
     for at in range(count):
-        state[2, at] = state[0, at] + _unit(units, condition, kind, state[1, at] + work)
+        state[2, at] = state[0, at] + _unit(laws, condition, kind, state[1, at] + work)
     return _log_total(state[2], count)
 
 
@@ -119,7 +132,8 @@ def log_likelihoods(
 
     The rows of `state` are each node's log mass, its work in the present condition by the window's end, and scratch.
     """
-    units, paces, sums, state = borrow(laws.units), borrow(laws.paces), borrow(laws.sums), borrow(state)
+    laws = _borrow_laws(laws)
+    paces, sums, state = laws.paces, laws.sums, borrow(state)
     nodes, stencils, windows, tails = borrow(rules.nodes), borrow(rules.stencils), borrow(windows), borrow(tails)
     failure = len(paces)
     for path in range(len(first)):
@@ -130,11 +144,9 @@ def log_likelihoods(
         if age and condition:
             count, rule = rules.sizes[INITIAL], nodes[INITIAL]
             for at in range(count):
-                state[0, at] = rule[LOG_WEIGHT, at] + _sum(
-                    sums[0, condition - 1, level], laws.start, age * rule[BEFORE, at]
-                )
+                state[0, at] = rule[LOG_WEIGHT, at] + _sum(laws, sums[0, condition - 1, level], age * rule[BEFORE, at])
                 state[1, at] = age * rule[AFTER, at] * paces[condition, level]
-        given = _reach(units, condition, SURVIVAL, state, count, 0.0) if age else 0.0
+        given = _reach(laws, condition, SURVIVAL, state, count, 0.0) if age else 0.0
 
         for target in range(condition + 1, failure + 1):
             width, level = own[target, WIDTH], int(own[target, LEVEL])
@@ -143,19 +155,19 @@ def log_likelihoods(
             pace, gap = paces[condition, level], _work(own[target, GAP:], paces[condition])
             skips, dated = target > condition + 1, exact and target == failure
             if dated and not skips:
-                out[path] = _reach(units, condition, DENSITY + met, state, count, gap + width * pace) + math.log(pace)
+                out[path] = _reach(laws, condition, DENSITY + met, state, count, gap + width * pace) + math.log(pace)
                 condition = failure
                 break
             kind = SKIPPING if skips or (not met and not gap and count == 1) else _rule(own, tails[path], target)
             size, rule, scale = rules.sizes[kind], nodes[kind], math.log(pace * width)
             for at in range(size):  # the density of leaving the condition, over the window
                 state[3, at] = scale + _reach(
-                    units, condition, DENSITY + met, state, count, gap + width * rule[BEFORE, at] * pace
+                    laws, condition, DENSITY + met, state, count, gap + width * rule[BEFORE, at] * pace
                 )
             for at in range(size):
                 mass = state[3, at]
                 if dated:
-                    mass += _sum(sums[condition + 1, target - 1, level], laws.start, width * rule[AFTER, at])
+                    mass += _sum(laws, sums[condition + 1, target - 1, level], width * rule[AFTER, at])
                 elif skips:
                     through, years = sums[condition + 1, target - 1, level], width * rule[BEFORE, at]
                     for inner in range(size):
@@ -163,7 +175,7 @@ def log_likelihoods(
                         for near in range(STENCIL):
                             left += stencils[at, inner, near] * state[3, start + near]
                             top = max(top, state[3, start + near])
-                        passing = _sum(through, laws.start, years * rule[AFTER, inner])
+                        passing = _sum(laws, through, years * rule[AFTER, inner])
                         state[2, inner] = min(left, top + 1) + rule[LOG_WEIGHT, inner] + passing
                     mass = _log_total(state[2], size) + math.log(years)
                 state[0, at] = mass + rule[LOG_WEIGHT, at]
@@ -172,20 +184,21 @@ def log_likelihoods(
             if target == failure:
                 out[path] = _log_total(state[0], count)
         if condition < failure:
-            out[path] = _reach(units, condition, SURVIVAL + met, state, count, _work(tails[path], paces[condition]))
+            out[path] = _reach(laws, condition, SURVIVAL + met, state, count, _work(tails[path], paces[condition]))
         out[path] -= given
 
 
 @kernel
 def extend_sum(laws: Laws, first: int, last: int, level: int, rule: Array, scratch: Array) -> None:
     """Fill `sums[first, last, level]`, by convolving the sum up to the condition before with this one's law."""
-    units, sums, pace, rule = borrow(laws.units), borrow(laws.sums), laws.paces[last, level], borrow(rule)
-    for point in range(TIME_POINTS):
-        years = math.exp(laws.start + point * TIME_STEP)
+    laws = _borrow_laws(laws)
+    sums, pace, rule = laws.sums, laws.paces[last, level], borrow(rule)
+    for point in range(sums.shape[-1]):
+        years = math.exp(laws.start + point * laws.step)
         if first == last:
-            sums[first, last, level, point] = _unit(units, last, DENSITY, years * pace) + math.log(pace)
+            sums[first, last, level, point] = _unit(laws, last, DENSITY, years * pace) + math.log(pace)
             continue
         for at in range(rule.shape[1]):
-            earlier = _sum(sums[first, last - 1, level], laws.start, years * rule[BEFORE, at])
-            scratch[at] = rule[LOG_WEIGHT, at] + earlier + _unit(units, last, DENSITY, years * rule[AFTER, at] * pace)
+            earlier = _sum(laws, sums[first, last - 1, level], years * rule[BEFORE, at])
+            scratch[at] = rule[LOG_WEIGHT, at] + earlier + _unit(laws, last, DENSITY, years * rule[AFTER, at] * pace)
         sums[first, last, level, point] = _log_total(scratch, rule.shape[1]) + math.log(pace * years)

@@ -15,7 +15,11 @@ from estimation.spells import LEVEL, WIDTH, Paths
 
 Model = Sequence[Sequence[Law]]  # by condition and level; a condition has one shape
 FINEST = 3  # each resolution has twice the nodes of the one before
-_THREAD_PATHS = 4000  # fewer are not worth a thread
+_THREAD_PATHS, _FINE_THREAD_PATHS = 4000, 100  # fewer are not worth a thread: at the coarsest resolution, and the rest
+_TIME_STEP, _TIME_POINTS = 1 / 24, 400  # of the tables of sums over log time, at the coarsest resolution
+# By resolution: how fast a tanh-sinh rule's nodes spread from a window's middle. Narrow laws need them close there.
+_SLOPES = (math.pi, 1.0, 0.7, 0.5, 0.5)
+_NARROW = 0.25  # a cv below which a law changes too fast for the usual steps
 
 
 class Likelihood:
@@ -26,7 +30,7 @@ class Likelihood:
         self.counts = np.bincount(self.places).astype(float)
         self.exact, self.resolution, self.threads = exact, resolution, threads
         first, windows, _ = self.paths
-        self._start = math.log(max(windows[..., WIDTH].max(), 1e-6)) - (kernel.TIME_POINTS - 4) * kernel.TIME_STEP
+        self._start = math.log(max(windows[..., WIDTH].max(), 1e-6)) - (_TIME_POINTS - 4) * _TIME_STEP
         # The runs of conditions that some path passes unseen, each with the shorter runs that it is built from.
         runs, previous = set(), np.where(windows[np.arange(len(first)), first, WIDTH] > 0, -1, first)
         for target in range(windows.shape[1]):
@@ -39,16 +43,24 @@ class Likelihood:
         self._runs = sorted(runs)
 
     def deviance(self, model: Model) -> float:
-        return -2 * float(np.sum(self.counts * self._distinct(model)))
+        return -2 * float(np.sum(self.counts * self.distinct(model)))
 
     def each(self, model: Model) -> Array:
         """The log likelihood of every path."""
-        return self._distinct(model)[self.places]
+        return self.distinct(model)[self.places]
 
-    def _distinct(self, model: Model) -> Array:
+    def distinct(self, model: Model) -> Array:
+        """The log likelihood of each distinct path. `counts` says how often it occurs."""
         paces, rules = 1 / np.array([[law.mean for law in laws] for laws in model]), _rules(self.resolution)
-        sums = np.empty((len(model), *paces.shape, kernel.TIME_POINTS))
-        laws = kernel.Laws(np.array([_tables(laws[0].unit) for laws in model]), paces, sums, self._start)
+        times = 2**self.resolution
+        laws = kernel.Laws(
+            units=np.array([_tables(laws[0].unit) for laws in model]),
+            fineness=np.array([1 / (kernel.WORK_GRID[1] * step_factor(laws[0])) for laws in model]),
+            paces=paces,
+            sums=np.empty((len(model), *paces.shape, _TIME_POINTS * times)),
+            start=self._start,
+            step=_TIME_STEP / times,
+        )
         rule = _tanh_sinh(48, self.resolution)[0]
         for run in self._runs:
             call(kernel.extend_sum, laws, *run, rule, np.empty(rule.shape[1]))
@@ -59,7 +71,8 @@ class Likelihood:
             state = np.empty((4, rules.nodes.shape[-1]))
             call(kernel.log_likelihoods, *self.paths.take(part), laws, rules, self.exact, state, out[part])
 
-        parts = [slice(start, start + _THREAD_PATHS) for start in range(0, len(out), _THREAD_PATHS)]
+        share = _THREAD_PATHS if self.resolution == 0 else _FINE_THREAD_PATHS
+        parts = [slice(start, start + share) for start in range(0, len(out), share)]
         if min(self.threads, len(parts)) > 1:
             with ThreadPoolExecutor(self.threads) as pool:
                 list(pool.map(fill, parts))
@@ -68,11 +81,16 @@ class Likelihood:
         return np.clip(np.nan_to_num(out, nan=-1e100), -1e100, 1e3)
 
 
+def step_factor(law: Law) -> float:
+    """What a step in log time must shrink by, to stay small beside a narrow law's spread."""
+    return min(law.cv / _NARROW, 1.0)
+
+
 @lru_cache(maxsize=256)
 def _tables(law: Law) -> Array:
     """The logarithms of density, survival function and mean excess. Far out, all fall as the density does."""
     start, step, count = kernel.WORK_GRID
-    work = np.exp(start + step * np.arange(count))
+    work = np.exp((start + step * np.arange(count)) * step_factor(law))
     tables = [np.maximum(law.log_density(work), -1e200)]
     for values in law.survival(work), law.mean_excess(work):
         last = max(int(np.argmin(np.append(values, 0) > 1e-250)) - 1, 0)
@@ -83,10 +101,11 @@ def _tables(law: Law) -> Array:
 @cache
 def _tanh_sinh(steps: int, resolution: int) -> tuple[Array, Array]:
     """A rule that bears a density that is infinite at either end, and the even grid that it comes from."""
-    reach = 3.2 + 0.5 * resolution
+    slope = _SLOPES[resolution]
+    reach = math.asinh(math.pi * math.sinh(3.2 + 0.5 * resolution) / slope)
     grid, step = np.linspace(-reach, reach, steps * 2**resolution + 1, retstep=True)
-    before, after = expit(math.pi * np.sinh(grid)), expit(-math.pi * np.sinh(grid))
-    return np.array([before, after, np.log(step * math.pi * np.cosh(grid) * before * after)]), grid
+    before, after = expit(slope * np.sinh(grid)), expit(-slope * np.sinh(grid))
+    return np.array([before, after, np.log(step * slope * np.cosh(grid) * before * after)]), grid
 
 
 def _gauss(order: int, power: int) -> Array:
@@ -112,7 +131,7 @@ def _rules(resolution: int) -> kernel.Rules:
 
     before, after = skipping[kernel.BEFORE], skipping[kernel.AFTER]
     odds = np.outer(before, before) / (after[:, None] + np.outer(before, after))
-    places = np.clip((np.arcsinh(np.log(odds) / math.pi) - grid[0]) / (grid[1] - grid[0]), 0, len(grid) - 1)
+    places = np.clip((np.arcsinh(np.log(odds) / _SLOPES[resolution]) - grid[0]) / (grid[1] - grid[0]), 0, len(grid) - 1)
     starts = np.clip(places.astype(np.intp) - kernel.STENCIL // 2 + 1, 0, len(grid) - kernel.STENCIL)
     points = range(kernel.STENCIL)
     stencils = [

@@ -186,3 +186,13 @@ def test_what_the_records_cannot_tell_is_named():
     result = calibrate(alike, **COLUMNS, states="0,1", renewed="new")
     assert [fit["aic"] for fit in result.to_dict()["fits"] if not fit["converged"]] == [None] * 3
     assert "do not match the records" in " ".join(str(result).split())
+
+
+@pytest.mark.parametrize("cv", [0.01, 0.04, 0.2])
+@pytest.mark.parametrize("family", ["gamma", "weibull", "lognormal"])
+def test_narrow_laws_are_as_accurate_as_wide_ones(family, cv):
+    law = LAWS[family](LAWS[family].shape_for(cv), 20)
+    model, late = [[law]] * 3, 20 * (1 + cv)
+    assert chance([(1, 0), (1 + late, 0)], model, renewed=1) == pytest.approx(law.survival(late), rel=2e-5)
+    assert chance([(1, 0), (4, 0)], model) == pytest.approx(law.mean_excess(3) / 20, rel=2e-5)
+    assert chance([(1, 2), (1 + late, 3)], model, exact=True) == pytest.approx(law.survival(late) / 20, rel=2e-5)
