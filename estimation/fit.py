@@ -1,70 +1,94 @@
 """Maximum likelihood for one family of laws, and what the records cannot tell.
 
-The parameters are the logarithms of the means, by condition and level, and then of each condition's shape.
+The search climbs until it gains no more, and refines the quadrature wherever a finer one would change the deviance. The
+records are blamed only at a true maximum: for a parameter that lies at a bound there, or whose standard error is vast.
+
+One such condition does not cost the others their laws. Its shape is held, and the rest is fitted again.
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Iterator
 from copy import copy
-from dataclasses import dataclass
-from itertools import combinations
+from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.optimize import minimize
 
-from cbm import limits
 from cbm.errors import InputError
-from cbm.laws import LAWS, Array, Family, Law
-from estimation.likelihood import FINEST, Likelihood
+from cbm.laws import LAWS, Array, Exponential, Family, Law
+from estimation.form import Form
+from estimation.likelihood import FINEST, NARROW, Likelihood, Model, step_factor
+from estimation.maximum import Surface, climb, survey
 from estimation.spells import Spells
 
-Deviance = Callable[[Array], float]
-_CV = 0.05, limits.CV[1] * 0.99  # the range searched
+MUCH_WORSE = 10.0  # a lead in deviance or AIC that leaves the other fit no support
+_REJECTED = 3.84  # the deviance that one wrong parameter may cost, at 95%
+_FIRST_CV = 0.9
 _MEANS = math.log(1e4)  # how far a mean may go from its crude value
+_EDGE = 0.02  # a logarithm this near its bound is at it
 _VAGUEST = 1.0  # the standard error of a logarithm past which the records do not tell: a factor of 7 either way
+_VAGUEST_ALONE = 1.2  # of a mean with no shape beside it, to which a single move gives about 1
 _SAMPLE = 8000  # distinct paths on which a large fit finds its start
-_STEP = 0.01
+_WIDTH = 0.01  # of the differences that give the curvature
+_DEAR = 2  # the resolution from which a climb takes long
+_REMEDY = "Merge that condition with a neighbour in --states, or add records"
+_MOST_CLIMBS = 25  # enough to cross the whole range of shapes, and to refine on the way
+
+# In deviance:
+_ROUGH, _FINE = 1e-2, 1e-6  # the gain at which a climb stops
+_LEVEL = 0.05  # a whole climb that gains less has reached the top, or a plateau
+_UNSETTLED = 0.05  # a point that still promises more is no maximum
+_QUADRATURE_ERROR, _QUADRATURE_ERROR_A_SPELL = 0.01, 3e-6  # allowed
 
 
 @dataclass(frozen=True)
 class Fit:
-    """With a `problem`, the figures are where the search ended, and no estimate."""
+    """With a `problem`, the figures are where the search ended, and no estimate.
 
-    family: Family
-    size: tuple[int, int]  # conditions, levels
+    `at_fault` is the condition whose law the records do not determine, if that is the problem.
+    """
+
+    form: Form
     parameters: Array
     covariance: Array
     deviance: float
     resolution: int
-    problem: str | None
+    problem: str | None = None
+    at_fault: int | None = None
+
+    @property
+    def family(self) -> Family:
+        return self.form.family
 
     @property
     def aic(self) -> float:
-        return self.deviance + 2 * len(self.parameters)
+        return self.deviance + 2 * self.form.freedom
 
     @property
     def model(self) -> list[list[Law]]:
-        return model_of(self.family, self.size, self.parameters)
-
-    def within_limits(self, parameters: Array) -> Array:
-        """Other parameters, with their shapes held to the range that was searched."""
-        means, (low, high) = math.prod(self.size), shape_range(self.family)
-        return np.append(parameters[:means], np.clip(parameters[means:], low, high))
+        return self.form.model(self.parameters)
 
 
-def model_of(family: Family, size: tuple[int, int], parameters: Array) -> list[list[Law]]:
-    values = np.exp(parameters).tolist()
-    means, shapes = np.reshape(values[: math.prod(size)], size).tolist(), values[math.prod(size) :] or [1.0] * size[0]
-    return [[LAWS[family](shape, mean) for mean in row] for shape, row in zip(shapes, means, strict=True)]
+def fit_family(spells: Spells, family: Family, *, exact: bool, threads: int = 1, start: Fit | None = None) -> Fit:
+    """The search begins from the means of `start`, a fit of another family. `threads` changes no result.
+
+    A family none of whose shapes is determined has a problem.
+    """
+    fitter = _Fitter(spells, exact, threads)
+    form = Form(family, *fitter.crude.shape)
+    means = fitter.crude.tolist()
+    if start and not start.problem:
+        means = [[law.mean for law in laws] for laws in start.model]
+    shape = LAWS[family].shape_for(_FIRST_CV)
+    first = [[LAWS[family](shape, mean) for mean in row] for row in means]
+
+    free = fit = fitter.fit(form, first)
+    while fit.at_fault in fit.form.shaped and len(fit.form.shaped) > 1:
+        fit = fitter.hold_shape(fit)
+    return free if fit.problem else fit
 
 
-def shape_range(family: Family) -> list[float]:
-    """Of its logarithm."""
-    return sorted(math.log(LAWS[family].shape_for(cv)) for cv in _CV)
-
-
-def crude_means(spells: Spells) -> tuple[Array, Array]:
-    """By condition and level: years seen over moves seen, and those moves. Refuses what nobody was seen in or left."""
+def crude_means(spells: Spells) -> Array:
+    """By condition and level: years seen over moves seen. Refuses what nobody was seen in or left."""
     records, (_, earlier) = spells.records, spells.steps
     if not len(spells):
         raise InputError(
@@ -92,117 +116,152 @@ def crude_means(spells: Spells) -> tuple[Array, Array]:
             f"The records cannot tell how long a condition lasts: {'; '.join(problems[:6])}. Merge it with a "
             f"neighbour in --states{', merge levels' * (len(records.levels) > 1)}, or add records."
         )
-    return years / moves, moves
+    return years / moves
 
 
-def fit_family(spells: Spells, family: Family, *, exact: bool, threads: int = 1, start: Fit | None = None) -> Fit:
-    """The search begins from the means of `start`, a fit of another family. `threads` changes no result."""
-    crude, moves = crude_means(spells)
-    size, shaped = (len(crude), crude.shape[1]), family != "exponential"
-    centre = np.log(crude).ravel()
-    bounds = np.array(
-        [*zip(centre - _MEANS, centre + _MEANS, strict=True), *[shape_range(family)] * (size[0] * shaped)]
-    )
-    at = start.parameters[: crude.size] if start and not start.problem else centre
-    at = np.append(at, [math.log(LAWS[family].shape_for(0.9))] * (size[0] * shaped))
-    scale = 1 / np.sqrt(np.append(moves, moves.sum(axis=1)[: size[0] * shaped] / 4))  # rough standard errors
+class _Fitter:
+    """Fits of any form to one set of spells."""
 
-    whole = Likelihood(spells.paths(), exact=exact, threads=threads)
-    stride = len(whole.counts) // _SAMPLE
-    sample = (
-        Likelihood(spells.take(np.arange(0, len(spells), stride)).paths(), exact=exact, threads=threads)
-        if stride > 1
-        else whole
-    )
+    def __init__(self, spells: Spells, exact: bool, threads: int) -> None:
+        self.spells = spells
+        self.crude = crude_means(spells)
+        self.whole = Likelihood(spells.paths(), exact=exact, threads=threads)
+        self.sample = self.whole
+        if (stride := len(self.whole.counts) // _SAMPLE) > 1:
+            some = spells.take(np.arange(0, len(spells), stride))
+            self.sample = Likelihood(some.paths(), exact=exact, threads=threads)
 
-    def deviance(likelihood: Likelihood) -> Deviance:
-        return lambda parameters: likelihood.deviance(model_of(family, size, parameters))
+    def fit(self, form: Form, start: Model) -> Fit:
+        return self._finish(self._search(form, start))
 
-    # Quadrature is refined until finer rules change next to nothing.
-    while True:
-        at = _search(deviance(sample), at, scale * math.sqrt(len(spells) / sample.counts.sum()), bounds)
-        (finer := copy(sample)).resolution += 1
-        settled = abs(deviance(finer)(at) - deviance(sample)(at)) <= 0.01 + 3e-6 * sample.counts.sum()
-        if settled or sample.resolution == FINEST or (sample.resolution and _on_edge(at, bounds).any()):
-            break
-        sample.resolution = whole.resolution = finer.resolution
-    if sample is not whole:
-        at = _polish(
-            deviance(whole),
-            at,
-            _derivatives(deviance(sample), at)[2] * len(spells) / sample.counts.sum(),
-            scale,
-            bounds,
-        )
+    def hold_shape(self, fit: Fit) -> Fit:
+        """Fit again, with the condition at fault held at the plainest shape that the records allow.
 
-    value, gradient, curvature = _derivatives(deviance(whole), at)
-    eigenvalues, directions = np.linalg.eigh(np.nan_to_num(curvature / 2, posinf=0, neginf=0))
-    covariance = directions / np.maximum(eigenvalues, 1e-9) @ directions.T
-    problem = _problem(spells, family, at, bounds, np.sqrt(covariance.diagonal()))
-    if not problem and gradient @ covariance @ gradient / 4 > 0.05:
-        problem = "the search did not settle on a maximum. Try another family, or fewer groups in --states"
-    if not problem and not settled:
-        problem = "the laws are too narrow or too brief for records this far apart. Use fewer groups in --states"
-    return Fit(family, size, at, covariance, value, whole.resolution, problem)
+        That is the exponential, unless it fits much worse. Then the records bound the shape on one side only, as when
+        they show a stay to be regular but are too far apart to say how regular.
+        """
+        assert fit.at_fault is not None
+        for law in _plainer_laws(fit.model[fit.at_fault][0]):
+            trial = self._search(fit.form.holding(fit.at_fault, law), fit.model)
+            allowed = MUCH_WORSE if law.family == "exponential" else _REJECTED
+            if trial.deviance <= fit.deviance + allowed:
+                break
+        return self._finish(trial)
+
+    def _bounds(self, form: Form) -> Array:
+        means = [(centre - _MEANS, centre + _MEANS) for centre in np.log(self.crude).ravel()]
+        return np.array([*means, *(form.shape_range for _ in form.shaped)])
+
+    def _search(self, form: Form, start: Model, tolerance: float = _ROUGH, resolution: int = 0) -> Fit:
+        """Climb on the sample until that gains no more. The fit has no covariance yet."""
+        means = [law.mean for laws in start for law in laws]
+        at = np.log([*means, *(start[condition][0].shape for condition in form.shaped)])
+        problem, at_fault = None, None
+
+        self.sample.resolution = resolution
+        for _ in range(_MOST_CLIMBS):
+            resolution = self.sample.resolution
+            at, gain = climb(_surface(self.sample, form), at, self._bounds(form), tolerance)
+            accurate = self._refine(form.model(at), gain)
+            if (at_fault := self._not_worth_following(form, at)) is not None:
+                name = self.spells.records.states.names[at_fault]
+                problem = f"the records are too far apart to tell the shape of {name}. {_REMEDY}"
+            elif not accurate:
+                problem = (
+                    "the laws are too narrow or too brief for records this far apart. Use fewer groups in --states"
+                )
+            if problem or (gain < _LEVEL and resolution == self.sample.resolution):
+                break
+
+        self.whole.resolution = self.sample.resolution
+        if self.sample is not self.whole and not problem:
+            at = climb(_surface(self.whole, form), at, self._bounds(form), _ROUGH)[0]
+        unknown = np.full((len(at), len(at)), math.nan)
+        return Fit(form, at, unknown, self.whole.deviance(form.model(at)), self.whole.resolution, problem, at_fault)
+
+    def _refine(self, model: Model, gain: float) -> bool:
+        """Raise the resolution until a finer one changes next to nothing. Returns whether that was possible.
+
+        Far from the top, an error is nothing if it is small beside the last climb's `gain`.
+        """
+        allowed = max(_QUADRATURE_ERROR + _QUADRATURE_ERROR_A_SPELL * self.sample.counts.sum(), gain / 100)
+        deviance = self.sample.deviance(model)
+        while True:
+            finer = copy(self.sample)
+            finer.resolution += 1
+            coarse, deviance = deviance, finer.deviance(model)
+            if abs(deviance - coarse) <= allowed:
+                return True
+            if self.sample.resolution == FINEST:
+                return False
+            self.sample.resolution += 1
+
+    def _not_worth_following(self, form: Form, at: Array) -> int | None:
+        """The narrowest condition, if it needs dear quadrature though twice its cv would not fit much worse.
+
+        Such a shape is apt to drift toward no spread at all, at four times the work for each halving of its cv.
+        """
+        if self.sample.resolution < _DEAR or len(form.shaped) < 2:
+            return None
+        model = form.model(at)
+        narrowest = min(form.shaped, key=lambda condition: model[condition][0].cv)
+        law = model[narrowest][0]
+        if law.cv >= NARROW:
+            return None
+        wider = list(model)
+        wider[narrowest] = [replace(each, shape=law.shape_for(2 * law.cv)) for each in model[narrowest]]
+        return narrowest if self.sample.deviance(wider) < self.sample.deviance(model) + MUCH_WORSE else None
+
+    def _finish(self, fit: Fit) -> Fit:
+        """Climb the last of the way, unless each step is dear, and find the covariance or the problem there."""
+        if self.sample is self.whole and not fit.problem:
+            fit = self._search(fit.form, fit.model, _FINE, fit.resolution)
+        if fit.problem:
+            return fit
+
+        form, at = fit.form, fit.parameters
+        widths = np.full(len(at), _WIDTH)
+        widths[: form.means] *= [step_factor(law) for laws in form.model(at) for law in laws]
+        summit = survey(_surface(self.whole, form), at, widths)
+        fit = replace(fit, covariance=summit.covariance)
+
+        on_edge = np.abs(at[:, None] - self._bounds(form)).min(axis=1) < _EDGE
+        errors = np.sqrt(summit.covariance.diagonal())
+        if on_edge.any():
+            return self._blame(fit, on_edge, "keeps rising as the {} goes to an extreme")
+        if summit.promise > _UNSETTLED:
+            return replace(fit, problem="the search did not settle on a maximum, which is no fault of the records")
+        shaped = np.isin([form.condition_of(parameter) for parameter in range(len(at))], form.shaped)
+        vagueness = errors / np.where(shaped, _VAGUEST, _VAGUEST_ALONE)
+        if vagueness.max() > 1:
+            return self._blame(fit, vagueness, "is flat in the {}")
+        return fit
+
+    def _blame(self, fit: Fit, suspicion: Array, how: str) -> Fit:
+        """Name the parameter with the most `suspicion`."""
+        form, parameter = fit.form, int(np.argmax(suspicion))
+        condition = form.condition_of(parameter)
+        if parameter < form.means:
+            what = f"mean of {_name(self.spells, condition, parameter % form.levels)}"
+        else:
+            what = f"shape of {self.spells.records.states.names[condition]}"
+        return replace(fit, problem=f"the likelihood {how.format(what)}. {_REMEDY}", at_fault=condition)
 
 
-def _search(deviance: Deviance, start: Array, scale: Array, bounds: Array) -> Array:
-    def scaled(steps: Array) -> tuple[float, Array]:
-        return (value := deviance(at := start + steps * scale)), _gradient(deviance, at, value) * scale
-
-    limits = (bounds - start[:, None]) / scale[:, None]
-    options = {"ftol": 1e-12, "gtol": 3e-3, "maxfun": 150, "maxcor": 30}
-    return start + scale * minimize(scaled, 0 * start, jac=True, method="L-BFGS-B", bounds=limits, options=options).x
+def _surface(likelihood: Likelihood, form: Form) -> Surface:
+    return Surface(lambda parameters: likelihood.distinct(form.model(parameters)), likelihood.counts)
 
 
-def _polish(deviance: Deviance, start: Array, curvature: Array, scale: Array, bounds: Array) -> Array:
-    """Newton's steps with the curvature of a sample, which are few. If they do not settle, the search goes on."""
-    at, value = start, deviance(start)
-    for _ in range(8 * bool(np.isfinite(curvature).all() and np.linalg.eigvalsh(curvature)[0] > 0)):
-        step = np.linalg.solve(curvature, gradient := _gradient(deviance, at, value))
-        moved = np.clip(at - step, *bounds.T)
-        if not (lower := deviance(moved)) <= value + 1e-3:
-            break
-        at, value = moved, lower
-        if gradient @ step < 0.2:
-            return at
-    return _search(deviance, at, scale, bounds)
-
-
-def _gradient(deviance: Deviance, at: Array, value: float) -> Array:
-    return np.array([deviance(at + step) - value for step in 1e-6 * np.eye(len(at))]) / 1e-6
-
-
-def _derivatives(deviance: Deviance, at: Array) -> tuple[float, Array, Array]:
-    """The value, gradient and curvature, by central differences."""
-    value, steps = deviance(at), _STEP * np.eye(len(at))
-    up, down = (np.array([deviance(at + sign * step) for step in steps]) - value for sign in (1, -1))
-    curvature = np.diag(up + down)
-    for i, j in combinations(range(len(at)), 2):
-        both = deviance(at + steps[i] + steps[j]) + deviance(at - steps[i] - steps[j]) - 2 * value
-        curvature[i, j] = curvature[j, i] = (both - curvature[i, i] - curvature[j, j]) / 2
-    return value, _gradient(deviance, at, value), curvature / _STEP**2
-
-
-def _on_edge(at: Array, bounds: Array) -> Array:
-    return np.abs(at[:, None] - bounds).min(axis=1) < 0.02
-
-
-def _problem(spells: Spells, family: Family, at: Array, bounds: Array, errors: Array) -> str | None:
-    levels, names = len(spells.records.levels), spells.records.states.names
-    edge = _on_edge(at, bounds)
-    if not edge.any() and errors.max() <= _VAGUEST:
-        return None
-    worst = int(np.argmax(edge if edge.any() else errors))
-    means = len(names) * levels
-    what = f"mean of {_name(spells, *divmod(worst, levels))}" if worst < means else f"shape of {names[worst - means]}"
-    how = "keeps rising as the {} goes to an extreme" if edge.any() else "is flat in the {}"
-    simpler = "" if family == "exponential" else " use --law exponential,"
-    return (
-        f"the likelihood {how.format(what)}. Merge that condition with a neighbour in --states,{simpler} or add records"
-    )
+def _plainer_laws(law: Law) -> Iterator[Law]:
+    """From the exponential law to this one, with a cv that halves or doubles on the way."""
+    yield Exponential(1.0)
+    doublings = math.log2(law.cv)
+    for step in range(1, math.ceil(abs(doublings))):
+        yield type(law)(law.shape_for(2 ** math.copysign(step, doublings)))
+    yield law.unit
 
 
 def _name(spells: Spells, condition: int, level: int) -> str:
     records = spells.records
-    return records.states.names[condition] + f" at the {records.levels[level]} level" * (len(records.levels) > 1)
+    name = records.states.names[condition]
+    return f"{name} at the {records.levels[level]} level" if len(records.levels) > 1 else name

@@ -15,11 +15,11 @@ from estimation.spells import LEVEL, WIDTH, Paths
 
 Model = Sequence[Sequence[Law]]  # by condition and level; a condition has one shape
 FINEST = 3  # each resolution has twice the nodes of the one before
-_THREAD_PATHS, _FINE_THREAD_PATHS = 4000, 100  # fewer are not worth a thread: at the coarsest resolution, and the rest
+_PART = 200  # the fewest paths that are worth a thread
 _TIME_STEP, _TIME_POINTS = 1 / 24, 400  # of the tables of sums over log time, at the coarsest resolution
 # By resolution: how fast a tanh-sinh rule's nodes spread from a window's middle. Narrow laws need them close there.
 _SLOPES = (math.pi, 1.0, 0.7, 0.5, 0.5)
-_NARROW = 0.25  # a cv below which a law changes too fast for the usual steps
+NARROW = 0.25  # a cv below which a law changes too fast for the usual steps
 
 
 class Likelihood:
@@ -71,7 +71,7 @@ class Likelihood:
             state = np.empty((4, rules.nodes.shape[-1]))
             call(kernel.log_likelihoods, *self.paths.take(part), laws, rules, self.exact, state, out[part])
 
-        share = _THREAD_PATHS if self.resolution == 0 else _FINE_THREAD_PATHS
+        share = max(_PART, len(out) // (8 * self.threads) + 1)
         parts = [slice(start, start + share) for start in range(0, len(out), share)]
         if min(self.threads, len(parts)) > 1:
             with ThreadPoolExecutor(self.threads) as pool:
@@ -83,7 +83,7 @@ class Likelihood:
 
 def step_factor(law: Law) -> float:
     """What a step in log time must shrink by, to stay small beside a narrow law's spread."""
-    return min(law.cv / _NARROW, 1.0)
+    return min(law.cv / NARROW, 1.0)
 
 
 @lru_cache(maxsize=256)

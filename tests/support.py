@@ -5,6 +5,7 @@ import sys
 import time
 from pathlib import Path
 
+import pytest
 from hypothesis import strategies as st
 
 from analytic.fit import fit_surrogate
@@ -80,6 +81,20 @@ def score(found, truth, truth_error=0.0):
     """How many standard errors an estimate or interval lies from the truth."""
     value = found.cost if hasattr(found, "cost") else found.value
     return abs(value - truth) / (found.standard_error**2 + truth_error**2) ** 0.5
+
+
+def assert_holds(found, stored, rel):
+    """JSON that has all of a stored document, with numbers this close. It may have more keys."""
+    if isinstance(stored, dict):
+        for key, value in stored.items():
+            assert_holds(found[key], value, rel)
+    elif isinstance(stored, list):
+        for ours, theirs in zip(found, stored, strict=True):
+            assert_holds(ours, theirs, rel)
+    elif isinstance(stored, float):
+        assert found == pytest.approx(stored, rel=rel, abs=0)
+    else:
+        assert found == stored
 
 
 @st.composite

@@ -161,12 +161,15 @@ def test_the_unit_of_time_does_not_matter():
 
 
 @pytest.mark.skipif(not find_spec("relife"), reason="ReLife comes with the `relife` extra")
-def test_relifes_transformers_give_its_weibull():
-    lives = pd.read_csv(Path(find_spec("relife").origin).parent / "datasets/csv/power_transformer.csv").reset_index()
+@pytest.mark.parametrize(
+    ("name", "expected"), [("power_transformer", (3.46597, 73.2405)), ("circuit_breaker", (3.72675, 73.2607))]
+)
+def test_relifes_lives_give_its_weibull(name, expected):
+    lives = pd.read_csv(Path(find_spec("relife").origin).parent / f"datasets/csv/{name}.csv").reset_index()
     frame = pd.concat([lives.assign(time=lives["entry"], event=0), lives]).assign(new=0)
     options = {"states": "0,1", "renewed": "new", "failure": "exact", "law": "weibull"}
     (life,) = calibrate(frame, asset="index", time="time", rating="event", **options).chosen_fit.conditions
-    assert (life.shape, life.levels[0].mean) == pytest.approx((3.46597, 73.2405), rel=1e-4)
+    assert (life.shape, life.levels[0].mean) == pytest.approx(expected, rel=1e-4)
 
 
 def test_what_the_records_cannot_tell_is_named():

@@ -4,7 +4,7 @@ import json
 import shutil
 
 import pytest
-from support import DATA, bridge
+from support import DATA, assert_holds, bridge
 
 from cbm import load_scenario
 from validation import check, sweep
@@ -39,7 +39,10 @@ def test_what_a_calibration_wrote(cli, tmp_path):
     scenario, stored = load_scenario("fit/scenario.toml"), json.loads((FIELD / "fit" / "result.json").read_text())
     assert scenario == load_scenario("fit/result.json")
     assert [case.error for case in sweep(scenario, cases="fit/cases.csv", cycles=100).cases] == [None, None]
-    assert cli("calibrate", "--resume", "fit", "--json").json["fits"] == stored["fits"]
+    resumed = cli("calibrate", "--resume", "fit", "--json").json
+    # The common fit is made again, to a search's tolerance. The groups' fits are read from the checkpoint.
+    assert_holds(resumed["fits"], stored["fits"], rel=1e-3)
+    assert_holds(resumed["groups"], stored["groups"], rel=0)
 
 
 def test_a_discounted_baseline():

@@ -1,16 +1,17 @@
 """The families fitted and compared: to all records, to each group, and on records held out."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import asdict, dataclass
 from typing import Any
 
 import numpy as np
 
 from cbm.errors import InputError
-from cbm.laws import LAWS, Family
+from cbm.laws import LAWS, Family, Law
 from cbm.scenario import Scenario
 from estimation.checks import later_deviances
-from estimation.fit import Fit, fit_family
+from estimation.fit import MUCH_WORSE, Fit, fit_family
 from estimation.likelihood import Model
 from estimation.records import Records
 from estimation.spells import Spells, find_spells
@@ -32,7 +33,10 @@ class Mean:
 
 @dataclass(frozen=True)
 class Sojourn:
+    """Its `law` is the fit's family, unless the records are too few to tell its shape."""
+
     name: str
+    law: Family
     levels: list[Mean]
     shape: float
     shape_low: float
@@ -91,29 +95,73 @@ def fit_all(
 def choose_fit(fits: list[Fit], law: str) -> Fit:
     wanted = [fit for fit in fits if law in ("best", fit.family)]
     if not (sound := [fit for fit in wanted if not fit.problem]):
-        raise InputError(f"The records do not determine {wanted[0].family} laws: {wanted[0].problem}.")
+        family, problem = wanted[0].family, wanted[0].problem
+        if wanted[0].at_fault is None:
+            raise InputError(f"No {family} laws were found: {problem}.")
+        simpler = "" if family == MARKOV else " Or use --law exponential."
+        raise InputError(f"The records do not determine {family} laws: {problem}.{simpler}")
     return min(sound, key=lambda fit: fit.aic)
+
+
+def doubts(fits: list[Fit], chosen: Fit, law: str, records: Records) -> list[str]:
+    """Where the chosen laws stand in for others that the records did not determine."""
+    notes = []
+    for condition, held in sorted(chosen.form.held.items()):
+        name = records.states.names[condition]
+        if held.family == MARKOV:
+            notes.append(
+                f"The records cannot tell the shape of {name}, so it alone has an exponential law. The intervals take "
+                "that as known. Merge it with a neighbour in --states, or add records."
+            )
+        else:
+            notes.append(
+                f"The records rule out an exponential law for {name}, but cannot tell its shape. That is held at "
+                f"{held.shape:.3g} (cv {held.cv:.2g}), the plainest tried that they allow. The intervals take it as "
+                "known."
+            )
+
+    best = min((fit for fit in fits if law in ("best", fit.family)), key=lambda fit: fit.aic)
+    if best.aic < chosen.aic - MUCH_WORSE:
+        notes.append(
+            f"Do not trust the {chosen.family} laws: {best.family} laws fit far better, with a deviance of "
+            f"{best.deviance:,.1f} against {chosen.deviance:,.1f}. Those are left out because {best.problem}."
+        )
+    return notes
 
 
 def summarise(fit: Fit, records: Records, confidence: float) -> LawFit:
     """Intervals are Wald's, for the logarithms."""
     if fit.problem:
         return LawFit(fit.family, math.nan, math.nan, False, fit.problem, [])
+    form = fit.form
     factors = np.exp(Interval.around(0, 1, confidence).high * np.sqrt(fit.covariance.diagonal()))
-    return LawFit(fit.family, fit.deviance, fit.aic, True, None, sojourns(fit.model, records, factors))
+    of_means = factors[: form.means].reshape(form.conditions, form.levels)
+    of_shapes = dict(zip(form.shaped, factors[form.means :].tolist(), strict=True))
+    conditions = [
+        _sojourn(records, condition, laws, of_means[condition].tolist(), of_shapes.get(condition, math.nan))
+        for condition, laws in enumerate(fit.model)
+    ]
+    return LawFit(fit.family, fit.deviance, fit.aic, True, None, conditions)
 
 
-def sojourns(model: Model, records: Records, factors: Any = ()) -> list[Sojourn]:
-    """`factors` reach from each parameter to the ends of its interval. One that has none was not estimated."""
-    levels = len(records.levels)
-    reach = [*map(float, factors), *[math.nan] * (len(model) * (levels + 1))]
-    found = []
-    for index, (name, laws) in enumerate(zip(records.states.names, model, strict=True)):
-        spans = zip(records.levels, laws, reach[index * levels :], strict=False)
-        means = [Mean(level, law.mean, law.mean / factor, law.mean * factor) for level, law, factor in spans]
-        shape, factor = laws[0].shape, reach[len(model) * levels + index]
-        found.append(Sojourn(name, means, shape, shape / factor, shape * factor, laws[0].cv))
-    return found
+def summarise_given(model: Model, deviance: float, records: Records) -> LawFit:
+    """Nothing was estimated, so there are no intervals."""
+    conditions = [
+        _sojourn(records, condition, laws, [math.nan] * len(laws), math.nan) for condition, laws in enumerate(model)
+    ]
+    return LawFit("given", deviance, deviance, True, None, conditions)
+
+
+def _sojourn(
+    records: Records, condition: int, laws: Sequence[Law], mean_factors: list[float], shape_factor: float
+) -> Sojourn:
+    """A factor reaches from an estimate to either end of its interval."""
+    means = [
+        Mean(level, law.mean, law.mean / factor, law.mean * factor)
+        for level, law, factor in zip(records.levels, laws, mean_factors, strict=True)
+    ]
+    name, law = records.states.names[condition], laws[0]
+    return Sojourn(name, law.family, means, law.shape, law.shape / shape_factor, law.shape * shape_factor, law.cv)
 
 
 def given_model(scenario: Scenario | None, records: Records) -> Model:
@@ -180,6 +228,19 @@ def fit_group(law: str, exact: bool, runner: Runner, records: Records) -> dict[s
         fits = fit_all(spells, law, exact=exact, runner=runner)
         assets = len(np.unique(spells.column("asset")[spells.first]))
         summaries = [asdict(summarise(fit, records, runner.settings.confidence)) for fit in fits]
-        return {"assets": assets, "spells": len(spells), "chosen": choose_fit(fits, law).family, "fits": summaries}
+        chosen = choose_fit(fits, law)
+        return {
+            "assets": assets,
+            "spells": len(spells),
+            "chosen": chosen.family,
+            "fits": summaries,
+            "doubts": doubts(fits, chosen, law, records),
+        }
 
-    return runner.once(["group", int(records.frame["group"].iloc[0])], fit)
+    group = runner.once(["group", int(records.frame["group"].iloc[0])], fit)
+    # Release 1.1 stored neither doubts nor each condition's law.
+    group.setdefault("doubts", [])
+    for summary in group["fits"]:
+        for condition in summary["conditions"]:
+            condition.setdefault("law", summary["law"])
+    return group

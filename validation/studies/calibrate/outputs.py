@@ -142,8 +142,8 @@ def group_keys(group: dict[str, Any]) -> dict[str, Any]:
     keys: dict[str, Any] = {}
     for item in next(fit for fit in group["fits"] if fit["law"] == group["chosen"])["conditions"]:
         means, start = [float(f"{level['mean']:.6g}") for level in item["levels"]], f"condition.{item['name']}"
-        keys[f"{start}.law"] = group["chosen"]
-        keys[f"{start}.shape"] = None if group["chosen"] == "exponential" else float(f"{item['shape']:.6g}")
+        keys[f"{start}.law"] = item["law"]
+        keys[f"{start}.shape"] = None if item["law"] == "exponential" else float(f"{item['shape']:.6g}")
         keys[f"{start}.mean"] = str(means) if len(means) > 1 else means[0]
     return keys
 

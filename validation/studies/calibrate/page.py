@@ -17,7 +17,7 @@ def page(result: CalibrateResult) -> Page:
     tables = [_rows(result), _families(result), _laws(result)]
     plots = [Plot("Moves out of each condition, as observed and as predicted.", moves, result)]
     plots.append(Plot("How long each condition lasts, by each family of laws.", sojourns, result))
-    sentences = [_choice(result), _match(result)]
+    sentences = [_choice(result), _match(result), *result.doubts]
     if result.groups:
         tables.append(_groups(result))
     if result.holdout:
@@ -94,7 +94,11 @@ def _families(result: CalibrateResult) -> Table:
 def _laws(result: CalibrateResult) -> Table:
     scenario, rows = result.scenario, []
     for item in result.chosen_fit.conditions:
-        shapes = f"{item.shape_low:.3g} to {item.shape_high:.3g}" * (item.shape_low > 0)
+        shapes = ""
+        if item.shape_low > 0:
+            shapes = f"{item.shape_low:.3g} to {item.shape_high:.3g}"
+        elif result.chosen not in (MARKOV, "given"):
+            shapes = "held"
         for mean in item.levels:
             span = f"{scenario.time(mean.low)} to {scenario.time(mean.high)}" if mean.low > 0 else ""
             rows.append(
@@ -103,7 +107,7 @@ def _laws(result: CalibrateResult) -> Table:
                     *[mean.level] * (len(item.levels) > 1),
                     scenario.time(mean.mean),
                     span,
-                    f"{item.shape:.3g}",
+                    f"{item.shape:.3g}" if item.law != MARKOV or result.chosen == MARKOV else MARKOV,
                     shapes,
                 ]
             )

@@ -38,9 +38,7 @@ def sojourns(figure: Figure, result: CalibrateResult) -> None:
         times = np.linspace(0, math.exp(chosen.log_quantile(2.1)), 200)
         for fit in (fit for fit in result.fits if fit.converged):
             item = fit.conditions[index]
-            law = next(
-                (kind(item.shape, item.levels[0].mean) for name, kind in LAWS.items() if name == fit.law), chosen
-            )
+            law = LAWS[item.law](item.shape, item.levels[0].mean)
             colour, line = _STYLES.get(fit.law, (BLUE, "-"))
             label = _label(fit.law) + " (chosen)" * (fit.law == result.chosen != "given")
             axes.plot(

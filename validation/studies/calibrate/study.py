@@ -2,6 +2,7 @@
 
 import hashlib
 import math
+import textwrap
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass, field, replace
 from functools import partial
@@ -25,6 +26,7 @@ from estimation.likelihood import Likelihood, Model
 from estimation.records import Ledger, Records, read_records
 from estimation.spells import Spells, account, find_spells, rises
 from estimation.times import read_moment
+from validation.cases.suite import gather_warnings
 from validation.render.page import Page
 from validation.render.page import level as as_level
 from validation.render.save import as_csv
@@ -37,12 +39,13 @@ from validation.studies.calibrate.fits import (
     Holdout,
     LawFit,
     choose_fit,
+    doubts,
     fit_all,
     fit_group,
     given_model,
     hold_out,
-    sojourns,
     summarise,
+    summarise_given,
 )
 from validation.studies.calibrate.request import read_request
 from validation.studies.calibrate.uncertainty import Cost, price_uncertainty
@@ -51,11 +54,15 @@ _OPTIONS = {"confidence", "seed", "workers", "scheduler", "checkpoint", "progres
 _IMPOSSIBLE = -700  # the logarithm of a chance
 _SURPRISE = 1e-4  # of a record's chance times the number of records
 _MOST_GROUPS = 1000
+_COMMENT_WIDTH = 110
 
 
 @dataclass(frozen=True, kw_only=True)
 class CalibrateResult(Result):
-    """`scenario` has the `chosen` laws. `fleet` is the table of assets in service that `forecast` takes."""
+    """`scenario` has the `chosen` laws. `fleet` is the table of assets in service that `forecast` takes.
+
+    `doubts` say where those laws stand in for others that the records did not determine.
+    """
 
     command = "calibrate"
     files = ("moves.png", "sojourns.png", "uncertainty.png", "scenario.toml", "fleet.csv", "cases.csv")
@@ -63,6 +70,7 @@ class CalibrateResult(Result):
     spells: int
     chosen: str
     fits: list[LawFit]
+    doubts: list[str]
     holdout: Holdout | None
     cost: Cost | None
     groups: list[dict[str, Any]] = field(repr=False)
@@ -111,6 +119,7 @@ class CalibrateResult(Result):
             "chosen": self.chosen,
             "confidence": self.confidence,
             "fits": list(map(asdict, self.fits)),
+            "doubts": self.doubts,
             "moves": [asdict(item) | {"condition": names[item.condition]} for item in self.moves],
             "holdout": self.holdout and self.holdout.to_dict(),
             "cost": self.cost and self.cost.to_dict(),
@@ -124,6 +133,7 @@ class CalibrateResult(Result):
             ({"group": name} if self.groups else {})
             | {"law": fit["law"], "deviance": fit["deviance"], "aic": fit["aic"], "condition": item["name"], **mean}
             | {key: item[key] for key in ("shape", "shape_low", "shape_high", "cv")}
+            | {"condition_law": item["law"]}
             for name, fits in parts
             for fit in fits
             for item in fit["conditions"]
@@ -141,6 +151,7 @@ class CalibrateResult(Result):
             f"Written by `cbmval calibrate`. The laws are {how}",
             f"{self.used:,} {'SIMULATED ' * self.simulated}records of {self.assets:,} assets in {sources}.",
             *[f"Beside each estimate is its {as_level(self.confidence)} interval."] * (self.chosen != "given"),
+            *(line for doubt in self.doubts for line in textwrap.wrap(doubt, _COMMENT_WIDTH)),
         ]
         text = outputs.scenario_text(self.scenario, self.chosen_fit, header, self.declines)
         files: dict[str, str | bytes] = {"scenario.toml": text, "fleet.csv": as_csv(self.fleet)}
@@ -205,11 +216,12 @@ def calibrate(
         threads = 1 if settings.scheduler else runner.workers
         fits, chosen, markov = _fit(spells, law, given, exact, runner, threads)
         model, resolution = (chosen.model, chosen.resolution) if chosen else (given or [], 1)
-        notes = _surprises(spells, model, exact, resolution, fitted=chosen is not None)
+        doubted = doubts(fits, chosen, law, found) if chosen else []
+        notes = [*doubted, *_surprises(spells, model, exact, resolution, fitted=chosen is not None)]
         summaries = [summarise(fit, found, settings.confidence) for fit in fits]
         if given:
             deviance = Likelihood(spells.paths(), exact=exact, resolution=2, threads=threads).deviance(given)
-            summaries.insert(0, LawFit("given", deviance, deviance, True, None, sojourns(given, found)))
+            summaries.insert(0, summarise_given(given, deviance, found))
         runner.show("Comparing predicted and observed moves")
         models: dict[str, Model] = {chosen.family if chosen else "given": model} | (
             {MARKOV: markov.model} if markov else {}
@@ -235,6 +247,7 @@ def calibrate(
         for item in groups
         if item["error"]
     ][:10]
+    notes += gather_warnings([(f"Group {item['name']}", doubt) for item in groups for doubt in item["doubts"]])[:10]
     if not base:
         notes.append(
             f"The inspection interval of {written.time(written.inspection.interval)} is only the usual gap between "
@@ -262,6 +275,7 @@ def calibrate(
         spells=len(spells),
         chosen=chosen.family if chosen else "given",
         fits=summaries,
+        doubts=doubted,
         holdout=scores,
         cost=cost,
         groups=groups,
@@ -319,7 +333,7 @@ def _fit_groups(records: Records, law: str, exact: bool, runner: Runner) -> list
     return [
         {"name": records.groups[number]}
         | (
-            {"chosen": None, "fits": [], "error": str(outcome)}
+            {"chosen": None, "fits": [], "doubts": [], "error": str(outcome)}
             if isinstance(outcome, Exception)
             else outcome | {"error": None}
         )

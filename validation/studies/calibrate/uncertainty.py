@@ -12,7 +12,7 @@ from analytic.solution import solve_policy
 from cbm.load import load_scenario
 from cbm.policy import ALWAYS, Policy, first_substates
 from cbm.scenario import Scenario
-from estimation.fit import Fit, model_of
+from estimation.fit import Fit
 from estimation.likelihood import Model
 from validation.running.runner import Runner
 from validation.statistics.verdict import relative_gap
@@ -70,7 +70,7 @@ def price_uncertainty(
         normal = qmc.MultivariateNormalQMC(fit.parameters, fit.covariance, seed=runner.settings.seed)
         for parameters in normal.random(DRAWS):
             runner.show("Pricing the uncertainty", len(rows) / DRAWS)
-            rows.append(price(model_of(fit.family, fit.size, fit.within_limits(parameters)), ours.resolution).costs)
+            rows.append(price(fit.form.model(fit.form.within_limits(parameters)), ours.resolution).costs)
         costs = np.array(rows)
     low, high = np.quantile(costs[:, best], 0.5 + runner.settings.confidence * np.array([-0.5, 0.5]), method="hazen")
     cost = Cost(
