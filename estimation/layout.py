@@ -96,7 +96,7 @@ def read_sheet(source: Source, layout: Layout, room: int, progress: Progress) ->
         times = min(len(_time_columns(titles)), 2) * layout.wide
         return 2 * len(wanted.intersection(map(normal_key, titles))) + times
 
-    with open_table(source, score, limits.RECORD_BYTES) as table:
+    with open_table(source, score, limits.RECORD_BYTES, apostrophes=layout.nbi) as table:
         titles = table.header[1]
         layout = layout.for_header(titles)
         places = {role: _find(title, titles, role) for role, title in layout.titles.items()}

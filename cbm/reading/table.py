@@ -2,7 +2,6 @@
 
 import csv
 import os
-import re
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from itertools import chain, islice
@@ -11,6 +10,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
 
 from cbm import limits
 from cbm.errors import InputError
+from cbm.reading.delimited import read_rows, split_rows
 from cbm.reading.files import PathLike, decode, read_bytes
 from cbm.reading.numbers import tidy
 
@@ -45,8 +45,13 @@ def label(source: Source) -> str:
 
 
 @contextmanager
-def open_table(source: Source, score: Score, most_bytes: int = limits.FILE_BYTES) -> Iterator[Table]:
-    """Rows are read as they are asked for. An `InputError` in the block gets the table's name in front."""
+def open_table(
+    source: Source, score: Score, most_bytes: int = limits.FILE_BYTES, *, apostrophes: bool = False
+) -> Iterator[Table]:
+    """Rows are read as they are asked for. An `InputError` in the block gets the table's name in front.
+
+    With `apostrophes`, a CSV may quote its text with those.
+    """
     content = read_bytes(Path(source), most_bytes) if isinstance(source, str | os.PathLike) else None
     binary = content is None or content.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0"))
     text = "" if binary or not content else decode(content, Path(source))
@@ -54,7 +59,7 @@ def open_table(source: Source, score: Score, most_bytes: int = limits.FILE_BYTES
         if content is None:
             yield _read_frame(source)
         else:
-            yield _read_workbook(content, score) if binary else _read_csv(text, score)
+            yield _read_workbook(content, score) if binary else _read_csv(text, score, apostrophes)
     except csv.Error as error:
         raise InputError(f"{source}: not valid CSV ({error}); look for a quotation mark that is not closed") from None
     except InputError as error:
@@ -76,20 +81,12 @@ def _locate(lines: Iterable[Any], score: Score, delimiter: str | None = None) ->
     return Table(top[start], chain(top[start + 1 :], numbered), delimiter)
 
 
-def _read_csv(text: str, score: Score) -> Table:
-    def reader(lines: Iterable[str], delimiter: str) -> Iterator[list[str]]:
-        return csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
-
-    def closed(lines: Iterator[list[str]]) -> Iterator[list[str]]:
-        for number, line in enumerate(lines, 1):
-            if any("\n" in cell and delimiter in cell for cell in line):
-                raise InputError(f"row {number}: a quotation mark is not closed")
-            yield line
-
+def _read_csv(text: str, score: Score, apostrophes: bool) -> Table:
     top = text[:1_000_000].split("\n", _HEADER_WITHIN)[:_HEADER_WITHIN]
-    delimiter = max(",;\t|", key=lambda mark: max(map(score, reader(top, mark)), default=0))
-    lines = reader((line[0] for line in re.finditer(r".*\n|.+", text)), delimiter)
-    return _locate(closed(lines) if text.count('"') % 2 else lines, score, delimiter)
+    headers = {mark: max(split_rows(top, mark), key=score, default=[]) for mark in ",;\t|"}
+    delimiter = max(headers, key=lambda mark: score(headers[mark]))
+    rows = read_rows(text, delimiter, len(headers[delimiter]), apostrophes=apostrophes)
+    return _locate(rows, score, delimiter)
 
 
 def _read_workbook(content: bytes, score: Score) -> Table:

@@ -1,12 +1,16 @@
 """Records as people have them."""
 
+import csv
 import datetime as dt
 
 import numpy as np
 import pandas as pd
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from support import DATA
 
-from cbm import InputError, limits
+from cbm import CbmvalWarning, InputError, limits
 from estimation.layout import Layout
 from estimation.records import read_records
 from estimation.spells import account, find_spells, rises
@@ -144,3 +148,51 @@ def test_a_wrong_column_and_too_many_rows(monkeypatch):
     monkeypatch.setattr(limits, "RECORDS", 2)
     with pytest.raises(InputError, match="limit of 2"):
         read(one_asset([1, 2, 3]))
+
+
+def test_ditto_marks_do_not_swallow_rows():
+    with pytest.raises(InputError, match=r"row 3: a quotation mark .* swallows the next 2 line.*'B,2001,2,lined'"):
+        read(DATA / "records" / "ditto.csv", time="t", rating="r", states="1,2,3")
+
+
+@pytest.mark.parametrize(
+    "rows",
+    ['a,2001,8,"\nb,2001,7\nb,2003,6,12" pipe', 'a,"OLD RD,2001,8\n\nb,12" pipe,2003,6', 'a,",",8',
+     'a,"OLD RD,12" pipe,8', 'a,2001,8,"\nb,2001,7,\nb,2003,6,"a, b"', 'a,2001,8,"\n' + "b,2001,7,\n" * 20_000],
+    ids=["ragged", "inches", "dittos in one row", "inches in one row", "closed by a real quote", "never closed"],
+)  # fmt: skip
+def test_stray_quotation_marks_are_refused_by_row(tmp_path, rows):
+    (path := tmp_path / "r.csv").write_text(f"id,date,deck,note\n{rows}\n")
+    with pytest.raises(InputError, match=r"row 2: .*quotation mark"):
+        read(path)
+
+
+def test_a_cell_that_might_hide_rows_is_read_with_a_warning(tmp_path):
+    (path := tmp_path / "r.csv").write_text('id,date,deck,note\na,2001,8,"1,200 m\n3,400 m"\na,2003,7,\n')
+    with pytest.warns(CbmvalWarning, match="Row 2 has a quoted cell"):
+        assert len(read(path).frame) == 2
+
+
+PROSE = st.lists(st.sampled_from(["rust", ", leaks", "\n", ' 12" ', "'"]), max_size=8).map("".join)
+
+
+@pytest.mark.filterwarnings("error::cbm.CbmvalWarning")
+@given(st.lists(PROSE, min_size=3, max_size=3), st.integers(0, 3))
+def test_notes_that_are_properly_quoted_lose_no_row(tmp_path_factory, notes, place):
+    rows = [["id", "date", "deck"], *(["a", year, 7] for year in (2001, 2003, 2005))]
+    with (path := tmp_path_factory.getbasetemp() / "notes.csv").open("w", newline="") as file:
+        csv.writer(file).writerows(
+            [*row[:place], note, *row[place:]] for row, note in zip(rows, ["note", *notes], strict=True)
+        )
+    assert [time for _, time, _ in shown(read(path))] == ["2001", "2003", "2005"]
+
+
+FEDERAL = "STATE_CODE_001,STRUCTURE_NUMBER_008,RECORD_TYPE_005A,LOCATION_009,DECK_COND_058,DATE_OF_INSPECT_090"
+
+
+def test_quotation_marks_in_federal_text_quote_nothing(tmp_path):
+    rows = ["24,A,1,'RT 1, \"OLD RD',8,305", "24,B,1,'X',7,305", "24,C,1,'12\" PIPE',6,305", '24,D,1,"A, B",5,305']
+    (path := tmp_path / "r.txt").write_text("\n".join([FEDERAL, *rows]))
+    assert [(name, state) for name, _, state in shown(read(path, nbi=True))] == [
+        ("24-A", 0), ("24-B", 1), ("24-C", 2), ("24-D", 3)
+    ]  # fmt: skip
