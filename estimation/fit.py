@@ -21,7 +21,7 @@ from estimation.maximum import Surface, climb, survey
 from estimation.spells import Spells
 
 MUCH_WORSE = 10.0  # a lead in deviance or AIC that leaves the other fit no support
-_REJECTED = 3.84  # the deviance that one wrong parameter may cost, at 95%
+_REJECTED, _SURELY_REJECTED = 3.84, 6.63  # the deviance that one wrong parameter may cost, at 95% and at 99%
 _FIRST_CV = 0.9
 _MEANS = math.log(1e4)  # how far a mean may go from its crude value
 _EDGE = 0.02  # a logarithm this near its bound is at it
@@ -71,7 +71,7 @@ class Fit:
 def fit_family(spells: Spells, family: Family, *, exact: bool, threads: int = 1, start: Fit | None = None) -> Fit:
     """The search begins from the means of `start`, a fit of another family. `threads` changes no result.
 
-    A family none of whose shapes is determined has a problem.
+    A shape is held only to save the other conditions' laws, and only if that leaves more than the Markov model.
     """
     fitter = _Fitter(spells, exact, threads)
     form = Form(family, *fitter.crude.shape)
@@ -82,9 +82,10 @@ def fit_family(spells: Spells, family: Family, *, exact: bool, threads: int = 1,
     first = [[LAWS[family](shape, mean) for mean in row] for row in means]
 
     free = fit = fitter.fit(form, first)
-    while fit.at_fault in fit.form.shaped and len(fit.form.shaped) > 1:
+    while form.conditions > 1 and fit.at_fault in fit.form.shaped:
         fit = fitter.hold_shape(fit)
-    return free if fit.problem else fit
+    is_markov = all(laws[0].family == "exponential" for laws in fit.model)
+    return free if is_markov and not fit.problem else fit
 
 
 def crude_means(spells: Spells) -> Array:
@@ -137,13 +138,13 @@ class _Fitter:
     def hold_shape(self, fit: Fit) -> Fit:
         """Fit again, with the condition at fault held at the plainest shape that the records allow.
 
-        That is the exponential, unless it fits much worse. Then the records bound the shape on one side only, as when
+        That is the exponential, unless they surely reject it. Then the records bound the shape on one side only, as when
         they show a stay to be regular but are too far apart to say how regular.
         """
         assert fit.at_fault is not None
         for law in _plainer_laws(fit.model[fit.at_fault][0]):
             trial = self._search(fit.form.holding(fit.at_fault, law), fit.model)
-            allowed = MUCH_WORSE if law.family == "exponential" else _REJECTED
+            allowed = _SURELY_REJECTED if law.family == "exponential" else _REJECTED
             if trial.deviance <= fit.deviance + allowed:
                 break
         return self._finish(trial)
@@ -201,7 +202,7 @@ class _Fitter:
 
         Such a shape is apt to drift toward no spread at all, at four times the work for each halving of its cv.
         """
-        if self.sample.resolution < _DEAR or len(form.shaped) < 2:
+        if self.sample.resolution < _DEAR or form.conditions == 1 or not form.shaped:
             return None
         model = form.model(at)
         narrowest = min(form.shaped, key=lambda condition: model[condition][0].cv)
