@@ -138,8 +138,8 @@ class _Fitter:
     def hold_shape(self, fit: Fit) -> Fit:
         """Fit again, with the condition at fault held at the plainest shape that the records allow.
 
-        That is the exponential, unless they surely reject it. Then the records bound the shape on one side only, as when
-        they show a stay to be regular but are too far apart to say how regular.
+        That is the exponential, unless they surely reject it. Then the records bound the shape on one side only, as
+        when they show a stay to be regular but are too far apart to say how regular.
         """
         assert fit.at_fault is not None
         for law in _plainer_laws(fit.model[fit.at_fault][0]):

@@ -17,7 +17,9 @@ from cbm.laws import Array
 from cbm.reading.fields import normal_key
 from cbm.reading.table import Source, label
 from cbm.reading.units import in_a_year
-from estimation.layout import Column, Layout, Progress, Sheet, read_sheet
+from estimation import federal
+from estimation.layout import Layout, Progress, Sheet, read_sheet
+from estimation.names import Names, is_no_id
 from estimation.states import States
 from estimation.times import Clock, on_one_clock, read_times, with_years
 
@@ -26,13 +28,17 @@ _NOT_APPLICABLE = {"n", "na", "n/a", "n.a.", "nan", "null", "none", "not_applica
 
 @dataclass
 class Ledger:
-    """What became of the rows. `ignored` counts dates of renewal that were not used, in rows that were."""
+    """What became of the rows. `ignored` counts dates of renewal that were not used, in rows that were.
+
+    `warnings` are about what was read, and may have been meant otherwise.
+    """
 
     sources: list[str] = field(default_factory=list)
     rows: int = 0
     skipped: Counter[str] = field(default_factory=Counter)
     examples: dict[str, str] = field(default_factory=dict)
     ignored: Counter[str] = field(default_factory=Counter)
+    warnings: list[str] = field(default_factory=list)
 
     def place(self, source: int, row: int) -> str:
         return f"{Path(self.sources[source]).name} row {row}" if len(self.sources) > 1 else f"row {row}"
@@ -65,21 +71,6 @@ class Records:
         return f"{self.ledger.place(source, row)}: asset {self.assets[asset]} at {self.clock.show(time)}"
 
 
-class _Names(dict[str, int]):
-    """Numbers for names, whatever their case and stray spaces. A blank is -1."""
-
-    def __init__(self) -> None:
-        self.spellings: list[str] = []
-
-    def number(self, value: Any) -> int:
-        if value is None:
-            return -1
-        name = " ".join(str(int(value) if isinstance(value, float) and value.is_integer() else value).split())
-        if (number := self.setdefault(name.casefold(), len(self))) == len(self.spellings):
-            self.spellings.append(name)
-        return number
-
-
 def read_records(
     sources: Sequence[Source],
     layout: Layout,
@@ -89,11 +80,18 @@ def read_records(
     progress: Progress,
 ) -> Records:
     """`levels` are the names of the levels, mildest first. Without them, the levels are put in order of wear."""
-    ledger, names = Ledger(list(map(label, sources))), {role: _Names() for role in ("asset", "level", "group")}
-    frames, renewals, clocks = [], [], []
-    for number, source in enumerate(sources):
-        sheet = read_sheet(source, layout, limits.RECORDS - ledger.rows, progress)
+    ledger, sheets = Ledger(list(map(label, sources))), []
+    for source in sources:
+        sheets.append(sheet := read_sheet(source, layout, limits.RECORDS - ledger.rows, progress))
         ledger.rows += len(sheet.numbers) + len(sheet.odd)
+    federal.identify(sheets)
+    names = {
+        role: Names([sheet.columns[role].values for sheet in sheets if role in sheet.columns], padded=layout.nbi)
+        for role in ("asset", "level", "group")
+    }
+
+    frames, renewals, clocks = [], [], []
+    for number, sheet in enumerate(sheets):
         frame, clock = _usable(sheet, number, states, unit, names, ledger)
         renewals += [
             _renewals(sheet, role, frame, clock, ledger) for role in sheet.columns if role.startswith("renewed")
@@ -107,6 +105,8 @@ def read_records(
         raise InputError(f"No record can be used: {reasons or 'there are no rows'}. Check the columns and --states.")
     if len(set(clocks)) > 1:
         raise InputError("Some files hold dates or calendar years, and others do not; write the times of all alike.")
+
+    ledger.warnings += names["asset"].doubts()
 
     progress("Sorting the records")
     frame = pd.concat(frames, ignore_index=True)
@@ -124,7 +124,7 @@ def read_records(
 
 
 def _usable(
-    sheet: Sheet, source: int, states: States, unit: str | None, names: dict[str, _Names], ledger: Ledger
+    sheet: Sheet, source: int, states: States, unit: str | None, names: dict[str, Names], ledger: Ledger
 ) -> tuple[pd.DataFrame, Clock]:
     """The rows that have an asset, a time and a rating. The frame's index is their place in the sheet."""
     columns, size = sheet.columns, len(sheet.numbers)
@@ -139,17 +139,6 @@ def _usable(
         times, clock = on_one_clock(*read, unit, counts)
     except InputError as error:
         raise InputError(f"{sheet.label}: {sheet.layout.time or 'the header'}: {error}") from None
-    if "state" in columns:  # structure numbers are unique only within a state
-        pairs, codes = np.unique(
-            columns["state"].codes.astype(np.int64) * size + columns["asset"].codes, return_inverse=True
-        )
-        parts = (
-            (columns["state"].values[pair // size], columns["asset"].values[pair % size]) for pair in pairs.tolist()
-        )
-        joined = [
-            None if number is None else f"{str(code).zfill(2)}-{str(number).lstrip('0 ')}" for code, number in parts
-        ]
-        columns["asset"] = Column(codes.astype(np.int32), joined)
     numbered = {
         role: columns[role].map(names[role].number) if role in columns else np.zeros(size, int) for role in names
     }
@@ -160,7 +149,7 @@ def _usable(
     keep, time = np.ones(size, bool), times[columns["time"].codes]
     title = normal_key(sheet.layout.asset)
     reasons = [
-        ("not a bridge's own record", "kind", columns["kind"].map(lambda value: str(value) != "1", bool))
+        ("not a bridge's own record", "kind", columns["kind"].map(lambda value: not federal.is_own_record(value), bool))
         if "kind" in columns
         else None,
         (
@@ -171,7 +160,8 @@ def _usable(
             )
             & (state < 0),
         ),
-        ("blank asset", "asset", numbered["asset"] < 0),
+        ("blank asset", "asset", blank("asset")),
+        ("not an asset's id", "asset", columns["asset"].map(is_no_id, bool)),
         ("blank rating", "rating", blank("rating")),
         (
             "rating not applicable",

@@ -196,3 +196,43 @@ def test_quotation_marks_in_federal_text_quote_nothing(tmp_path):
     assert [(name, state) for name, _, state in shown(read(path, nbi=True))] == [
         ("24-A", 0), ("24-B", 1), ("24-C", 2), ("24-D", 3)
     ]  # fmt: skip
+
+
+def federal(*rows):
+    """From (state, structure number, record type, MMYY)."""
+    return pd.DataFrame([(*row[:3], "'X'", 7, row[3]) for row in rows], columns=FEDERAL.split(","))
+
+
+def test_federal_ids_join_however_they_are_spelled():
+    with_blanks = federal((24, 12, 1, 305), (None, 12, None, 307), (24, None, 1, 309), (24, 12, 2, 311))
+    as_text = federal(("243", "000000000000012", "1", "0313"), ("24.0", "12.0", "1.0", "0315"))
+    no_state = federal((24, "0012", 1, 317)).drop(columns="STATE_CODE_001")
+    records = read(with_blanks, as_text, no_state, nbi=True)
+    assert [(name, time[:4]) for name, time, _ in shown(records)] == [
+        ("24-12", year) for year in ("2005", "2007", "2013", "2015", "2017")
+    ]
+    assert records.ledger.skipped == {"not a bridge's own record": 1, "blank asset": 1}
+    extract = federal((24, "00X1", 1, 305), (24, "X1", 1, 307)).drop(columns="STATE_CODE_001")
+    assert read(extract, nbi=True).assets == ["00X1"]
+    with pytest.raises(InputError, match="several states"):
+        read(federal((24, 12, 1, 305), (10, 12, 1, 305)), no_state, nbi=True)
+
+
+def test_ids_keep_their_spelling_and_a_merger_is_reported():
+    records = read(one_asset([1, 2, 3], id=["1 -  32/", "ab1", "AB1"]))
+    assert [name for name, _, _ in shown(records)] == ["1 -  32/", "ab1", "ab1"]
+    assert "'ab1' and 'AB1' are taken for one asset" in records.ledger.warnings[0]
+
+
+def test_leading_zeros_tell_ids_apart_only_within_a_file():
+    records = read(one_asset([1, 2, 3], id=["007", "7", "0012"]), one_asset([4, 5, 6], id=[7, 12, "12.0"]))
+    assert [name for name, _, _ in shown(records)] == ["007", "7", "7", "0012", "12", "12.0"]
+    assert "'007' and '7' are taken for two assets" in records.ledger.warnings[0]
+    records = read(one_asset([1, 2, 3], id="0012"), one_asset([4, 5, 6], id=12.0))
+    assert ({name for name, _, _ in shown(records)}, len(records.ledger.warnings)) == ({"0012"}, 1)
+
+
+@pytest.mark.parametrize("lacking", ["#N/A", "#REF!", "n/a", "NULL", "?"])
+def test_rows_that_lack_an_id_are_not_pooled(lacking):
+    records = read(one_asset([1, 2, 3], id=[lacking, "N", lacking]))
+    assert (shown(records), records.ledger.skipped) == ([("N", "2", 1)], {"not an asset's id": 2})

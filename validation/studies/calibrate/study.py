@@ -55,6 +55,7 @@ _IMPOSSIBLE = -700  # the logarithm of a chance
 _SURPRISE = 1e-4  # of a record's chance times the number of records
 _MOST_GROUPS = 1000
 _COMMENT_WIDTH = 110
+_SLIPS = ("rating not in --states", "unreadable time", "not an asset's id", "more cells than the header")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -240,8 +241,12 @@ def calibrate(
     steps, names = rises(found), [condition.name for condition in written.conditions]
     if steps["rises"] > steps["falls"]:
         notes.append("Ratings improve more often than they get worse. Check that --states runs from new to failed.")
-    if strays := found.ledger.skipped["rating not in --states"] + found.ledger.skipped["unreadable time"]:
-        notes.append(f"{strays:,} row(s) were skipped for a rating that is not in --states, or an unreadable time.")
+    notes += found.ledger.warnings
+    notes += [
+        f"{found.ledger.skipped[reason]:,} row(s) were skipped: {reason} ({found.ledger.examples[reason]})."
+        for reason in _SLIPS
+        if found.ledger.skipped[reason]
+    ]
     notes += [
         f"Group {item['name']} is left out, and its assets keep the common laws. {item['error']}"
         for item in groups
