@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 
 from cbm.errors import InputError
+from cbm.reading.values import as_text
 from estimation.layout import Column, Sheet
-from estimation.names import as_numeral, as_text, is_no_id
+from estimation.names import as_numeral, is_no_id
 
 
 def is_own_record(kind: Any) -> bool:

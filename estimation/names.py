@@ -5,15 +5,12 @@ from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from typing import Any
 
+from cbm.reading.values import as_text, folded
+
 _ERRORS = {"#N/A", "#REF!", "#VALUE!", "#NAME?", "#DIV/0!", "#NUM!", "#NULL!", "#SPILL!", "#CALC!"}
 # What people and programs write for an id that they lack. Taken for one, it would pool many assets.
 _NO_ID = {"n/a", "na", "n.a.", "nan", "null", "none", "unknown", "?", "-", '"', "''", "〃"}
 _NUMERAL = re.compile(r"0*(\d+?)(?:\.0+)?")
-
-
-def as_text(value: Any) -> str:
-    """pandas makes floats of whole numbers once their column has a blank."""
-    return str(int(value) if isinstance(value, float) and value.is_integer() else value)
 
 
 def as_numeral(text: str) -> str:
@@ -46,7 +43,7 @@ class Names:
         self._told_apart: dict[str, list[str]] = {}  # by numeral: the spellings that one file has
         for cells in () if padded else files:
             by_numeral = defaultdict(set)
-            for name in map(_folded, cells):
+            for name in map(folded, cells):
                 by_numeral[as_numeral(name)].add(name)
             self._told_apart |= {numeral: sorted(names) for numeral, names in by_numeral.items() if len(names) > 1}
 
@@ -54,7 +51,7 @@ class Names:
         """A blank, or a spreadsheet's error, is -1."""
         if value is None or is_error(value):
             return -1
-        name, key = as_text(value), _folded(value)
+        name, key = as_text(value), folded(value)
         if self._padded:
             key = as_numeral(key).lstrip("0 ")
         elif (numeral := as_numeral(key)) not in self._told_apart:
@@ -83,7 +80,3 @@ class Names:
                 "If they are one, spell it one way."
             )
         return notes
-
-
-def _folded(value: Any) -> str:
-    return " ".join(as_text(value).split()).casefold()

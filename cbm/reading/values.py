@@ -64,3 +64,13 @@ def plain_value(value: Any) -> Any:
         return [plain_value(item) for item in value]
     value = span_as_text(value)
     return value.item() if isinstance(value, np.number | np.bool_ | np.str_) else value
+
+
+def as_text(name: Any) -> str:
+    """pandas makes floats of whole numbers once their column has a blank."""
+    return str(int(name) if isinstance(name, float) and name.is_integer() else name)
+
+
+def folded(name: Any) -> str:
+    """A name without its case and stray spaces."""
+    return " ".join(as_text(name).split()).casefold()

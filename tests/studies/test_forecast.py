@@ -10,7 +10,7 @@ from scipy import stats
 from support import REFERENCE, SMALL, bridge, chains, small, words
 
 from analytic.horizon import projector
-from cbm import InputError, load_scenario
+from cbm import CbmvalWarning, InputError, load_scenario
 from cbm.start import Start
 from sim.fleet import Fleet, Futures
 from validation import EngineDisagreementError, assert_validated, forecast, solve
@@ -297,3 +297,10 @@ def test_a_horizon_in_which_nothing_happens():
     result = forecast(bridge(inspections="periodic"), years=1, max_cycles=2000)
     assert (result.verdict, result.worst_year) == ("inconclusive", None)
     assert any("Nothing was spent" in warning for warning in result.warnings)
+
+
+def test_names_keep_their_spelling_and_a_repeated_one_is_questioned(tmp_path):
+    (path := tmp_path / "fleet.csv").write_text("name,condition\n1 -  32/,A\n'-7,A\nab1,B\nAB1,B\nab1,A\n")
+    with pytest.warns(CbmvalWarning, match=r"AB1 has the same name as row 4 \(2 such"):
+        result = forecast(small(), fleet=path, years=1, cycles=30, engine="simpy", workers=1)
+    assert list(result.by_asset()["name"]) == ["1 -  32/", "-7", "ab1", "AB1", "ab1 (row 6)"]

@@ -1,5 +1,6 @@
 """A table with a row per asset: dotted keys as headers, a few columns of the table's own, and any of the owner's."""
 
+import re
 from collections.abc import Collection
 from functools import partial
 from itertools import islice
@@ -10,7 +11,7 @@ from cbm.overrides import TABLES
 from cbm.reading.fields import normal_key
 from cbm.reading.numbers import decimal_mark, settled
 from cbm.reading.table import Row, Source, label, open_table
-from cbm.reading.values import plain_value
+from cbm.reading.values import as_text, folded, plain_value
 from cbm.scenario import Scenario
 from validation.cases.columns import Column, read_column
 
@@ -20,12 +21,16 @@ _SUMMARIES = ("total", "totals", "subtotal", "grand_total", "sum", "average")
 
 
 class Entry(NamedTuple):
-    """`place` says where it came from. An empty cell has no item in `changes`, and so keeps the scenario's value."""
+    """`place` says where it came from. An empty cell has no item in `changes`, and so keeps the scenario's value.
+
+    `repeats` is the place of an earlier row with the same name.
+    """
 
     place: str
     name: str
     changes: dict[str, Any]
     carried: dict[str, Any]
+    repeats: str | None = None
 
 
 def read_table(
@@ -45,6 +50,7 @@ def read_table(
     decimal = decimal_mark(numbers, delimiter)
     entries, problems = [], []
     names: set[str] = set()
+    first_places: dict[str, str] = {}  # by name, whatever its case and spaces
 
     def read(cell: Any, column: Column) -> Any:
         if _holds_numbers(column, cell):
@@ -65,13 +71,16 @@ def read_table(
                 if cell is not None and not column.carried
             }
             known = (cell for title, cell in carried.items() if normal_key(title) in _IDENTIFIERS and cell is not None)
-            name = " ".join(str(row.pop("name", next(known, f"row {number}"))).split())
+            name = _as_name(row.pop("name", next(known, f"row {number}")))
             for title in name, next(cell for cell in line if cell is not None):
                 if normal_key(title).rstrip(":") in _SUMMARIES and (title is name or name == f"row {number}"):
                     raise InputError(
                         f"{title!r} looks like a summary of the rows above it; delete the row, or rename it"
                     )
-            entries.append(Entry(f"row {number}", f"{name} (row {number})" if name in names else name, row, carried))
+            place = f"row {number}"
+            first = first_places.setdefault(folded(name), place)
+            unique = f"{name} ({place})" if name in names else name
+            entries.append(Entry(place, unique, row, carried, None if first == place else first))
             names.add(name)
         except InputError as error:
             problems.append(f"row {number}: {error}")
@@ -117,6 +126,11 @@ def _holds_numbers(column: Column, cell: Any) -> bool:
         or column.key in ("condition", "level")
     )
     return isinstance(cell, str) and not words and "[" not in cell
+
+
+def _as_name(cell: Any) -> str:
+    """As its owner spells it, without the apostrophe that keeps a spreadsheet from running it as a formula."""
+    return re.sub(r"^'(?=[=+@-])", "", as_text(cell))
 
 
 def _as_json(cell: Any) -> Any:

@@ -40,6 +40,7 @@ class Row(NamedTuple):
     start: Start
     assets: int
     carried: dict[str, Any]
+    repeats: str | None = None  # the place of an earlier row with the same name
 
 
 def read_assets(
@@ -111,13 +112,24 @@ def _read_fleet(source: Source, scenario: Scenario, policy: PolicyLike | None) -
             if "condition" not in entry.changes:
                 raise InputError("has no condition; give one, or `new`")
             count = named("count", entry.changes.get("count", 1), parse_count, 1)
-            rows.append(Row(entry.name, kind, _read_start(kinds[kind].scenario, entry.changes), count, entry.carried))
+            start = _read_start(kinds[kind].scenario, entry.changes)
+            rows.append(Row(entry.name, kind, start, count, entry.carried, entry.repeats))
         except InputError as error:
             problems.append(f"{entry.place}: {error}")
     refuse_all(label(source), by_row(problems))
     if (assets := sum(row.assets for row in rows)) > limits.ASSETS:
         raise InputError(f"{label(source)}: {assets:,} assets are past the limit of {limits.ASSETS:,}; split the fleet")
     return kinds, rows
+
+
+def repeated_names(rows: list[Row]) -> list[str]:
+    """A warning, if a name is listed twice."""
+    repeats = [row for row in rows if row.repeats]
+    return [
+        f"{row.name} has the same name as {row.repeats} ({len(repeats):,} such in all). Every row is costed, so delete "
+        "any that list an asset again."
+        for row in repeats[:1]
+    ]
 
 
 def unlikely_starts(kinds: list[Kind], rows: list[Row]) -> list[str]:

@@ -39,7 +39,7 @@ from validation.statistics.verdict import (
     judge,
     measure_gap,
 )
-from validation.studies.forecast.assets import COLUMNS, Kind, Row, read_assets, unlikely_starts
+from validation.studies.forecast.assets import COLUMNS, Kind, Row, read_assets, repeated_names, unlikely_starts
 from validation.studies.forecast.solving import Solved, cross_check, solve_kinds
 
 if TYPE_CHECKING:
@@ -296,7 +296,8 @@ def _conclude(
         for at in range(len(spending))
     )
     notes = [(row.name, note) for row in rows for note in solved[row.kind].warnings]
-    warnings = [*(gather_warnings(notes)[:20] if len(kinds) > 1 else solved[0].warnings), *unlikely_starts(kinds, rows)]
+    warnings = list(gather_warnings(notes)[:20] if len(kinds) > 1 else solved[0].warnings)
+    warnings += unlikely_starts(kinds, rows) + repeated_names(rows)
     if not years["spending"].any():
         late = " An inspection at the horizon's very end is in the next year." if scenario.is_periodic else ""
         warnings.append(f"Nothing was spent in any future.{late}")
