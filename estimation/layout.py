@@ -108,6 +108,7 @@ def read_sheet(source: Source, layout: Layout, room: int, progress: Progress) ->
         if layout.wide and len(times) < 2:
             raise InputError("with --wide, expected a column for each year or date, headed by it")
         places |= {f"rating {at}": at for at in times}
+        table.require_saved(places.values())
         sheet = Sheet(label(source), layout, table.delimiter, np.empty(0, np.int64), {})
         _fill(sheet, table, places, room // max(len(times), 1), progress)
     return _lengthened(sheet, times) if layout.wide else sheet

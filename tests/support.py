@@ -83,6 +83,17 @@ def score(found, truth, truth_error=0.0):
     return abs(value - truth) / (found.standard_error**2 + truth_error**2) ** 0.5
 
 
+def workbook(path, rows, change=lambda book: None):
+    import openpyxl
+
+    book = openpyxl.Workbook()
+    for row in rows:
+        book.active.append(row)
+    change(book)
+    book.save(path)
+    return path
+
+
 def assert_holds(found, stored, rel):
     """JSON that has all of a stored document, with numbers this close. It may have more keys."""
     if isinstance(stored, dict):

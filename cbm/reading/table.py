@@ -2,7 +2,7 @@
 
 import csv
 import os
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from itertools import chain, islice
 from pathlib import Path
@@ -24,11 +24,21 @@ _HEADER_WITHIN = 50
 
 
 class Table(NamedTuple):
-    """The header, and the numbered `lines` below it as they stand. Only a CSV has a delimiter."""
+    """The header, and the numbered `lines` below it as they stand. Only a CSV has a delimiter.
+
+    `unsaved` says, by column, where a workbook's formula has no saved value.
+    """
 
     header: Row
     lines: Iterator[Row]
     delimiter: str | None
+    unsaved: Mapping[int, str] = {}
+
+    def require_saved(self, columns: Iterable[int]) -> None:
+        """A cell that only seems empty would silently keep a default, or lose its row."""
+        for column in columns:
+            if column in self.unsaved:
+                raise InputError(self.unsaved[column])
 
     @property
     def rows(self) -> Iterator[Row]:
@@ -96,7 +106,8 @@ def _read_workbook(content: bytes, score: Score) -> Table:
         raise InputError("an old or password-protected Excel file; save it as .xlsx or .csv")
     sheet = Sheet(content, lambda lines: score(_locate(lines, score).header[1]) > 1)
     header = _locate(sheet.values(), score).header
-    return Table(header, enumerate(sheet.lines_below(*header), header[0] + 1), None)
+    lines = enumerate(sheet.lines_below(*header), header[0] + 1)
+    return Table(header, lines, None, sheet.unsaved_below(header[0]))
 
 
 def _read_frame(frame: Any) -> Table:

@@ -6,15 +6,18 @@ import re
 import warnings
 import zipfile
 from collections.abc import Callable, Iterable, Iterator
-from typing import Any
+from typing import Any, Self
+from xml.etree import ElementTree
 
-import openpyxl
+from openpyxl.reader.excel import ExcelReader
+from openpyxl.utils import coordinate_to_tuple, get_column_letter
 
 from cbm import limits
 from cbm.errors import InputError, warn
 from cbm.reading.units import is_time_unit
 
 _MOST_COLUMNS = 1000
+_LITERAL = r'"[^"]*"|\\.'  # in a number format
 
 
 class Sheet:
@@ -22,86 +25,136 @@ class Sheet:
 
     def __init__(self, content: bytes, is_table: Callable[[Iterable[Any]], bool]) -> None:
         try:
-            if sum(item.file_size for item in zipfile.ZipFile(io.BytesIO(content)).infolist()) > limits.RESULT_BYTES:
+            archive = zipfile.ZipFile(io.BytesIO(content))
+            if sum(item.file_size for item in archive.infolist()) > limits.RESULT_BYTES:
                 raise InputError(f"unpacks to more than the limit of {limits.RESULT_BYTES // 10**6} MB; save it as CSV")
+            reader = ExcelReader(io.BytesIO(content), data_only=True, keep_links=False)
             with warnings.catch_warnings(action="ignore"):  # about styles and extensions, none of which is read
-                tabs = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True).worksheets
-                for tab in tabs:
-                    tab.reset_dimensions()  # some programs state them wrongly
-                tables = [tab for tab in tabs if is_table(tab.values)]
-                tabs = [tab for tab in tables if tab.sheet_state == "visible"] or tables or tabs[:1]
-                if len(tabs) > 1:
-                    raise InputError(
-                        f"the sheets {', '.join(repr(tab.title) for tab in tabs)} all hold such tables; keep one"
-                    )
-                self._saved = [row[:_MOST_COLUMNS] for row in tabs[0].rows]
-                self._typed = openpyxl.load_workbook(io.BytesIO(content))[tabs[0].title]
+                reader.read()
+                files = {sheet.name: link.target for sheet, link in reader.parser.find_sheets()}
+            self._tab = _choose(reader.wb.worksheets, is_table)
+            self._unsaved = list(_unsaved_formulas(archive.read(files[self._tab.title])))
         except InputError:
             raise
         except Exception as error:  # openpyxl passes on whatever zip or XML error a damaged file causes
             raise InputError(f"not a readable .xlsx workbook ({error}); save it again, or as CSV") from None
 
-    def values(self) -> Iterator[list[Any]]:
-        return ([cell.value for cell in row] for row in self._saved)
+    def values(self) -> Iterator[Any]:
+        return _rows(self._tab, values_only=True)
+
+    def unsaved_below(self, header_number: int) -> dict[int, str]:
+        """By column, from 0: what is wrong with its first formula that has no saved value, and so seems empty."""
+        problems: dict[int, str] = {}
+        for number, column in self._unsaved:
+            if number > header_number and column - 1 not in problems:
+                problems[column - 1] = (
+                    f"row {number}: the formula in {get_column_letter(column)}{number} has no saved value; "
+                    "open the workbook in a spreadsheet program and save it, or type the value"
+                )
+        return problems
 
     def lines_below(self, header_number: int, header: list[Any]) -> Iterator[list[Any]]:
-        """The rows below the header as they show. A cell that only seems empty would silently keep a default."""
-        width = max(map(len, self._saved), default=0)
+        """The rows below the header as they show. A merged cell fills all the headed columns that it covers."""
+        tab = self._tab
         headed = {column for column, title in enumerate(header, 1) if title is not None}
         sources = {
-            (number, column): (area.min_row, area.min_col)
-            for area in self._typed.merged_cells.ranges
+            (number, column): tab.cell(area.min_row, area.min_col)
+            for area in tab.merged_cells.ranges
             if area.min_row > header_number
-            for number in range(area.min_row, min(area.max_row, len(self._saved)) + 1)
+            for number in range(area.min_row, area.max_row + 1)
             for column in headed.intersection(range(area.min_col, area.max_col + 1))
         }
         hidden = []
-        for number in range(header_number + 1, len(self._saved) + 1):
-            line = [self._shown(number, column) for column in range(1, width + 1)]
-            if any(cell is not None for cell in line):  # else merged cells only make the row above taller
-                line = [
-                    self._shown(*sources[number, at]) if (number, at) in sources else cell
-                    for at, cell in enumerate(line, 1)
-                ]
-                hidden += [str(number)] * self._typed.row_dimensions[number].hidden
-            yield line
-        sizes = self._typed.column_dimensions.values()
-        columns = [
-            repr(header[at - 1])
-            for at in sorted(headed)
-            if any(size.hidden and size.min <= at <= size.max for size in sizes)
-        ]
-        for kind, names in (
-            ("row", hidden),
-            ("column", columns),
-            ("sheet", [repr(self._typed.title)] * (self._typed.sheet_state != "visible")),
-        ):
-            if names:
-                listed = ", ".join(names[:10]) + (f" and {len(names) - 10:,} more" if names[10:] else "")
-                warn(
-                    f"The workbook's hidden {kind}(s) {listed} are read like the others. Delete what should not count."
-                )
+        for number, row in enumerate(_rows(tab, min_row=header_number + 1), header_number + 1):
+            if all(cell.value is None for cell in row):  # merged cells may only make the row above taller
+                yield []
+                continue
+            if tab.row_dimensions[number].hidden:
+                hidden.append(str(number))
+            yield [_shown(sources.get((number, column), cell)) for column, cell in enumerate(row, 1)]
 
-    def _shown(self, number: int, column: int) -> Any:
-        row, typed = self._saved[number - 1], self._typed.cell(number, column)
-        saved = row[column - 1] if column <= len(row) else None
-        if saved is not None and saved.value is not None:
-            return _with_unit(saved.value, typed.number_format)
-        if typed.data_type == "f" and (saved is None or saved.data_type not in ("s", "str")):  # those returned ""
-            raise InputError(
-                f"row {number}: the formula in {typed.coordinate} has no saved value; "
-                "open the workbook in a spreadsheet program and save it, or type the value"
-            )
-        return None
+        spans = [(size.min, size.max) for size in tab.column_dimensions.values() if size.hidden]
+        columns = [at for at in sorted(headed) if any(first <= at <= last for first, last in spans)]
+        _announce_hidden("row", hidden)
+        _announce_hidden("column", [repr(header[at - 1]) for at in columns])
+        _announce_hidden("sheet", [] if tab.sheet_state == "visible" else [repr(tab.title)])
 
 
-def _with_unit(value: Any, number_format: str) -> Any:
-    """A time whose unit is in the cell's format, such as 0 "h" or [h]:mm, as text with that unit."""
+def _rows(tab: Any, **options: Any) -> Iterator[Any]:
+    return tab.iter_rows(max_col=min(tab.max_column, _MOST_COLUMNS), **options)
+
+
+def _choose(tabs: list[Any], is_table: Callable[[Iterable[Any]], bool]) -> Any:
+    tables = [tab for tab in tabs if is_table(_rows(tab, values_only=True))]
+    chosen = [tab for tab in tables if tab.sheet_state == "visible"] or tables or tabs[:1]
+    if len(chosen) > 1:
+        raise InputError(f"the sheets {', '.join(repr(tab.title) for tab in chosen)} all hold such tables; keep one")
+    return chosen[0]
+
+
+def _unsaved_formulas(xml: bytes) -> Iterator[tuple[int, int]]:
+    """Their rows and columns. openpyxl gives a sheet's values or its formulas, and only a second load gives both."""
+    if not re.search(rb"<(\w+:)?f[ />]", xml):
+        return
+    number = 0
+    for _, row in ElementTree.iterparse(io.BytesIO(xml)):
+        if row.tag.rpartition("}")[2] != "row":
+            continue
+        number, column = int(float(row.get("r", number + 1))), 0
+        for cell in row.iterfind("{*}c"):
+            column = coordinate_to_tuple(cell.attrib["r"])[1] if "r" in cell.attrib else column + 1
+            is_text = cell.get("t") in ("s", "str", "inlineStr")  # an empty one is what the formula returned
+            if cell.find("{*}f") is not None and not cell.findtext("{*}v") and not is_text:
+                yield number, column
+        row.clear()
+
+
+def _announce_hidden(kind: str, names: list[str]) -> None:
+    if names:
+        listed = ", ".join(names[:10]) + (f" and {len(names) - 10:,} more" if names[10:] else "")
+        warn(f"The workbook's hidden {kind}(s) {listed} are read like the others. Delete what should not count.")
+
+
+class Padded(int):
+    """A whole number that its cell shows as 000123 or BR-0123. It counts as the number, and reads as the text."""
+
+    text: str
+
+    def __new__(cls, number: int, text: str = "") -> Self:
+        padded = super().__new__(cls, number)
+        padded.text = text
+        return padded
+
+    def __str__(self) -> str:
+        return self.text
+
+
+def _shown(cell: Any) -> Any:
+    """A cell's value, with what its format adds: a unit of time, as in 0 "h" or [h]:mm, or an id's padding."""
+    value = cell.value
     if isinstance(value, datetime.time):
         value = datetime.timedelta(hours=value.hour, minutes=value.minute, seconds=value.second)
     if isinstance(value, datetime.timedelta):
         return f"{value.total_seconds():.17g} seconds"
-    if number_format == "General" or not isinstance(value, int | float):
+    if not isinstance(value, int | float) or isinstance(value, bool) or cell.number_format == "General":
         return value
-    literal = "".join(map("".join, re.findall(r'"([^"]*)"|\\(.)', number_format.partition(";")[0]))).strip()
-    return f"{value!r} {literal}" if is_time_unit(re.sub(r"^(per |/)\s*", "", literal)) else value
+
+    tokens = re.findall(f"{_LITERAL}|.", cell.number_format.partition(";")[0])
+    literal = "".join(_unquoted(token) for token in tokens if len(token) > 1).strip()
+    if is_time_unit(re.sub(r"^(per |/)\s*", "", literal)):
+        return f"{value!r} {literal}"
+    is_padding = tokens.count("0") > 1 and all(len(token) > 1 or token in "0-/ " for token in tokens)
+    return Padded(int(value), _padded(int(value), tokens)) if is_padding and value >= 0 and value % 1 == 0 else value
+
+
+def _unquoted(token: str) -> str:
+    return token[1:-1] if token.startswith('"') else token[-1]
+
+
+def _padded(number: int, tokens: list[str]) -> str:
+    """Each 0 among the format's tokens takes a digit, and the first takes all that are left over."""
+    places = tokens.count("0")
+    digits = str(number).zfill(places)
+    first = len(digits) - places + 1
+    parts = iter([digits[:first], *digits[first:]])
+    return "".join(next(parts) if token == "0" else _unquoted(token) for token in tokens).strip()

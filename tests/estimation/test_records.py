@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from support import DATA
+from support import DATA, workbook
 
 from cbm import CbmvalWarning, InputError, limits
 from estimation.layout import Layout
@@ -236,3 +236,15 @@ def test_leading_zeros_tell_ids_apart_only_within_a_file():
 def test_rows_that_lack_an_id_are_not_pooled(lacking):
     records = read(one_asset([1, 2, 3], id=[lacking, "N", lacking]))
     assert (shown(records), records.ledger.skipped) == ([("N", "2", 1)], {"not an asset's id": 2})
+
+
+def test_a_workbook_is_read_as_it_shows(tmp_path):
+    def formats(book):
+        book.active["A2"].number_format = "000000"
+
+    rows = [["id", "date", "deck", "age"], [123, 2001, 8, "=B2-1950"], ["#N/A", 2001, 7], ["#N/A", 2003, 6]]
+    records = read(workbook(tmp_path / "a.xlsx", rows, formats), one_asset([2003], [7], id="000123"))
+    assert shown(records) == [("000123", "2001", 0), ("000123", "2003", 1)]
+    assert (records.ledger.skipped, records.ledger.warnings) == ({"not an asset's id": 2}, [])
+    with pytest.raises(InputError, match="row 2: the formula in D2"):
+        read(tmp_path / "a.xlsx", time="age")

@@ -1,10 +1,9 @@
 import datetime
 import zipfile
 
-import openpyxl
 import pandas as pd
 import pytest
-from support import bridge
+from support import bridge, workbook
 
 from cbm import CbmvalWarning, InputError, Policy
 from validation import sweep
@@ -21,21 +20,12 @@ EXPECTED = [
 ROWS = [
     ["name", "major.cost", "condition.S1.shape", "inspection.interval", "policy"],
     ["Pont é", 200500, 2.5, "18 months", "4,6,6"],
-    ["Weir", 1500.5, None, 1.5],
+    ["Weir", 1500.5, None, 1.5, None],
 ]
 
 
 def read(path):
     return [(case.name, case.scenario, case.policy) for case in build_cases(bridge(), None, None, path)]
-
-
-def workbook(path, rows, change=lambda book: None):
-    book = openpyxl.Workbook()
-    for row in rows:
-        book.active.append(row)
-    change(book)
-    book.save(path)
-    return path
 
 
 @pytest.mark.parametrize(
@@ -159,6 +149,14 @@ def test_a_formula_that_returns_nothing_is_an_empty_cell(tmp_path):
         for name in old.namelist():  # as a spreadsheet program saves it
             new.writestr(name, old.read(name).replace(b'<c r="B2">', b'<c r="B2" t="str">'))
     assert read(tmp_path / "b.xlsx") == [("a", bridge(), None)]
+
+
+def test_only_a_key_needs_its_formula_saved_and_an_id_keeps_its_padding(tmp_path):
+    def formats(book):
+        book.active["A2"].number_format, book.active["B2"].number_format = '"BR-"00\\-000', "0000"
+
+    rows = [["Asset ID", "minor.cost", "notes"], [123, 7, "=A2"], [None, None, "=A3"]]
+    assert read(workbook(tmp_path / "a.xlsx", rows, formats)) == [("BR-00-123", bridge({"minor.cost": 7}), None)]
 
 
 def test_what_is_hidden_is_announced_or_passed_over(tmp_path):

@@ -42,8 +42,11 @@ def read_table(
         if len(rows := list(islice(table.rows, most + 1))) > most:
             raise InputError(f"more rows than the limit of {most:,}; split the table")
         if not rows:
+            table.require_saved(table.unsaved)
             raise InputError("holds no cases; put a row for each below a header of keys such as inspection.cost")
     columns = _columns(header, scenario, own, label(source))
+    used = [at for at, column in columns.items() if not column.carried or normal_key(column.key) in _IDENTIFIERS]
+    refuse_all(label(source), [table.unsaved[at] for at in used if at in table.unsaved])
     numbers = (
         cell for _, row in rows for at, cell in enumerate(row) if at in columns and _holds_numbers(columns[at], cell)
     )
@@ -134,7 +137,9 @@ def _as_name(cell: Any) -> str:
 
 
 def _as_json(cell: Any) -> Any:
-    return cell if isinstance(cell, str | int | float | None) else str(cell).removesuffix(" 00:00:00")
+    """A date, or a number that its cell shows with padding, becomes text."""
+    is_plain = isinstance(cell, str | float | None) or type(cell) in (int, bool)
+    return cell if is_plain else str(cell).removesuffix(" 00:00:00")
 
 
 def with_carried(row: dict[str, Any], carried: dict[str, Any]) -> dict[str, Any]:
