@@ -27,6 +27,7 @@ _NBI_PARTS = {
     "culvert": "CULVERT_COND_062",
 }
 _MONTH_AND_YEAR = rf"(?i)({'|'.join([*calendar.month_name[1:], *calendar.month_abbr[1:]])})\W+\d+"
+_FISCAL_IN_TITLE = re.compile(r"\D+(\d{4} ?[-/] ?\d{2,4})\D*")
 _YEAR_IN_TITLE = re.compile(r"\D*((?:18|19|20)\d\d)(?:\.0)?\D*")
 
 
@@ -131,6 +132,8 @@ def _time_columns(titles: list[Any]) -> dict[int, Any]:
     for at, title in enumerate(titles):
         if match := _YEAR_IN_TITLE.fullmatch(str(title)):
             found[at] = title if re.fullmatch(_MONTH_AND_YEAR, str(title)) else int(match[1])
+        elif match := _FISCAL_IN_TITLE.fullmatch(str(title)):
+            found[at] = match[1]
         elif title is not None and re.fullmatch(r"\d[\d\W]*(?:[A-Za-z]{3,9}\W\d+)?", str(title)):
             found[at] = title
     return found

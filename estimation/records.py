@@ -2,7 +2,8 @@
 
 import math
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
@@ -15,9 +16,12 @@ from cbm import limits
 from cbm.errors import InputError, suggest
 from cbm.laws import Array
 from cbm.reading.fields import normal_key
+from cbm.reading.numbers import tidy
 from cbm.reading.table import Source, label
 from cbm.reading.units import in_a_year
+from cbm.reading.values import as_text
 from estimation import federal
+from estimation.dates import TimeError
 from estimation.layout import Layout, Progress, Sheet, read_sheet
 from estimation.names import Names, is_no_id
 from estimation.states import States
@@ -131,14 +135,10 @@ def _usable(
     if sheet.odd:
         ledger.skip("more cells than the header", len(sheet.odd), ledger.place(source, sheet.odd[0]))
     state = columns["rating"].map(lambda value: -1 if value is None or (found := states.of(value)) is None else found)
-    try:
-        read = read_times(columns["time"].values, sheet.layout.time_format, sheet.delimiter)
-        if sheet.layout.time_format:
-            read = read[0], np.full_like(read[1], math.nan)
-        counts = np.bincount(columns["time"].codes[state >= 0], minlength=len(read[0])).astype(float)
-        times, clock = on_one_clock(*read, unit, counts)
-    except InputError as error:
-        raise InputError(f"{sheet.label}: {sheet.layout.time or 'the header'}: {error}") from None
+    cells = columns["time"]
+    counts = np.bincount(cells.codes[state >= 0], minlength=len(cells.values)).astype(float)
+    with _naming_the_row(sheet, "time"):
+        times, clock = on_one_clock(cells.values, counts, sheet.layout.time_format, sheet.delimiter, unit)
     numbered = {
         role: columns[role].map(names[role].number) if role in columns else np.zeros(size, int) for role in names
     }
@@ -184,13 +184,25 @@ def _usable(
     return pd.DataFrame({**numbered, "time": time, "state": state, "source": source, "row": sheet.numbers})[keep], clock
 
 
+@contextmanager
+def _naming_the_row(sheet: Sheet, role: str) -> Iterator[None]:
+    """Puts the file, the column and the row in front of a complaint about times."""
+    try:
+        yield
+    except TimeError as error:
+        column, place = sheet.columns[role], sheet.layout.titles.get(role, "the header")
+        wanted = tidy(as_text(error.cell))
+        rows = sheet.numbers[column.map(lambda value: tidy(as_text(value)) == wanted, bool)]
+        if error.cell is not None and len(rows) and role in sheet.layout.titles:
+            place += f", row {rows[0]}"
+        raise InputError(f"{sheet.label}: {place}: {error}") from None
+
+
 def _renewals(sheet: Sheet, role: str, frame: pd.DataFrame, clock: Clock, ledger: Ledger) -> pd.DataFrame:
     """The assets and times of renewal that a column gives. None can lie after the record that reports it."""
     column, time_format = sheet.columns[role], None if sheet.layout.nbi else sheet.layout.time_format
-    try:
-        dates, numbers = read_times(column.values, time_format, sheet.delimiter)
-    except InputError as error:
-        raise InputError(f"{sheet.label}: {sheet.layout.titles[role]}: {error}") from None
+    with _naming_the_row(sheet, role):
+        dates, numbers = read_times(column.values, time_format, sheet.delimiter, clock.unit)
     if clock.dated:
         values = with_years(dates, numbers)
     elif clock.calendar:

@@ -11,11 +11,12 @@ from hypothesis import strategies as st
 from support import DATA, workbook
 
 from cbm import CbmvalWarning, InputError, limits
+from estimation.dates import check_format
 from estimation.layout import Layout
 from estimation.records import read_records
 from estimation.spells import account, find_spells, rises
 from estimation.states import States
-from estimation.times import check_format
+from estimation.times import read_moment
 
 LAYOUT = {"asset": "id", "time": "date", "rating": "deck"}
 DATES = [dt.date(2003, 2, 1), dt.date(2005, 11, 23), dt.date(2008, 3, 4)]
@@ -37,7 +38,8 @@ def one_asset(times, ratings=(8, 7, 6), **columns):
 @pytest.mark.parametrize(
     "pattern",
     ["%Y-%m-%d", "%Y/%m/%d", "%Y%m%d", "%d/%m/%Y", "%m/%d/%Y", "%d.%m.%Y", "%d %b %Y", "%B %d, %Y", "%d-%b-%y",
-     "%Y-%m-%dT00:00:00Z", "%m/%d/%Y 12:00 AM", "%Y-%m-%d %H:%M:%S"],
+     "%Y-%m-%dT00:00:00Z", "%m/%d/%Y 12:00 AM", "%Y-%m-%d %H:%M:%S", "%d-%b-%y 10:15", "%d %b %y 9:05:30 PM",
+     "%a %b %d 10:15:00 %Y", "%d%b%Y:10:15:00"],
 )  # fmt: skip
 def test_dates_in_ordinary_spellings(pattern):
     assert shown(read(one_asset([date.strftime(pattern) for date in DATES]))) == [
@@ -51,13 +53,57 @@ def test_dates_in_ordinary_spellings(pattern):
         (["01/02/2003", "03/04/2005", "05/06/2008"], "01/02/2003 is ambiguous.*--time-format dmy.*mdy"),
         (["13/02/2003", "02/13/2005", "05/06/2008"], "mixes orders"),
         (["01/02/03", "23/11/05", "04/03/08"], "ambiguous.*ymd"),
-        ([37653, 38679, 39511], "not years.*excel"),
+        ([37653, 38679, 39511], "row 2: .*39511 are not years.*excel"),
+        (["2008-09", "2010-11", "2011-12"], "row 0: 2008-09 is ambiguous.*--time-format ym.*fiscal"),
+        (["2010-03", "2011-07", "2012-13"], "row 2: mixes"),
+        (["03/04", "05/06", "11/09"], "ambiguous.*my.*ym"),
+        (["98Q4", "99Q1", "1297"], "row 0: '98Q4' is no date.*--time-format"),
         ([200302, 200511, 200803], "not years.*%Y%m"),
     ],
 )
 def test_a_time_is_never_guessed(times, message):
     with pytest.raises(InputError, match=message):
         read(one_asset(times))
+
+
+@pytest.mark.parametrize(
+    "years",
+    [["2008-09", "2010-11", "2012-13"], ["2008/2009", "2010/2011", "2012/2013"], ["08/09", "10/11", "FY 12/13"],
+     ["FY2008", "FY2010-11", "2012–13"]],
+    ids=str,
+)  # fmt: skip
+def test_a_fiscal_year_is_the_year_in_which_it_starts(years):
+    time_format = "fiscal" if "08/09" in years else None
+    records = read(one_asset(years), time_format=time_format)
+    assert records.frame["time"].tolist() == [2008, 2010, 2012]
+    assert read_moment("2010-11", records.clock, time_format) == 2010
+
+
+def test_fiscal_years_head_a_wide_table():
+    wide = pd.DataFrame({"id": ["a"], "deck 1999-00": [8], "deck 2010-11": [7]})
+    assert read(wide, asset="id", wide=True).frame["time"].tolist() == [1999, 2010]
+
+
+def test_months_stay_months():
+    for times in ["2010-11", "2011-03", "2012-04"], ["11/2010", "2011-03", "4/2012"], ["2010-11", *map(str, DATES[1:])]:
+        assert "2010-11-15" in [time for _, time, _ in shown(read(one_asset(times)))]
+
+
+def test_a_slip_among_months_is_skipped_by_row():
+    records = read(one_asset(["12/98", "1297", "6/01"]))
+    assert [time for _, time, _ in shown(records)] == ["1998-12-15", "2001-06-15"]
+    assert records.ledger.examples == {"unreadable time": "row 1: '1297'"}
+
+
+def test_times_that_carry_their_unit(tmp_path):
+    def formats(book):
+        for cell in book.active["B"][1:] + book.active["D"][1:]:
+            cell.number_format = '0 "years"'
+
+    rows = [["id", "date", "deck", "new"], ["a", 12, 8, 1], ["a", 15.5, 7, 1]]
+    frame = read(workbook(tmp_path / "a.xlsx", rows, formats), renewed=("new",)).frame
+    assert frame[["time", "renewed"]].to_numpy().tolist() == [[12, 1], [15.5, 1]]
+    assert read(one_asset([4380, "1 year", "730 d"]), unit="hours").frame["time"].tolist() == [0.5, 1, 2]
 
 
 def test_options_settle_what_the_values_cannot():

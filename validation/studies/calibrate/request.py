@@ -8,9 +8,9 @@ from cbm.errors import InputError, choose, named
 from cbm.reading.table import Source, label
 from cbm.reading.units import unit_of
 from cbm.reading.values import is_list, is_pandas
+from estimation.dates import check_format
 from estimation.layout import NBI_STATES, Layout
 from estimation.states import States
-from estimation.times import check_format
 
 DEMONSTRATION = {"asset": "asset", "time": "inspected", "rating": "rating", "states": "9-8,7,6,5-0"}
 
