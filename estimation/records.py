@@ -24,6 +24,7 @@ from estimation import federal
 from estimation.dates import TimeError
 from estimation.layout import Layout, Progress, Sheet, read_sheet
 from estimation.names import Names, is_no_id
+from estimation.slips import find_slips
 from estimation.states import States
 from estimation.times import Clock, on_one_clock, read_times, with_years
 
@@ -122,9 +123,23 @@ def read_records(
     repeated = (frame["asset"].diff().eq(0) & frame["time"].diff().lt(1e-9)).to_numpy()
     if repeated.any():
         ledger.skip("same asset and time as another", repeated.sum(), records.describe(int(repeated.argmax())))
-    records = records.where(~repeated)
+    records = _without_slips(records.where(~repeated))
     records.frame["renewed"] = _last_new(records.frame, renewals)
     return _in_order(records, levels) if layout.level else replace(records, levels=["normal"])
+
+
+def _without_slips(records: Records) -> Records:
+    """Skip the dates that cannot be true, and warn of the others that are in doubt."""
+    slips, ledger = find_slips(records.frame["time"].to_numpy(), records.clock), records.ledger
+    if slips.impossible.any():
+        ledger.skip("date in the future", slips.impossible.sum(), records.describe(int(slips.impossible.argmax())))
+    for where, marks in ("in the future", slips.future & ~slips.impossible), ("far from all others", slips.far):
+        if marks.any():
+            ledger.warnings.append(
+                f"{marks.sum():,} record(s) have a date {where} ({records.describe(int(marks.argmax()))}). They are "
+                "used as they stand; correct any that is a slip."
+            )
+    return records.where(~slips.impossible)
 
 
 def _usable(

@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -59,7 +59,7 @@ class Spells:
         """The likelihood is conditional on a spell's first record, so one alone says nothing."""
         return self.take(self.last > self.first)
 
-    def column(self, name: str) -> NDArray[np.intp]:
+    def column(self, name: str) -> NDArray[Any]:
         return self.records.frame[name].to_numpy()
 
     @cached_property
