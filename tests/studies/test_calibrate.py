@@ -1,13 +1,15 @@
+import datetime
 import shlex
 from functools import cache
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import pytest
 from histories import DECK, asset, histories
-from support import bridge, words
+from support import DATA, bridge, words
 
-from cbm import InputError, load_scenario
+from cbm import CbmvalWarning, InputError, load_scenario
 from validation import calibrate, solve, sweep
 from validation.studies.calibrate import uncertainty
 
@@ -121,20 +123,52 @@ def test_groups_give_cases_for_a_sweep_and_a_fleet_with_their_laws(tmp_path):
 
 
 def test_the_fleet_is_each_asset_as_last_seen():
-    rows = [
-        ("a", 2010, 0),
-        ("a", 2012, 1),
-        ("a", 2016, 1),
-        ("b", 2014, 2),
-        ("b", 2016, 2),
-        ("c", 2016, 3),
-        ("d", 2001, 0),
-        ("e", 2013, 2),
-        ("e", 2015, 0),
-    ]
-    frame = pd.concat([decks().query("time < 2008"), pd.DataFrame(rows, columns=["asset", "time", "condition"])])
-    fleet = calibrate(frame, **OPTIONS, law="exponential").fleet.fillna("?")
-    assert fleet.to_numpy().tolist() == [["a", "rating 1", 5], ["b", "rating 2", "?"], ["e", "rating 0", 1]]
+    rows = [("a", 2010, 0), ("a", 2012, 1), ("a", 2016, 1), ("b", 2012, 1), ("b", 2014, 2), ("b", 2015, 1)]
+    rows += [("c", 2014, 2), ("c", 2016, 3), ("d", 1996, 0), ("d", 2006, 0), ("e", 2013, 2), ("e", 2015, 0)]
+    result = calibrate(pd.DataFrame(rows, columns=["asset", "time", "condition"]), **OPTIONS, law="exponential")
+    fleet = result.fleet.fillna(-1).to_numpy().tolist()
+    assert fleet == [["a", "rating 1", 5], ["b", "rating 1", -1], ["e", "rating 0", 1]]
+    assert result.left_out == {"failed": 1, "no longer recorded": 1}
+
+
+@pytest.mark.parametrize(
+    ("slip", "flag"),
+    [
+        ("2101", r"skipped: date in the future \(row 3: asset Bridge A at 2101-06-20"),
+        ("1911", r"far from all others \(row 3: asset Bridge A at 1911-06-20"),
+    ],
+)
+def test_a_mistyped_year_is_flagged_and_costs_no_asset(tmp_path, slip, flag):
+    def run(year):
+        text = (DATA / "records" / "mistyped-year.csv").read_text().replace("2101", year)
+        (path := tmp_path / "records.csv").write_text(text)
+        return calibrate(path, asset="asset", time="date", rating="rating", states="9-8,7,6,5-0", law="exponential")
+
+    with pytest.warns(CbmvalWarning, match=flag):
+        fleet = run(slip).fleet
+    right = run("2011")
+    assert fleet[["name", "condition"]].equals(right.fleet[["name", "condition"]])
+    assert (len(fleet), [note for note in right.warnings if "row" in note]) == (10, [])
+
+
+def test_records_that_run_on_into_the_future_are_flagged_and_used():
+    later = decks().assign(time=decks()["time"] + datetime.date.today().year - 2008)
+    with pytest.warns(CbmvalWarning, match="have a date in the future"):
+        assert "date in the future" not in calibrate(later, **OPTIONS, law="exponential").skipped
+
+
+def test_surveys_that_ended_in_different_years():
+    """The northern survey ends eight years before the southern, and the latest record of all is a failure."""
+    frame = decks().assign(survey=np.where(decks()["asset"] % 3, "south", "north"))
+    frame = frame.query("survey == 'south' or time < 2007")
+    late = pd.DataFrame({"asset": -1, "time": [2015, 2024], "condition": [2, 3], "survey": "south"})
+    frame, options = pd.concat([frame, late]), OPTIONS | {"law": "exponential"}
+    last = frame.groupby("asset").last().query("condition < 3")
+
+    with pytest.warns(CbmvalWarning, match="assets are left out of the fleet.*--group"):
+        assert len(calibrate(frame, **options).fleet) == (last["survey"] == "south").sum()
+    with pytest.warns(CbmvalWarning, match="will have aged since"):
+        assert len(calibrate(frame, **options, group="survey").fleet) == len(last)
 
 
 @pytest.mark.parametrize(

@@ -1,4 +1,4 @@
-"""What a calibration hands on: a scenario, the fleet as it was last seen, and a case for each group."""
+"""What a calibration hands on: a scenario, and a case for each group."""
 
 import json
 import math
@@ -6,7 +6,6 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from cbm.costs import ACTIVITIES
 from cbm.laws import Law
@@ -15,7 +14,6 @@ from cbm.reading.fields import normal_key
 from cbm.reading.units import in_a_year
 from cbm.scenario import Scenario
 from estimation.likelihood import Model
-from estimation.records import Records
 from estimation.spells import Spells
 from validation.studies.calibrate.fits import LawFit
 
@@ -146,41 +144,3 @@ def group_keys(group: dict[str, Any]) -> dict[str, Any]:
         keys[f"{start}.shape"] = None if item["law"] == "exponential" else float(f"{item['shape']:.6g}")
         keys[f"{start}.mean"] = str(means) if len(means) > 1 else means[0]
     return keys
-
-
-def fleet_table(
-    every_spell: Spells, names: list[str], groups: list[dict[str, Any]], gap: float
-) -> tuple[pd.DataFrame, dict[str, int]]:
-    """A row for each asset in service, as of its last record, and how many others are left out for each reason.
-
-    An asset's time in its condition runs from its renewal, or from midway through the window in which it moved.
-    """
-    records: Records = every_spell.records
-    asset, time, state = map(every_spell.column, ("asset", "time", "state"))
-    spells = every_spell.take(np.diff(asset[every_spell.first], append=-1) != 0)
-    last, final = spells.last, np.flatnonzero(np.diff(asset, append=-1))
-    entered = spells.entered(state[last])
-    began = np.where(
-        entered > spells.first,
-        (time[entered] + time[entered - 1]) / 2,
-        np.where(state[last] == 0, spells.origin, np.nan),
-    )
-    frame = pd.DataFrame(
-        {
-            "name": np.array(records.assets, object)[asset[last]],
-            "condition": np.array([*names, ""], object)[state[last]],
-        }
-    )
-    if len(records.levels) > 1:
-        frame["level"] = np.array(records.levels, object)[spells.column("level")[last]]
-    frame["time_in_condition"] = (time[last] - began).round(4)
-    if laws := {records.groups.index(group["name"]): group_keys(group) for group in groups if group["chosen"]}:
-        numbers = spells.column("group")[last]
-        frame["group"] = np.array([*records.groups, None], object)[numbers]
-        frame = frame.join(pd.DataFrame.from_dict(laws, "index").reindex(numbers).reset_index(drop=True))
-    stale = records.clock.calendar & (time[final] < time.max() - max(min(2.5 * gap, 5), 0.9 * gap))
-    failed = state[last] == records.states.failure
-    return frame[~stale & ~failed].reset_index(drop=True), {
-        "failed": int(failed.sum()),
-        "no longer recorded": int((stale & ~failed).sum()),
-    }

@@ -47,6 +47,7 @@ from validation.studies.calibrate.fits import (
     summarise,
     summarise_given,
 )
+from validation.studies.calibrate.fleet import last_seen
 from validation.studies.calibrate.request import read_request
 from validation.studies.calibrate.uncertainty import Cost, price_uncertainty
 
@@ -55,7 +56,13 @@ _IMPOSSIBLE = -700  # the logarithm of a chance
 _SURPRISE = 1e-4  # of a record's chance times the number of records
 _MOST_GROUPS = 1000
 _COMMENT_WIDTH = 110
-_SLIPS = ("rating not in --states", "unreadable time", "not an asset's id", "more cells than the header")
+_SLIPS = (
+    "rating not in --states",
+    "unreadable time",
+    "date in the future",
+    "not an asset's id",
+    "more cells than the header",
+)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -265,7 +272,8 @@ def calibrate(
             f"No asset left the {found.levels[0]} level, so the scenario stays there. If the levels are fixed classes, "
             "use --group."
         )
-    fleet, left_out = outputs.fleet_table(every_spell, names, groups, outputs.typical_gap(spells))
+    fleet = last_seen(every_spell, names, groups)
+    notes += fleet.warnings
     flags = [
         *request.flags,
         "--law",
@@ -284,8 +292,8 @@ def calibrate(
         holdout=scores,
         cost=cost,
         groups=groups,
-        fleet=fleet,
-        left_out=left_out,
+        fleet=fleet.table,
+        left_out=fleet.left_out,
         rises=steps,
         moves=moves,
         confidence=settings.confidence,
