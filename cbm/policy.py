@@ -3,14 +3,14 @@
 import math
 import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import accumulate, combinations_with_replacement, pairwise
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from cbm.errors import InputError, suggest, warn
+from cbm.errors import InputError, suggest
 from cbm.reading.fields import normal_key
 from cbm.reading.numbers import parse_count, tidy
 from cbm.reading.values import is_sequence, plain_value
@@ -28,8 +28,10 @@ class Policy:
     """
 
     thresholds: tuple[int, ...]
+    _doubt: str = field(default="", compare=False, repr=False)  # how else what was typed could have been meant
 
-    def __init__(self, thresholds: "PolicyLike") -> None:
+    def __init__(self, thresholds: "PolicyLike", *, _doubt: str = "") -> None:
+        object.__setattr__(self, "_doubt", thresholds._doubt if isinstance(thresholds, Policy) else _doubt)  # noqa: SLF001
         parts: Iterable[object]
         if isinstance(thresholds, str):
             parts = re.split(r"\s*[,;/]\s*|\s+", tidy(thresholds).strip("[]() "))
@@ -70,9 +72,12 @@ class Policy:
 
     @property
     def warnings(self) -> list[str]:
-        if all(worse <= milder for worse, milder in pairwise(self.thresholds)):
-            return []
-        return [f"Policy {self} waits longer at a worse level than at a milder one. Thresholds go worst level first."]
+        notes = [self._doubt] if self._doubt else []
+        if any(worse > milder for worse, milder in pairwise(self.thresholds)):
+            notes.append(
+                f"Policy {self} waits longer at a worse level than at a milder one. Thresholds go worst level first."
+            )
+        return notes
 
 
 PolicyLike = Policy | str | int | Iterable[int] | Mapping[str, str | int]
@@ -88,8 +93,6 @@ def read_policy(given: PolicyLike, scenario: Scenario, substates: Sequence[int] 
     if isinstance(value, str) and normal_key(value) in known:
         if not (value.strip().isdecimal() and len(levels) == 1 and int(value) < firsts[-1]):
             return Policy([known[normal_key(value)]] * len(levels))
-        if int(value) != known[normal_key(value)]:
-            warn(f"Policy {value} is read as a threshold. For the condition of that name, write {levels[0]}={value}.")
     elif isinstance(value, str) and "=" in value:
         pairs = [part.partition("=")[::2] for part in re.split(r"[,;](?=[^,;=]*=)", value)]
         value = dict(pairs) if len(dict(pairs)) == len(pairs) else {}
@@ -107,16 +110,43 @@ def read_policy(given: PolicyLike, scenario: Scenario, substates: Sequence[int] 
             start for start in value if isinstance(start, str) and not start.strip().lstrip("-").isdecimal()
         ]:
             raise InputError(f"policy = {given!r}: no condition is named {unknown[0]!r}; {suggest(unknown[0], names)}")
-    policy = Policy(value)
+
+    policy, rated = Policy(value), _condition_rated(given, scenario)
+    hint = f" {_how_to_name(rated, scenario)}" if rated else ""
     if len(policy.thresholds) != len(levels):
         order = ", ".join(levels)
-        raise InputError(f"policy = {policy}: needs {len(levels)} threshold(s), one per level, in the order {order}")
+        raise InputError(
+            f"policy = {policy}: needs {len(levels)} threshold(s), one per level, in the order {order}.{hint}"
+        )
     if beyond := [f"{level} ({value})" for level, value in zip(levels, policy, strict=True) if value >= firsts[-1]]:
         raise InputError(
             f"policy = {policy}: threshold out of range for {', '.join(beyond)}; use sub-states 0 to {firsts[-1] - 1}, "
-            "or a condition's name"
+            f"or a condition's name.{hint}"
         )
+    if rated and policy.thresholds != (names[rated],):
+        meaning = next((name for name, threshold in names.items() if (threshold,) == policy.thresholds), None)
+        means = "" if meaning is None else f", which means {meaning!r}"
+        return Policy(policy.thresholds, _doubt=f"Policy {policy} is read as a threshold{means}.{hint}")
     return policy
+
+
+def _condition_rated(given: PolicyLike, scenario: Scenario) -> str | None:
+    """If a policy is one bare number: the condition that covers it as a rating, as `3` or `rating 4-2` would."""
+    value = plain_value(given)
+    if not isinstance(value, str | int | float) or not re.fullmatch(r"\d+(\.0)?", str(value).strip()):
+        return None
+    for condition in scenario.conditions:
+        for group in condition.name.lower().removeprefix("rating ").split("|"):
+            if ends := re.fullmatch(r"(\d+(?:\.\d+)?)(?: ?(?:-|to|\.\.) ?(\d+(?:\.\d+)?))?", group.strip()):
+                low, high = sorted([float(ends[1]), float(ends[2] or ends[1])])
+                if low <= float(value) <= high:
+                    return condition.name
+    return None
+
+
+def _how_to_name(condition: str, scenario: Scenario) -> str:
+    spelled = f"{scenario.levels[0]}={condition}" if condition.isdecimal() else f'"{condition}"'
+    return f"To renew from the condition {condition!r}, write --policy {spelled}."
 
 
 def distinct_thresholds(scenario: Scenario, reading: str) -> list[int]:

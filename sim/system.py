@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from cbm.errors import InputError
+from cbm.errors import InputError, warn
 from cbm.laws import Array
 from cbm.policy import Policy, PolicyLike, first_substates, read_policy
 from cbm.scenario import Scenario
@@ -79,7 +79,11 @@ def build_system(scenario: Scenario, policy: PolicyLike, shares: Shares) -> Syst
     rows = tuple(tuple(map(float, row)) for row in shares)
     if len(rows) != len(scenario.conditions) or not all(math.isclose(sum(row), 1) and min(row) > 0 for row in rows):
         raise InputError(f"shares = {shares}: expected, for each condition, a list of positive numbers with sum 1")
-    return System(scenario, read_policy(policy, scenario, list(map(len, rows))), rows)
+    checked = read_policy(policy, scenario, list(map(len, rows)))
+    if not isinstance(policy, Policy):  # whoever read that one has warned of it
+        for message in checked.warnings:
+            warn(message)
+    return System(scenario, checked, rows)
 
 
 class EndlessCycleError(InputError):

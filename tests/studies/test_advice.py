@@ -4,7 +4,7 @@ from functools import partial
 
 import numpy as np
 import pytest
-from support import REFERENCE, bridge, case, estimate, least_cost, score, small, words
+from support import REFERENCE, bridge, case, estimate, least_cost, score, small, tables, words
 
 from analytic.solver import NotExactError
 from cbm import CbmvalWarning, InputError, load_scenario
@@ -57,6 +57,23 @@ def test_policies_by_name(text, thresholds):
 def test_a_bad_name_is_refused(text, message):
     with pytest.raises(InputError, match=message):
         solve(bridge(), text)
+
+
+def test_a_number_stays_a_threshold_and_says_how_to_name_the_rating():
+    def rated(*names):
+        conditions = [{"name": name, "law": "exponential", "mean": 5} for name in names]
+        return load_scenario(tables(1, 1) | {"condition": conditions})
+
+    scenario, hint = rated("rating 1", "rating 2", "rating 3", "rating 4"), '''--policy "rating 3"'''
+    for policy in "3", 3:
+        with pytest.warns(CbmvalWarning, match=f"threshold, which means 'never'.*{hint}"):
+            result = solve(scenario, policy)
+        assert (result.cost, len(result.warnings)) == (solve(scenario, "never").cost, 1)
+    assert hint in " ".join(sweep(scenario, vary={"policy": "0,3"}, cycles=10, engine="simpy", workers=1).warnings)
+    assert solve(scenario, "rating 3").warnings == solve(scenario, [3]).warnings == solve(scenario, "0").warnings == ()
+    assert "--policy L0=1" in solve(rated("1", "2"), "1").warnings[0]
+    with pytest.raises(InputError, match='out of range.*--policy "rating 7-5"'):
+        solve(rated("rating 9|8", "rating 7-5"), "6")
 
 
 def test_names_can_be_varied_and_repeated(cli):

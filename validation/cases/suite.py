@@ -127,7 +127,8 @@ def _policies(text: str, levels: int) -> list[Any]:
     parts = text.removesuffix(";").split(";") if ";" in text or "=" in text else split_list(text)
     if ";" not in text and all(part.lstrip("-").isdigit() for part in parts):
         parts = [",".join(parts[start : start + levels]) for start in range(0, len(parts), levels)]
-    return [part.strip() if re.search(r"[^\W\d]", part) else Policy(part) for part in parts]
+    # Names need the case's scenario, and so does a bare number, which may have been meant as a rating.
+    return [part.strip() if re.search(r"[^\W\d]|^\s*\d+\s*$", part) else Policy(part) for part in parts]
 
 
 def _policy_text(policy: PolicyLike) -> str:
