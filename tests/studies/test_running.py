@@ -3,19 +3,21 @@
 import json
 import os
 import re
+import shutil
 import signal
 import subprocess
 import sys
 import threading
+from pathlib import Path
 
 import pandas as pd
 import pytest
-from support import COMMAND, bridge, estimate, small, wait_for
+from support import COMMAND, DATA, bridge, estimate, small, wait_for
 
 from cbm import InputError
 from validation import Interrupted, check, explain, forecast, optimize, record_baseline, sweep, validate
 from validation.running import runner
-from validation.running.checkpoint import has_work
+from validation.running.checkpoint import has_work, read_part, write_part
 
 
 @pytest.fixture
@@ -139,6 +141,27 @@ def test_many_cases_and_a_fleet_on_a_cluster(cluster):
         for where in ({"scheduler": cluster.scheduler_address}, {"workers": 1})
     )
     assert remote == local
+
+
+@pytest.mark.parametrize("stored", ["today", "by release 1.1"])
+def test_a_run_resumes_after_its_project_is_renamed(cli, tmp_path, monkeypatch, stored):
+    (project := tmp_path / "draft" / "inputs").mkdir(parents=True)
+    shutil.copy(DATA / "cases" / "bearing.toml", project)
+    (project / "cases.csv").write_text("minor.cost\n1\n")
+    monkeypatch.chdir(project.parent)
+    files = {"scenario": "inputs/bearing.toml", "cases": "inputs/cases.csv"}
+    first = cli("sweep", files["scenario"], "--cases", files["cases"], "--cycles", 50, "--out", "runs/1", "--json").json
+    command = read_part(folder := Path("runs/1/checkpoint"), "command")
+    assert str(tmp_path) not in str(command)
+    if stored != "today":
+        full = {key: str(Path(file).resolve()) for key, file in files.items()}
+        write_part(folder, "command", {"command": "sweep", "arguments": command["arguments"] | full})
+
+    monkeypatch.chdir(tmp_path)
+    project.parent.rename("final")
+    resumed = cli("sweep", "--resume", "final/runs/1", "--json").json
+    assert resumed["cases"] == first["cases"]
+    assert "final/inputs/bearing.toml" in resumed["repeat"]
 
 
 def test_a_checkpoint_serves_its_own_run_only(tmp_path):

@@ -40,7 +40,7 @@ class Call:
         ]
         self._run = run = {name: given.pop(name, None) for name in _PER_RUN}
         if run["resume"]:
-            self._stored = folders.stored_arguments(Path(run["resume"]), self._command)
+            self._stored = folders.stored_arguments(Path(run["resume"]), self._command, self._files)
             if run["out"] and Path(run["out"]).resolve() != Path(run["resume"]).resolve():
                 raise InputError("A resumed run writes to the folder that it resumes; drop --out.")
             stored = dict(self._stored)
@@ -83,7 +83,8 @@ class Call:
             folders.using(folder) if folder else nullcontext(),
             nullcontext() if run["workers"] == "1" else forking(load_drawing if folder else lambda: None),
         ):
-            if folder and run["resume"] and folders.stored_arguments(folder, self._command) != self._stored:
+            resumed = folder if run["resume"] else None
+            if resumed and folders.stored_arguments(resumed, self._command, self._files) != self._stored:
                 raise ResourceError(f"{folder} was changed by another run meanwhile; try again")
             if folder and not run["resume"]:
                 folders.claim(folder, kind.files, overwrite=self.overwrite)

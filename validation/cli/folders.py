@@ -1,5 +1,6 @@
 """Where a command's files go. An earlier result is never replaced unasked."""
 
+import os
 import re
 import unicodedata
 from collections.abc import Iterable, Iterator
@@ -39,26 +40,55 @@ def claim(folder: Path, files: tuple[str, ...], *, overwrite: bool) -> None:
     checkpoint.discard(folder / CHECKPOINT)
 
 
-def stored_arguments(folder: Path, command: str) -> dict[str, Any]:
-    """The arguments of the run that was writing to `folder`."""
+def stored_arguments(folder: Path, command: str, files: Iterable[str]) -> dict[str, Any]:
+    """The arguments of the run that was writing to `folder`. Those that name `files` lead to them from here."""
     if not (folder / CHECKPOINT / "command.json").is_file():
         raise InputError(f"--resume {folder}: it holds no checkpoint; give the folder that the run was writing to")
     stored = checkpoint.read_part(folder / CHECKPOINT, "command")
     if stored["command"] != command:
         raise InputError(f"--resume {folder}: it is the checkpoint of `cbmval {stored['command']}`; use that command")
-    return stored["arguments"]
+    arguments, nearby = stored["arguments"], stored.get("files", {})
+    for key in arguments.keys() & set(files):
+        if isinstance(arguments[key], list):
+            paths = nearby.get(key) or [None] * len(arguments[key])
+            arguments[key] = [_find(folder, *pair) for pair in zip(arguments[key], paths, strict=True)]
+        else:
+            arguments[key] = _find(folder, arguments[key], nearby.get(key))
+    return arguments
 
 
 def store_arguments(folder: Path, command: str, arguments: dict[str, Any], files: Iterable[str]) -> None:
-    """Arguments that name `files` are stored by their full paths, so that a run resumes from any folder."""
+    """Arguments that name `files` also get their paths from the folder, which hold wherever the project is moved."""
 
-    def in_full(value: Any) -> Any:
+    def from_folder(value: Any) -> Any:
         if isinstance(value, list | tuple):
-            return list(map(in_full, value))
-        return str(Path(value).resolve()) if Path(value).is_file() else value
+            return list(map(from_folder, value))
+        return _relative(Path(value), folder) if Path(value).is_file() else None
 
-    full = {key: in_full(arguments[key]) for key in files if key in arguments}
-    checkpoint.write_part(folder / CHECKPOINT, "command", {"command": command, "arguments": arguments | full})
+    nearby = {key: from_folder(arguments[key]) for key in files if key in arguments}
+    checkpoint.write_part(folder / CHECKPOINT, "command", {"command": command, "arguments": arguments, "files": nearby})
+
+
+def _find(folder: Path, typed: str, nearby: str | None) -> str:
+    """A file of the run: where it lay from the folder, or else as it was typed."""
+    places = [folder.resolve() / nearby] if nearby else []
+    if Path(typed).is_absolute() and not Path(typed).exists():
+        # Release 1.1 stored full paths alone. A wrong find is harmless, since the checkpoint knows the content.
+        parts = Path(typed).parts
+        above = [folder.resolve(), *folder.resolve().parents]
+        places += [parent.joinpath(*parts[start:]) for start in range(1, len(parts)) for parent in above]
+
+    found = next((place for place in places if place.is_file()), None)
+    if found is None or found.resolve() == Path(typed).resolve():
+        return typed
+    return _relative(found, Path.cwd())
+
+
+def _relative(path: Path, start: Path) -> str:
+    try:
+        return Path(os.path.relpath(path.resolve(), start.resolve())).as_posix()
+    except ValueError:  # on another drive
+        return str(path.resolve())
 
 
 @contextmanager
