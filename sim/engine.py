@@ -36,9 +36,11 @@ class Simulator(Generic[B]):
     pilot: Pilot | None
     most_cycles: int = 10**9  # unless more are asked for
 
-    def blocks(self, cycles: int) -> Iterator[tuple[int, int]]:
-        """(index, size) of the blocks that make up `cycles`. They start small, so that convergence shows early."""
-        index = done = 0
+    def blocks(self, cycles: int, index: int = 0, done: int = 0) -> Iterator[tuple[int, int]]:
+        """(index, size) of the blocks that make up `cycles`. They start small, so that convergence shows early.
+
+        A resumed run goes on from the blocks and cycles that it has `done`, which another release may have sized.
+        """
         while done < cycles:
             size = min(max(done // 3, _SMALLEST_BLOCK), self.largest_block, cycles - done)
             yield index, size

@@ -8,6 +8,7 @@ import signal
 import subprocess
 import sys
 import threading
+from itertools import islice
 from pathlib import Path
 
 import pandas as pd
@@ -162,6 +163,22 @@ def test_a_run_resumes_after_its_project_is_renamed(cli, tmp_path, monkeypatch, 
     resumed = cli("sweep", "--resume", "final/runs/1", "--json").json
     assert resumed["cases"] == first["cases"]
     assert "final/inputs/bearing.toml" in resumed["repeat"]
+
+
+def test_a_run_resumed_with_other_block_sizes_has_just_its_cycles(tmp_path, monkeypatch):
+    """As after an upgrade."""
+    honest = runner.Pool.map
+
+    def interrupted(pool, *work):
+        yield from islice(honest(pool, *work), 15)
+        raise KeyboardInterrupt
+
+    with monkeypatch.context() as older:
+        older.setattr(runner.Pool, "map", interrupted)
+        older.setattr("sim.engine._LARGEST_BLOCK", 100)
+        with pytest.raises(Interrupted):
+            estimate(small(), "2,3", cycles=20_000, checkpoint=tmp_path)
+    assert estimate(small(), "2,3", cycles=20_000, checkpoint=tmp_path).cycles == 20_000
 
 
 def test_a_checkpoint_serves_its_own_run_only(tmp_path):

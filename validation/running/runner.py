@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import ExitStack, closing, contextmanager, suppress
 from dataclasses import replace
 from functools import partial
-from itertools import islice, repeat
+from itertools import repeat
 from operator import itemgetter
 from typing import Any, TypeVar
 
@@ -113,11 +113,12 @@ class Runner:
             self.show(f"{label}: {size:,} {estimator.unit}", size / max(min(needed, limit), 1))
             return settings.precision is not None and estimator.is_precise(state, settings.precision, patience)
 
+        def remaining(folded: int, state: State | None) -> Iterator[tuple[int, int]]:
+            return simulator.blocks(limit, folded, 0 if state is None else estimator.progress(state)[0])
+
         run = settings.engine, settings.seed, max(self.cap(simulator), self._default_cap(simulator))
         try:
-            state = self.fold(
-                job, summarise, simulator.blocks(limit), add=estimator.add, restore=estimator.restore, is_done=is_done
-            )
+            state = self.fold(job, summarise, remaining, add=estimator.add, restore=estimator.restore, is_done=is_done)
         except Interrupted as stop:
             raise Interrupted(estimator.estimate(stop.result, "interrupt", *run)) from None
         stopped_by: Stop = "precision" if is_done(state) else "cycles" if limit == settings.cycles else "cap"
@@ -127,13 +128,16 @@ class Runner:
         self,
         job: Any,
         function: Callable[..., Any],
-        items: Iterable[tuple[Any, ...]],
+        remaining: Callable[[int, State | None], Iterable[tuple[Any, ...]]],
         *,
         add: Callable[[State | None, Any], State],
         restore: Callable[[Any], State],
         is_done: Callable[[State], bool] = lambda state: False,
     ) -> State:
-        """Add up `function` over `items` until they run out or `is_done`, continuing from the job's checkpoint."""
+        """Add up `function` over some items until they run out or `is_done`, continuing from the job's checkpoint.
+
+        `remaining` gives the items that are left, from how many have been added up and to what state.
+        """
         stored = self._stored(job)
         # One name holds both parts, so that Ctrl-C cannot fall between their updates.
         position: tuple[int, Any] = (stored[0], restore(stored[1])) if stored else (0, None)
@@ -141,7 +145,7 @@ class Runner:
             return position[1]
         saved_at = time.monotonic()
         try:
-            with closing(self._pool.map(function, islice(items, position[0], None))) as results:
+            with closing(self._pool.map(function, remaining(*position))) as results:
                 for result in results:
                     position = position[0] + 1, add(position[1], result)
                     if is_done(position[1]):

@@ -95,13 +95,14 @@ class Field:
         def observe(alive: NDArray[np.intp], numbers: range) -> Array:
             runner.show(f"Selecting: {len(alive):,} policies left", 1 - math.log(len(alive)) / math.log(len(rows) + 1))
             function = partial(_observation, systems[-1], thresholds[alive], settings.engine, settings.seed, batch)
-            job, items = (
+            observations = runner.fold(
                 ["selection", scenario.inspection.interval, indifference, numbers.start],
-                zip(numbers, strict=True),
+                function,
+                lambda folded, _: zip(numbers[folded:], strict=True),
+                add=lambda old, new: [*(old or []), new],
+                restore=_restore,
             )
-            return np.array(
-                runner.fold(job, function, items, add=lambda old, new: [*(old or []), new], restore=_restore)
-            )
+            return np.array(observations)
 
         possible = np.array([[system.can_have(name) for system in systems] for name in EVENTS])
         events = Events(cost_and_length(scenario, np.array(list(EVENTS.values()))), possible)
