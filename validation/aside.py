@@ -24,11 +24,18 @@ def forking(while_waiting: Callable[[], None]) -> Iterator[None]:
         _WHILE_WAITING.reset(token)
 
 
+def _can_fork() -> bool:
+    """Unless SIGCHLD has its default, a child may be reaped behind our back, and its id given to a stranger."""
+    if sys.platform != "linux" or threading.active_count() > 1:
+        return False
+    return len(os.sched_getaffinity(0)) > 1 and signal.getsignal(signal.SIGCHLD) == signal.SIG_DFL
+
+
 @contextmanager
 def aside(work: Callable[[], T]) -> Iterator[Callable[[], T]]:
     """Gives a function that returns what `work` does. If the fork fails in any way, the work is done here."""
     while_waiting = _WHILE_WAITING.get()
-    if not while_waiting or sys.platform != "linux" or threading.active_count() > 1 or len(os.sched_getaffinity(0)) < 2:
+    if not while_waiting or not _can_fork():
         yield work
         return
     reader, writer = map(os.fdopen, os.pipe(), ("rb", "wb"))

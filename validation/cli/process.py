@@ -52,6 +52,8 @@ def as_program() -> Iterator[None]:
         raise KeyboardInterrupt
 
     signal.signal(signal.SIGTERM, terminate)
+    if os.name == "posix":  # a parent may leave it ignored, and then we could not wait for our own children
+        signal.signal(signal.SIGCHLD, signal.SIG_DFL)
     gc.set_threshold(100_000)  # the libraries that we load make many lasting objects, which need no looking over
     try:
         yield
