@@ -111,7 +111,7 @@ def read_policy(given: PolicyLike, scenario: Scenario, substates: Sequence[int] 
         ]:
             raise InputError(f"policy = {given!r}: no condition is named {unknown[0]!r}; {suggest(unknown[0], names)}")
 
-    policy, rated = Policy(value), _condition_rated(given, scenario)
+    policy, rated = Policy(value), condition_rated(given, scenario)
     hint = f" {_how_to_name(rated, scenario)}" if rated else ""
     if len(policy.thresholds) != len(levels):
         order = ", ".join(levels)
@@ -130,7 +130,7 @@ def read_policy(given: PolicyLike, scenario: Scenario, substates: Sequence[int] 
     return policy
 
 
-def _condition_rated(given: PolicyLike, scenario: Scenario) -> str | None:
+def condition_rated(given: PolicyLike, scenario: Scenario) -> str | None:
     """If a policy is one bare number: the condition that covers it as a rating, as `3` or `rating 4-2` would."""
     value = plain_value(given)
     if not isinstance(value, str | int | float) or not re.fullmatch(r"\d+(\.0)?", str(value).strip()):

@@ -3,7 +3,7 @@
 from bisect import bisect_right
 from collections.abc import Sequence
 
-from cbm.policy import ALWAYS, Policy, first_substates, reachable_levels
+from cbm.policy import ALWAYS, Policy, condition_rated, first_substates, reachable_levels
 from cbm.scenario import Scenario
 
 _NO_TIME = 1e-5  # of a mean sojourn: a sub-state that the fit has all but left out
@@ -66,6 +66,14 @@ def policy_name(scenario: Scenario, policy: Policy) -> str:
     named = {first - 1: name for first, name in zip(first_substates(scenario.substates), names, strict=True)}
     name = named.get(policy.thresholds[0], "") if len(set(policy)) == 1 else ""
     return name if name and not name.isdecimal() and names.count(name) == 1 else str(policy)
+
+
+def policy_flag(scenario: Scenario, policy: Policy) -> str:
+    """The thresholds for `--policy`, unless they could pass for a rating that was not meant."""
+    if policy.warnings or not condition_rated(str(policy), scenario):
+        return str(policy)
+    name = policy_name(scenario, policy)
+    return f"[{name}]" if name.isdecimal() else name
 
 
 def _start(scenario: Scenario, threshold: int, shares: Shares) -> tuple[int, int]:

@@ -71,8 +71,9 @@ def test_a_number_stays_a_threshold_and_says_how_to_name_the_rating():
         assert (result.cost, len(result.warnings)) == (solve(scenario, "never").cost, 1)
     assert hint in " ".join(sweep(scenario, vary={"policy": "0,3"}, cycles=10, engine="simpy", workers=1).warnings)
     assert solve(scenario, "rating 3").warnings == solve(scenario, [3]).warnings == solve(scenario, "0").warnings == ()
+    assert "--policy 'rating 3'" in solve(scenario, "rating 3").repeat.replace('"', "'")
     assert "--policy L0=1" in solve(rated("1", "2"), "1").warnings[0]
-    with pytest.raises(InputError, match='out of range.*--policy "rating 7-5"'):
+    with pytest.raises(InputError, match=r'out of range.*--policy "rating 7-5"'):
         solve(rated("rating 9|8", "rating 7-5"), "6")
 
 

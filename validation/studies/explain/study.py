@@ -8,6 +8,7 @@ import numpy as np
 
 from cbm.load import load_scenario
 from cbm.policy import ALWAYS, Policy, PolicyLike
+from cbm.rule import policy_flag
 from cbm.scenario import Scenario
 from sim.system import EndlessCycleError
 from validation.errors import Interrupted
@@ -144,7 +145,7 @@ def explain(scenario: Scenario, policy: PolicyLike | None = None, **options: Unp
             seed=settings.seed,
             warnings=tuple(dict.fromkeys(warnings)),
             partial=partial,
-            flags=("--policy", str(subject.policy), *settings.flags(tolerance=False)),
+            flags=("--policy", policy_flag(subject.scenario, subject.policy), *settings.flags(tolerance=False)),
         ).announce()
 
     with open_runner(settings, scenario, command="explain", policy=subject.policy.thresholds) as runner:

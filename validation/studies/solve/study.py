@@ -9,6 +9,7 @@ from analytic.solution import Model, Solution, solve_policy
 from cbm.errors import InputError, choose
 from cbm.policy import Policy, PolicyLike
 from cbm.reading.files import PathLike, require_writable, write_atomically
+from cbm.rule import policy_flag
 from cbm.scenario import Scenario
 from validation.render.page import Page
 from validation.result import Result
@@ -71,5 +72,5 @@ def solve(
         rule=subject.rule,
         **vars(solution),
         warnings=warnings,
-        flags=("--policy", str(subject.policy), "--model", chosen),
+        flags=("--policy", policy_flag(subject.scenario, subject.policy), "--model", chosen),
     ).announce()

@@ -11,6 +11,7 @@ from cbm.costs import INSPECTIONS, MINORS, present_value, prices
 from cbm.errors import InputError, named
 from cbm.policy import Policy, PolicyLike
 from cbm.reading.numbers import is_ambiguous, parse_money, parse_number
+from cbm.rule import policy_flag
 from cbm.scenario import Scenario
 from sim.engine import prepare
 from sim.streams import Purpose
@@ -219,7 +220,7 @@ def conclude(
         warnings=tuple(warnings),
         partial=estimate.stopped_by == "interrupt",
         settings=settings,
-        flags=("--policy", str(subject.policy), *claimed, *settings.flags()),
+        flags=("--policy", policy_flag(subject.scenario, subject.policy), *claimed, *settings.flags()),
     )
 
 
