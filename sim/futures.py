@@ -9,7 +9,7 @@ from cbm.costs import ACTIVITIES, COMPONENTS
 from cbm.reading.units import DAYS_PER_YEAR
 from cbm.start import EARLY, Start
 from sim.fleet import FAILED, PRESENT_VALUE, RENEWED, VALUES, Fleet, Futures
-from sim.model import Event, assets
+from sim.model import Asset, Event, require_modelled
 from sim.system import System
 
 
@@ -17,13 +17,15 @@ def history(system: System, start: Start, years: float, random: np.random.Genera
     """One asset's events that begin before the horizon, in calendar time."""
     now = 0.0
     while now + EARLY < years:
-        asset = next(assets(system, random, 1, logged=True, start=start))
+        asset = Asset(system, random, logged=True, start=start)
         asset.live(years - now)
         yield from (event._replace(time=now + event.time) for event in asset.log if now + event.time + EARLY < years)
         now, start = now + asset.env.now + sum(asset.downtimes), Start()
 
 
 def run_block(fleet: Fleet, random: np.random.Generator, futures: int) -> Futures:
+    for system in fleet.systems:
+        require_modelled(system)
     out, events = Futures.empty(futures, fleet.years, len(fleet.systems[0].shares), len(fleet.members)), 0
     for future, (row, member) in ((future, item) for future in range(futures) for item in enumerate(fleet.members)):
         system = fleet.systems[member.system]
@@ -33,7 +35,8 @@ def run_block(fleet: Fleet, random: np.random.Generator, futures: int) -> Future
             for event in log:
                 now = 0 if event.event in ("major", "replacement") else event.condition
                 if now != condition:
-                    np.add.at(out.moves[int(event.time + EARLY)], [condition, now], [-1, 1])
+                    out.moves[int(event.time + EARLY), condition] -= 1
+                    out.moves[int(event.time + EARLY), now] += 1
                 condition = now
                 if event.event in ACTIVITIES:
                     out.members[row, PRESENT_VALUE] += _pay(system, event, future, out)

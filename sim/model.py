@@ -76,7 +76,7 @@ class Asset:
         for index in range(self.start.condition, len(self.scenario.conditions)):
             self.condition = index
             self.weather.interrupt()  # the environment may decline at another rate in this condition
-            yield from self.sojourn(self.scenario.conditions[index].laws, self.system.shares[index], firsts[index], age)
+            yield from self.sojourn(self.system.laws[index], self.system.shares[index], firsts[index], age)
             age = 0.0
         self.perform("replacement")
         self.renewed.succeed()
@@ -121,7 +121,7 @@ class Asset:
     def environment(self) -> Process:
         """Decline by one level after an exponential time, which starts afresh whenever its rate may have changed."""
         while True:
-            rate = self.scenario.decline_rates(self.scenario.conditions[self.condition])[self.level]
+            rate = self.system.decline_rates[self.condition][self.level]
             try:
                 yield self.env.timeout(self.random.exponential(1 / rate)) if rate else self.env.event()
             except simpy.Interrupt:
@@ -152,7 +152,7 @@ class Asset:
 
     def perform(self, activity: str) -> None:
         index = ACTIVITIES.index(activity)
-        duration = self.scenario.activities[index].duration
+        duration = getattr(self.scenario, activity).duration
         if self.scenario.assumptions.durations == "exponential":
             duration = self.random.exponential(duration)
         self.note(activity, duration)
@@ -182,11 +182,13 @@ class Asset:
             self.log.append(Event(time, self.env.now, event, self.condition, self.substate, self.level, duration))
 
 
-def assets(
-    system: System, random: np.random.Generator, count: int, *, logged: bool = False, start: Start = _NEW
-) -> Iterator[Asset]:
+def require_modelled(system: System) -> None:
     require_support(system.scenario, SUPPORT, "The SimPy model")
-    return (Asset(system, random, logged, start) for _ in range(count))
+
+
+def assets(system: System, random: np.random.Generator, count: int, *, logged: bool = False) -> Iterator[Asset]:
+    require_modelled(system)
+    return (Asset(system, random, logged) for _ in range(count))
 
 
 def run_block(system: System, random: np.random.Generator, cycles: int) -> Block:

@@ -3,10 +3,11 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 from cbm.errors import InputError, warn
-from cbm.laws import Array
+from cbm.laws import Array, Law
 from cbm.policy import Policy, PolicyLike, first_substates, read_policy
 from cbm.scenario import Scenario
 
@@ -25,10 +26,20 @@ class System:
     def substates(self) -> int:
         return sum(map(len, self.shares))
 
+    @cached_property
+    def laws(self) -> list[tuple[Law, ...]]:
+        """By condition and level."""
+        return [condition.laws for condition in self.scenario.conditions]
+
+    @cached_property
+    def decline_rates(self) -> list[tuple[float, ...]]:
+        """By condition and level."""
+        return [self.scenario.decline_rates(condition) for condition in self.scenario.conditions]
+
     @property
     def can_decline(self) -> bool:
         """Whether the environment can leave its mildest level."""
-        return any(self.scenario.decline_rates(condition)[0] for condition in self.scenario.conditions)
+        return any(rates[0] for rates in self.decline_rates)
 
     def can_have(self, count: str, start_level: int = 0) -> bool:
         """Whether any "inspections", "minors", "majors" or "failures" can happen. Where in doubt, they can."""
@@ -39,11 +50,9 @@ class System:
 
         firsts = first_substates(map(len, self.shares))
         if count == "minors":
-            declining = (self.scenario.decline_rates(condition)[0] for condition in self.scenario.conditions)
             latest = max(self.policy.thresholds[:-1], default=-1)
-            return start_level > 0 or any(
-                rate and first <= latest for rate, first in zip(declining, firsts, strict=False)
-            )
+            early = (rates for rates, first in zip(self.decline_rates, firsts, strict=False) if first <= latest)
+            return start_level > 0 or any(rates[0] for rates in early)
         if count == "majors":
             worst_reading = firsts[-2] if self.scenario.assumptions.reading == "condition" else self.substates - 1
             return min(self.policy) < worst_reading
