@@ -1,8 +1,12 @@
+import gc
 import json
+import os
+import sys
 from typing import NamedTuple
 
 import pytest
 from hypothesis import HealthCheck, settings
+from sharing import compile_kernels, share_pure_work
 
 from validation.app import app
 
@@ -10,6 +14,25 @@ settings.register_profile(
     "seeded", derandomize=True, deadline=None, database=None, max_examples=60, suppress_health_check=list(HealthCheck)
 )
 settings.load_profile("seeded")
+
+
+def pytest_configure(config):
+    """For this process and those that it starts."""
+    # Each module is compiled once, by whichever imports it first.
+    os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
+    sys.dont_write_bytecode = False
+    # Every core has a test process already, so more threads would only spin. A test that needs workers names them.
+    os.environ.setdefault("LOKY_MAX_CPU_COUNT", "1")
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    if config.getoption("numprocesses", 0) and not config.option.file_or_dir and not hasattr(config, "workerinput"):
+        compile_kernels()
+
+
+@pytest.fixture(autouse=True, scope="session")
+def _share():
+    share_pure_work()
+    gc.freeze()  # as the program does: the libraries' lasting objects need no looking over
+    gc.set_threshold(100_000)
 
 
 class Outcome(NamedTuple):

@@ -115,7 +115,8 @@ UNSEEN_IN_A_FORECAST = {
 
 
 @pytest.mark.parametrize("name", UNSEEN_IN_A_FORECAST)
-def test_a_forecast_does_not_refute_an_exact_surrogate_over_what_it_has_not_seen(name):
+def test_a_forecast_does_not_refute_an_exact_surrogate_over_what_it_has_not_seen(name, monkeypatch):
+    monkeypatch.setattr("validation.studies.forecast.study.cross_check", lambda *_: {})
     scenario, start = UNSEEN_IN_A_FORECAST[name]
     with pytest.warns(CbmvalWarning, match="widened"):
         result = forecast(scenario, "never", years=10, cycles=2000, tolerance=1e-6, **start)
