@@ -55,6 +55,7 @@ def test_reference_optima():
     }
     assert {name: list(getattr(result, "policy", result)) for name, result in found.items()} == REFERENCE["optimum"]
     assert len(found["surrogate"].to_frame()) == 455
+    assert len(found["surrogate"].runners_up) == 5
     for entry in found["surrogate"].runners_up:
         assert found["surrogate"].cost < entry.cost == pytest.approx(solve(bridge(), entry.policy).cost)
 
@@ -67,11 +68,9 @@ def test_a_large_search_beats_its_neighbours():
     scenario = bridge({"condition.*.shape": 42.5})
     best = optimize(scenario)
     assert best.to_dict()["policies"] == 374_660
-    for place in range(3):
-        for step in -1, 1:
-            neighbour = [value + step * (at == place) for at, value in enumerate(best.policy)]
-            if sorted(neighbour) == neighbour:
-                assert solve(scenario, neighbour).cost > best.cost
+    steps = np.vstack([np.eye(3, dtype=int), -np.eye(3, dtype=int)])
+    neighbours = [row for row in (list(best.policy) + steps).tolist() if sorted(row) == row]
+    assert min(solve(scenario, neighbour).cost for neighbour in neighbours) > best.cost
 
 
 @pytest.mark.parametrize("study", [optimize, validate])

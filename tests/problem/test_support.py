@@ -55,6 +55,8 @@ def test_one_reader_gives_the_same_cells_from_every_kind_of_table(tmp_path):
 
 def test_no_module_imports_anothers_underscored_names():
     """Ruff's SLF rule covers attributes."""
-    for path in (path for folder in ROOT.glob("*/py.typed") for path in folder.parent.rglob("*.py")):
+    paths = [path for folder in ROOT.glob("*/py.typed") for path in folder.parent.rglob("*.py")]
+    assert ROOT / "sim" / "model.py" in paths
+    for path in paths:
         imports = [node for node in ast.walk(ast.parse(path.read_text("utf-8"))) if isinstance(node, ast.ImportFrom)]
         assert not [name.name for node in imports for name in node.names if name.name.startswith("_")], path

@@ -30,7 +30,9 @@ def test_examples_run_and_links_lead_somewhere(page, cli):
     content, names = page.read_text("utf-8"), {}
     if page.name == "accuracy.md":  # the whole study takes a minute
         content = content.replace("--precision 0.05%", "--cycles 100 --no-variance-reduction --json")
-    for language, file, body in BLOCK.findall(content):
+    blocks = BLOCK.findall(content)
+    assert 2 * len(blocks) == len(re.findall(r"^\s*```", content, re.MULTILINE))  # none is passed over
+    for language, file, body in blocks:
         if file:
             Path(file).write_text(body, "utf-8")
         if language == "python":

@@ -176,17 +176,20 @@ def test_simulation_alone_refines_the_interval(monkeypatch):
     assert solve(result.chosen.scenario, result.policy, model="exact").cost <= least * 1.005
     assert result.selection.interval_tolerance == pytest.approx(0.005)
     truth = optimize(scenario, model="exact").savings
-    for name, found in result.savings.items():
-        assert found.cost == pytest.approx(truth[name].cost, rel=0.01)
+    for name in "run_to_failure", "age_replacement":
+        assert result.savings[name].cost == pytest.approx(truth[name].cost, rel=0.01)
 
 
 def test_explain_starts_from_the_users_own_gap():
-    for scenario in (
-        case("transformer"),
-        small({"surrogate.inspections": "poisson"}, inspections="periodic", reading="age", clock="restart"),
+    for scenario, real in (
+        (case("transformer"), "exact"),
+        (
+            small({"surrogate.inspections": "poisson"}, inspections="periodic", reading="age", clock="restart"),
+            "simulated",
+        ),
     ):
         own, verdict = explain(scenario, cycles=20_000).own, validate(scenario, cycles=20_000)
-        assert (own[0].cost, own[-1].cost) == (verdict.analytic.cost, (verdict.exact or verdict.simulated).cost)
+        assert (own[0].cost, own[-1].cost) == (verdict.analytic.cost, getattr(verdict, real).cost)
     assert [step.name for step in own[1:]] == [
         "kind of inspection",
         "real sojourn laws",

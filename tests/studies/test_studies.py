@@ -120,6 +120,6 @@ def test_the_paper_recomputed():
     assert found["Table 2: cost of policy 4,6,6"] == ("3416.42", "differs")
     assert (found["Table 2: best policy"][0], found["Table 2: least cost"][0]) == ("7,7,8", "3247.84")
     assert len(result.phase_rows) == 18
-    assert all(row.least_distance < row.printed_distance for row in result.phase_rows)
+    assert {row.least_distance < row.printed_distance for row in result.phase_rows} == {True}
     assert result.outcomes["anchored"].true_cost == pytest.approx(REFERENCE["computed"][0]["exact_stage"])
     assert max(map(abs, result.fourth_moment.values())) < 1e-4

@@ -112,6 +112,7 @@ UNUSUAL = {
         | {f"{name}.duration": "10 min" for name in ACTIVITIES}
     ),
 }
+BEYOND_THE_EXACT_SOLVER = {"shape by level", "weibull", "lognormal"}
 
 
 @pytest.mark.slow
@@ -125,7 +126,10 @@ def test_unusual_assets_work_in_every_study_on_both_engines(name):
     slow = validate(scenario, cycles=800, engine="simpy", workers=1)
     assert fast.analytic.cost == solve(scenario).cost
     assert score(slow.simulated, fast.simulated.cost, fast.simulated.standard_error) < 4.5
-    assert fast.exact is None or score(fast.simulated, fast.exact.cost, 1e-9 * fast.exact.cost) < 4.5
+    if name in BEYOND_THE_EXACT_SOLVER:
+        assert fast.exact is None
+    else:
+        assert score(fast.simulated, fast.exact.cost, 1e-9 * fast.exact.cost) < 4.5
     quick = explain(scenario, cycles=5000, workers=1)
     defined = explain(scenario, cycles=200, engine="simpy", workers=1)
     assert len(quick.steps) == 4
