@@ -17,7 +17,7 @@ from cbm.errors import InputError
 from cbm.laws import LAWS, Array, Exponential, Family, Law
 from estimation.form import Form
 from estimation.likelihood import FINEST, NARROW, Likelihood, Model, step_factor
-from estimation.maximum import Surface, climb, survey
+from estimation.maximum import REACH, Surface, climb, survey
 from estimation.spells import Spells
 
 MUCH_WORSE = 10.0  # a lead in deviance or AIC that leaves the other fit no support
@@ -176,9 +176,18 @@ class _Fitter:
 
         self.whole.resolution = self.sample.resolution
         if self.sample is not self.whole and not problem:
-            at = climb(_surface(self.whole, form), at, self._bounds(form), _ROUGH)[0]
+            at = self._polish(form, at)
         unknown = np.full((len(at), len(at)), math.nan)
         return Fit(form, at, unknown, self.whole.deviance(form.model(at)), self.whole.resolution, problem, at_fault)
+
+    def _polish(self, form: Form, at: Array) -> Array:
+        """From the sample's maximum to that of all spells. One climb does it, unless the sample missed a rare move."""
+        for _ in range(_MOST_CLIMBS):
+            start = at
+            at, gain = climb(_surface(self.whole, form), start, self._bounds(form), _ROUGH)
+            if gain < _LEVEL or np.abs(at - start).max() < REACH / 2:
+                break
+        return at
 
     def _refine(self, model: Model, gain: float) -> bool:
         """Raise the resolution until a finer one changes next to nothing. Returns whether that was possible.

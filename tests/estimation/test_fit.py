@@ -108,6 +108,16 @@ def test_a_single_move_is_enough_to_fall_back():
     assert [law for law, _, _ in conditions(result)] == ["weibull", "weibull", "exponential"]
 
 
+def test_a_large_fit_finds_the_moves_that_its_sample_missed(monkeypatch):
+    layout = Layout("id", "t", "r", ("built",))
+    records = read_records([RECORDS / "thin-condition.csv"], layout, States("1,2,3,4"), None, None, lambda _: None)
+    spells = find_spells(records).informative
+    plain = fit_family(spells, "exponential", exact=False)
+    monkeypatch.setattr("estimation.fit._SAMPLE", 12)
+    sampled = fit_family(spells, "exponential", exact=False)
+    assert (sampled.problem, sampled.deviance) == (None, pytest.approx(plain.deviance, abs=0.05))
+
+
 def test_a_much_worse_fit_does_not_stand_in_quietly():
     """These lives are narrower than any law that a scenario takes."""
     lives = stats.norm(20, 0.02).ppf(np.linspace(0.01, 0.99, 50))
