@@ -51,10 +51,12 @@ def _watched(lines: Iterable[str], delimiter: str, width: int) -> Iterator[list[
         for number, row in enumerate(split_rows(noting(), delimiter), 1):
             if ended and len(taken) > 1:
                 raise _unclosed(number)
-            if len(taken) > 1 and _count_separators(row, delimiter) >= max(width // 2, 1):
-                _refuse_swallowed_rows(number, taken, delimiter, width)
-                doubted.append(number)
-            elif len(taken) == 1 and len(row) < width:
+            if len(taken) > 1:
+                cells = [cell for cell in row if "\n" in cell]
+                _refuse_swallowed_rows(number, cells, taken, delimiter)
+                if _count_separators(cells, delimiter) >= min(2, max(width - 1, 1)):
+                    doubted.append(number)
+            elif len(row) < width:
                 _refuse_swallowed_cells(number, taken[0], delimiter, width)
             taken.clear()
             yield row
@@ -73,21 +75,34 @@ def _unclosed(number: int) -> InputError:
     return InputError(f"row {number}: a quotation mark is not closed. {_ADVICE}.")
 
 
-def _count_separators(row: list[str], delimiter: str) -> int:
-    """The delimiters inside cells of several lines. One before a space and a word is more likely prose."""
-    separator = re.compile(re.escape(delimiter) + r"(?! [^\W\d])")
-    return sum(len(separator.findall(cell)) for cell in row if "\n" in cell)
+def _count_separators(cells: list[str], delimiter: str) -> int:
+    """The delimiters inside these cells. One before a space and a word is more likely prose."""
+    return sum(len(re.findall(re.escape(delimiter) + r"(?! [^\W\d])", cell)) for cell in cells)
 
 
-def _refuse_swallowed_rows(number: int, lines: list[str], delimiter: str, width: int) -> None:
-    """Refuse a row if most of its lines, the first and the last among them, would make half a row or more."""
-    filled = [line for line in lines if line.strip()]
-    like_rows = [line.count(delimiter) >= width // 2 for line in filled]
-    if like_rows[0] and like_rows[-1] and sum(like_rows) > len(filled) / 2:
+def _refuse_swallowed_rows(number: int, cells: list[str], lines: list[str], delimiter: str) -> None:
+    """Refuse `cells` of several lines that run from ditto to ditto, or hold a line built like the row's first."""
+    dittos = any(cell.lstrip(" ")[0] in ("\n", delimiter) and cell.rstrip(" ").endswith(delimiter) for cell in cells)
+    divided = sum(cell.count(delimiter) for cell in cells) > 1
+    first, *others = (line for line in lines if line.strip())
+    if dittos or (divided and any(_are_alike(first, line, delimiter) for line in others)):
         raise InputError(
             f"row {number}: a quotation mark opens a cell that swallows the next {len(lines) - 1:,} line(s), starting "
-            f"with {filled[1].strip()[:60]!r}. {_ADVICE}; or, if that is one cell, take out its line breaks."
+            f"with {others[0].strip()[:60]!r}. {_ADVICE}; or, if that is one cell, take out its line breaks."
         )
+
+
+def _are_alike(first: str, second: str, delimiter: str) -> bool:
+    """Whether two lines have cells of the same pattern in two columns, one of them with digits."""
+    pairs = zip(_patterns(first, delimiter), _patterns(second, delimiter), strict=False)
+    shared = [ours for ours, theirs in pairs if ours and ours == theirs and '"' not in ours]
+    return len(shared) > 1 and any("9" in pattern for pattern in shared)
+
+
+def _patterns(line: str, delimiter: str) -> list[str]:
+    """Each cell with its words as `a` and its digits as `9`: `B12` is `a99`."""
+    masked = re.sub(r"\d", "9", re.sub(r"[^\W\d]+", "a", line))
+    return [cell.strip() for cell in masked.split(delimiter)]
 
 
 def _refuse_swallowed_cells(number: int, line: str, delimiter: str, width: int) -> None:

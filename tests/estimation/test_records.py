@@ -213,8 +213,21 @@ def test_stray_quotation_marks_are_refused_by_row(tmp_path, rows):
         read(path)
 
 
-def test_a_cell_that_might_hide_rows_is_read_with_a_warning(tmp_path):
-    (path := tmp_path / "r.csv").write_text('id,date,deck,note\na,2001,8,"1,200 m\n3,400 m"\na,2003,7,\n')
+@pytest.mark.parametrize(
+    "text",
+    ['date, id, deck, note\n2001, a, good, "OLD RD\n2001, b, fair, \n2003, b, poor, 12" pipe',
+     'id,date,deck,note,e,f,g,h,i,j\nB1,2006,8,"\nB1,2008,7,"'],
+    ids=["spaces and words", "short rows"],
+)  # fmt: skip
+def test_swallowed_rows_are_noticed_in_any_layout(tmp_path, text):
+    (path := tmp_path / "r.csv").write_text(text)
+    with pytest.raises(InputError, match=r"row 2: .*swallows"):
+        read(path)
+
+
+@pytest.mark.parametrize("note", ["1,200 m\n3,400 m", "Leaks.\nSee spans 1,2,3", "Est. $12,000\nCost $14,500, in 2011"])
+def test_a_cell_that_might_hide_rows_is_read_with_a_warning(tmp_path, note):
+    (path := tmp_path / "r.csv").write_text(f'id,date,deck,note\na,2001,8,"{note}"\na,2003,7,\n')
     with pytest.warns(CbmvalWarning, match="Row 2 has a quoted cell"):
         assert len(read(path).frame) == 2
 
