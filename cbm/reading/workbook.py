@@ -6,7 +6,7 @@ import re
 import warnings
 import zipfile
 from collections.abc import Callable, Iterable, Iterator
-from typing import Any, Self
+from typing import Any
 from xml.etree import ElementTree
 
 from openpyxl.reader.excel import ExcelReader
@@ -115,20 +115,6 @@ def _announce_hidden(kind: str, names: list[str]) -> None:
         warn(f"The workbook's hidden {kind}(s) {listed} are read like the others. Delete what should not count.")
 
 
-class Padded(int):
-    """A whole number that its cell shows as 000123 or BR-0123. It counts as the number, and reads as the text."""
-
-    text: str
-
-    def __new__(cls, number: int, text: str = "") -> Self:
-        padded = super().__new__(cls, number)
-        padded.text = text
-        return padded
-
-    def __str__(self) -> str:
-        return self.text
-
-
 def _shown(cell: Any) -> Any:
     """A cell's value, with what its format adds: a unit of time, as in 0 "h" or [h]:mm, or an id's padding."""
     value = cell.value
@@ -141,10 +127,11 @@ def _shown(cell: Any) -> Any:
 
     tokens = re.findall(f"{_LITERAL}|.", cell.number_format.partition(";")[0])
     literal = "".join(_unquoted(token) for token in tokens if len(token) > 1).strip()
-    if is_time_unit(re.sub(r"^(per |/)\s*", "", literal)):
-        return f"{value!r} {literal}"
     is_padding = tokens.count("0") > 1 and all(len(token) > 1 or token in "0-/ " for token in tokens)
-    return Padded(int(value), _padded(int(value), tokens)) if is_padding and value >= 0 and value % 1 == 0 else value
+    is_prefix = is_padding and len(tokens[0]) > 1  # "D"0000 is an id, and no number of days
+    if is_time_unit(re.sub(r"^(per |/)\s*", "", literal)) and not is_prefix:
+        return f"{value!r} {literal}"
+    return _padded(int(value), tokens) if is_padding and value >= 0 and value % 1 == 0 else value
 
 
 def _unquoted(token: str) -> str:

@@ -307,3 +307,11 @@ def test_a_workbook_is_read_as_it_shows(tmp_path):
     assert (records.ledger.skipped, records.ledger.warnings) == ({"not an asset's id": 2}, [])
     with pytest.raises(InputError, match="row 2: the formula in D2"):
         read(tmp_path / "a.xlsx", time="age")
+
+
+def test_ids_that_differ_in_their_format_alone_are_two(tmp_path):
+    def formats(book):
+        book.active["A2"].number_format, book.active["A3"].number_format = '"BR-"000', '"D"0000'
+
+    rows = [["id", "date", "deck"], [1, 2001, 8], [1, 2001, 7]]
+    assert read(workbook(tmp_path / "a.xlsx", rows, formats)).assets == ["BR-001", "D0001"]

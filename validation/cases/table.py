@@ -137,9 +137,7 @@ def _as_name(cell: Any) -> str:
 
 
 def _as_json(cell: Any) -> Any:
-    """A date, or a number that its cell shows with padding, becomes text."""
-    is_plain = isinstance(cell, str | float | None) or type(cell) in (int, bool)
-    return cell if is_plain else str(cell).removesuffix(" 00:00:00")
+    return cell if isinstance(cell, str | int | float | None) else str(cell).removesuffix(" 00:00:00")
 
 
 def with_carried(row: dict[str, Any], carried: dict[str, Any]) -> dict[str, Any]:
