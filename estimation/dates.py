@@ -16,9 +16,7 @@ _THREE_PARTS = re.compile(r"(\d{1,4})([-/. ]) ?(\d{1,2})\2 ?(\d{1,4})\.?(?:[ T,]
 _TWO_PARTS = re.compile(r"(\d{1,4})[-/](\d{1,4})")
 _FISCAL = re.compile(r"(?:FY ?)?(\d{4}|\d\d) ?[-/] ?(\d{4}|\d\d)|FY ?(\d{4})", re.IGNORECASE)
 _MONTH_NAME = re.compile(r"jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec", re.IGNORECASE)
-_TIME_OF_DAY = re.compile(
-    r"(?<!\d)\d{1,2}:\d\d(:\d\d(\.\d+)?)?( ?[AP]M)?( ?(Z|UTC|GMT|[+-]\d\d:?\d\d))?", re.IGNORECASE
-)
+_TIME_OF_DAY = re.compile(r"(?<!\d)\d{1,2}:\d\d")
 # The readings that a column must choose among, as `--time-format` names them.
 _OF_THREE_PARTS = {"dmy": "%d/%m/%Y", "mdy": "%m/%d/%Y", "ymd": "%y/%m/%d"}
 _OF_TWO_PARTS = {"my": "month, year", "ym": "year, month", "fiscal": "a fiscal year"}
@@ -181,14 +179,13 @@ def _at_time_of_day(date: dt.datetime, text: str) -> dt.datetime:
 def _with_month_name(text: str) -> dt.datetime | None:
     from dateutil import parser
 
-    time_of_day = _TIME_OF_DAY.search(text)
-    day = _TIME_OF_DAY.sub(" ", text).rstrip(" ,:T") if time_of_day else text
-    if not re.search(r"(?<!\d)\d{4}(?!\d)", day):  # the last number is the year, as in 3-Mar-20 and Mar-20
+    split = found.start() if (found := _TIME_OF_DAY.search(text)) else len(text)
+    day, rest = re.sub(r"[ ,:]+$|(?<=\d)T$", "", text[:split]), text[split:]
+    if not re.search(r"(?<!\d)\d{4}(?!\d)", day) and not re.search(r" \d{4}$", rest):
+        # The last number of the day is its year, as in 3-Mar-20 10:15 and Mar-20.
         day = re.sub(r"\d\d$", lambda year: str(_full_year(year[0])), day)
-    date = parser.parse(day, default=dt.datetime(1, 1, 15), ignoretz=True)
-    if date.year == 1:
-        return None
-    return _at_time_of_day(date, time_of_day[0]) if time_of_day else date
+    date = parser.parse(f"{day} {rest}", default=dt.datetime(1, 1, 15), ignoretz=True)
+    return date if date.year > 1 else None
 
 
 def _by_pattern(text: str, pattern: str) -> dt.datetime:

@@ -21,6 +21,7 @@ from estimation.dates import TimeError, date_reader, fiscal_year, has_three_part
 _EPOCH = dt.datetime(1970, 1, 1)
 _YEAR = dt.timedelta(DAYS_PER_YEAR)
 _PLAIN = re.compile(r"-?\d+(\.\d{1,2}|\.\d{4,})?|\d{4,}\.\d+")
+_DOTTED_MONTH = re.compile(r"(0[1-9]|1[0-2])\.(19|20)\d\d")  # a month, if the whole column is like it
 _LONGEST = 500  # years between records, past which the numbers are in some other unit
 _CALENDAR = 1700, 2300  # the years in which an asset can have been inspected
 
@@ -57,6 +58,8 @@ def read_times(
     """
     dates, numbers = np.full((2, len(values)), math.nan)
     by_pattern, texts = is_pattern(time_format), {}
+    if not by_pattern and all(_DOTTED_MONTH.fullmatch(str(value)) for value in values if value is not None):
+        values = [value and str(value).replace(".", "/") for value in values]
     for at, value in enumerate(values):
         if isinstance(value, dt.date):
             dates[at] = of_date(value if isinstance(value, dt.datetime) else dt.datetime.combine(value, dt.time()))
@@ -149,7 +152,7 @@ def read_moment(value: Any, clock: Clock, time_format: str | None) -> float:
         if clock.calendar:
             return fiscal_year(str(value)) or parse_number(value)
         return _as_number(str(value), clock.unit) / in_a_year(clock.unit)
-    starts_with_year = re.match(r"\d{4}($|[-.])", str(value))
+    starts_with_year = re.match(r"\d{4}($|[-./])", str(value))
     (date,), (number,) = read_times([value], "ym" if starts_with_year else time_format, None)
     if math.isnan(time := date if math.isnan(number) else of_year(number + (number % 1 == 0)) - 1e-6):
         raise InputError("expected a year, or a date such as 2008-12-31")

@@ -39,7 +39,8 @@ def one_asset(times, ratings=(8, 7, 6), **columns):
     "pattern",
     ["%Y-%m-%d", "%Y/%m/%d", "%Y%m%d", "%d/%m/%Y", "%m/%d/%Y", "%d.%m.%Y", "%d %b %Y", "%B %d, %Y", "%d-%b-%y",
      "%Y-%m-%dT00:00:00Z", "%m/%d/%Y 12:00 AM", "%Y-%m-%d %H:%M:%S", "%d-%b-%y 10:15", "%d %b %y 9:05:30 PM",
-     "%a %b %d 10:15:00 %Y", "%d%b%Y:10:15:00"],
+     "%a %b %d 10:15:00 %Y", "%d%b%Y:10:15:00", "%a %b %d 10:30:00 EST %Y", "%d %b %y 2:30 p.m.",
+     "%d %b %y 10:30 +0100"],
 )  # fmt: skip
 def test_dates_in_ordinary_spellings(pattern):
     assert shown(read(one_asset([date.strftime(pattern) for date in DATES]))) == [
@@ -87,6 +88,12 @@ def test_fiscal_years_head_a_wide_table():
 def test_months_stay_months():
     for times in ["2010-11", "2011-03", "2012-04"], ["11/2010", "2011-03", "4/2012"], ["2010-11", *map(str, DATES[1:])]:
         assert "2010-11-15" in [time for _, time, _ in shown(read(one_asset(times)))]
+
+
+def test_months_with_a_dot_are_no_numbers():
+    records = read(one_asset(["11.2010", "03.2011", "04.2012"]))
+    assert shown(records)[0][1] == "2010-11-15"
+    assert read_moment("2010/11", records.clock, "dmy") == records.frame["time"][0]
 
 
 def test_a_slip_among_months_is_skipped_by_row():
