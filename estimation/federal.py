@@ -10,6 +10,8 @@ from cbm.reading.values import as_text
 from estimation.layout import Column, Sheet
 from estimation.names import as_numeral, is_no_id
 
+_QUOTED = "' "  # what may stand around a text
+
 
 def is_own_record(kind: Any) -> bool:
     """Any other record type describes a road that passes under the bridge."""
@@ -50,4 +52,4 @@ def _state(value: Any) -> str | None:
 def _id(state: str | None, number: Any) -> Any:
     if number is None or is_no_id(number):
         return number
-    return state and f"{state}-{as_numeral(as_text(number)).lstrip('0 ')}"
+    return state and f"{state}-{as_numeral(as_text(number).strip(_QUOTED)).lstrip('0 ')}"

@@ -28,6 +28,7 @@ from estimation.slips import find_slips
 from estimation.states import States
 from estimation.times import Clock, on_one_clock, read_times, with_years
 
+_MANY_CONFLICTS = 0.02  # of the records
 _NOT_APPLICABLE = {"n", "na", "n/a", "n.a.", "nan", "null", "none", "not_applicable", "", "#n/a"}
 
 
@@ -123,9 +124,36 @@ def read_records(
     repeated = (frame["asset"].diff().eq(0) & frame["time"].diff().lt(1e-9)).to_numpy()
     if repeated.any():
         ledger.skip("same asset and time as another", repeated.sum(), records.describe(int(repeated.argmax())))
+    ledger.warnings += _mixed_ids(records, repeated) + _unjoined_files(records)
     records = _without_slips(records.where(~repeated))
     records.frame["renewed"] = _last_new(records.frame, renewals)
     return _in_order(records, levels) if layout.level else replace(records, levels=["normal"])
+
+
+def _mixed_ids(records: Records, repeated: NDArray[np.bool_]) -> list[str]:
+    """A warning, if many assets have two ratings at once."""
+    conflicts = repeated & records.frame["state"].diff().ne(0).to_numpy()
+    if conflicts.sum() <= max(_MANY_CONFLICTS * len(conflicts), 1):
+        return []
+    return [
+        f"{conflicts.sum():,} row(s) give an asset a second condition at the same time, and the worse counts "
+        f"({records.describe(int(conflicts.argmax()))}). Check that no id stands for several assets."
+    ]
+
+
+def _unjoined_files(records: Records) -> list[str]:
+    """A warning, if most of a file comes before another begins, and none of its assets is seen again."""
+    frame = records.frame
+    if len(records.ledger.sources) == 1 or not records.clock.calendar:
+        return []
+    is_shared = frame.groupby("asset")["source"].transform("nunique") > 1
+    files = frame.assign(shared=is_shared).groupby("source")
+    alone = ~files["shared"].any() & (files["time"].median() < files["time"].min().max())
+    return [
+        f"No asset of {Path(records.ledger.sources[source]).name} is in the later files. If they cover the same "
+        "assets, spell the ids alike, or each is counted twice."
+        for source in alone.index[alone][:1]
+    ]
 
 
 def _without_slips(records: Records) -> Records:
@@ -137,7 +165,7 @@ def _without_slips(records: Records) -> Records:
         if marks.any():
             ledger.warnings.append(
                 f"{marks.sum():,} record(s) have a date {where} ({records.describe(int(marks.argmax()))}). They are "
-                "used as they stand; correct any that is a slip."
+                "taken as they stand; correct any slip, and blank any date that stands for an unknown one."
             )
     return records.where(~slips.impossible)
 

@@ -11,7 +11,8 @@ from cbm.laws import Array
 from estimation.times import Clock, of_date, of_year
 
 Marks = NDArray[np.bool_]
-_FEW = 0.025  # of the records: more than these are no slips, but part of the survey
+# Of the records. More than these are part of the survey: at a little distance from the rest, and far from them.
+_FEW, _MINORITY = 0.025, 0.2
 _LEAST_GAP = 10  # years
 _MONTH = 1 / 12  # a date that lacks its day stands for the middle of its month
 
@@ -32,9 +33,13 @@ def find_slips(times: Array, clock: Clock) -> Slips:
     if not clock.calendar:
         return Slips(nowhere, nowhere, nowhere)
 
-    future, few = _in_the_future(times, clock), math.ceil(_FEW * len(times))
-    apart = 0 < future.sum() <= min(few, len(times) - 2) and times[future].min() - times[~future].max() > 1
-    return Slips(future, _far_from_the_rest(times, few) & ~future, future if apart else nowhere)
+    future = _in_the_future(times, clock)
+    far = _far_from_the_rest(times, math.ceil(_MINORITY * len(times)))
+    impossible = future & far
+    few = min(math.ceil(_FEW * len(times)), len(times) - 2)
+    if 0 < future.sum() <= few and times[future].min() - times[~future].max() > 1:
+        impossible = future
+    return Slips(future, far & ~future, impossible)
 
 
 def _in_the_future(times: Array, clock: Clock) -> Marks:

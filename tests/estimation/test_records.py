@@ -322,3 +322,20 @@ def test_ids_that_differ_in_their_format_alone_are_two(tmp_path):
 
     rows = [["id", "date", "deck"], [1, 2001, 8], [1, 2001, 7]]
     assert read(workbook(tmp_path / "a.xlsx", rows, formats)).assets == ["BR-001", "D0001"]
+
+
+def test_ids_that_pool_assets_or_fail_to_join_are_questioned():
+    pooled = read(one_asset([2001, 2003, 2005]), one_asset([2001, 2003, 2005], [7, 6, 5]))
+    assert "no id stands for several assets" in pooled.ledger.warnings[0]
+    early, late = one_asset([2001, 2003, 2005]), one_asset([2007, 2009, 2011], id="a-1")
+    assert "is in the later files" in read(early, late).ledger.warnings[0]
+    assert read(early, early, early.assign(id="b")).ledger.warnings == []
+
+
+def test_many_dates_that_stand_for_an_unknown_one():
+    def with_placeholder(date):
+        times = [*[date] * 5, *(f"20{year:02}-06-01" for year in range(1, 21))] * 2
+        return read(pd.DataFrame({"id": range(50), "date": times, "deck": 7})).ledger
+
+    assert "10 record(s) have a date far from all others" in with_placeholder("1900-01-01").warnings[0]
+    assert with_placeholder("9999-12-31").skipped == {"date in the future": 10}

@@ -51,7 +51,8 @@ def last_seen(every_spell: Spells, names: list[str], groups: list[dict[str, Any]
     if kept.any() and (old := kept & (seen < _latest(seen[kept]) - patience)).sum() > _MUCH * kept.sum():
         warnings.append(
             f"{old.sum():,} of the fleet's {kept.sum():,} assets were last seen well before others "
-            f"({_example(spells, seen, old)}). The fleet has each as it was then, and they will have aged since."
+            f"({_example(spells, seen, old)}). The fleet has each as it was then, and they will have aged since. "
+            "Delete any that is out of service."
         )
     left_out = {"failed": int((~in_service).sum()), "no longer recorded": int(stale.sum())}
     return Fleet(_table(spells.take(kept), names, groups), left_out, warnings)
