@@ -8,6 +8,7 @@ from typing import Any, TypeGuard
 import numpy as np
 
 from cbm.errors import InputError
+from cbm.reading.numbers import tidy
 
 _PER_SECOND = {"ms": 1e3, "us": 1e6, "ns": 1e9, "ps": 1e12, "fs": 1e15, "as": 1e18}
 _UNITS = {"Y": "years", "M": "months", "W": "weeks", "D": "days", "h": "hours", "m": "minutes", "s": "seconds"}
@@ -72,5 +73,5 @@ def as_text(name: Any) -> str:
 
 
 def folded(name: Any) -> str:
-    """A name without its case and stray spaces."""
-    return " ".join(as_text(name).split()).casefold()
+    """A name without its case, stray spaces and invisible characters."""
+    return " ".join(tidy(as_text(name)).split()).casefold()

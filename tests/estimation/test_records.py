@@ -285,8 +285,8 @@ def test_federal_ids_join_however_they_are_spelled():
 
 
 def test_ids_keep_their_spelling_and_a_merger_is_reported():
-    records = read(one_asset([1, 2, 3], id=["1 -  32/", "ab1", "AB1"]))
-    assert [name for name, _, _ in shown(records)] == ["1 -  32/", "ab1", "ab1"]
+    records = read(one_asset([1, 2, 3], id=["1 -  32/", "ab1", "AB1"]), one_asset([4], [6], id="ab\u200b1"))
+    assert [name for name, _, _ in shown(records)] == ["1 -  32/", "ab1", "ab1", "ab1"]
     assert "'ab1' and 'AB1' are taken for one asset" in records.ledger.warnings[0]
 
 
