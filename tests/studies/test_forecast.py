@@ -297,6 +297,7 @@ def test_a_horizon_in_which_nothing_happens():
     result = forecast(bridge(inspections="periodic"), years=1, max_cycles=2000)
     assert (result.verdict, result.worst_year) == ("inconclusive", None)
     assert any("Nothing was spent" in warning for warning in result.warnings)
+    assert "No run within the cap" not in words(result)
 
 
 def test_names_keep_their_spelling_and_a_repeated_one_is_questioned(tmp_path):

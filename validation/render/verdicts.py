@@ -27,8 +27,9 @@ def conclusion(
     text = f"{start} The {level(gap.confidence)} interval, {span}, lies {where} the tolerance of ±{level(tolerance)}."
     if needed:
         return f"{text} About {needed:,} {unit} would decide it, if the estimate holds."
-    beyond = f" No run within the cap of {run.most_cycles:,} {unit} is likely to decide it."
-    return text + beyond * (verdict == "inconclusive")
+    if verdict == "inconclusive" and math.isfinite(gap.relative):  # an estimate of nothing foretells nothing
+        return f"{text} No run within the cap of {run.most_cycles:,} {unit} is likely to decide it."
+    return text
 
 
 def compared(analytic: float | None, real: Interval, total: float) -> list[str]:
