@@ -7,6 +7,7 @@ years in service, and the time that work takes is added up beside it.
 import math
 from bisect import bisect_right
 from collections.abc import Generator, Iterator
+from functools import lru_cache
 from itertools import accumulate, pairwise
 from typing import Any, NamedTuple
 
@@ -114,8 +115,8 @@ class Asset:
         if reading == "condition" or len(shares) == 1:
             return [sojourn]
         if reading == "stage":
-            parts = self.random.dirichlet([share / law.cv**2 for share in shares])
-            return list(accumulate((sojourn * parts).tolist()))
+            parts = self.random.dirichlet(_concentrations(shares, law.cv))
+            return list(accumulate(sojourn * part for part in parts.tolist()))
         return [bound * law.mean for bound in age_bounds(shares) if bound * law.mean < sojourn] + [sojourn]
 
     def environment(self) -> Process:
@@ -180,6 +181,12 @@ class Asset:
         if self.logged:
             time = self.env.now + sum(self.downtimes)
             self.log.append(Event(time, self.env.now, event, self.condition, self.substate, self.level, duration))
+
+
+@lru_cache(maxsize=1024)
+def _concentrations(shares: tuple[float, ...], cv: float) -> Array:
+    """Of the Dirichlet law that cuts a sojourn into stages."""
+    return np.array(shares) / cv**2
 
 
 def require_modelled(system: System) -> None:
