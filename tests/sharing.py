@@ -37,13 +37,22 @@ def _share_integrals():
 
 def _share_cross_checks():
     """The SimPy model's side of them. The compiled engine's side is run, and compared, every time."""
+    from cbm.costs import ACTIVITIES
     from sim.engine import prepare_fleet
     from validation.studies.forecast import solving
     from validation.studies.validate import study
 
-    honest = study._brief_run
-    brief_run = cache(lambda system, seed, events: honest(system, seed))
-    study._brief_run = lambda system, seed: brief_run(system, seed, study._CHECK_EVENTS)
+    honest, runs = study._brief_run, {}
+
+    def brief_run(system, seed):
+        """Its sample counts events, so it depends on no price, and on the surrogate only through the shares."""
+        unpriced = {name: {"cost", "downtime_cost_per_day"} for name in ACTIVITIES} | {"surrogate": True, "name": True}
+        key = system.scenario.model_dump_json(exclude=unpriced), system.policy, system.shares, seed, study._CHECK_EVENTS
+        if key not in runs:
+            runs[key] = honest(system, seed)
+        return runs[key]
+
+    study._brief_run = brief_run
 
     @cache
     def by_simpy(fleet, *arguments, **options):

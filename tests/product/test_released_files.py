@@ -34,7 +34,8 @@ def test_a_checkpoint(cli, tmp_path):
 FIELD = RELEASED / "1.1"
 
 
-def test_what_a_calibration_wrote(cli, tmp_path):
+def test_what_a_calibration_wrote(cli, tmp_path, monkeypatch):
+    monkeypatch.setattr("validation.studies.calibrate.uncertainty.DRAWS", 4)  # nothing below rests on them
     shutil.copytree(FIELD, tmp_path, dirs_exist_ok=True)
     scenario, stored = load_scenario("fit/scenario.toml"), json.loads((FIELD / "fit" / "result.json").read_text())
     assert scenario == load_scenario("fit/result.json")
