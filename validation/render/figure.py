@@ -4,7 +4,8 @@ import io
 import os
 import sys
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import Any
 
 try:
@@ -36,13 +37,30 @@ _STYLE: dict[Any, Any] = {
 }
 
 
+@contextmanager
+def _any_script() -> Iterator[None]:
+    """A name in a script that the font lacks shows as boxes. Tables have it whole."""
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
+        yield
+
+
 class Chart(Figure):
     """A figure outside pyplot's care, which notebooks can still show."""
 
     def savefig(self, *arguments: Any, **options: Any) -> None:
-        with warnings.catch_warnings():  # a name in a script that the font lacks shows as boxes; tables have it whole
-            warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
+        with _any_script():
             super().savefig(*arguments, **options)
+
+    def as_png(self, dpi: int) -> bytes:
+        """This fixes the layout for good. Left to `savefig`, that would cost a drawing of its own."""
+        self.set_dpi(dpi)
+        if engine := self.get_layout_engine():
+            with _any_script():
+                engine.execute(self)
+            self.set_layout_engine(None)
+        self.savefig(image := io.BytesIO(), format="png", dpi=dpi, metadata={"Software": None})
+        return image.getvalue()
 
     def _repr_png_(self) -> bytes:
         image = io.BytesIO()
@@ -50,7 +68,7 @@ class Chart(Figure):
         return image.getvalue()
 
 
-def styled(draw: Callable[[Figure, Any], None], subject: Any) -> Figure:
+def styled(draw: Callable[[Figure, Any], None], subject: Any) -> Chart:
     """A figure that `draw` has filled, with one legend below all its panels."""
     with mpl.rc_context(_STYLE):
         draw(figure := Chart(figsize=(8, 4.4)), subject)

@@ -1,7 +1,6 @@
 """A result as files: JSON, CSV, figures, and one self-contained report."""
 
 import base64
-import io
 from collections.abc import Iterable, Mapping
 from contextlib import ExitStack
 from functools import partial
@@ -12,6 +11,8 @@ from typing import Any
 from cbm.reading.files import require_writable, write_atomically
 from validation.aside import aside
 from validation.render.page import Page, Plot
+
+_DPI = 130
 
 
 def require_room(folder: Path, names: Iterable[str], *, overwrite: bool) -> None:
@@ -47,8 +48,9 @@ def load_drawing() -> None:
 
 
 def _as_png(plot: Plot) -> bytes:
-    plot.draw().savefig(image := io.BytesIO(), format="png", dpi=130, metadata={"Software": None})
-    return image.getvalue()
+    from validation.render.figure import styled
+
+    return styled(plot.function, plot.subject).as_png(_DPI)
 
 
 def _figures_of_report(folder: Path) -> set[Path]:
