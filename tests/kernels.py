@@ -4,8 +4,9 @@ import gc
 import sys
 
 import numpy as np
-from support import DATA, small
+from support import small
 
+from cbm.laws import Exponential
 from cbm.start import Start
 from sim.engine import prepare, prepare_fleet
 from sim.fleet import Fleet, Member
@@ -19,8 +20,10 @@ if sys.argv[1] == "0":
     prepare(system, "compiled", 1)
     survey(system, np.array([[2, 3]]), "compiled", stream(1, Purpose.SELECTION), 1)
 else:
-    from validation import calibrate
+    from estimation.likelihood import Likelihood
+    from estimation.spells import Paths
 
     prepare_fleet(Fleet((system,), (Member(0, Start()),), 1), "compiled", 1)
-    records = DATA / "records" / "thin-condition.csv"
-    calibrate(records, asset="id", time="t", rating="r", states="1,2,3,4", law="exponential")
+    # One spell, which skips its second condition.
+    paths = Paths(np.zeros(1, np.intp), np.array([[[0.0, 0, 0], [0, 0, 0], [1, 0, 0]]]), np.zeros((1, 1)))
+    Likelihood(paths, exact=False).deviance([[Exponential(1.0)]] * 2)

@@ -5,6 +5,7 @@ import shutil
 import subprocess
 import sys
 
+import pytest
 from support import ROOT
 
 FILES = {
@@ -16,6 +17,7 @@ FILES = {
 }
 
 
+@pytest.mark.slow
 def test_a_change_to_what_a_kernel_inlines_is_compiled(tmp_path):
     shutil.copytree(ROOT / "cbm", tmp_path / "cbm", ignore=shutil.ignore_patterns("__pycache__"))
     (tmp_path / "cbm" / "__init__.py").write_text("")  # only the compiler's part is needed
