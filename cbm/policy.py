@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from cbm.errors import InputError, suggest
 from cbm.reading.fields import normal_key
-from cbm.reading.numbers import parse_count, tidy
+from cbm.reading.numbers import as_range, parse_count, tidy
 from cbm.reading.values import is_sequence, plain_value
 from cbm.scenario import Scenario
 
@@ -137,10 +137,8 @@ def condition_rated(given: PolicyLike, scenario: Scenario) -> str | None:
         return None
     for condition in scenario.conditions:
         for group in condition.name.lower().removeprefix("rating ").split("|"):
-            if ends := re.fullmatch(r"(\d+(?:\.\d+)?)(?: ?(?:-|to|\.\.) ?(\d+(?:\.\d+)?))?", group.strip()):
-                low, high = sorted([float(ends[1]), float(ends[2] or ends[1])])
-                if low <= float(value) <= high:
-                    return condition.name
+            if (ends := as_range(group.strip())) and ends[0] <= float(value) <= ends[1]:
+                return condition.name
     return None
 
 

@@ -1,6 +1,5 @@
 """Which ratings make up each condition, as in "9-8,7,6,5-0"."""
 
-import re
 from collections.abc import Sequence
 from contextlib import suppress
 from itertools import combinations
@@ -9,10 +8,8 @@ from typing import Any
 from cbm import limits
 from cbm.errors import InputError
 from cbm.reading.fields import normal_key
-from cbm.reading.numbers import parse_number, tidy
+from cbm.reading.numbers import as_range, parse_number, tidy
 from cbm.reading.values import is_list
-
-_RANGE = re.compile(r"(-?\d+(?:\.\d+)?)(?:\s*(?:-|to|\.\.)\s*(-?\d+(?:\.\d+)?))?")
 
 
 class States:
@@ -29,9 +26,8 @@ class States:
         self._words: dict[str, int] = {}
         for state, group in enumerate(self.groups):
             for part in map(str.strip, group.split("|")):
-                if match := _RANGE.fullmatch(part):
-                    low, high = sorted([float(match[1]), float(match[2] or match[1])])
-                    self._ranges.append((low, high, state))
+                if ends := as_range(part):
+                    self._ranges.append((*ends, state))
                 elif not part or self._words.setdefault(normal_key(part), state) != state:
                     raise InputError(f"{part!r} is in two groups" if part else "a group is empty")
         for (low, high, better), (other_low, other_high, worse) in combinations(self._ranges, 2):

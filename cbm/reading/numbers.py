@@ -15,6 +15,7 @@ _SYMBOLS = {"GBP": "£", "EUR": "€", "USD": "$", "CAD": "$", "AUD": "$", "NZD"
 _CURRENCY = re.compile(r"[£€$¥₹]|(?<![A-Za-z])(?!NAN|INF)[A-Z]{3}(?![A-Za-z])")
 _GROUPED = r"[+-]?[1-9]\d{{0,2}}(?:(?:{0}\d{{3}})+|(?:{0}\d{{2}})+{0}\d{{3}})(?:{1}\d*)?"
 _NUMBER = re.compile(r"\d[\d.,]*\d")
+_RANGE = re.compile(r"(-?\d+(?:\.\d+)?)(?:\s*(?:-|to|\.\.)\s*(-?\d+(?:\.\d+)?))?")
 _OTHER = {".": ",", ",": "."}
 
 
@@ -85,6 +86,14 @@ def parse_count(value: object, least: int) -> int:
     if number != int(number) or number < least:
         raise InputError(f"expected a whole number, {least} or more")
     return value if isinstance(value, int) else int(number)
+
+
+def as_range(text: str) -> tuple[float, float] | None:
+    """The lowest and highest of "9-8", "4 to 5" or "7". None if the text is no such range."""
+    if not (match := _RANGE.fullmatch(text)):
+        return None
+    low, high = sorted([float(match[1]), float(match[2] or match[1])])
+    return low, high
 
 
 def is_currency(text: str) -> bool:
