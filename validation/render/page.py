@@ -3,11 +3,14 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from typing import Any, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
 from cbm.reading.units import in_a_year
 from cbm.scenario import Scenario
 from validation.render.style import Figure
+
+if TYPE_CHECKING:
+    from validation.render.figure import Chart
 
 Tone = Literal["good", "bad", "unsure", "neutral"]
 Fact = tuple[str, list[str]]
@@ -33,7 +36,7 @@ class Plot:
     function: Callable[[Figure, Any], None]
     subject: Any
 
-    def draw(self) -> Figure:
+    def draw(self) -> "Chart":
         from validation.render.figure import styled
 
         return styled(self.function, self.subject)

@@ -48,9 +48,7 @@ def load_drawing() -> None:
 
 
 def _as_png(plot: Plot) -> bytes:
-    from validation.render.figure import styled
-
-    return styled(plot.function, plot.subject).as_png(_DPI)
+    return plot.draw().as_png(_DPI)
 
 
 def _figures_of_report(folder: Path) -> set[Path]:
