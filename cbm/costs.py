@@ -29,13 +29,30 @@ def weights(*names: str) -> Array:
 LENGTH = weights("uptime", *RECORD[len(COUNTS) :])
 
 
+class Tariff(NamedTuple):
+    """What an activity costs: a fee as it starts, and so much a year while it lasts, in the component `downtime`."""
+
+    fee: float
+    duration: float  # its mean, in years
+    yearly: float
+    downtime: str
+
+
+def tariffs(scenario: Scenario) -> dict[str, Tariff]:
+    """By activity."""
+    found = {}
+    for name, activity in zip(ACTIVITIES, scenario.activities, strict=True):
+        downtime = "unplanned_downtime" if name == "replacement" else "planned_downtime"
+        found[name] = Tariff(activity.cost, activity.duration, activity.downtime_cost_per_day * DAYS_PER_YEAR, downtime)
+    return found
+
+
 def prices(scenario: Scenario) -> Array:
     """The matrix that turns a record into its cost by component."""
     table = np.zeros((len(COMPONENTS), len(RECORD)))
-    for name, activity in zip(ACTIVITIES, scenario.activities, strict=True):
-        downtime = COMPONENTS.index("unplanned_downtime" if name == "replacement" else "planned_downtime")
-        table[COMPONENTS.index(name), COUNT_OF[name]] = activity.cost
-        table[downtime, TIME_OF[name]] = activity.downtime_cost_per_day * DAYS_PER_YEAR
+    for name, tariff in tariffs(scenario).items():
+        table[COMPONENTS.index(name), COUNT_OF[name]] = tariff.fee
+        table[COMPONENTS.index(tariff.downtime), TIME_OF[name]] = tariff.yearly
     return table
 
 

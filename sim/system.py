@@ -6,9 +6,13 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
+import numpy as np
+from numpy.typing import NDArray
+
 from cbm.errors import InputError, warn
 from cbm.laws import Array, Law
-from cbm.policy import Policy, PolicyLike, first_substates, read_policy
+from cbm.policy import Policy, PolicyLike, read_policy
+from cbm.response import Response, respond
 from cbm.scenario import Scenario
 
 Shares = Sequence[Sequence[float]]
@@ -36,6 +40,12 @@ class System:
         """By condition and level."""
         return [self.scenario.decline_rates(condition) for condition in self.scenario.conditions]
 
+    @cached_property
+    def response(self) -> Response:
+        """The rules as a table. The SimPy model does without it."""
+        counts = list(map(len, self.shares))
+        return respond(self.scenario, self.policy, counts, self.scenario.assumptions.reading)
+
     @property
     def can_decline(self) -> bool:
         """Whether the environment can leave its mildest level."""
@@ -47,16 +57,17 @@ class System:
             return True
         if not self.scenario.is_inspected:
             return False
-
-        firsts = first_substates(map(len, self.shares))
-        if count == "minors":
-            latest = max(self.policy.thresholds[:-1], default=-1)
-            early = (rates for rates, first in zip(self.decline_rates, firsts, strict=False) if first <= latest)
-            return start_level > 0 or any(rates[0] for rates in early)
         if count == "majors":
-            worst_reading = firsts[-2] if self.scenario.assumptions.reading == "condition" else self.substates - 1
-            return min(self.policy) < worst_reading
+            return bool(self.response.chance_of("major").any())
+        if count == "minors":
+            return start_level > 0 or self._can_reach(self.response.chance_of("minor") > 0)
         return True
+
+    def _can_reach(self, states: NDArray[np.bool_]) -> bool:
+        """Whether a new asset may come to any of these, by sub-state and level. Worse levels need a decline first."""
+        declines = np.repeat([rates[0] > 0 for rates in self.decline_rates], list(map(len, self.shares)))
+        may_have_declined = np.logical_or.accumulate(declines)
+        return bool(states[:, 0].any() or states[may_have_declined].any())
 
 
 class Block(NamedTuple):

@@ -8,7 +8,6 @@ import numpy as np
 
 from cbm.costs import COMPONENTS
 from cbm.laws import Array
-from cbm.reading.units import DAYS_PER_YEAR
 from sim.fleet import VALUES, Fleet, Futures
 from validation.statistics.agreement import THRESHOLD
 from validation.statistics.estimate import (
@@ -111,21 +110,15 @@ def _dearest_effects(fleet: Fleet) -> dict[str, Array]:
     starts = {(member.system, member.start.level) for member in fleet.members}
     effects = {}
     for name, title in _EVENTS.items():
-        activities = [
-            getattr(fleet.systems[system].scenario, title)
-            for system, level in sorted(starts)
-            if fleet.systems[system].can_have(name, level)
-        ]
-        if not activities:
+        systems = [fleet.systems[at] for at, level in sorted(starts) if fleet.systems[at].can_have(name, level)]
+        if not systems:
             continue
-        fees = [item.cost for item in activities]
-        downtimes = [
-            item.downtime_cost_per_day * DAYS_PER_YEAR * min(item.duration, fleet.years) for item in activities
-        ]
-        downtime = "unplanned_downtime" if name == "failures" else "planned_downtime"
+        tariffs = [system.response.tariffs[title] for system in systems]
+        fees = [tariff.fee for tariff in tariffs]
+        downtimes = [tariff.yearly * min(tariff.duration, fleet.years) for tariff in tariffs]
         effects[name] = np.zeros(len(VALUES))
         effects[name][VALUES.index(title)] = max(fees, key=abs)
-        effects[name][VALUES.index(downtime)] = max(downtimes, key=abs)
+        effects[name][VALUES.index(tariffs[0].downtime)] = max(downtimes, key=abs)
     return effects
 
 

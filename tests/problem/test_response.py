@@ -1,0 +1,37 @@
+"""The table of rules says what the policy does."""
+
+import numpy as np
+import pytest
+from hypothesis import given
+from support import chains, small
+
+from cbm import Policy
+from cbm.response import MAINTAIN, NOTHING, RENEW, REPLACE, respond
+
+
+def ordered(response):
+    """The action by sub-state and level, where each is certain."""
+    return [[response.actions[at] for at in row] for row in response.at_inspection.argmax(axis=-1)]
+
+
+def test_each_level_has_its_threshold():
+    response = respond(small(), Policy("2,3"), [2, 3], "stage")
+    assert ordered(response) == [[NOTHING, MAINTAIN]] * 3 + [[NOTHING, RENEW], [RENEW, RENEW]]
+    assert response.actions[response.at_failure.argmax()] == REPLACE
+    assert (response.runs(0, 2), response.runs(2, 5)) == ([0], [0, 1, 2])
+    assert response.tariffs["major"] == pytest.approx((400, 60 / 365, 3 * 365, "planned_downtime"))
+
+
+def test_an_inspector_who_sees_only_the_condition_treats_its_sub_states_alike():
+    response = respond(small(), Policy("0,3"), [2, 3], "condition")
+    assert ordered(response) == [[NOTHING, MAINTAIN]] * 2 + [[NOTHING, RENEW]] * 3
+
+
+@given(chains())
+def test_chances_add_up_and_nobody_can_change_them(chain):
+    scenario, policy = chain
+    response = respond(scenario, Policy(policy), scenario.substates, "stage")
+    assert np.all(response.at_inspection.sum(axis=-1) == 1)
+    assert not response.chance_of(None)[:, 1:].any()
+    with pytest.raises(ValueError, match="read-only"):
+        response.at_inspection[0] = 0
