@@ -28,6 +28,11 @@ class Phases(ABC):
     def cdf(self, times: ArrayLike) -> Array:
         return np.minimum(self.states(times)[..., -1], 1.0)
 
+    def generator(self) -> Array:
+        """Over the phases, and lastly the end of the sojourn."""
+        rates, exits = 1 / np.array(self.phase_means), np.array(self.exits)
+        return with_absorption(np.diag((rates * (1 - exits))[:-1], 1), rates * exits)
+
     def states(self, times: ArrayLike) -> Array:
         """The chance of being in each phase, and lastly past them all."""
         if np.asarray(times).dtype.kind in "mM":
@@ -35,6 +40,5 @@ class Phases(ABC):
         at = np.clip(np.asarray(times, dtype=float), 0, 1e4 * sum(self.phase_means))
         if np.isnan(at).any():
             raise InputError("times holds NaN; expected numbers")
-        rates, exits = 1 / np.array(self.phase_means), np.array(self.exits)
-        generator = with_absorption(np.diag((rates * (1 - exits))[:-1], 1), rates * exits)
+        generator = self.generator()
         return propagate(generator, np.eye(1, len(generator)), at.ravel()).reshape(*at.shape, len(generator))

@@ -1,7 +1,13 @@
-"""exp(Q t) for a generator Q whose rows sum to zero.
+"""exp(Q t) for a generator Q, whose rows sum to zero. Every solver takes it from here.
 
-Uniformisation covers a short step and squaring the rest. Every term is non-negative, so nothing cancels: equal,
-nearly equal and widely different rates, and singular or defective generators, are all the same case.
+Let q be the largest rate of leaving a state. Then J = I + Q / q has no negative entry, and the chain makes a jump of J
+at each event of a Poisson process of rate q (uniformisation):
+
+    exp(Q t)               = sum over k of  P(k events by t) J^k
+    its integral up to t   = sum over k of  P(more than k events by t) J^k / q
+
+A few terms cover a step with q t <= 1, and squaring covers the rest. Every term is non-negative, so nothing cancels:
+equal, nearly equal and widely different rates, and singular or defective generators, are all the same case.
 """
 
 import math
@@ -13,12 +19,14 @@ from cbm.laws import Array
 _TERMS = 20  # 1 / 20! is below the rounding of a float
 _ORDERS = np.arange(_TERMS)
 _FACTORIALS = np.array([math.factorial(order) for order in range(_TERMS)], dtype=float)
+_NEGLIGIBLE = 1e-150  # products of smaller chances would be subnormal, which is very slow
 
 
 def with_absorption(rates: Array, exits: Array) -> Array:
     """The generator with these rates between states, and `exits` into one more state, which absorbs."""
     generator = np.zeros((len(rates) + 1,) * 2)
-    generator[:-1, :-1], generator[:-1, -1] = rates, exits
+    generator[:-1, :-1] = rates
+    generator[:-1, -1] = exits
     np.fill_diagonal(generator, 0)
     return generator - np.diag(generator.sum(axis=1))
 
@@ -27,51 +35,94 @@ def propagate(generator: Array, start: Array, times: Array) -> Array:
     """start @ exp(Q t) for each time, with shape (times, rows of start, states)."""
     rate, jump = _uniformise(generator)
     steps, rest = np.divmod(times * rate, 1.0)
-    terms = [start]
-    for _ in _ORDERS[1:]:
-        terms.append(terms[-1] @ jump)
-    result = np.tensordot(_poisson(rest), np.array(terms), axes=1)
-    (power,) = _series(jump, _poisson(np.ones(1)))
-    while steps.any():
+    result = np.tensordot(_poisson(rest), _powers(start, jump), axes=1)
+    if not steps.any():
+        return result
+
+    power = _series(jump, _poisson(np.ones(1))[0])
+    while steps.any():  # a binary digit of the whole steps at a time
         steps, odd = np.divmod(steps, 2)
         result[odd == 1] = np.tensordot(result[odd == 1], power, axes=1)
         power = square(power)
     return result
 
 
-def transition_and_occupancy(generator: Array, time: float) -> tuple[Array, Array]:
-    """exp(Q time), and its integral from 0 to `time`: the mean time spent in each state."""
+def transition(generator: Array, time: float) -> Array:
+    """exp(Q time)."""
+    return transition_and_total(generator, time, np.empty((len(generator), 0)))[0]
+
+
+def transition_and_total(generator: Array, time: float, rewards: Array) -> tuple[Array, Array]:
+    """exp(Q time), and the mean of what is earned by then from each state, if a year in a state earns its row."""
     rate, jump = _uniformise(generator)
-    doublings = max(0, math.ceil(math.log2(rate * time)))
-    (exactly,) = _poisson(np.array([rate * time / 2**doublings]))
+    doublings, exactly = _short_step(rate, time)
     more_than = np.append(np.cumsum(exactly[:0:-1])[::-1], 0)
-    transition, occupancy = _series(jump, np.array([exactly, more_than / rate]))
+
+    across = _series(jump, exactly)
+    total = np.zeros(rewards.shape)
+    for weight in more_than[::-1] / rate:  # Horner's rule
+        total = jump @ total + weight * rewards
     for _ in range(doublings):
-        transition, occupancy = square(transition), occupancy + transition @ occupancy
-    return transition, occupancy
+        total += across @ total
+        across = square(across)
+    return across, total
+
+
+def unabsorbed(generator: Array, time: float) -> Array:
+    """exp(Q time) without its last state, up to a factor. That keeps it from underflowing, however long the time."""
+    rate, jump = _uniformise(generator)
+    doublings, exactly = _short_step(rate, time)
+    power = _series(jump, exactly)[:-1, :-1]
+    for _ in range(doublings):
+        power = power @ power
+        power /= power.max()
+    return power
+
+
+def square(across: Array) -> Array:
+    """Rows are scaled back to sum 1, or their rounding error would double with every squaring."""
+    twice = across @ across
+    twice[np.abs(twice) < _NEGLIGIBLE] = 0
+    return twice / twice.sum(axis=1, keepdims=True)
 
 
 def _uniformise(generator: Array) -> tuple[float, Array]:
+    """q and J."""
     rate = float(-generator.diagonal().min()) or 1.0
     return rate, np.eye(len(generator)) + generator / rate
 
 
+def _short_step(rate: float, time: float) -> tuple[int, Array]:
+    """How often `time` is halved to bring q t down to 1, and the chance of each number of events in that step."""
+    doublings = math.ceil(math.log2(max(rate * time, 1)))
+    return doublings, _poisson(np.array([math.ldexp(rate * time, -doublings)]))[0]
+
+
 def _poisson(means: Array) -> Array:
+    """The chance of 0, 1, 2 ... events, a row for each mean."""
     return np.exp(-means)[:, None] * means[:, None] ** _ORDERS / _FACTORIALS
 
 
+def _powers(start: Array, jump: Array) -> Array:
+    """start @ J^k for each k."""
+    terms = [start]
+    for _ in _ORDERS[1:]:
+        terms.append(terms[-1] @ jump)
+    return np.array(terms)
+
+
 def _series(jump: Array, weights: Array) -> Array:
-    """The sum over k of weights[s, k] * jump^k, for each s."""
-    power = np.eye(len(jump))
-    sums = weights[:, 0, None, None] * power
-    for order in _ORDERS[1:]:
-        power = power @ jump
-        sums += weights[:, order, None, None] * power
-    return sums
+    """The sum of weights[k] J^k, by Horner's rule in J^4, which needs few products (Paterson and Stockmeyer)."""
+    twice = jump @ jump
+    low_powers = np.array([np.eye(len(jump)), jump, twice, twice @ jump])
+    fourth = twice @ twice
+
+    blocks = np.tensordot(weights.reshape(-1, len(low_powers)), low_powers, axes=1)
+    total = blocks[-1]
+    for block in blocks[-2::-1]:
+        total = total @ fourth + block
+    return total
 
 
-def square(transition: Array) -> Array:
-    """Rows are scaled back to sum 1, or their rounding error would double with every squaring."""
-    twice = transition @ transition
-    twice[np.abs(twice) < 1e-150] = 0  # products of these would be subnormal, which is very slow
-    return twice / twice.sum(axis=1, keepdims=True)
+def transition_and_occupancy(generator: Array, time: float) -> tuple[Array, Array]:
+    return transition_and_total(generator, time, np.eye(len(generator)))
