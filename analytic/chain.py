@@ -1,20 +1,32 @@
-"""The paper's three-layer chain written out in full: for export, and as the check on the recursion."""
+"""The paper's three-layer chain written out in full: for export, for forecasts, and as a check on the long-run solve.
 
+Its states in service move by `analytic.generator`. An inspection, and a failure, lead into downtime: a state for each
+activity, which lasts an exponential time and then leads on as the table of rules says. An activity that takes no time
+has no state, and the chain passes straight through it.
+"""
+
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
 from analytic.fit import SUPPORT, Surrogate
-from analytic.solver import minor_where
-from cbm.costs import ACTIVITIES, COUNT_OF, RECORD, TIME_OF, UPTIME, prices
+from cbm.costs import COMPONENTS
 from cbm.errors import InputError
 from cbm.laws import Array
 from cbm.policy import Policy
+from cbm.response import Response
 from cbm.support import require_support
 
 SERVICE, INSPECTION, MAINTENANCE = range(3)
-State = tuple[int, int, int]  # phase, level, layer; failure is (number of phases, 0, SERVICE)
-_NEW = (0, 0, SERVICE)
+
+
+class State(NamedTuple):
+    """Failure has the phase after the last. Where several kinds of work may be ordered, each takes a further layer."""
+
+    phase: int
+    level: int
+    layer: int = SERVICE
 
 
 class Chain(NamedTuple):
@@ -25,48 +37,106 @@ class Chain(NamedTuple):
     costs: Array
 
 
-def build_chain(surrogate: Surrogate, policy: Policy) -> Chain:
-    """An activity that takes no time has no state: the chain passes straight through it."""
-    scenario = surrogate.scenario
-    if scenario.surrogate_inspections != "poisson" and scenario.is_inspected:
+class _Downtime(NamedTuple):
+    """An activity, and the chance of each thing that follows it. Two that are equal have the same future."""
+
+    activity: str
+    then: "_Outcomes"
+    label: State
+
+
+_Node = State | _Downtime
+_Outcomes = tuple[tuple[float, _Node], ...]  # chances or rates, and what they lead to
+
+
+def build_chain(surrogate: Surrogate, policy: Policy, *, merged: bool = False) -> Chain:
+    """With `merged`, downtime states that have the same future are made one, which about halves a chain."""
+    if surrogate.is_periodic:
         raise InputError(
             "With periodic inspections the surrogate is not a continuous-time Markov chain. "
             "For the paper's chain, add --set surrogate.inspections=poisson."
         )
-    require_support(scenario, SUPPORT, "The surrogate")
-    onward, leave, decline, after = surrogate.rates
-    major = policy.orders_major(sum(scenario.substates))[surrogate.reads]
-    minor, failed = minor_where(major), (len(major), 0, SERVICE)
+    require_support(surrogate.scenario, SUPPORT, "The surrogate")
+    response = surrogate.response(policy)
+    moves = _with_downtime(_moves_in_service(surrogate, response, merged), response)
 
-    moves: dict[State, list[tuple[State, float]]] = {}
-    activities: dict[State, tuple[str, State]] = {}  # which activity a state is, and the state after it
-    for i, j in np.ndindex(major.shape):
-        targets = (i + 1, j), (after[i], j), (i, j + 1)
-        rates = onward[i, j], leave[i, j], decline[i, j]
-        moves[i, j, SERVICE] = [
-            ((*to, SERVICE) if to[0] < len(major) else failed, float(rate))
-            for to, rate in zip(targets, rates, strict=True)
-            if rate
-        ]
-        if scenario.is_inspected:
-            moves[i, j, SERVICE].append(((i, j, INSPECTION), 1 / scenario.inspection.interval))
-            activities[i, j, INSPECTION] = "inspection", (i, j, MAINTENANCE if major[i, j] or minor[i, j] else SERVICE)
-            if major[i, j] or minor[i, j]:
-                activities[i, j, MAINTENANCE] = ("major", _NEW) if major[i, j] else ("minor", (i, 0, SERVICE))
-    activities[failed] = "replacement", _NEW
-    durations = {name: getattr(scenario, name).duration for name in ACTIVITIES}
-    moves |= {state: [(then, 1 / durations[kind])] for state, (kind, then) in activities.items() if durations[kind]}
-
-    index = {state: number for number, state in enumerate(sorted(moves))}
-    generator, records = np.zeros((len(index), len(index))), np.zeros((len(index), len(RECORD)))
-    for state, row in index.items():
-        records[row, TIME_OF[activities[state][0]] if state in activities else UPTIME] = 1
-        for target, rate in moves[state]:
-            while target in activities:
-                records[row, COUNT_OF[activities[target][0]]] += rate
-                if target in index:
-                    break
-                target = activities[target][1]
-            if target != state:
+    index = {node: number for number, node in enumerate(sorted(moves, key=_label))}
+    generator = np.zeros((len(index), len(index)))
+    costs = np.zeros((len(index), len(COMPONENTS)))
+    for node, row in index.items():
+        if isinstance(node, _Downtime):
+            tariff = response.tariffs[node.activity]
+            costs[row, COMPONENTS.index(tariff.downtime)] = tariff.yearly
+        for rate, target in _entered(moves[node], response):
+            if isinstance(target, _Downtime):
+                costs[row, COMPONENTS.index(target.activity)] += rate * response.tariffs[target.activity].fee
+            if target != node and target in index:
                 generator[row, index[target]] += rate
-    return Chain(list(index), generator - np.diag(generator.sum(axis=1)), records @ prices(scenario).T)
+    return Chain(list(map(_label, index)), generator - np.diag(generator.sum(axis=1)), costs)
+
+
+def _moves_in_service(surrogate: Surrogate, response: Response, merged: bool) -> dict[_Node, _Outcomes]:
+    """From each state in service, the rate of each move."""
+    phases, levels = surrogate.rates.onward.shape
+    generator = surrogate.rates.generator()
+    states = [State(phase, level) for phase in range(phases) for level in range(levels)]
+
+    def downtime(activity: str, then: _Outcomes, label: State) -> _Downtime:
+        return _Downtime(activity, then, State(phases, 0, MAINTENANCE) if merged else label)
+
+    def ordered(chances: Array, label: State) -> _Outcomes:
+        outcomes: list[tuple[float, _Node]] = []
+        for action, chance in zip(response.actions, chances.tolist(), strict=True):
+            if not chance:
+                continue
+            phase = label.phase if action.fresh_stay is None else surrogate.rates.firsts[action.fresh_stay]
+            after = State(phase, 0)
+            if action.activity:
+                outcomes.append((chance, downtime(action.activity, ((1.0, after),), label)))
+                label = label._replace(layer=label.layer + 1)
+            else:
+                outcomes.append((chance, after))
+        return tuple(outcomes)
+
+    on_failure = ordered(response.at_failure, State(phases, 0))
+    moves: dict[_Node, _Outcomes] = {}
+    for state, rates in zip(states, generator, strict=False):
+        found: list[tuple[float, _Node]] = [(rates[at], states[at]) for at in np.flatnonzero(rates[:-1] > 0)]
+        found += _scaled(on_failure, rates[-1])
+        if surrogate.scenario.is_inspected:
+            work = ordered(response.at_inspection[state.phase, state.level], state._replace(layer=MAINTENANCE))
+            inspection = downtime("inspection", work, state._replace(layer=INSPECTION))
+            found.append((1 / surrogate.scenario.inspection.interval, inspection))
+        moves[state] = tuple(found)
+    return moves
+
+
+def _with_downtime(moves: dict[_Node, _Outcomes], response: Response) -> dict[_Node, _Outcomes]:
+    """These moves, and those out of every downtime state that they lead to."""
+    moves, waiting = dict(moves), list(moves)
+    while waiting:
+        for _, target in _entered(moves[waiting.pop()], response):
+            if isinstance(target, _Downtime) and target not in moves and _duration(target, response):
+                moves[target] = _scaled(target.then, 1 / _duration(target, response))
+                waiting.append(target)
+    return moves
+
+
+def _entered(outcomes: _Outcomes, response: Response) -> Iterator[tuple[float, _Node]]:
+    """The outcomes, and after an activity that takes no time, what follows that."""
+    for rate, target in outcomes:
+        yield rate, target
+        if isinstance(target, _Downtime) and not _duration(target, response):
+            yield from _entered(_scaled(target.then, rate), response)
+
+
+def _scaled(outcomes: _Outcomes, rate: float) -> _Outcomes:
+    return tuple((rate * chance, target) for chance, target in outcomes if rate)
+
+
+def _duration(downtime: _Downtime, response: Response) -> float:
+    return response.tariffs[downtime.activity].duration
+
+
+def _label(node: _Node) -> State:
+    return node.label if isinstance(node, _Downtime) else node

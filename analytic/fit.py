@@ -4,18 +4,19 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from analytic.coxian import TARGET, Coxian, fit_coxians
+from analytic.generator import Rates, rates_of
 from analytic.hypoexponential import Hypoexponential
 from analytic.phases import Phases
 from analytic.shares import match_exactly, nearest_shares, variance_range
-from analytic.transient import with_absorption
 from cbm.laws import Array, Law, Moments
 from cbm.load import load_scenario
-from cbm.policy import first_substates
+from cbm.policy import Policy, first_substates
+from cbm.response import Response, respond
 from cbm.scenario import Fit, Scenario
 from cbm.support import ANY, Support
 
@@ -93,14 +94,18 @@ class Surrogate:
         return self.substates
 
     @cached_property
-    def rates(self) -> "Rates":
-        means, exits = (
-            np.hstack([[getattr(fit.phases, part) for fit in levels] for levels in self.fits]).T
-            for part in ("phase_means", "exits")
-        )
-        decline = [self.scenario.decline_rates(condition) for condition in self.scenario.conditions]
-        after = np.repeat(first_substates(self.counts)[1:], self.counts).tolist()
-        return Rates((1 - exits) / means, exits / means, np.repeat(decline, self.counts, axis=0), after)
+    def rates(self) -> Rates:
+        return rates_of(self.scenario, [[fit.phases for fit in levels] for levels in self.fits])
+
+    @property
+    def is_periodic(self) -> bool:
+        """Whether the surrogate is inspected on a schedule, which need not be as the real system is."""
+        return self.scenario.surrogate_inspections == "periodic" and self.scenario.is_inspected
+
+    def response(self, policy: Policy) -> Response:
+        """The policy's table of rules, by phase."""
+        scenario = self.scenario
+        return respond(scenario, policy, scenario.substates, scenario.surrogate_reading).by_stage(self.substates)
 
     @property
     def warnings(self) -> list[str]:
@@ -125,24 +130,6 @@ class Surrogate:
             if wanted > count
         ]
         return [*scenario.warnings, *notes]
-
-
-class Rates(NamedTuple):
-    """By phase and level: into the next phase, into the next condition, whose first phase is `after`, and decline."""
-
-    onward: Array
-    leave: Array
-    decline: Array
-    after: list[int]
-
-    def generator(self) -> Array:
-        """Of ageing and decline alone, over (phase, level) and lastly failure."""
-        size, levels = self.onward.size, self.onward.shape[1]
-        rates, states = np.zeros((size, size + levels)), np.arange(size)
-        rates[states, states + levels] = self.onward.ravel()
-        rates[states, np.repeat(self.after, levels) * levels + states % levels] += self.leave.ravel()
-        rates[states, states + 1] += self.decline.ravel()
-        return with_absorption(rates[:, :size], rates[:, size:].sum(axis=1))
 
 
 def fit_surrogate(scenario: Scenario) -> Surrogate:

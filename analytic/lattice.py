@@ -1,162 +1,218 @@
 """The surrogate's spending in calendar time under periodic inspections.
 
-Downtime and failures shift the schedule, so intervals may start at any time. Those times are held on a lattice that
-divides the interval, which is the one approximation: a time between two points is shared between them, keeping its
-mean. The starts then obey a renewal equation, which is solved for their generating function, by the FFT.
+Downtime and failures shift the schedule, so an interval may start at any time. Times are held on a lattice that
+divides the interval into m steps. That is the one approximation: a time between two points is shared between them,
+keeping its mean. Everything that happens over time is then a series in z (`analytic.series`).
 
-Inspections that no failure or unknown date has blurred fall at single moments, and count wholly in one year. All
-other spending is spread over its step.
+An interval starts in some phase p at level 0, and has one *ending*: an inspection that orders action a, or failure.
+
+    S[p]       the series of the times at which an interval starts in phase p
+    K[a, p, q] the chance that its inspection finds phase q and orders a, m steps later
+    F[p]       the series of the time at which it fails instead
+    D[a]       the series of the downtime of an inspection and its action
+
+An action that keeps the wear starts the next interval in phase q. So within a *leg*, which runs from one fresh stay to
+the next, and with S0 the leg's first start,
+
+    S[q] = S0[q] + z^m × sum over p <= q, and a that keep the wear, of S[p] K[a, p, q] D[a]
+
+which is solved phase by phase. That gives the series N of the leg's endings. Each ending has a series of costs C, and
+a series R of the fresh stays that it leads to, by condition. With N now for a leg from each such condition, all that an
+ending costs, then and ever after, is
+
+    A = C + R N A    or    A = C + R (I - N R)^-1 N C.
+
+A is the same from every start, so a start needs only the endings of its own first leg.
+
+An inspection that no failure or unknown date has blurred falls at a single moment, and counts wholly in one year. That
+*sharp* spending is found in the same way with failures left out. All other spending is spread over its step.
 """
 
 import math
 
 import numpy as np
-from numpy.typing import NDArray
-from scipy import fft
-from scipy.linalg import expm
 
 from analytic.fit import Surrogate
-from analytic.solver import minor_where
-from cbm.costs import ACTIVITIES, COUNT_OF, TIME_OF, prices
+from analytic.series import Series, Transform, halved, mix
+from analytic.transient import propagate, transition
+from cbm.costs import COMPONENTS, discounting
 from cbm.errors import InputError
 from cbm.laws import Array
 from cbm.policy import Policy
+from cbm.response import Action
+from cbm.scenario import Scenario
 from cbm.start import EARLY
 
-Series = NDArray[np.complex128]  # generating functions, at points along the last axis
-_STEP, _STEPS_IN_A_LIFE, _STEPS_IN_AN_INTERVAL = 1 / 12, 40, 8
-_LEAST_STEPS, _AMPLE_STEPS, _MOST_NUMBERS = 600, 5000, 2e7
-_WRAPPED = 1e-9  # the weight with which time beyond the FFT's length wraps round
+_LONGEST_STEP = 1 / 12  # years
+_STEPS_IN_A_LIFE, _STEPS_IN_AN_INTERVAL, _STEPS_TO_THE_HORIZON = 40, 8, 600  # the fewest
+_AMPLE_STEPS = 5000  # to the horizon: short intervals are not divided beyond that
+_MOST_NUMBERS = 2e7  # points times phases
+_ROUNDING = 1e-9  # of a step
 
 
 class Lattice:
+    """Endings are numbered as the actions are, with failure last."""
+
     def __init__(self, surrogate: Surrogate, policy: Policy, years: int) -> None:
-        scenario, (phases, levels) = surrogate.scenario, surrogate.rates.onward.shape
-        interval = scenario.inspection.interval
-        life = sum(min(law.mean for law in item.laws) for item in scenario.conditions)
-        longest = min(_STEP, years / _LEAST_STEPS, life / _STEPS_IN_A_LIFE)
-        longest = min(longest, max(interval / _STEPS_IN_AN_INTERVAL, years / _AMPLE_STEPS))
-        self._parts = math.ceil(interval / longest - 1e-9)
-        self._step, self._years, self._rate = interval / self._parts, years, math.log1p(scenario.discount_rate)
-        self._points = points = math.ceil(years / self._step) + 2
+        scenario = surrogate.scenario
+        phases, levels = surrogate.rates.onward.shape
+        self._years = years
+        self._discount_rate = discounting(scenario).rate
+
+        self._parts = _steps_in_an_interval(scenario, years)  # m
+        step = scenario.inspection.interval / self._parts
+        points = math.ceil(years / step) + 2
         if points * phases > _MOST_NUMBERS:
             raise InputError(
                 f"{years} years of this asset's inspections or lives are too many to solve on a schedule. "
                 "Forecast fewer years, or set surrogate.inspections=poisson."
             )
-        self._length = fft.next_fast_len(2 * points, real=True)
-        self._damping = _WRAPPED ** (np.arange(points) / self._length)
-        self._z = _WRAPPED ** (1 / self._length) * np.exp(-2j * np.pi * np.arange(self._length // 2 + 1) / self._length)
-
+        self._grid = Transform(step, points)
+        self._wait = self._grid.z ** min(self._parts, points)  # z^m
         self._generator = surrogate.rates.generator()
-        self._across = expm(self._generator * self._step)
-        major = policy.orders_major(sum(scenario.substates))[surrogate.reads]
-        self._outcomes = np.array([~major & ~minor_where(major), minor_where(major), major])
-        self._delays = {name: self._delay(getattr(scenario, name).duration) for name in ACTIVITIES}
-        table = prices(scenario)
-        self._prices = np.array(
-            [
-                table[:, COUNT_OF[name], None]
-                + table[:, TIME_OF[name], None] * getattr(scenario, name).duration * self._delays[name]
-                for name in ACTIVITIES
-            ]
-        )
+        self._across = transition(self._generator, step)
 
-        # From an interval that starts in each phase: what its inspection orders, and when it fails instead.
-        state, failed = np.eye(len(self._generator))[:-1:levels], [np.zeros(phases)]
-        for _ in range(min(self._parts, points)):
-            state = state @ self._across
-            failed.append(state[:, -1])
-        self._found = self._sorted(state) * (self._parts <= points)
-        self._failing = self._transform(self._shared(np.diff(failed, axis=0).T))
-        self._shift = self._z ** min(self._parts, points)
-        self._from_new = self._counts(self._starts(np.eye(phases, 1) + 0 * self._z))
+        self._response = surrogate.response(policy)
+        actions = self._response.actions
+        self._durations = {name: self._grid.exponential(item.duration) for name, item in self._response.tariffs.items()}
+        self._keeping = [number for number, action in enumerate(actions) if action.fresh_stay is None]
+        self._downtimes = self._durations["inspection"] * np.array(list(map(self._duration, actions)))  # D
+
+        self._found, self._failing = self._one_interval(np.eye(len(self._generator))[:-1:levels])  # K and F
+        self._ever_after, self._sharp_after = self._all_that_follows(surrogate.rates.firsts)  # A
 
     def spending(self, state: Array, due: float | None) -> tuple[Array, Array]:
-        """The present value and each year's spending, by component, with the first inspection `due`, or any time."""
-        position = 0.5 if due is None else due / self._step + 1e-9
-        offset = max(position % 1 - 1e-9, 0) * self._step
-        weights = np.zeros(self._points + 1)  # the chance that it falls on each point, and lastly beyond them
-        if due is None:
-            weights[: min(self._parts, self._points)] = 1 / self._parts
-        weights[min(int(position), self._points) if due is not None else -1] += 1 - weights.sum()
-        states = [np.append(state, 0) @ expm(self._generator * offset)]
-        for _ in range(min(np.flatnonzero(weights > 1e-12)[-1], self._points - 1)):
-            states.append(states[-1] @ self._across)
-        failed = np.diff(np.array(states)[:, -1], prepend=0) * np.cumsum(weights[::-1])[::-1][: len(states)]
-        lumps = self._shared(failed[1:])
-        lumps[0] += failed[0]
+        """The present value and each year's spending, by component, with the first inspection `due`, or any time.
 
-        stay, minor, major = self._transform(
-            np.moveaxis(self._sorted(np.array(states) * weights[: len(states), None]), 1, -1)
-        )
-        inspecting, renewing = self._delays["inspection"], self._delays["major"]
-        counts = self._counts(self._starts(inspecting * (stay + self._delays["minor"] * minor)))
-        counts += np.array(
-            [
-                (stay + minor + major).sum(axis=0),
-                inspecting * minor.sum(axis=0),
-                inspecting * major.sum(axis=0),
-                self._transform(lumps),
-            ]
-        )
-        new, (_, _, majors, failures) = self._from_new, counts
-        loop = self._delays["replacement"] * new[-1]
-        every = counts + new * (renewing * majors + self._delays["replacement"] * failures) / (
-            1 - renewing * new[2] - loop
-        )
-        sharp = (
-            (counts + new * renewing * majors / (1 - renewing * new[2]))
-            * np.array([1, 1, 1, 0])[:, None]
-            * (due is not None)
-        )
-        priced = (np.array([sharp, every - sharp])[:, :, None] * self._prices).sum(axis=1)
-        amounts = fft.irfft(priced, self._length)[..., : self._points] / self._damping
+        The lattice is shifted by an offset, to put that inspection on a point.
+        """
+        offset, chances = self._first_inspection(due)
+        found, failed = self._first_interval(state, offset, chances)
 
-        times, turns = offset + self._step * np.arange(self._points), np.arange(self._years + 1)
-        edges, worth = np.append(0, times + self._step / 2), np.exp(-self._rate * times)
+        starts = (self._downtimes[self._keeping, None] * found[self._keeping]).sum(axis=0)
+        endings = np.vstack([found.sum(axis=1), failed]) + self._endings_of_leg(starts)
 
-        def by_year(moments: Array, spread: Array) -> Array:
-            sums = np.pad(np.cumsum([moments, spread], axis=-1), ((0, 0), (0, 0), (1, 0)))
-            before = sums[0][:, np.searchsorted(times + EARLY, turns)] + [
-                np.interp(turns, edges, row) for row in sums[1]
-            ]
-            return np.diff(before).T
+        everything = (endings[:, None] * self._ever_after).sum(axis=0)
+        sharp = np.zeros_like(everything)
+        if due is not None:
+            sharp = (endings[:-1, None] * self._sharp_after).sum(axis=0)
+        amounts = self._grid.amounts(np.array([sharp, everything - sharp]))
 
-        return by_year(*(amounts * worth)).sum(axis=0), by_year(*amounts)
+        times = offset + self._grid.step * np.arange(self._grid.points)
+        discounted = amounts * np.exp(-self._discount_rate * times)
+        return self._by_year(times, *discounted).sum(axis=0), self._by_year(times, *amounts)
 
-    def _sorted(self, states: Array) -> Array:
-        """By (nothing, minor, major), row and phase: what an inspection orders."""
-        return (states[:, :-1].reshape(len(states), *self._outcomes.shape[1:]) * self._outcomes[:, None]).sum(axis=-1)
+    def _one_interval(self, states: Array) -> tuple[Array, Series]:
+        """K and F, from the rows of `states`."""
+        failed = [states[:, -1]]
+        for _ in range(min(self._parts, self._grid.points)):
+            states = states @ self._across
+            failed.append(states[:, -1])
 
-    def _starts(self, first: Series) -> Series:
-        """By phase, the intervals that follow from these within their cycles."""
-        (stay, minor, _), starts = self._found, first.astype(complex)
-        plain = self._shift * self._delays["inspection"]
-        after_minor = plain * self._delays["minor"]
+        found = self._by_action(states)
+        if self._parts > self._grid.points:  # the inspection lies beyond the horizon
+            found[:] = 0
+        return found, self._grid.series(halved(np.diff(failed, axis=0).T))
+
+    def _endings_of_leg(self, first: Series) -> Series:
+        """N, from S0."""
+        found = self._found[self._keeping]
+        onward = self._wait * self._downtimes[self._keeping]
+        starts = first.astype(complex)
         for phase in range(len(starts)):
-            earlier = (np.array([stay[:phase, phase], minor[:phase, phase]]) @ starts[:phase].view(float)).view(complex)
-            starts[phase] += plain * earlier[0] + after_minor * earlier[1]
-            starts[phase] /= 1 - plain * stay[phase, phase] - after_minor * minor[phase, phase]
-        return starts
+            starts[phase] += (onward * mix(found[:, :phase, phase], starts[:phase])).sum(axis=0)
+            starts[phase] /= 1 - mix(found[:, phase, phase], onward)
 
-    def _counts(self, starts: Series) -> Series:
-        """When each activity begins, for intervals with these starts."""
-        stay, minor, major = self._shift * (self._found.sum(axis=-1) @ starts.view(float)).view(complex)
-        ordered = self._delays["inspection"] * np.array([minor, major])
-        return np.array([stay + minor + major, *ordered, (self._failing * starts).sum(axis=0)])
+        inspected = self._wait * mix(self._found.sum(axis=-1), starts)
+        return np.vstack([inspected, (self._failing * starts).sum(axis=0)])
 
-    def _delay(self, mean: float) -> Series:
-        """An exponential duration."""
-        ratio = self._step / mean if mean else math.inf
-        passed = -math.expm1(-ratio)
-        return 1 - passed / ratio + passed**2 * self._z / (1 - (1 - passed) * self._z) * (1 / ratio)
+    def _all_that_follows(self, firsts: list[int]) -> tuple[Series, Series]:
+        """A by ending and component, and the same with failures left out."""
+        actions, at_failure = self._response.actions, self._response.at_failure
+        fresh = sorted({action.fresh_stay for action in actions if action.fresh_stay is not None})
 
-    def _shared(self, within_steps: Array) -> Array:
-        """Masses within steps, halved between the points on either side."""
-        none = np.zeros((*within_steps.shape[:-1], 1))
-        return (np.concatenate([within_steps, none], axis=-1) + np.concatenate([none, within_steps], axis=-1)) / 2
+        # C and R: of each action alone, then after an inspection, and lastly on failure.
+        work = np.array([self._cost(action.activity) for action in actions])
+        leads = np.array([[self._duration(action) * (action.fresh_stay == at) for at in fresh] for action in actions])
+        inspecting = self._durations["inspection"]
+        costs = np.array([*(self._cost("inspection") + inspecting * work), np.tensordot(at_failure, work, axes=1)])
+        restarts = np.array([*(inspecting * leads), np.tensordot(at_failure, leads, axes=1)])
 
-    def _transform(self, masses: Array) -> Series:
-        masses = masses[..., : self._points]
-        return np.ascontiguousarray(fft.rfft(masses * self._damping[: masses.shape[-1]], self._length))
+        at_once = np.ones_like(self._grid.z)
+        phases = np.arange(firsts[-1])
+        legs = np.array([self._endings_of_leg(np.outer(phases == firsts[at], at_once)) for at in fresh])
+        return _renewed(costs, restarts, legs), _renewed(costs[:-1], restarts[:-1], legs[:, :-1])
+
+    def _first_inspection(self, due: float | None) -> tuple[float, Array]:
+        """The offset in years, and the chance that the inspection falls on each point, or lastly beyond them."""
+        points = self._grid.points
+        chances = np.zeros(points + 1)
+        if due is None:  # in the middle of any step of one interval
+            chances[: min(self._parts, points)] = 1 / self._parts
+            chances[-1] = max(1 - points / self._parts, 0)
+            return self._grid.step / 2, chances
+
+        point, rest = divmod(due / self._grid.step + _ROUNDING, 1)
+        chances[min(int(point), points)] = 1
+        return max(rest - _ROUNDING, 0) * self._grid.step, chances
+
+    def _first_interval(self, state: Array, offset: float, chances: Array) -> tuple[Series, Series]:
+        """When the first inspection orders each action in each phase, and when the asset fails before it."""
+        states = [propagate(self._generator, np.append(state, 0)[None], np.array([offset]))[0, 0]]
+        for _ in range(min(np.flatnonzero(chances)[-1], self._grid.points - 1)):
+            states.append(states[-1] @ self._across)
+        by_point = np.array(states)
+
+        uninspected = np.cumsum(chances[::-1])[::-1][: len(states)]
+        failing = np.diff(by_point[:, -1], prepend=0) * uninspected  # since the point before
+        failed = halved(failing[1:])
+        failed[0] += failing[0]
+
+        found = self._by_action(by_point * chances[: len(states), None])
+        return self._grid.series(np.moveaxis(found, 1, -1)), self._grid.series(failed)
+
+    def _by_action(self, states: Array) -> Array:
+        """By action, row of `states` and phase: the chance that an inspection finds that phase and orders that."""
+        chances = self._response.at_inspection
+        return np.einsum("npj,pja->anp", states[:, :-1].reshape(len(states), *chances.shape[:2]), chances)
+
+    def _duration(self, action: Action) -> Series:
+        return self._durations[action.activity] if action.activity else np.ones_like(self._grid.z)
+
+    def _cost(self, activity: str | None) -> Series:
+        """By component, from its start. An exponential duration is under way at a time as often as it ends then."""
+        cost = np.zeros((len(COMPONENTS), len(self._grid.z)), complex)
+        if activity:
+            tariff = self._response.tariffs[activity]
+            cost[COMPONENTS.index(activity)] = tariff.fee
+            cost[COMPONENTS.index(tariff.downtime)] = tariff.yearly * tariff.duration * self._durations[activity]
+        return cost
+
+    def _by_year(self, times: Array, sharp: Array, spread: Array) -> Array:
+        """Totals by year and component, from amounts by component and time."""
+        turns = np.arange(self._years + 1)
+        sharp_so_far, spread_so_far = np.pad(np.cumsum([sharp, spread], axis=-1), ((0, 0), (0, 0), (1, 0)))
+
+        edges = np.append(0, times + self._grid.step / 2)
+        before_turn = sharp_so_far[:, np.searchsorted(times + EARLY, turns)]
+        before_turn += [np.interp(turns, edges, row) for row in spread_so_far]
+        return np.diff(before_turn).T
+
+
+def _steps_in_an_interval(scenario: Scenario, years: int) -> int:
+    interval = scenario.inspection.interval
+    shortest_life = sum(min(law.mean for law in condition.laws) for condition in scenario.conditions)
+    longest_step = min(
+        _LONGEST_STEP,
+        years / _STEPS_TO_THE_HORIZON,
+        shortest_life / _STEPS_IN_A_LIFE,
+        max(interval / _STEPS_IN_AN_INTERVAL, years / _AMPLE_STEPS),
+    )
+    return math.ceil(interval / longest_step - _ROUNDING)
+
+
+def _renewed(costs: Series, restarts: Series, legs: Series) -> Series:
+    """A = C + R (I - N R)^-1 N C, at each z."""
+    costs, restarts, legs = (np.moveaxis(part, -1, 0) for part in (costs, restarts, legs))
+    from_fresh = np.linalg.solve(np.eye(legs.shape[1]) - legs @ restarts, legs @ costs)
+    return np.moveaxis(costs + restarts @ from_fresh, 0, -1)

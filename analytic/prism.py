@@ -4,7 +4,7 @@ import json
 
 import numpy as np
 
-from analytic.chain import State, build_chain
+from analytic.chain import MAINTENANCE, State, build_chain
 from analytic.fit import Surrogate
 from cbm.costs import COMPONENTS
 from cbm.policy import Policy
@@ -15,9 +15,13 @@ def prism_model(surrogate: Surrogate, policy: Policy) -> tuple[str, list[str]]:
     scenario = surrogate.scenario
     states, generator, costs = build_chain(surrogate, policy)
     substates = len(surrogate.reads)
-    negative = "The chain has negative rewards (salvage), which PRISM rejects. Storm takes them."
-    undiscounted = "The PRISM file does not carry discount_rate: its rewards give the undiscounted cost."
-    warnings = [negative] * bool((costs < 0).any()) + [undiscounted] * bool(scenario.discount_rate)
+    layers = max(MAINTENANCE, *(state.layer for state in states))
+    warnings = []
+    if (costs < 0).any():
+        warnings.append("The chain has negative rewards (salvage), which PRISM rejects. Storm takes them.")
+    if scenario.discount_rate:
+        warnings.append("The PRISM file does not carry discount_rate: its rewards give the undiscounted cost.")
+
     lines = [
         f"// {json.dumps(scenario.name)} under policy {policy}, written by cbmval. Rates and rewards are per year.",
         '// The long-run cost is R{"cost"}=? [ S ]. A fee is charged through the rate at which its activity starts.',
@@ -29,7 +33,7 @@ def prism_model(surrogate: Surrogate, policy: Policy) -> tuple[str, list[str]]:
         "module asset",
         f"  substate : [0..{substates}] init 0; // {substates} is failure, and replacement",
         f"  level : [0..{max(len(scenario.levels) - 1, 1)}] init 0;",
-        "  layer : [0..2] init 0; // in service, inspection, maintenance",
+        f"  layer : [0..{layers}] init 0; // in service, inspection, maintenance",
         "",
     ]
     for state, row in zip(states, generator, strict=True):

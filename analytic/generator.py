@@ -1,0 +1,48 @@
+"""How the surrogate changes while nobody acts on it: the one generator that all its solvers read.
+
+A state is a phase and a level, numbered phase × levels + level. The last state is failure. Ageing and decline only ever
+lead to a higher number, so the generator is upper triangular.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from analytic.phases import Phases
+from analytic.transient import with_absorption
+from cbm.laws import Array
+from cbm.policy import first_substates
+from cbm.scenario import Scenario
+
+
+class Rates(NamedTuple):
+    """A year, by phase and level: into the next phase, straight into the next condition, and into the next level.
+
+    `firsts` has each condition's first phase, and then the number of phases.
+    """
+
+    onward: Array
+    leave: Array
+    decline: Array
+    firsts: list[int]
+
+    def generator(self) -> Array:
+        phases, levels = self.onward.shape
+        states = np.arange(phases * levels)
+        next_condition = np.repeat(self.firsts[1:], np.diff(self.firsts))
+
+        rates = np.zeros((len(states), len(states) + levels))  # one phase more, which stands for failure
+        rates[states, states + levels] = self.onward.ravel()
+        rates[states, next_condition[states // levels] * levels + states % levels] += self.leave.ravel()
+        rates[states, states + 1] += self.decline.ravel()
+        return with_absorption(rates[:, :-levels], rates[:, -levels:].sum(axis=1))
+
+
+def rates_of(scenario: Scenario, laws: Sequence[Sequence[Phases]]) -> Rates:
+    """`laws` has the phases of each condition at each level."""
+    counts = [len(levels[0].phase_means) for levels in laws]
+    means = np.hstack([[law.phase_means for law in levels] for levels in laws]).T
+    exits = np.hstack([[law.exits for law in levels] for levels in laws]).T
+    decline = np.repeat([scenario.decline_rates(condition) for condition in scenario.conditions], counts, axis=0)
+    return Rates((1 - exits) / means, exits / means, decline, first_substates(counts))
