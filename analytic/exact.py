@@ -17,11 +17,12 @@ import numpy as np
 from analytic.quadrature import law_edges, panel_nodes
 from analytic.recursion import Recursion
 from analytic.schedule import Schedule, cross_periodic, resolutions
-from analytic.solver import Crossing, Mask, NotExactError, Stay, level_rates
+from analytic.solver import Crossing, NotExactError, Stay, level_rates
 from analytic.transient import propagate, with_absorption
 from cbm.costs import discounting
 from cbm.laws import Array, Gamma
-from cbm.policy import Policy, age_bounds, distinct_thresholds, first_substates
+from cbm.policy import age_bounds, first_substates
+from cbm.response import Response
 from cbm.scenario import Condition, Scenario
 from cbm.support import ANY, Support, unsupported
 from cbm.threads import one_blas_thread
@@ -39,30 +40,39 @@ _CHEAP = 5  # resolutions
 _ORDERS = (8, 12)  # of the quadrature under Poisson inspections: the first is there to measure the error
 T = TypeVar("T")
 Shares = tuple[tuple[float, ...], ...]
+# Crosses some stays of one condition, given by level the chance that an inspection loses the cycle.
+Method = Callable[[Scenario, Condition, Sequence[Stay], Array], list[Crossing]]
 
 
-def why_not_exact(scenario: Scenario, policy: Policy | None) -> str | None:
-    """Why the method does not reach this policy (or, with None, every policy); None if it does."""
+def why_not_exact(scenario: Scenario, response: Response | None) -> str | None:
+    """Why the method does not reach this policy's table (or, with None, every policy's); None if it does."""
     one_level = {"assumptions.clock": ("restart",)} if len(scenario.levels) == 1 else {}  # nothing restarts it there
     if reason := unsupported(scenario, {**SUPPORT, **one_level}):
         return reason
-    firsts, reading = first_substates(scenario.substates), scenario.assumptions.reading
-    thresholds = list(policy) if policy and scenario.is_inspected else distinct_thresholds(scenario, reading)
-    for condition, first, after in zip(scenario.conditions, firsts, firsts[1:], strict=False):
+    if response and response.restarts:
+        return "some work sets the wear back without ending the cycle"
+
+    reads_stages = scenario.is_inspected and scenario.assumptions.reading == "stage"
+    for condition, starts in zip(scenario.conditions, _stage_starts(scenario, response), strict=True):
         law = condition.laws[0]
         if any(other.shape != law.shape for other in condition.laws):
             return f"the shape of condition {condition.name} differs by level"
-        cut = any(first <= threshold < after - 1 for threshold in thresholds)
-        if cut and reading == "stage" and not isinstance(law, Gamma):
-            who = "the policy cuts" if policy else "some policies cut"
+        if reads_stages and len(starts) > 1 and not isinstance(law, Gamma):
+            who = "the policy cuts" if response else "some policies cut"
             return f"{who} condition {condition.name} in two, and the stages of a {law.family} law are not independent"
     return None
+
+
+def _stage_starts(scenario: Scenario, response: Response | None) -> list[list[int]]:
+    """By condition. A stage is a run of sub-states that the table treats alike; in a search, each is one."""
+    ends = pairwise(first_substates(scenario.substates))
+    return [response.runs(first, after) if response else list(range(after - first)) for first, after in ends]
 
 
 def refine(
     scenario: Scenario,
     shares: Shares,
-    policy: Policy | None,
+    response: Response | None,
     solve: Callable[[Recursion], T],
     compare: Callable[[T, T], tuple[Array, Array]],
 ) -> tuple[T, Array, int]:
@@ -73,7 +83,7 @@ def refine(
     """
     results: list[T] = []
     errors = weights = np.array([math.inf])
-    for number, solver in enumerate(solvers(scenario, shares, policy)):
+    for number, solver in enumerate(solvers(scenario, shares, response)):
         with one_blas_thread():
             results = [*results[-2:], solve(solver)]
         if len(results) > (2 if scenario.is_periodic else 1):
@@ -85,33 +95,37 @@ def refine(
     return results[-1], errors, number
 
 
-def solvers(scenario: Scenario, shares: Shares, policy: Policy | None) -> Iterator[Recursion]:
+def solvers(scenario: Scenario, shares: Shares, response: Response | None) -> Iterator[Recursion]:
     """One for each resolution, from the coarsest."""
-    if reason := why_not_exact(scenario, policy):
+    if reason := why_not_exact(scenario, response):
         raise NotExactError(reason)
-    reads: list[int] = []
-    stays = []
-    for condition, row, first in zip(scenario.conditions, shares, first_substates(scenario.substates), strict=False):
-        # A stage is a run of sub-states that the policy treats alike.
-        starts = [r for r in range(len(row)) if r == 0 or policy is None or first + r - 1 in policy.thresholds]
-        stays.append(_stays(condition, np.add.reduceat(row, starts).tolist(), scenario.assumptions.reading))
-        reads += [first + start for start in starts[: len(stays[-1])]]
-    counts, levels = list(map(len, stays)), len(scenario.levels)
 
-    def cross(method: Callable[..., list[Crossing]], major: Mask) -> list[Crossing]:
+    reads: list[int] = []
+    stays: list[list[Stay]] = []
+    firsts = first_substates(scenario.substates)
+    for index, starts in enumerate(_stage_starts(scenario, response)):
+        parts = np.add.reduceat(shares[index], starts).tolist()
+        stays.append(_stays(scenario.conditions[index], parts, scenario.assumptions.reading))
+        reads += [firsts[index] + start for start in starts[: len(stays[index])]]
+
+    def cross(method: Method, lost: Array) -> list[Crossing]:
+        """Neighbouring stages with one rule share their generator, and so are crossed together."""
         crossings: list[Crossing] = []
         for condition, row in zip(scenario.conditions, stays, strict=True):
-            masks = map(tuple, major[len(crossings) :].tolist())
-            for mask, alike in groupby(zip(row, masks, strict=False), key=lambda pair: pair[1]):
-                crossings += method(scenario, condition, [stay for stay, _ in alike], mask)
+            rules = lost[len(crossings) :].tolist()
+            for rule, alike in groupby(zip(row, rules, strict=False), key=lambda pair: pair[1]):
+                crossings += method(scenario, condition, [stay for stay, _ in alike], np.array(rule))
         return crossings
 
-    methods: list[Callable[..., list[Crossing]]] = [partial(_cross_poisson, order) for order in _ORDERS]
-    if scenario.is_periodic:
-        methods = [
-            partial(cross_periodic, Schedule(scenario.inspection.interval, *size)) for size in resolutions(levels)
-        ]
-    return (Recursion(reads, counts, levels, discounting(scenario), partial(cross, method)) for method in methods)
+    counts, discount = list(map(len, stays)), discounting(scenario)
+    return (Recursion(scenario, discount, reads, counts, partial(cross, method)) for method in _methods(scenario))
+
+
+def _methods(scenario: Scenario) -> list[Method]:
+    if not scenario.is_periodic:
+        return [partial(_cross_poisson, order) for order in _ORDERS]
+    sizes = resolutions(len(scenario.levels))
+    return [partial(cross_periodic, Schedule(scenario.inspection.interval, *size)) for size in sizes]
 
 
 def _stays(condition: Condition, shares: list[float], reading: str) -> list[Stay]:
@@ -125,15 +139,19 @@ def _stays(condition: Condition, shares: list[float], reading: str) -> list[Stay
 
 
 def _cross_poisson(
-    order: int, scenario: Scenario, condition: Condition, stays: Sequence[Stay], major: tuple[bool, ...]
+    order: int, scenario: Scenario, condition: Condition, stays: Sequence[Stay], lost: Array
 ) -> list[Crossing]:
-    means, rate = np.array([law.mean for law in condition.laws]), 1 / scenario.inspection.interval
-    rates, ending = level_rates(
-        np.array(scenario.decline_rates(condition)), rate, np.array(major), discounting(scenario)
-    )
-    generator = with_absorption(rates * means[:, None], ending * means)
-    found = {stay: _integrate(generator, stay, order) for stay in set(stays)}
-    return [stay.crossing(found[stay][0] * means, found[stay][0] * means * rate, *found[stay][1:]) for stay in stays]
+    means = np.array([law.mean for law in condition.laws])
+    decline = np.array(scenario.decline_rates(condition))
+    inspection_rate = 1 / scenario.inspection.interval
+    rates, ending = level_rates(decline, inspection_rate, lost, discounting(scenario).rate)
+    generator = with_absorption(rates * means[:, None], ending * means)  # in work
+
+    crossings = {}
+    for stay in set(stays):
+        work, outlasted, spent = _integrate(generator, stay, order)
+        crossings[stay] = stay.crossing(work * means, work * means * inspection_rate, outlasted, spent)
+    return [crossings[stay] for stay in stays]
 
 
 def _integrate(generator: Array, stay: Stay, order: int) -> tuple[Array, Array, Array]:

@@ -71,13 +71,13 @@ class Schedule:
 
 
 def cross_periodic(
-    schedule: Schedule, scenario: Scenario, condition: Condition, stays: Sequence[Stay], major: tuple[bool, ...]
+    schedule: Schedule, scenario: Scenario, condition: Condition, stays: Sequence[Stay], lost: Array
 ) -> list[Crossing]:
     """The states are the atom's levels, from which a cycle starts, and then each level's `Schedule`."""
     means, decline = np.array([law.mean for law in condition.laws]), np.array(scenario.decline_rates(condition))
     discount = discounting(scenario)
     drift = np.diag(decline[:-1], 1) - np.diag(decline + discount.rate)
-    kept = discount.carried(np.array(major))[0]  # what an inspection at each level passes on to level 0
+    kept = 1 - lost  # what an inspection at each level passes on to level 0
     first = [law.mean for law in scenario.conditions[0].laws]
     atoms = next((level for level, mean in enumerate(first) if mean != first[0]), len(first))
 

@@ -12,15 +12,26 @@ from numpy.typing import NDArray
 
 from analytic.exact import refine, solvers
 from analytic.fit import Surrogate
-from analytic.recursion import Recursion
-from analytic.solution import DURATIONS, Model, surrogate_solver
-from analytic.solver import NotExactError, Solver
+from analytic.periodic import Periodic
+from analytic.recursion import Recursion, surrogate_recursion
+from analytic.solution import DURATIONS, Model
+from analytic.solver import NotExactError, ProductForm
 from cbm.costs import COUNTS, long_run_costs
 from cbm.laws import Array
 from cbm.limits import POLICIES
 from cbm.policy import ALWAYS, Policy, canonical, count_policies, distinct_thresholds, reachable_levels
 from cbm.scenario import Durations, Scenario
+from cbm.support import ANY, Support, require_support
 
+# The product form is a route of its own, so it declares for itself what it honours.
+SUPPORT: Support = {
+    "discount_rate": ANY,
+    "condition.law": ("exponential", "gamma", "weibull", "lognormal"),
+    "assumptions.inspections": ("poisson", "periodic"),
+    "assumptions.reading": ("stage", "age", "condition"),
+    "assumptions.clock": ("carry", "restart"),
+    "assumptions.durations": ("fixed", "exponential"),
+}
 _MOST_NUMBERS = 3e8  # held at once in a search
 
 
@@ -69,7 +80,8 @@ def price_policies(surrogate: Surrogate, model: Model, resolution: int | None = 
         _search, scenario, reading, DURATIONS[model], count_policies(scenario, reading, POLICIES, "a search")
     )
     if model == "surrogate":
-        return search(surrogate_solver(surrogate))
+        require_support(scenario, SUPPORT, "The surrogate's search")
+        return search(Periodic(surrogate) if surrogate.is_periodic else surrogate_recursion(surrogate))
     if resolution is not None:
         return search(next(islice(solvers(scenario, surrogate.shares, None), resolution, None)))
     ranking, errors, finest = refine(scenario, surrogate.shares, None, search, _compare)
@@ -87,7 +99,7 @@ def _compare(coarse: Ranking, fine: Ranking) -> tuple[Array, Array]:
     return np.abs(fine.costs - coarse.costs) / sizes, 1 / np.clip(100 * (fine.costs - fine.costs.min()) / sizes, 1, 100)
 
 
-def _search(scenario: Scenario, reading: str, durations: Durations | None, count: int, solver: Solver) -> Ranking:
+def _search(scenario: Scenario, reading: str, durations: Durations | None, count: int, solver: ProductForm) -> Ranking:
     stages, levels, reachable = len(solver.reads), len(scenario.levels), reachable_levels(scenario)
     ends = np.diff(solver.reads, append=sum(scenario.substates)) + solver.reads - 1
     allowed, skipped = set(distinct_thresholds(scenario, reading)), levels - reachable

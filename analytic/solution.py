@@ -1,25 +1,27 @@
 """One policy's long-run cost, and what it is made of."""
 
 from dataclasses import dataclass, field, replace
-from functools import partial
 from typing import Any, Literal
 
 import numpy as np
 
+from analytic import effects
 from analytic.exact import refine
 from analytic.fit import SUPPORT, Surrogate
-from analytic.periodic import Periodic
-from analytic.recursion import surrogate_recursion
-from analytic.solver import Solver, ordered
-from cbm.costs import COMPONENTS, LENGTH, RECORD, mean_durations, prices
+from analytic.longrun import surrogate_visits
+from analytic.recursion import Recursion
+from analytic.solver import Visits
+from cbm.costs import ACTIVITIES, COMPONENTS, LENGTH, UPTIME, discounting, mean_durations, prices
 from cbm.laws import Array
 from cbm.policy import Policy
+from cbm.response import Response, respond
 from cbm.scenario import Durations, Scenario
 from cbm.support import require_support
 
 Model = Literal["surrogate", "exact"]
 DURATIONS: dict[Model, Durations | None] = {"surrogate": "exponential", "exact": None}  # None: as assumed
-_WEIGHTS = np.array([1, 0.1, 0.1])
+_WEIGHTS = np.array([1, 0.1, 0.1])  # of the errors in the cost, in its components and in the length of a cycle
+_DOINGS = ("service", *ACTIVITIES)  # in the order of `cbm.costs.COUNTS`
 
 
 @dataclass(frozen=True)
@@ -38,28 +40,38 @@ class Solution:
     numerical_error: float | None = None
 
 
-def surrogate_solver(surrogate: Surrogate) -> Solver:
-    scenario = surrogate.scenario
-    require_support(scenario, SUPPORT, "The surrogate")
-    periodic = scenario.surrogate_inspections == "periodic" and scenario.is_inspected
-    return Periodic(surrogate) if periodic else surrogate_recursion(surrogate)
-
-
 def solve_policy(surrogate: Surrogate, policy: Policy, model: Model = "surrogate") -> Solution:
     """The exact solver takes nothing from the surrogate but where the sub-state boundaries lie. It may decline."""
-    solution = _refined(surrogate, policy, model)
+    solution = _solve(surrogate, policy, model)
     if not surrogate.scenario.discount_rate:
         return solution
     money = {name: getattr(solution, name) for name in ("cost", "components", "numerical_error")}
-    undiscounted = _refined(surrogate.under({"discount_rate": 0}), policy, model)
+    undiscounted = _solve(surrogate.under({"discount_rate": 0}), policy, model)
     return replace(undiscounted, **money)
 
 
-def _refined(surrogate: Surrogate, policy: Policy, model: Model) -> Solution:
-    solve = partial(_solve, surrogate, policy, model)
-    if model == "surrogate":
-        return solve(surrogate_solver(surrogate))
-    solution, errors, _ = refine(surrogate.scenario, surrogate.shares, policy, solve, _compare)
+def _solve(surrogate: Surrogate, policy: Policy, model: Model) -> Solution:
+    return _by_surrogate(surrogate, policy) if model == "surrogate" else _exactly(surrogate, policy)
+
+
+def _by_surrogate(surrogate: Surrogate, policy: Policy) -> Solution:
+    scenario = surrogate.scenario
+    require_support(scenario, SUPPORT, "The surrogate")
+    response = surrogate.response(policy)
+    visits = surrogate_visits(surrogate, response, discounting(scenario, DURATIONS["surrogate"]))
+    return _price(scenario, "surrogate", surrogate.substates, response, visits)
+
+
+def _exactly(surrogate: Surrogate, policy: Policy) -> Solution:
+    scenario = surrogate.scenario
+    response = respond(scenario, policy, scenario.substates, scenario.assumptions.reading)
+    lost = effects.of_inspection(response, discounting(scenario), len(scenario.conditions)).lost
+
+    def solve(solver: Recursion) -> Solution:
+        visits = solver.visits(lost[solver.reads])
+        return _price(scenario, "exact", solver.reads, response.by_stage(solver.reads), visits)
+
+    solution, errors, _ = refine(scenario, surrogate.shares, response, solve, _compare)
     return replace(solution, numerical_error=float((errors * _WEIGHTS).max()))
 
 
@@ -70,44 +82,52 @@ def _compare(coarse: Solution, fine: Solution) -> tuple[Array, Array]:
     return np.append(changes, abs(coarse.cycle_length / fine.cycle_length - 1)), _WEIGHTS
 
 
-def _solve(surrogate: Surrogate, policy: Policy, model: Model, solver: Solver) -> Solution:
-    scenario = surrogate.scenario
-    major = policy.orders_major(sum(scenario.substates))[solver.reads]
-    time, inspections, failures = (np.maximum(part, 0) for part in solver.visits(major))  # a polynomial may undershoot
-    by_state = np.array([time, *(inspections * ordered(major, solver.discount))])
-    record = mean_durations(scenario, DURATIONS[model]) @ np.append(by_state.sum(axis=(1, 2)), failures)
+def _price(scenario: Scenario, model: Model, substates: list[int], response: Response, visits: Visits) -> Solution:
+    """From a cycle's visits to a solver's stages, which lie in these sub-states. `response` is by stage."""
+    discount, conditions = discounting(scenario, DURATIONS[model]), len(scenario.conditions)
+    time, inspections, failures = (np.maximum(part, 0) for part in visits)  # a polynomial may undershoot
+
+    by_state = inspections[..., None] * effects.of_inspection(response, discount, conditions).counts
+    by_state[..., UPTIME] = time
+    on_failure = failures * effects.of_failure(response, discount, conditions).counts
+
+    record = mean_durations(scenario, DURATIONS[model]) @ (by_state.sum(axis=(0, 1)) + on_failure)
     length = float(LENGTH @ record)
-    per_year = dict(zip(RECORD, (record / length).tolist(), strict=True))
     components = prices(scenario) @ record / length
 
-    durations = np.array([1, *(activity.duration for activity in scenario.activities[:3])])
-    substates = solver.reads if model == "exact" else surrogate.substates
-    states = _states(scenario, model, substates, by_state * durations[:, None, None] / length)
-    replacement = {"condition": None, "substate": None, "level": None, "activity": "replacement"}
+    shares = np.array([1, *discount.spans.values()]) / length  # of all time, that one of each count takes
+    states = _states_in_service(scenario, model, substates, by_state * shares) + _states_on_failure(on_failure * shares)
     return Solution(
         cost=float(components.sum()),
         components=dict(zip(COMPONENTS, components.tolist(), strict=True)),
-        availability=per_year["uptime"],
-        failures_per_year=per_year["failures"],
+        availability=float(record[UPTIME] / length),
+        failures_per_year=float(failures / length),
         cycle_length=length,
-        state_probabilities=[*states, {**replacement, "probability": per_year["replacement_time"]}],
+        state_probabilities=states,
     )
 
 
-def _states(scenario: Scenario, model: Model, substates: list[int], by_stage: Array) -> list[dict[str, Any]]:
+def _states_in_service(scenario: Scenario, model: Model, substates: list[int], by_stage: Array) -> list[dict[str, Any]]:
     """A row for each state that is visited. The real system has conditions but no sub-states."""
-    conditions = np.repeat(range(len(scenario.conditions)), scenario.substates)
+    names = [condition.name for condition in scenario.conditions]
+    conditions = np.repeat(range(len(names)), scenario.substates)
     places = conditions[substates] if model == "exact" else np.array(substates)
-    probabilities = np.add.reduceat(by_stage, np.unique(places, return_index=True)[1], axis=1)
-    names = [scenario.conditions[index].name for index in (np.unique(conditions) if model == "exact" else conditions)]
-    activities = ("service", *COMPONENTS[:3])
+    probabilities = np.add.reduceat(by_stage, np.unique(places, return_index=True)[1])
     return [
         {
-            "condition": names[place],
+            "condition": names[place if model == "exact" else conditions[place]],
             "substate": None if model == "exact" else place,
             "level": scenario.levels[level],
-            "activity": activities[activity],
-            "probability": float(probabilities[activity, place, level]),
+            "activity": _DOINGS[doing],
+            "probability": float(probabilities[place, level, doing]),
         }
-        for place, level, activity in np.argwhere(np.moveaxis(probabilities, 0, -1) > 0).tolist()
+        for place, level, doing in np.argwhere(probabilities > 0).tolist()
+    ]
+
+
+def _states_on_failure(probabilities: Array) -> list[dict[str, Any]]:
+    return [
+        {"condition": None, "substate": None, "level": None, "activity": doing, "probability": probability}
+        for doing, probability in zip(_DOINGS, probabilities.tolist(), strict=True)
+        if probability or doing == "replacement"
     ]

@@ -1,16 +1,16 @@
-"""What every solver provides, so that one costing and one search serve them all."""
+"""What the long-run solvers share: what they find, how a stage is crossed, and what a search needs of them."""
 
 import math
 from typing import NamedTuple, Protocol
 
 import numpy as np
-from numpy.typing import NDArray
 
+from analytic.effects import Effects, of_inspection
 from cbm.costs import Discount
 from cbm.errors import InputError
 from cbm.laws import Array, Law
-
-Mask = NDArray[np.bool_]
+from cbm.response import renewing_where
+from cbm.scenario import Scenario
 
 
 class Visits(NamedTuple):
@@ -39,7 +39,10 @@ class Stay(NamedTuple):
     own_budget: bool = False
 
     def crossing(self, time: Array, inspections: Array, outlasted: Array, spent: Array) -> Crossing:
-        return Crossing(time, inspections, *((spent, outlasted) if self.own_budget else (outlasted, spent)))
+        """From the states in which the budget has `outlasted` the stay, and those in which it was `spent`."""
+        if self.own_budget:
+            return Crossing(time, inspections, onward=spent, leave=outlasted)
+        return Crossing(time, inspections, onward=outlasted, leave=spent)
 
 
 class NotExactError(InputError):
@@ -52,16 +55,13 @@ class NotExactError(InputError):
         )
 
 
-class Solver(Protocol):
-    """A cycle passes through stages in order, perhaps skipping some. An inspection in stage i reads `reads[i]`.
+class ProductForm(Protocol):
+    """A cycle as a product with one matrix for each stage, which it passes in order, perhaps skipping some.
 
-    `major[i, j]` says whether an inspection in stage i at level j orders major maintenance.
+    An inspection in stage i reads the sub-state `reads[i]`.
     """
 
     reads: list[int]
-    discount: Discount
-
-    def visits(self, major: Mask) -> Visits: ...
 
     def step(self, stage: int, majors: int) -> Array:
         """The linear map across a stage in which the worst `majors` levels order major maintenance.
@@ -71,27 +71,20 @@ class Solver(Protocol):
         """
 
 
-def major_patterns(levels: int) -> Mask:
-    """Row m marks the worst m levels."""
-    return np.arange(levels) >= levels - np.arange(levels + 1)[:, None]
+def threshold_effects(scenario: Scenario, discount: Discount) -> Effects:
+    """Of an inspection, by how many of the worst levels order major maintenance, and by level."""
+    levels = len(scenario.levels)
+    major = np.arange(levels) >= levels - np.arange(levels + 1)[:, None]
+    return of_inspection(renewing_where(scenario, major), discount, len(scenario.conditions))
 
 
-def minor_where(major: Mask) -> Mask:
-    return ~major & (np.arange(major.shape[-1]) > 0)
-
-
-def level_rates(decline: Array, inspection_rate: float, major: Mask, discount: Discount) -> tuple[Array, Array]:
+def level_rates(decline: Array, inspection_rate: float, lost: Array, discount_rate: float) -> tuple[Array, Array]:
     """Under Poisson inspections, the rates between levels (..., J, J), and of leaving the cycle (..., J).
 
-    Discounting is a way of leaving it.
+    `lost` is as in `Effects`. What an inspection does not lose goes on at level 0.
     """
-    levels, (kept, lost) = major.shape[-1], discount.carried(major)
-    rates = np.zeros((*major.shape, levels))
+    levels = lost.shape[-1]
+    rates = np.zeros((*lost.shape, levels))
     rates[..., np.arange(levels - 1), np.arange(1, levels)] = decline[..., :-1]
-    rates[..., 0] += inspection_rate * kept * minor_where(major)
-    return rates, inspection_rate * lost + discount.rate
-
-
-def ordered(major: Mask, discount: Discount) -> Array:
-    """What an inspection at each level adds to the counts of inspections, minors and majors (3, ..., J)."""
-    return np.array([np.ones(major.shape), *(discount.kept["inspection"] * np.array([minor_where(major), major]))])
+    rates[..., 1:, 0] = inspection_rate * (1 - lost[..., 1:])
+    return rates, inspection_rate * lost + discount_rate

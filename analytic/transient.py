@@ -122,7 +122,3 @@ def _series(jump: Array, weights: Array) -> Array:
     for block in blocks[-2::-1]:
         total = total @ fourth + block
     return total
-
-
-def transition_and_occupancy(generator: Array, time: float) -> tuple[Array, Array]:
-    return transition_and_total(generator, time, np.eye(len(generator)))

@@ -4,7 +4,6 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from cbm.errors import InputError
 from cbm.laws import Array
@@ -67,12 +66,6 @@ class Discount(NamedTuple):
     kept: dict[str, float]
     lost: dict[str, float]
     spans: dict[str, float]
-
-    def carried(self, major: NDArray[np.bool_]) -> tuple[Array, Array]:
-        """By level, along the last axis: the factor with which an inspection lets the cycle go on, and 1 less that."""
-        minor = np.arange(major.shape[-1]) > 0
-        lost = np.where(major, 1.0, self.lost["inspection"] + minor * self.kept["inspection"] * self.lost["minor"])
-        return 1 - lost, lost
 
 
 def discounting(scenario: Scenario, durations: Durations | None = None) -> Discount:

@@ -6,6 +6,7 @@ the scenario by hand, so that comparing the two checks the table too.
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from itertools import compress
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -55,6 +56,14 @@ class Response:
     def __post_init__(self) -> None:
         self.at_inspection.setflags(write=False)
         self.at_failure.setflags(write=False)
+
+    @property
+    def restarts(self) -> bool:
+        """Whether a cycle can go on from a fresh stay."""
+        possible = self.at_inspection.any(axis=(0, 1)) | (self.at_failure > 0)
+        return any(
+            action.fresh_stay is not None and not action.ends_cycle for action in compress(self.actions, possible)
+        )
 
     def by_stage(self, substates: Sequence[int]) -> Self:
         """The table for a solver's own stages or phases, each of which lies in one of these sub-states."""

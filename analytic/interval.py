@@ -1,0 +1,47 @@
+"""What becomes of the surrogate between one inspection and the next. Only here do the two schedules differ.
+
+Let Q be the generator among the states in service, less the continuous discount rate r on its diagonal, and τ the
+interval. From each start, the inspection finds the state K, after the years T in each state:
+
+    periodic    K = exp(Q τ)    T = the integral of exp(Q t) up to τ
+    Poisson     K = T / τ       T = (I / τ - Q)^-1
+
+What is not found has failed, at the rate f of each state, or has faded by discounting: 1 = K 1 + T f + r T 1.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from analytic.exits import times_going_forward
+from analytic.fit import Surrogate
+from analytic.transient import transition_and_total, with_absorption
+from cbm.laws import Array
+
+
+class Interval(NamedTuple):
+    """By the phase in which it starts, which is always at level 0. `found` and `time` are then by phase and level."""
+
+    found: Array
+    time: Array
+    failed: Array
+    faded: Array
+
+
+def one_interval(surrogate: Surrogate, discount_rate: float) -> Interval:
+    phases, levels = surrogate.rates.onward.shape
+    generator = surrogate.rates.generator()
+    rates, failing = generator[:-1, :-1], generator[:-1, -1]
+    interval = surrogate.scenario.inspection.interval
+
+    if surrogate.is_periodic:
+        fading = with_absorption(rates, failing + discount_rate)
+        across, years = transition_and_total(fading, interval, np.eye(len(fading), len(rates)))
+        found, time = across[:-1:levels, :-1], years[:-1:levels]
+    else:
+        starts = np.eye(len(rates))[::levels]
+        time = times_going_forward(rates, failing + discount_rate + 1 / interval, starts)
+        found = time / interval
+
+    shape = phases, phases, levels
+    return Interval(found.reshape(shape), time.reshape(shape), time @ failing, discount_rate * time.sum(axis=1))
