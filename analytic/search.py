@@ -1,10 +1,18 @@
-"""The cost of every policy at once.
+"""The cost of every ordered policy at once.
 
-Policies that agree so far share their product of steps, and all share the steps after their last threshold.
+In the product form, a cycle's counts are  start × M[0] × M[1] × ... , with a matrix for each stage. M[i] depends on the
+policy only through how many levels order major maintenance in stage i. That number rises by one at each threshold,
+worst level first.
+
+So the search walks through the stages once, carrying *drafts*: policies whose first thresholds are placed, each with
+its product so far. Wherever a threshold may lie, every draft branches: it goes on as it is, and a copy places its next
+threshold there. Once a draft has placed its last, every level orders major maintenance, and the rest of its product is
+the same for all. A policy therefore costs about one product of a vector and a matrix.
 """
 
+import math
 from functools import partial
-from itertools import islice
+from itertools import islice, pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,14 +21,14 @@ from numpy.typing import NDArray
 from analytic.exact import refine, solvers
 from analytic.fit import Surrogate
 from analytic.periodic import Periodic
-from analytic.recursion import Recursion, surrogate_recursion
+from analytic.recursion import surrogate_recursion
 from analytic.solution import DURATIONS, Model
 from analytic.solver import NotExactError, ProductForm
 from cbm.costs import COUNTS, long_run_costs
 from cbm.laws import Array
 from cbm.limits import POLICIES
 from cbm.policy import ALWAYS, Policy, canonical, count_policies, distinct_thresholds, reachable_levels
-from cbm.scenario import Durations, Scenario
+from cbm.scenario import Scenario
 from cbm.support import ANY, Support, require_support
 
 # The product form is a route of its own, so it declares for itself what it honours.
@@ -58,6 +66,7 @@ class Ranking(NamedTuple):
         order = order[~repeats[order]]
         ties = np.cumsum(np.diff(self.costs[order], prepend=-np.inf) > 1e-13 * np.abs(self.costs[order]))
         order = order[np.lexsort((-order, ties))]
+
         stands_in = repeats[(self.thresholds == 0).all(axis=1)].any() & (self.thresholds[order, -1] == ALWAYS)
         hidden = (self.thresholds[order, 0] == ALWAYS) & ~stands_in
         order = order[~hidden | (np.cumsum(~hidden) == 0)]
@@ -76,9 +85,8 @@ def price_policies(surrogate: Surrogate, model: Model, resolution: int | None = 
     """
     scenario = surrogate.scenario
     reading = scenario.assumptions.reading if model == "exact" else scenario.surrogate_reading
-    search = partial(
-        _search, scenario, reading, DURATIONS[model], count_policies(scenario, reading, POLICIES, "a search")
-    )
+    count_policies(scenario, reading, POLICIES, "a search")
+    search = partial(_search, scenario, reading, model)
     if model == "surrogate":
         require_support(scenario, SUPPORT, "The surrogate's search")
         return search(Periodic(surrogate) if surrogate.is_periodic else surrogate_recursion(surrogate))
@@ -99,39 +107,75 @@ def _compare(coarse: Ranking, fine: Ranking) -> tuple[Array, Array]:
     return np.abs(fine.costs - coarse.costs) / sizes, 1 / np.clip(100 * (fine.costs - fine.costs.min()) / sizes, 1, 100)
 
 
-def _search(scenario: Scenario, reading: str, durations: Durations | None, count: int, solver: ProductForm) -> Ranking:
-    stages, levels, reachable = len(solver.reads), len(scenario.levels), reachable_levels(scenario)
-    ends = np.diff(solver.reads, append=sum(scenario.substates)) + solver.reads - 1
-    allowed, skipped = set(distinct_thresholds(scenario, reading)), levels - reachable
+class _Drafts(NamedTuple):
+    """Policies that have placed equally many thresholds: a row of each one's product so far, and of its thresholds."""
 
-    # remaining[i] takes a vector from before stage i to its final counts, with major maintenance at every level.
-    remaining = [np.eye(solver.step(stages - 1, levels).shape[1], len(COUNTS))]
-    for stage in range(stages - 1, -1, -1):
-        remaining.append(solver.step(stage, levels) @ remaining[-1])
-    remaining.reverse()
-    start = np.eye(1, len(remaining[0]), len(COUNTS))
-    if (
-        isinstance(solver, Recursion)
-        and scenario.is_periodic
-        and count * reachable / (len(allowed) + reachable) * start.size > _MOST_NUMBERS
-    ):
+    products: Array
+    thresholds: NDArray[np.int16]
+
+    def placing(self, threshold: int) -> "_Drafts":
+        column = np.full((len(self.thresholds), 1), threshold, np.int16)
+        return _Drafts(self.products, np.hstack([self.thresholds, column]))
+
+    def joined(self, other: "_Drafts") -> "_Drafts":
+        return _Drafts(np.vstack([self.products, other.products]), np.vstack([self.thresholds, other.thresholds]))
+
+
+def _search(scenario: Scenario, reading: str, model: Model, solver: ProductForm) -> Ranking:
+    """A level that the asset never reaches needs no threshold of its own, and copies that of the worst one reached."""
+    reachable = reachable_levels(scenario)
+    unreached = len(scenario.levels) - reachable
+    rests = _rests(solver, len(scenario.levels))
+    start = np.eye(1, len(rests[0]), len(COUNTS))
+    if model == "exact" and scenario.is_periodic:
+        _require_room(scenario, reading, start.size)
+
+    # drafts[m] have placed m thresholds.
+    drafts = [_Drafts(start, np.empty((1, 0), np.int16))]
+    drafts += [_Drafts(start[:0], np.empty((0, placed), np.int16)) for placed in range(1, reachable)]
+
+    found_thresholds, found_counts = [], []
+    for crossed, threshold in enumerate(_places(scenario, reading, solver.reads)):
+        if crossed:
+            for placed, group in enumerate(drafts):
+                majors = placed + unreached if placed else 0
+                drafts[placed] = group._replace(products=group.products @ solver.step(crossed - 1, majors))
+        if threshold is None:
+            continue
+
+        for placed in range(1, reachable):  # in this order, so that several thresholds can lie in one place
+            drafts[placed] = drafts[placed].joined(drafts[placed - 1].placing(threshold))
+        finished = drafts[-1].placing(threshold)
+        found_thresholds.append(finished.thresholds)
+        found_counts.append(finished.products @ rests[crossed])
+
+    thresholds = np.pad(np.vstack(found_thresholds), ((0, 0), (unreached, 0)), mode="edge")
+    return Ranking(thresholds, long_run_costs(scenario, np.vstack(found_counts), DURATIONS[model]))
+
+
+def _places(scenario: Scenario, reading: str, reads: list[int]) -> list[int | None]:
+    """The threshold that lies before the first stage, and then after each. None where no distinct rule has one."""
+    distinct = set(distinct_thresholds(scenario, reading))
+    places = [ALWAYS if scenario.is_inspected else None]
+    for read, next_read in pairwise([*reads, sum(scenario.substates)]):
+        threshold = next_read - 1
+        places.append(threshold if next_read > read and threshold in distinct else None)
+    return places
+
+
+def _rests(solver: ProductForm, levels: int) -> list[Array]:
+    """By the stages crossed: what takes a product to its final counts, if all levels order major maintenance."""
+    last = len(solver.reads) - 1
+    rests = [np.eye(solver.step(last, levels).shape[1], len(COUNTS))]
+    for stage in range(last, -1, -1):
+        rests.append(solver.step(stage, levels) @ rests[-1])
+    return rests[::-1]
+
+
+def _require_room(scenario: Scenario, reading: str, width: int) -> None:
+    """The drafts that lack only their last threshold are the most numerous, and each has a product this wide."""
+    places = len(distinct_thresholds(scenario, reading))
+    placed = reachable_levels(scenario) - 1
+    if math.comb(places + placed, placed) * width > _MOST_NUMBERS:
+        count = count_policies(scenario, reading, POLICIES, "a search")
         raise NotExactError(f"{count:,} policies are too many at the resolution that it needs")
-
-    # Group m holds the part-made policies that have placed m thresholds: their vectors, and those thresholds.
-    vectors = [start] + [start[:0]] * (reachable - 1)
-    placed = [np.zeros((len(group), reachable), np.int16) for group in vectors]
-    all_thresholds, all_counts = [], []
-    for stage, threshold in [(-1, ALWAYS)] * scenario.is_inspected + list(enumerate(ends)):
-        if stage >= 0:
-            vectors = [group @ solver.step(stage, m and m + skipped) for m, group in enumerate(vectors)]
-            if threshold < solver.reads[stage] or threshold not in allowed:
-                continue  # the next stage reads the same
-        for m in range(reachable):
-            if m:  # every policy of the group before may place its next threshold here
-                vectors[m] = np.concatenate([vectors[m], vectors[m - 1]])
-                placed[m] = np.concatenate([placed[m], placed[m - 1]])
-            placed[m][:, m] = threshold
-        all_thresholds.append(placed[-1].copy())
-        all_counts.append(vectors[-1] @ remaining[stage + 1])
-    thresholds = np.pad(np.concatenate(all_thresholds), ((0, 0), (skipped, 0)), mode="edge")
-    return Ranking(thresholds, long_run_costs(scenario, np.concatenate(all_counts), durations))
