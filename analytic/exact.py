@@ -14,9 +14,10 @@ from typing import TypeVar
 
 import numpy as np
 
+from analytic.galerkin import Schedule, resolutions
 from analytic.quadrature import law_edges, panel_nodes
 from analytic.recursion import Recursion
-from analytic.schedule import Schedule, cross_periodic, resolutions
+from analytic.schedule import cross_periodic
 from analytic.solver import Crossing, NotExactError, Stay, level_rates
 from analytic.transient import propagate, with_absorption
 from cbm.costs import discounting

@@ -45,6 +45,18 @@ class Stay(NamedTuple):
         return Crossing(time, inspections, onward=outlasted, leave=spent)
 
 
+class Levels(NamedTuple):
+    """One condition under one rule, by level."""
+
+    means: Array  # the years that a unit of work takes
+    drift: Array  # the rates of decline a year; each row sums to minus the discount rate
+    kept: Array  # the chance that an inspection lets the cycle go on, at level 0
+
+    def mildest(self, count: int) -> "Levels":
+        """These levels alone: a decline beyond them is lost."""
+        return Levels(self.means[:count], self.drift[:count, :count], self.kept[:count])
+
+
 class NotExactError(InputError):
     """The exact solver declines, for the reason that is this error's one argument."""
 

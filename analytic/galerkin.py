@@ -1,0 +1,63 @@
+"""The time since the last periodic inspection, as a few states.
+
+That time s runs at speed 1 to the interval τ, and starts anew. Its density obeys dp/dt = -dp/ds, and p(τ) is the rate
+of inspections. The density is held as a polynomial on each of a few equal parts of the interval, and what flows out of
+one part enters the next (a discontinuous Galerkin method). This gives a matrix like a generator, except that some rates
+are negative. One part of degree 0 would be Poisson inspections.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from analytic.quadrature import gauss, lagrange
+from cbm.laws import Array
+
+# Degrees alternate, so that two results cannot agree merely because they smear an edge in the same way.
+_SIZES = ((1, 4), (1, 7), (2, 6), (3, 7), (5, 6), (7, 7), (13, 6), (17, 7), (27, 6), (31, 7), (47, 6), (55, 7))
+_MOST_STATES = 600
+
+
+def resolutions(levels: int) -> list[tuple[int, int]]:
+    """The parts and the order of each `Schedule` to try, from the coarsest."""
+    return [(parts, order) for parts, order in _SIZES if parts * order * levels <= _MOST_STATES]
+
+
+@dataclass(frozen=True)
+class Schedule:
+    """A state is the mass at one of `order` Gauss nodes in one of `parts` parts of the interval."""
+
+    interval: float
+    parts: int
+    order: int
+
+    @property
+    def size(self) -> int:
+        return self.parts * self.order
+
+    @cached_property
+    def flow(self) -> tuple[Array, Array]:
+        """The rates between states as time passes, and from each into an inspection."""
+        (nodes, weights), speed = gauss(self.order), self.parts / self.interval
+        entry, end = lagrange(self.order, np.array([0.0, 1.0]))
+        out = speed * end / weights
+        within = speed * lagrange(self.order, nodes, 1) - np.outer(out, end)
+        passing = np.kron(np.eye(self.parts), within) + np.kron(np.eye(self.parts, k=1), np.outer(out, entry))
+        return passing, np.kron(np.eye(self.parts)[-1], out)
+
+    def spread(self, since: Array, masses: Array) -> Array:
+        """The states that stand for these masses (columns, points) at these times since the last inspection."""
+        place = since / self.interval * self.parts
+        part = np.clip(place.astype(int), 0, self.parts - 1)
+        shapes = lagrange(self.order, place - part)
+        return np.hstack([masses[:, part == each] @ shapes[part == each] for each in range(self.parts)])
+
+    @cached_property
+    def entry(self) -> Array:
+        """The states that stand for an inspection just made."""
+        return self.at(0.0)
+
+    def at(self, since: float) -> Array:
+        """The states that stand for exactly this time since the last inspection."""
+        return self.spread(np.array([since]), np.ones((1, 1)))[0]
