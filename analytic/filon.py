@@ -1,8 +1,13 @@
 """Integrals of exp(G x) against a law, where exp(G x) oscillates too fast to be sampled: Filon's method.
 
-Only the law is interpolated, on panels that are halved until it is smooth. The integrals of exp(G x) against the
-interpolating polynomials are exact, and follow from those of a panel half as wide. So the work grows with the
-logarithm of the number of oscillations.
+Only the law is interpolated, on panels that are halved until it is smooth. A panel at depth d has the width w = span /
+2^d. With l[k] the polynomials that interpolate at its Gauss nodes, its *moments* are exact:
+
+    M[k] = the integral from 0 to w of l[k](x) exp(G x)
+
+At the greatest depth a Taylor series gives them. Each l[k] of a panel is a mix H0 of those of its first half, and H1 of
+its second. So the moments of a panel twice as wide are H0 M + H1 M exp(G w), and the integrals over two halves join in
+the same way. The work therefore grows with the logarithm of the number of oscillations.
 """
 
 import math
@@ -33,36 +38,53 @@ def integrate(rates: Array, stays: Sequence[Stay], outputs: Array) -> list[tuple
 
     the integral of exp(G x) @ outputs over the stay, exp(G x) at its end, and exp(G W) where the budget W runs out.
     """
-    size, span = len(rates), span_of(stays[0])
+    span = span_of(stays[0])
     generator = with_absorption(rates, -rates.sum(axis=1))
     shallowest = max(math.ceil(math.log2(span * np.abs(generator).sum(axis=1).max())), 0)
     plans = [_plan(stay, span, shallowest) for stay in stays]
     deepest = max(map(len, plans)) - 1
+    across, moments = _by_taylor_series(generator, math.ldexp(span, -deepest))
 
-    width, powers = math.ldexp(span, -deepest), [np.eye(size + 1)]
-    for order in range(1, _TERMS):
-        powers.append(powers[-1] @ generator * (width / order))
-    across = np.sum(powers, axis=0)
-    series = width * _WEIGHTS[:, None] * _NODES[:, None] ** np.arange(_TERMS)
-    moments = _mix(series, np.array(powers)[:, :size, :size])
-
+    # For each stay, by position at the present depth: the integrals over a panel, from its own start.
     sums: list[dict[int, Array]] = [{} for _ in stays]
     for depth in range(deepest, -1, -1):
-        step = across[:size, :size]
+        step = across[:-1, :-1]
         for plan, found in zip(plans, sums, strict=True):
-            for position, values in plan[depth].items() if depth < len(plan) else ():
-                surviving, ending = _mix(values, moments)
-                found[position] = np.concatenate([surviving @ outputs, ending], axis=1)
+            if depth < len(plan) and plan[depth]:
+                found |= _over_panels(plan[depth], moments, outputs)
         if depth:
             sums = [{at // 2: found[at] + step @ found[at + 1] for at in found if at % 2 == 0} for found in sums]
-            moments = _mix(_HALVES[0], moments) + step @ _mix(_HALVES[1], moments)
+            moments = _doubled(moments, step)
             across = square(across)
 
     results = []
     for stay, found in zip(stays, sums, strict=True):
-        (reached, beyond), columns = stay.law.survival([stay.start, stay.end]), outputs.shape[1]
-        results.append((found[0][:, :columns] / reached, step * beyond / reached, found[0][:, columns:] / reached))
+        reached, beyond = stay.law.survival([stay.start, stay.end])
+        totals, spent = np.hsplit(found[0] / reached, [outputs.shape[1]])
+        results.append((totals, step * beyond / reached, spent))
     return results
+
+
+def _by_taylor_series(generator: Array, width: float) -> tuple[Array, Array]:
+    """exp(G w) and the moments, for a panel so narrow that G w is at most 1. The moments lack the absorbing state."""
+    powers = [np.eye(len(generator))]
+    for order in range(1, _TERMS):
+        powers.append(powers[-1] @ generator * (width / order))
+    series = width * _WEIGHTS[:, None] * _NODES[:, None] ** np.arange(_TERMS)
+    return np.sum(powers, axis=0), _mix(series, np.array(powers)[:, :-1, :-1])
+
+
+def _over_panels(panels: dict[int, Array], moments: Array, outputs: Array) -> dict[int, Array]:
+    """Side by side: the outputs against the survival function, and exp(G x) against the density."""
+    survival, density = np.array(list(panels.values())).swapaxes(0, 1)
+    integrals = np.concatenate([_mix(survival, _times(moments, outputs)), _mix(density, moments)], axis=-1)
+    return dict(zip(panels, integrals, strict=True))
+
+
+def _doubled(moments: Array, step: Array) -> Array:
+    doubled = _mix(_HALVES[0], moments)
+    doubled += _times(_mix(_HALVES[1], moments), step)
+    return doubled
 
 
 @lru_cache(maxsize=4096)
@@ -93,3 +115,8 @@ def _plan(stay: Stay, span: float, shallowest: int) -> Panels:
 
 def _mix(weights: Array, matrices: Array) -> Array:
     return (weights @ matrices.reshape(len(matrices), -1)).reshape(len(weights), *matrices.shape[1:])
+
+
+def _times(matrices: Array, other: Array) -> Array:
+    """matrices @ other, as one tall product, which is quicker than many small ones."""
+    return (matrices.reshape(-1, len(other)) @ other).reshape(len(matrices), -1, other.shape[1])

@@ -93,7 +93,9 @@ def _cross_from_atom(
     """The first condition's stays from each of the atom's levels, to all states."""
     bounded = [stay for stay in smeared if math.isfinite(stay.end)]
     at_pace = levels.mildest(atoms)
-    smeared_at_pace = smeared if atoms == len(levels.means) else _cross_smeared(schedule, at_pace, bounded)
+    smeared_at_pace = smeared
+    if bounded and atoms < len(levels.means):
+        smeared_at_pace = _cross_smeared(schedule, at_pace, bounded)
 
     def from_atom(stay: Stay, crossing: Crossing) -> Crossing:
         """With the atom smeared as it enters the stay."""
