@@ -7,7 +7,7 @@ Under periodic inspections the same holds of the level and the time since the la
 """
 
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from functools import partial
 from itertools import groupby, pairwise
 from typing import TypeVar
@@ -84,9 +84,10 @@ def refine(
     """
     results: list[T] = []
     errors = weights = np.array([math.inf])
-    for number, solver in enumerate(solvers(scenario, shares, response)):
+    candidates = solvers(scenario, shares, response)
+    for number in range(len(candidates)):
         with one_blas_thread():
-            results = [*results[-2:], solve(solver)]
+            results = [*results[-2:], solve(candidates.pop(0))]  # each is let go once used, with its large matrices
         if len(results) > (2 if scenario.is_periodic else 1):
             errors, weights = np.max([compare(earlier, results[-1]) for earlier in results[:-1]], axis=0)
         if (errors if number < _CHEAP else errors * weights).max() <= AIM:
@@ -96,7 +97,7 @@ def refine(
     return results[-1], errors, number
 
 
-def solvers(scenario: Scenario, shares: Shares, response: Response | None) -> Iterator[Recursion]:
+def solvers(scenario: Scenario, shares: Shares, response: Response | None) -> list[Recursion]:
     """One for each resolution, from the coarsest."""
     if reason := why_not_exact(scenario, response):
         raise NotExactError(reason)
@@ -119,7 +120,7 @@ def solvers(scenario: Scenario, shares: Shares, response: Response | None) -> It
         return crossings
 
     counts, discount = list(map(len, stays)), discounting(scenario)
-    return (Recursion(scenario, discount, reads, counts, partial(cross, method)) for method in _methods(scenario))
+    return [Recursion(scenario, discount, reads, counts, partial(cross, method)) for method in _methods(scenario)]
 
 
 def _methods(scenario: Scenario) -> list[Method]:

@@ -12,7 +12,7 @@ the same for all. A policy therefore costs about one product of a vector and a m
 
 import math
 from functools import partial
-from itertools import islice, pairwise
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -91,7 +91,7 @@ def price_policies(surrogate: Surrogate, model: Model, resolution: int | None = 
         require_support(scenario, SUPPORT, "The surrogate's search")
         return search(Periodic(surrogate) if surrogate.is_periodic else surrogate_recursion(surrogate))
     if resolution is not None:
-        return search(next(islice(solvers(scenario, surrogate.shares, None), resolution, None)))
+        return search(solvers(scenario, surrogate.shares, None)[resolution])
     ranking, errors, finest = refine(scenario, surrogate.shares, None, search, _compare)
     return with_repeats(surrogate, ranking._replace(error=float(errors.max()), resolution=finest - 1))
 

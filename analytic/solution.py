@@ -6,7 +6,7 @@ from typing import Any, Literal
 import numpy as np
 
 from analytic import effects
-from analytic.exact import refine
+from analytic.exact import refine, solvers
 from analytic.fit import SUPPORT, Surrogate
 from analytic.longrun import surrogate_visits
 from analytic.recursion import Recursion
@@ -17,6 +17,7 @@ from cbm.policy import Policy
 from cbm.response import Response, respond
 from cbm.scenario import Durations, Scenario
 from cbm.support import require_support
+from cbm.threads import one_blas_thread
 
 Model = Literal["surrogate", "exact"]
 DURATIONS: dict[Model, Durations | None] = {"surrogate": "exponential", "exact": None}  # None: as assumed
@@ -62,7 +63,12 @@ def _by_surrogate(surrogate: Surrogate, policy: Policy) -> Solution:
     return _price(scenario, "surrogate", surrogate.substates, response, visits)
 
 
-def _exactly(surrogate: Surrogate, policy: Policy) -> Solution:
+def exact_cost(surrogate: Surrogate, policy: Policy, resolution: int | None = None) -> float:
+    """The cost alone. Given a `resolution`, the solver uses just that one, and does not check its error."""
+    return _exactly(surrogate, policy, resolution).cost
+
+
+def _exactly(surrogate: Surrogate, policy: Policy, resolution: int | None = None) -> Solution:
     scenario = surrogate.scenario
     response = respond(scenario, policy, scenario.substates, scenario.assumptions.reading)
     lost = effects.of_inspection(response, discounting(scenario), len(scenario.conditions)).lost
@@ -71,6 +77,9 @@ def _exactly(surrogate: Surrogate, policy: Policy) -> Solution:
         visits = solver.visits(lost[solver.reads])
         return _price(scenario, "exact", solver.reads, response.by_stage(solver.reads), visits)
 
+    if resolution is not None:
+        with one_blas_thread():
+            return solve(solvers(scenario, surrogate.shares, response)[resolution])
     solution, errors, _ = refine(scenario, surrogate.shares, response, solve, _compare)
     return replace(solution, numerical_error=float((errors * _WEIGHTS).max()))
 

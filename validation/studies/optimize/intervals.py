@@ -60,6 +60,21 @@ def cheapest(known: Prices) -> float:
     return min(known, key=lambda interval: known[interval].min())
 
 
+def bottom_of_dip(scenario: Scenario, known: Prices) -> float:
+    """Where a parabola through the cheapest interval and its two neighbours is lowest. For costs that are smooth."""
+    intervals, best = list(known), cheapest(known)
+    at = intervals.index(best)
+    if at in (0, len(intervals) - 1):
+        return best
+    near = intervals[at - 1 : at + 2]
+    logs = np.log(np.divide(near, best))
+    bend, slope, _ = np.polyfit(logs, [known[each].min() for each in near], 2)
+    if bend <= 0:
+        return best
+    shift = np.clip(-slope / (2 * bend), logs[0], logs[-1])
+    return _as_written(scenario, [best * math.exp(shift)])[0]
+
+
 def _as_written(scenario: Scenario, intervals: Iterable[float]) -> list[float]:
     """Rounded as the rule will state them, so that the cost is that of the rule, even beside a jump."""
     return [parse_time(scenario.time(float(interval))) for interval in intervals]

@@ -4,21 +4,27 @@ import math
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import cache, partial
 
 import numpy as np
 
 from analytic.ages import age_replacement_costs
+from analytic.exact import LIMIT
 from analytic.fit import Surrogate
-from analytic.solution import Model, solve_policy
+from analytic.solution import Model, exact_cost, solve_policy
 from analytic.solver import NotExactError
+from cbm.costs import COUNTS, FAILURES, MAJORS, cost_and_length, discounting
 from cbm.laws import Array
 from cbm.policy import read_policy
+from cbm.scenario import Scenario
 from validation.running.runner import Runner
 from validation.statistics.estimate import Estimate
 from validation.studies.optimize import intervals
 from validation.subject import Subject
 
 _AGES = 1e-4, 2.5  # the range searched, in mean lives
+_ROUGH = 2  # a resolution of the exact solver
+_NEARLY_RIGHT = 1e-3  # relative
 _SEARCH_CYCLES = {"compiled": 30_000, "simpy": 300}
 _SEARCH, _FAILURE, _AGE = 3, 4, 5  # sample numbers
 
@@ -34,25 +40,53 @@ class Alternative:
 
 
 Savings = dict[str, Alternative]
+Price = Callable[[list[float]], Array]  # a column of costs, for some ages
 
 
 def solved_savings(surrogate: Surrogate, model: Model, cost: float, error: float = 0.0) -> Savings:
     """An age that the exact solver declines leaves age replacement out."""
-
-    def price(ages: list[float]) -> Array:
-        if model == "surrogate":
-            return age_replacement_costs(surrogate, np.array(ages))[:, None]
-        subjects = (_renewed_at(surrogate, age) for age in ages)
-        return np.array([[solve_policy(item.surrogate, item.policy, model).cost] for item in subjects])
-
     failing = _renewed_at(surrogate, math.inf)
     solution = solve_policy(failing.surrogate, failing.policy, model)
     savings = {"run_to_failure": Alternative(solution.cost, solution.cost - cost, error)}
+
     with suppress(NotExactError):
-        age, least = _best_age(surrogate, price, solution.cycle_length, 1e-5)
+        ages = _first_ages(failing.scenario, solution.cycle_length)
+        if model == "surrogate":
+            age, least = _best_age(failing.scenario, partial(_by_surrogate, surrogate), ages)
+        else:
+            age, least = _best_age_exactly(surrogate, _without_hopeless(failing.scenario, ages, solution.cost))
         pays = least < solution.cost - 1e-9 * abs(solution.cost)
         savings["age_replacement"] = Alternative(least, least - cost, error, age) if pays else savings["run_to_failure"]
     return savings
+
+
+def _by_surrogate(surrogate: Surrogate, ages: list[float]) -> Array:
+    return age_replacement_costs(surrogate, np.array(ages))[:, None]
+
+
+def _best_age_exactly(surrogate: Surrogate, ages: list[float]) -> tuple[float, float]:
+    """The age is sought at one rough resolution, which is several times as quick, and then priced in full.
+
+    That stands if the rough cost is right at that age, and nearly right at the longest, which is the hardest to
+    resolve. Otherwise every age is priced in full.
+    """
+    scenario = surrogate.scenario
+
+    @cache
+    def cost(age: float, resolution: int | None) -> float:
+        subject = _renewed_at(surrogate, age)
+        return exact_cost(subject.surrogate, subject.policy, resolution)
+
+    def price(resolution: int | None, some: list[float]) -> Array:
+        return np.array([[cost(age, resolution)] for age in some])
+
+    if math.isclose(cost(ages[-1], _ROUGH), cost(ages[-1], _ROUGH + 1), rel_tol=_NEARLY_RIGHT):
+        known = intervals.search(scenario, partial(price, _ROUGH), ages, _NEARLY_RIGHT)
+        candidates = intervals.cheapest(known), intervals.bottom_of_dip(scenario, known)
+        age = min(candidates, key=lambda age: cost(age, _ROUGH))
+        if math.isclose(cost(age, _ROUGH), cost(age, None), rel_tol=LIMIT):
+            return age, cost(age, None)
+    return _best_age(scenario, partial(price, None), ages)
 
 
 def simulated_savings(surrogate: Surrogate, runner: Runner, winner: Estimate) -> Savings:
@@ -66,9 +100,8 @@ def simulated_savings(surrogate: Surrogate, runner: Runner, winner: Estimate) ->
     tried: dict[float, Estimate] = {}
 
     def price(ages: list[float]) -> Array:
-        tried.update(
-            {age: measure(age, _SEARCH, precision=None, cycles=_SEARCH_CYCLES[settings.engine]) for age in ages}
-        )
+        for age in ages:
+            tried[age] = measure(age, _SEARCH, precision=None, cycles=_SEARCH_CYCLES[settings.engine])
         return np.array([[tried[age].high] for age in ages])
 
     def against(estimate: Estimate, age: float) -> Alternative:
@@ -76,7 +109,8 @@ def simulated_savings(surrogate: Surrogate, runner: Runner, winner: Estimate) ->
         return Alternative(estimate.cost, estimate.cost - winner.cost, error, age)
 
     failing = measure(math.inf, _FAILURE, precision=precision)
-    age = _best_age(surrogate, price, failing.cycle_length.value, 0.002, finest=0.05)[0]
+    scenario = _renewed_at(surrogate, math.inf).scenario
+    age = _best_age(scenario, price, _first_ages(scenario, failing.cycle_length.value), 0.002, finest=0.05)[0]
     savings = {"run_to_failure": against(failing, math.inf)}
     if not any(found.too_few and found.low < tried[age].low for found in tried.values()):
         renewed = against(measure(age, _AGE, precision=precision), age)
@@ -85,12 +119,29 @@ def simulated_savings(surrogate: Surrogate, runner: Runner, winner: Estimate) ->
 
 
 def _best_age(
-    surrogate: Surrogate, price: Callable[[list[float]], Array], life: float, tolerance: float, finest: float = 0.0
+    scenario: Scenario, price: Price, ages: list[float], tolerance: float = 1e-5, finest: float = 0.0
 ) -> tuple[float, float]:
-    scenario = _renewed_at(surrogate, math.inf).scenario
-    low, high = np.clip(np.multiply(_AGES, life), 2e-9, 1e9).tolist()
-    known = intervals.search(scenario, price, intervals.grid(scenario, (low, high), 9, step=1.0), tolerance, finest)
-    return (age := intervals.cheapest(known)), float(known[age][0])
+    """The age that `price` makes cheapest, and its cost. The search starts from `ages`."""
+    known = intervals.search(scenario, price, ages, tolerance, finest)
+    age = intervals.cheapest(known)
+    return age, float(known[age][0])
+
+
+def _first_ages(uninspected: Scenario, life: float) -> list[float]:
+    low, high = np.clip(np.multiply(_AGES, life), 2e-9, 1e9).tolist()  # within what a scenario allows
+    return intervals.grid(uninspected, (low, high), 9, step=1.0)
+
+
+def _without_hopeless(scenario: Scenario, ages: list[float], to_beat: float) -> list[float]:
+    """Young ages are the slowest to solve. Of those that must cost more than `to_beat`, only the last is kept.
+
+    A cycle costs no less than the cheaper ending, put off until the age. It lasts no more than that and the longer one.
+    """
+    costs, durations = cost_and_length(scenario, np.eye(len(COUNTS))[[MAJORS, FAILURES]])
+    spans = np.array(ages)
+    floors = costs.min() * np.exp(-discounting(scenario).rate * spans) / (spans + durations.max())
+    hopeless = int(np.count_nonzero(floors > max(to_beat, 0)))
+    return ages[max(min(hopeless - 1, len(ages) - 3), 0) :]  # a search needs three
 
 
 def _renewed_at(surrogate: Surrogate, age: float) -> Subject:
