@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from cbm.interpolation import value_at
 from cbm.jit import borrow, inline, kernel
 from cbm.laws import Array
 from estimation.spells import GAP, LEVEL, WIDTH
@@ -50,28 +51,11 @@ class Laws(NamedTuple):
 
 
 @inline
-def _borrow_laws(laws: Laws) -> Laws:
-    return Laws(borrow(laws.units), borrow(laws.fineness), borrow(laws.paces), borrow(laws.sums), laws.start, laws.step)
-
-
-@inline
-def _look_up(table: Array, place: float) -> float:
-    """Cubic between the points, and straight beyond them."""
-    if place < 1 or place >= len(table) - 2:
-        at = 0 if place < 1 else len(table) - 2
-        return table[at] + (place - at) * (table[at + 1] - table[at])
-    at = int(place)
-    u, a, b, c, d = place - at, table[at - 1], table[at], table[at + 1], table[at + 2]
-    value = b + u * (c - a / 3 - b / 2 - d / 6 + u * ((a + c) / 2 - b + u * ((d - a) / 6 + (b - c) / 2)))
-    return min(value, max(b, c) + 1)  # it may overshoot where the table plunges
-
-
-@inline
 def _unit(laws: Laws, condition: int, kind: int, work: float) -> float:
     table = laws.units[condition, kind]
     place = _MEAN_PLACE + math.log(max(work, 1e-300)) * laws.fineness[condition]
     if place >= 0 or kind == DENSITY:
-        return _look_up(table, place)
+        return value_at(table, place)
     if kind == EXCESS:  # next to no stay has ended yet
         return math.log1p(-work)
     # The hazard so far falls as a power of the work.
@@ -80,7 +64,7 @@ def _unit(laws: Laws, condition: int, kind: int, work: float) -> float:
 
 @inline
 def _sum(laws: Laws, table: Array, years: float) -> float:
-    return _look_up(table, (math.log(max(years, 1e-300)) - laws.start) / laws.step)
+    return value_at(table, (math.log(max(years, 1e-300)) - laws.start) / laws.step)
 
 
 @inline
@@ -132,7 +116,7 @@ def log_likelihoods(
 
     The rows of `state` are each node's log mass, its work in the present condition by the window's end, and scratch.
     """
-    laws = _borrow_laws(laws)
+    laws = borrow(laws)
     paces, sums, state = laws.paces, laws.sums, borrow(state)
     nodes, stencils, windows, tails = borrow(rules.nodes), borrow(rules.stencils), borrow(windows), borrow(tails)
     failure = len(paces)
@@ -191,7 +175,7 @@ def log_likelihoods(
 @kernel
 def extend_sum(laws: Laws, first: int, last: int, level: int, rule: Array, scratch: Array) -> None:
     """Fill `sums[first, last, level]`, by convolving the sum up to the condition before with this one's law."""
-    laws = _borrow_laws(laws)
+    laws = borrow(laws)
     sums, pace, rule = laws.sums, laws.paces[last, level], borrow(rule)
     for point in range(sums.shape[-1]):
         years = math.exp(laws.start + point * laws.step)
