@@ -10,6 +10,7 @@ CASES = 10_000
 POLICIES = 5_000_000  # in an analytic search
 SIMULATED_POLICIES = 5_000  # in a search by simulation
 EVENTS_PER_CYCLE = 1_000_000
+EVENTS_ONCE_UNDER_WAY = 50_000_000  # after some cycles have ended, a far longer one is a heavy tail, worth the wait
 CV = (0.01, 10.0)
 CV_BY_LEVEL = 5.0  # where shapes differ by level: past it, ages underflow and lose their quantile
 YEARS = (1e-9, 1e9)

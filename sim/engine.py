@@ -63,24 +63,24 @@ def prepare(
 ) -> Simulator[Block]:
     """Different `sample` numbers give independent runs from one seed. Only the compiled engine reduces variance.
 
-    `length` is as for `sim.reduction.tune`.
+    `length` is as for `sim.compiled.reduction.tune`.
     """
     random, pilot = stream(seed, Purpose.PILOT, int(purpose), sample), None
     run: Run = partial(model.run_block, system)
     if engine == "simpy":
         events = _events_per_cycle(run, random, _BLOCK_EVENTS[engine] // 10)
     else:
-        from sim import compiled, reduction, tables
+        from cbm.jit import announcing
+        from sim.compiled import blocks, reduction
 
-        table = tables.build_tables(system, "reduce" if reduce_variance else "plain")
-        with compiled.announcing(on_compile):
-            wary = partial(compiled.run_block, system, table._replace(limit=EVENTS_PER_CYCLE), None)
+        design = blocks.build_design(system, reduce_variance=reduce_variance)
+        with announcing(on_compile):
+            wary = partial(blocks.run_block, system, design._replace(limit=EVENTS_PER_CYCLE))
             events = _events_per_cycle(wary, random, _BLOCK_EVENTS[engine])
-        blend = None
         if reduce_variance:
             cycles = int(np.clip(_PILOT_EVENTS / events, 1, _PILOT_CYCLES))
-            table, blend, pilot = reduction.tune(system, table, random, cycles, length)
-        run = partial(compiled.run_block, system, table, blend)
+            design, pilot = reduction.tune(system, design, random, cycles, length)
+        run = partial(blocks.run_block, system, design)
     largest = int(np.clip(_BLOCK_EVENTS[engine] / events, 2, _LARGEST_BLOCK))
     return Simulator(run, partial(stream, seed, purpose, sample), events, largest, pilot)
 
@@ -97,14 +97,15 @@ def prepare_fleet(
     """Its "cycles" are futures of the whole fleet."""
     random = stream(seed, Purpose.PILOT, int(purpose), sample)
     if engine == "simpy":
-        events = _events_per_cycle(run := partial(futures.run_block, fleet), random, _BLOCK_EVENTS[engine] // 10)
+        run = partial(futures.run_block, fleet)
+        events = _events_per_cycle(run, random, _BLOCK_EVENTS[engine] // 10)
     else:
-        from sim import compiled, horizon
+        from cbm.jit import announcing
+        from sim.compiled import horizon
 
-        with compiled.announcing(on_compile):
-            events = _events_per_cycle(
-                run := partial(horizon.run_block, horizon.lay_out(fleet)), random, _BLOCK_EVENTS[engine]
-            )
+        run = partial(horizon.run_block, horizon.lay_out(fleet))
+        with announcing(on_compile):
+            events = _events_per_cycle(run, random, _BLOCK_EVENTS[engine])
     # A block carries the whole fleet's tables to a cluster and its tallies back, which a few futures would not repay.
     largest = int(np.clip(_BLOCK_EVENTS[engine] / events, 2 if engine == "simpy" else 16, _LARGEST_BLOCK))
     return Simulator(run, partial(stream, seed, purpose, sample), events, largest, None, _MOST_FUTURES)

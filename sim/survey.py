@@ -11,13 +11,16 @@ from functools import partial
 import numpy as np
 from numpy.typing import NDArray
 
-from cbm.costs import discounting
+from cbm.costs import COUNTS
 from cbm.jit import call
 from cbm.laws import Array
 from cbm.policy import Policy
-from sim import compiled, kernel, model
+from sim import model
+from sim.compiled import stages
+from sim.compiled.discounts import build_discounts, with_majors
+from sim.compiled.survey import SIGHTED, score_policies, sight_cycles
+from sim.compiled.tables import build_tables
 from sim.system import System
-from sim.tables import build_tables
 
 _CHUNK = 512
 
@@ -27,17 +30,16 @@ def survey(
 ) -> tuple[Array, Array]:
     """For each row of thresholds: the discounted counts (`cbm.costs.COUNTS`) over `cycles`, and the failures."""
     lenient = replace(system, policy=Policy(thresholds.max(axis=0).tolist()))
+    discounts = build_discounts(system.scenario)
     if engine == "simpy":
         sight = partial(model.sight_cycles, lenient)
     else:
-        sight = partial(compiled.sight_cycles, build_tables(lenient, "survey"))
-    thresholds = np.array(thresholds, np.int64)  # a cluster's copy may be read-only, and so another type to Numba
-    totals = np.zeros((kernel.RESPONSES + 1, len(thresholds)))
-    losses = compiled.losses_of(discounting(system.scenario))
+        sight = partial(sight_cycles, build_tables(lenient, stages.for_survey(lenient)), discounts)
+
+    policies, levels = thresholds.shape
+    totals, failures = np.zeros((len(COUNTS), policies)), np.zeros(policies)
     for start in range(0, cycles, _CHUNK):
-        seen = np.full(
-            (min(_CHUNK, cycles - start), system.substates + 1, thresholds.shape[1], len(kernel.SIGHTED)), np.inf
-        )
+        seen = np.full((min(_CHUNK, cycles - start), system.substates + 1, levels, SIGHTED), np.inf)
         sight(random, seen)
-        call(kernel.score_policies, seen, thresholds, losses, totals)
-    return compiled.as_counts(totals[:-1], losses, cycles).T.copy(), totals[-1]
+        call(score_policies, seen, np.ascontiguousarray(thresholds, np.int64), discounts.losses, totals, failures)
+    return with_majors(totals, discounts.losses, cycles).T.copy(), failures

@@ -19,7 +19,7 @@ from support import COMMAND, small, wait_for
 from cbm import CbmvalWarning, ResourceError
 from cbm.jit import call
 from cbm.reading.files import write_atomically
-from sim import steps
+from sim.compiled import draws
 from sim.engine import prepare
 from validation import shell, solve, sweep
 from validation.running import checkpoint, cluster
@@ -101,9 +101,9 @@ def test_blocks_leak_nothing():
 @pytest.mark.parametrize("shapes", [(0.3, 0.8), (2.5, 0.4), (1e-9, 3e-9)])
 def test_the_kernels_beta_is_right_and_draws_a_bounded_number_of_times(shapes):
     random = np.random.Generator(np.random.SFC64(1))
-    draws = np.array([steps._beta(*shapes, random) for _ in range(4000)])
-    assert abs(draws.mean() - shapes[0] / sum(shapes)) < 4 * stats.sem(draws)
-    assert min(shapes) < 0.1 or stats.kstest(draws, stats.beta(*shapes).cdf).pvalue > 1e-3
+    drawn = np.array([draws.beta(*shapes, random) for _ in range(4000)])
+    assert abs(drawn.mean() - shapes[0] / sum(shapes)) < 4 * stats.sem(drawn)
+    assert min(shapes) < 0.1 or stats.kstest(drawn, stats.beta(*shapes).cdf).pvalue > 1e-3
     assert random.bit_generator.state["state"]["state"][3] < 10 * 4000  # its counter
 
 

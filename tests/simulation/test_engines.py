@@ -14,11 +14,12 @@ from support import ENDLESS, ROOT, bridge, estimate, score, small, tables
 from cbm import InputError, load_scenario
 from cbm.costs import COUNTS
 from cbm.laws import LAWS
-from sim import model, simulate, steps
+from sim import model, simulate
+from sim.compiled import stages, steps
+from sim.compiled.tables import build_tables
 from sim.engine import prepare
 from sim.streams import Purpose, stream
 from sim.survey import survey
-from sim.tables import build_tables
 from validation import fit
 from validation.subject import subject_of
 
@@ -113,7 +114,8 @@ def test_whole_distributions_agree_not_just_means(inspections):
 )
 def test_the_kernels_table_of_quantiles_is_good_to_a_millionth(law, shapes):
     scenario = small({"condition.A.law": law, "condition.A.shape": shapes})
-    warps, laws = build_tables(subject_of(scenario, "0,0").system).warps, [LAWS[law](shape) for shape in shapes]
+    system = subject_of(scenario, "0,0").system
+    warps, laws = build_tables(system, stages.fewest(system)).warps, [LAWS[law](shape) for shape in shapes]
     for age in np.exp([laws[0].log_quantile(value) for value in np.linspace(-4, 5, 50)]):
         assert steps.carry(warps, 0, 0, 1, age) == pytest.approx(laws[0].age_under(laws[1], age), rel=1e-6, abs=1e-8)
 
@@ -149,12 +151,12 @@ def test_a_cycle_that_never_ends_is_an_error(engine, monkeypatch):
 def test_the_kernel_runs_where_no_cache_can_be_written(tmp_path):
     """Files stand where Numba would make its folders, which stops even a user whom permissions do not."""
     shutil.copytree(ROOT / "sim", tmp_path / "sim", ignore=shutil.ignore_patterns("__pycache__"))
-    (blocked := tmp_path / "sim" / "__pycache__").touch()
+    (blocked := tmp_path / "sim" / "compiled" / "__pycache__").touch()
     homes = dict.fromkeys(["HOME", "XDG_CACHE_HOME", "LOCALAPPDATA"], str(blocked))
     code = (
-        "import sim, cbm; from sim import kernel\n"
+        "import sim, cbm; from sim.compiled.cycles import run_cycles\n"
         "cycles = sim.simulate(cbm.load_scenario(), '0,0,0', [[1]] * 4, cycles=5)\n"
-        "print(len(cycles), kernel.run_cycles.stats.cache_path)"
+        "print(len(cycles), run_cycles.stats.cache_path)"
     )
     environment = {key: value for key, value in os.environ.items() if key != "NUMBA_CACHE_DIR"} | homes
     done = subprocess.run([sys.executable, "-c", code], cwd=tmp_path, env=environment, capture_output=True, text=True)

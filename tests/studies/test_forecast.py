@@ -135,12 +135,15 @@ def test_the_engines_agree(law, assumptions, start):
 
 
 def test_a_faulty_engine_gives_no_verdict(monkeypatch):
-    from sim import horizon
+    from sim.compiled import horizon
+
+    def dearer(fleet):
+        layout = honest(fleet)
+        layout.tariffs["fee"] *= 1.2
+        return layout
 
     honest = horizon.lay_out
-    monkeypatch.setattr(
-        horizon, "lay_out", lambda fleet: (out := honest(fleet))._replace(activities=out.activities * 1.2)
-    )
+    monkeypatch.setattr(horizon, "lay_out", dearer)
     with pytest.raises(EngineDisagreementError):
         forecast(small(), years=10, cycles=2000)
 

@@ -4,7 +4,7 @@ import pytest
 from support import bridge, score, small, tables
 
 from cbm import CbmvalWarning, InputError, load_scenario
-from sim import compiled
+from sim.compiled import blocks
 from validation import EngineDisagreementError, assert_validated, explain, fit, solve, subject, validate
 from validation.studies.validate import study as module
 
@@ -60,10 +60,8 @@ def test_a_claimed_cost_is_judged_in_the_surrogates_place():
 
 
 def test_a_faulty_engine_is_a_loud_error(monkeypatch):
-    honest = compiled.run_block
-    monkeypatch.setattr(
-        compiled, "run_block", lambda system, tables, *rest: honest(system, tables._replace(restart=True), *rest)
-    )
+    honest = blocks.build_tables
+    monkeypatch.setattr(blocks, "build_tables", lambda *given: honest(*given)._replace(restart=True))
     with pytest.raises(EngineDisagreementError, match="DISAGREE on uptime"):
         validate(small(), "2,3", cycles=20_000)
 

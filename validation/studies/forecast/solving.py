@@ -61,9 +61,9 @@ def _solve(years: int, runner: Runner, jobs: list[tuple[Kind, dict[Start, str]]]
             subject, tables = subject_of(kind.scenario, kind.policy), None
             project = projector(subject.surrogate, subject.policy, years)
             if runner.settings.engine == "compiled":
-                from sim.tables import build_tables
+                from sim.compiled.horizon import forecast_tables
 
-                tables = build_tables(subject.system, "forecast")
+                tables = forecast_tables(subject.system)
         except InputError as error:
             raise InputError(f"{next(iter(starts.values()))}: {error}") from None
         projections = {start: project(start) for start in starts}

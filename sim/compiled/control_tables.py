@@ -1,0 +1,127 @@
+"""What each control is expected to be, and where it is worth its time: the tables that `controls` reads."""
+
+import math
+from functools import lru_cache
+
+import numpy as np
+from scipy.special import poch
+
+from cbm.costs import COUNTS, discounting
+from cbm.laws import Array, Gamma, Law
+from cbm.response import REPLACE
+from sim.compiled.controls import AS_CONTROL, AS_FAILURES, EXPECTED, GRID, KINDS, PLACES, Controls
+from sim.compiled.layout import BY_AGE, INDEPENDENT, NONE, Table, Tables
+from sim.compiled.stages import first_renewing
+from sim.system import System
+
+_MOST_CONTROLS = 480  # past this, neighbouring stages share their controls
+_HAZARD_POINTS = 2048
+_EVEN_SCORES = np.linspace(-8, 8, 321)
+
+
+def no_controls() -> Controls:
+    return Controls(np.zeros(0, EXPECTED), np.zeros((0, 0), PLACES), np.zeros(0, GRID), np.zeros((0, 0)))
+
+
+def count_terms(controls: Controls) -> int:
+    """How many counts and controls a cycle has."""
+    return int(controls.places["terms"].max()) + KINDS if controls.places.size else len(COUNTS)
+
+
+def build_controls(system: System, tables: Tables) -> Controls:
+    expected = np.zeros(len(tables.stages), EXPECTED)
+    places = np.zeros(tables.cells.shape, PLACES)
+    places["terms"] = _first_terms(len(places), len(system.scenario.levels))
+    hazard_laws: dict[Law, int] = {}
+
+    last, discount_rate = len(system.laws) - 1, discounting(system.scenario).rate
+    renewing = first_renewing(system)
+    for condition, laws in enumerate(system.laws):
+        first, after = np.searchsorted(tables.stages["condition"], [condition, condition + 1])
+        stages, own = tables.stages[first:after], expected[first:after]
+        _expect_work(own, stages, laws[0].unit)
+        _expect_decay(own, stages, laws[0], discount_rate)
+
+        # Which event comes first matters near the end of a cycle, and wherever a decline restarts the sojourn.
+        near_failure = condition >= last - 1
+        own["races"] = near_failure or tables.restart or tables.stages["substate"][after] >= renewing
+
+        if near_failure and (known := _known_ending(stages, laws)):
+            count, by_level = known
+            own["chance"][-count:] = AS_FAILURES if condition == last and _counts_failures(system) else AS_CONTROL
+            places["law"][first:after] = [hazard_laws.setdefault(law, len(hazard_laws)) for law in by_level]
+
+    grids = np.array([_log_hazards(law)[0] for law in hazard_laws], GRID)
+    logs = np.array([_log_hazards(law)[1] for law in hazard_laws]).reshape(len(grids), _HAZARD_POINTS)
+    return Controls(expected, places, grids, logs)
+
+
+def _first_terms(stages: int, levels: int) -> Table:
+    """Where the controls of each stage and level start."""
+    groups = np.arange(stages) * min(stages, _MOST_CONTROLS // (KINDS * levels)) // stages
+    return len(COUNTS) + KINDS * (groups[:, None] * levels + np.arange(levels))
+
+
+def _expect_work(expected: Table, stages: Table, law: Law) -> None:
+    """Fill in the means of WORK and SECOND for one condition, given that each stage is reached."""
+    if stages["cutting"][0] == BY_AGE:
+        bounds = np.append(0, stages["bound"])
+        survival = law.survival(bounds)
+        expected["work"] = -np.diff(law.mean_excess(bounds)) / survival[:-1]
+        expected["second"] = 1 - survival[1:] / survival[:-1]  # that the sojourn ends in this stage
+    else:
+        expected["work"] = stages["alpha"] / stages["alpha"].sum()
+        expected["second"] = math.sqrt(law.scale) * poch(stages["alpha"], 0.5)  # the mean root of a Gamma's work
+
+
+def _expect_decay(expected: Table, stages: Table, law: Law, discount_rate: float) -> None:
+    """Fill in the same for DECAY, in the stages that draw: each, if they are independent, and otherwise the first."""
+    expected["years"] = law.mean
+    drawn: list[Law] = [law.unit]
+    if stages["cutting"][0] == INDEPENDENT:
+        drawn = list(map(Gamma, stages["alpha"], expected["work"]))
+
+    for row, work in zip(expected, drawn, strict=False):
+        decay = max(discount_rate * law.mean, 1 / work.mean) / 2  # so that the faster one follows the discounting
+        row["decay"] = decay
+        row["decayed"] = _transform(work, decay)
+        row["decayed_twice"] = _transform(work, 2 * decay)
+
+
+def _known_ending(stages: Table, laws: tuple[Law, ...]) -> tuple[int, list[Law]] | None:
+    """In how many of a condition's last stages the chance of its ending is known, and from which law at each level.
+
+    It is known where the reading says nothing of the sojourn's end, or where the last stage has work of its own.
+    """
+    last = stages[-1]
+    if len(stages) == 1 or last["cutting"] == BY_AGE:
+        return len(stages), [law.unit for law in laws]
+    if last["cutting"] == INDEPENDENT and last["warp"] == NONE:
+        return 1, [Gamma(last["alpha"], last["alpha"] * last["scale"])] * len(laws)
+    return None
+
+
+def _counts_failures(system: System) -> bool:
+    """Whether their chance can stand for failures: a cycle may end otherwise, and a failure surely ends it."""
+    response = system.response
+    return system.can_have("majors") and response.at_failure[response.actions.index(REPLACE)] == 1
+
+
+@lru_cache(maxsize=1024)
+def _log_hazards(law: Law) -> tuple[tuple[float, float], Array]:
+    """Interpolation moves a hazard by under 1e-8 of it. Below the first point it is a power of the age, or nothing."""
+    logs, step = np.linspace(max(law.log_quantile(-30), -25), law.log_quantile(9), _HAZARD_POINTS, retstep=True)
+    return (logs[0], 1 / float(step)), np.log(law.cumulative_hazard(np.exp(logs)))
+
+
+def _transform(law: Law, rate: float) -> float:
+    """E[exp(-rate X)]. Over normal scores the integrand is smooth, so an even grid is exact to rounding."""
+    if isinstance(law, Gamma):
+        return math.exp(-law.shape * math.log1p(rate * law.scale))
+    weights = np.exp(-(_EVEN_SCORES**2) / 2)
+    return float(np.exp(-rate * _even_quantiles(law)) @ weights / weights.sum())
+
+
+@lru_cache(maxsize=1024)
+def _even_quantiles(law: Law) -> Array:
+    return np.exp([law.log_quantile(score) for score in _EVEN_SCORES])

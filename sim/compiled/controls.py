@@ -1,0 +1,204 @@
+"""Control variates: quantities of mean zero that a cycle adds up beside its counts. They only look at the path.
+
+Each is something that happened less what was to be expected, given all that came before. So each has mean zero whatever
+it is weighed by, as long as that weight was known beforehand. A poor choice can cost precision, but never adds bias.
+Every stage has these at every level:
+
+    WORK, SECOND                  The work that the stage drew, and one more function of it
+    DECAY, FASTER_DECAY           exp(-c work) and its square, which follow a discounted cost better than work does
+    RACE                          Whether a Poisson event came before the stage could end
+    ENDING                        Whether the work ran out, less its chance of doing so
+    DECLINES, DECLINES_BY_AGE     Declines, less rate × years; and the same, weighed by age
+    TIMING, FINER_TIMING          Likewise Poisson inspections. On a schedule: declines, weighed by the wait for the
+                                  next inspection and by its square.
+
+A cycle's *terms* are its discounted counts, and then all these. `sim.compiled.reduction` finds how to blend them.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numpy.random import Generator
+
+from cbm.costs import FAILURES
+from cbm.interpolation import place_of, value_at
+from cbm.jit import inline
+from cbm.laws import Array
+from sim.compiled import steps
+from sim.compiled.discounts import Discounts, Span, over
+from sim.compiled.layout import BY_AGE, INDEPENDENT, Record, Table, Tables
+from sim.compiled.steps import DECLINE, INSPECTION, Move
+
+KINDS = 10
+WORK, SECOND, DECAY, FASTER_DECAY, RACE, ENDING, DECLINES, DECLINES_BY_AGE, TIMING, FINER_TIMING = range(KINDS)
+# What is made of the chance that the work runs out. It may also be counted as failures, in place of those that happen.
+UNUSED, AS_CONTROL, AS_FAILURES = range(3)
+_TINY, _FARTHEST, _LARGEST_LOG = 1e-300, 1e6, 600.0
+
+# Beside each stage.
+EXPECTED = np.dtype(
+    [
+        ("work", float),  # its mean
+        ("second", float),  # the mean of what SECOND is made from
+        ("decay", float),  # c, or 0 if the stage draws nothing that would decay
+        ("decayed", float),  # the mean of exp(-c work)
+        ("decayed_twice", float),  # and of its square
+        ("years", float),  # that a unit of work takes at level 0
+        ("races", np.int64),  # whether RACE is worth its time
+        ("chance", np.int64),
+    ]
+)
+# Beside each cell: where its controls start among the terms, and the number of its law among the hazards.
+PLACES = np.dtype([("terms", np.int64), ("law", np.int64)])
+# Even steps in log age: the first point, and how many there are to a unit.
+GRID = np.dtype([("first", float), ("fineness", float)])
+# Beside each path. It is one branch of a cycle's tree.
+BRANCH = np.dtype(
+    [
+        ("trunk", np.int64),  # whether it is the one that counts as an ordinary cycle
+        ("weight", float),  # its share of the cycle
+        ("worth", float),  # its discount factor
+        ("prospect", float),  # a guess of that at the stage's end
+        ("hazard", float),  # the cumulative hazard of the work that it last drew, up to its present age
+    ]
+)
+
+
+class Controls(NamedTuple):
+    expected: Table  # by stage
+    places: Table  # by stage and level
+    grids: Table  # by law, for those whose chance of ending is used
+    log_hazards: Array  # by law and point of its grid: the logarithm of the cumulative hazard
+
+
+@inline
+def add_controls(
+    path: Record,
+    branch: Record,
+    move: Move,
+    span: Span,
+    tables: Tables,
+    controls: Controls,
+    discounts: Discounts,
+    random: Generator,
+    terms: Array,
+) -> bool:
+    """Those of a move that is about to be taken. Returns whether a failure in it has been counted by its chance."""
+    stage, cell = tables.stages[move.stage], tables.cells[move.stage, move.level]
+    expected, places = controls.expected[move.stage], controls.places[move.stage, move.level]
+    own = terms[places.terms :]
+    weight = branch.weight * branch.worth
+
+    if move.entered:
+        _add_work(path, branch, stage, expected, discounts.rate, own)
+    _add_poisson_events(path, branch, cell, move, span, tables, discounts.rate, own)
+
+    # A chance of ending must not know the work that was drawn. It looks as far as the stage would go without it.
+    until_bound = math.inf
+    if expected.chance != UNUSED and stage.cutting == BY_AGE:
+        bound = steps.carry(tables.warps, stage.warp, 0, move.level, stage.bound)
+        until_bound = max(bound - path.age, 0.0) * cell.mean
+
+    rate = cell.decline + move.inspection_rate
+    if expected.races and rate:
+        window = min(until_bound if expected.chance == AS_FAILURES else move.until_end, move.until_due)
+        own[RACE] += weight * (1 - math.exp(-rate * window) - (move.until_poisson < window))
+    if expected.chance == UNUSED:
+        return False
+
+    # The chance that the work runs out before anything else happens, given that it has lasted so far.
+    grid, log_hazards = controls.grids[places.law], controls.log_hazards[places.law]
+    window = min(until_bound, min(move.until_due, move.until_poisson))
+    used = path.age - path.begun if stage.cutting == INDEPENDENT else path.age
+    before = branch.hazard
+    branch.hazard = _hazard_at(grid, log_hazards, used + window * cell.pace)
+    chance = -math.expm1(min(before - branch.hazard, 0.0))
+
+    ends = move.years == move.until_end and (stage.cutting != BY_AGE or path.next == stage.after)
+    own[ENDING] += weight * (ends - chance)
+    if expected.chance != AS_FAILURES:
+        return False
+
+    if discounts.rate:  # to a moment of failure that is drawn given that there is one
+        failing_age = _age_at(grid, log_hazards, before - math.log1p(-chance * random.random()))
+        years = min(max(failing_age - used, 0.0) * cell.mean, window)
+        skipped = steps.inspections_within(tables, path.due, years) if move.skipping else 0.0
+        chance *= over(discounts, tables, path.due, years, skipped).factor
+    terms[FAILURES] += weight * chance
+    return True
+
+
+@inline
+def _add_work(path: Record, branch: Record, stage: Record, expected: Record, discount_rate: float, own: Array) -> None:
+    """The controls of what was drawn on entering a stage."""
+    is_first = path.stage == stage.first
+
+    drawn = path.total
+    if stage.cutting == INDEPENDENT:
+        drawn = path.work
+        surprise = path.work - expected.work
+        second = math.sqrt(path.work) - expected.second
+    elif stage.cutting == BY_AGE:
+        surprise = path.work - expected.work
+        second = (path.total <= stage.bound) - expected.second
+    else:  # a part of the total, which itself is news only in the first stage
+        surprise = path.work - (path.total - path.begun) * stage.alpha / (stage.alpha + stage.alpha_after)
+        second = path.total - 1 if is_first else 0.0
+
+    weight = branch.weight * branch.worth
+    own[WORK] += weight * surprise
+    own[SECOND] += weight * second
+    if expected.decay:
+        decayed = math.exp(-expected.decay * drawn)
+        own[DECAY] += weight * (decayed - expected.decayed)
+        own[FASTER_DECAY] += weight * (decayed * decayed - expected.decayed_twice)
+
+    if is_first or stage.cutting == INDEPENDENT:
+        branch.hazard = 0.0
+    if discount_rate:
+        branch.prospect = branch.worth * math.exp(-discount_rate * (surprise + expected.work) * expected.years)
+
+
+@inline
+def _add_poisson_events(
+    path: Record, branch: Record, cell: Record, move: Move, span: Span, tables: Tables, discount_rate: float, own: Array
+) -> None:
+    """Each is f(the event's moment) if it came, less rate × the integral of f over the move."""
+    declined, inspected = move.event == DECLINE, move.event == INSPECTION
+
+    weight = branch.weight * branch.worth
+    own[DECLINES] += weight * (declined * span.factor - cell.decline * span.uptime)
+
+    age = path.age + move.years * cell.pace
+    age_integral = move.years * (path.age + age) / 2
+    if discount_rate:  # the others follow ageing, whose cost lies at least as far off as the stage's end
+        weight = branch.weight * branch.prospect
+        age = 1.0
+        age_integral = move.years
+    own[DECLINES_BY_AGE] += weight * (declined * age - cell.decline * age_integral)
+
+    if tables.periodic:  # the wait falls from `was` to 0, through whole intervals, and to `now`
+        was, whole = path.due, tables.interval
+        now = was + move.skipped * whole - move.years
+        wait_integral = (was * was - now * now + move.skipped * whole * whole) / 2
+        square_integral = (was * was * was - now * now * now + move.skipped * whole * whole * whole) * (1 / 3)
+        own[TIMING] += weight * (declined * now - cell.decline * wait_integral)
+        own[FINER_TIMING] += weight * (declined * now * now - cell.decline * square_integral)
+    else:
+        own[TIMING] += weight * (inspected - move.inspection_rate * move.years)
+        own[FINER_TIMING] += weight * (inspected * age - move.inspection_rate * age_integral)
+
+
+@inline
+def _hazard_at(grid: Record, log_hazards: Array, age: float) -> float:
+    """A law's cumulative hazard. The limits keep an age of 0 or infinity from giving NaN."""
+    place = min((math.log(max(age, _TINY)) - grid.first) * grid.fineness, _FARTHEST)
+    return math.exp(min(value_at(log_hazards, place), _LARGEST_LOG))
+
+
+@inline
+def _age_at(grid: Record, log_hazards: Array, hazard: float) -> float:
+    """The inverse of `_hazard_at`."""
+    point, along = place_of(log_hazards, math.log(max(hazard, _TINY)))
+    return math.exp(grid.first + (point + along) / grid.fineness)

@@ -1,0 +1,104 @@
+"""Random draws, compiled. Sojourns are drawn at scale 1."""
+
+import math
+
+from numpy.random import Generator
+
+from cbm.jit import inline
+from cbm.laws import Array
+from sim.compiled.layout import GAMMA, LOGNORMAL, WEIBULL
+
+
+@inline
+def sojourn(law: int, shape: float, random: Generator) -> float:
+    if law == GAMMA:
+        return random.standard_gamma(shape)
+    if law == WEIBULL:
+        return random.standard_exponential() ** (1 / shape)
+    if law == LOGNORMAL:
+        return math.exp(shape * random.standard_normal())
+    raise NotImplementedError("the kernel cannot draw this law")
+
+
+@inline
+def sojourn_met(law: int, shape: float, random: Generator) -> float:
+    """One that is met at a random moment, and so is chosen in proportion to its length."""
+    if law == GAMMA:
+        return random.standard_gamma(shape + 1)
+    if law == WEIBULL:
+        return random.standard_gamma(1 + 1 / shape) ** (1 / shape)
+    if law == LOGNORMAL:
+        return math.exp(shape * (shape + random.standard_normal()))
+    raise NotImplementedError("the kernel cannot draw this law")
+
+
+@inline
+def sojourn_beyond(law: int, shape: float, age: float, random: Generator) -> float:
+    """One that is longer than `age`."""
+    if law == GAMMA:
+        return _gamma_beyond(shape, age, random)
+    if law == WEIBULL:
+        hazard = random.standard_exponential()
+        if age > 1:  # the same, but it cannot overflow
+            return age * (1 + hazard * age**-shape) ** (1 / shape)
+        return (age**shape + hazard) ** (1 / shape)
+    if law == LOGNORMAL:
+        return math.exp(shape * _normal_beyond(math.log(age) / shape, random))
+    raise NotImplementedError("the kernel cannot draw this law")
+
+
+@inline
+def _gamma_beyond(shape: float, age: float, random: Generator) -> float:
+    """Draw until one is long enough. Far in the tail that would never end, so an exponential excess is thinned."""
+    while age <= shape + math.sqrt(shape):
+        drawn = random.standard_gamma(shape)
+        if drawn > age:
+            return drawn
+
+    slope = max(shape - 1, 0.0) / age
+    while True:
+        drawn = age + random.standard_exponential() / (1 - slope)
+        if random.standard_exponential() > slope * (drawn - age) - (shape - 1) * math.log(drawn / age):
+            return drawn
+
+
+@inline
+def _normal_beyond(score: float, random: Generator) -> float:
+    """As `_gamma_beyond`."""
+    while score <= 1:
+        drawn = random.standard_normal()
+        if drawn > score:
+            return drawn
+
+    while True:
+        excess = random.standard_exponential() / score
+        if random.standard_exponential() > excess**2 / 2:
+            return score + excess
+
+
+@inline
+def beta(first: float, second: float, random: Generator) -> float:
+    """Numba's own keeps drawing where tiny shapes underflow. Gamma(a) is Gamma(a + 1) U^(1/a), in logarithms."""
+    if max(first, second) > 1:
+        part = random.standard_gamma(first)
+        return part / (part + random.standard_gamma(second))
+    log_odds = math.log(random.standard_gamma(second + 1) / random.standard_gamma(first + 1))
+    log_odds += random.standard_exponential() / first - random.standard_exponential() / second
+    return 1 / (1 + math.exp(min(log_odds, 700.0)))  # exp overflows past 709
+
+
+@inline
+def choice(chances: Array, random: Generator) -> int:
+    """An index, with these chances. A certain one uses no random number."""
+    chosen = 0
+    while chances[chosen] == 0:
+        chosen += 1
+    if chances[chosen] == 1:
+        return chosen
+
+    left = random.random()
+    for index in range(chosen, len(chances)):
+        if chances[index] > 0 and left >= 0:
+            chosen = index
+            left -= chances[index]
+    return chosen

@@ -1,0 +1,213 @@
+"""A forecast by the compiled engine, as `sim.futures` defines it.
+
+Its clock is the calendar, which every inspection moves, so none is skipped. All of an asset's state is its path and its
+diary. So futures can be advanced to a date, looked at or changed, and continued.
+"""
+
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+from numpy.random import Generator
+
+from cbm.costs import COMPONENTS, discounting
+from cbm.jit import borrow, call, inline, kernel
+from cbm.laws import Array
+from cbm.limits import EVENTS_ONCE_UNDER_WAY
+from cbm.start import EARLY
+from sim.compiled import stages, steps
+from sim.compiled.accounts import DIARY, INSPECTING, TARIFF, Account, note_move, perform
+from sim.compiled.layout import NONE, PATH, Record, Table, Tables
+from sim.compiled.steps import INSPECTION, PAUSE, UNKNOWN
+from sim.compiled.tables import build_tables
+from sim.fleet import Fleet, Futures
+from sim.system import EndlessCycleError, System
+
+# What a system has of its own in `Tables`. Its stages are `first` to before `after`.
+SYSTEM = np.dtype(
+    [
+        ("first", np.int64),
+        ("after", np.int64),
+        ("restart", np.int64),
+        ("periodic", np.int64),
+        ("interval", float),
+        ("inspection_rate", float),
+        ("exponential", np.int64),  # whether its durations are
+    ]
+)
+# A `sim.fleet.Member`. Its `age` and its `due` may be UNKNOWN.
+MEMBER = np.dtype(
+    [
+        ("system", np.int64),
+        ("assets", np.int64),
+        ("condition", np.int64),
+        ("level", np.int64),
+        ("age", float),
+        ("due", float),
+    ]
+)
+
+
+class Layout(NamedTuple):
+    """A fleet. Its systems have the same actions."""
+
+    tables: Tables  # with the stages of all systems, one after another
+    systems: Table
+    at_failure: Array  # by system and action
+    tariffs: Table  # by system and activity
+    members: Table
+    discount_rate: float
+    years: int
+    conditions: int
+
+
+def forecast_tables(system: System) -> Tables:
+    return build_tables(system, stages.for_forecast(system))
+
+
+def lay_out(fleet: Fleet) -> Layout:
+    parts = fleet.tables or tuple(map(forecast_tables, fleet.systems))
+    firsts = np.cumsum([0, *(len(part.stages) for part in parts)])
+
+    systems, tariffs = [], []
+    for number, (system, part) in enumerate(zip(fleet.systems, parts, strict=True)):
+        exponential = system.scenario.assumptions.durations == "exponential"
+        first, after = firsts[number : number + 2]
+        systems.append((first, after, part.restart, part.periodic, part.interval, part.inspection_rate, exponential))
+        prices = system.response.tariffs.values()
+        tariffs.append([(item.fee, item.duration, item.yearly, COMPONENTS.index(item.downtime)) for item in prices])
+
+    members = []
+    for number, start, assets in fleet.members:
+        known = start.age, start.first_inspection(parts[number].interval)
+        age, due = (UNKNOWN if value is None else value for value in known)
+        members.append((number, assets, start.condition, start.level, age, due))
+
+    return Layout(
+        tables=_joined(parts),
+        systems=np.array(systems, SYSTEM),
+        at_failure=np.array([part.at_failure for part in parts]),
+        tariffs=np.array(tariffs, TARIFF),
+        members=np.array(members, MEMBER),
+        discount_rate=discounting(fleet.systems[0].scenario).rate,
+        years=fleet.years,
+        conditions=len(fleet.systems[0].shares),
+    )
+
+
+def _joined(parts: Sequence[Tables]) -> Tables:
+    """Tables of quantiles are large, so systems with the same laws share theirs."""
+    numbers: dict[bytes, int] = {}
+    warps: list[Array] = []
+    all_stages = []
+    for part in parts:
+        own = part.stages.copy()
+        for number, warp in enumerate(part.warps):
+            if warp.tobytes() not in numbers:
+                numbers[warp.tobytes()] = len(warps)
+                warps.append(warp)
+            own["warp"][part.stages["warp"] == number] = numbers[warp.tobytes()]
+        all_stages.append(own)
+
+    return parts[0]._replace(
+        stages=np.concatenate(all_stages),
+        cells=np.concatenate([part.cells for part in parts]),
+        at_inspection=np.concatenate([part.at_inspection for part in parts]),
+        warps=np.array(warps, float).reshape(len(warps), *parts[0].warps.shape[1:]),
+    )
+
+
+def run_block(layout: Layout, random: Generator, futures: int) -> Futures:
+    return next(run_until(layout, random, futures, [layout.years]))
+
+
+def run_until(layout: Layout, random: Generator, futures: int, dates: Sequence[float]) -> Iterator[Futures]:
+    """Advance the same futures to each date in turn, and yield their books, which are filled in place.
+
+    Work that an event before a date has ordered is in the books whole, even where it goes on past that date.
+    """
+    out = Futures.empty(futures, layout.years, layout.conditions, len(layout.members))
+    remembered = futures * layout.members["assets"].sum() if len(dates) > 1 else 1
+    paths, diaries = np.zeros(remembered, PATH), np.zeros(remembered, DIARY)
+
+    for number, date in enumerate(dates):
+        events = call(_run_fleet, layout, random, paths, diaries, number == 0, float(date), out)
+        if events < 0:
+            raise EndlessCycleError(EVENTS_ONCE_UNDER_WAY)
+        out = out._replace(events=out.events + events)
+        yield out
+
+
+@kernel
+def _run_fleet(
+    layout: Layout, random: Generator, paths: Table, diaries: Table, starting: bool, date: float, out: Futures
+) -> int:
+    """Returns the number of events, or -1 if an asset would not reach the date. With only one path, all reuse it."""
+    layout, random, out = borrow(layout), borrow(random), borrow(out)
+    events = slot = 0
+    for row in range(len(layout.members)):
+        member = layout.members[row]
+        tables = _tables_of(layout, member.system)
+        exponential = layout.systems[member.system].exponential != 0
+
+        for future in range(len(out.values)):
+            account = Account(out, future, row, layout.tariffs[member.system], exponential, layout.discount_rate)
+            for _ in range(member.assets):
+                path, diary = paths[slot], diaries[slot]
+                if len(paths) > 1:
+                    slot += 1
+                if starting:
+                    _start(path, diary, member, tables, random)
+                    out.moves[0, member.condition] += 1
+
+                taken = _advance(path, diary, date - EARLY, tables, account, random)
+                if taken > EVENTS_ONCE_UNDER_WAY:
+                    return -1
+                events += taken
+    return events
+
+
+@inline
+def _tables_of(layout: Layout, number: int) -> Tables:
+    every, system = layout.tables, layout.systems[number]
+    return Tables(
+        every.stages[system.first : system.after],
+        every.cells[system.first : system.after],
+        every.actions,
+        every.at_inspection[system.first : system.after],
+        layout.at_failure[number],
+        every.warps,
+        system.restart != 0,
+        system.periodic != 0,
+        system.interval,
+        system.inspection_rate,
+    )
+
+
+@inline
+def _start(path: Record, diary: Record, member: Record, tables: Tables, random: Generator) -> None:
+    """Put an asset where the member stands."""
+    due = tables.interval * random.random() if member.due == UNKNOWN else member.due
+    steps.start(path, steps.first_stage(tables, member.condition), member.level, due, random)
+    if member.age != 0:
+        steps.start_aged(path, member.age, tables, random)
+    diary.now = 0.0
+    diary.renewed = diary.failed = False
+
+
+@inline
+def _advance(path: Record, diary: Record, date: float, tables: Tables, account: Account, random: Generator) -> int:
+    """Follow one asset up to a date. Returns how many events that took, and gives up past the limit."""
+    events = 0
+    while diary.now < date and events <= EVENTS_ONCE_UNDER_WAY:
+        move = steps.next_move(path, tables, random, True, date - diary.now)
+        steps.take(path, move, tables, random)
+        diary.now = date if move.event == PAUSE else diary.now + move.years
+        events += 1
+
+        if move.event == INSPECTION:
+            perform(INSPECTING, diary, account, random)
+        note_move(account.out, diary.now, tables.stages[move.stage].condition, tables.stages[path.stage].condition)
+        if move.action != NONE and tables.actions[move.action].activity != NONE:
+            perform(tables.actions[move.action].activity, diary, account, random)
+    return events

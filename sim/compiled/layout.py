@@ -1,0 +1,92 @@
+"""The records that the compiled dynamics read and change.
+
+An *age* is the time in the present condition, in units of its mean sojourn at the present level. So where levels share
+a shape, a change of level leaves the age as it is. *Work* is age at level 0.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from cbm.laws import Array
+
+Record = Any  # one row of a structured array, passed by reference
+Table = NDArray[Any]
+
+NONE = -1  # in place of any index
+GAMMA, WEIBULL, LOGNORMAL = range(3)
+# How a stage gets its length: a Gamma draw of its own, a random part of the sojourn, or the part up to a fixed age.
+INDEPENDENT, DIRICHLET, BY_AGE = range(3)
+
+# A run of sub-states in one condition, all of which have the same rule.
+STAGE = np.dtype(
+    [
+        ("condition", np.int64),
+        ("substate", np.int64),  # its first
+        ("first", np.int64),  # the first stage of its condition
+        ("after", np.int64),  # and of the next
+        ("law", np.int64),
+        ("shape", float),  # of the sojourn at level 0, at a mean of 1
+        ("scale", float),
+        ("warp", np.int64),  # its condition's place in `Tables.warps`, or NONE if all levels share a shape
+        ("cutting", np.int64),
+        ("alpha", float),  # its Gamma shape or its Dirichlet weight
+        ("alpha_after", float),  # that of the condition's later stages together
+        ("bound", float),  # the work at which it ends, if BY_AGE
+    ]
+)
+# A stage at a level.
+CELL = np.dtype(
+    [
+        ("mean", float),  # the years that a unit of age takes
+        ("pace", float),  # 1 / mean, since dividing is slow
+        ("shape", float),  # of the sojourn at this level, at a mean of 1
+        ("scale", float),
+        ("decline", float),  # the rate a year
+        ("gap", float),  # the mean years between Poisson events
+        ("decline_gap", float),  # and between declines alone
+        ("action", np.int64),  # what an inspection orders, or NONE if that is left to chance
+        ("idle", np.int64),  # whether an inspection surely changes nothing
+    ]
+)
+# A `cbm.response.Action`.
+ACTION = np.dtype(
+    [
+        ("activity", np.int64),  # its place in `cbm.costs.ACTIVITIES`, or NONE
+        ("count", np.int64),  # and in `cbm.costs.COUNTS`
+        ("fresh_stay", np.int64),
+        ("ends_cycle", np.int64),
+    ]
+)
+# Where one asset stands.
+PATH = np.dtype(
+    [
+        ("stage", np.int64),
+        ("level", np.int64),
+        ("entering", np.int64),  # whether the stage's length has yet to be drawn
+        ("next", np.int64),  # the stage that follows; past the last is failure
+        ("age", float),
+        ("end", float),  # the age at which the stage ends
+        ("begun", float),  # the work at which the stage began
+        ("work", float),  # and that it takes
+        ("total", float),  # the work of the whole sojourn, unless its stages are INDEPENDENT
+        ("due", float),  # the years until a periodic inspection
+        ("budget", float),  # the next Poisson event comes once rate × years has added up to this
+    ]
+)
+
+
+class Tables(NamedTuple):
+    """One system."""
+
+    stages: Table
+    cells: Table  # by stage and level
+    actions: Table
+    at_inspection: Array  # the chance of each action, by stage and level
+    at_failure: Array
+    warps: Array  # log quantiles by level, for each condition whose shape differs by level
+    restart: bool  # whether a change of level draws a new sojourn
+    periodic: bool
+    interval: float
+    inspection_rate: float  # 1 / interval

@@ -1,0 +1,236 @@
+"""The dynamics of `sim.model`, compiled: one step of one asset, from an event to the next. It allocates nothing.
+
+A step has two halves, and every loop of the engine is
+
+    move = next_move(path, ...)    what happens next, and after how many years in service
+    ...                            whatever the loop wants to note, while the path still stands at the move's start
+    take(path, move, ...)          the years pass, and the event has its effect
+
+Three things race: the end of the stage, a periodic inspection, and the Poisson events, which are declines and Poisson
+inspections. Those share one exponential *budget*, which is used up at the sum of their rates. It need not be drawn
+again when the rates change, or when the path is paused.
+
+An inspection that can change nothing need not be an event. Unless it is `watched`, it is *skipped*, and only counted.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numpy.random import Generator
+
+from cbm.interpolation import place_of
+from cbm.jit import inline
+from cbm.laws import Array
+from sim.compiled import draws
+from sim.compiled.layout import BY_AGE, INDEPENDENT, NONE, Record, Tables
+
+AGEING, FAILURE, DECLINE, INSPECTION, PAUSE = range(5)
+UNKNOWN = -1.0  # an age, or the wait for an inspection
+
+
+class Move(NamedTuple):
+    stage: int  # where it starts
+    level: int
+    event: int
+    years: float
+    action: int  # ordered at an inspection or a failure; otherwise NONE
+    entered: bool  # whether the stage's length was drawn for this move
+    skipping: bool  # whether inspections are skipped
+    skipped: float  # how many: their mean number, if Poisson
+    # The race that gave the event: the years until each of the three, and the rate of Poisson inspections in it.
+    until_end: float
+    until_due: float
+    until_poisson: float
+    inspection_rate: float
+
+
+@inline
+def start(path: Record, stage: int, level: int, due: float, random: Generator) -> None:
+    """Put a path at the beginning of a sojourn. `stage` is its condition's first."""
+    path.stage = stage
+    path.level = level
+    path.entering = True
+    path.due = due
+    redraw_budget(path, random)
+
+
+@inline
+def redraw_budget(path: Record, random: Generator) -> None:
+    """A budget has no memory, so this may be done at any time."""
+    path.budget = random.standard_exponential()
+
+
+@inline
+def start_aged(path: Record, years: float, tables: Tables, random: Generator) -> None:
+    """Give a path that was just started so many years in its condition, or an UNKNOWN number."""
+    stage, cell = tables.stages[path.stage], tables.cells[path.stage, path.level]
+    if years == UNKNOWN:
+        length = cell.scale * draws.sojourn_met(stage.law, cell.shape, random)
+        path.age = length * random.random()
+    else:
+        path.age = years * cell.pace
+        length = cell.scale * draws.sojourn_beyond(stage.law, cell.shape, path.age / cell.scale, random)
+
+    path.total = carry(tables.warps, stage.warp, path.level, 0, length)
+    path.begun = path.work = 0.0
+    while True:  # on to the stage in which that age lies
+        _cut(path, tables, random)
+        if path.end > path.age or path.next == stage.after:
+            return
+        path.stage = path.next
+
+
+@inline
+def next_move(path: Record, tables: Tables, random: Generator, watched: bool, longest: float) -> Move:
+    """What happens next. If nothing does within the `longest` years, the move is a PAUSE at that time."""
+    entered = path.entering != 0
+    if entered:
+        _enter(path, tables, random)
+
+    stage, level = path.stage, path.level
+    cell = tables.cells[stage, level]
+    skipping = cell.idle != 0 and not watched
+    inspection_rate = 0.0 if skipping or tables.periodic else tables.inspection_rate
+    rate = cell.decline + inspection_rate
+
+    until_end = max(path.end - path.age, 0.0) * cell.mean
+    until_due = path.due if tables.periodic and not skipping else math.inf
+    until_poisson = path.budget * (cell.decline_gap if skipping else cell.gap) if rate else math.inf
+
+    event, years, action = AGEING, until_end, NONE
+    if until_due < years:
+        event, years = INSPECTION, until_due
+    if until_poisson < min(years, longest):
+        event, years = DECLINE, until_poisson
+        if inspection_rate and random.random() * rate >= cell.decline:
+            event = INSPECTION
+    if longest <= years:
+        event, years = PAUSE, longest
+
+    if event == AGEING and path.next == len(tables.stages):
+        event = FAILURE
+        action = draws.choice(tables.at_failure, random)
+    elif event == INSPECTION:
+        action = cell.action
+        if action == NONE:
+            action = draws.choice(tables.at_inspection[stage, level], random)
+
+    skipped = inspections_within(tables, path.due, years) if skipping else 0.0
+    return Move(
+        stage,
+        level,
+        event,
+        years,
+        action,
+        entered,
+        skipping,
+        skipped,
+        until_end,
+        until_due,
+        until_poisson,
+        inspection_rate,
+    )
+
+
+@inline
+def take(path: Record, move: Move, tables: Tables, random: Generator) -> None:
+    """Let the move's years pass, and its event happen. Work takes no time here: the clock is of years in service."""
+    cell = tables.cells[move.stage, move.level]
+    path.age += move.years * cell.pace
+    if tables.periodic:
+        path.due = path.due + move.skipped * tables.interval - move.years
+    if move.event == DECLINE or (move.event == INSPECTION and not tables.periodic):
+        redraw_budget(path, random)
+    else:
+        path.budget = max(path.budget - (cell.decline + move.inspection_rate) * move.years, 0.0)
+
+    if move.event == AGEING:
+        path.stage = path.next
+        path.entering = True
+    elif move.event == DECLINE:
+        _change_level(path, path.level + 1, tables)
+    elif move.action != NONE:
+        carry_out(path, move.action, tables)
+
+
+@inline
+def carry_out(path: Record, action: int, tables: Tables) -> None:
+    path.due = tables.interval
+    fresh_stay = tables.actions[action].fresh_stay
+    if fresh_stay != NONE:
+        path.stage = first_stage(tables, fresh_stay)
+        path.level = 0
+        path.entering = True
+    elif path.level:
+        _change_level(path, 0, tables)
+
+
+@inline
+def first_stage(tables: Tables, condition: int) -> int:
+    stage = 0
+    for _ in range(condition):
+        stage = tables.stages[stage].after
+    return stage
+
+
+@inline
+def inspections_within(tables: Tables, due: float, years: float) -> float:
+    """Their mean number, if Poisson. One that is due at the very end is not yet among them."""
+    if tables.periodic:
+        return max(np.ceil((years - due) * tables.inspection_rate), 0.0)
+    return tables.inspection_rate * years
+
+
+@inline
+def _enter(path: Record, tables: Tables, random: Generator) -> None:
+    """Enter the path's stage, and with a condition's first a new sojourn."""
+    stage = tables.stages[path.stage]
+    if path.stage == stage.first:
+        path.age = path.begun = path.work = 0.0
+        if stage.cutting != INDEPENDENT:
+            path.total = stage.scale * draws.sojourn(stage.law, stage.shape, random)
+    _cut(path, tables, random)
+
+
+@inline
+def _cut(path: Record, tables: Tables, random: Generator) -> None:
+    """Draw where the path's stage ends, and what follows it."""
+    stage = tables.stages[path.stage]
+    path.begun += path.work
+    path.next = path.stage + 1
+
+    if stage.cutting == INDEPENDENT:
+        path.work = stage.scale * random.standard_gamma(stage.alpha)
+    elif stage.cutting == BY_AGE:
+        path.work = min(path.total, stage.bound) - path.begun
+        if path.total <= stage.bound:
+            path.next = stage.after
+    else:
+        part = draws.beta(stage.alpha, stage.alpha_after, random) if stage.alpha_after else 1.0
+        path.work = (path.total - path.begun) * part
+
+    path.end = carry(tables.warps, stage.warp, 0, path.level, path.begun + path.work)
+    path.entering = False
+
+
+@inline
+def _change_level(path: Record, level: int, tables: Tables) -> None:
+    stage = tables.stages[path.stage]
+    if tables.restart:
+        path.stage = stage.first
+        path.entering = True
+    elif stage.warp != NONE:
+        path.age = carry(tables.warps, stage.warp, path.level, level, path.age)
+        path.end = carry(tables.warps, stage.warp, 0, level, path.begun + path.work)
+    path.level = level
+
+
+@inline
+def carry(warps: Array, warp: int, source: int, target: int, age: float) -> float:
+    """The age at the level `target` that has the same quantile as this one at `source`."""
+    if warp == NONE or source == target or age <= 0:
+        return age
+    point, along = place_of(warps[warp, source], math.log(age))
+    low, high = warps[warp, target, point], warps[warp, target, point + 1]
+    return math.exp(low + along * (high - low))
