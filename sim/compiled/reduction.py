@@ -86,14 +86,18 @@ def tune(
 
 
 def _best_multiple(few: _Regression, many: _Regression) -> int:
-    """With m times the copies, the variance is a + b / m and the work c + d m. Their product is least at √(bc / ad)."""
+    """With m times the copies, the variance is a + b / m and the work c + d m. Their product is least at √(bc / ad).
+
+    Two small trials place that only roughly, and too many copies cost more than too few. So m stays within what was
+    tried.
+    """
     b = (few.variance - many.variance) / (1 - 1 / _TRIAL)
     a = max(few.variance - b, many.variance / 4)  # two small trials may well make it seem to be nothing
     d = (many.work - few.work) / (_TRIAL - 1)
     c = few.work - d
     if min(a, b, c, d) <= 0:
         return 1
-    return 2 ** int(np.clip(round(math.log2(b * c / (a * d)) / 2), 0, 4))
+    return 2 ** int(np.clip(round(math.log2(b * c / (a * d)) / 2), 0, math.log2(_TRIAL)))
 
 
 def _regress(system: System, design: Design, random: np.random.Generator, cycles: int) -> _Regression:
