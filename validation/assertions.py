@@ -9,9 +9,12 @@ from cbm.reading.files import PathLike
 from cbm.scenario import Scenario
 from validation.result import Result
 from validation.running.settings import Options
-from validation.studies.check.study import CheckResult, check
-from validation.studies.forecast.study import ForecastResult, forecast
-from validation.studies.validate.study import ValidateResult, validate
+from validation.studies.check.result import CheckResult
+from validation.studies.check.study import check
+from validation.studies.forecast.result import ForecastResult
+from validation.studies.forecast.study import forecast
+from validation.studies.validate.result import ValidateResult
+from validation.studies.validate.study import validate
 
 
 def assert_validated(

@@ -2,6 +2,7 @@
 
 import platform
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import cache
 from importlib.metadata import version
@@ -26,10 +27,14 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, kw_only=True)
 class Result(ABC):
-    """`partial` marks a study that Ctrl-C cut short. `repeat` is the command that gives this result again."""
+    """`partial` marks a study that Ctrl-C cut short. `repeat` is the command that gives this result again.
+
+    The study hands a result the function `page_of`, which says what it shows. So a result never imports its page.
+    """
 
     command: ClassVar[str]
     files: ClassVar[tuple[str, ...]]  # what it may save beside the JSON, the CSV and the report
+    page_of: Callable[[Any], Page] = field(repr=False, compare=False)
     scenario: Scenario = field(repr=False)
     rule: str | None = None  # the policy in words, where the result is about one
     warnings: tuple[str, ...] = ()
@@ -44,10 +49,6 @@ class Result(ABC):
     @abstractmethod
     def rows(self) -> list[dict[str, Any]] | dict[str, Any]:
         """The study's table, as rows or as columns."""
-
-    @abstractmethod
-    def _page(self) -> Page:
-        """What the study shows."""
 
     def _cost(self) -> float | None:
         """The one cost a year that the result is about, if there is one."""
@@ -74,7 +75,7 @@ class Result(ABC):
         return 0
 
     def page(self) -> Page:
-        page = self._page()
+        page = self.page_of(self)
         page = replace(page, inputs=page.inputs or input_tables(self.scenario), rule=self.rule)
         page = replace(page, facts=[*page.facts, *self._discounting()])
         if not self.partial:

@@ -1,4 +1,4 @@
-"""A folder per study: its computation and result (`study`), `page`, `plots` and `command`."""
+"""A folder per study: its `result`, its `plots` and `page`, the computation (`study`), and its `command`."""
 
 # Each study's folder, which is also its command, and the public functions of its `study` module.
 STUDIES = {

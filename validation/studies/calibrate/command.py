@@ -40,7 +40,8 @@ def command(
     """Which laws do these inspection records support? Writes a scenario and a fleet table."""
     from cbm import InputError
     from validation.cli.call import Call
-    from validation.studies.calibrate.study import CalibrateResult, calibrate
+    from validation.studies.calibrate.result import CalibrateResult
+    from validation.studies.calibrate.study import calibrate
 
     call, base = Call(context), None
     if "scenario" in call.arguments:

@@ -7,7 +7,7 @@ from validation.render.page import Fact, Page, Plot, Table, level, money, percen
 from validation.statistics.verdict import relative_gap
 from validation.studies.calibrate.fits import MARKOV, Holdout
 from validation.studies.calibrate.plots import moves, sojourns, uncertainty
-from validation.studies.calibrate.study import CalibrateResult
+from validation.studies.calibrate.result import CalibrateResult
 from validation.studies.calibrate.uncertainty import DRAWS, Cost
 
 _FAR = 3.3  # standard deviations: one bin in a thousand passes it by chance

@@ -9,7 +9,7 @@ from cbm.laws import LAWS
 from validation.render.page import cost_label, level, time_axis
 from validation.render.style import BLUE, GREEN, GREY, ORANGE, RED, Figure, short, sized, title
 from validation.studies.calibrate.fits import MARKOV
-from validation.studies.calibrate.study import CalibrateResult
+from validation.studies.calibrate.result import CalibrateResult
 
 _STYLES = {"exponential": (RED, "--"), "gamma": (BLUE, "-"), "weibull": (GREEN, "-."), "lognormal": (ORANGE, ":")}
 _MOST_PANELS = 12

@@ -1,12 +1,10 @@
-"""The computation and the result of `cbmval calibrate`."""
+"""The computation of `cbmval calibrate`."""
 
 import hashlib
 import math
-import textwrap
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass, field, replace
+from dataclasses import replace
 from functools import partial
-from pathlib import Path
 from typing import Any, Unpack
 
 import numpy as np
@@ -20,24 +18,18 @@ from cbm.reading.fields import normal_key
 from cbm.reading.files import PathLike
 from cbm.reading.table import Source
 from cbm.scenario import Scenario
-from estimation.checks import Moves, compare_moves, least_likely
+from estimation.checks import compare_moves, least_likely
 from estimation.fit import Fit
 from estimation.likelihood import Likelihood, Model
-from estimation.records import Ledger, Records, read_records
+from estimation.records import Records, read_records
 from estimation.spells import Spells, account, find_spells, rises
 from estimation.times import read_moment
 from validation.cases.suite import gather_warnings
-from validation.render.page import Page
-from validation.render.page import level as as_level
-from validation.render.save import as_csv
-from validation.result import Result
 from validation.running.runner import Runner, open_runner
 from validation.running.settings import Options, as_percent, read_options
 from validation.studies.calibrate import outputs
 from validation.studies.calibrate.fits import (
     MARKOV,
-    Holdout,
-    LawFit,
     choose_fit,
     doubts,
     fit_all,
@@ -48,14 +40,15 @@ from validation.studies.calibrate.fits import (
     summarise_given,
 )
 from validation.studies.calibrate.fleet import last_seen
+from validation.studies.calibrate.page import page
 from validation.studies.calibrate.request import read_request
-from validation.studies.calibrate.uncertainty import Cost, price_uncertainty
+from validation.studies.calibrate.result import CalibrateResult
+from validation.studies.calibrate.uncertainty import price_uncertainty
 
 _OPTIONS = {"confidence", "seed", "workers", "scheduler", "checkpoint", "progress"}
 _IMPOSSIBLE = -700  # the logarithm of a chance
 _SURPRISE = 1e-4  # of a record's chance times the number of records
 _MOST_GROUPS = 1000
-_COMMENT_WIDTH = 110
 _SLIPS = (
     "rating not in --states",
     "unreadable time",
@@ -63,109 +56,6 @@ _SLIPS = (
     "not an asset's id",
     "more cells than the header",
 )
-
-
-@dataclass(frozen=True, kw_only=True)
-class CalibrateResult(Result):
-    """`scenario` has the `chosen` laws. `fleet` is the table of assets in service that `forecast` takes.
-
-    `doubts` say where those laws stand in for others that the records did not determine.
-    """
-
-    command = "calibrate"
-    files = ("moves.png", "sojourns.png", "uncertainty.png", "scenario.toml", "fleet.csv", "cases.csv")
-    assets: int
-    spells: int
-    chosen: str
-    fits: list[LawFit]
-    doubts: list[str]
-    holdout: Holdout | None
-    cost: Cost | None
-    groups: list[dict[str, Any]] = field(repr=False)
-    fleet: pd.DataFrame = field(repr=False, compare=False)
-    left_out: dict[str, int]
-    rises: dict[str, int]
-    moves: list[Moves] = field(repr=False)
-    confidence: float
-    ledger: Ledger = field(repr=False)
-    draws: list[float] = field(repr=False)
-    declines: str = field(repr=False)
-    simulated: bool
-
-    @property
-    def skipped(self) -> dict[str, int]:
-        """Rows by reason."""
-        return dict(self.ledger.skipped.most_common())
-
-    @property
-    def used(self) -> int:
-        return self.ledger.rows - sum(self.skipped.values())
-
-    @property
-    def chosen_fit(self) -> LawFit:
-        return next(fit for fit in self.fits if fit.law == self.chosen)
-
-    def _cost(self) -> float | None:
-        return self.cost.value if self.cost else None
-
-    def _page(self) -> Page:
-        from validation.studies.calibrate.page import page
-
-        return page(self)
-
-    def _body(self) -> dict[str, Any]:
-        names = [condition.name for condition in self.scenario.conditions]
-        return {
-            "assets": self.assets,
-            "spells": self.spells,
-            "rows": self.ledger.rows,
-            "used": self.used,
-            "skipped": self.skipped,
-            "skipped_examples": self.ledger.examples,
-            "ignored_renewals": dict(self.ledger.ignored),
-            "rises": self.rises,
-            "chosen": self.chosen,
-            "confidence": self.confidence,
-            "fits": list(map(asdict, self.fits)),
-            "doubts": self.doubts,
-            "moves": [asdict(item) | {"condition": names[item.condition]} for item in self.moves],
-            "holdout": self.holdout and self.holdout.to_dict(),
-            "cost": self.cost and self.cost.to_dict(),
-            "groups": self.groups,
-            "fleet": {"assets": len(self.fleet), "left_out": self.left_out},
-        }
-
-    def rows(self) -> list[dict[str, Any]]:
-        parts = [(None, self._body()["fits"]), *((group["name"], group["fits"]) for group in self.groups)]
-        return [
-            ({"group": name} if self.groups else {})
-            | {"law": fit["law"], "deviance": fit["deviance"], "aic": fit["aic"], "condition": item["name"], **mean}
-            | {key: item[key] for key in ("shape", "shape_low", "shape_high", "cv")}
-            | {"condition_law": item["law"]}
-            for name, fits in parts
-            for fit in fits
-            for item in fit["conditions"]
-            for mean in item["levels"]
-        ]
-
-    def _other_files(self) -> dict[str, str | bytes]:
-        sources = ", ".join(Path(source).name for source in self.ledger.sources)
-        how = (
-            "as given, and tested against"
-            if self.chosen == "given"
-            else f"{self.chosen}, fitted by maximum likelihood to"
-        )
-        header = [
-            f"Written by `cbmval calibrate`. The laws are {how}",
-            f"{self.used:,} {'SIMULATED ' * self.simulated}records of {self.assets:,} assets in {sources}.",
-            *[f"Beside each estimate is its {as_level(self.confidence)} interval."] * (self.chosen != "given"),
-            *(line for doubt in self.doubts for line in textwrap.wrap(doubt, _COMMENT_WIDTH)),
-        ]
-        text = outputs.scenario_text(self.scenario, self.chosen_fit, header, self.declines)
-        files: dict[str, str | bytes] = {"scenario.toml": text, "fleet.csv": as_csv(self.fleet)}
-        if cases := [{"name": group["name"], **outputs.group_keys(group)} for group in self.groups if group["chosen"]]:
-            files["cases.csv"] = as_csv(pd.DataFrame(cases))
-        return files
 
 
 def calibrate(
@@ -282,6 +172,7 @@ def calibrate(
         *["--holdout", str(holdout)] * (cut is not None),
     ]
     return CalibrateResult(
+        page_of=page,
         scenario=written,
         rule=cost.rule if cost else None,
         assets=len(np.unique(spells.column("asset")[spells.first])),

@@ -20,7 +20,8 @@ def command(
     """Has its accuracy got worse? Exit 0: no, 1: yes."""
     from cbm import InputError, load_scenario
     from validation.cli.call import Call
-    from validation.studies.check.study import CheckResult, check, record_baseline
+    from validation.studies.check.result import CheckResult
+    from validation.studies.check.study import check, record_baseline
 
     call = Call(context)
     run = partial(call.run, kind=CheckResult, simulates=True, words=[baseline])

@@ -5,7 +5,7 @@ from functools import partial
 from validation.render.inputs import changed_sojourns
 from validation.render.page import Page, Plot, Table, level, percent
 from validation.studies.check.plots import baseline
-from validation.studies.check.study import FALSE_ALARM, CheckResult
+from validation.studies.check.result import FALSE_ALARM, CheckResult
 
 
 def page(result: CheckResult) -> Page:

@@ -1,7 +1,7 @@
 """The figure of `cbmval check`."""
 
 from validation.render.style import BLUE, RED, Figure, short, sized, title
-from validation.studies.check.study import CheckResult
+from validation.studies.check.result import CheckResult
 
 _MOST_BARS = 40
 

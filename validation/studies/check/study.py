@@ -1,13 +1,12 @@
-"""The computation and the result of `cbmval check`."""
+"""The computation of `cbmval check`."""
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, field
 from pathlib import Path
 from statistics import NormalDist
-from typing import Any, Literal, Unpack
+from typing import Any, Unpack
 
-from pydantic import BaseModel, ConfigDict, Field, ValidationError
+from pydantic import BaseModel, Field, ValidationError
 
 from cbm import limits
 from cbm.errors import InputError, named, refuse_all
@@ -15,108 +14,22 @@ from cbm.load import build_scenario, load_scenario
 from cbm.policy import PolicyLike
 from cbm.reading.files import PathLike, read_bytes, require_writable, write_atomically
 from cbm.reading.table import Source
-from cbm.scenario import PhaseReading, Scenario
+from cbm.scenario import Scenario
 from validation.cases.suite import Case, Vary, build_cases, gather_warnings, identify, suite_flags
-from validation.cases.table import with_carried
 from validation.documents import FORMAT, dumps, read_document
 from validation.errors import Interrupted
-from validation.render.page import Page
-from validation.result import Result
 from validation.running.runner import Runner, open_runner
 from validation.running.settings import Options, Settings, as_percent, read_options, small_fraction
-from validation.shell import command_line
 from validation.statistics.verdict import relative_gap
+from validation.studies.check.page import page
+from validation.studies.check.result import FALSE_ALARM, CheckResult, Comparison, Measurement
 from validation.subject import check_request, subject_of
-
-FALSE_ALARM = 0.001  # for the whole suite
-
-
-class Measurement(BaseModel):
-    """A case of a baseline: its gap, and the gap's standard error, which is 0 from the exact solver."""
-
-    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
-    name: str
-    changes: dict[str, Any]
-    policy: tuple[int, ...]
-    substates: tuple[int, ...]
-    method: Literal["exact", "simulation"]
-    analytic: float
-    real: float
-    gap: float
-    standard_error: float = Field(ge=0)
-    numerical_error: float = Field(default=0.0, ge=0)
-    surrogate_reading: PhaseReading | None = None  # release 1.0 stored none, and its surrogate always saw the stage
 
 
 class _Baseline(BaseModel):
     settings: dict[str, Any]
     cases: list[Measurement] = Field(min_length=1, max_length=limits.CASES)
     scenario: dict[str, Any]
-
-
-@dataclass(frozen=True)
-class Comparison:
-    """A case is worse when the size of its gap is past `allowed`."""
-
-    recorded: Measurement
-    now: Measurement
-    allowed: float
-    carried: dict[str, Any] = field(default_factory=dict)
-
-    @property
-    def worse(self) -> bool:
-        return abs(self.now.gap) > self.allowed
-
-
-@dataclass(frozen=True, kw_only=True)
-class CheckResult(Result):
-    """`recorded` is True when the baseline was written rather than checked."""
-
-    command, files = "check", ("baseline.png",)
-    baseline: str
-    cases: tuple[Comparison, ...] = field(repr=False)
-    slack: float
-    recorded: bool
-    scenarios: dict[str, Scenario] = field(repr=False)  # by case
-    changes: tuple[str, ...] = ()
-
-    @property
-    def worse(self) -> list[str]:
-        """The names of the cases that got worse."""
-        return [case.now.name for case in self.cases if case.worse]
-
-    @property
-    def passed(self) -> bool:
-        return not self.worse
-
-    @property
-    def exit_code(self) -> int:
-        return 0 if self.passed else 1
-
-    @property
-    def repeat(self) -> str:
-        return command_line(["cbmval", self.command, self.baseline, *self.origin, *self.flags])
-
-    def _page(self) -> Page:
-        from validation.studies.check.page import page
-
-        return page(self)
-
-    def _body(self) -> dict[str, Any]:
-        figures = {name: getattr(self, name) for name in ("baseline", "recorded", "passed", "worse", "slack")}
-        cases = [row | case.now.model_dump() for row, case in zip(self.rows(), self.cases, strict=True)]
-        return figures | {"false_alarm_rate": FALSE_ALARM, "cases": cases}
-
-    def rows(self) -> list[dict[str, Any]]:
-        return [
-            with_carried(
-                case.now.model_dump(exclude={"changes", "substates", "surrogate_reading", "numerical_error"}),
-                case.carried,
-            )
-            | {"policy": ",".join(map(str, case.now.policy)), "recorded_gap": case.recorded.gap}
-            | {"allowed_gap": case.allowed, "worse": case.worse}
-            for case in self.cases
-        ]
 
 
 def record_baseline(
@@ -142,6 +55,7 @@ def record_baseline(
     require_writable(Path(baseline), overwrite=overwrite)  # another run may have written it meanwhile
     write_atomically(Path(baseline), dumps({"format": FORMAT, "kind": "baseline", **stored.model_dump()}))
     return CheckResult(
+        page_of=page,
         scenario=scenario,
         baseline=str(baseline),
         cases=tuple(
@@ -203,6 +117,7 @@ def check(
     ]
     changes = [word for key, value in (overrides or {}).items() for word in ("--set", f"{key}={value}")]
     return CheckResult(
+        page_of=page,
         scenario=base,
         baseline=str(baseline),
         cases=tuple(comparisons),

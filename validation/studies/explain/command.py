@@ -12,7 +12,8 @@ def command(
 ) -> int:  # fmt: skip
     """Which assumption causes how much of the gap?"""
     from validation.cli.call import Call
-    from validation.studies.explain.study import ExplainResult, explain
+    from validation.studies.explain.result import ExplainResult
+    from validation.studies.explain.study import explain
 
     call = Call(context)
     return call.run(explain, ExplainResult, scenario=call.scenario(), saves=True, simulates=True)

@@ -7,7 +7,7 @@ from validation.render.inputs import policy_fact
 from validation.render.page import Page, Plot, Table, level, money, percent
 from validation.statistics.verdict import relative_gap
 from validation.studies.explain.plots import waterfall
-from validation.studies.explain.study import ExplainResult, Step, size
+from validation.studies.explain.result import ExplainResult, Step, size
 
 
 def page(result: ExplainResult) -> Page:

@@ -2,7 +2,7 @@
 
 from validation.render.page import cost_label, level, money
 from validation.render.style import BLUE, GREY, ORANGE, Figure, sized, title
-from validation.studies.explain.study import ExplainResult
+from validation.studies.explain.result import ExplainResult
 
 
 def waterfall(figure: Figure, result: ExplainResult) -> None:

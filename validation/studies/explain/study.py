@@ -1,23 +1,23 @@
-"""The computation and the result of `cbmval explain`."""
+"""The computation of `cbmval explain`."""
 
 import math
-from dataclasses import asdict, dataclass, replace
-from typing import Any, Unpack
+from dataclasses import replace
+from typing import Unpack
 
 import numpy as np
 
 from cbm.load import load_scenario
-from cbm.policy import ALWAYS, Policy, PolicyLike
+from cbm.policy import ALWAYS, PolicyLike
 from cbm.rule import policy_flag
 from cbm.scenario import Scenario
 from sim.system import EndlessCycleError
 from validation.errors import Interrupted
-from validation.render.page import Page
-from validation.result import Result
 from validation.running.checkpoint import resumed_policy
 from validation.running.runner import Runner, open_runner
 from validation.running.settings import Options, read_options
 from validation.statistics.estimate import Interval
+from validation.studies.explain.page import page
+from validation.studies.explain.result import ExplainResult, Step
 from validation.studies.explain.stops import own_stops
 from validation.subject import Subject, subject_of
 
@@ -45,79 +45,6 @@ _BESIDE: tuple[tuple[str, dict[str, str], str], ...] = (
 )
 
 
-@dataclass(frozen=True)
-class Step:
-    """A cost per year, and its `change` from the step named by `against`. Solved steps have no spread."""
-
-    name: str
-    cost: float
-    low: float
-    high: float
-    standard_error: float
-    method: str
-    cycles: int = 0
-    against: str | None = None
-    change: Interval | None = None
-
-
-def size(step: Step | None) -> float:
-    return abs(step.change.value) if step and step.change else 0.0
-
-
-@dataclass(frozen=True, kw_only=True)
-class ExplainResult(Result):
-    """`own` leads from the scenario's surrogate to its real system, and `steps` from the paper's surrogate to field
-    practice. Each of `beside` changes one other thing.
-    """
-
-    command, files = "explain", ("waterfall.png",)
-    policy: Policy
-    own: tuple[Step, ...]
-    steps: tuple[Step, ...]
-    beside: tuple[Step, ...]
-    confidence: float
-    seed: int
-
-    @property
-    def largest(self) -> Step | None:
-        """The step of the walk that moves the cost most."""
-        return max(self.steps[1:], key=size, default=None)
-
-    @property
-    def main_cause(self) -> Step | None:
-        """The step of the scenario's own gap that moves the cost most."""
-        return max(self.own[1:], key=size, default=None)
-
-    def _cost(self) -> float | None:
-        return self.own[-1].cost
-
-    def _page(self) -> Page:
-        from validation.studies.explain.page import page
-
-        return page(self)
-
-    def _body(self) -> dict[str, Any]:
-        return {
-            "policy": list(self.policy),
-            "own": list(map(asdict, self.own)),
-            "main_cause": self.main_cause and self.main_cause.name,
-            "steps": list(map(asdict, self.steps)),
-            "beside": list(map(asdict, self.beside)),
-            "largest": self.largest and self.largest.name,
-            "confidence": self.confidence,
-            "seed": self.seed,
-        }
-
-    def rows(self) -> list[dict[str, Any]]:
-        rows = []
-        parts = {"walk": self.steps, "beside": self.beside, "own": self.own}
-        for part, step in ((part, step) for part, steps in parts.items() for step in steps):
-            change = step.change or Interval(*[math.nan] * 4)
-            row = {"part": part, **vars(step), "change": change.value}
-            rows.append(row | {"change_low": change.low, "change_high": change.high})
-        return rows
-
-
 def explain(scenario: Scenario, policy: PolicyLike | None = None, **options: Unpack[Options]) -> ExplainResult:
     """The error budget of one policy: first the scenario's own gap, then a walk that sets the assumptions itself."""
     settings = read_options(options)
@@ -135,6 +62,7 @@ def explain(scenario: Scenario, policy: PolicyLike | None = None, **options: Unp
     def result(*, partial: bool) -> ExplainResult:
         found = tuple(steps.values())
         return ExplainResult(
+            page_of=page,
             scenario=scenario,
             policy=subject.policy,
             rule=subject.rule,

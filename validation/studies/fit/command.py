@@ -9,7 +9,8 @@ def command(
 ) -> int:  # fmt: skip
     """Which phases stand for each sojourn, and how well?"""
     from validation.cli.call import Call
-    from validation.studies.fit.study import FitResult, fit
+    from validation.studies.fit.result import FitResult
+    from validation.studies.fit.study import fit
 
     call = Call(context)
     return call.run(fit, FitResult, scenario=call.scenario())

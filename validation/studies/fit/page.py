@@ -6,7 +6,7 @@ from itertools import groupby
 from validation.render.inputs import surrogate_fact
 from validation.render.page import Page, Plot, Table, percent, time_axis
 from validation.studies.fit.plots import densities
-from validation.studies.fit.study import FitResult
+from validation.studies.fit.result import FitResult
 
 
 def page(result: FitResult) -> Page:

@@ -26,7 +26,8 @@ def command(
 ) -> int:  # fmt: skip
     """What will this asset or fleet cost, year by year? Exit codes are those of validate."""
     from validation.cli.call import Call
-    from validation.studies.forecast.study import ForecastResult, forecast
+    from validation.studies.forecast.result import ForecastResult
+    from validation.studies.forecast.study import forecast
 
     call = Call(context)
     return call.run(forecast, ForecastResult, scenario=call.scenario(), saves=True, simulates=True)

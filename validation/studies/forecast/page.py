@@ -7,7 +7,7 @@ from validation.render.inputs import assumptions_fact, policy_fact, surrogate_fa
 from validation.render.page import Fact, Page, Plot, Table, component_name, level, money, percent
 from validation.render.verdicts import TONES, compared, conclusion
 from validation.studies.forecast.plots import conditions, convergence, spending
-from validation.studies.forecast.study import ForecastResult
+from validation.studies.forecast.result import ForecastResult
 
 _LATTICE = (
     "Under periodic inspections the surrogate is solved in steps of a month or less, which can blur the turn of a year."

@@ -4,7 +4,7 @@ import numpy as np
 
 from validation.render.style import BLUE, GREY, RED, Figure, short, title
 from validation.render.verdicts import draw_convergence
-from validation.studies.forecast.study import ForecastResult
+from validation.studies.forecast.result import ForecastResult
 
 
 def spending(figure: Figure, result: ForecastResult) -> None:

@@ -1,8 +1,8 @@
-"""The computation and the result of `cbmval forecast`."""
+"""The computation of `cbmval forecast`."""
 
-from dataclasses import asdict, dataclass, field, replace
+from dataclasses import replace
 from functools import partial
-from typing import TYPE_CHECKING, Any, Unpack
+from typing import Any, Unpack
 
 import numpy as np
 
@@ -10,191 +10,32 @@ from cbm import limits
 from cbm.costs import COMPONENTS
 from cbm.errors import InputError, named
 from cbm.laws import Array
-from cbm.policy import Policy, PolicyLike
+from cbm.policy import PolicyLike
 from cbm.reading.numbers import parse_count, parse_money
 from cbm.reading.table import Source
 from cbm.reading.units import parse_time
 from cbm.scenario import Scenario, require_scenario
 from sim.engine import Simulator, prepare_fleet
-from sim.fleet import FAILED, PRESENT_VALUE, RENEWED, Futures
+from sim.fleet import Futures
 from sim.streams import Purpose, stream
 from validation.cases.suite import gather_warnings, suite_flags
-from validation.cases.table import with_carried
 from validation.errors import Interrupted
-from validation.render.page import Fact, Page, level
-from validation.render.save import as_csv
-from validation.render.style import Figure
-from validation.result import Result
 from validation.running.checkpoint import digest
 from validation.running.runner import open_runner
 from validation.running.settings import Options, Settings, read_options
-from validation.statistics.estimate import Interval
 from validation.statistics.outlook import Outlook, OutlookEstimator, Sums, marks_from, pilot_quantiles, summarise
 from validation.statistics.verdict import (
-    EXIT_CODES,
-    Gap,
-    Verdict,
     cycles_to_decide,
-    joint_confidence,
     judge,
     measure_gap,
 )
 from validation.studies.forecast.assets import COLUMNS, Kind, Row, read_assets, repeated_names, unlikely_starts
+from validation.studies.forecast.page import page
+from validation.studies.forecast.result import ForecastResult, Projected, Year
 from validation.studies.forecast.solving import Solved, cross_check, solve_kinds
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 _PRECISION = 0.002
 _PILOT = 128, 4096  # futures
-_SMALL_YEAR = 0.01  # of the mean year's spending: a gap against less than this says nothing
-
-
-@dataclass(frozen=True)
-class Projected:
-    """The surrogate's present value."""
-
-    present_value: float
-    components: dict[str, float]
-
-
-@dataclass(frozen=True)
-class Year:
-    """Undiscounted spending in calendar time [year - 1, year). `conditions` are the shares of assets at its end."""
-
-    year: int
-    analytic: float
-    simulated: float
-    standard_error: float
-    p10: float
-    p90: float
-    over_budget: float | None
-    failures: float
-    components: dict[str, float]
-    conditions: dict[str, float]
-
-
-@dataclass(frozen=True, kw_only=True)
-class ForecastResult(Result):
-    """`policy` is None where the assets' policies differ."""
-
-    command, files = "forecast", ("spending.png", "conditions.png", "convergence.png", "assets.csv")
-    verdict: Verdict
-    gap: Gap
-    tolerance: float
-    cycles_needed: int | None
-    policy: Policy | None
-    years: int
-    budget: float | None
-    analytic: Projected
-    simulated: Outlook
-    by_year: tuple[Year, ...] = field(repr=False)
-    cross_check: dict[str, int] | None = None
-    assets: list[Row] = field(repr=False)
-    solved: list[Solved] = field(repr=False, compare=False)
-    is_fleet: bool
-    approximate: bool  # whether some surrogate was solved on a lattice
-    settings: Settings = field(repr=False)
-
-    @property
-    def exit_code(self) -> int:
-        return EXIT_CODES[self.verdict]
-
-    @property
-    def present_value(self) -> float:
-        """Over the horizon, as simulated."""
-        return self.simulated.present_value
-
-    @property
-    def worst_year(self) -> tuple[int, Gap] | None:
-        """The year whose gap is largest beyond its sampling error, of those with spending that is clearly measured.
-
-        All years' intervals hold together, since the worst of many is picked.
-        """
-        least = _SMALL_YEAR * np.mean([abs(year.simulated) for year in self.by_year])
-        confidence, gaps = joint_confidence(self.gap.confidence, self.years), []
-        for year in self.by_year:
-            real = Interval.around(year.simulated, year.standard_error, confidence, self.simulated.cycles)
-            if abs(year.simulated) > max(least, 2 * real.half_width):
-                gaps.append((year.year, measure_gap(year.analytic, real, confidence)))
-        return max(gaps, key=lambda item: (max(item[1].low, -item[1].high, 0), abs(item[1].relative)), default=None)
-
-    def plot_convergence(self) -> Figure:
-        return self.plot("convergence")
-
-    def by_asset(self) -> "pd.DataFrame":
-        """The table that assets.csv holds. Its figures are for one asset of each row; like rows are pooled."""
-        import pandas as pd
-
-        rows, pooled = [], dict[Any, Array]()
-        for row, sums in zip(self.assets, self.simulated.members, strict=True):
-            pooled[row.kind, row.start] = pooled.get((row.kind, row.start), 0) + np.append(sums, row.assets)
-        for row in self.assets:
-            solved, start, sums = self.solved[row.kind], row.start, pooled[row.kind, row.start]
-            means, lives = sums / sums[-1], round(sums[-1]) * self.simulated.cycles
-            errors = np.sqrt((means * (1 - means)).clip(1 / lives) / lives)
-            found = {
-                "name": row.name,
-                "count": row.assets,
-                "condition": self.scenario.conditions[start.condition].name,
-                "level": self.scenario.levels[start.level],
-                "time_in_condition": start.age,
-                "policy": str(solved.policy),
-                "present_value": means[PRESENT_VALUE],
-                "analytic": solved.projections[start].present_value.sum(),
-                "chance_of_renewal": means[RENEWED],
-                "chance_of_failure": means[FAILED],
-                "renewal_standard_error": errors[RENEWED],
-                "failure_standard_error": errors[FAILED],
-                "rule": solved.rule,
-            }
-            rows.append(with_carried(found, row.carried))
-        return pd.DataFrame(rows)
-
-    def _page(self) -> Page:
-        from validation.studies.forecast.page import page
-
-        return page(self)
-
-    def _discounting(self) -> list[Fact]:
-        rate = self.scenario.discount_rate
-        line = f"{level(rate)} a year, in the present value alone" if rate else "none: the present value is a plain sum"
-        return [("Discounting", [line])]
-
-    def _other_files(self) -> dict[str, str | bytes]:
-        return {"assets.csv": as_csv(self.by_asset())}
-
-    def _body(self) -> dict[str, Any]:
-        worst = self.worst_year
-        return {
-            "verdict": self.verdict,
-            "policy": self.policy and list(self.policy),
-            "rule": self.rule,
-            "years": self.years,
-            "assets": sum(row.assets for row in self.assets),
-            "budget": self.budget,
-            "analytic": asdict(self.analytic),
-            "simulated": self.simulated.to_dict(),
-            "gap": asdict(self.gap),
-            "tolerance": self.tolerance,
-            "cycles_needed": self.cycles_needed,
-            "worst_year": worst and {"year": worst[0], "gap": asdict(worst[1])},
-            "by_year": list(map(asdict, self.by_year)),
-            "cross_check": self.cross_check,
-            "settings": self.settings.to_dict(),
-            "convergence": [
-                dict(zip(("cycles", "present_value", "standard_error"), row, strict=True))
-                for row in self.simulated.history
-            ],
-        }
-
-    def rows(self) -> list[dict[str, Any]]:
-        return [
-            {key: value for key, value in vars(year).items() if not isinstance(value, dict | None)}
-            | {f"{name}_cost": amount for name, amount in year.components.items()}
-            | {f"share in {name}": share for name, share in year.conditions.items()}
-            for year in self.by_year
-        ]
 
 
 def forecast(
@@ -303,6 +144,7 @@ def _conclude(
         warnings.append(f"Nothing was spent in any future.{late}")
     policies, rules = {item.policy for item in solved}, {item.rule for item in solved}
     return ForecastResult(
+        page_of=page,
         scenario=scenario,
         rule=rules.pop() if len(rules) == 1 else None,
         verdict=verdict,

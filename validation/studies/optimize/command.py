@@ -19,7 +19,8 @@ def command(
 ) -> int:  # fmt: skip
     """Which policy is cheapest?"""
     from validation.cli.call import Call
-    from validation.studies.optimize.study import OptimizeResult, optimize
+    from validation.studies.optimize.result import OptimizeResult
+    from validation.studies.optimize.study import optimize
 
     call = Call(context)
     simulates = call.arguments.get("model", "").lower() == "simulation"

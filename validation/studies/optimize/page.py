@@ -10,8 +10,8 @@ from validation.statistics.estimate import Interval
 from validation.statistics.verdict import relative_gap
 from validation.studies.optimize.contest import Contest
 from validation.studies.optimize.plots import interval, ranking
+from validation.studies.optimize.result import OptimizeResult
 from validation.studies.optimize.solved import Entry
-from validation.studies.optimize.study import OptimizeResult
 
 
 def page(result: OptimizeResult) -> Page:

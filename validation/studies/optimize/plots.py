@@ -6,7 +6,7 @@ from cbm.policy import Policy
 from cbm.rule import policy_name, rule_in_brief
 from validation.render.page import cost_label, money, per_year, time_axis
 from validation.render.style import BLUE, GREY, RED, Figure, plain_log_ticks, short, sized, title
-from validation.studies.optimize.study import OptimizeResult
+from validation.studies.optimize.result import OptimizeResult
 
 
 def ranking(figure: Figure, result: OptimizeResult) -> None:

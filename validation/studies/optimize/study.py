@@ -1,85 +1,32 @@
-"""The computation and the result of `cbmval optimize`."""
+"""The computation of `cbmval optimize`."""
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass, field
 from typing import Any, Unpack, cast
 
 from analytic.exact import LIMIT
-from analytic.fit import Surrogate, fit_surrogate
-from analytic.search import Ranking
+from analytic.fit import fit_surrogate
 from analytic.solution import Model
 from analytic.solver import NotExactError
 from cbm import limits
 from cbm.errors import InputError, choose, named
 from cbm.load import load_scenario
-from cbm.policy import Policy, count_policies
+from cbm.policy import count_policies
 from cbm.reading.fields import check_units, positive_time
 from cbm.reading.units import format_time
 from cbm.reading.values import is_list
 from cbm.scenario import Scenario, require_scenario
 from validation.errors import Interrupted
-from validation.render.page import Page
-from validation.result import Result
 from validation.running.runner import open_runner
 from validation.running.settings import Options, as_percent, read_options, small_fraction
-from validation.studies.optimize.contest import Contest, hold_contest
-from validation.studies.optimize.savings import Savings, simulated_savings, solved_savings
-from validation.studies.optimize.solved import Entry, entry, every, solve_for_best
+from validation.studies.optimize.contest import hold_contest
+from validation.studies.optimize.page import page
+from validation.studies.optimize.result import OptimizeResult
+from validation.studies.optimize.savings import simulated_savings, solved_savings
+from validation.studies.optimize.solved import every, solve_for_best
 from validation.subject import blind_spots
 
 MODELS = ("surrogate", "exact", "simulation")
-_RUNNERS_UP = 5
-
-
-@dataclass(frozen=True, kw_only=True)
-class OptimizeResult(Result):
-    """`by_interval` holds the best policy at each interval tried. `selection` is set by a search by simulation."""
-
-    command, files = "optimize", ("ranking.png", "interval.png")
-    model: str
-    policy: Policy
-    cost: float
-    inspection_interval: float
-    by_interval: tuple[Entry, ...] = field(repr=False)
-    savings: Savings
-    selection: Contest | None
-    chosen: Surrogate = field(repr=False, compare=False)  # at the best interval
-    ranking: Ranking = field(repr=False, compare=False)
-
-    @property
-    def runners_up(self) -> list[Entry]:
-        """The next cheapest policies at the same inspection interval."""
-        rows = zip(*(part[1 : 1 + _RUNNERS_UP].tolist() for part in self.ranking[:2]), strict=True)
-        return [entry(self.chosen, self.inspection_interval, Policy(thresholds), cost) for thresholds, cost in rows]
-
-    def _cost(self) -> float | None:
-        return self.cost
-
-    def _page(self) -> Page:
-        from validation.studies.optimize.page import page
-
-        return page(self)
-
-    def _body(self) -> dict[str, Any]:
-        return {
-            "model": self.model,
-            "policy": list(self.policy),
-            "cost": self.cost,
-            "inspection_interval": self.inspection_interval,
-            "policies": len(self.ranking.costs),
-            "runners_up": [{**item.to_dict(), "extra_cost": item.cost - self.cost} for item in self.runners_up],
-            "by_interval": [item.to_dict() for item in self.by_interval],
-            "savings": {name: vars(alternative) for name, alternative in self.savings.items()},
-            "selection": self.selection and self.selection.to_dict(),
-        }
-
-    def rows(self) -> dict[str, Any]:
-        thresholds, costs = self.ranking[:2]
-        columns = {
-            f"threshold_{level}": row for level, row in zip(self.scenario.levels[::-1], thresholds.T, strict=True)
-        }
-        return columns | {"cost": costs, "extra_cost": costs - self.cost}
 
 
 def optimize(
@@ -135,6 +82,7 @@ def optimize(
     if ends and found.best.inspection_interval in ends:
         notes.append("The best interval is at an end of the range; a wider range may hold a better one.")
     return OptimizeResult(
+        page_of=page,
         scenario=scenario,
         model=model,
         **vars(found.best),

@@ -8,6 +8,7 @@ def command(
 ) -> int:  # fmt: skip
     """The source paper's figures and tables, recomputed beside the printed ones."""
     from validation.cli.call import Call
-    from validation.studies.paper.study import PaperResult, paper
+    from validation.studies.paper.result import PaperResult
+    from validation.studies.paper.study import paper
 
     return Call(context).run(paper, PaperResult, saves=True)

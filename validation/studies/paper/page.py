@@ -2,7 +2,7 @@
 
 from validation.render.page import Page, Plot, Table, money, percent
 from validation.studies.paper.plots import figure2, figure3, figure5, figure6
-from validation.studies.paper.study import PRINTED, TITLE, PaperResult
+from validation.studies.paper.result import PRINTED, TITLE, PaperResult
 
 _FIGURES = {
     figure2: "Figure 2: the least number of phases for a skewness and a kurtosis (Propositions 1 and 2).",

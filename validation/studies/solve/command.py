@@ -13,7 +13,8 @@ def command(
 ) -> int:  # fmt: skip
     """What does this policy cost, and on what?"""
     from validation.cli.call import Call
-    from validation.studies.solve.study import SolveResult, solve
+    from validation.studies.solve.result import SolveResult
+    from validation.studies.solve.study import solve
 
     call = Call(context)
     return call.run(solve, SolveResult, scenario=call.scenario(), overwrite=overwrite)

@@ -7,7 +7,7 @@ from validation.render import page as show
 from validation.render.inputs import assumptions_fact, policy_fact, surrogate_fact
 from validation.render.page import Page, Plot, Table, money
 from validation.studies.solve.plots import components
-from validation.studies.solve.study import SolveResult
+from validation.studies.solve.result import SolveResult
 from validation.subject import blind_spots
 
 

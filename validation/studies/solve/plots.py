@@ -2,7 +2,7 @@
 
 from validation.render.page import component_name, cost_label, money
 from validation.render.style import BLUE, Figure, sized, title
-from validation.studies.solve.study import SolveResult
+from validation.studies.solve.result import SolveResult
 
 
 def components(figure: Figure, result: SolveResult) -> None:

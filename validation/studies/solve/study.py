@@ -1,43 +1,18 @@
-"""The computation and the result of `cbmval solve`."""
+"""The computation of `cbmval solve`."""
 
-from dataclasses import dataclass, fields
 from pathlib import Path
-from typing import Any, cast, get_args
+from typing import cast, get_args
 
 from analytic.prism import prism_model
-from analytic.solution import Model, Solution, solve_policy
+from analytic.solution import Model, solve_policy
 from cbm.errors import InputError, choose
-from cbm.policy import Policy, PolicyLike
+from cbm.policy import PolicyLike
 from cbm.reading.files import PathLike, require_writable, write_atomically
 from cbm.rule import policy_flag
 from cbm.scenario import Scenario
-from validation.render.page import Page
-from validation.result import Result
+from validation.studies.solve.page import page
+from validation.studies.solve.result import SolveResult
 from validation.subject import subject_of
-
-
-@dataclass(frozen=True, kw_only=True)
-class SolveResult(Result, Solution):
-    """Costs are per year, and the mean cycle length is in years."""
-
-    command, files = "solve", ("components.png",)
-    model: str
-    policy: Policy
-
-    def _cost(self) -> float | None:
-        return self.cost
-
-    def _page(self) -> Page:
-        from validation.studies.solve.page import page
-
-        return page(self)
-
-    def _body(self) -> dict[str, Any]:
-        figures = {item.name: getattr(self, item.name) for item in fields(Solution)}
-        return {"model": self.model, "policy": list(self.policy), **figures}
-
-    def rows(self) -> list[dict[str, Any]]:
-        return [{"component": name, "cost": cost} for name, cost in (self.components | {"total": self.cost}).items()]
 
 
 def solve(
@@ -66,6 +41,7 @@ def solve(
         write_atomically(Path(prism), text)
         warnings += tuple(notes)
     return SolveResult(
+        page_of=page,
         scenario=scenario,
         model=chosen,
         policy=subject.policy,

@@ -13,7 +13,8 @@ def command(
 ) -> int:  # fmt: skip
     """Where does the approximation hold?"""
     from validation.cli.call import Call
-    from validation.studies.sweep.study import SweepResult, sweep
+    from validation.studies.sweep.result import SweepResult
+    from validation.studies.sweep.study import sweep
 
     call = Call(context)
     return call.run(sweep, SweepResult, scenario=call.scenario(), saves=True, simulates=True)

@@ -8,7 +8,7 @@ from validation.cases.columns import TIMES
 from validation.render.inputs import assumptions_fact, changed_sojourns, surrogate_fact
 from validation.render.page import Page, Plot, Table, Tone, level, money, percent
 from validation.studies.sweep.plots import costs, gaps
-from validation.studies.sweep.study import SweepResult
+from validation.studies.sweep.result import SweepResult
 
 
 def page(result: SweepResult) -> Page:

@@ -10,7 +10,7 @@ from validation.cases.columns import TIMES
 from validation.cases.suite import as_number
 from validation.render.page import cost_label, level, time_axis
 from validation.render.style import BLUE, GREEN, GREY, ORANGE, RED, Figure, plain_log_ticks, short, sized, title
-from validation.studies.sweep.study import SweepCase, SweepResult
+from validation.studies.sweep.result import SweepCase, SweepResult
 
 _MARKS = {"validated": ("o", BLUE), "inconclusive": ("D", GREY), "refuted": ("X", RED)}
 _COLOURS = BLUE, RED, GREEN, ORANGE, "#cc79a7", "#56b4e9"

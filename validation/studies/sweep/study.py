@@ -1,103 +1,22 @@
-"""The computation and the result of `cbmval sweep`."""
+"""The computation of `cbmval sweep`."""
 
-from dataclasses import dataclass, field
 from functools import partial
-from typing import Any, Unpack
+from typing import Unpack
 
 from cbm.errors import InputError
 from cbm.policy import PolicyLike
 from cbm.reading.table import Source
 from cbm.scenario import Scenario
-from validation.cases.suite import Case, Vary, as_number, build_cases, gather_warnings, identify, suite_flags
-from validation.cases.table import with_carried
-from validation.documents import FORMAT
+from validation.cases.suite import Case, Vary, build_cases, gather_warnings, identify, suite_flags
 from validation.errors import Interrupted
-from validation.render.page import Page
-from validation.result import Result, mean_years
 from validation.running.runner import Runner, open_runner
 from validation.running.settings import Options, read_options
-from validation.statistics.verdict import Verdict, joint_confidence, judge, relative_gap
-from validation.studies.validate.study import ValidateResult, conclude
+from validation.statistics.verdict import joint_confidence
+from validation.studies.sweep.page import page
+from validation.studies.sweep.result import SweepCase, SweepResult
+from validation.studies.validate.result import ValidateResult
+from validation.studies.validate.study import conclude
 from validation.subject import subject_of
-
-
-@dataclass(frozen=True)
-class SweepCase:
-    """A case's result, or else the error that stopped it. Its gap and verdict are at the joint confidence."""
-
-    name: str
-    changes: dict[str, Any]
-    carried: dict[str, Any]
-    result: ValidateResult | None
-    error: str | None = None
-
-    @property
-    def verdict_alone(self) -> Verdict | None:
-        """What `validate` would say of this case, with no correction for the others."""
-        result = self.result
-        return judge(result.analytic.cost, result.simulated.interval(), result.tolerance) if result else None
-
-
-@dataclass(frozen=True, kw_only=True)
-class SweepResult(Result):
-    """All verdicts hold together with probability `confidence`, since each has `case_confidence`."""
-
-    command, files = "sweep", ("gaps.png", "costs.png")
-    cases: tuple[SweepCase, ...] = field(repr=False)
-    confidence: float
-    case_confidence: float
-    tolerance: float
-    planned: int
-    varied: tuple[str, ...] = ()  # the grid's keys, if the cases are a grid alone
-
-    @property
-    def exit_code(self) -> int:
-        return 2 if any(case.error for case in self.cases) else 0
-
-    def _page(self) -> Page:
-        from validation.studies.sweep.page import page
-
-        return page(self)
-
-    def _body(self) -> dict[str, Any]:
-        cases = [
-            {
-                "format": FORMAT,
-                "name": case.name,
-                "changes": case.changes,
-                "carried": case.carried,
-                **case.result.summary(),
-            }
-            | {"verdict_alone": case.verdict_alone, "mean_years": mean_years(case.result.scenario)}
-            for case in self.cases
-            if case.result
-        ]
-        failed = [
-            {"name": case.name, "changes": case.changes, "carried": case.carried, "error": case.error}
-            for case in self.cases
-            if case.error
-        ]
-        joint = {"correction": "Bonferroni", "confidence": self.confidence, "case_confidence": self.case_confidence}
-        return {**joint, "tolerance": self.tolerance, "cases": cases, "failed": failed}
-
-    def rows(self) -> list[dict[str, Any]]:
-        keys = dict.fromkeys(key for case in self.cases for key in case.changes if key != "name")
-        rows = []
-        for case in self.cases:
-            row = {"name": case.name, **{key: as_number(key, case.changes.get(key)) for key in keys}}
-            if result := case.result:
-                gap, simulated, exact = result.gap, result.simulated, result.exact
-                row |= {"policy": str(result.policy), "verdict": result.verdict}
-                row |= {"gap": gap.relative, "gap_low": gap.low, "gap_high": gap.high, "analytic": result.analytic.cost}
-                row |= {"simulated": simulated.cost, "standard_error": simulated.standard_error}
-                row |= {"cycles": simulated.cycles, "converged": simulated.converged, "exact": exact and exact.cost}
-                row |= {"exact_gap": exact and relative_gap(result.analytic.cost, exact.cost)}
-                row |= {"present_value": result.present_value} if result.scenario.discount_rate else {}
-                row |= {"caveats": " ".join(result.caveats), "rule": result.rule}
-            rows.append(
-                with_carried(row | {"verdict": row.get("verdict", "failed"), "error": case.error}, case.carried)
-            )
-        return rows
 
 
 def sweep(
@@ -128,6 +47,7 @@ def sweep(
         notes = [(case.name, note) for case in done for note in (case.result.warnings if case.result else [case.error])]
         rules = {case.result.rule for case in done if case.result}
         return SweepResult(
+            page_of=page,
             scenario=scenario,
             cases=tuple(done),
             rule=rules.pop() if len(rules) == 1 else None,

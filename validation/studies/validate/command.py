@@ -15,7 +15,8 @@ def command(
 ) -> int:  # fmt: skip
     """Does the surrogate's cost agree with the real system's? Exit 0: validated, 1: refuted, 3: inconclusive."""
     from validation.cli.call import Call
-    from validation.studies.validate.study import ValidateResult, validate
+    from validation.studies.validate.result import ValidateResult
+    from validation.studies.validate.study import validate
 
     call = Call(context)
     return call.run(validate, ValidateResult, scenario=call.scenario(), saves=True, simulates=True)

@@ -11,7 +11,7 @@ from validation.statistics.verdict import relative_gap
 from validation.studies.fit.plots import densities
 from validation.studies.validate.diagnosis import Diagnosis
 from validation.studies.validate.plots import convergence, history
-from validation.studies.validate.study import Claim, ValidateResult
+from validation.studies.validate.result import Claim, ValidateResult
 from validation.subject import blind_spots
 
 

@@ -15,7 +15,7 @@ from validation.render.style import (
     title,
 )
 from validation.render.verdicts import draw_convergence
-from validation.studies.validate.study import Claim, ValidateResult
+from validation.studies.validate.result import Claim, ValidateResult
 
 
 def convergence(figure: Figure, result: ValidateResult) -> None:

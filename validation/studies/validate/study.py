@@ -1,15 +1,14 @@
-"""The computation and the result of `cbmval validate`."""
+"""The computation of `cbmval validate`."""
 
 from collections.abc import Callable
 from contextlib import nullcontext
-from dataclasses import asdict, dataclass, field, replace
+from dataclasses import replace
 from functools import partial
-from typing import Any, Unpack
+from typing import Unpack
 
-from analytic.solution import Solution
-from cbm.costs import INSPECTIONS, MINORS, present_value, prices
+from cbm.costs import INSPECTIONS, MINORS, prices
 from cbm.errors import InputError, named
-from cbm.policy import Policy, PolicyLike
+from cbm.policy import PolicyLike
 from cbm.reading.numbers import is_ambiguous, parse_money, parse_number
 from cbm.rule import policy_flag
 from cbm.scenario import Scenario
@@ -18,122 +17,19 @@ from sim.streams import Purpose
 from sim.system import EndlessCycleError, System
 from validation.aside import aside
 from validation.errors import EngineDisagreementError, Interrupted
-from validation.render.page import Page
-from validation.render.style import Figure
-from validation.result import Result
 from validation.running.checkpoint import resumed_policy
 from validation.running.runner import open_runner, summarise_block
 from validation.running.settings import Options, Settings, read_options
 from validation.statistics.agreement import THRESHOLD, disagreements
 from validation.statistics.estimate import Estimate, Interval
 from validation.statistics.estimator import Estimator, Tally
-from validation.statistics.verdict import EXIT_CODES, Gap, Verdict, cycles_to_decide, judge, measure_gap
-from validation.studies.validate.caveats import caveats
-from validation.studies.validate.diagnosis import Diagnosis, diagnose
+from validation.statistics.verdict import cycles_to_decide, judge, measure_gap
+from validation.studies.validate.diagnosis import diagnose
+from validation.studies.validate.page import page
+from validation.studies.validate.result import Claim, CrossCheck, ValidateResult
 from validation.subject import Subject, subject_of
 
 _CHECK_EVENTS, _LEAST_CHECKED, _MOST_CHECKED = 200_000, 30, 5000
-
-
-@dataclass(frozen=True)
-class CrossCheck:
-    """A brief run of the SimPy model, which agreed with the compiled engine."""
-
-    cost: float
-    low: float
-    high: float
-    cycles: int
-    agree: bool = True
-
-
-@dataclass(frozen=True)
-class Claim:
-    """A cost from another tool, judged in the surrogate's place."""
-
-    cost: float
-
-
-@dataclass(frozen=True, kw_only=True)
-class ValidateResult(Result):
-    """`exact` is None where it does not apply, and `cycles_needed` unless a run within the cap would decide."""
-
-    command, files = "validate", ("convergence.png", "densities.png", "history.png")
-    verdict: Verdict
-    gap: Gap
-    tolerance: float
-    cycles_needed: int | None
-    policy: Policy
-    analytic: Solution | Claim
-    simulated: Estimate
-    exact: Solution | None
-    cross_check: CrossCheck | None = None
-    diagnosis: Diagnosis | None = None
-    settings: Settings = field(repr=False)
-
-    @property
-    def exit_code(self) -> int:
-        return EXIT_CODES[self.verdict]
-
-    @property
-    def caveats(self) -> list[str]:
-        """Where the surrogate is wrong in a way that the total hides."""
-        if isinstance(self.analytic, Claim):
-            return []
-        return caveats(self.analytic, self.simulated, self.exact, self.tolerance)
-
-    def plot_convergence(self) -> Figure:
-        """The running cost with its band, against the analytic cost and the tolerance."""
-        return self.plot("convergence")
-
-    def summary(self) -> dict[str, Any]:
-        source = "claimed" if isinstance(self.analytic, Claim) else "surrogate"
-        return {
-            "verdict": self.verdict,
-            "policy": list(self.policy),
-            "rule": self.rule,
-            "gap": asdict(self.gap),
-            "caveats": self.caveats,
-            "tolerance": self.tolerance,
-            "cycles_needed": self.cycles_needed,
-            "analytic": {**_figures(self.analytic, self.scenario), "source": source},
-            "exact": self.exact and _figures(self.exact, self.scenario),
-            "simulated": self.simulated.to_dict(),
-        }
-
-    def _cost(self) -> float | None:
-        return self.simulated.cost
-
-    def _page(self) -> Page:
-        from validation.studies.validate.page import page
-
-        return page(self)
-
-    def _body(self) -> dict[str, Any]:
-        history = [dict(zip(("cycles", "cost", "standard_error"), row, strict=True)) for row in self.simulated.history]
-        cross_check = self.cross_check and asdict(self.cross_check)
-        return self.summary() | {
-            "cross_check": cross_check,
-            "diagnosis": self.diagnosis and self.diagnosis.to_dict(),
-            "settings": self.settings.to_dict(),
-            "convergence": history,
-        }
-
-    def rows(self) -> list[dict[str, Any]]:
-        analytic, exact = _costs(self.analytic), _costs(self.exact)
-        return [
-            {"component": name, "analytic": analytic.get(name), "exact": exact.get(name), "simulated": interval.value}
-            | {"low": interval.low, "high": interval.high, "standard_error": interval.standard_error}
-            for name, interval in (self.simulated.components | {"total": self.simulated.interval()}).items()
-        ]
-
-
-def _figures(solution: Solution | Claim, scenario: Scenario) -> dict[str, Any]:
-    figures = {name: value for name, value in vars(solution).items() if name != "state_probabilities"}
-    return figures | {"present_value": present_value(scenario, solution.cost)}
-
-
-def _costs(solution: Solution | Claim | None) -> dict[str, float]:
-    return {} if solution is None else getattr(solution, "components", {}) | {"total": solution.cost}
 
 
 def validate(
@@ -207,6 +103,7 @@ def conclude(
         )
     claimed = ["--claimed-cost", repr(claim.cost)] if claim else []
     return ValidateResult(
+        page_of=page,
         scenario=subject.scenario,
         verdict=verdict,
         gap=measure_gap(analytic.cost, real, confidence or settings.confidence),

@@ -1,0 +1,90 @@
+"""What `cbmval check` finds: its fields, its JSON and its table."""
+
+from dataclasses import dataclass, field
+from typing import Any, Literal
+
+from pydantic import BaseModel, ConfigDict, Field
+
+from cbm.scenario import PhaseReading, Scenario
+from validation.cases.table import with_carried
+from validation.result import Result
+from validation.shell import command_line
+
+FALSE_ALARM = 0.001  # for the whole suite
+
+
+class Measurement(BaseModel):
+    """A case of a baseline: its gap, and the gap's standard error, which is 0 from the exact solver."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+    name: str
+    changes: dict[str, Any]
+    policy: tuple[int, ...]
+    substates: tuple[int, ...]
+    method: Literal["exact", "simulation"]
+    analytic: float
+    real: float
+    gap: float
+    standard_error: float = Field(ge=0)
+    numerical_error: float = Field(default=0.0, ge=0)
+    surrogate_reading: PhaseReading | None = None  # release 1.0 stored none, and its surrogate always saw the stage
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """A case is worse when the size of its gap is past `allowed`."""
+
+    recorded: Measurement
+    now: Measurement
+    allowed: float
+    carried: dict[str, Any] = field(default_factory=dict)
+
+    @property
+    def worse(self) -> bool:
+        return abs(self.now.gap) > self.allowed
+
+
+@dataclass(frozen=True, kw_only=True)
+class CheckResult(Result):
+    """`recorded` is True when the baseline was written rather than checked."""
+
+    command, files = "check", ("baseline.png",)
+    baseline: str
+    cases: tuple[Comparison, ...] = field(repr=False)
+    slack: float
+    recorded: bool
+    scenarios: dict[str, Scenario] = field(repr=False)  # by case
+    changes: tuple[str, ...] = ()
+
+    @property
+    def worse(self) -> list[str]:
+        """The names of the cases that got worse."""
+        return [case.now.name for case in self.cases if case.worse]
+
+    @property
+    def passed(self) -> bool:
+        return not self.worse
+
+    @property
+    def exit_code(self) -> int:
+        return 0 if self.passed else 1
+
+    @property
+    def repeat(self) -> str:
+        return command_line(["cbmval", self.command, self.baseline, *self.origin, *self.flags])
+
+    def _body(self) -> dict[str, Any]:
+        figures = {name: getattr(self, name) for name in ("baseline", "recorded", "passed", "worse", "slack")}
+        cases = [row | case.now.model_dump() for row, case in zip(self.rows(), self.cases, strict=True)]
+        return figures | {"false_alarm_rate": FALSE_ALARM, "cases": cases}
+
+    def rows(self) -> list[dict[str, Any]]:
+        return [
+            with_carried(
+                case.now.model_dump(exclude={"changes", "substates", "surrogate_reading", "numerical_error"}),
+                case.carried,
+            )
+            | {"policy": ",".join(map(str, case.now.policy)), "recorded_gap": case.recorded.gap}
+            | {"allowed_gap": case.allowed, "worse": case.worse}
+            for case in self.cases
+        ]

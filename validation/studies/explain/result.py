@@ -1,0 +1,77 @@
+"""What `cbmval explain` finds: its fields, its JSON and its table."""
+
+import math
+from dataclasses import asdict, dataclass
+from typing import Any
+
+from cbm.policy import Policy
+from validation.result import Result
+from validation.statistics.estimate import Interval
+
+
+@dataclass(frozen=True)
+class Step:
+    """A cost per year, and its `change` from the step named by `against`. Solved steps have no spread."""
+
+    name: str
+    cost: float
+    low: float
+    high: float
+    standard_error: float
+    method: str
+    cycles: int = 0
+    against: str | None = None
+    change: Interval | None = None
+
+
+def size(step: Step | None) -> float:
+    return abs(step.change.value) if step and step.change else 0.0
+
+
+@dataclass(frozen=True, kw_only=True)
+class ExplainResult(Result):
+    """`own` leads from the scenario's surrogate to its real system, and `steps` from the paper's surrogate to field
+    practice. Each of `beside` changes one other thing.
+    """
+
+    command, files = "explain", ("waterfall.png",)
+    policy: Policy
+    own: tuple[Step, ...]
+    steps: tuple[Step, ...]
+    beside: tuple[Step, ...]
+    confidence: float
+    seed: int
+
+    @property
+    def largest(self) -> Step | None:
+        """The step of the walk that moves the cost most."""
+        return max(self.steps[1:], key=size, default=None)
+
+    @property
+    def main_cause(self) -> Step | None:
+        """The step of the scenario's own gap that moves the cost most."""
+        return max(self.own[1:], key=size, default=None)
+
+    def _cost(self) -> float | None:
+        return self.own[-1].cost
+
+    def _body(self) -> dict[str, Any]:
+        return {
+            "policy": list(self.policy),
+            "own": list(map(asdict, self.own)),
+            "main_cause": self.main_cause and self.main_cause.name,
+            "steps": list(map(asdict, self.steps)),
+            "beside": list(map(asdict, self.beside)),
+            "largest": self.largest and self.largest.name,
+            "confidence": self.confidence,
+            "seed": self.seed,
+        }
+
+    def rows(self) -> list[dict[str, Any]]:
+        rows = []
+        parts = {"walk": self.steps, "beside": self.beside, "own": self.own}
+        for part, step in ((part, step) for part, steps in parts.items() for step in steps):
+            change = step.change or Interval(*[math.nan] * 4)
+            row = {"part": part, **vars(step), "change": change.value}
+            rows.append(row | {"change_low": change.low, "change_high": change.high})
+        return rows

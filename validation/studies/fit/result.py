@@ -1,0 +1,53 @@
+"""What `cbmval fit` finds: its fields, its JSON and its table."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+from analytic.fit import PhaseFit
+from analytic.hypoexponential import minimum_phases
+from validation.result import Result
+
+
+@dataclass(frozen=True, kw_only=True)
+class FitResult(Result):
+    """`fits` is indexed by condition, then level. `shares` is what the simulator needs to know of them."""
+
+    command, files = "fit", ("densities.png",)
+    fits: tuple[tuple[PhaseFit, ...], ...]
+    shares: tuple[tuple[float, ...], ...]
+
+    def _body(self) -> dict[str, Any]:
+        conditions = [
+            {"name": condition.name, "law": condition.law, "shares": shares, "levels": list(self._levels(fits))}
+            for condition, fits, shares in zip(self.scenario.conditions, self.fits, self.shares, strict=True)
+        ]
+        return {"fit": self.scenario.surrogate.fit, "conditions": conditions}
+
+    def _levels(self, fits: tuple[PhaseFit, ...]) -> Iterator[dict[str, Any]]:
+        for level, fit in zip(self.scenario.levels, fits, strict=True):
+            yield {
+                "level": level,
+                "phase_means": fit.phases.phase_means,
+                "exits": fit.phases.exits,
+                "moments": fit.law.moments._asdict(),
+                "misses": fit.misses._asdict(),
+                "distance": fit.distance,
+                "cdf_error": fit.cdf_error,
+                "minimum_phases": minimum_phases(*fit.law.moments[2:]),
+            }
+
+    def rows(self) -> list[dict[str, Any]]:
+        return [
+            {"condition": condition["name"], "level": level["level"], "law": condition["law"], **level["moments"]}
+            | {f"{name}_miss": miss for name, miss in level["misses"].items()}
+            | {"distance": level["distance"], "cdf_error": level["cdf_error"]}
+            | {f"phase_{number}": mean for number, mean in enumerate(level["phase_means"], 1)}
+            | {
+                f"exit_{number}": chance
+                for number, chance in enumerate(level["exits"], 1)
+                if self.scenario.surrogate.fit == "coxian"
+            }
+            for condition in self._body()["conditions"]
+            for level in condition["levels"]
+        ]

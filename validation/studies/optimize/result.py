@@ -1,0 +1,59 @@
+"""What `cbmval optimize` finds: its fields, its JSON and its table."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+from analytic.fit import Surrogate
+from analytic.search import Ranking
+from cbm.policy import Policy
+from validation.result import Result
+from validation.studies.optimize.contest import Contest
+from validation.studies.optimize.savings import Savings
+from validation.studies.optimize.solved import Entry, entry
+
+_RUNNERS_UP = 5
+
+
+@dataclass(frozen=True, kw_only=True)
+class OptimizeResult(Result):
+    """`by_interval` holds the best policy at each interval tried. `selection` is set by a search by simulation."""
+
+    command, files = "optimize", ("ranking.png", "interval.png")
+    model: str
+    policy: Policy
+    cost: float
+    inspection_interval: float
+    by_interval: tuple[Entry, ...] = field(repr=False)
+    savings: Savings
+    selection: Contest | None
+    chosen: Surrogate = field(repr=False, compare=False)  # at the best interval
+    ranking: Ranking = field(repr=False, compare=False)
+
+    @property
+    def runners_up(self) -> list[Entry]:
+        """The next cheapest policies at the same inspection interval."""
+        rows = zip(*(part[1 : 1 + _RUNNERS_UP].tolist() for part in self.ranking[:2]), strict=True)
+        return [entry(self.chosen, self.inspection_interval, Policy(thresholds), cost) for thresholds, cost in rows]
+
+    def _cost(self) -> float | None:
+        return self.cost
+
+    def _body(self) -> dict[str, Any]:
+        return {
+            "model": self.model,
+            "policy": list(self.policy),
+            "cost": self.cost,
+            "inspection_interval": self.inspection_interval,
+            "policies": len(self.ranking.costs),
+            "runners_up": [{**item.to_dict(), "extra_cost": item.cost - self.cost} for item in self.runners_up],
+            "by_interval": [item.to_dict() for item in self.by_interval],
+            "savings": {name: vars(alternative) for name, alternative in self.savings.items()},
+            "selection": self.selection and self.selection.to_dict(),
+        }
+
+    def rows(self) -> dict[str, Any]:
+        thresholds, costs = self.ranking[:2]
+        columns = {
+            f"threshold_{level}": row for level, row in zip(self.scenario.levels[::-1], thresholds.T, strict=True)
+        }
+        return columns | {"cost": costs, "extra_cost": costs - self.cost}

@@ -1,0 +1,112 @@
+"""What `cbmval validate` finds: its fields, its JSON and its table."""
+
+from dataclasses import asdict, dataclass, field
+from typing import Any
+
+from analytic.solution import Solution
+from cbm.costs import present_value
+from cbm.policy import Policy
+from cbm.scenario import Scenario
+from validation.render.style import Figure
+from validation.result import Result
+from validation.running.settings import Settings
+from validation.statistics.estimate import Estimate
+from validation.statistics.verdict import EXIT_CODES, Gap, Verdict
+from validation.studies.validate.caveats import caveats
+from validation.studies.validate.diagnosis import Diagnosis
+
+
+@dataclass(frozen=True)
+class CrossCheck:
+    """A brief run of the SimPy model, which agreed with the compiled engine."""
+
+    cost: float
+    low: float
+    high: float
+    cycles: int
+    agree: bool = True
+
+
+@dataclass(frozen=True)
+class Claim:
+    """A cost from another tool, judged in the surrogate's place."""
+
+    cost: float
+
+
+@dataclass(frozen=True, kw_only=True)
+class ValidateResult(Result):
+    """`exact` is None where it does not apply, and `cycles_needed` unless a run within the cap would decide."""
+
+    command, files = "validate", ("convergence.png", "densities.png", "history.png")
+    verdict: Verdict
+    gap: Gap
+    tolerance: float
+    cycles_needed: int | None
+    policy: Policy
+    analytic: Solution | Claim
+    simulated: Estimate
+    exact: Solution | None
+    cross_check: CrossCheck | None = None
+    diagnosis: Diagnosis | None = None
+    settings: Settings = field(repr=False)
+
+    @property
+    def exit_code(self) -> int:
+        return EXIT_CODES[self.verdict]
+
+    @property
+    def caveats(self) -> list[str]:
+        """Where the surrogate is wrong in a way that the total hides."""
+        if isinstance(self.analytic, Claim):
+            return []
+        return caveats(self.analytic, self.simulated, self.exact, self.tolerance)
+
+    def plot_convergence(self) -> Figure:
+        """The running cost with its band, against the analytic cost and the tolerance."""
+        return self.plot("convergence")
+
+    def summary(self) -> dict[str, Any]:
+        source = "claimed" if isinstance(self.analytic, Claim) else "surrogate"
+        return {
+            "verdict": self.verdict,
+            "policy": list(self.policy),
+            "rule": self.rule,
+            "gap": asdict(self.gap),
+            "caveats": self.caveats,
+            "tolerance": self.tolerance,
+            "cycles_needed": self.cycles_needed,
+            "analytic": {**_figures(self.analytic, self.scenario), "source": source},
+            "exact": self.exact and _figures(self.exact, self.scenario),
+            "simulated": self.simulated.to_dict(),
+        }
+
+    def _cost(self) -> float | None:
+        return self.simulated.cost
+
+    def _body(self) -> dict[str, Any]:
+        history = [dict(zip(("cycles", "cost", "standard_error"), row, strict=True)) for row in self.simulated.history]
+        cross_check = self.cross_check and asdict(self.cross_check)
+        return self.summary() | {
+            "cross_check": cross_check,
+            "diagnosis": self.diagnosis and self.diagnosis.to_dict(),
+            "settings": self.settings.to_dict(),
+            "convergence": history,
+        }
+
+    def rows(self) -> list[dict[str, Any]]:
+        analytic, exact = _costs(self.analytic), _costs(self.exact)
+        return [
+            {"component": name, "analytic": analytic.get(name), "exact": exact.get(name), "simulated": interval.value}
+            | {"low": interval.low, "high": interval.high, "standard_error": interval.standard_error}
+            for name, interval in (self.simulated.components | {"total": self.simulated.interval()}).items()
+        ]
+
+
+def _figures(solution: Solution | Claim, scenario: Scenario) -> dict[str, Any]:
+    figures = {name: value for name, value in vars(solution).items() if name != "state_probabilities"}
+    return figures | {"present_value": present_value(scenario, solution.cost)}
+
+
+def _costs(solution: Solution | Claim | None) -> dict[str, float]:
+    return {} if solution is None else getattr(solution, "components", {}) | {"total": solution.cost}
