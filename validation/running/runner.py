@@ -25,10 +25,12 @@ from validation.errors import Interrupted
 from validation.running.checkpoint import Checkpoint, fingerprint, job_name
 from validation.running.pools import Pool, open_pool
 from validation.running.settings import Settings
-from validation.statistics.estimate import Estimate, Estimating, Stop
+from validation.statistics.estimate import Estimate, Stop
+from validation.statistics.estimating import Estimating, Remembered
 from validation.statistics.estimator import Estimator, Tally
 
 State = TypeVar("State")
+Sums = TypeVar("Sums", bound=Remembered)
 Case = TypeVar("Case")
 Outcome = TypeVar("Outcome")
 Failure = InputError | ArithmeticError
@@ -98,23 +100,23 @@ class Runner:
         self,
         job: Any,
         simulator: Simulator[Any],
-        summarise: Callable[[int, int], State],
-        estimator: Estimating[State, Outcome],
+        summarise: Callable[[int, int], Sums],
+        estimator: Estimating[Sums, Outcome],
         settings: Settings,
         label: str,
-    ) -> tuple[Outcome, State]:
+    ) -> tuple[Outcome, Sums]:
         """Add up a simulator's blocks until the estimate has the precision, or the cycles or the cap are reached."""
         limit = min(settings.cycles, settings.max_cycles or settings.cycles) if settings.cycles else self.cap(simulator)
         patience = _PATIENCE_BLOCKS * simulator.largest_block
 
-        def is_done(state: State) -> bool:
-            size, (cycles, cost, error) = estimator.progress(state)
+        def is_done(state: Sums) -> bool:
+            cycles, cost, error = state.history[-1]
             needed = cycles * (2 * error / (settings.precision * cost)) ** 2 if settings.precision and cost else limit
-            self.show(f"{label}: {size:,} {estimator.unit}", size / max(min(needed, limit), 1))
+            self.show(f"{label}: {state.size:,} {estimator.unit}", state.size / max(min(needed, limit), 1))
             return settings.precision is not None and estimator.is_precise(state, settings.precision, patience)
 
-        def remaining(folded: int, state: State | None) -> Iterator[tuple[int, int]]:
-            return simulator.blocks(limit, folded, 0 if state is None else estimator.progress(state)[0])
+        def remaining(folded: int, state: Sums | None) -> Iterator[tuple[int, int]]:
+            return simulator.blocks(limit, folded, 0 if state is None else state.size)
 
         run = settings.engine, settings.seed, max(self.cap(simulator), self._default_cap(simulator))
         try:

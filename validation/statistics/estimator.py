@@ -22,20 +22,10 @@ from cbm.costs import (
 )
 from cbm.laws import Array
 from sim.system import Block, Pilot, System
-from validation.statistics.agreement import THRESHOLD
-from validation.statistics.estimate import (
-    ENOUGH,
-    LEAST_CYCLES,
-    UNSEEN,
-    Estimate,
-    Interval,
-    Point,
-    Reach,
-    Stop,
-    is_due,
-    may_stop,
-)
+from validation.statistics.estimate import ENOUGH, Estimate, Interval, Point, Stop
+from validation.statistics.estimating import Estimating
 from validation.statistics.moments import Sample
+from validation.statistics.rare import UNSEEN, Figure, Sighting, widened
 
 _ONE = np.eye(len(COUNTS))
 # Events that may be rare, and what one more does to the counts. A cycle ends in one way instead of the other.
@@ -48,11 +38,11 @@ EVENTS = {
 
 
 class Tally(NamedTuple):
-    """All that a run must remember. `history` holds (cycles, cost, standard error) at steps of 5% or more."""
+    """The moments of a run's records, as in `Block`."""
 
     plain: Sample
     reduced: Sample | None
-    history: tuple[tuple[int, float, float], ...] = ()
+    history: tuple[Point, ...] = ()
     discounted: Sample | None = None
 
     @classmethod
@@ -60,11 +50,14 @@ class Tally(NamedTuple):
         reduced, discounted = (None if part is None else Sample.of(part) for part in (block.reduced, block.discounted))
         return cls(Sample.of(block.records), reduced, (), discounted)
 
-    @classmethod
-    def from_json(cls, parts: list[Any]) -> Self:
-        plain, reduced, history, discounted = parts + [None] * (len(parts) == 3)  # release 1.0 stored the first three
-        samples = (part and Sample.from_json(part) for part in (reduced, discounted))
-        return cls(Sample.from_json(plain), next(samples), tuple(map(tuple, history)), next(samples))
+    def merge(self, block: "Tally") -> "Tally":
+        reduced = self.reduced and block.reduced and self.reduced.merge(block.reduced)
+        discounted = self.discounted and block.discounted and self.discounted.merge(block.discounted)
+        return Tally(self.plain.merge(block.plain), reduced, self.history, discounted)
+
+    @property
+    def size(self) -> int:
+        return self.plain.size
 
     @property
     def priced(self) -> Sample:
@@ -75,73 +68,55 @@ class Tally(NamedTuple):
         return round(self.plain.size * self.plain.mean[COUNTS.index(name)])
 
 
-class Estimator:
+class Estimator(Estimating[Tally, Estimate]):
     """Prices a system's tallies."""
 
-    unit = "cycles"
+    unit = Estimate.unit
 
     def __init__(self, system: System, confidence: float, pilot: Pilot | None = None) -> None:
-        self.scenario, self.confidence, self.pilot = system.scenario, confidence, pilot
-        self.prices, self.complete = prices(system.scenario), mean_durations(system.scenario)
+        super().__init__(confidence)
+        self.scenario, self.pilot = system.scenario, pilot
+        self.prices = prices(system.scenario)
         self.total = self.prices.sum(axis=0)
+        self.complete = mean_durations(system.scenario)
         self.effects = {name: self.complete @ effect for name, effect in EVENTS.items() if system.can_have(name)}
         self.can_decline = system.can_decline
 
     def restore(self, stored: Any) -> Tally:
-        return Tally.from_json(stored)
+        plain, reduced, history = stored[:3]
+        discounted = stored[3] if len(stored) > 3 else None  # release 1.0 stored none
+        return Tally(
+            Sample.from_json(plain),
+            reduced and Sample.from_json(reduced),
+            tuple(map(tuple, history)),
+            discounted and Sample.from_json(discounted),
+        )
 
-    def progress(self, tally: Tally) -> tuple[int, Point]:
-        return tally.plain.size, tally.history[-1]
-
-    def add(self, tally: Tally | None, block: Tally) -> Tally:
-        if tally is not None:
-            reduced = tally.reduced and block.reduced and tally.reduced.merge(block.reduced)
-            discounted = tally.discounted and block.discounted and tally.discounted.merge(block.discounted)
-            block = Tally(tally.plain.merge(block.plain), reduced, tally.history, discounted)
-        if not is_due(block.history, block.plain.size):
-            return block
-        return block._replace(history=(*block.history, self._point(block)))
-
-    def is_precise(self, tally: Tally, precision: float, patience: int) -> bool:
-        best = self._best(tally)
-        cost, doubts = self._widened(tally, best, self.total)[0], self._doubts(tally, best, self.total)
-        return may_stop(cost, doubts, tally.plain.size, precision, patience)
+    def headline(self, tally: Tally) -> Figure:
+        return self._per_year(tally, self._best(tally), self.total)
 
     def estimate(self, tally: Tally, stopped_by: Stop, engine: str, seed: int, most_cycles: int) -> Estimate:
-        best, size = self._best(tally), tally.plain.size
-        (cost, reach), doubts = self._widened(tally, best, self.total), self._doubts(tally, best, self.total)
+        best, cost = self._best(tally), self.headline(tally)
         service = tally.plain if tally.discounted else best  # its figures stay undiscounted
-        length = float(LENGTH @ service.mean), math.sqrt(service.variance(LENGTH) / size)
+        length_error = math.sqrt(service.variance(LENGTH) / tally.size)
         for_ever = present_value(self.scenario, 1.0)
         components = zip(COMPONENTS, self.prices, strict=True)
         return Estimate(
-            cost=cost.value,
-            low=cost.low,
-            high=cost.high,
-            standard_error=cost.standard_error,
-            confidence=self.confidence,
-            cycles=size,
+            **self._run_fields(tally, stopped_by, engine, seed, most_cycles),
+            cost=cost.interval.value,
+            reach=cost.reach,
             failures=tally.count("failures"),
-            engine=engine,
-            seed=seed,
             variance_reduction=tally.reduced is not None,
-            stopped_by=stopped_by,
-            converged=stopped_by in ("precision", "cycles"),
-            too_few={name: tally.count(name) for name in doubts},
-            doubt=max(doubts.values(), default=0.0),
             plain=self.plain_cost(tally),
-            components={name: self._widened(tally, best, row)[0] for name, row in components},
-            availability=self._widened(tally, service, weights("uptime"))[0],
-            failures_per_year=self._widened(tally, service, weights("failures"))[0],
-            cycle_length=Interval.around(*length, self.confidence, size),
-            present_value=Interval(*(for_ever * part for part in astuple(cost))) if for_ever else None,
-            history=(*(point for point in tally.history if point[0] < size), self._point(tally)),
-            reach=reach,
-            most_cycles=most_cycles,
+            components={name: self._per_year(tally, best, row).interval for name, row in components},
+            availability=self._per_year(tally, service, weights("uptime")).interval,
+            failures_per_year=self._per_year(tally, service, weights("failures")).interval,
+            cycle_length=Interval.around(float(LENGTH @ service.mean), length_error, self.confidence, tally.size),
+            present_value=Interval(*(for_ever * part for part in astuple(cost.interval))) if for_ever else None,
         )
 
     def plain_cost(self, tally: Tally) -> Interval:
-        return self._widened(tally, tally.priced, self.total)[0]
+        return self._per_year(tally, tally.priced, self.total).interval
 
     def _best(self, tally: Tally) -> Sample:
         """Controls leave mostly rare events, which a short run may miss. So its variance is pooled with the pilot's."""
@@ -151,43 +126,25 @@ class Estimator:
         freedom, pilot, _ = self.pilot or (0, np.zeros_like(scatter), False)
         return Sample(size, mean, (scatter + pilot) * ((size - 1) / (size - 1 + freedom))).transform(self.complete)
 
-    def _point(self, tally: Tally) -> tuple[int, float, float]:
-        cost = self._widened(tally, self._best(tally), self.total)[0]
-        return tally.plain.size, cost.value, cost.standard_error
+    def _per_year(self, tally: Tally, sample: Sample, numerator: Array) -> Figure:
+        """These weights on one of the tally's samples, over its length."""
+        sightings = {}
+        for name, change in self.effects.items():
+            count = tally.count(name)
+            if count >= ENOUGH or (name == "failures" and self._has_their_chance(tally, sample)):
+                continue
+            in_figure = float(sample.mean[COUNTS.index(name)]) * sample.size
+            sightings[name] = Sighting(self._effect(change, sample, numerator), count, count, in_figure)
 
-    def _widened(self, tally: Tally, sample: Sample, numerator: Array) -> tuple[Interval, Reach]:
-        """A rate per year, whose error is no less than its rare events leave open.
-
-        There may be many more of those than were seen, but not fewer than none. That limits one arm of the interval.
-        """
         value, error = sample.ratio(numerator, LENGTH)
-        error = max(error, self._doubt_of_declines(tally, sample, numerator))
-        doubts = self._doubts(tally, sample, numerator)
-        if max(doubts.values(), default=0.0) <= error:
-            return Interval.around(value, error, self.confidence, sample.size), (math.inf, math.inf)
-        reach = [THRESHOLD * error] * 2
-        for name in doubts:
-            effect = self._effect(self.effects[name], sample, numerator)
-            reach[effect > 0] = math.inf
-            reach[effect <= 0] += abs(effect * sample.mean[COUNTS.index(name)]) * sample.size
-        arms = float(reach[0]), float(reach[1])
-        return Interval.around(value, max(doubts.values()), self.confidence, sample.size, arms), arms
+        least_error = self._doubt_of_declines(tally, sample, numerator)
+        return widened(value, error, sample.size, self.confidence, sightings, least_error)
 
     def _effect(self, change: Array, sample: Sample, numerator: Array) -> float:
         """What this change to one record of the whole sample would do to a rate per year."""
         length = float(LENGTH @ sample.mean)
         excess = numerator - numerator @ sample.mean / length * LENGTH
         return float(excess @ change) / length / sample.size
-
-    def _doubts(self, tally: Tally, sample: Sample, numerator: Array) -> dict[str, float]:
-        """For each event seen too seldom for its scatter to be known, what its Poisson error does to a yearly rate."""
-        doubts = {
-            name: abs(self._effect(change, sample, numerator)) * math.sqrt(tally.count(name) + UNSEEN)
-            for name, change in self.effects.items()
-            if tally.count(name) < ENOUGH and not (name == "failures" and self._has_their_chance(tally, sample))
-        }
-        harmless = sample.ratio(numerator, LENGTH)[1] / 3 if doubts and sample.size >= LEAST_CYCLES else 0.0
-        return {name: doubt for name, doubt in doubts.items() if doubt > harmless}
 
     def _doubt_of_declines(self, tally: Tally, sample: Sample, numerator: Array) -> float:
         """The error that unseen declines allow, if each took a whole cycle's years in service.

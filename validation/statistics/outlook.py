@@ -1,7 +1,7 @@
 """A fleet's present value and yearly spending from independent futures, in memory that does not grow with them."""
 
 import math
-from dataclasses import asdict, dataclass, field
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,20 +9,10 @@ import numpy as np
 from cbm.costs import COMPONENTS
 from cbm.laws import Array
 from sim.fleet import VALUES, Fleet, Futures
-from validation.statistics.agreement import THRESHOLD
-from validation.statistics.estimate import (
-    ENOUGH,
-    LEAST_CYCLES,
-    UNSEEN,
-    Interval,
-    Point,
-    Reach,
-    Stop,
-    is_due,
-    may_stop,
-    run_warnings,
-)
+from validation.statistics.estimate import Interval, Point, Run, Stop
+from validation.statistics.estimating import Estimating
 from validation.statistics.moments import Sample
+from validation.statistics.rare import UNSEEN, Figure, Sighting, widened
 
 TOTAL = np.array([float(name in COMPONENTS) for name in VALUES])
 _EVENTS = {"inspections": "inspection", "minors": "minor", "majors": "major", "failures": "replacement"}
@@ -42,26 +32,24 @@ class Sums(NamedTuple):
     members: Array
     history: tuple[Point, ...] = ()
 
+    @property
+    def size(self) -> int:
+        return self.values.size
 
-@dataclass(frozen=True)
-class Outlook:
-    """The simulated present value. `cycles` counts futures of the whole fleet. `too_few` is as in `Estimate`."""
+    def merge(self, block: "Sums") -> "Sums":
+        totals = {name: getattr(self, name) + getattr(block, name) for name in _TOTALS}
+        return self._replace(values=self.values.merge(block.values), **totals)
 
+
+_TOTALS = Sums._fields[1:-1]  # the fields that are simply added up
+
+
+@dataclass(frozen=True, kw_only=True)
+class Outlook(Run):
+    """The simulated present value. `cycles` counts futures of the whole fleet."""
+
+    unit = "futures"
     present_value: float
-    low: float
-    high: float
-    standard_error: float
-    confidence: float
-    cycles: int
-    engine: str
-    seed: int
-    stopped_by: Stop
-    converged: bool
-    too_few: dict[str, int]
-    doubt: float
-    components: dict[str, Interval]
-    history: tuple[Point, ...] = field(repr=False)
-    most_cycles: int = field(repr=False)
     years: dict[str, Array] = field(repr=False, compare=False)  # means, and figures of the total, by year
     members: Array = field(repr=False, compare=False)  # as in `Futures`, for one future
 
@@ -69,14 +57,7 @@ class Outlook:
         return Interval(self.present_value, self.low, self.high, self.standard_error)
 
     def to_dict(self) -> dict[str, Any]:
-        shown = {name: value for name, value in vars(self).items() if self.__dataclass_fields__[name].repr}
-        return shown | {"components": {name: asdict(interval) for name, interval in self.components.items()}}
-
-    @property
-    def warnings(self) -> list[str]:
-        return run_warnings(
-            self.stopped_by, f"{self.cycles:,} futures", self.too_few, self.doubt >= self.standard_error
-        )
+        return {"present_value": self.present_value} | super().to_dict()
 
 
 def pilot_quantiles(pilot: Futures) -> Array:
@@ -122,106 +103,80 @@ def _dearest_effects(fleet: Fleet) -> dict[str, Array]:
     return effects
 
 
-class OutlookEstimator:
-    unit = "futures"
+class OutlookEstimator(Estimating[Sums, Outlook]):
+    unit = Outlook.unit
 
     def __init__(self, fleet: Fleet, marks: Array, confidence: float) -> None:
+        super().__init__(confidence)
         self._marks = marks
-        self._confidence = confidence
         self._effects = _dearest_effects(fleet)
 
     def restore(self, stored: Any) -> Sums:
-        return Sums(Sample.from_json(stored[0]), *map(np.array, stored[1:-1]), tuple(map(tuple, stored[-1])))  # type: ignore[call-arg, arg-type]
+        values, *totals, history = stored
+        arrays = dict(zip(_TOTALS, map(np.array, totals), strict=True))
+        return Sums(Sample.from_json(values), **arrays, history=tuple(map(tuple, history)))
 
-    def progress(self, sums: Sums) -> tuple[int, Point]:
-        return sums.values.size, sums.history[-1]
-
-    def add(self, sums: Sums | None, block: Sums) -> Sums:
-        if sums is not None:
-            block = Sums(sums.values.merge(block.values), *map(np.add, sums[1:-1], block[1:-1]), sums.history)  # type: ignore[call-arg, arg-type]
-        if not is_due(block.history, block.values.size):
-            return block
-        return block._replace(history=(*block.history, self._point(block.values)))
-
-    def is_precise(self, sums: Sums, precision: float, patience: int) -> bool:
-        sample = sums.values
-        return may_stop(self._interval(sample, TOTAL), self._doubts(sample, TOTAL), sample.size, precision, patience)
+    def headline(self, sums: Sums) -> Figure:
+        return self._value(sums.values, TOTAL)
 
     def estimate(self, sums: Sums, stopped_by: Stop, engine: str, seed: int, most_cycles: int) -> Outlook:
-        sample, size = sums.values, sums.values.size
-        value, doubts = self._interval(sample, TOTAL), self._doubts(sample, TOTAL)
-        spending, shares = sums.spending / size, sums.below / size
-        variances = (sums.squares - size * (spending.sum(axis=1) - self._marks[:, 0]) ** 2).clip(0) / max(size - 1, 1)
-        dearest = max((abs(TOTAL @ effect) for effect in self._effects.values()), default=0.0)
-        errors = np.sqrt(variances / size + UNSEEN * (dearest / size) ** 2)  # any year may hold what was not seen
-        conditions = np.cumsum(sums.moves, axis=0)
-
-        def percentile(level: float) -> Array:
-            """A mark, where many futures spend just that; otherwise it is interpolated between two."""
-            found = []
-            for marks, below in zip(self._marks[:, :-1], shares[:, :-1], strict=True):
-                at = int(np.argmax(below >= level)) if below[-1] >= level else len(marks) - 1
-                between = slice(at - 1, at + 1)
-                found.append(marks[at | 1] if at % 2 or not at else np.interp(level, below[between], marks[between]))
-            return np.array(found)
-
+        components = zip(COMPONENTS, np.eye(len(VALUES)), strict=False)
         return Outlook(
-            value.value, value.low, value.high, value.standard_error, self._confidence, size, engine, seed, stopped_by,
-            converged=stopped_by in ("precision", "cycles"),
-            too_few={name: self._count(sample, name) for name in doubts},
-            doubt=max(doubts.values(), default=0.0),
-            components={
-                name: self._interval(sample, row) for name, row in zip(COMPONENTS, np.eye(len(VALUES)), strict=False)
-            },
-            history=(*(point for point in sums.history if point[0] < size), self._point(sample)),
-            most_cycles=most_cycles,
-            years={
-                "spending": spending,
-                "standard_error": errors,
-                "p10": percentile(0.1),
-                "p90": percentile(0.9),
-                "over_budget": 1 - shares[:, -1],
-                "failures": sums.failures / size,
-                "conditions": conditions / conditions.sum(axis=1, keepdims=True),
-            },
-            members=sums.members / size,
-        )  # fmt: skip
+            **self._run_fields(sums, stopped_by, engine, seed, most_cycles),
+            present_value=self.headline(sums).interval.value,
+            components={name: self._value(sums.values, weights).interval for name, weights in components},
+            years=self._by_year(sums),
+            members=sums.members / sums.size,
+        )
 
-    def _point(self, sample: Sample) -> Point:
-        value = self._interval(sample, TOTAL)
-        return sample.size, value.value, value.standard_error
+    def _by_year(self, sums: Sums) -> dict[str, Array]:
+        size = sums.size
+        spending, shares = sums.spending / size, sums.below / size
+        scatter = sums.squares - size * (spending.sum(axis=1) - self._marks[:, 0]) ** 2
+        variances = scatter.clip(0) / max(size - 1, 1)
+        dearest = max((abs(TOTAL @ effect) for effect in self._effects.values()), default=0.0)
+        unseen = UNSEEN * (dearest / size) ** 2  # any year may hold what was not seen
 
-    def _interval(self, sample: Sample, weights: Array) -> Interval:
-        """As for the long-run cost: no narrower than rare events leave open, on the side that they could move it."""
-        value, error = float(weights @ sample.mean), math.sqrt(sample.variance(weights) / sample.size)
-        doubts = self._doubts(sample, weights)
-        reach: Reach = math.inf, math.inf
-        if max(doubts.values(), default=0.0) > error:
-            effects = [
-                (float(weights @ self._effects[name]), self._count(sample, name) / sample.size) for name in doubts
-            ]
-            seen = THRESHOLD * error + sum(abs(effect) * rate for effect, rate in effects)
-            reach = tuple(math.inf if any(sign * effect > 0 for effect, _ in effects) else seen for sign in (-1, 1))  # type: ignore[assignment]
-        return Interval.around(value, max(error, *doubts.values(), 0.0), self._confidence, sample.size, reach)
+        def percentiles(level: float) -> Array:
+            years = zip(self._marks[:, :-1], shares[:, :-1], strict=True)
+            return np.array([_percentile(marks, below, level) for marks, below in years])
 
-    def _count(self, sample: Sample, name: str) -> int:
-        return round(sample.size * sample.mean[VALUES.index(f"{_EVENTS[name]}_count")])
+        conditions = np.cumsum(sums.moves, axis=0)
+        return {
+            "spending": spending,
+            "standard_error": np.sqrt(variances / size + unseen),
+            "p10": percentiles(0.1),
+            "p90": percentiles(0.9),
+            "over_budget": 1 - shares[:, -1],
+            "failures": sums.failures / size,
+            "conditions": conditions / conditions.sum(axis=1, keepdims=True),
+        }
 
-    def _doubts(self, sample: Sample, weights: Array) -> dict[str, float]:
-        """For each event whose effect on a value is not yet measured, the error that its number allows.
+    def _value(self, sample: Sample, weights: Array) -> Figure:
+        """The mean of these weights on the values.
 
         A count can overstate what was learnt. The event may come in every future alike, or often to cheap assets and
         never to a dear one. So it counts for no more of the dearest events than would give the value its scatter.
         """
-        scatter = sample.variance(weights) * sample.size
-        harmless = math.sqrt(scatter) / sample.size / 3 if sample.size >= LEAST_CYCLES else 0.0
-        doubts = {}
+        variance = sample.variance(weights)
+        sightings = {}
         for name, effect in self._effects.items():
-            price = abs(float(weights @ effect))
-            if not price:
-                continue
-            seen = min(self._count(sample, name), scatter / price / price)
-            doubt = price * math.sqrt(seen + UNSEEN) / sample.size
-            if seen < ENOUGH and doubt > harmless:
-                doubts[name] = doubt
-        return doubts
+            if price := float(weights @ effect):
+                count = round(sample.size * sample.mean[VALUES.index(f"{_EVENTS[name]}_count")])
+                evidence = min(count, variance * sample.size / price / price)
+                sightings[name] = Sighting(price / sample.size, count, evidence, count)
+
+        error = math.sqrt(variance / sample.size)
+        return widened(float(weights @ sample.mean), error, sample.size, self.confidence, sightings)
+
+
+def _percentile(marks: Array, below: Array, level: float) -> float:
+    """From the share of futures up to each mark. The marks come in pairs: just below a quantile, and at it."""
+    if below[-1] < level:
+        return marks[-1]
+    at = int(np.argmax(below >= level))
+    if at == 0:
+        return marks[1]
+    if at % 2:  # many futures spend just that
+        return marks[at]
+    return float(np.interp(level, below[at - 1 : at + 1], marks[at - 1 : at + 1]))

@@ -1,0 +1,84 @@
+"""The steps that every estimator shares: adding up blocks, keeping a history, and knowing when to stop."""
+
+from abc import ABC, abstractmethod
+from typing import Any, Generic, Protocol, Self, TypeVar
+
+from validation.statistics.estimate import LEAST_CYCLES, Point, Stop
+from validation.statistics.rare import Figure
+
+_HISTORY_STEP = 1.05  # a run gets a point in its history each time that it has grown by this factor
+_MATTERS = 0.1  # of the precision asked: a smaller doubt is not waited for
+
+
+class Remembered(Protocol):
+    """All that a run must remember. A block has one too."""
+
+    @property
+    def size(self) -> int: ...
+    @property
+    def history(self) -> tuple[Point, ...]: ...
+    def merge(self, block: Self) -> Self: ...
+    def _replace(self, *, history: tuple[Point, ...]) -> Self: ...
+
+
+State = TypeVar("State", bound=Remembered)
+Found = TypeVar("Found")
+
+
+class Estimating(ABC, Generic[State, Found]):
+    """What the runner needs of an estimator."""
+
+    unit: str  # what it counts
+
+    def __init__(self, confidence: float) -> None:
+        self.confidence = confidence
+
+    @abstractmethod
+    def restore(self, stored: Any) -> State:
+        """From a checkpoint's JSON."""
+
+    @abstractmethod
+    def headline(self, state: State, /) -> Figure:
+        """The figure whose precision ends the run."""
+
+    @abstractmethod
+    def estimate(self, state: State, /, stopped_by: Stop, engine: str, seed: int, most_cycles: int) -> Found:
+        """All that the run has found."""
+
+    def add(self, state: State | None, block: State) -> State:
+        total = block if state is None else state.merge(block)
+        if total.history and total.size < _HISTORY_STEP * total.history[-1][0]:
+            return total
+        return total._replace(history=(*total.history, _point(total, self.headline(total))))
+
+    def is_precise(self, state: State, precision: float, patience: int) -> bool:
+        """After `patience` cycles, an event that is still rare is waited for only if it matters at this precision."""
+        figure = self.headline(state)
+        wanted = precision * abs(figure.interval.value)
+        if state.size < LEAST_CYCLES or figure.interval.half_width > wanted:
+            return False
+        return all(state.size >= patience and doubt <= _MATTERS * wanted for doubt in figure.doubts.values())
+
+    def _run_fields(self, state: State, stopped_by: Stop, engine: str, seed: int, most_cycles: int) -> dict[str, Any]:
+        """Those of a `Run`, but for its components."""
+        figure = self.headline(state)
+        earlier = (point for point in state.history if point[0] < state.size)
+        return {
+            "low": figure.interval.low,
+            "high": figure.interval.high,
+            "standard_error": figure.interval.standard_error,
+            "confidence": self.confidence,
+            "cycles": state.size,
+            "engine": engine,
+            "seed": seed,
+            "stopped_by": stopped_by,
+            "converged": stopped_by in ("precision", "cycles"),
+            "too_few": figure.too_few,
+            "doubt": max(figure.doubts.values(), default=0.0),
+            "history": (*earlier, _point(state, figure)),
+            "most_cycles": most_cycles,
+        }
+
+
+def _point(state: Remembered, figure: Figure) -> Point:
+    return state.size, figure.interval.value, figure.interval.standard_error

@@ -1,0 +1,62 @@
+"""Intervals that allow for events which a run has seen too seldom.
+
+A sample's scatter says nothing of an event that it has not met. So for each kind that is still rare, we ask what the
+Poisson error in their number would do to the figure: with n seen, one event's effect × √(n + UNSEEN). The standard
+error is raised to the largest such *doubt*.
+
+There may be many more of them than were seen, but not fewer than none. That limits one arm of the interval.
+"""
+
+import math
+from collections.abc import Mapping
+from typing import NamedTuple
+
+from validation.statistics.agreement import THRESHOLD
+from validation.statistics.estimate import ENOUGH, LEAST_CYCLES, Interval, Reach
+
+UNSEEN = 3  # events allowed for beyond those seen: a run sees none of that many once in twenty
+_HARMLESS = 1 / 3  # of the standard error: a smaller doubt would add a twentieth to it
+
+
+class Sighting(NamedTuple):
+    """What a run knows of one kind of event, as it bears on one figure."""
+
+    effect: float  # on the figure, of one more in the whole run
+    seen: int
+    evidence: float  # how many of them measure the effect, which may be fewer
+    in_figure: float  # how many the figure holds: discounted, or by their chance
+
+
+class Figure(NamedTuple):
+    """`doubts` and `too_few` are by the events that are in doubt."""
+
+    interval: Interval
+    reach: Reach
+    doubts: dict[str, float]
+    too_few: dict[str, int]
+
+
+def widened(
+    value: float, error: float, size: int, confidence: float, sightings: Mapping[str, Sighting], least_error: float = 0
+) -> Figure:
+    """A figure with the standard `error` that a sample of this size shows."""
+    harmless = _HARMLESS * error if size >= LEAST_CYCLES else 0.0
+    doubts = {}
+    for name, sighting in sightings.items():
+        doubt = abs(sighting.effect) * math.sqrt(sighting.evidence + UNSEEN)
+        if sighting.evidence < ENOUGH and doubt > harmless:
+            doubts[name] = doubt
+
+    error = max(error, least_error)
+    largest = max(doubts.values(), default=0.0)
+    reach = _reach(error, [sightings[name] for name in doubts]) if largest > error else (math.inf, math.inf)
+    interval = Interval.around(value, max(error, largest), confidence, size, reach)
+    return Figure(interval, reach, doubts, {name: sightings[name].seen for name in doubts})
+
+
+def _reach(error: float, rare: list[Sighting]) -> Reach:
+    """On a side to which no rare event pushes, the figure can lose only those that it holds, and its own scatter."""
+    held = THRESHOLD * error + sum(abs(sighting.effect * sighting.in_figure) for sighting in rare)
+    below = math.inf if any(sighting.effect < 0 for sighting in rare) else held
+    above = math.inf if any(sighting.effect > 0 for sighting in rare) else held
+    return below, above
