@@ -1,7 +1,23 @@
 """The compiled likelihood of a spell: a chain of integrals, one for each window in which it moved.
 
-What passes along the chain is the logarithm of a mass at each quadrature node of the latest window. Laws come as tables
-of logarithms over log time, so that one kernel serves every family and nothing underflows.
+A *window* lies between two records that differ. The spell entered the later record's condition at some unknown moment
+within it, and the likelihood integrates over every such moment. A sojourn is measured in *work*: years over its mean at
+the level of the time. Let f and S be the density and the survival function of a condition's work.
+
+What passes along the chain is a set of quadrature nodes. Node i stands for one moment of entering the present
+condition, with the mass m[i] and the work w[i] from then to its window's end. The next window comes after g more work,
+and is W years wide at the pace p = 1 / mean. The density of leaving at the fraction b of it is
+
+    L(b) = p W × sum over i of m[i] f(w[i] + g + p W b)
+
+and the new nodes have the masses weight(b) L(b). If conditions were skipped in the window, L is first convolved with
+the density of the time through them. A spell that has not failed ends with the sum of m[i] S(w[i] + the work since).
+
+A spell of unknown age is *met* at a random moment. Its first stay then has the density S, and for its survival function
+the mean excess. A spell of known age starts from new, and is divided by the chance of its first record.
+
+All masses are logarithms, and laws come as tables of logarithms over log time. So one kernel serves every family, and
+nothing underflows.
 """
 
 import math
@@ -15,7 +31,7 @@ from cbm.jit import borrow, inline, kernel
 from cbm.laws import Array
 from estimation.spells import GAP, LEVEL, WIDTH
 
-DENSITY, SURVIVAL, EXCESS = range(3)  # met at a random moment, a stay has the next table in the place of each
+DENSITY, SURVIVAL, EXCESS = range(3)  # a law's three tables
 # Rules for a window: by how far it lies from its neighbours, where a density may be infinite; with a skipped condition;
 # and from new to the first record.
 FAR, NEAR, TOUCHING, SKIPPING, INITIAL = range(5)
@@ -24,6 +40,9 @@ STENCIL = 6
 # The tables of a law at a mean of 1: the first log work, the step, and how many. A narrow law's are closer together.
 WORK_GRID = (-20.0, 1 / 64, 2048)
 _MEAN_PLACE = -WORK_GRID[0] / WORK_GRID[1]
+_FAR_WIDTHS, _NEAR_WIDTHS = 2.5, 0.4  # the least distance to a neighbouring window, in widths, for each rule
+_ROUNDING = 36  # a term whose logarithm is this far below the largest is lost in rounding
+_TINY = 1e-300  # in place of 0, which has no logarithm
 
 
 class Rules(NamedTuple):
@@ -50,10 +69,149 @@ class Laws(NamedTuple):
     step: float
 
 
+class Nodes(NamedTuple):
+    """Room for one spell's quadrature. Only the first so many of each are in use."""
+
+    masses: Array  # log m
+    works: Array  # w
+    leaving: Array  # log L
+    terms: Array  # of whichever sum is being taken
+
+
+@kernel
+def log_likelihoods(
+    first: Any, windows: Array, tails: Array, laws: Laws, rules: Rules, exact: bool, nodes: Nodes, out: Array
+) -> None:
+    """Fill `out` with each path's log likelihood, given its first record. The first three are as in `Paths`.
+
+    With `exact`, failure comes at the very end of its window.
+    """
+    laws, rules, nodes = borrow(laws), borrow(rules), borrow(nodes)
+    windows, tails = borrow(windows), borrow(tails)
+    for path in range(len(first)):
+        out[path] = _log_likelihood(first[path], windows[path], tails[path], laws, rules, exact, nodes)
+
+
+@inline
+def _log_likelihood(
+    condition: int, windows: Array, tail: Array, laws: Laws, rules: Rules, exact: bool, nodes: Nodes
+) -> float:
+    failure = len(laws.paces)
+    met = windows[condition, WIDTH] == 0
+    count = _first_nodes(condition, windows[condition], laws, rules, nodes)
+    first_record = 0.0 if met else _over_nodes(laws, condition, SURVIVAL, nodes, count, 0.0)
+
+    for target in range(condition + 1, failure + 1):
+        width, level = windows[target, WIDTH], int(windows[target, LEVEL])
+        if not width:  # it was never seen in this condition
+            continue
+        pace = laws.paces[condition, level]
+        gap = _work(windows[target, GAP:], laws.paces[condition])
+        density = SURVIVAL if met else DENSITY
+        skips = target > condition + 1
+        dated = exact and target == failure
+        if dated and not skips:  # nothing is left to integrate over
+            return (
+                math.log(pace) + _over_nodes(laws, condition, density, nodes, count, gap + width * pace) - first_record
+            )
+
+        # A single node at the window's very start may see an infinite density there, which needs the finer rule too.
+        kind = SKIPPING if skips or (not met and not gap and count == 1) else _rule(windows, tail, target)
+        size, rule = rules.sizes[kind], rules.nodes[kind]
+        scale = math.log(pace * width)
+        for at in range(size):
+            work = gap + width * rule[BEFORE, at] * pace
+            nodes.leaving[at] = scale + _over_nodes(laws, condition, density, nodes, count, work)
+
+        skipped = laws.sums[min(condition + 1, failure - 1), target - 1, level]  # has a meaning only if it skips
+        next_pace = laws.paces[min(target, failure - 1), level]
+        for at in range(size):
+            if dated:  # the skipped conditions take just the rest of the window
+                mass = nodes.leaving[at] + _density_through(laws, skipped, width * rule[AFTER, at])
+            elif skips:
+                mass = _after_skipping(laws, skipped, width, rules, nodes, at)
+            else:
+                mass = nodes.leaving[at]
+            nodes.masses[at] = mass + rule[LOG_WEIGHT, at]
+            nodes.works[at] = width * rule[AFTER, at] * next_pace
+
+        condition = target
+        count = size
+        met = False
+
+    if condition == failure:
+        return _log_total(nodes.masses, count) - first_record
+    survival = EXCESS if met else SURVIVAL
+    return _over_nodes(laws, condition, survival, nodes, count, _work(tail, laws.paces[condition])) - first_record
+
+
+@inline
+def _first_nodes(condition: int, window: Array, laws: Laws, rules: Rules, nodes: Nodes) -> int:
+    """Set the nodes for when the first record's condition was entered, and return how many there are."""
+    age, level = window[WIDTH], int(window[LEVEL])
+    pace = laws.paces[condition, level]
+    if not age or condition == 0:  # the moment needs no integral
+        nodes.masses[0] = 0.0
+        nodes.works[0] = age * pace
+        return 1
+
+    rule, earlier = rules.nodes[INITIAL], laws.sums[0, condition - 1, level]
+    for at in range(rules.sizes[INITIAL]):
+        nodes.masses[at] = rule[LOG_WEIGHT, at] + _density_through(laws, earlier, age * rule[BEFORE, at])
+        nodes.works[at] = age * rule[AFTER, at] * pace
+    return rules.sizes[INITIAL]
+
+
+@inline
+def _after_skipping(laws: Laws, skipped: Array, width: float, rules: Rules, nodes: Nodes, at: int) -> float:
+    """The log density of coming out of the `skipped` conditions at one node: an integral over when they were entered.
+
+    Its inner nodes lie between the outer ones, so L is interpolated there.
+    """
+    size, rule = rules.sizes[SKIPPING], rules.nodes[SKIPPING]
+    years = width * rule[BEFORE, at]
+    for inner in range(size):
+        start = rules.starts[at, inner]
+        leaving, highest = 0.0, -math.inf
+        for near in range(STENCIL):
+            leaving += rules.stencils[at, inner, near] * nodes.leaving[start + near]
+            highest = max(highest, nodes.leaving[start + near])
+        leaving = min(leaving, highest + 1)  # it may overshoot where L plunges
+
+        passing = _density_through(laws, skipped, years * rule[AFTER, inner])
+        nodes.terms[inner] = leaving + rule[LOG_WEIGHT, inner] + passing
+    return _log_total(nodes.terms, size) + math.log(years)
+
+
+@inline
+def _rule(windows: Array, tail: Array, target: int) -> int:
+    """By the distance to the window before and the one after, in widths."""
+    before = _total(windows[target, GAP:])
+    after = _total(tail) if target < len(windows) - 1 else math.inf
+    for later in range(target + 1, len(windows)):
+        if windows[later, WIDTH]:
+            after = _total(windows[later, GAP:])
+            break
+
+    distance = min(before, after) / windows[target, WIDTH]
+    if distance > _FAR_WIDTHS:
+        return FAR
+    return NEAR if distance > _NEAR_WIDTHS else TOUCHING
+
+
+@inline
+def _over_nodes(laws: Laws, condition: int, kind: int, nodes: Nodes, count: int, work: float) -> float:
+    """The log of the sum of m[i] × a table's value at w[i] + `work`."""
+    for at in range(count):
+        nodes.terms[at] = nodes.masses[at] + _unit(laws, condition, kind, nodes.works[at] + work)
+    return _log_total(nodes.terms, count)
+
+
 @inline
 def _unit(laws: Laws, condition: int, kind: int, work: float) -> float:
+    """The logarithm of a condition's DENSITY, SURVIVAL or EXCESS at this work."""
     table = laws.units[condition, kind]
-    place = _MEAN_PLACE + math.log(max(work, 1e-300)) * laws.fineness[condition]
+    place = _MEAN_PLACE + math.log(max(work, _TINY)) * laws.fineness[condition]
     if place >= 0 or kind == DENSITY:
         return value_at(table, place)
     if kind == EXCESS:  # next to no stay has ended yet
@@ -63,33 +221,30 @@ def _unit(laws: Laws, condition: int, kind: int, work: float) -> float:
 
 
 @inline
-def _sum(laws: Laws, table: Array, years: float) -> float:
-    return value_at(table, (math.log(max(years, 1e-300)) - laws.start) / laws.step)
+def _density_through(laws: Laws, table: Array, years: float) -> float:
+    """The log density of taking these years through some conditions, from their table in `laws.sums`."""
+    return value_at(table, (math.log(max(years, _TINY)) - laws.start) / laws.step)
 
 
 @inline
 def _log_total(terms: Array, count: int) -> float:
-    top, total = terms[0], 0.0
-    for at in range(1, count):
-        top = max(top, terms[at])
+    """The logarithm of a sum, from those of its terms."""
+    top = terms[0]
     if count == 1:
         return top
+    for at in range(1, count):
+        top = max(top, terms[at])
+
+    total = 0.0
     for at in range(count):
-        if terms[at] > top - 36:
+        if terms[at] > top - _ROUNDING:
             total += math.exp(terms[at] - top)
     return top + math.log(total) if total else top
 
 
 @inline
-def _reach(laws: Laws, condition: int, kind: int, state: Array, count: int, work: float) -> float:
-    """The sum over nodes of the mass times a table's value at the node's work so far plus `work`."""
-    for at in range(count):
-        state[2, at] = state[0, at] + _unit(laws, condition, kind, state[1, at] + work)
-    return _log_total(state[2], count)
-
-
-@inline
 def _work(years: Array, paces: Array) -> float:
+    """Of so many years at each level."""
     work = 0.0
     for level in range(len(paces)):
         work += years[level] * paces[level]
@@ -97,79 +252,11 @@ def _work(years: Array, paces: Array) -> float:
 
 
 @inline
-def _rule(windows: Array, tail: Array, target: int) -> int:
-    """By the distance to the window before and the one after, in widths."""
-    before = windows[target, GAP:].sum()
-    after = tail.sum() if target < len(windows) - 1 else math.inf
-    for later in range(len(windows) - 1, target, -1):
-        if windows[later, WIDTH]:
-            after = windows[later, GAP:].sum()
-    distance = min(before, after) / windows[target, WIDTH]
-    return FAR if distance > 2.5 else NEAR if distance > 0.4 else TOUCHING
-
-
-@kernel
-def log_likelihoods(
-    first: Any, windows: Array, tails: Array, laws: Laws, rules: Rules, exact: bool, state: Array, out: Array
-) -> None:
-    """Fill `out` with each path's log likelihood, given its first record. With `exact`, failure ends its window.
-
-    The rows of `state` are each node's log mass, its work in the present condition by the window's end, and scratch.
-    """
-    laws = borrow(laws)
-    paces, sums, state = laws.paces, laws.sums, borrow(state)
-    nodes, stencils, windows, tails = borrow(rules.nodes), borrow(rules.stencils), borrow(windows), borrow(tails)
-    failure = len(paces)
-    for path in range(len(first)):
-        condition, own = first[path], windows[path]
-        age, level, count = own[condition, WIDTH], int(own[condition, LEVEL]), 1
-        met = int(age == 0)  # at a random moment
-        state[0, 0], state[1, 0] = 0.0, age * paces[condition, level]
-        if age and condition:
-            count, rule = rules.sizes[INITIAL], nodes[INITIAL]
-            for at in range(count):
-                state[0, at] = rule[LOG_WEIGHT, at] + _sum(laws, sums[0, condition - 1, level], age * rule[BEFORE, at])
-                state[1, at] = age * rule[AFTER, at] * paces[condition, level]
-        given = _reach(laws, condition, SURVIVAL, state, count, 0.0) if age else 0.0
-
-        for target in range(condition + 1, failure + 1):
-            width, level = own[target, WIDTH], int(own[target, LEVEL])
-            if not width:
-                continue
-            pace, gap = paces[condition, level], _work(own[target, GAP:], paces[condition])
-            skips, dated = target > condition + 1, exact and target == failure
-            if dated and not skips:
-                out[path] = _reach(laws, condition, DENSITY + met, state, count, gap + width * pace) + math.log(pace)
-                condition = failure
-                break
-            kind = SKIPPING if skips or (not met and not gap and count == 1) else _rule(own, tails[path], target)
-            size, rule, scale = rules.sizes[kind], nodes[kind], math.log(pace * width)
-            for at in range(size):  # the density of leaving the condition, over the window
-                state[3, at] = scale + _reach(
-                    laws, condition, DENSITY + met, state, count, gap + width * rule[BEFORE, at] * pace
-                )
-            for at in range(size):
-                mass = state[3, at]
-                if dated:
-                    mass += _sum(laws, sums[condition + 1, target - 1, level], width * rule[AFTER, at])
-                elif skips:
-                    through, years = sums[condition + 1, target - 1, level], width * rule[BEFORE, at]
-                    for inner in range(size):
-                        start, left, top = rules.starts[at, inner], 0.0, -math.inf
-                        for near in range(STENCIL):
-                            left += stencils[at, inner, near] * state[3, start + near]
-                            top = max(top, state[3, start + near])
-                        passing = _sum(laws, through, years * rule[AFTER, inner])
-                        state[2, inner] = min(left, top + 1) + rule[LOG_WEIGHT, inner] + passing
-                    mass = _log_total(state[2], size) + math.log(years)
-                state[0, at] = mass + rule[LOG_WEIGHT, at]
-                state[1, at] = width * rule[AFTER, at] * paces[min(target, failure - 1), level]
-            condition, count, met = target, size, 0
-            if target == failure:
-                out[path] = _log_total(state[0], count)
-        if condition < failure:
-            out[path] = _reach(laws, condition, SURVIVAL + met, state, count, _work(tails[path], paces[condition]))
-        out[path] -= given
+def _total(years: Array) -> float:
+    total = 0.0
+    for level in range(len(years)):
+        total += years[level]
+    return total
 
 
 @kernel
@@ -183,6 +270,6 @@ def extend_sum(laws: Laws, first: int, last: int, level: int, rule: Array, scrat
             sums[first, last, level, point] = _unit(laws, last, DENSITY, years * pace) + math.log(pace)
             continue
         for at in range(rule.shape[1]):
-            earlier = _sum(laws, sums[first, last - 1, level], years * rule[BEFORE, at])
+            earlier = _density_through(laws, sums[first, last - 1, level], years * rule[BEFORE, at])
             scratch[at] = rule[LOG_WEIGHT, at] + earlier + _unit(laws, last, DENSITY, years * rule[AFTER, at] * pace)
         sums[first, last, level, point] = _log_total(scratch, rule.shape[1]) + math.log(pace * years)

@@ -68,8 +68,8 @@ class Likelihood:
         out = np.empty(len(self.counts))
 
         def fill(part: slice) -> None:
-            state = np.empty((4, rules.nodes.shape[-1]))
-            call(kernel.log_likelihoods, *self.paths.take(part), laws, rules, self.exact, state, out[part])
+            nodes = kernel.Nodes(*(np.empty(rules.nodes.shape[-1]) for _ in kernel.Nodes._fields))
+            call(kernel.log_likelihoods, *self.paths.take(part), laws, rules, self.exact, nodes, out[part])
 
         share = max(_PART, len(out) // (8 * self.threads) + 1)
         parts = [slice(start, start + share) for start in range(0, len(out), share)]
