@@ -81,7 +81,8 @@ def fit_family(spells: Spells, family: Family, *, exact: bool, threads: int = 1,
     shape = LAWS[family].shape_for(_FIRST_CV)
     first = [[LAWS[family](shape, mean) for mean in row] for row in means]
 
-    free = fit = fitter.fit(form, first)
+    free = fitter.fit(form, first)
+    fit = free
     while form.conditions > 1 and fit.at_fault in fit.form.shaped:
         fit = fitter.hold_shape(fit)
     is_markov = all(laws[0].family == "exponential" for laws in fit.model)
@@ -113,9 +114,10 @@ def crude_means(spells: Spells) -> Array:
         for place in np.argwhere((moves == 0) & seen[:, None]).tolist()
     ]
     if problems:
+        levels = ", merge levels" if len(records.levels) > 1 else ""
         raise InputError(
             f"The records cannot tell how long a condition lasts: {'; '.join(problems[:6])}. Merge it with a "
-            f"neighbour in --states{', merge levels' * (len(records.levels) > 1)}, or add records."
+            f"neighbour in --states{levels}, or add records."
         )
     return years / moves
 

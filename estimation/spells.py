@@ -59,6 +59,11 @@ class Spells:
         """The likelihood is conditional on a spell's first record, so one alone says nothing."""
         return self.take(self.last > self.first)
 
+    @property
+    def assets(self) -> int:
+        """How many have a spell here."""
+        return len(np.unique(self.column("asset")[self.first]))
+
     def column(self, name: str) -> NDArray[Any]:
         return self.records.frame[name].to_numpy()
 

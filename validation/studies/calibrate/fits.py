@@ -14,7 +14,7 @@ from estimation.checks import later_deviances
 from estimation.fit import MUCH_WORSE, Fit, fit_family
 from estimation.likelihood import Model
 from estimation.records import Records
-from estimation.spells import Spells, find_spells
+from estimation.spells import Spells
 from validation.running.runner import Runner
 from validation.statistics.estimate import Interval
 
@@ -218,29 +218,3 @@ def hold_out(
             for name, gain in gains.items()
         ],
     )
-
-
-def fit_group(law: str, exact: bool, runner: Runner, records: Records) -> dict[str, Any]:
-    """One group's part of the JSON. It is a job, so that a resumed run has it."""
-
-    def fit() -> dict[str, Any]:
-        spells = find_spells(records).informative
-        fits = fit_all(spells, law, exact=exact, runner=runner)
-        assets = len(np.unique(spells.column("asset")[spells.first]))
-        summaries = [asdict(summarise(fit, records, runner.settings.confidence)) for fit in fits]
-        chosen = choose_fit(fits, law)
-        return {
-            "assets": assets,
-            "spells": len(spells),
-            "chosen": chosen.family,
-            "fits": summaries,
-            "doubts": doubts(fits, chosen, law, records),
-        }
-
-    group = runner.once(["group", int(records.frame["group"].iloc[0])], fit)
-    # Release 1.1 stored neither doubts nor each condition's law.
-    group.setdefault("doubts", [])
-    for summary in group["fits"]:
-        for condition in summary["conditions"]:
-            condition.setdefault("law", summary["law"])
-    return group

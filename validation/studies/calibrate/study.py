@@ -1,13 +1,10 @@
 """The computation of `cbmval calibrate`."""
 
 import hashlib
-import math
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import partial
-from typing import Any, Unpack
+from typing import Any, NamedTuple, Unpack
 
-import numpy as np
 import pandas as pd
 
 from analytic.solver import NotExactError
@@ -18,44 +15,22 @@ from cbm.reading.fields import normal_key
 from cbm.reading.files import PathLike
 from cbm.reading.table import Source
 from cbm.scenario import Scenario
-from estimation.checks import compare_moves, least_likely
-from estimation.fit import Fit
-from estimation.likelihood import Likelihood, Model
 from estimation.records import Records, read_records
-from estimation.spells import Spells, account, find_spells, rises
+from estimation.spells import account, find_spells, rises
 from estimation.times import read_moment
-from validation.cases.suite import gather_warnings
 from validation.running.runner import Runner, open_runner
-from validation.running.settings import Options, as_percent, read_options
-from validation.studies.calibrate import outputs
-from validation.studies.calibrate.fits import (
-    MARKOV,
-    choose_fit,
-    doubts,
-    fit_all,
-    fit_group,
-    given_model,
-    hold_out,
-    summarise,
-    summarise_given,
-)
+from validation.running.settings import Options, Settings, as_percent, read_options
+from validation.studies.calibrate import notes, outputs
+from validation.studies.calibrate.fits import given_model, hold_out
 from validation.studies.calibrate.fleet import last_seen
+from validation.studies.calibrate.groups import fit_groups
+from validation.studies.calibrate.laws import Laws, fit_laws, predicted_moves, score_laws, surprises
 from validation.studies.calibrate.page import page
-from validation.studies.calibrate.request import read_request
+from validation.studies.calibrate.request import Request, read_request
 from validation.studies.calibrate.result import CalibrateResult
-from validation.studies.calibrate.uncertainty import price_uncertainty
+from validation.studies.calibrate.uncertainty import Cost, price_uncertainty
 
 _OPTIONS = {"confidence", "seed", "workers", "scheduler", "checkpoint", "progress"}
-_IMPOSSIBLE = -700  # the logarithm of a chance
-_SURPRISE = 1e-4  # of a record's chance times the number of records
-_MOST_GROUPS = 1000
-_SLIPS = (
-    "rating not in --states",
-    "unreadable time",
-    "date in the future",
-    "not an asset's id",
-    "more cells than the header",
-)
 
 
 def calibrate(
@@ -86,160 +61,123 @@ def calibrate(
     """
     if unused := [name for name, value in options.items() if value is not None and name not in _OPTIONS]:
         raise InputError(f"calibrate does not simulate, and has no option {unused[0]!r}.")
-    settings, law = read_options(options), choose(law, ["best", *LAWS, "given"], "law")
+    settings = read_options(options)
+    law = choose(law, ["best", *LAWS, "given"], "law")
     exact = choose(failure, ["inspected", "exact"], "failure") == "exact"
     columns = {"asset": asset, "time": time, "rating": rating, "renewed": renewed, "level": level, "group": group}
     form = {"time_format": time_format, "time_unit": time_unit, "wide": wide, "preset": preset, "levels": levels}
     request = read_request(records, {**columns, "states": states, **form})
-    base = scenario if isinstance(scenario, Scenario) else load_scenario(scenario) if scenario else None
-    base = base or (load_scenario("bridge", {"name": "Simulated decks"}) if records is None else None)
+    demonstration = records is None
+    base = _base_scenario(scenario, demonstration=demonstration)
 
-    with open_runner(replace(settings, checkpoint=None, workers=1, scheduler=None)) as runner:
-        found = read_records(request.sources, request.layout, request.states, request.unit, request.levels, runner.show)
-    if (
-        base
-        and level
-        and not request.levels
-        and set(map(normal_key, found.levels)) <= set(map(normal_key, base.levels))
-    ):
-        found = found.with_levels(base.levels)
-    account(every_spell := find_spells(found))
-    spells, given = every_spell.informative, given_model(base, found) if law == "given" else None
+    found = _read(request, base, settings)
+    every_spell = find_spells(found)
+    account(every_spell)
+    spells = every_spell.informative
+
+    given = given_model(base, found) if law == "given" else None
     if given and group:
         raise InputError("--law given fits nothing, so it has no use for --group; test one group's records at a time.")
     cut = None if holdout is None else named("holdout", holdout, read_moment, found.clock, request.layout.time_format)
 
-    digest = hashlib.sha256(pd.util.hash_pandas_object(found.frame).to_numpy().tobytes()).hexdigest()
-    with open_runner(settings, base, command="calibrate", records=digest, law=law, exact=exact) as runner:
+    with open_runner(settings, base, command="calibrate", records=_digest(found), law=law, exact=exact) as runner:
         threads = 1 if settings.scheduler else runner.workers
-        fits, chosen, markov = _fit(spells, law, given, exact, runner, threads)
-        model, resolution = (chosen.model, chosen.resolution) if chosen else (given or [], 1)
-        doubted = doubts(fits, chosen, law, found) if chosen else []
-        notes = [*doubted, *_surprises(spells, model, exact, resolution, fitted=chosen is not None)]
-        summaries = [summarise(fit, found, settings.confidence) for fit in fits]
         if given:
-            deviance = Likelihood(spells.paths(), exact=exact, resolution=2, threads=threads).deviance(given)
-            summaries.insert(0, summarise_given(given, deviance, found))
-        runner.show("Comparing predicted and observed moves")
-        models: dict[str, Model] = {chosen.family if chosen else "given": model} | (
-            {MARKOV: markov.model} if markov else {}
-        )
-        moves = compare_moves(spells, models, exact=exact, resolution=resolution)
-        scores = None if cut is None else hold_out(spells, cut, law, given, exact=exact, runner=runner, threads=threads)
-        groups = _fit_groups(found, law, exact, runner) if group else []
-        written, declines = outputs.build_scenario(model, spells, base)
-        cost, draws = None, list[float]()
-        try:
-            if base:
-                cost, draws = price_uncertainty(written, chosen, markov, runner)
-        except NotExactError as error:
-            notes.append(f"The cost is left out, since the exact solver does not apply: {error.args[0]}.")
+            laws = score_laws(spells, given, exact=exact, runner=runner, threads=threads)
+        else:
+            laws = fit_laws(spells, law, exact=exact, runner=runner, threads=threads)
+        surprising = surprises(spells, laws, exact=exact)
 
-    steps, names = rises(found), [condition.name for condition in written.conditions]
-    if steps["rises"] > steps["falls"]:
-        notes.append("Ratings improve more often than they get worse. Check that --states runs from new to failed.")
-    notes += found.ledger.warnings
-    notes += [
-        f"{found.ledger.skipped[reason]:,} row(s) were skipped: {reason} ({found.ledger.examples[reason]})."
-        for reason in _SLIPS
-        if found.ledger.skipped[reason]
-    ]
-    notes += [
-        f"Group {item['name']} is left out, and its assets keep the common laws. {item['error']}"
-        for item in groups
-        if item["error"]
-    ][:10]
-    notes += gather_warnings([(f"Group {item['name']}", doubt) for item in groups for doubt in item["doubts"]])[:10]
-    if not base:
-        notes.append(
-            f"The inspection interval of {written.time(written.inspection.interval)} is only the usual gap between "
-            "these records. Put in your own, or let `cbmval optimize --interval-range` choose it."
-        )
-    elif records is not None and len(base.levels) > len(found.levels) == 1:
-        notes.append("The records have no --level, so the scenario's levels and minor maintenance are left out.")
-    if len(found.levels) > 1 and math.isinf((written.environment.decline_after or [0])[0]):
-        notes.append(
-            f"No asset left the {found.levels[0]} level, so the scenario stays there. If the levels are fixed classes, "
-            "use --group."
-        )
-    fleet = last_seen(every_spell, names, groups)
-    notes += fleet.warnings
-    flags = [
-        *request.flags,
-        "--law",
-        law,
-        *["--failure", "exact"] * exact,
-        *["--holdout", str(holdout)] * (cut is not None),
-    ]
+        runner.show("Comparing predicted and observed moves")
+        moves = predicted_moves(spells, laws, exact=exact)
+        scores = None if cut is None else hold_out(spells, cut, law, given, exact=exact, runner=runner, threads=threads)
+        groups = fit_groups(found, law, exact, runner) if group else []
+
+        written, declines = outputs.build_scenario(laws.model, spells, base)
+        priced = _price(written, laws, runner) if base else _Priced(None, [], [])
+
+    fleet = last_seen(every_spell, [condition.name for condition in written.conditions], groups)
+    warnings = (
+        *written.warnings,
+        *laws.doubts,
+        *surprising,
+        *priced.warnings,
+        *notes.about_records(found),
+        *notes.about_groups(groups),
+        *notes.about_scenario(written, base, found, demonstration=demonstration),
+        *fleet.warnings,
+    )
     return CalibrateResult(
         page_of=page,
         scenario=written,
-        rule=cost.rule if cost else None,
-        assets=len(np.unique(spells.column("asset")[spells.first])),
+        rule=priced.cost.rule if priced.cost else None,
+        assets=spells.assets,
         spells=len(spells),
-        chosen=chosen.family if chosen else "given",
-        fits=summaries,
-        doubts=doubted,
+        chosen=laws.name,
+        fits=laws.summaries,
+        doubts=laws.doubts,
         holdout=scores,
-        cost=cost,
+        cost=priced.cost,
         groups=groups,
         fleet=fleet.table,
         left_out=fleet.left_out,
-        rises=steps,
+        rises=rises(found),
         moves=moves,
         confidence=settings.confidence,
         ledger=found.ledger,
-        draws=draws,
+        draws=priced.draws,
         declines=declines,
-        simulated=records is None,
-        warnings=(*written.warnings, *notes),
+        simulated=demonstration,
+        warnings=warnings,
         origin=("--scenario", "result.json") if scenario else (),
-        flags=(*flags, "--confidence", as_percent(settings.confidence), "--seed", str(settings.seed)),
+        flags=_flags(request, law, exact, holdout, settings),
     ).announce()
 
 
-def _fit(
-    spells: Spells, law: str, given: Model | None, exact: bool, runner: Runner, threads: int
-) -> tuple[list[Fit], Fit | None, Fit | None]:
-    """All fits, the chosen one, and the Markov model's. Given laws are scored even where nothing can be fitted."""
+def _base_scenario(scenario: Scenario | PathLike | None, *, demonstration: bool) -> Scenario | None:
+    """The one that supplies the costs."""
+    if isinstance(scenario, Scenario):
+        return scenario
+    if scenario:
+        return load_scenario(scenario)
+    return load_scenario("bridge", {"name": "Simulated decks"}) if demonstration else None
+
+
+def _read(request: Request, base: Scenario | None, settings: Settings) -> Records:
+    """Unless their order was given, the levels take the scenario's, if it has them all."""
+    with open_runner(replace(settings, checkpoint=None, workers=1, scheduler=None)) as runner:  # for its progress bar
+        found = read_records(request.sources, request.layout, request.states, request.unit, request.levels, runner.show)
+
+    if not base or not request.layout.level or request.levels:
+        return found
+    known = set(map(normal_key, found.levels)) <= set(map(normal_key, base.levels))
+    return found.with_levels(base.levels) if known else found
+
+
+def _digest(records: Records) -> str:
+    """A checkpoint serves these records only."""
+    return hashlib.sha256(pd.util.hash_pandas_object(records.frame).to_numpy().tobytes()).hexdigest()
+
+
+class _Priced(NamedTuple):
+    cost: Cost | None
+    draws: list[float]
+    warnings: list[str]
+
+
+def _price(written: Scenario, laws: Laws, runner: Runner) -> _Priced:
     try:
-        fits = fit_all(spells, law, exact=exact, runner=runner, threads=threads)
-    except InputError:
-        if not (given and len(spells)):
-            raise
-        return [], None, None
-    return fits, None if given else choose_fit(fits, law), None if fits[0].problem else fits[0]
+        cost, draws = price_uncertainty(written, laws.fit, laws.markov, runner)
+    except NotExactError as error:
+        return _Priced(None, [], [f"The cost is left out, since the exact solver does not apply: {error.args[0]}."])
+    return _Priced(cost, draws, [])
 
 
-def _surprises(spells: Spells, model: Model, exact: bool, resolution: int, *, fitted: bool) -> list[str]:
-    index, log_chance = least_likely(spells, model, exact=exact, resolution=resolution)
-    record, advice = spells.records.describe(index), "Check its time and rating, and remove it if it is wrong."
-    if log_chance < _IMPOSSIBLE:
-        raise InputError(
-            f"One record is impossible under {'the fitted' if fitted else 'these'} laws ({record}). {advice}"
-        )
-    if math.exp(log_chance) * len(spells.steps[0]) > _SURPRISE:
-        return []
-    return [
-        f"One record has a chance of only {math.exp(log_chance):.0e} under the laws, and weighs heavily ({record}). "
-        f"{advice}"
-    ]
-
-
-def _fit_groups(records: Records, law: str, exact: bool, runner: Runner) -> list[dict[str, Any]]:
-    numbers = sorted(set(records.frame["group"]) - {-1}, key=records.groups.__getitem__)
-    if len(numbers) > _MOST_GROUPS:
-        raise InputError(
-            f"--group has {len(numbers):,} values, past the limit of {_MOST_GROUPS:,}; is it the right column?"
-        )
-    parts = [replace(records.where(records.frame["group"] == number), assets=[]) for number in numbers]
-    outcomes = runner.side_by_side(partial(fit_group, law, exact), parts)
-    return [
-        {"name": records.groups[number]}
-        | (
-            {"chosen": None, "fits": [], "doubts": [], "error": str(outcome)}
-            if isinstance(outcome, Exception)
-            else outcome | {"error": None}
-        )
-        for number, outcome in zip(numbers, outcomes, strict=True)
-    ]
+def _flags(request: Request, law: str, exact: bool, holdout: Any, settings: Settings) -> tuple[str, ...]:
+    """The words that ask for this calibration again."""
+    flags = [*request.flags, "--law", law]
+    if exact:
+        flags += ["--failure", "exact"]
+    if holdout is not None:
+        flags += ["--holdout", str(holdout)]
+    return *flags, "--confidence", as_percent(settings.confidence), "--seed", str(settings.seed)

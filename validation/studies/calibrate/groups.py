@@ -1,0 +1,58 @@
+"""The laws of each group of assets, fitted side by side."""
+
+from dataclasses import asdict, replace
+from functools import partial
+from typing import Any
+
+from cbm.errors import InputError
+from estimation.records import Records
+from estimation.spells import find_spells
+from validation.running.runner import Runner
+from validation.studies.calibrate.fits import choose_fit, doubts, fit_all, summarise
+
+_MOST_GROUPS = 1000
+
+
+def fit_groups(records: Records, law: str, exact: bool, runner: Runner) -> list[dict[str, Any]]:
+    """Each group's part of the JSON. One that cannot be fitted has its `error`."""
+    numbers = sorted(set(records.frame["group"]) - {-1}, key=records.groups.__getitem__)
+    if len(numbers) > _MOST_GROUPS:
+        raise InputError(
+            f"--group has {len(numbers):,} values, past the limit of {_MOST_GROUPS:,}; is it the right column?"
+        )
+    parts = [replace(records.where(records.frame["group"] == number), assets=[]) for number in numbers]
+
+    groups = []
+    found: dict[str, Any]
+    for number, outcome in zip(numbers, runner.side_by_side(partial(_fit_group, law, exact), parts), strict=True):
+        if isinstance(outcome, Exception):
+            found = {"chosen": None, "fits": [], "doubts": [], "error": str(outcome)}
+        else:
+            found = outcome | {"error": None}
+        groups.append({"name": records.groups[number]} | found)
+    return groups
+
+
+def _fit_group(law: str, exact: bool, runner: Runner, records: Records) -> dict[str, Any]:
+    """It is a job, so that a resumed run has it."""
+
+    def fit() -> dict[str, Any]:
+        spells = find_spells(records).informative
+        fits = fit_all(spells, law, exact=exact, runner=runner)
+        summaries = [asdict(summarise(fit, records, runner.settings.confidence)) for fit in fits]
+        chosen = choose_fit(fits, law)
+        return {
+            "assets": spells.assets,
+            "spells": len(spells),
+            "chosen": chosen.family,
+            "fits": summaries,
+            "doubts": doubts(fits, chosen, law, records),
+        }
+
+    group = runner.once(["group", int(records.frame["group"].iloc[0])], fit)
+    # Release 1.1 stored neither doubts nor each condition's law.
+    group.setdefault("doubts", [])
+    for summary in group["fits"]:
+        for condition in summary["conditions"]:
+            condition.setdefault("law", summary["law"])
+    return group

@@ -1,0 +1,87 @@
+"""The laws that a calibration settles on, fitted or given, and how well they describe the records."""
+
+import math
+from dataclasses import dataclass
+
+from cbm.errors import InputError
+from estimation.checks import Moves, compare_moves, least_likely
+from estimation.fit import Fit
+from estimation.likelihood import Likelihood, Model
+from estimation.spells import Spells
+from validation.running.runner import Runner
+from validation.studies.calibrate.fits import MARKOV, LawFit, choose_fit, doubts, fit_all, summarise, summarise_given
+
+_IMPOSSIBLE = -700  # the logarithm of a chance
+_SURPRISE = 1e-4  # of a record's chance times the number of records
+_GIVEN_RESOLUTION = 1  # of the quadrature, where no fit has found what is needed. A deviance gets one finer.
+
+
+@dataclass(frozen=True)
+class Laws:
+    """`name` is their family, or "given". `markov` is the Markov model's fit, unless the records leave it open."""
+
+    name: str
+    model: Model
+    resolution: int
+    fit: Fit | None  # None if they are given
+    markov: Fit | None
+    summaries: list[LawFit]  # of every family that was tried
+    doubts: list[str]
+
+
+def fit_laws(spells: Spells, law: str, *, exact: bool, runner: Runner, threads: int) -> Laws:
+    """Those of the family `law`, or of the "best"."""
+    fits = fit_all(spells, law, exact=exact, runner=runner, threads=threads)
+    chosen = choose_fit(fits, law)
+    return Laws(
+        name=chosen.family,
+        model=chosen.model,
+        resolution=chosen.resolution,
+        fit=chosen,
+        markov=_markov(fits),
+        summaries=[summarise(fit, spells.records, runner.settings.confidence) for fit in fits],
+        doubts=doubts(fits, chosen, law, spells.records),
+    )
+
+
+def score_laws(spells: Spells, given: Model, *, exact: bool, runner: Runner, threads: int) -> Laws:
+    """Given laws beside the Markov model. They are scored even where that cannot be fitted."""
+    try:
+        fits = fit_all(spells, MARKOV, exact=exact, runner=runner, threads=threads)
+    except InputError:
+        if not len(spells):
+            raise
+        fits = []
+
+    likelihood = Likelihood(spells.paths(), exact=exact, resolution=_GIVEN_RESOLUTION + 1, threads=threads)
+    summaries = [summarise_given(given, likelihood.deviance(given), spells.records)]
+    summaries += [summarise(fit, spells.records, runner.settings.confidence) for fit in fits]
+    return Laws("given", given, _GIVEN_RESOLUTION, None, _markov(fits), summaries, [])
+
+
+def _markov(fits: list[Fit]) -> Fit | None:
+    return fits[0] if fits and not fits[0].problem else None
+
+
+def predicted_moves(spells: Spells, laws: Laws, *, exact: bool) -> list[Moves]:
+    """Beside those that were observed, and those of the Markov model."""
+    models = {laws.name: laws.model}
+    if laws.markov:
+        models[MARKOV] = laws.markov.model
+    return compare_moves(spells, models, exact=exact, resolution=laws.resolution)
+
+
+def surprises(spells: Spells, laws: Laws, *, exact: bool) -> list[str]:
+    """A warning of a record that the laws make very unlikely. One that they make impossible is an error."""
+    index, log_chance = least_likely(spells, laws.model, exact=exact, resolution=laws.resolution)
+    record, advice = spells.records.describe(index), "Check its time and rating, and remove it if it is wrong."
+    if log_chance < _IMPOSSIBLE:
+        raise InputError(
+            f"One record is impossible under {'the fitted' if laws.fit else 'these'} laws ({record}). {advice}"
+        )
+    if math.exp(log_chance) * len(spells.steps[0]) > _SURPRISE:
+        return []
+    return [
+        f"One record has a chance of only {math.exp(log_chance):.0e} under the laws, and weighs heavily ({record}). "
+        f"{advice}"
+    ]
