@@ -25,17 +25,10 @@ from cbm.laws import Array, Gamma
 from cbm.policy import age_bounds, first_substates
 from cbm.response import Response
 from cbm.scenario import Condition, Scenario
-from cbm.support import ANY, Support, unsupported
+from cbm.support import BASICS, Support, unsupported
 from cbm.threads import one_blas_thread
 
-SUPPORT: Support = {
-    "discount_rate": ANY,
-    "condition.law": ("exponential", "gamma", "weibull", "lognormal"),
-    "assumptions.inspections": ("poisson", "periodic"),
-    "assumptions.reading": ("stage", "age", "condition"),
-    "assumptions.clock": ("carry",),
-    "assumptions.durations": ("fixed", "exponential"),
-}
+SUPPORT: Support = {**BASICS, "assumptions.clock": ("carry",)}
 AIM, LIMIT = 1e-5, 1e-4  # the relative error at which refining stops, and past which the solver declines
 _CHEAP = 5  # resolutions
 _ORDERS = (8, 12)  # of the quadrature under Poisson inspections: the first is there to measure the error

@@ -18,17 +18,10 @@ from cbm.load import load_scenario
 from cbm.policy import Policy, first_substates
 from cbm.response import Response, respond
 from cbm.scenario import Fit, Scenario
-from cbm.support import ANY, Support
+from cbm.support import BASICS, Support
 
 # What the surrogate stands in for. How well it does so is the question that cbmval answers.
-SUPPORT: Support = {
-    "discount_rate": ANY,
-    "condition.law": ("exponential", "gamma", "weibull", "lognormal"),
-    "assumptions.inspections": ("poisson", "periodic"),
-    "assumptions.reading": ("stage", "age", "condition"),
-    "assumptions.clock": ("carry", "restart"),
-    "assumptions.durations": ("fixed", "exponential"),
-}
+SUPPORT: Support = BASICS
 
 
 @dataclass(frozen=True)

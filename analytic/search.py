@@ -29,17 +29,10 @@ from cbm.laws import Array
 from cbm.limits import POLICIES
 from cbm.policy import ALWAYS, Policy, canonical, count_policies, distinct_thresholds, reachable_levels
 from cbm.scenario import Scenario
-from cbm.support import ANY, Support, require_support
+from cbm.support import BASICS, Support, require_support
 
 # The product form is a route of its own, so it declares for itself what it honours.
-SUPPORT: Support = {
-    "discount_rate": ANY,
-    "condition.law": ("exponential", "gamma", "weibull", "lognormal"),
-    "assumptions.inspections": ("poisson", "periodic"),
-    "assumptions.reading": ("stage", "age", "condition"),
-    "assumptions.clock": ("carry", "restart"),
-    "assumptions.durations": ("fixed", "exponential"),
-}
+SUPPORT: Support = BASICS
 _MOST_NUMBERS = 3e8  # held at once in a search
 
 

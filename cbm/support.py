@@ -21,6 +21,15 @@ COMMON: Support = dict.fromkeys(
         for key in ("duration", "cost", "downtime_cost_per_day", "placeholder_cost")
     ]
 )
+# The asset that only wears, with error-free inspections. Each route declares what it honours as this, with changes.
+BASICS: Support = {
+    "discount_rate": ANY,
+    "condition.law": ("exponential", "gamma", "weibull", "lognormal"),
+    "assumptions.inspections": ("poisson", "periodic"),
+    "assumptions.reading": ("stage", "age", "condition"),
+    "assumptions.clock": ("carry", "restart"),
+    "assumptions.durations": ("fixed", "exponential"),
+}
 
 
 def unsupported(scenario: Scenario, support: Support) -> str | None:

@@ -19,17 +19,10 @@ from cbm.laws import Array, Law
 from cbm.limits import EVENTS_PER_CYCLE
 from cbm.policy import age_bounds, first_substates
 from cbm.start import Start
-from cbm.support import ANY, Support, require_support
+from cbm.support import BASICS, Support, require_support
 from sim.system import Block, EndlessCycleError, System
 
-SUPPORT: Support = {
-    "discount_rate": ANY,
-    "condition.law": ("exponential", "gamma", "weibull", "lognormal"),
-    "assumptions.inspections": ("poisson", "periodic"),
-    "assumptions.reading": ("stage", "age", "condition"),
-    "assumptions.clock": ("carry", "restart"),
-    "assumptions.durations": ("fixed", "exponential"),
-}
+SUPPORT: Support = BASICS
 _NEW = Start()
 Process = Generator[simpy.Event, Any, None]
 

@@ -15,6 +15,7 @@ from cbm.costs import COUNTS
 from cbm.jit import call
 from cbm.laws import Array
 from cbm.policy import Policy
+from cbm.support import BASICS, Support, require_support
 from sim import model
 from sim.compiled import stages
 from sim.compiled.discounts import build_discounts, with_majors
@@ -22,6 +23,7 @@ from sim.compiled.survey import SIGHTED, score_policies, sight_cycles
 from sim.compiled.tables import build_tables
 from sim.system import System
 
+SUPPORT: Support = BASICS
 _CHUNK = 512
 
 
@@ -29,6 +31,7 @@ def survey(
     system: System, thresholds: NDArray[np.int64], engine: str, random: np.random.Generator, cycles: int
 ) -> tuple[Array, Array]:
     """For each row of thresholds: the discounted counts (`cbm.costs.COUNTS`) over `cycles`, and the failures."""
+    require_support(system.scenario, SUPPORT, "The search by simulation")
     lenient = replace(system, policy=Policy(thresholds.max(axis=0).tolist()))
     discounts = build_discounts(system.scenario)
     if engine == "simpy":

@@ -11,20 +11,13 @@ from cbm.errors import InputError
 from cbm.laws import Array, Gamma, Law
 from cbm.policy import age_bounds
 from cbm.response import NOTHING, Action, Response
-from cbm.support import ANY, Support, require_support
+from cbm.support import BASICS, Support, require_support
 from sim.compiled import layout
 from sim.compiled.layout import NONE, Table, Tables
 from sim.compiled.stages import Cut
 from sim.system import System
 
-SUPPORT: Support = {
-    "discount_rate": ANY,
-    "condition.law": ("exponential", "gamma", "weibull", "lognormal"),
-    "assumptions.inspections": ("poisson", "periodic"),
-    "assumptions.reading": ("stage", "age", "condition"),
-    "assumptions.clock": ("carry", "restart"),
-    "assumptions.durations": ("fixed", "exponential"),
-}
+SUPPORT: Support = BASICS
 _LAWS = {"exponential": layout.GAMMA, "gamma": layout.GAMMA, "weibull": layout.WEIBULL, "lognormal": layout.LOGNORMAL}
 _SCORES = np.sinh(np.linspace(np.arcsinh(-60), np.arcsinh(9), 6000))  # interpolation moves an age by under 1e-6 of it
 

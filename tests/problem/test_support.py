@@ -2,14 +2,17 @@
 
 import ast
 
+import numpy as np
 import pandas as pd
 import pytest
 from support import ROOT, small
 
-from cbm import InputError, ResourceError, load_scenario
+from cbm import InputError, Policy, ResourceError, load_scenario
 from cbm.reading.table import open_table
 from cbm.scenario import Assumptions
 from sim import simulate, trace
+from sim.survey import survey
+from sim.system import System
 from validation import fit, solve
 
 
@@ -20,6 +23,10 @@ class Later(Assumptions):
 USERS = {
     "exact solver": lambda scenario: solve(scenario, "1,2", model="exact"),
     "surrogate": lambda scenario: solve(scenario, "1,2"),
+    "surrogate's search": solve,
+    "search by simulation": lambda scenario: survey(
+        System(scenario, Policy("1,2"), fit(small()).shares), np.array([[1, 2]]), "simpy", np.random.default_rng(1), 2
+    ),
     "compiled engine": lambda scenario: simulate(scenario, "1,2", fit(small()).shares, cycles=2),
     "SimPy model": lambda scenario: trace(scenario, "1,2", fit(small()).shares),
 }
