@@ -29,15 +29,15 @@ from cbm.laws import Array
 from cbm.limits import POLICIES
 from cbm.policy import ALWAYS, Policy, canonical, count_policies, distinct_thresholds, reachable_levels
 from cbm.scenario import Scenario
-from cbm.support import BASICS, Support, require_support
+from cbm.support import BASICS, Support, require_support, unsupported
 
-# The product form is a route of its own, so it declares for itself what it honours.
+# A search, with either model, knows only plain thresholds. So it declares for itself what it honours.
 SUPPORT: Support = BASICS
 _MOST_NUMBERS = 3e8  # held at once in a search
 
 
 class Ranking(NamedTuple):
-    """Policies, a row of thresholds each, from the cheapest to the dearest."""
+    """Policies, a row of thresholds each, and their costs. Once `ordered`, the `best` comes first."""
 
     thresholds: NDArray[np.signedinteger[Any]]
     costs: Array
@@ -83,6 +83,8 @@ def price_policies(surrogate: Surrogate, model: Model, resolution: int | None = 
     if model == "surrogate":
         require_support(scenario, SUPPORT, "The surrogate's search")
         return search(Periodic(surrogate) if surrogate.is_periodic else surrogate_recursion(surrogate))
+    if reason := unsupported(scenario, SUPPORT):
+        raise NotExactError(f"for a search, {reason}")
     if resolution is not None:
         return search(solvers(scenario, surrogate.shares, None)[resolution])
     ranking, errors, finest = refine(scenario, surrogate.shares, None, search, _compare)
@@ -115,7 +117,10 @@ class _Drafts(NamedTuple):
 
 
 def _search(scenario: Scenario, reading: str, model: Model, solver: ProductForm) -> Ranking:
-    """A level that the asset never reaches needs no threshold of its own, and copies that of the worst one reached."""
+    """The walk that this module's docstring describes. The policies come in the order in which they are finished.
+
+    A level that the asset never reaches needs no threshold of its own, and copies that of the worst one reached.
+    """
     reachable = reachable_levels(scenario)
     unreached = len(scenario.levels) - reachable
     rests = _rests(solver, len(scenario.levels))

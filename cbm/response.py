@@ -1,7 +1,7 @@
 """The owner's rules as data: what is done at an inspection and at failure, where that leads, and what it costs.
 
-The solvers and the compiled engine take the rules from this table alone. The SimPy model does not read it: it follows
-the scenario by hand, so that comparing the two checks the table too.
+The solvers and the compiled engine take a policy's rules from this table, so a mistake in it would not show between
+them. The SimPy model does not read it: it follows the scenario by hand, and so checks the table too.
 """
 
 from collections.abc import Mapping, Sequence
@@ -22,7 +22,7 @@ class Action(NamedTuple):
     """Something that can be ordered. The asset comes out of it at level 0, with a full interval to its inspection.
 
     `activity` is the work that is paid for and takes time. `fresh_stay` is the condition in which the asset then starts
-    a new sojourn; without one it keeps its wear.
+    a new sojourn; without one it keeps its wear, and at level 0 nothing but the schedule then changes.
     """
 
     activity: str | None
@@ -33,7 +33,7 @@ class Action(NamedTuple):
         return self in (RENEW, REPLACE)
 
 
-NOTHING = Action(None)  # ordered at level 0 only
+NOTHING = Action(None)
 MAINTAIN = Action("minor")
 RENEW = Action("major", fresh_stay=0)
 REPLACE = Action("replacement", fresh_stay=0)
@@ -44,8 +44,8 @@ ACTIONS = (NOTHING, MAINTAIN, RENEW, REPLACE)
 class Response:
     """`at_inspection[s, j, a]` is the chance of `actions[a]` for an asset that is truly in sub-state s, at level j.
 
-    `at_failure[a]` is the same for an asset that has just failed, and gives a chance to fresh stays only. `tariffs`
-    prices each activity, the inspection included.
+    `at_failure[a]` is the same for an asset that has just failed. `tariffs` prices each activity, the
+    inspection included.
     """
 
     actions: tuple[Action, ...]
@@ -54,6 +54,14 @@ class Response:
     tariffs: Mapping[str, Tariff]
 
     def __post_init__(self) -> None:
+        """Refuses what those who read the table could not honour."""
+        for number, action in enumerate(self.actions):
+            if action.activity in (RENEW.activity, REPLACE.activity) and not action.ends_cycle:
+                raise ValueError(f"{action}: major maintenance and replacement make the asset new")
+            if action.fresh_stay is None and self.at_failure[number]:
+                raise ValueError(f"{action} would leave a failed asset as it is")
+            if action == NOTHING and self.at_inspection[:, 1:, number].any():
+                raise ValueError("doing nothing would leave the asset above level 0")
         self.at_inspection.setflags(write=False)
         self.at_failure.setflags(write=False)
 

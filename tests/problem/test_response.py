@@ -1,12 +1,14 @@
 """The table of rules says what the policy does."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from hypothesis import given
 from support import chains, small
 
 from cbm import Policy
-from cbm.response import MAINTAIN, NOTHING, RENEW, REPLACE, respond
+from cbm.response import MAINTAIN, NOTHING, RENEW, REPLACE, Action, respond
 
 
 def ordered(response):
@@ -35,3 +37,14 @@ def test_chances_add_up_and_nobody_can_change_them(chain):
     assert not response.chance_of(None)[:, 1:].any()
     with pytest.raises(ValueError, match="read-only"):
         response.at_inspection[0] = 0
+
+
+def test_a_table_that_its_readers_could_not_honour_is_refused():
+    response = respond(small(), Policy("2,3"), [2, 3], "stage")
+    for change, reason in (
+        ({"actions": (NOTHING, MAINTAIN, Action("major", 1), REPLACE)}, "make the asset new"),
+        ({"at_failure": np.eye(4)[1]}, "leave a failed asset"),
+        ({"at_inspection": response.at_inspection[:, ::-1]}, "above level 0"),
+    ):
+        with pytest.raises(ValueError, match=reason):
+            replace(response, **change)

@@ -7,13 +7,14 @@ import pandas as pd
 import pytest
 from support import ROOT, small
 
+from analytic import exact
 from cbm import InputError, Policy, ResourceError, load_scenario
 from cbm.reading.table import open_table
 from cbm.scenario import Assumptions
 from sim import simulate, trace
 from sim.survey import survey
 from sim.system import System
-from validation import fit, solve
+from validation import fit, optimize, solve
 
 
 class Later(Assumptions):
@@ -38,6 +39,14 @@ def test_an_unknown_key_or_choice_is_refused_by_name(name):
     for assumptions, key in (Later(repairs="partial"), "repairs"), (Later.model_construct(reading="sonar"), "reading"):
         with pytest.raises(InputError, match=f"{name} does not apply.*assumptions.{key}"):
             USERS[name](small().model_copy(update={"assumptions": assumptions}))
+
+
+def test_the_exact_search_refuses_what_only_the_exact_solver_has_declared(monkeypatch):
+    monkeypatch.setattr(exact, "SUPPORT", {**exact.SUPPORT, "assumptions.repairs": ("partial",)})
+    scenario = small().model_copy(update={"assumptions": Later(repairs="partial")})
+    assert solve(scenario, "1,2", model="exact").cost > 0
+    with pytest.raises(InputError, match=r"for a search.*assumptions.repairs"):
+        optimize(scenario, model="exact")
 
 
 def test_trouble_with_the_disk_has_its_own_error(tmp_path):
