@@ -35,12 +35,13 @@ def follow_atom(schedule: Schedule, levels: Levels, stay: Stay) -> Crossing:
 
     # The last inspection before the stay, and then those within it.
     inspected = np.arange(begin // interval, finish // interval + 1) * interval
-    due = inspected[1:]
-    since_inspection = nodes - inspected[np.searchsorted(due, nodes)]
+    dates = inspected[1:]
+    since_inspection = nodes - inspected[np.searchsorted(dates, nodes)]
 
-    times = np.concatenate([nodes, due, [np.nextafter(finish, np.inf)]])
+    past_finish = np.nextafter(finish, np.inf)  # an inspection at the very end belongs to this stay
+    times = np.concatenate([nodes, dates, [past_finish]])
     at_nodes, before_inspections, (at_finish,) = np.split(
-        _levels_at(levels, interval, begin, due, times), [len(nodes), -1]
+        _levels_at(levels, interval, begin, dates, times), [len(nodes), -1]
     )
 
     reached = law.survival(stay.start)
@@ -54,7 +55,7 @@ def follow_atom(schedule: Schedule, levels: Levels, stay: Stay) -> Crossing:
 
     return Crossing(
         time=np.tensordot(weights * surviving(nodes), at_nodes, axes=1),
-        inspections=np.tensordot(surviving(due), before_inspections, axes=1),
+        inspections=np.tensordot(surviving(dates), before_inspections, axes=1),
         onward=surviving(finish) * at_finish,
         leave=schedule.spread(since_inspection, masses).reshape(len(levels.means), -1),
     )
@@ -77,19 +78,22 @@ def _panel_edges(schedule: Schedule, levels: Levels, stay: Stay) -> Array:
     return np.union1d(by_law, by_schedule[(by_schedule > by_law[0]) & (by_schedule < finish)])
 
 
-def _levels_at(levels: Levels, interval: float, begin: float, due: Array, times: Array) -> Array:
-    """M at these times in a stay that runs from `begin`. At a time when an inspection is `due`, M is what it finds."""
+def _levels_at(levels: Levels, interval: float, begin: float, dates: Array, times: Array) -> Array:
+    """M at these times, in a stay that runs from `begin` and has inspections on these `dates`.
+
+    On such a date, M is what the inspection finds.
+    """
     count = len(levels.means)
     generator = with_absorption(levels.drift, -levels.drift.sum(axis=1))
 
     def drifted(years: Array) -> Array:
         return propagate(generator, np.eye(count, count + 1), np.maximum(years, 0))[..., :-1]
 
-    passed = np.searchsorted(due, times)
-    chances = drifted(times - np.append(begin, due)[passed])  # since the stay began, or since the last inspection
+    passed = np.searchsorted(dates, times)
+    chances = drifted(times - np.append(begin, dates)[passed])  # since the stay began, or since the last inspection
     later = passed > 0
     if later.any():
-        until_first, whole_interval = drifted(np.array([due[0] - begin, interval]))
+        until_first, whole_interval = drifted(np.array([dates[0] - begin, interval]))
         past_first = until_first @ levels.kept  # by the level at the start
         past_others = (whole_interval[0] @ levels.kept) ** (passed[later] - 1)
         chances[later] = past_others[:, None, None] * past_first[:, None] * chances[later, :1]

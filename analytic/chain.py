@@ -22,7 +22,10 @@ SERVICE, INSPECTION, MAINTENANCE = range(3)
 
 
 class State(NamedTuple):
-    """Failure has the phase after the last. Where several kinds of work may be ordered, each takes a further layer."""
+    """Work on a failed asset has the phase after the last, and starts at layer 0.
+
+    Where several kinds of work may be ordered, each takes a further layer.
+    """
 
     phase: int
     level: int

@@ -1,7 +1,7 @@
-"""How the surrogate changes while nobody acts on it: the one generator that all its solvers read.
+"""How the surrogate changes while nobody acts on it: one generator for the long run, the chain and forecasts.
 
 A state is a phase and a level, numbered phase × levels + level. The last state is failure. Ageing and decline only ever
-lead to a higher number, so the generator is upper triangular.
+lead to a higher number, so the generator is upper triangular. A search takes the `Rates` phase by phase instead.
 """
 
 from collections.abc import Sequence

@@ -58,7 +58,8 @@ def _by_chain(surrogate: Surrogate, policy: Policy, years: int) -> Callable[[Sta
     by_year = [np.hstack([plain, discounted])]  # each discounted to its own year's start
     for _ in range(years - 1):
         by_year.append(across @ by_year[-1])
-    in_service = np.array(by_year)[:, [state.layer == SERVICE for state in states]]
+    failure = len(surrogate.reads)
+    in_service = np.array(by_year)[:, [state.layer == SERVICE and state.phase < failure for state in states]]
 
     def project(start: Start) -> Projection:
         spending, values = np.hsplit(state_at(surrogate, start) @ in_service, 2)

@@ -24,8 +24,9 @@ ending costs, then and ever after, is
 
 A is the same from every start, so a start needs only the endings of its own first leg.
 
-An inspection that no failure or unknown date has blurred falls at a single moment, and counts wholly in one year. That
-*sharp* spending is found in the same way with failures left out. All other spending is spread over its step.
+Unless a failure or an unknown date has blurred it, an inspection falls on a point of the lattice, give or take the
+downtime before it. That *sharp* spending counts in the year of its point, and is found in the same way with failures
+left out. All other spending is spread over its step.
 """
 
 import math
@@ -48,6 +49,7 @@ _STEPS_IN_A_LIFE, _STEPS_IN_AN_INTERVAL, _STEPS_TO_THE_HORIZON = 40, 8, 600  # t
 _AMPLE_STEPS = 5000  # to the horizon: short intervals are not divided beyond that
 _MOST_NUMBERS = 2e7  # points times phases
 _ROUNDING = 1e-9  # of a step
+_NO_FAILURE = slice(-1)  # the endings that are inspections
 
 
 class Lattice:
@@ -82,9 +84,10 @@ class Lattice:
         self._ever_after, self._sharp_after = self._all_that_follows(surrogate.rates.firsts)  # A
 
     def spending(self, state: Array, due: float | None) -> tuple[Array, Array]:
-        """The present value and each year's spending, by component, with the first inspection `due`, or any time.
+        """The present value and each year's spending, by component.
 
-        The lattice is shifted by an offset, to put that inspection on a point.
+        `state` is the chance of each (phase, level) at time 0. The first inspection is `due` after so many years, or
+        with None at any time in an interval. The lattice is shifted by an offset, to put that inspection on a point.
         """
         offset, chances = self._first_inspection(due)
         found, failed = self._first_interval(state, offset, chances)
@@ -95,7 +98,7 @@ class Lattice:
         everything = (endings[:, None] * self._ever_after).sum(axis=0)
         sharp = np.zeros_like(everything)
         if due is not None:
-            sharp = (endings[:-1, None] * self._sharp_after).sum(axis=0)
+            sharp = (endings[_NO_FAILURE, None] * self._sharp_after).sum(axis=0)
         amounts = self._grid.amounts(np.array([sharp, everything - sharp]))
 
         times = offset + self._grid.step * np.arange(self._grid.points)
@@ -141,7 +144,9 @@ class Lattice:
         at_once = np.ones_like(self._grid.z)
         phases = np.arange(firsts[-1])
         legs = np.array([self._endings_of_leg(np.outer(phases == firsts[at], at_once)) for at in fresh])
-        return _renewed(costs, restarts, legs), _renewed(costs[:-1], restarts[:-1], legs[:, :-1])
+        return _renewed(costs, restarts, legs), _renewed(
+            costs[_NO_FAILURE], restarts[_NO_FAILURE], legs[:, _NO_FAILURE]
+        )
 
     def _first_inspection(self, due: float | None) -> tuple[float, Array]:
         """The offset in years, and the chance that the inspection falls on each point, or lastly beyond them."""
@@ -163,8 +168,8 @@ class Lattice:
             states.append(states[-1] @ self._across)
         by_point = np.array(states)
 
-        uninspected = np.cumsum(chances[::-1])[::-1][: len(states)]
-        failing = np.diff(by_point[:, -1], prepend=0) * uninspected  # since the point before
+        not_yet_inspected = np.cumsum(chances[::-1])[::-1][: len(states)]  # just before each point
+        failing = np.diff(by_point[:, -1], prepend=0) * not_yet_inspected  # since the point before
         failed = halved(failing[1:])
         failed[0] += failing[0]
 

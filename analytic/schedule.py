@@ -37,7 +37,7 @@ from cbm.scenario import Condition, Scenario
 def cross_periodic(
     schedule: Schedule, scenario: Scenario, condition: Condition, stays: Sequence[Stay], lost: Array
 ) -> list[Crossing]:
-    """`lost` is by level the chance that an inspection loses the cycle."""
+    """`lost` is by level the chance that an inspection ends the cycle, or that discounting over its downtime does."""
     decline = np.array(scenario.decline_rates(condition))
     drift = np.diag(decline[:-1], 1) - np.diag(decline + discounting(scenario).rate)
     levels = Levels(np.array([law.mean for law in condition.laws]), drift, 1 - lost)
@@ -64,14 +64,14 @@ def _count_atom_levels(scenario: Scenario) -> int:
 
 def _cross_smeared(schedule: Schedule, levels: Levels, stays: Sequence[Stay]) -> dict[Stay, Crossing]:
     """From and to the smeared states of these levels."""
-    passing, due = schedule.flow
+    passing, inspecting = schedule.flow
     each_level = np.eye(len(levels.means))
     rates = np.kron(each_level, passing)
     rates += np.kron(levels.drift, np.eye(schedule.size))
-    rates += np.kron(np.outer(levels.kept, each_level[0]), np.outer(due, schedule.entry))
+    rates += np.kron(np.outer(levels.kept, each_level[0]), np.outer(inspecting, schedule.entry))
 
     # What a year in each state adds to the years, and then to the inspections, at each level.
-    tallies = np.hstack([np.kron(each_level, np.ones((schedule.size, 1))), np.kron(each_level, due[:, None])])
+    tallies = np.hstack([np.kron(each_level, np.ones((schedule.size, 1))), np.kron(each_level, inspecting[:, None])])
     years_per_work = np.repeat(levels.means, schedule.size)[:, None]
 
     by_span = defaultdict(list)  # stays of one span share their powers of exp(G x)
@@ -108,8 +108,8 @@ def _cross_from_atom(
     for stay in bounded:
         blurred = from_atom(stay, smeared_at_pace[stay])
         sharp = _widened(follow_atom(schedule, at_pace, stay), schedule, levels, atoms, onward_is_atom=True)
-        for part, wrong, right in zip(crossings[stay], blurred, sharp, strict=True):
-            part += right - wrong
+        parts = zip(crossings[stay], blurred, sharp, strict=True)
+        crossings[stay] = Crossing(*(whole - wrong + right for whole, wrong, right in parts))
     return crossings
 
 

@@ -49,7 +49,7 @@ class Levels(NamedTuple):
     """One condition under one rule, by level."""
 
     means: Array  # the years that a unit of work takes
-    drift: Array  # the rates of decline a year; each row sums to minus the discount rate
+    drift: Array  # the rates of decline a year; what a row lacks of summing to 0 is lost, as by discounting
     kept: Array  # the chance that an inspection lets the cycle go on, at level 0
 
     def mildest(self, count: int) -> "Levels":

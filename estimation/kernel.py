@@ -84,7 +84,7 @@ def log_likelihoods(
 ) -> None:
     """Fill `out` with each path's log likelihood, given its first record. The first three are as in `Paths`.
 
-    With `exact`, failure comes at the very end of its window.
+    With `exact`, a record of failure gives its very time, which is the end of its window.
     """
     laws, rules, nodes = borrow(laws), borrow(rules), borrow(nodes)
     windows, tails = borrow(windows), borrow(tails)
@@ -96,6 +96,7 @@ def log_likelihoods(
 def _log_likelihood(
     condition: int, windows: Array, tail: Array, laws: Laws, rules: Rules, exact: bool, nodes: Nodes
 ) -> float:
+    """Of one path, whose first record is in `condition`: the chain of this module's docstring."""
     failure = len(laws.paces)
     met = windows[condition, WIDTH] == 0
     count = _first_nodes(condition, windows[condition], laws, rules, nodes)
@@ -155,6 +156,7 @@ def _first_nodes(condition: int, window: Array, laws: Laws, rules: Rules, nodes:
         nodes.works[0] = age * pace
         return 1
 
+    # These masses lack the factor `age`, which would cancel against the chance of the first record.
     rule, earlier = rules.nodes[INITIAL], laws.sums[0, condition - 1, level]
     for at in range(rules.sizes[INITIAL]):
         nodes.masses[at] = rule[LOG_WEIGHT, at] + _density_through(laws, earlier, age * rule[BEFORE, at])

@@ -1,18 +1,23 @@
-"""Control variates: quantities of mean zero that a cycle adds up beside its counts. They only look at the path.
+"""Control variates: quantities of mean zero that a cycle adds up beside its counts. They never change the path.
 
-Each is something that happened less what was to be expected, given all that came before. So each has mean zero whatever
-it is weighed by, as long as that weight was known beforehand. A poor choice can cost precision, but never adds bias.
-Every stage has these at every level:
+Each is the difference between what happened and what an onlooker would have expected, who had seen all the earlier
+moves but not how long the sojourn was to be. So each has mean zero under any weight that was known beforehand. A poor
+choice can cost precision, but never adds bias. A stage has room for these at every level, and leaves unused ones at 0:
 
-    WORK, SECOND                  The work that the stage drew, and one more function of it
-    DECAY, FASTER_DECAY           exp(-c work) and its square, which follow a discounted cost better than work does
-    RACE                          Whether a Poisson event came before the stage could end
-    ENDING                        Whether the work ran out, less its chance of doing so
-    DECLINES, DECLINES_BY_AGE     Declines, less rate × years; and the same, weighed by age
-    TIMING, FINER_TIMING          Likewise Poisson inspections. On a schedule: declines, weighed by the wait for the
-                                  next inspection and by its square.
+    WORK, SECOND                The work that the stage drew, and one more function of it
+    DECAY, FASTER_DECAY         exp(-c work) and its square, which follow a discounted cost better than work does
+    RACE                        The chance of a Poisson event before the stage could end, less whether one came
+    ENDING                      Whether the work ran out, less its chance of doing so
+    DECLINES, DECLINES_BY_AGE   Declines, less rate × years; and the same, weighed by age
+    TIMING, FINER_TIMING        Likewise Poisson inspections. On a schedule: declines, weighed by the wait for the next
+                                inspection and by its square.
 
-A cycle's *terms* are its discounted counts, and then all these. `sim.compiled.reduction` finds how to blend them.
+Under discounting, a guess of the discount factor at the stage's end takes the place of age as a weight.
+
+One thing here is no control. In the last condition, the chance of wearing out may be counted as failures, in place of
+those that happen. That has the same mean, and measures failures too rare to be seen.
+
+A cycle's *terms* are its discounted counts, and then all its controls. `sim.compiled.reduction` blends them.
 """
 
 import math
@@ -28,7 +33,7 @@ from cbm.laws import Array
 from sim.compiled import steps
 from sim.compiled.discounts import Discounts, Span, over
 from sim.compiled.layout import BY_AGE, INDEPENDENT, Record, Table, Tables
-from sim.compiled.steps import DECLINE, INSPECTION, Move
+from sim.compiled.steps import AGEING, DECLINE, INSPECTION, WORN_OUT, Move
 
 KINDS = 10
 WORK, SECOND, DECAY, FASTER_DECAY, RACE, ENDING, DECLINES, DECLINES_BY_AGE, TIMING, FINER_TIMING = range(KINDS)
@@ -84,7 +89,7 @@ def add_controls(
     random: Generator,
     terms: Array,
 ) -> bool:
-    """Those of a move that is about to be taken. Returns whether a failure in it has been counted by its chance."""
+    """Those of a move that is about to be taken. Returns whether wearing out in it has been counted by its chance."""
     stage, cell = tables.stages[move.stage], tables.cells[move.stage, move.level]
     expected, places = controls.expected[move.stage], controls.places[move.stage, move.level]
     own = terms[places.terms :]
@@ -100,10 +105,10 @@ def add_controls(
         bound = steps.carry(tables.warps, stage.warp, 0, move.level, stage.bound)
         until_bound = max(bound - path.age, 0.0) * cell.mean
 
-    rate = cell.decline + move.inspection_rate
-    if expected.races and rate:
+    if expected.races and move.poisson_rate:
+        # Failures that are counted by their chance do not depend on the work drawn, so then the race ignores it too.
         window = min(until_bound if expected.chance == AS_FAILURES else move.until_end, move.until_due)
-        own[RACE] += weight * (1 - math.exp(-rate * window) - (move.until_poisson < window))
+        own[RACE] += weight * (1 - math.exp(-move.poisson_rate * window) - (move.until_poisson < window))
     if expected.chance == UNUSED:
         return False
 
@@ -111,11 +116,12 @@ def add_controls(
     grid, log_hazards = controls.grids[places.law], controls.log_hazards[places.law]
     window = min(until_bound, min(move.until_due, move.until_poisson))
     used = path.age - path.begun if stage.cutting == INDEPENDENT else path.age
-    before = branch.hazard
+    before = branch.hazard  # `_add_work` set it to 0 when that work was drawn
     branch.hazard = _hazard_at(grid, log_hazards, used + window * cell.pace)
     chance = -math.expm1(min(before - branch.hazard, 0.0))
 
-    ends = move.years == move.until_end and (stage.cutting != BY_AGE or path.next == stage.after)
+    stage_ends = move.event in (AGEING, WORN_OUT)
+    ends = stage_ends and (stage.cutting != BY_AGE or path.next == stage.after)
     own[ENDING] += weight * (ends - chance)
     if expected.chance != AS_FAILURES:
         return False

@@ -18,7 +18,7 @@ from sim.compiled import steps
 from sim.compiled.controls import Controls, add_controls
 from sim.compiled.discounts import Discounts, Span, over
 from sim.compiled.layout import NONE, Record, Table, Tables
-from sim.compiled.steps import FAILURE, INSPECTION, Move
+from sim.compiled.steps import INSPECTION, WORN_OUT, Move
 
 PLAIN, PILOT, REDUCE = range(3)  # what becomes of a cycle's terms: they are dropped, kept, or blended
 # A tally has `cbm.costs.COUNTS`, then the skipped inspections apart, and then the counts again, discounted.
@@ -98,15 +98,17 @@ def _run_tree(
             visits[path.stage, -1] += branch.weight
         visits[path.stage, path.level] += branch.weight
 
-        move = steps.next_move(path, tables, random, False, math.inf)
+        move = steps.draw_move(path, tables, random, watched=False, longest=math.inf)
         span = over(discounts, tables, path.due, move.years, move.skipped)
-        by_chance = controlled and add_controls(path, branch, move, span, tables, controls, discounts, random, terms)
+        by_chance = False  # whether wearing out in this move has been counted by its chance
+        if controlled:
+            by_chance = add_controls(path, branch, move, span, tables, controls, discounts, random, terms)
 
         _count_span(branch, move, span, tally, terms)
         if move.event == INSPECTION:
             _count_work(branch, INSPECTIONS, discounts, tally, terms)
-        elif move.event == FAILURE and by_chance:
-            branch.weight = 0.0  # its chance has been counted in its place
+        elif move.event == WORN_OUT and by_chance:
+            branch.weight = 0.0  # so that it is not counted again. It surely ends the cycle, so nothing else is lost.
         if move.action != NONE and tables.actions[move.action].count != NONE:
             _count_work(branch, tables.actions[move.action].count, discounts, tally, terms)
 

@@ -200,7 +200,7 @@ def _advance(path: Record, diary: Record, date: float, tables: Tables, account: 
     """Follow one asset up to a date. Returns how many events that took, and gives up past the limit."""
     events = 0
     while diary.now < date and events <= EVENTS_ONCE_UNDER_WAY:
-        move = steps.next_move(path, tables, random, True, date - diary.now)
+        move = steps.draw_move(path, tables, random, watched=True, longest=date - diary.now)
         steps.take(path, move, tables, random)
         diary.now = date if move.event == PAUSE else diary.now + move.years
         events += 1

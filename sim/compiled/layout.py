@@ -44,8 +44,8 @@ CELL = np.dtype(
         ("shape", float),  # of the sojourn at this level, at a mean of 1
         ("scale", float),
         ("decline", float),  # the rate a year
-        ("gap", float),  # the mean years between Poisson events
-        ("decline_gap", float),  # and between declines alone
+        ("gap", float),  # 1 / the sum of all Poisson rates, for the same reason
+        ("skipping_gap", float),  # the same, where inspections are skipped
         ("action", np.int64),  # what an inspection orders, or NONE if that is left to chance
         ("idle", np.int64),  # whether an inspection surely changes nothing
     ]

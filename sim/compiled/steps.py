@@ -2,7 +2,7 @@
 
 A step has two halves, and every loop of the engine is
 
-    move = next_move(path, ...)    what happens next, and after how many years in service
+    move = draw_move(path, ...)    what happens next, and after how many years; a new stage gets its length
     ...                            whatever the loop wants to note, while the path still stands at the move's start
     take(path, move, ...)          the years pass, and the event has its effect
 
@@ -25,7 +25,7 @@ from cbm.laws import Array
 from sim.compiled import draws
 from sim.compiled.layout import BY_AGE, INDEPENDENT, NONE, Record, Tables
 
-AGEING, FAILURE, DECLINE, INSPECTION, PAUSE = range(5)
+AGEING, WORN_OUT, DECLINE, INSPECTION, PAUSE = range(5)  # WORN_OUT is failure, at the end of the last sojourn
 UNKNOWN = -1.0  # an age, or the wait for an inspection
 
 
@@ -38,11 +38,12 @@ class Move(NamedTuple):
     entered: bool  # whether the stage's length was drawn for this move
     skipping: bool  # whether inspections are skipped
     skipped: float  # how many: their mean number, if Poisson
-    # The race that gave the event: the years until each of the three, and the rate of Poisson inspections in it.
+    # The race that gave the event: the years until each of the three, and the rates of the last.
     until_end: float
     until_due: float
     until_poisson: float
-    inspection_rate: float
+    poisson_rate: float
+    inspection_rate: float  # its part that is inspections
 
 
 @inline
@@ -82,7 +83,7 @@ def start_aged(path: Record, years: float, tables: Tables, random: Generator) ->
 
 
 @inline
-def next_move(path: Record, tables: Tables, random: Generator, watched: bool, longest: float) -> Move:
+def draw_move(path: Record, tables: Tables, random: Generator, watched: bool, longest: float) -> Move:
     """What happens next. If nothing does within the `longest` years, the move is a PAUSE at that time."""
     entered = path.entering != 0
     if entered:
@@ -96,7 +97,7 @@ def next_move(path: Record, tables: Tables, random: Generator, watched: bool, lo
 
     until_end = max(path.end - path.age, 0.0) * cell.mean
     until_due = path.due if tables.periodic and not skipping else math.inf
-    until_poisson = path.budget * (cell.decline_gap if skipping else cell.gap) if rate else math.inf
+    until_poisson = path.budget * (cell.skipping_gap if skipping else cell.gap) if rate else math.inf
 
     event, years, action = AGEING, until_end, NONE
     if until_due < years:
@@ -109,7 +110,7 @@ def next_move(path: Record, tables: Tables, random: Generator, watched: bool, lo
         event, years = PAUSE, longest
 
     if event == AGEING and path.next == len(tables.stages):
-        event = FAILURE
+        event = WORN_OUT
         action = draws.choice(tables.at_failure, random)
     elif event == INSPECTION:
         action = cell.action
@@ -129,6 +130,7 @@ def next_move(path: Record, tables: Tables, random: Generator, watched: bool, lo
         until_end,
         until_due,
         until_poisson,
+        rate,
         inspection_rate,
     )
 
@@ -140,10 +142,10 @@ def take(path: Record, move: Move, tables: Tables, random: Generator) -> None:
     path.age += move.years * cell.pace
     if tables.periodic:
         path.due = path.due + move.skipped * tables.interval - move.years
-    if move.event == DECLINE or (move.event == INSPECTION and not tables.periodic):
+    if move.event == DECLINE or (move.event == INSPECTION and not tables.periodic):  # a Poisson event
         redraw_budget(path, random)
     else:
-        path.budget = max(path.budget - (cell.decline + move.inspection_rate) * move.years, 0.0)
+        path.budget = max(path.budget - move.poisson_rate * move.years, 0.0)
 
     if move.event == AGEING:
         path.stage = path.next

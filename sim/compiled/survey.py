@@ -12,7 +12,7 @@ from cbm.limits import EVENTS_ONCE_UNDER_WAY
 from sim.compiled import steps
 from sim.compiled.discounts import Discounts, over
 from sim.compiled.layout import NONE, PATH, Table, Tables
-from sim.compiled.steps import FAILURE, INSPECTION
+from sim.compiled.steps import INSPECTION, WORN_OUT
 from sim.system import EndlessCycleError
 
 SIGHTED = MINORS + 1  # how many of `cbm.costs.COUNTS` are noted at an inspection
@@ -39,7 +39,7 @@ def _sight_cycles(
         for _ in range(EVENTS_ONCE_UNDER_WAY):
             sighting = seen[cycle, tables.stages[path.stage].substate, path.level]
             is_new = math.isinf(sighting[UPTIME])  # only the first inspection with each reading matters
-            move = steps.next_move(path, tables, random, is_new, math.inf)
+            move = steps.draw_move(path, tables, random, watched=is_new, longest=math.inf)
 
             span = over(discounts, tables, path.due, move.years, move.skipped)
             counts[UPTIME] += worth * span.uptime
@@ -52,7 +52,7 @@ def _sight_cycles(
             for count in range(SIGHTED):
                 if move.event == INSPECTION and is_new:
                     sighting[count] = counts[count]
-                elif move.event == FAILURE:
+                elif move.event == WORN_OUT:
                     for level in range(seen.shape[2]):
                         seen[cycle, -1, level, count] = counts[count]
 

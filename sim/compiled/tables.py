@@ -83,7 +83,7 @@ def _cells(system: System, conditions: Table, response: Response) -> Table:
     inspection_rate = 0.0 if system.scenario.is_periodic else 1 / system.scenario.inspection.interval
     with np.errstate(divide="ignore"):
         by_condition["gap"] = 1 / (by_condition["decline"] + inspection_rate)
-        by_condition["decline_gap"] = 1 / by_condition["decline"]
+        by_condition["skipping_gap"] = 1 / by_condition["decline"]
 
     cells = by_condition[conditions]
     chances = response.at_inspection
