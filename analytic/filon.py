@@ -43,6 +43,7 @@ def integrate(rates: Array, stays: Sequence[Stay], outputs: Array) -> list[tuple
     shallowest = max(math.ceil(math.log2(span * np.abs(generator).sum(axis=1).max())), 0)
     plans = [_plan(stay, span, shallowest) for stay in stays]
     deepest = max(map(len, plans)) - 1
+    widest = min(depth for plan in plans for depth, panels in enumerate(plan) if panels)  # the last to need moments
     across, moments = _by_taylor_series(generator, math.ldexp(span, -deepest))
 
     # For each stay, by position at the present depth: the integrals over a panel, from its own start.
@@ -54,8 +55,9 @@ def integrate(rates: Array, stays: Sequence[Stay], outputs: Array) -> list[tuple
                 found |= _over_panels(plan[depth], moments, outputs)
         if depth:
             sums = [{at // 2: found[at] + step @ found[at + 1] for at in found if at % 2 == 0} for found in sums]
-            moments = _doubled(moments, step)
             across = square(across)
+        if depth > widest:
+            moments = _doubled(moments, step)
 
     results = []
     for stay, found in zip(stays, sums, strict=True):
