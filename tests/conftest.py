@@ -9,6 +9,7 @@ from hypothesis import HealthCheck, settings
 from sharing import compile_kernels, share_pure_work
 
 from validation.app import app
+from validation.cli.process import GC_THRESHOLDS
 
 settings.register_profile(
     "seeded", derandomize=True, deadline=None, database=None, max_examples=60, suppress_health_check=list(HealthCheck)
@@ -18,6 +19,7 @@ settings.load_profile("seeded")
 
 def pytest_configure(config):
     """For this process and those that it starts."""
+    gc.set_threshold(*GC_THRESHOLDS)
     # Each module is compiled once, by whichever imports it first.
     os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
     sys.dont_write_bytecode = False
@@ -31,8 +33,7 @@ def pytest_configure(config):
 @pytest.fixture(autouse=True, scope="session")
 def _share():
     share_pure_work()
-    gc.freeze()  # as the program does: the libraries' lasting objects need no looking over
-    gc.set_threshold(100_000)
+    gc.freeze()  # the libraries' lasting objects need no looking over
 
 
 class Outcome(NamedTuple):

@@ -12,6 +12,10 @@ from typing import Any
 
 from validation.cli.exits import INTERRUPTED
 
+# The SimPy model's garbage is young, and is cheapest to collect while the processor's cache still holds it. The
+# libraries that we load make many lasting objects, which seldom need looking over.
+GC_THRESHOLDS = 1000, 100, 100
+
 
 class _Stream:
     """A stream whose reader may leave early, as `head` does. Typer and Rich would then exit with 1."""
@@ -54,7 +58,7 @@ def as_program() -> Iterator[None]:
     signal.signal(signal.SIGTERM, terminate)
     if os.name == "posix":  # a parent may leave it ignored, and then we could not wait for our own children
         signal.signal(signal.SIGCHLD, signal.SIG_DFL)
-    gc.set_threshold(100_000)  # the libraries that we load make many lasting objects, which need no looking over
+    gc.set_threshold(*GC_THRESHOLDS)
     try:
         yield
     except SystemExit as stop:
