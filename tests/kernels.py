@@ -1,29 +1,44 @@
-"""Runs each kernel once, which compiles it. `python tests/kernels.py 0` and `1` each take about half."""
+"""What every test process would otherwise compile for itself. `python tests/kernels.py 0` and `1` each take about half.
+
+They start on different libraries, so that a fresh install's Python files are compiled once too.
+"""
 
 import gc
 import sys
-
-import numpy as np
-from support import small
-
-from cbm.laws import Exponential
-from cbm.start import Start
-from sim.engine import prepare, prepare_fleet
-from sim.fleet import Fleet, Member
-from sim.streams import Purpose, stream
-from sim.survey import survey
-from validation.subject import subject_of
+from importlib import import_module
 
 gc.disable()
-system = subject_of(small(), "2,3").system
-if sys.argv[1] == "0":
-    prepare(system, "compiled", 1)
-    survey(system, np.array([[2, 3]]), "compiled", stream(1, Purpose.SELECTION), 1)
-else:
+first_half = sys.argv[1] == "0"
+if not first_half:
+    for name in "pandas", "validation.render.figure", "matplotlib.backends.backend_agg", "openpyxl", "scipy.stats":
+        import_module(name)
+
+
+def run_kernels():
+    import numpy as np
+    from support import small
+
+    from cbm.laws import Exponential
+    from cbm.start import Start
+    from sim.engine import prepare, prepare_fleet
+    from sim.fleet import Fleet, Member
+    from sim.streams import Purpose, stream
+    from sim.survey import survey
+    from validation.subject import subject_of
+
+    system = subject_of(small(), "2,3").system
+    if first_half:
+        prepare(system, "compiled", 1)
+        prepare_fleet(Fleet((system,), (Member(0, Start()),), 1), "compiled", 1)
+        return
+
     from estimation.likelihood import Likelihood
     from estimation.spells import Paths
 
-    prepare_fleet(Fleet((system,), (Member(0, Start()),), 1), "compiled", 1)
+    survey(system, np.array([[2, 3]]), "compiled", stream(1, Purpose.SELECTION), 1)
     # One spell, which skips its second condition.
     paths = Paths(np.zeros(1, np.intp), np.array([[[0.0, 0, 0], [0, 0, 0], [1, 0, 0]]]), np.zeros((1, 1)))
     Likelihood(paths, exact=False).deviance([[Exponential(1.0)]] * 2)
+
+
+run_kernels()
