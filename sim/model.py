@@ -45,12 +45,19 @@ class Asset:
     """
 
     def __init__(self, system: System, random: np.random.Generator, logged: bool, start: Start = _NEW) -> None:
-        self.system, self.scenario, self.random, self.logged = system, system.scenario, random, logged
+        self.system, self.scenario, self.random = system, system.scenario, random
+        self.start = start
+        self.condition, self.level, self.substate = start.condition, start.level, 0
+
+        self.logged = logged
         self.log: list[Event] = []
-        self.start, self.condition, self.level, self.substate, self.events = start, start.condition, start.level, 0, 0
+        self.events = 0
         self.counts, self.downtimes = [0] * len(ACTIVITIES), [0.0] * len(ACTIVITIES)
         # The same record with each moment and activity discounted, and the time in service that it has reached.
-        self.rate, self.discounted, self.accrued = math.log1p(self.scenario.discount_rate), [0.0] * len(RECORD), 0.0
+        self.rate = math.log1p(self.scenario.discount_rate)
+        self.discounted = [0.0] * len(RECORD)
+        self.accrued = 0.0
+
         self.env = simpy.Environment()
         self.renewed = self.env.event()
         self.weather = self.env.process(self.environment())
