@@ -31,8 +31,9 @@ def pytest_configure(config):
 
 
 @pytest.fixture(autouse=True, scope="session")
-def _share():
-    share_pure_work()
+def _share(tmp_path_factory, worker_id):
+    own = tmp_path_factory.getbasetemp()
+    share_pure_work(own if worker_id == "master" else own.parent)
     gc.freeze()  # the libraries' lasting objects need no looking over
 
 

@@ -145,7 +145,7 @@ def test_a_faulty_engine_gives_no_verdict(monkeypatch):
     honest = horizon.lay_out
     monkeypatch.setattr(horizon, "lay_out", dearer)
     with pytest.raises(EngineDisagreementError):
-        forecast(small(), years=10, cycles=2000)
+        forecast(small(), start="B", years=10, cycles=2000)
 
 
 @pytest.mark.slow
