@@ -54,7 +54,7 @@ _Outcomes = tuple[tuple[float, _Node], ...]  # chances or rates, and what they l
 
 def build_chain(surrogate: Surrogate, policy: Policy, *, merged: bool = False) -> Chain:
     """With `merged`, downtime states that have the same future are made one, which about halves a chain."""
-    if surrogate.is_periodic:
+    if surrogate.scenario.surrogate_is_periodic:
         raise InputError(
             "With periodic inspections the surrogate is not a continuous-time Markov chain. "
             "For the paper's chain, add --set surrogate.inspections=poisson."

@@ -90,11 +90,6 @@ class Surrogate:
     def rates(self) -> Rates:
         return rates_of(self.scenario, [[fit.phases for fit in levels] for levels in self.fits])
 
-    @property
-    def is_periodic(self) -> bool:
-        """Whether the surrogate is inspected on a schedule, which need not be as the real system is."""
-        return self.scenario.surrogate_inspections == "periodic" and self.scenario.is_inspected
-
     def response(self, policy: Policy) -> Response:
         """The policy's table of rules, by phase."""
         scenario = self.scenario

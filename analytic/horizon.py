@@ -33,7 +33,7 @@ def projector(surrogate: Surrogate, policy: Policy, years: int) -> Callable[[Sta
     """What all starts share is solved once."""
     scenario = surrogate.scenario
     require_support(scenario, SUPPORT, "The surrogate")
-    if not surrogate.is_periodic:
+    if not scenario.surrogate_is_periodic:
         return _by_chain(surrogate, policy, years)
 
     lattice = Lattice(surrogate, policy, years)

@@ -34,7 +34,7 @@ def one_interval(surrogate: Surrogate, discount_rate: float) -> Interval:
     rates, failing = generator[:-1, :-1], generator[:-1, -1]
     interval = surrogate.scenario.inspection.interval
 
-    if surrogate.is_periodic:
+    if surrogate.scenario.surrogate_is_periodic:
         fading = with_absorption(rates, failing + discount_rate)
         across, years = transition_and_total(fading, interval, np.eye(len(fading), len(rates)))
         found, time = across[:-1:levels, :-1], years[:-1:levels]

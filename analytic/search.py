@@ -82,7 +82,7 @@ def price_policies(surrogate: Surrogate, model: Model, resolution: int | None = 
     search = partial(_search, scenario, reading, model)
     if model == "surrogate":
         require_support(scenario, SUPPORT, "The surrogate's search")
-        return search(Periodic(surrogate) if surrogate.is_periodic else surrogate_recursion(surrogate))
+        return search(Periodic(surrogate) if scenario.surrogate_is_periodic else surrogate_recursion(surrogate))
     if reason := unsupported(scenario, SUPPORT):
         raise NotExactError(f"for a search, {reason}")
     if resolution is not None:

@@ -36,7 +36,7 @@ def nearest_shares(phases: int, variance: float, skewness: float, kurtosis: floa
     counts = np.array(
         [(phases - 2 - k, 1, k, 1) for k in range(phases - 1)]
         + [(0, k, 1, phases - 1 - k) for k in range(2, phases - 1)]
-        + [(0, 1, 1, phases - 2)] * (phases > 3)
+        + ([(0, 1, 1, phases - 2)] if phases > 3 else [])
     )
     rows = np.arange(len(counts))
     low, high = np.zeros(len(counts)), np.ones(len(counts))

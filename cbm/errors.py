@@ -71,5 +71,5 @@ def refuse_all(source: str, problems: list[str]) -> None:
         raise InputError(f"{source}: {problems[0]}")
     if problems:
         lines = "".join("\n  " + problem.replace("\n", "\n  ") for problem in problems[:_MOST_PROBLEMS])
-        more = f"\n  and {len(problems) - _MOST_PROBLEMS:,} more" * (len(problems) > _MOST_PROBLEMS)
+        more = f"\n  and {len(problems) - _MOST_PROBLEMS:,} more" if len(problems) > _MOST_PROBLEMS else ""
         raise InputError(f"{source} has {len(problems):,} problems:{lines}{more}")

@@ -81,7 +81,7 @@ def resolve_key(key: str, conditions: Iterable[str]) -> tuple[str, ...]:
     if table in TABLES and rest and bool(middle) == (table == "condition"):
         raise InputError(f"unknown key {key!r}; {suggest_key(field, TABLES[table].model_fields)}")
     known = [
-        f"{title}{'.*' * (title == 'condition')}.{name}"
+        f"{title}.*.{name}" if title == "condition" else f"{title}.{name}"
         for title, model in TABLES.items()
         for name in model.model_fields
     ]

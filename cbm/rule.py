@@ -27,7 +27,7 @@ def rule_in_words(scenario: Scenario, policy: Policy, shares: Shares) -> str:
         if not passed:
             trigger = "at every inspection" if threshold == ALWAYS else f"at {condition.name}"
         elif scenario.assumptions.reading == "age":
-            worse = " (or in any worse condition)" * (index + 1 < len(shares))
+            worse = " (or in any worse condition)" if index + 1 < len(shares) else ""
             trigger = f"after {_age(scenario, index, passed, shares)} in {condition.name}{worse}"
             timed.setdefault(index, set()).add(passed)
         else:
@@ -95,9 +95,8 @@ def _counting(scenario: Scenario, timed: dict[int, set[int]], shares: Shares, le
     if not timed:
         return []
     restarts = scenario.assumptions.clock == "restart" and levels > 1
-    sentences = [
-        f"Count time in service from entering the condition{', or from the last change of environment' * restarts}."
-    ]
+    restarting = ", or from the last change of environment" if restarts else ""
+    sentences = [f"Count time in service from entering the condition{restarting}."]
     for index in timed if levels > 1 else ():
         condition = scenario.conditions[index]
         mild, *others = condition.laws[:levels]

@@ -194,6 +194,10 @@ class Scenario(Table):
         return self.assumptions.inspections == "periodic" and self.is_inspected
 
     @property
+    def surrogate_is_periodic(self) -> bool:
+        return self.surrogate_inspections == "periodic" and self.is_inspected
+
+    @property
     def substates(self) -> tuple[int, ...]:
         """How many sub-states each condition has: one for each phase of the surrogate that its inspector can see."""
         wanted, levels = self.wanted_substates, len(self.levels)
@@ -204,7 +208,8 @@ class Scenario(Table):
         ):
             return wanted
         for cap in range(limits.PHASES, 0, -1):
-            total = sum(counts := tuple(min(count, cap) for count in wanted))
+            counts = tuple(min(count, cap) for count in wanted)
+            total = sum(counts)
             if total * levels <= limits.STATES and math.comb(total + levels - 1, levels) <= limits.POLICIES:
                 break
         return counts

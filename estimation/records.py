@@ -88,7 +88,8 @@ def read_records(
     """`levels` are the names of the levels, mildest first. Without them, the levels are put in order of wear."""
     ledger, sheets = Ledger(list(map(label, sources))), []
     for source in sources:
-        sheets.append(sheet := read_sheet(source, layout, limits.RECORDS - ledger.rows, progress))
+        sheet = read_sheet(source, layout, limits.RECORDS - ledger.rows, progress)
+        sheets.append(sheet)
         ledger.rows += len(sheet.numbers) + len(sheet.odd)
     federal.identify(sheets)
     names = {
@@ -103,7 +104,8 @@ def read_records(
             _renewals(sheet, role, frame, clock, ledger) for role in sheet.columns if role.startswith("renewed")
         ]
         frames.append(frame)
-        clocks += [clock] * bool(len(frame))
+        if len(frame):
+            clocks.append(clock)
     if not clocks:
         reasons = "; ".join(
             f"{count:,} {reason} ({ledger.examples[reason]})" for reason, count in ledger.skipped.items()
@@ -221,7 +223,9 @@ def _usable(
             first = int(marked.argmax())
             value = columns[role].values[columns[role].codes[first]]
             ledger.skip(
-                reason, marked.sum(), ledger.place(source, sheet.numbers[first]) + f": {value!r}" * (value is not None)
+                reason,
+                marked.sum(),
+                ledger.place(source, sheet.numbers[first]) + (f": {value!r}" if value is not None else ""),
             )
             keep &= ~marked
     return pd.DataFrame({**numbered, "time": time, "state": state, "source": source, "row": sheet.numbers})[keep], clock

@@ -216,10 +216,10 @@ def sight_cycles(system: System, random: np.random.Generator, seen: Array) -> No
             years = event.uptime - before.uptime
             uptime += worth * (-math.expm1(-discount.rate * years) / discount.rate if discount.rate else years)
             worth *= math.exp(-discount.rate * years)
-            inspections, minors = (
-                inspections + worth * (event.event == "inspection"),
-                minors + worth * (event.event == "minor"),
-            )
+            if event.event == "inspection":
+                inspections += worth
+            elif event.event == "minor":
+                minors += worth
             worth *= discount.kept.get(event.event, 1.0)
             if event.event == "inspection" and np.isinf(table[event.substate, event.level, 0]):
                 table[event.substate, event.level] = uptime, inspections, minors

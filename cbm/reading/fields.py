@@ -53,7 +53,7 @@ def suggest_key(key: str, known: Iterable[str]) -> str:
     if "downtime" in words:
         return advice + ("" if units in (["day"], ["days"]) else " Its amount is per day: convert yours if it is not.")
     if units:
-        example = f"2 {'per ' * ('rate' in words)}{units[0]}"
+        example = f"2 per {units[0]}" if "rate" in words else f"2 {units[0]}"
         return f'{advice} Put the unit in the value, as in "{example}": a bare number is in years.'
     if "cost" in words and {"k", "m", "thousand", "thousands", "million", "millions"} & set(words):
         return f"{advice} Write its amount in full."

@@ -46,7 +46,9 @@ def looks_grouped(text: str) -> bool:
 def ambiguity(text: str, mark: str) -> InputError:
     whole, decimals = text.split(mark)
     fraction = f"{float(f'{whole}.{decimals}'):g}"
-    return InputError(f"{text} is ambiguous; write {whole}{decimals} or {fraction}{'0' * is_ambiguous(fraction, '.')}")
+    if is_ambiguous(fraction, "."):
+        fraction += "0"
+    return InputError(f"{text} is ambiguous; write {whole}{decimals} or {fraction}")
 
 
 def _without_grouping(text: str) -> str:

@@ -53,7 +53,7 @@ def read_column(header: object, scenario: Scenario, own: Collection[str]) -> Col
         if swapped := [word for word in own if sorted(word) == sorted(normal_key(name))]:
             raise InputError(f"unknown column {name!r}; did you mean {swapped[0]!r}?") from None
         if _is_near_a_key(name, scenario, own):
-            keep = f" Keep ({unit}) after the key." * bool(unit)
+            keep = f" Keep ({unit}) after the key." if unit else ""
             raise InputError(f"{error}{keep} (To carry the column through as it is, rename it.)") from None
         return Column(title, carried=True)
     return Column(key, unit and _read_unit(key, unit, scenario))

@@ -59,7 +59,8 @@ class Chart(Figure):
             with _any_script():
                 engine.execute(self)
             self.set_layout_engine(None)
-        self.savefig(image := io.BytesIO(), format="png", dpi=dpi, metadata={"Software": None})
+        image = io.BytesIO()
+        self.savefig(image, format="png", dpi=dpi, metadata={"Software": None})
         return image.getvalue()
 
     def _repr_png_(self) -> bytes:
@@ -71,7 +72,8 @@ class Chart(Figure):
 def styled(draw: Callable[[Figure, Any], None], subject: Any) -> Chart:
     """A figure that `draw` has filled, with one legend below all its panels."""
     with mpl.rc_context(_STYLE):
-        draw(figure := Chart(figsize=(8, 4.4)), subject)
+        figure = Chart(figsize=(8, 4.4))
+        draw(figure, subject)
         entries: dict[str, Any] = {}
         for axes in figure.axes:
             for handle, label in zip(*axes.get_legend_handles_labels(), strict=True):

@@ -53,7 +53,7 @@ def input_tables(scenario: Scenario) -> list[Table]:
     for condition in scenario.conditions:
         times = condition.decline_after or scenario.environment.decline_after or ()
         declines.setdefault(", then ".join(map(scenario.time, times)), []).append(condition.name)
-    where = [times + f" in {', '.join(names)}" * (len(declines) > 1) for times, names in declines.items()]
+    where = [times + (f" in {', '.join(names)}" if len(declines) > 1 else "") for times, names in declines.items()]
     note = f"Mean time to decline: {'; '.join(where)}." if len(scenario.levels) > 1 else ""
     header, laws = (
         ["condition", "law", "cv", *scenario.levels],

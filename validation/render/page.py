@@ -74,7 +74,8 @@ def level(fraction: float) -> str:
 
 
 def per_year(scenario: Scenario) -> str:
-    return f"{scenario.currency} a year{' (discounted)' * bool(scenario.discount_rate)}".strip()
+    unit = f"{scenario.currency} a year".strip()
+    return f"{unit} (discounted)" if scenario.discount_rate else unit
 
 
 def cost_label(scenario: Scenario) -> str:

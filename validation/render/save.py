@@ -34,7 +34,8 @@ def save_all(folder: Path, data: Mapping[str, str | bytes], page: Page, document
     with ExitStack() as stack:
         others = [stack.enter_context(aside(partial(_as_png, plot))) for plot in page.plots[1:]]
         for plot, draw in zip(page.plots, [lambda: _as_png(page.plots[0]), *others], strict=False):
-            write(f"{plot.function.__name__}.png", image := draw())
+            image = draw()
+            write(f"{plot.function.__name__}.png", image)
             images.append((plot.caption, base64.b64encode(image).decode()))
     write("report.html", _report(page=page, result=document, images=images))
     for path in stale - set(written):

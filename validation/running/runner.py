@@ -172,7 +172,8 @@ class Runner:
     def once(self, job: Any, compute: Callable[[], Any]) -> Any:
         """What `compute` gives, in JSON's types, unless the job's checkpoint has it."""
         if not (position := self._stored(job)):
-            self._save(job, position := (1, plain(compute())))
+            position = 1, plain(compute())
+            self._save(job, position)
         return position[1]
 
     def side_by_side(

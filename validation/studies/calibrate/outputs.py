@@ -110,17 +110,18 @@ def scenario_text(scenario: Scenario, fit: LawFit, header: list[str], declines: 
                 ]
                 notes = {
                     "mean": "; ".join(spans),
-                    "shape": f"{sojourn.shape_low:.3g} to {sojourn.shape_high:.3g}" * (sojourn.shape_low > 0),
+                    "shape": f"{sojourn.shape_low:.3g} to {sojourn.shape_high:.3g}" if sojourn.shape_low > 0 else "",
                 }
                 keys = law_keys(condition.laws, unit, 15)
                 keys["mean"] = keys["mean"] if len(scenario.levels) > 1 else keys["mean"][0]
                 lines += ["[[condition]]", *_keys({"name": condition.name, **keys}, notes), ""]
             lines.pop()
         elif isinstance(table, dict) and (len(scenario.levels) > 1 or title not in ("environment", "minor")):
-            comment = _COMMENTS.get(title, "") + f", {declines}." * (title == "environment")
+            comment = _COMMENTS.get(title, "") + (f", {declines}." if title == "environment" else "")
             notes = {"cost": "PLACEHOLDER: put in your own", "placeholder_cost": "runs warn while `cost` equals this"}
             unedited = "placeholder_cost" in table and table["cost"] == table["placeholder_cost"]
-            lines += ["", *[f"# {comment}"] * bool(comment), f"[{title}]", *_keys(table, notes if unedited else {})]
+            lines += ["", f"# {comment}"] if comment else [""]
+            lines += [f"[{title}]", *_keys(table, notes if unedited else {})]
     return "\n".join(lines) + "\n"
 
 

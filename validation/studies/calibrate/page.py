@@ -26,9 +26,8 @@ def page(result: CalibrateResult) -> Page:
     if result.cost:
         table, sentence = _cost(result, result.cost)
         tables, sentences = [*tables, table], [*sentences, sentence]
-        plots += [Plot("The best rule's cost under the laws that the records allow.", uncertainty, result)] * bool(
-            result.draws
-        )
+        if result.draws:
+            plots.append(Plot("The best rule's cost under the laws that the records allow.", uncertainty, result))
     notes = [
         "These records are simulated, as a demonstration. Give your own file: see `cbmval calibrate --help`."
     ] * result.simulated
@@ -63,7 +62,7 @@ def _facts(result: CalibrateResult) -> list[Fact]:
     left_out = ", ".join(f"{count:,} {reason}" for reason, count in result.left_out.items() if count)
     return [
         ("Records", lines),
-        ("Fleet", [f"{len(result.fleet):,} assets in service" + f"; left out: {left_out}" * bool(left_out)]),
+        ("Fleet", [f"{len(result.fleet):,} assets in service" + (f"; left out: {left_out}" if left_out else "")]),
     ]
 
 
@@ -79,9 +78,9 @@ def _families(result: CalibrateResult) -> Table:
     least = min(fit.aic for fit in result.fits if fit.converged)
     rows = [
         [
-            fit.law + " (Markov)" * (fit.law == MARKOV),
+            fit.law + (" (Markov)" if fit.law == MARKOV else ""),
             *(
-                f"{figure:,.2f}" if fit.converged else "not determined" * (place == 0)
+                f"{figure:,.2f}" if fit.converged else ("not determined" if place == 0 else "")
                 for place, figure in enumerate((fit.deviance, fit.aic, fit.aic - least))
             ),
         ]
@@ -104,7 +103,7 @@ def _laws(result: CalibrateResult) -> Table:
             rows.append(
                 [
                     item.name,
-                    *[mean.level] * (len(item.levels) > 1),
+                    *([mean.level] if len(item.levels) > 1 else []),
                     scenario.time(mean.mean),
                     span,
                     f"{item.shape:.3g}" if item.law != MARKOV or result.chosen == MARKOV else MARKOV,
@@ -113,7 +112,7 @@ def _laws(result: CalibrateResult) -> Table:
             )
     header = [
         "condition",
-        *["level"] * (len(scenario.levels) > 1),
+        *(["level"] if len(scenario.levels) > 1 else []),
         "mean",
         f"{level(result.confidence)} interval",
         "shape",
@@ -135,10 +134,8 @@ def _groups(result: CalibrateResult) -> Table:
             [group["name"], group["chosen"] or "not determined", f"{group['spells']:,}" if fitted else "", *means]
         )
     header = ["group", "law", "spells", *(item.name for item in result.scenario.conditions)]
-    note = (
-        f"Means{f' at the {result.scenario.levels[0]} level' * (len(result.scenario.levels) > 1)}. The CSV has their "
-        "intervals."
-    )
+    where = f" at the {result.scenario.levels[0]} level" if len(result.scenario.levels) > 1 else ""
+    note = f"Means{where}. The CSV has their intervals."
     return Table("Each group alone", header, rows, words=2, note=note)
 
 
@@ -179,7 +176,7 @@ def _holdout(holdout: Holdout) -> tuple[Table, str]:
     rows = [
         [
             score.law,
-            score.verdict * (score.law != MARKOV),
+            score.verdict if score.law != MARKOV else "",
             f"{score.deviance:,.1f}",
             *([f"{score.gain:+,.1f}", f"{score.standard_error:,.1f}"] if score.law != MARKOV else ["", ""]),
         ]
@@ -201,7 +198,7 @@ def _cost(result: CalibrateResult, cost: Cost) -> tuple[Table, str]:
     low, high = (relative_gap(end, cost.value) for end in (cost.low, cost.high))
     sampling = f"{percent(low)} to {percent(high)}"
     sizes = {"the sampling error of the laws": max(abs(low), abs(high)), "the surrogate": abs(cost.surrogate_gap)}
-    rows = [[f"sampling error of the laws ({level(result.confidence)})", sampling]] * bool(result.draws)
+    rows = [[f"sampling error of the laws ({level(result.confidence)})", sampling]] if result.draws else []
     if math.isfinite(cost.markov_gap) and result.chosen != MARKOV:
         rows.append(["fitting a Markov model instead", percent(cost.markov_gap)])
         sizes["the choice between these laws and a Markov model"] = abs(cost.markov_gap)
@@ -214,7 +211,7 @@ def _cost(result: CalibrateResult, cost: Cost) -> tuple[Table, str]:
             f"the best under {round(cost.stays_best * DRAWS)} of {DRAWS} plausible sets of laws. "
             f"What matters most is {max(sizes, key=sizes.__getitem__)}"
         )
-    note = f'The Markov model would advise another rule: "{cost.markov_rule}"' * (
-        cost.markov_rule not in (None, cost.rule)
-    )
+    note = ""
+    if cost.markov_rule not in (None, cost.rule):
+        note = f'The Markov model would advise another rule: "{cost.markov_rule}"'
     return Table("What moves the best rule's cost", ["source", "by"], rows, note=note), text + "."

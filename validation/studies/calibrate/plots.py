@@ -32,7 +32,7 @@ def moves(figure: Figure, result: CalibrateResult) -> None:
 
 def sojourns(figure: Figure, result: CalibrateResult) -> None:
     (factor, unit), scenario = time_axis(result.scenario), result.scenario
-    where = f" at the {scenario.levels[0]} level" * (len(scenario.levels) > 1)
+    where = f" at the {scenario.levels[0]} level" if len(scenario.levels) > 1 else ""
     for index, axes in enumerate(_panels(figure, result, f"how long each condition lasts{where}")):
         chosen = scenario.conditions[index].laws[0]
         times = np.linspace(0, math.exp(chosen.log_quantile(2.1)), 200)
@@ -40,7 +40,7 @@ def sojourns(figure: Figure, result: CalibrateResult) -> None:
             item = fit.conditions[index]
             law = LAWS[item.law](item.shape, item.levels[0].mean)
             colour, line = _STYLES.get(fit.law, (BLUE, "-"))
-            label = _label(fit.law) + " (chosen)" * (fit.law == result.chosen != "given")
+            label = _label(fit.law) + (" (chosen)" if fit.law == result.chosen != "given" else "")
             axes.plot(
                 times * factor,
                 law.survival(times),

@@ -109,8 +109,8 @@ class CalibrateResult(Result):
         )
         header = [
             f"Written by `cbmval calibrate`. The laws are {how}",
-            f"{self.used:,} {'SIMULATED ' * self.simulated}records of {self.assets:,} assets in {sources}.",
-            *[f"Beside each estimate is its {as_level(self.confidence)} interval."] * (self.chosen != "given"),
+            f"{self.used:,} {'SIMULATED ' if self.simulated else ''}records of {self.assets:,} assets in {sources}.",
+            *([f"Beside each estimate is its {as_level(self.confidence)} interval."] if self.chosen != "given" else []),
             *(line for doubt in self.doubts for line in textwrap.wrap(doubt, _COMMENT_WIDTH)),
         ]
         text = outputs.scenario_text(self.scenario, self.chosen_fit, header, self.declines)

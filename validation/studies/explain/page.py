@@ -59,7 +59,7 @@ def _own(result: ExplainResult) -> tuple[str, str]:
     )
     if cause.change.low <= 0 <= cause.change.high or size(cause) <= 1e-5 * abs(first):
         return "No clear cause", f"{text} No step of it is larger than its error."
-    part = f" Its largest part is the {cause.name}, at {money(size(cause), first)}." * (len(result.own) > 2)
+    part = f" Its largest part is the {cause.name}, at {money(size(cause), first)}." if len(result.own) > 2 else ""
     return cause.name.capitalize(), text + part
 
 

@@ -59,7 +59,7 @@ def _assets(result: ForecastResult) -> Fact:
         kinds = (
             f"{len(result.solved):,} kinds, which vary the scenario above or its policy; assets.csv has each one's rule"
         )
-        return "Fleet", lines + [kinds] * (len(result.solved) > 1)
+        return "Fleet", lines + ([kinds] if len(result.solved) > 1 else [])
     age = "for an unknown time" if start.age is None else f"for {scenario.time(start.age)}" if start.age else "just now"
     where = (
         "a new asset"
@@ -67,7 +67,10 @@ def _assets(result: ForecastResult) -> Fact:
         else f"in {scenario.conditions[start.condition].name} {age}"
     )
     due = [] if start.due is None else [f"next inspection {f'in {scenario.time(start.due)}' if start.due else 'now'}"]
-    return "Start", [where + f", at the {scenario.levels[start.level]} level" * (len(scenario.levels) > 1), *due]
+    return "Start", [
+        where + (f", at the {scenario.levels[start.level]} level" if len(scenario.levels) > 1 else ""),
+        *due,
+    ]
 
 
 def _conclusion(result: ForecastResult) -> str:
@@ -75,7 +78,9 @@ def _conclusion(result: ForecastResult) -> str:
     value, width = (_amount(part, run.present_value) for part in (run.present_value, run.interval().half_width))
     what = "present value" if result.scenario.discount_rate else "expected spending"
     verdict = result.verdict, result.gap, result.tolerance, run, result.cycles_needed
-    sentences = [f"Over {result.years} year{'s' * (result.years > 1)} the {what} is {value} ± {width}{currency}."]
+    sentences = [
+        f"Over {result.years} year{'s' if result.years > 1 else ''} the {what} is {value} ± {width}{currency}."
+    ]
     sentences.append(conclusion("surrogate's figure", *verdict, "futures"))
     if worst := result.worst_year:
         year, gap = worst
@@ -111,9 +116,9 @@ def _years(result: ForecastResult) -> Table:
         "10th percentile",
         "90th percentile",
         "failures",
-        *["futures over budget"] * (result.budget is not None),
+        *(["futures over budget"] if result.budget is not None else []),
     ]
-    currency = f" ({result.scenario.currency})" * bool(result.scenario.currency)
+    currency = f" ({result.scenario.currency})" if result.scenario.currency else ""
     return Table(
         f"Spending by year, undiscounted{currency}",
         header,
@@ -132,7 +137,7 @@ def _present_value(result: ForecastResult) -> Table:
         ]
         for name, real in (run.components | {"total": run.interval()}).items()
     ]
-    title = "Present value" + f" ({result.scenario.currency})" * bool(result.scenario.currency)
+    title = "Present value" + (f" ({result.scenario.currency})" if result.scenario.currency else "")
     return Table(title, ["component", "surrogate", "simulated", f"± {level(run.confidence)}", "gap"], rows, total=True)
 
 

@@ -59,4 +59,4 @@ def convergence(figure: Figure, result: ForecastResult) -> None:
 
 
 def _money_label(what: str, result: ForecastResult) -> str:
-    return what + f" ({result.scenario.currency})" * bool(result.scenario.currency)
+    return what + (f" ({result.scenario.currency})" if result.scenario.currency else "")

@@ -90,8 +90,10 @@ def forecast(
                 checked = cross_check(simulated, rows, settings.seed)
             except KeyboardInterrupt:
                 raise Interrupted(replace(result, partial=True).announce()) from None
-            note = "The SimPy cross-check was left out: these futures have too many events for a brief run."
-            result = replace(result, cross_check=checked, warnings=(*result.warnings, *[note] * (checked is None)))
+            result = replace(result, cross_check=checked)
+            if checked is None:
+                note = "The SimPy cross-check was left out: these futures have too many events for a brief run."
+                result = replace(result, warnings=(*result.warnings, note))
     return result.announce()
 
 
@@ -160,9 +162,7 @@ def _conclude(
         assets=rows,
         solved=solved,
         is_fleet=is_fleet,
-        approximate=any(
-            kind.scenario.surrogate_inspections == "periodic" and kind.scenario.is_inspected for kind in kinds
-        ),
+        approximate=any(kind.scenario.surrogate_is_periodic for kind in kinds),
         settings=settings,
         warnings=(*warnings, *outlook.warnings),
         partial=outlook.stopped_by == "interrupt",

@@ -63,7 +63,8 @@ class Field:
                 precision = self._runner.settings.precision and within / 3
                 found = self._runner.estimate(system, f"Every {scenario.time(point)}", _SEARCH, precision=precision)[0]
                 self.priced[point] = heat.priced(found.cost)
-                widths.append(3 * found.interval().half_width / (abs(found.cost) or 1.0) * (within == indifference))
+                if within == indifference:
+                    widths.append(3 * found.interval().half_width / (abs(found.cost) or 1.0))
             return [self.priced[point].costs for point in points]
 
         known = intervals.search(
@@ -77,7 +78,7 @@ class Field:
         for low, high in stretches:
             points = intervals.grid(scenario, (low, high), 4)
             fine |= intervals.search(scenario, partial(price, indifference), points, indifference / 3, _FINEST)
-        return intervals.cheapest(fine), max(indifference, *widths)
+        return intervals.cheapest(fine), max([indifference, *widths])
 
     def select(self, interval: float, indifference: float) -> Heat:
         if (key := (interval, indifference)) not in self._selections:

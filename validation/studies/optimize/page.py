@@ -29,8 +29,8 @@ def page(result: OptimizeResult) -> Page:
         ]
         for place, item in enumerate([Entry(result.policy, 0, result.cost, ""), *result.runners_up])
     ]
-    note = f"Levels: {' / '.join(scenario.levels[::-1])}." * (len(scenario.levels) > 1)
-    note += " Runners-up are screening estimates, which carry no interval." * bool(contest)
+    note = f"Levels: {' / '.join(scenario.levels[::-1])}." if len(scenario.levels) > 1 else ""
+    note += " Runners-up are screening estimates, which carry no interval." if contest else ""
     facts = [policy_fact(scenario, result.policy)]
     facts += [assumptions_fact(scenario)] if result.model != "surrogate" else []
     facts += [surrogate_fact(scenario)] if result.model != "exact" else []
@@ -79,7 +79,7 @@ def _savings(result: OptimizeResult) -> tuple[Table, str]:
                 name,
                 money(other.cost, result.cost),
                 money(other.saving, result.cost),
-                *[money(half, result.cost)] * bool(confidence),
+                *([money(half, result.cost)] if confidence else []),
                 share,
             ]
         )
@@ -94,7 +94,7 @@ def _savings(result: OptimizeResult) -> tuple[Table, str]:
             else "The best fixed age could not be found reliably."
         )
     header = ["against", "cost", "saving", *([f"± {level(confidence)}"] if confidence else []), "saving %"]
-    return Table("What the rule saves", header, rows, note=note), f" It {', and '.join(amounts)}." * bool(amounts)
+    return Table("What the rule saves", header, rows, note=note), f" It {', and '.join(amounts)}." if amounts else ""
 
 
 def _regret(result: OptimizeResult, contest: Contest) -> str:
@@ -117,7 +117,7 @@ def _regret(result: OptimizeResult, contest: Contest) -> str:
 
 def _selection(contest: Contest, ranged: bool) -> Fact:
     guarantee = (
-        f"at least {level(contest.probability_correct)} to pick the best{' at that interval' * ranged}, "
+        f"at least {level(contest.probability_correct)} to pick the best{' at that interval' if ranged else ''}, "
         f"if it leads by {level(contest.indifference)}"
         if contest.converged
         else "ended by the cap, so with no guarantee"
@@ -131,7 +131,8 @@ def _selection(contest: Contest, ranged: bool) -> Fact:
         *([] if contest.overruled else [guarantee]),
         *(
             ["overruled by the exact solver" if contest.overruled else "the exact solver agrees"]
-            * bool(contest.exact_best)
+            if contest.exact_best
+            else []
         ),
         f"winner re-estimated on {contest.estimate.cycles:,} fresh cycles, seed {contest.estimate.seed}",
     ]

@@ -65,7 +65,8 @@ def solve_for_best(surrogate: Surrogate, model: Model, ends: Ends | None) -> Opt
         return [rankings[point].costs for point in points]
 
     if ends is None:
-        price([best := scenario.inspection.interval])
+        best = scenario.inspection.interval
+        price([best])
     else:
         points = intervals.grid(every(surrogate, ends[0]).scenario, ends, _LEAST_POINTS[model])
         best = intervals.cheapest(intervals.search(scenario, price, points, _TOLERANCE))

@@ -64,7 +64,9 @@ def _phase_rows(table: str, surrogates: dict[str, Surrogate]) -> list[PhaseRow]:
     scenario = surrogates[table].scenario
 
     def distance(fit: PhaseFit) -> float:
-        return fit.distance - fit.misses.kurtosis**2 * (PRINTED[table][0] == "three-moments")
+        if PRINTED[table][0] == "three-moments":
+            return fit.distance - fit.misses.kurtosis**2
+        return fit.distance
 
     def listed(fit: PhaseFit) -> str:
         return " ".join(f"{mean:#.3g}" if mean >= 1 else f"{mean:.2f}" for mean in sorted(fit.phases.phase_means))

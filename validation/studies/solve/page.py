@@ -16,7 +16,7 @@ def page(result: SolveResult) -> Page:
     costs = [[show.component_name(row["component"]), money(row["cost"], result.cost)] for row in result.rows()]
     time: Counter[tuple[str, str]] = Counter()
     for state in result.state_probabilities:
-        time[state["condition"], state["level"]] += state["probability"] * (state["activity"] == "service")
+        time[state["condition"], state["level"]] += state["probability"] if state["activity"] == "service" else 0
     shares = [
         [item.name, *(f"{time[item.name, level]:.2%}" for level in scenario.levels)] for item in scenario.conditions
     ]

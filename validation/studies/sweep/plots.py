@@ -59,10 +59,25 @@ def costs(figure: Figure, result: SweepResult) -> None:
         joined, size = kind == "numbers", 5 if len(cases) < 100 else 2
         x, y, errors = (real, at, {"xerr": [below, above]}) if kind == "names" else (at, real, {"yerr": [below, above]})
         axes.errorbar(
-            x, y, fmt=marker + "-" * joined, color=colour, markersize=size, label=f"simulated{group}", **errors
+            x,
+            y,
+            fmt=marker + ("-" if joined else ""),
+            color=colour,
+            markersize=size,
+            label=f"simulated{group}",
+            **errors,
         )
         x, y = (surrogate, at) if kind == "names" else (at, surrogate)
-        axes.plot(x, y, "x" + ":" * joined, color="black", markersize=size, linewidth=1, zorder=3, label="surrogate")
+        axes.plot(
+            x,
+            y,
+            "x" + (":" if joined else ""),
+            color="black",
+            markersize=size,
+            linewidth=1,
+            zorder=3,
+            label="surrogate",
+        )
     figure.suptitle(title(result.scenario.name, "the cost of each case"), x=0.01, ha="left")
 
 

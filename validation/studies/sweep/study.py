@@ -57,9 +57,7 @@ def sweep(
             warnings=gather_warnings(notes),
             partial=partial,
             planned=len(suite),
-            varied=()
-            if cases is not None
-            else (*suite[0].changes, *(["policy"] * (len(suite[0].changes) < len(vary or {})))),
+            varied=_varied(suite, vary) if cases is None else (),
             flags=(*suite_flags(policy, vary, cases), *settings.flags()),
         ).announce()
 
@@ -72,6 +70,12 @@ def sweep(
                 add(suite[len(done)], stop.result)
             raise Interrupted(result(partial=True)) if done else stop from None
     return result(partial=False)
+
+
+def _varied(suite: list[Case], vary: Vary | None) -> tuple[str, ...]:
+    """A grid's keys. The policy is the one that is no change to the scenario."""
+    keys = tuple(suite[0].changes)
+    return (*keys, "policy") if len(keys) < len(vary or {}) else keys
 
 
 def _validate(confidence: float, runner: Runner, case: Case) -> ValidateResult:

@@ -24,7 +24,7 @@ def page(result: ValidateResult) -> Page:
         plots.append(Plot("Each sojourn's law and the phases fitted to it.", densities, scenario))
     if _cycle_is_brief(result):
         plots.append(Plot("One sample life from the SimPy model.", history, result))
-    notes = ["The cost is negative, so a positive gap means a larger gain."] * (result.simulated.cost < 0)
+    notes = ["The cost is negative, so a positive gap means a larger gain."] if result.simulated.cost < 0 else []
     if (assumed.inspections, assumed.reading, assumed.clock) == ("poisson", "stage", "carry") and scenario.is_inspected:
         notes.append(
             "This tested the paper's assumptions only. `cbmval explain` shows what inspecting on a schedule, "
@@ -67,10 +67,8 @@ def _diagnosis(result: ValidateResult, diagnosis: Diagnosis) -> list[str]:
         f"{'higher' if diagnosis.change > 0 else 'lower'}."
     )
     if remedy is None:
-        return [
-            cause,
-            f"No other setting of the surrogate was found to pass{', so use the exact solver' * bool(result.exact)}.",
-        ]
+        advice = ", so use the exact solver" if result.exact else ""
+        return [cause, f"No other setting of the surrogate was found to pass{advice}."]
     flags = command_line(
         [*(word for pair in remedy.changes.items() for word in ("--set", "=".join(pair))), "--policy", remedy.name]
     )
