@@ -97,7 +97,8 @@ def add_controls(
 
     if move.entered:
         _add_work(path, branch, stage, expected, discounts.rate, own)
-    _add_poisson_events(path, branch, cell, move, span, tables, discounts.rate, own)
+    if move.poisson_rate:
+        _add_poisson_events(path, branch, cell, move, span, tables, discounts.rate, own)
 
     # A chance of ending must not know the work that was drawn. It looks as far as the stage would go without it.
     until_bound = math.inf

@@ -56,7 +56,7 @@ def run_cycles(design: Design, mode: int, random: Generator, paths: Table, branc
         for term in range(len(terms)):
             terms[term] = 0.0
 
-        taken = _run_tree(design, mode != PLAIN, random, paths, branches, out.tallies[cycle], terms, out.visits)
+        taken = _run_tree(design, mode, random, paths, branches, out.tallies[cycle], terms, out.visits)
         if taken > design.limit:
             return -1
         events += taken
@@ -71,7 +71,7 @@ def run_cycles(design: Design, mode: int, random: Generator, paths: Table, branc
 @inline
 def _run_tree(
     design: Design,
-    controlled: bool,
+    mode: int,
     random: Generator,
     paths: Table,
     branches: Table,
@@ -95,13 +95,15 @@ def _run_tree(
                 continue
             if branch.weight < 1:
                 steps.redraw_budget(path, random)  # or the copies would share their next event
-            visits[path.stage, -1] += branch.weight
-        visits[path.stage, path.level] += branch.weight
+        if mode != REDUCE:  # only the tuning asks for these
+            visits[path.stage, path.level] += branch.weight
+            if path.entering:
+                visits[path.stage, -1] += branch.weight
 
         move = steps.draw_move(path, tables, random, watched=False, longest=math.inf)
         span = over(discounts, tables, path.due, move.years, move.skipped)
         by_chance = False  # whether wearing out in this move has been counted by its chance
-        if controlled:
+        if mode != PLAIN:
             by_chance = add_controls(path, branch, move, span, tables, controls, discounts, random, terms)
 
         _count_span(branch, move, span, tally, terms)
