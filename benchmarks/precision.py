@@ -12,6 +12,7 @@ import time
 from itertools import accumulate, pairwise
 from pathlib import Path
 from statistics import median
+from typing import NamedTuple
 
 import numpy as np
 import simpy
@@ -22,7 +23,8 @@ from validation.running.runner import open_runner
 from validation.running.settings import read_options
 from validation.subject import subject_of
 
-REPEATS, SECONDS = 3, 2.0  # about how long each of our runs takes, its pilot included
+SEEDS = range(1, 6)  # each tunes the variance reduction anew, which alone can change the precision by a third
+SECONDS = 1.5  # about how long each of our runs takes, its pilot included
 PERIODIC = {"assumptions.inspections": "periodic"}
 CONDITION, AGE = {"assumptions.reading": "condition"}, {"assumptions.reading": "age"}
 ROWS = {
@@ -124,37 +126,46 @@ def ours(subject, **options):
     return estimate.cost, estimate.standard_error
 
 
+class Run(NamedTuple):
+    cost: float
+    error: float
+    seconds: float
+
+
 def timed(function, *arguments, **options):
     start = time.perf_counter()
     cost, error = function(*arguments, **options)
-    return cost, error, time.perf_counter() - start
+    return Run(cost, error, time.perf_counter() - start)
 
 
 def compare(name, source, changes, policy):
-    """The baseline's variance is that of our far longer plain run, as its own is noisy. Its cost is checked."""
+    """The baseline's variance is that of our far longer plain run, as its own is noisy. Its cost is checked.
+
+    Each figure is the median over the seeds.
+    """
     subject = subject_of(load_scenario(source, changes), policy)
     ours(subject, cycles=1000)
     pilot, more = (timed(ours, subject, cycles=cycles, workers=2)[2] for cycles in (1000, 400_000))
     cycles, baseline = int(400_000 * SECONDS / (more - pilot)), 10_000
     contenders = [
-        (minimal_simpy, {"cycles": baseline}),
-        (ours, {"cycles": 2_000_000, "workers": 2, "variance_reduction": False}),
-        (ours, {"cycles": cycles, "workers": 1}),
-        (ours, {"cycles": cycles, "workers": 2}),
+        {"cycles": 2_000_000, "workers": 2, "variance_reduction": False},
+        {"cycles": cycles, "workers": 1},
+        {"cycles": cycles, "workers": 2},
     ]
-    rounds = [[timed(run, subject, **options) for run, options in contenders] for _ in range(REPEATS)]
-    (theirs, plain, _, best), seconds = (
-        rounds[0],
-        [median(run[2] for run in runs) for runs in zip(*rounds, strict=True)],
-    )
-    variance = plain[1] ** 2 * 2_000_000
-    merit = variance / baseline * seconds[0]
-    off = (theirs[0] - best[0]) / (variance / baseline) ** 0.5
+    rounds = []
+    for seed in SEEDS:
+        theirs = timed(minimal_simpy, subject, cycles=baseline)
+        rounds.append([theirs, *(timed(ours, subject, seed=seed, **options) for options in contenders)])
+
+    theirs, plain, alone, best = (Run(*map(median, zip(*runs, strict=True))) for runs in zip(*rounds, strict=True))
+    variance = plain.error**2 * 2_000_000
+    merit = variance / baseline * theirs.seconds
+    off = (theirs.cost - best.cost) / (variance / baseline) ** 0.5
     print(
-        f"{name:32} cut {variance / (best[1] ** 2 * cycles):6,.0f}  "
-        f"plain {merit / (plain[1] ** 2 * seconds[1]):4,.0f} x  reduced {merit / (best[1] ** 2 * seconds[3]):9,.0f} x  "
-        f"two workers {seconds[2] / seconds[3]:.2f} x  baseline {baseline / seconds[0]:6,.0f} cycles/s, {off:+.1f} "
-        "s.e.",
+        f"{name:32} cut {variance / (best.error**2 * cycles):6,.0f}  "
+        f"plain {merit / (plain.error**2 * plain.seconds):4,.0f} x  "
+        f"reduced {merit / (best.error**2 * best.seconds):9,.0f} x  two workers {alone.seconds / best.seconds:.2f} x  "
+        f"baseline {baseline / theirs.seconds:6,.0f} cycles/s, {off:+.1f} s.e.",
         flush=True,
     )
 
