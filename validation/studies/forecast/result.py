@@ -9,17 +9,14 @@ from cbm.laws import Array
 from cbm.policy import Policy
 from sim.fleet import FAILED, PRESENT_VALUE, RENEWED
 from validation.cases.table import with_carried
+from validation.judged import Judged
 from validation.render.page import Fact, level
 from validation.render.save import as_csv
-from validation.render.style import Figure
-from validation.result import Result
 from validation.running.settings import Settings
 from validation.statistics.estimate import Interval
 from validation.statistics.outlook import Outlook
 from validation.statistics.verdict import (
-    EXIT_CODES,
     Gap,
-    Verdict,
     joint_confidence,
     measure_gap,
 )
@@ -57,14 +54,10 @@ class Year:
 
 
 @dataclass(frozen=True, kw_only=True)
-class ForecastResult(Result):
+class ForecastResult(Judged):
     """`policy` is None where the assets' policies differ."""
 
     command, files = "forecast", ("spending.png", "conditions.png", "convergence.png", "assets.csv")
-    verdict: Verdict
-    gap: Gap
-    tolerance: float
-    cycles_needed: int | None
     policy: Policy | None
     years: int
     budget: float | None
@@ -77,10 +70,6 @@ class ForecastResult(Result):
     is_fleet: bool
     approximate: bool  # whether some surrogate was solved on a lattice
     settings: Settings = field(repr=False)
-
-    @property
-    def exit_code(self) -> int:
-        return EXIT_CODES[self.verdict]
 
     @property
     def present_value(self) -> float:
@@ -100,9 +89,6 @@ class ForecastResult(Result):
             if abs(year.simulated) > max(least, 2 * real.half_width):
                 gaps.append((year.year, measure_gap(year.analytic, real, confidence)))
         return max(gaps, key=lambda item: (max(item[1].low, -item[1].high, 0), abs(item[1].relative)), default=None)
-
-    def plot_convergence(self) -> Figure:
-        return self.plot("convergence")
 
     def by_asset(self) -> "pd.DataFrame":
         """The table that assets.csv holds. Its figures are for one asset of each row; like rows are pooled."""

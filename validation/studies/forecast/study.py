@@ -20,15 +20,11 @@ from sim.fleet import Futures
 from sim.streams import Purpose, stream
 from validation.cases.suite import gather_warnings, suite_flags
 from validation.errors import Interrupted
+from validation.judged import judgement
 from validation.running.checkpoint import digest
 from validation.running.runner import open_runner
 from validation.running.settings import Options, Settings, read_options
 from validation.statistics.outlook import Outlook, OutlookEstimator, Sums, marks_from, pilot_quantiles, summarise
-from validation.statistics.verdict import (
-    cycles_to_decide,
-    judge,
-    measure_gap,
-)
 from validation.studies.forecast.assets import COLUMNS, Kind, Row, read_assets, repeated_names, unlikely_starts
 from validation.studies.forecast.page import page
 from validation.studies.forecast.result import ForecastResult, Projected, Year
@@ -123,8 +119,6 @@ def _conclude(
         np.sum([row.assets * solved[row.kind].projections[row.start][part] for row in rows], axis=0) for part in (0, 1)
     )
     value, real, years = float(values.sum()), outlook.interval(), outlook.years
-    verdict = judge(value, real, settings.tolerance)
-    needed = cycles_to_decide(value, real, settings.tolerance, outlook.cycles)
     names = [condition.name for condition in scenario.conditions]
     by_year = (
         Year(
@@ -149,10 +143,7 @@ def _conclude(
         page_of=page,
         scenario=scenario,
         rule=rules.pop() if len(rules) == 1 else None,
-        verdict=verdict,
-        gap=measure_gap(value, real, settings.confidence),
-        tolerance=settings.tolerance,
-        cycles_needed=needed if verdict == "inconclusive" and needed and needed <= outlook.most_cycles else None,
+        **judgement(value, real, settings.confidence, outlook, settings.tolerance),
         policy=policies.pop() if len(policies) == 1 else None,
         years=len(spending),
         budget=budget,
@@ -165,6 +156,5 @@ def _conclude(
         approximate=any(kind.scenario.surrogate_is_periodic for kind in kinds),
         settings=settings,
         warnings=(*warnings, *outlook.warnings),
-        partial=outlook.stopped_by == "interrupt",
         flags=tuple(flags),
     )

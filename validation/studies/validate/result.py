@@ -7,11 +7,9 @@ from analytic.solution import Solution
 from cbm.costs import present_value
 from cbm.policy import Policy
 from cbm.scenario import Scenario
-from validation.render.style import Figure
-from validation.result import Result
+from validation.judged import Judged
 from validation.running.settings import Settings
 from validation.statistics.estimate import Estimate
-from validation.statistics.verdict import EXIT_CODES, Gap, Verdict
 from validation.studies.validate.caveats import caveats
 from validation.studies.validate.diagnosis import Diagnosis
 
@@ -35,14 +33,10 @@ class Claim:
 
 
 @dataclass(frozen=True, kw_only=True)
-class ValidateResult(Result):
-    """`exact` is None where it does not apply, and `cycles_needed` unless a run within the cap would decide."""
+class ValidateResult(Judged):
+    """`exact` is None where it does not apply."""
 
     command, files = "validate", ("convergence.png", "densities.png", "history.png")
-    verdict: Verdict
-    gap: Gap
-    tolerance: float
-    cycles_needed: int | None
     policy: Policy
     analytic: Solution | Claim
     simulated: Estimate
@@ -52,19 +46,11 @@ class ValidateResult(Result):
     settings: Settings = field(repr=False)
 
     @property
-    def exit_code(self) -> int:
-        return EXIT_CODES[self.verdict]
-
-    @property
     def caveats(self) -> list[str]:
         """Where the surrogate is wrong in a way that the total hides."""
         if isinstance(self.analytic, Claim):
             return []
         return caveats(self.analytic, self.simulated, self.exact, self.tolerance)
-
-    def plot_convergence(self) -> Figure:
-        """The running cost with its band, against the analytic cost and the tolerance."""
-        return self.plot("convergence")
 
     def summary(self) -> dict[str, Any]:
         source = "claimed" if isinstance(self.analytic, Claim) else "surrogate"

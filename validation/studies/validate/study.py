@@ -17,13 +17,13 @@ from sim.streams import Purpose
 from sim.system import EndlessCycleError, System
 from validation.aside import aside
 from validation.errors import EngineDisagreementError, Interrupted
+from validation.judged import judgement
 from validation.running.checkpoint import resumed_policy
 from validation.running.runner import open_runner, summarise_block
 from validation.running.settings import Options, Settings, read_options
 from validation.statistics.agreement import THRESHOLD, disagreements
 from validation.statistics.estimate import Estimate, Interval
 from validation.statistics.estimator import Estimator, Tally
-from validation.statistics.verdict import cycles_to_decide, judge, measure_gap
 from validation.studies.validate.diagnosis import diagnose
 from validation.studies.validate.page import page
 from validation.studies.validate.result import Claim, CrossCheck, ValidateResult
@@ -91,8 +91,6 @@ def conclude(
 ) -> ValidateResult:
     """The verdict on an estimate, at the run's own confidence or a higher one."""
     analytic, exact, real = claim or subject.analytic(), subject.exact(), estimate.interval(confidence)
-    verdict = judge(analytic.cost, real, settings.tolerance)
-    needed = cycles_to_decide(analytic.cost, real, settings.tolerance, estimate.cycles)
     warnings = [*subject.scenario.warnings, *subject.policy.warnings] if claim else [*subject.warnings]
     warnings += estimate.warnings
     allowed = THRESHOLD * real.standard_error + (1e-7 + 2 * ((exact and exact.numerical_error) or 0)) * abs(real.value)
@@ -105,17 +103,13 @@ def conclude(
     return ValidateResult(
         page_of=page,
         scenario=subject.scenario,
-        verdict=verdict,
-        gap=measure_gap(analytic.cost, real, confidence or settings.confidence),
-        tolerance=settings.tolerance,
-        cycles_needed=needed if verdict == "inconclusive" and needed and needed <= estimate.most_cycles else None,
+        **judgement(analytic.cost, real, confidence or settings.confidence, estimate, settings.tolerance),
         policy=subject.policy,
         rule=subject.rule,
         analytic=analytic,
         simulated=estimate,
         exact=exact,
         warnings=tuple(warnings),
-        partial=estimate.stopped_by == "interrupt",
         settings=settings,
         flags=("--policy", policy_flag(subject.scenario, subject.policy), *claimed, *settings.flags()),
     )

@@ -1,0 +1,40 @@
+"""What the results of the studies that give a verdict share."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from validation.render.style import Figure
+from validation.result import Result
+from validation.statistics.estimate import Interval, Run
+from validation.statistics.verdict import EXIT_CODES, Gap, Verdict, cycles_to_decide, judge, measure_gap
+
+
+@dataclass(frozen=True, kw_only=True)
+class Judged(Result):
+    """A result with a verdict. `cycles_needed` is None unless a run within the cap would decide."""
+
+    verdict: Verdict
+    gap: Gap
+    tolerance: float
+    cycles_needed: int | None
+
+    @property
+    def exit_code(self) -> int:
+        return EXIT_CODES[self.verdict]
+
+    def plot_convergence(self) -> Figure:
+        """The running estimate with its band, against the analytic figure and the tolerance."""
+        return self.plot("convergence")
+
+
+def judgement(analytic: float, real: Interval, confidence: float, run: Run, tolerance: float) -> dict[str, Any]:
+    """The fields of a `Judged`, from a run's interval at this confidence."""
+    verdict = judge(analytic, real, tolerance)
+    needed = cycles_to_decide(analytic, real, tolerance, run.cycles) if verdict == "inconclusive" else None
+    return {
+        "verdict": verdict,
+        "gap": measure_gap(analytic, real, confidence),
+        "tolerance": tolerance,
+        "cycles_needed": needed if needed and needed <= run.most_cycles else None,
+        "partial": run.stopped_by == "interrupt",
+    }
