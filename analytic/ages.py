@@ -1,4 +1,10 @@
-"""The surrogate's cost when it is never inspected, but renewed at a fixed age."""
+"""The surrogate's cost when it is never inspected, but renewed at a fixed age.
+
+With Q the generator among the states in service, r the discount rate and f the rates of failure, an asset that is never
+renewed has the discounted life (r I - Q)^-1 1 and the discounted failure (r I - Q)^-1 f ahead of it. Renewal at the age
+a cuts off what lies ahead of the survivors, new × exp((Q - r I) a), who get major maintenance instead. One solve and
+one propagation therefore price every age.
+"""
 
 import math
 

@@ -4,6 +4,14 @@ Time is measured in work: a year at level j uses 1 / mean[j] of a budget that is
 is a Markov chain with generator G, whatever the budget, so a stay that takes work W multiplies the chances of the
 levels by E[exp(G W)]. That and the work spent at each level are integrals against the law of W, taken by quadrature.
 Under periodic inspections the same holds of the level and the time since the last inspection: see `analytic.schedule`.
+
+For a stay from the work a to the work b, with the survival function S and density f of a budget that passes a:
+
+    work at each level               the integral from a to b of S(x) exp(G (x - a))
+    the budget outlasts the stay     S(b) exp(G (b - a))
+    it is spent within the stay      the integral from a to b of f(x) exp(G (x - a))
+
+`analytic.recursion` joins the stays. Each answer is found at several resolutions, whose differences give its error.
 """
 
 import math

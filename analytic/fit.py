@@ -1,4 +1,10 @@
-"""Which phases stand for each sojourn, and what they miss."""
+"""Which phases stand for each sojourn, and what they miss.
+
+Phases in series have the means m × s, for a total m and shares s that sum to 1. Their cv, skewness and kurtosis depend
+on the shares alone, which `analytic.shares` finds for any given cv. The `anchored` fit takes the law's own mean and cv.
+The paper's fits minimise D, the sum of the squared misses in the moments. For a law with mean μ and standard deviation
+d, the best total at a cv of c is (μ + c d) / (1 + c²), which leaves a search over c. `analytic.coxian` has the rest.
+"""
 
 import math
 from collections.abc import Mapping, Sequence

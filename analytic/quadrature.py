@@ -1,4 +1,9 @@
-"""Gauss-Legendre rules against a sojourn's law."""
+"""Gauss-Legendre rules against a sojourn's law.
+
+A law may have a density that is infinite at zero, a narrow peak or a long tail, and is multiplied by exponentials of
+any rate. No single rule follows all that. So the range is cut into panels on each of which the integrand is smooth, and
+each panel gets a small rule. The polynomials through a rule's nodes serve Filon's method and the Galerkin clock.
+"""
 
 import math
 from functools import cache, lru_cache

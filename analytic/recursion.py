@@ -3,6 +3,14 @@
 Where all work either keeps the wear or ends the cycle, the chance of entering a stage in each state follows from the
 stage before. Under Poisson inspections a state is a level. The surrogate's search and the exact solver differ only in
 what crossing a stage does to those chances.
+
+With v the chances on entering stage i, and its `Crossing`:
+
+    years and inspections there      v × time[i],  v × inspections[i]
+    entering stage i + 1             v × onward[i]
+    skipping to the next condition   v × leave[i]
+
+Whatever comes out of the last condition has failed.
 """
 
 from collections.abc import Callable, Sequence

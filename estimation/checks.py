@@ -1,4 +1,9 @@
-"""Does a model match the records? Its predicted moves beside those observed, and its score on later records."""
+"""Does a model match the records? Its predicted moves beside those observed, and its score on later records.
+
+Both come from the likelihood itself. The chance of some records given the earlier ones is the ratio of two likelihoods:
+the spell's with them, and without. So a step's chance of a move is 1 less that ratio for staying in its condition.
+Moves are then summed over steps with a like time in the condition, where an exponential law shows its fault.
+"""
 
 import math
 from collections.abc import Mapping

@@ -1,4 +1,9 @@
-"""The likelihood of spells under given laws: the tables and quadrature rules that the kernel reads."""
+"""The likelihood of spells under given laws: the tables and quadrature rules that the kernel reads.
+
+`estimation.kernel` has the equations. A window far from its neighbours has a smooth integrand, and gets a small Gauss
+rule. One that touches another may meet an infinite density at its end, and gets nodes that crowd there (tanh-sinh,
+where a condition is skipped). Each *resolution* doubles all nodes, so that two of them show the quadrature's error.
+"""
 
 import math
 from collections.abc import Sequence

@@ -1,4 +1,10 @@
-"""The long-run cost from independent cycles: a ratio of means, with no warm-up and no horizon."""
+"""The long-run cost from independent cycles: a ratio of means, with no warm-up and no horizon.
+
+With C and L a cycle's cost and length, the estimate is c = mean C / mean L. Over n cycles its standard error is that of
+the mean of C - c L, over mean L (the delta method). Both are weighted sums of a cycle's record, so the records' means
+and scatter are all that a run keeps. Every other rate a year is the same ratio with other weights on top.
+`validation.statistics.rare` then widens each for events that were seldom seen.
+"""
 
 import math
 from dataclasses import astuple

@@ -1,4 +1,9 @@
-"""A fleet's present value and yearly spending from independent futures, in memory that does not grow with them."""
+"""A fleet's present value and yearly spending from independent futures, in memory that does not grow with them.
+
+The present value is a plain mean, widened as `validation.statistics.rare` says. Percentiles would need every future. So
+a pilot first sets *marks* at its own quantiles of each year's total, the run counts the futures up to each mark, and a
+percentile is read off those counts. The pilot only places the marks, so its own scatter hardly matters.
+"""
 
 import math
 from dataclasses import dataclass, field
