@@ -29,12 +29,19 @@ def run(arguments, folder):
     return time.perf_counter() - start, usage.ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)
 
 
+def typical(arguments, folder):
+    """The middle one of three runs."""
+    return sorted(run(arguments, folder) for _ in range(3))[1]
+
+
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as folder:
-        print("first validate, compiling: {:.1f} s, {:.0f} MB".format(*run(["validate"], folder)))
-        print("--help: {:.2f} s, {:.0f} MB".format(*run(["--help"], folder)))
+        for name in "validate", "forecast":
+            (first, memory), (later, _) = run([name], folder), typical([name], folder)
+            print(f"first {name}, compiling: {first:.1f} s, {memory:.0f} MB; {first / later:.1f} x a later one")
+        print("--help: {:.2f} s, {:.0f} MB".format(*typical(["--help"], folder)))
         for command in COMMANDS:
-            small, large = run(command, folder), run(command + TEN_TIMES, folder)
+            small, large = typical(command, folder), typical(command + TEN_TIMES, folder)
             print(
                 f"{' '.join(command):50} bridge {small[0]:4.1f} s, {small[1]:3.0f} MB; "
                 f"ten times: {large[0] / small[0]:.1f} x the time, {large[1] / small[1]:.1f} x the memory"
