@@ -1,8 +1,8 @@
 """The surrogate's spending over a horizon, from any start.
 
 Under Poisson inspections that is its chain's, exactly. With the chain's generator G and costs C a year, the first year
-costs V = the integral of exp(G t) C up to t = 1, and year n + 1 costs exp(G)^n V. For a present value, the chain also
-fades at the discount rate. Under periodic inspections there is no such chain: see `analytic.lattice`.
+costs V = the integral of exp(G t) C up to t = 1, and year n + 1 costs exp(G)^n V. A present value discounts within
+the integral too. Under periodic inspections there is no such chain: see `analytic.lattice`.
 """
 
 from collections.abc import Callable
@@ -14,7 +14,7 @@ from analytic.chain import SERVICE, build_chain
 from analytic.fit import SUPPORT, Surrogate
 from analytic.lattice import Lattice
 from analytic.phases import Phases
-from analytic.transient import transition_and_total, unabsorbed, with_absorption
+from analytic.transient import transition_and_total, unabsorbed
 from cbm.costs import discounting
 from cbm.laws import Array
 from cbm.policy import Policy
@@ -49,13 +49,9 @@ def _by_chain(surrogate: Surrogate, policy: Policy, years: int) -> Callable[[Sta
     states, generator, costs = build_chain(surrogate, policy, merged=True)
     rate = discounting(surrogate.scenario).rate
 
-    across, plain = transition_and_total(generator, 1.0, costs)
-    discounted = plain
-    if rate:
-        fading = with_absorption(generator, np.full(len(generator), rate))
-        discounted = transition_and_total(fading, 1.0, np.pad(costs, ((0, 1), (0, 0))))[1][:-1]
-
-    by_year = [np.hstack([plain, discounted])]  # each discounted to its own year's start
+    rates = np.repeat([0, rate], costs.shape[1])
+    across, first_year = transition_and_total(generator, 1.0, np.hstack([costs, costs]), rates)
+    by_year = [first_year]  # plain, and then discounted to its own year's start
     for _ in range(years - 1):
         by_year.append(across @ by_year[-1])
     failure = len(surrogate.reads)

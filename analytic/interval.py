@@ -9,13 +9,14 @@ interval. From each start, the inspection finds the state K, after the years T i
 What is not found has failed, at the rate f of each state, or has faded by discounting: 1 = K 1 + T f + r T 1.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
 from analytic.exits import times_going_forward
 from analytic.fit import Surrogate
-from analytic.transient import transition_and_total, with_absorption
+from analytic.transient import transition_and_total
 from cbm.laws import Array
 
 
@@ -35,9 +36,10 @@ def one_interval(surrogate: Surrogate, discount_rate: float) -> Interval:
     interval = surrogate.scenario.inspection.interval
 
     if surrogate.scenario.surrogate_is_periodic:
-        fading = with_absorption(rates, failing + discount_rate)
-        across, years = transition_and_total(fading, interval, np.eye(len(fading), len(rates)))
-        found, time = across[:-1:levels, :-1], years[:-1:levels]
+        in_service = np.eye(len(generator), len(rates))
+        across, years = transition_and_total(generator, interval, in_service, np.full(len(rates), discount_rate))
+        found = across[:-1:levels, :-1] * math.exp(-discount_rate * interval)
+        time = years[:-1:levels]
     else:
         starts = np.eye(len(rates))[::levels]
         time = times_going_forward(rates, failing + discount_rate + 1 / interval, starts)

@@ -39,7 +39,7 @@ def propagate(generator: Array, start: Array, times: Array) -> Array:
     if not steps.any():
         return result
 
-    power = _series(jump, _poisson(np.ones(1))[0])
+    power = _series(jump, 1.0)
     while steps.any():  # a binary digit of the whole steps at a time
         steps, odd = np.divmod(steps, 2)
         result[odd == 1] = np.tensordot(result[odd == 1], power, axes=1)
@@ -52,18 +52,29 @@ def transition(generator: Array, time: float) -> Array:
     return transition_and_total(generator, time, np.empty((len(generator), 0)))[0]
 
 
-def transition_and_total(generator: Array, time: float, rewards: Array) -> tuple[Array, Array]:
-    """exp(Q time), and the mean of what is earned by then from each state, if a year in a state earns its row."""
-    rate, jump = _uniformise(generator)
-    doublings, exactly = _short_step(rate, time)
-    more_than = np.append(np.cumsum(exactly[:0:-1])[::-1], 0)
+def transition_and_total(
+    generator: Array, time: float, rewards: Array, discount_rates: Array | None = None
+) -> tuple[Array, Array]:
+    """exp(Q time), and the mean of what is earned by then from each state, if a year in a state earns its row.
 
-    across = _series(jump, exactly)
+    Each column of rewards may be discounted at a continuous rate r of its own.
+    """
+    rate, jump = _uniformise(generator)
+    fading = np.zeros(rewards.shape[1]) if discount_rates is None else discount_rates
+    doublings = _doublings((rate + fading.max(initial=0)) * time)
+    step = math.ldexp(time, -doublings)
+
+    # Discounting adds events at the rate r, the first of which ends the earnings.
+    exactly = _poisson((rate + fading) * step).T
+    more_than = np.cumsum(exactly[:0:-1], axis=0)[::-1]
+    weights = more_than * (rate / (rate + fading)) ** _ORDERS[:-1, None] / (rate + fading)
     total = np.zeros(rewards.shape)
-    for weight in more_than[::-1] / rate:  # Horner's rule
+    for weight in weights[::-1]:  # Horner's rule
         total = jump @ total + weight * rewards
-    for _ in range(doublings):
-        total += across @ total
+
+    across = _series(jump, rate * step)
+    for doubling in range(doublings):
+        total += across @ total * np.exp(-fading * math.ldexp(step, doubling))
         across = square(across)
     return across, total
 
@@ -71,8 +82,8 @@ def transition_and_total(generator: Array, time: float, rewards: Array) -> tuple
 def unabsorbed(generator: Array, time: float) -> Array:
     """exp(Q time) without its last state, up to a factor. That keeps it from underflowing, however long the time."""
     rate, jump = _uniformise(generator)
-    doublings, exactly = _short_step(rate, time)
-    power = _series(jump, exactly)[:-1, :-1]
+    doublings = _doublings(rate * time)
+    power = _series(jump, math.ldexp(rate * time, -doublings))[:-1, :-1]
     for _ in range(doublings):
         power = power @ power
         power /= power.max()
@@ -92,10 +103,9 @@ def _uniformise(generator: Array) -> tuple[float, Array]:
     return rate, np.eye(len(generator)) + generator / rate
 
 
-def _short_step(rate: float, time: float) -> tuple[int, Array]:
-    """How often `time` is halved to bring q t down to 1, and the chance of each number of events in that step."""
-    doublings = math.ceil(math.log2(max(rate * time, 1)))
-    return doublings, _poisson(np.array([math.ldexp(rate * time, -doublings)]))[0]
+def _doublings(events: float) -> int:
+    """How often a time with so many events on average must be halved to hold at most one."""
+    return math.ceil(math.log2(max(events, 1)))
 
 
 def _poisson(means: Array) -> Array:
@@ -111,14 +121,15 @@ def _powers(start: Array, jump: Array) -> Array:
     return np.array(terms)
 
 
-def _series(jump: Array, weights: Array) -> Array:
-    """The sum of weights[k] J^k, by Horner's rule in J^4, which needs few products (Paterson and Stockmeyer)."""
+def _series(jump: Array, events: float) -> Array:
+    """exp(Q t) where q t = `events`. Horner's rule in J^4 needs few products (Paterson and Stockmeyer)."""
+    (weights,) = _poisson(np.array([events]))
     twice = jump @ jump
     low_powers = np.array([np.eye(len(jump)), jump, twice, twice @ jump])
     fourth = twice @ twice
 
-    blocks = np.tensordot(weights.reshape(-1, len(low_powers)), low_powers, axes=1)
-    total = blocks[-1]
-    for block in blocks[-2::-1]:
-        total = total @ fourth + block
+    highest, *lower = weights.reshape(-1, len(low_powers))[::-1]
+    total = np.tensordot(highest, low_powers, axes=1)
+    for four_weights in lower:
+        total = total @ fourth + np.tensordot(four_weights, low_powers, axes=1)
     return total

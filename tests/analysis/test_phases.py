@@ -3,10 +3,12 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy import integrate, optimize, stats
+from scipy.linalg import expm
 from support import REFERENCE, bridge
 
 from analytic import Hypoexponential, minimum_phases, satisfies_kurtosis_bound
 from analytic.fit import PhaseFit, fit_phases, fit_surrogate
+from analytic.transient import transition_and_total, with_absorption
 from cbm import load_scenario
 from cbm.laws import LAWS, Gamma, Lognormal, Weibull
 
@@ -107,3 +109,14 @@ def test_a_wide_law_gets_one_phase_and_a_warning():
     surrogate = fit_surrogate(bridge({"condition.S1.shape": 0.5}))
     assert surrogate.fits[1][0].phases.phase_means == (60,)
     assert "S1 is above 1" in surrogate.warnings[0]
+
+
+@pytest.mark.parametrize("time", [1e-6, 0.7, 300.0])
+def test_what_is_earned_over_a_time_is_an_integral_of_the_exponential(time):
+    generator = with_absorption(np.array([[0, 3.0], [0.5, 0]]), np.array([0.01, 0.2]))
+    rewards, rates = np.array([[1.0, 1, 4], [2, 2, 0], [0, 0, 7]]), np.array([0, 0.05, 40])
+    across, total = transition_and_total(generator, time, rewards, rates)
+    assert across == pytest.approx(expm(generator * time), abs=1e-13)
+    for column, rate in enumerate(rates):
+        blocks = np.block([[generator - rate * np.eye(3), rewards[:, [column]]], [np.zeros((1, 4))]])
+        assert total[:, column] == pytest.approx(expm(blocks * time)[:3, 3], rel=1e-10)
