@@ -160,11 +160,12 @@ def compare(name, source, changes, policy):
     theirs, plain, alone, best = (Run(*map(median, zip(*runs, strict=True))) for runs in zip(*rounds, strict=True))
     variance = plain.error**2 * 2_000_000
     merit = variance / baseline * theirs.seconds
+    reduced = median(merit / (runs[-1].error ** 2 * runs[-1].seconds) for runs in rounds)
     off = (theirs.cost - best.cost) / (variance / baseline) ** 0.5
     print(
         f"{name:32} cut {variance / (best.error**2 * cycles):6,.0f}  "
         f"plain {merit / (plain.error**2 * plain.seconds):4,.0f} x  "
-        f"reduced {merit / (best.error**2 * best.seconds):9,.0f} x  two workers {alone.seconds / best.seconds:.2f} x  "
+        f"reduced {reduced:9,.0f} x  two workers {alone.seconds / best.seconds:.2f} x  "
         f"baseline {baseline / theirs.seconds:6,.0f} cycles/s, {off:+.1f} s.e.",
         flush=True,
     )
