@@ -86,16 +86,17 @@ def test_a_damaged_cache_is_replaced(tmp_path, monkeypatch, suffix):
 
 
 def test_blocks_leak_nothing():
+    """A leak shows in every round. Caches fill in the first, and Python may enlarge a table of its own in any."""
     simulator = prepare(subject_of(small(), "2,3").system, "compiled", 1)
+    blocks, held = 500, []
     tracemalloc.start()
-    held = []
-    for _ in range(2):  # the first round fills caches
-        for index in range(1000):
+    for _ in range(4):
+        for index in range(blocks):
             simulator.block(index, 2)
         gc.collect()
         held.append(tracemalloc.get_traced_memory()[0])
     tracemalloc.stop()
-    assert held[1] - held[0] < 50_000
+    assert np.diff(held).min() / blocks < 50  # bytes
 
 
 @pytest.mark.parametrize("shapes", [(0.3, 0.8), (2.5, 0.4), (1e-9, 3e-9)])
