@@ -1,7 +1,6 @@
 """Work that many tests would repeat, done once: compiling the kernels, and what depends on its arguments alone."""
 
 import hashlib
-import json
 import pickle
 import subprocess
 import sys
@@ -35,19 +34,32 @@ def share_pure_work(folder):
 
 
 def _share_integrals():
-    """The exact solver's, under periodic inspections. Policies and prices that have a stay in common share these."""
+    """The exact solver's, under either schedule. Policies and prices that have a stay in common share these."""
     import numpy as np
 
-    from analytic import filon, schedule
+    from analytic import exact, filon, schedule
+
+    def matrix(content, rows):
+        return np.frombuffer(content).reshape(rows, -1)
+
+    honest = exact._integrate
 
     @lru_cache(maxsize=600)
-    def integrate(size, rates, stays, outputs):
-        return filon.integrate(np.frombuffer(rates).reshape(size, -1), stays, np.frombuffer(outputs).reshape(size, -1))
+    def periodic(rows, rates, stays, outputs):
+        return filon.integrate(matrix(rates, rows), stays, matrix(outputs, rows))
 
-    def shared(rates, stays, outputs):
-        return integrate(len(rates), rates.tobytes(), tuple(stays), outputs.tobytes())
+    @lru_cache(maxsize=20_000)
+    def poisson(rows, rates, stay, order):
+        return honest(matrix(rates, rows), stay, order)
 
-    schedule.integrate = shared
+    def shared_periodic(rates, stays, outputs):
+        return periodic(len(rates), rates.tobytes(), tuple(stays), outputs.tobytes())
+
+    def shared_poisson(rates, stay, order):
+        return poisson(len(rates), rates.tobytes(), stay, order)
+
+    schedule.integrate = shared_periodic
+    exact._integrate = shared_poisson
 
 
 def _share_cross_checks(once):
@@ -86,16 +98,13 @@ def _share_cross_checks(once):
 
 
 def _share_images(once):
-    """Those of the paper, which are the same every time, and those that are drawn from a scenario alone."""
-    from cbm import Scenario
+    """A figure is drawn once from each result or scenario, which is known by its JSON document."""
     from validation.render import save
 
     honest = save._as_png
 
     def as_png(plot):
-        name = plot.function.__module__, plot.function.__name__
-        if isinstance(plot.subject, Scenario):
-            return once((name, json.dumps(plot.subject.to_dict())), lambda: honest(plot))
-        return once(name, lambda: honest(plot)) if getattr(plot.subject, "command", "") == "paper" else honest(plot)
+        document = plot.subject.to_dict() | {"repeat": None}  # no figure shows the command
+        return once((plot.function.__module__, plot.function.__name__, document), lambda: honest(plot))
 
     save._as_png = as_png
