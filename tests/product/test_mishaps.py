@@ -193,3 +193,24 @@ def test_trouble_with_a_cluster_is_put_in_words(cli, scheduler, tmp_path, monkey
     thread.join()
     assert (outcome.code, message in outcome.err, "Traceback" in outcome.err) == (2, True, False), outcome.err
     assert "To continue: cbmval validate --resume run" in outcome.err
+
+
+@POSIX
+@pytest.mark.slow
+def test_a_result_is_awaited_from_a_slow_worker_but_not_from_a_lost_one(scheduler, monkeypatch):
+    _, address, start_worker = scheduler
+    worker = start_worker()
+    with cluster.connect(address) as connected:
+        monkeypatch.setattr(cluster, "_WORKER_SECONDS", 1)
+        monkeypatch.setattr(cluster, "_POLL_SECONDS", 0.2)
+
+        def fetch_from_paused_worker(then):
+            task = connected.submit(abs, -1)
+            wait_for(task.done)
+            worker.send_signal(signal.SIGSTOP)
+            threading.Timer(1, worker.send_signal, [then]).start()
+            return connected.result(task)
+
+        assert fetch_from_paused_worker(then=signal.SIGCONT) == 1
+        with pytest.raises(ResourceError, match="workers were lost"):
+            fetch_from_paused_worker(then=signal.SIGKILL)

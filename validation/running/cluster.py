@@ -36,16 +36,22 @@ class Cluster:
             return self._client.submit(checked, self._version, pickle.dumps((function, arguments)), pure=False)
 
     def result(self, future: Any) -> Any:
-        while not future.done():
-            with suppress(TimeoutError), self._watched():
-                future.exception(timeout=_POLL_SECONDS)
-            if not future.done():
-                self._await_workers("all its workers were lost")
-        with self._watched():
-            found, result = future.result()
+        found, result = self._fetch(future)
         if found != self._version:
             raise self._trouble(f"a worker's cbmval version is {found}; install {self._version} on every worker")
         return result
+
+    def _fetch(self, future: Any) -> Any:
+        """Dask would wait for ever for new workers, even for a task that was done before the last one was lost."""
+        patience = _POLL_SECONDS
+        while future.status != "error":
+            with suppress(TimeoutError), self._watched():
+                return future.result(timeout=patience)
+            if future.done():  # its result may be large, or the network slow
+                patience *= 2
+            self._await_workers("all its workers were lost")
+        with self._watched():
+            return future.result()  # raises the task's error
 
     def _await_workers(self, trouble: str) -> None:
         deadline, told = time.monotonic() + _WORKER_SECONDS, False
