@@ -30,9 +30,10 @@ from analytic.solver import Crossing, NotExactError, Stay, level_rates
 from analytic.transient import propagate, with_absorption
 from cbm.costs import discounting
 from cbm.laws import Array, Gamma
+from cbm.parts import Condition
 from cbm.policy import age_bounds, first_substates
 from cbm.response import Response
-from cbm.scenario import Condition, Scenario
+from cbm.scenario import Scenario
 from cbm.support import BASICS, Support, unsupported
 from cbm.threads import one_blas_thread
 

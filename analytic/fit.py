@@ -21,9 +21,10 @@ from analytic.phases import Phases
 from analytic.shares import match_exactly, nearest_shares, variance_range
 from cbm.laws import Array, Law, Moments
 from cbm.load import load_scenario
+from cbm.parts import Fit
 from cbm.policy import Policy, first_substates
 from cbm.response import Response, respond
-from cbm.scenario import Fit, Scenario
+from cbm.scenario import Scenario
 from cbm.support import BASICS, Support
 
 # What the surrogate stands in for. How well it does so is the question that cbmval answers.

@@ -31,7 +31,8 @@ from analytic.galerkin import Schedule
 from analytic.solver import Crossing, Levels, Stay
 from cbm.costs import discounting
 from cbm.laws import Array
-from cbm.scenario import Condition, Scenario
+from cbm.parts import Condition
+from cbm.scenario import Scenario
 
 
 def cross_periodic(

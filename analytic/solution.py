@@ -13,9 +13,10 @@ from analytic.recursion import Recursion
 from analytic.solver import Visits
 from cbm.costs import ACTIVITIES, COMPONENTS, LENGTH, UPTIME, discounting, mean_durations, prices
 from cbm.laws import Array
+from cbm.parts import Durations
 from cbm.policy import Policy
 from cbm.response import Response, respond
-from cbm.scenario import Durations, Scenario
+from cbm.scenario import Scenario
 from cbm.support import require_support
 from cbm.threads import one_blas_thread
 

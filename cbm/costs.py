@@ -7,8 +7,9 @@ import numpy as np
 
 from cbm.errors import InputError
 from cbm.laws import Array
+from cbm.parts import Durations
 from cbm.reading.units import DAYS_PER_YEAR
-from cbm.scenario import Durations, Scenario
+from cbm.scenario import Scenario
 
 # A cycle's record: years in service, how often each activity happened, and the years that each took.
 COUNTS = ("uptime", "inspections", "minors", "majors", "failures")

@@ -4,21 +4,21 @@ import re
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-from cbm import scenario
+from cbm import parts
 from cbm.errors import InputError, named, suggest
 from cbm.reading.fields import both_ways, normal_key, normal_keys, suggest_key
 from cbm.reading.numbers import tidy
 from cbm.reading.values import is_list
 
-TABLES: dict[str, type[scenario.Table]] = {
-    "environment": scenario.Environment,
-    "condition": scenario.Condition,
-    "inspection": scenario.Inspection,
-    "minor": scenario.Activity,
-    "major": scenario.Activity,
-    "replacement": scenario.Activity,
-    "assumptions": scenario.Assumptions,
-    "surrogate": scenario.SurrogateOptions,
+TABLES: dict[str, type[parts.Table]] = {
+    "environment": parts.Environment,
+    "condition": parts.Condition,
+    "inspection": parts.Inspection,
+    "minor": parts.Activity,
+    "major": parts.Activity,
+    "replacement": parts.Activity,
+    "assumptions": parts.Assumptions,
+    "surrogate": parts.SurrogateOptions,
 }
 TOP = ("name", "currency", "time_unit", "discount_rate")  # the keys outside any table
 _SPREAD = ("shape", "cv")
@@ -124,7 +124,7 @@ def apply_overrides(data: Mapping[str, Any], overrides: Mapping[str, Any]) -> tu
 def _change_condition(condition: dict[str, Any], field: str, value: Any, keep: set[str]) -> None:
     """Set a field, and drop the other ways of stating the same thing unless they are being set too."""
     condition[field] = value
-    replaced = next((group for group in (_SPREAD, scenario.LOCATIONS) if field in group), ())
+    replaced = next((group for group in (_SPREAD, parts.LOCATIONS) if field in group), ())
     for other in _SPREAD if field == "law" and _is_exponential(condition) else replaced:
         if other not in keep or field == "law":
             condition.pop(other, None)

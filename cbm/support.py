@@ -6,7 +6,8 @@ from typing import Any
 
 from cbm.costs import ACTIVITIES
 from cbm.errors import InputError
-from cbm.scenario import LOCATIONS, Scenario
+from cbm.parts import LOCATIONS
+from cbm.scenario import Scenario
 
 ANY = None
 Support = Mapping[str, Collection[str] | None]  # dotted key -> its supported choices, or ANY value

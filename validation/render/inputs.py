@@ -1,9 +1,10 @@
 """A scenario and a policy as they were understood."""
 
 from analytic.fit import fit_surrogate
+from cbm.parts import Condition
 from cbm.policy import Policy
 from cbm.reading.units import format_time
-from cbm.scenario import Condition, Scenario
+from cbm.scenario import Scenario
 from validation.render.page import Fact, Table, money
 
 _MEANINGS = {

@@ -5,7 +5,8 @@ from typing import Any, Literal
 
 from pydantic import BaseModel, ConfigDict, Field
 
-from cbm.scenario import PhaseReading, Scenario
+from cbm.parts import PhaseReading
+from cbm.scenario import Scenario
 from validation.cases.table import with_carried
 from validation.result import Result
 from validation.shell import command_line

@@ -1,0 +1,163 @@
+"""The tables that a scenario is made of, each checked on its own. Times are in years."""
+
+import math
+from collections.abc import Mapping
+from functools import lru_cache
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BaseModel, ConfigDict, model_validator
+
+from cbm import limits
+from cbm.errors import InputError
+from cbm.laws import LAWS, Family, Gamma, Law
+from cbm.reading import fields
+
+Inspections = Literal["poisson", "periodic"]
+Reading = Literal["stage", "age", "condition"]
+Clock = Literal["carry", "restart"]
+Durations = Literal["fixed", "exponential"]
+Fit = Literal["anchored", "four-moments", "three-moments", "coxian", "given"]
+PhaseReading = Literal["stage", "condition"]
+LOCATIONS = ("mean", "rate", "scale", "median", "stay_probability")  # the ways to say how long a sojourn is
+_ROUNDING = 0.005  # a rate printed to three digits may miss its mean by this much
+
+
+class Table(BaseModel):
+    model_config = ConfigDict(frozen=True, extra="forbid")
+
+    @model_validator(mode="before")
+    @classmethod
+    def _normalise_keys(cls, data: Any) -> Any:
+        return fields.normal_keys(data) if isinstance(data, Mapping) else data
+
+
+class Environment(Table):
+    levels: fields.LevelNames
+    decline_after: fields.Declines | None = None
+
+
+class Condition(Table):
+    name: fields.Name
+    law: Annotated[Family, fields.one_of(Family)]
+    shape: fields.Numbers | None = None
+    cv: fields.Numbers | None = None
+    mean: fields.Times | None = None
+    rate: fields.Rates | None = None
+    scale: fields.Times | None = None
+    median: fields.Times | None = None
+    stay_probability: fields.Chances | None = None
+    decline_after: fields.Declines | None = None
+    phase_means: fields.PhaseMeans | None = None
+
+    @property
+    @lru_cache(maxsize=1024)  # noqa: B019
+    def laws(self) -> tuple[Law, ...]:
+        """The sojourn law at each level."""
+        return tuple(map(LAWS[self.law], self._shapes(), next(iter(self._stated_means().values()))))
+
+    def _shapes(self) -> tuple[float, ...]:
+        if self.law == "exponential":
+            return (1.0,) * len(next(filter(None, (getattr(self, key) for key in LOCATIONS)), ()))
+        return self.shape or tuple(LAWS[self.law].shape_for(cv) for cv in self.cv or ())
+
+    def _stated_means(self) -> dict[str, tuple[float, ...]]:
+        """The means that each of the `LOCATIONS` implies, where given."""
+        means = {"mean": self.mean} if self.mean else {}
+        for key, scales in (("rate", [1 / rate for rate in self.rate or ()]), ("scale", self.scale)):
+            if scales:
+                pairs = zip(self._shapes(), scales, strict=False)
+                means[key] = tuple(scale / LAWS[self.law](shape).scale for shape, scale in pairs)
+        if self.median:
+            middles = (math.exp(LAWS[self.law](shape).log_quantile(0)) for shape in self._shapes())
+            means["median"] = tuple(
+                median / middle if middle else math.inf for median, middle in zip(self.median, middles, strict=False)
+            )
+        if self.stay_probability:
+            means["stay_probability"] = tuple(-1 / math.log(chance) for chance in self.stay_probability)
+        return means
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        self._check_spread()
+        self._check_means()
+        if self.phase_means and len({len(row) for row in self.phase_means}) > 1:
+            raise InputError("phase_means must list the same number of phases at every level")
+        return self
+
+    def _check_spread(self) -> None:
+        if self.law == "exponential":
+            if any(value != 1 for value in (self.shape or ()) + (self.cv or ())):
+                raise InputError('an exponential law has no shape or cv but 1; remove it, or set law = "gamma"')
+            return
+        if not self.shape and not self.cv:
+            raise InputError(f"a {self.law} law needs a shape or a cv")
+        implied = [_cv(self.law, shape) for shape in self.shape or ()]
+        if not all(limits.CV[0] <= cv <= limits.CV[1] for cv in (*implied, *(self.cv or ()))):
+            key = "cv" if self.cv else "shape"
+            low, high = sorted(LAWS[self.law].shape_for(cv) for cv in limits.CV)
+            raise InputError(
+                f"{key} = {_listed(getattr(self, key))} is past the limit: the cv must lie between {limits.CV[0]:g} "
+                f"and {limits.CV[1]:g}, which for a {self.law} law is a shape between {low:.5g} and {high:.5g}"
+            )
+        if len(set(self.shape or self.cv or ())) > 1 and max(self.cv or implied) > limits.CV_BY_LEVEL:
+            raise InputError(f"a cv that differs by level is past the limit of {limits.CV_BY_LEVEL:g}; use one for all")
+        if self.shape and self.cv and not _agree(implied, self.cv):
+            raise InputError(f"shape gives a cv of {_listed(implied)}, but cv = {_listed(self.cv)}; keep one of them")
+
+    def _check_means(self) -> None:
+        if self.rate and not issubclass(LAWS[self.law], Gamma):
+            raise InputError(f"a {self.law} law has no rate; give its mean or its scale")
+        if self.stay_probability and self.law != "exponential":
+            raise InputError(
+                f'a {self.law} law has no one stay_probability, since that changes with age; set law = "exponential"'
+            )
+        stated = self._stated_means()
+        if not stated:
+            raise InputError("needs a mean (or a median, a scale, a rate or a stay_probability)")
+        first = next(iter(stated.values()))
+        if not all(_agree(first, means) for means in stated.values()):
+            claims = ", ".join(f"{key} gives {_listed(means)} years" for key, means in stated.items())
+            raise InputError(f"its means contradict each other: {claims}. A rate is 1 / scale; keep one of the keys")
+        for mean in first:
+            fields.positive_time(mean)
+
+
+class Activity(Table):
+    duration: fields.Duration
+    cost: fields.Money
+    downtime_cost_per_day: fields.Money = 0.0
+    placeholder_cost: fields.Money | None = None  # while `cost` equals this, it is not the owner's
+
+
+class Inspection(Activity):
+    interval: fields.Interval
+
+
+class Assumptions(Table):
+    inspections: Annotated[Inspections, fields.one_of(Inspections)] = "poisson"
+    reading: Annotated[Reading, fields.one_of(Reading)] = "stage"
+    clock: Annotated[Clock, fields.one_of(Clock)] = "carry"
+    durations: Annotated[Durations, fields.one_of(Durations)] = "fixed"
+
+
+class SurrogateOptions(Table):
+    fit: Annotated[Fit, fields.one_of(Fit)] = "anchored"
+    phases: fields.Phases = None
+    inspections: Annotated[Inspections, fields.one_of(Inspections)] | None = None
+    reading: Annotated[PhaseReading, fields.one_of(PhaseReading)] | None = None
+
+
+def _cv(family: Family, shape: float) -> float:
+    try:
+        return LAWS[family](shape).cv
+    except (OverflowError, ValueError):
+        return math.inf
+
+
+def _agree(first: Any, second: Any) -> bool:
+    return all(math.isclose(a, b, rel_tol=_ROUNDING) for a, b in zip(first, second, strict=False))
+
+
+def _listed(values: Any) -> str:
+    texts = [f"{value:.5g}" for value in values]
+    return texts[0] if len(set(texts)) == 1 else f"[{', '.join(texts)}]"
