@@ -12,6 +12,7 @@ from pydantic import ValidationError
 
 from cbm.errors import InputError, refuse_all, suggest
 from cbm.overrides import TABLES, apply_overrides
+from cbm.parts import Practice
 from cbm.reading.fields import normal_keys, suggest_key
 from cbm.reading.files import PathLike, decode, read_bytes, read_json, require_writable, write_atomically
 from cbm.reading.numbers import looks_grouped
@@ -114,8 +115,11 @@ def _describe(problem: Any, data: dict[str, Any]) -> str:
     if kind == "missing":
         return f"{key} is missing; add it"
     if kind == "extra_forbidden":
-        model = TABLES[place[0]] if len(place) > 1 else Scenario
+        inner = len(place) > (3 if place[0] == "condition" else 2)
+        model = Practice if inner else TABLES[place[0]] if len(place) > 1 else Scenario
         return f"unknown key {key!r}; {suggest_key(place[-1], (f.alias or n for n, f in model.model_fields.items()))}"
+    if kind == "model_type" and place[-1] == "practice":
+        return f"{key} = {value!r}: expected jobs a year, as in {{ repair = 0.02, renew = 0.005 }}"
     if kind == "model_type":
         return f"{key} = {value!r}: expected a table of keys, under a heading such as [{place[0]}]"
     message = str(problem["ctx"]["error"]) if kind == "value_error" else problem["msg"]

@@ -13,8 +13,10 @@ from cbm.reading.values import is_list
 TABLES: dict[str, type[parts.Table]] = {
     "environment": parts.Environment,
     "condition": parts.Condition,
+    "failure": parts.Failure,
     "inspection": parts.Inspection,
     "minor": parts.Activity,
+    "repair": parts.Activity,
     "major": parts.Activity,
     "replacement": parts.Activity,
     "assumptions": parts.Assumptions,
@@ -33,14 +35,14 @@ def split_assignment(text: str, option: str) -> tuple[str, str]:
 
 
 def split_list(text: str) -> list[str]:
-    """The comma-separated parts of `text`. Commas inside brackets or quotes do not separate."""
+    """The comma-separated parts of `text`. Commas inside brackets, braces or quotes do not separate."""
     if grouped := re.search(
         r"(?<![\w.])[1-9]\d{0,2}(,\d{3})+ *(?![eE][+-]?\d)[^\W\d][^,;\]]*", re.sub(_QUOTED, "", text)
     ):
         raise InputError(f"{grouped[0].strip()} is ambiguous; {both_ways(grouped[0])}")
     parts, depth = [""], 0
     for token in re.findall(f"{_QUOTED}|.", text, re.DOTALL):
-        depth += (token == "[") - (token == "]")
+        depth += (token in ("[", "{")) - (token in ("]", "}"))
         if token == "," and depth == 0:
             parts.append("")
         else:
@@ -49,14 +51,24 @@ def split_list(text: str) -> list[str]:
 
 
 def read_value(value: Any) -> Any:
-    """Lists and quotes in typed text are opened. Numbers stay text, for the field that knows their unit."""
+    """Lists, tables and quotes in typed text are opened. Numbers stay text, for the field that knows their unit."""
     if not isinstance(value, str):
         return value
     text = value.strip()
     if text.startswith("[") and text.endswith("]"):
         parts = text[1:-1].split(";") if ";" in text and "[" not in text[1:] else split_list(text[1:-1])
         return [read_value(part) for part in (parts if parts[-1].strip() else parts[:-1])]
+    if text.startswith("{") and text.endswith("}"):
+        return _read_table(text[1:-1])
     return text[1:-1] if len(text) > 1 and text[0] == text[-1] and text[0] in "\"'" else text
+
+
+def _read_table(text: str) -> dict[str, Any]:
+    pairs = [part.partition("=") for part in (text.split(";") if ";" in text else split_list(text)) if part.strip()]
+    table = {read_value(key): read_value(value) for key, equals, value in pairs if equals}
+    if len(table) < len(pairs):
+        raise InputError("expected each name once, with its value, as in { good = 0.8, fair = 0.2 }")
+    return table
 
 
 def resolve_key(key: str, conditions: Iterable[str]) -> tuple[str, ...]:
@@ -67,6 +79,8 @@ def resolve_key(key: str, conditions: Iterable[str]) -> tuple[str, ...]:
     table, field = normal_key(head), normal_key(last)
     if not rest and table in TOP:
         return (table,)
+    if normal_key(middle.rpartition(".")[2]) == "practice" and field in parts.Practice.model_fields:
+        return *resolve_key(f"{head}.{middle}", names), field
     if table in TABLES and field in TABLES[table].model_fields and bool(middle) == (table == "condition"):
         if not middle:
             return table, field
@@ -103,27 +117,36 @@ def apply_overrides(data: Mapping[str, Any], overrides: Mapping[str, Any]) -> tu
         except InputError as error:
             problems.append(str(error))
 
-    # Laws first and `*` before names, so that the order in which changes are given does not matter.
-    changes.sort(key=lambda change: (change[0][-1] != "law", "*" not in change[0]))
+    # Laws first, `*` before names, and a table before its keys, so that the order of the changes does not matter.
+    changes.sort(key=lambda change: (change[0][-1] != "law", "*" not in change[0], len(change[0])))
     paths = {path for path, _ in changes}
     for path, value in changes:
         if len(path) == 1:
             tables[path[0]] = value
-        elif len(path) == 2:
+        elif path[0] != "condition":
             if isinstance(tables.setdefault(path[0], {}), dict):
-                tables[path[0]][path[1]] = value
+                _put(tables[path[0]], path[1:], value)
         else:
             chosen = [item for name, item in conditions_by_name if path[1] in ("*", name)]
             if path[1] == "*" and path[2] in _SPREAD:
                 chosen = [item for item in chosen if not _is_exponential(item)] or chosen
             for item in chosen:
-                _change_condition(item, path[2], value, keep={other[2] for other in paths if other[:2] == path[:2]})
+                _put(item, path[2:], value)
+                _drop_rivals(item, path[2], keep={other[2] for other in paths if other[:2] == path[:2]})
     return tables, problems
 
 
-def _change_condition(condition: dict[str, Any], field: str, value: Any, keep: set[str]) -> None:
-    """Set a field, and drop the other ways of stating the same thing unless they are being set too."""
-    condition[field] = value
+def _put(table: dict[str, Any], path: tuple[str, ...], value: Any) -> None:
+    """Set a key, or one key of an inner table. That table may be the caller's own, and so is copied."""
+    key, *inner = path
+    if inner:
+        others = normal_keys(table[key]) if isinstance(table.get(key), Mapping) else {}
+        value = others | {inner[0]: value}
+    table[key] = value
+
+
+def _drop_rivals(condition: dict[str, Any], field: str, keep: set[str]) -> None:
+    """Drop the other ways of stating a field that has been set, unless they are being set too."""
     replaced = next((group for group in (_SPREAD, parts.LOCATIONS) if field in group), ())
     for other in _SPREAD if field == "law" and _is_exponential(condition) else replaced:
         if other not in keep or field == "law":

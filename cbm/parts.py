@@ -36,6 +36,13 @@ class Environment(Table):
     decline_after: fields.Declines | None = None
 
 
+class Practice(Table):
+    """Jobs a year, after some reading."""
+
+    repair: fields.JobRate = 0.0
+    renew: fields.JobRate = 0.0
+
+
 class Condition(Table):
     name: fields.Name
     law: Annotated[Family, fields.one_of(Family)]
@@ -48,6 +55,14 @@ class Condition(Table):
     stay_probability: fields.Chances | None = None
     decline_after: fields.Declines | None = None
     phase_means: fields.PhaseMeans | None = None
+    cost_per_year: fields.Amounts | None = None
+    sudden_failure_after: fields.TimesToFailure | None = None
+    repair_to: fields.Outcomes | None = None
+    repair_cost: fields.Money | None = None
+    major_cost: fields.Money | None = None
+    reads_better: fields.Chance | None = None
+    reads_worse: fields.Chance | None = None
+    practice: Practice | None = None
 
     @property
     @lru_cache(maxsize=1024)  # noqa: B019
@@ -82,6 +97,8 @@ class Condition(Table):
         self._check_means()
         if self.phase_means and len({len(row) for row in self.phase_means}) > 1:
             raise InputError("phase_means must list the same number of phases at every level")
+        if (misread := (self.reads_better or 0) + (self.reads_worse or 0)) > 1 + 1e-12:
+            raise InputError(f"reads_better and reads_worse add up to {misread:.6g}, which is more than 1")
         return self
 
     def _check_spread(self) -> None:
@@ -120,6 +137,18 @@ class Condition(Table):
             raise InputError(f"its means contradict each other: {claims}. A rate is 1 / scale; keep one of the keys")
         for mean in first:
             fields.positive_time(mean)
+
+
+class Failure(Table):
+    """Unless it is `hidden`, a failure is noticed and replaced at once, and the other keys play no part."""
+
+    hidden: fields.Switch = False
+    name: fields.Name = "failed"
+    cost_per_year: fields.Money | None = None
+    repair_to: fields.Outcomes | None = None
+    repair_cost: fields.Money | None = None
+    reads_better: fields.Chance | None = None
+    practice: Practice | None = None
 
 
 class Activity(Table):

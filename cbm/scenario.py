@@ -14,6 +14,7 @@ from cbm.parts import (
     Assumptions,
     Condition,
     Environment,
+    Failure,
     Inspection,
     Inspections,
     PhaseReading,
@@ -23,9 +24,11 @@ from cbm.parts import (
 from cbm.reading import fields
 from cbm.reading.units import format_time, in_a_year
 from cbm.reading.values import is_list
+from cbm.upkeep import State, Upkeep, find_condition
 
 FORMAT = 1
 _LONG_LIFE = 300  # years
+_NOTICED = Failure()
 
 
 class Scenario(Table):
@@ -38,8 +41,10 @@ class Scenario(Table):
     discount_rate: fields.DiscountRate = 0.0
     environment: Environment
     conditions: tuple[Condition, ...] = Field(alias="condition")
+    failure: Failure | None = None
     inspection: Inspection
     minor: Activity
+    repair: Activity | None = None
     major: Activity
     replacement: Activity
     assumptions: Assumptions = Assumptions()
@@ -51,7 +56,43 @@ class Scenario(Table):
 
     @property
     def activities(self) -> tuple[Activity, ...]:
-        return self.inspection, self.minor, self.major, self.replacement
+        """In the order of `cbm.costs.ACTIVITIES`. The last of those, repair, may be missing."""
+        usual = self.inspection, self.minor, self.major, self.replacement
+        return (*usual, self.repair) if self.repair else usual
+
+    @property
+    def hidden_failure(self) -> Failure | None:
+        return self.failure if self.failure and self.failure.hidden else None
+
+    @property
+    def states(self) -> tuple[State, ...]:
+        """What an inspection can find: the conditions, and lastly failure if that is hidden."""
+        return (*self.conditions, self.hidden_failure) if self.hidden_failure else self.conditions
+
+    @property
+    def is_misread(self) -> bool:
+        better = any(state.reads_better for state in self.states[1:])
+        return better or any(condition.reads_worse for condition in self.conditions[:-1])
+
+    @property
+    def has_practice(self) -> bool:
+        return any(state.practice for state in self.states)
+
+    @property
+    def has_condition_costs(self) -> bool:
+        failed = self.hidden_failure and self.hidden_failure.cost_per_year
+        return bool(failed) or any(any(condition.cost_per_year or ()) for condition in self.conditions)
+
+    @property
+    def fails_suddenly(self) -> bool:
+        return any(any(self.sudden_rates(condition)) for condition in self.conditions)
+
+    @property
+    def is_general(self) -> bool:
+        """Whether it has more than the *basic* asset, which only wears, is read truly and is never repaired."""
+        costs_by_condition = self.has_condition_costs or any(item.major_cost is not None for item in self.conditions)
+        failures = self.hidden_failure is not None or self.fails_suddenly
+        return costs_by_condition or failures or self.repair is not None or self.is_misread or self.has_practice
 
     @property
     def surrogate_inspections(self) -> Inspections:
@@ -143,16 +184,46 @@ class Scenario(Table):
             )
         if self.surrogate.fit != "given" and any(condition.phase_means for condition in self.conditions):
             notes.append('phase_means is not used, since surrogate.fit is not "given".')
-        return notes
+        return [*notes, *self._upkeep.doubts()]
 
     def decline_rates(self, condition: Condition) -> tuple[float, ...]:
         """The rate per year of leaving each level for the next; 0 at the worst."""
         return (*(1 / time for time in condition.decline_after or self.environment.decline_after or ()), 0.0)
 
+    def sudden_rates(self, condition: Condition) -> tuple[float, ...]:
+        """The rate per year of sudden failure, by level."""
+        return tuple(1 / time for time in condition.sudden_failure_after or [math.inf] * len(self.levels))
+
+    def yearly_costs(self, condition: Condition) -> tuple[float, ...]:
+        """What a year in service costs, by level."""
+        return condition.cost_per_year or (0.0,) * len(self.levels)
+
+    def repair_chances(self, state: State) -> list[float]:
+        """That its repair leads to each condition. All are 0 if it has no `repair_to`."""
+        chances = {find_condition(name, self.conditions): chance for name, chance in state.repair_to or ()}
+        total = sum(chances.values()) or 1.0  # which may miss 1 by rounding
+        return [chances.get(index, 0.0) / total for index in range(len(self.conditions))]
+
+    def without(self, *keys: str) -> Self:
+        """A copy in which neither a condition nor the failure has these keys, such as "practice"."""
+
+        def cleared(state: State) -> State:
+            return state.model_copy(update={key: None for key in keys if hasattr(state, key)})
+
+        conditions = tuple(map(cleared, self.conditions))
+        return self.model_copy(update={"conditions": conditions, "failure": self.failure and cleared(self.failure)})
+
     def to_dict(self) -> dict[str, Any]:
         """The scenario in the layout of its file, which `load_scenario` reads back exactly."""
         tables = self.model_dump(mode="json", by_alias=True, exclude_none=True)
         return {key: value for key, value in tables.items() if key != "discount_rate" or value}
+
+    @property
+    def _upkeep(self) -> Upkeep:
+        readings: dict[str, str] = {"assumptions.reading": self.assumptions.reading}
+        if self.surrogate.reading:
+            readings["surrogate.reading"] = self.surrogate.reading
+        return Upkeep(self.conditions, self.failure or _NOTICED, self.repair, self.inspection.interval, readings)
 
     def _phase_count(self, condition: Condition) -> int:
         if self.surrogate.fit == "coxian":
@@ -214,6 +285,7 @@ class Scenario(Table):
                 f"{sum(self.substates)} sub-states at {len(self.levels)} levels are past the limit of "
                 f"{limits.STATES} states; set surrogate.phases to fewer"
             )
+        problems += self._upkeep.problems()
         if problems:
             raise InputError("\n".join(dict.fromkeys(problems)))
         return self

@@ -24,6 +24,7 @@ class Frame(NamedTuple):
 
 
 _JOINERS = "\u200c\u200d"  # invisible, but part of the spelling in some scripts
+_SUM_ROUNDING = 0.0015  # by which chances that are written to three decimals may miss a sum of 1
 FRAME: ContextVar[Frame | None] = ContextVar("frame", default=None)
 
 
@@ -103,6 +104,42 @@ def _chance(value: object) -> float:
     if not 0 < chance < 1:
         raise InputError('expected a chance between 0 and 1, such as 0.95 or "95%"')
     return chance
+
+
+def _chance_or_zero(value: object) -> float:
+    chance = parse_fraction(value)
+    if not 0 <= chance <= 1:
+        raise InputError('expected a chance from 0 to 1, such as 0.05 or "5%"')
+    return chance
+
+
+def _job_rate(value: object) -> float:
+    rate = parse_fraction(value) if "%" in str(value) else parse_rate(value)
+    if rate < 0:
+        raise InputError("expected jobs a year, which cannot be negative")
+    return rate
+
+
+def _switch(value: object) -> bool:
+    word = normal_key(plain_value(value))
+    if word not in ("true", "false", "yes", "no"):
+        raise InputError("expected true or false")
+    return word in ("true", "yes")
+
+
+def _outcomes(value: Any) -> tuple[tuple[str, float], ...]:
+    """A name, or chances by name, as pairs."""
+    value = plain_value(value)
+    if is_list(value):
+        raise InputError("expected a condition's name, or chances by name, as in { good = 0.8, fair = 0.2 }")
+    if not isinstance(value, Mapping):
+        return ((_name(value), 1.0),)
+
+    normal_keys(value)  # refuses a name that is given twice
+    chances = _each(_chance_or_zero, value.values())
+    if abs(sum(chances) - 1) > _SUM_ROUNDING:
+        raise InputError(f"its chances add up to {sum(chances):.6g}, and must add up to 1")
+    return tuple(zip(map(_name, value), chances, strict=True))
 
 
 def _positive(value: object, parse: Callable[[object], float] = parse_number) -> float:
@@ -230,3 +267,13 @@ Rates = Annotated[tuple[float, ...], _per_level(lambda value: _positive(value, p
 Chances = Annotated[tuple[float, ...], _per_level(_chance)]
 PhaseMeans = Annotated[tuple[tuple[float, ...], ...], _per_level(_phase_means)]
 Declines = Annotated[tuple[Annotated[float, _EXACT_TIME], ...], _per_level(_time_or_never, steps=True)]
+Switch = Annotated[bool, BeforeValidator(_switch)]
+Chance = Annotated[float, BeforeValidator(_chance_or_zero)]
+JobRate = Annotated[float, BeforeValidator(_job_rate)]
+Amounts = Annotated[tuple[float, ...], _per_level(_money)]
+Outcomes = Annotated[
+    tuple[tuple[str, float], ...], BeforeValidator(_outcomes), PlainSerializer(lambda pairs: dict(pairs))
+]
+TimesToFailure = Annotated[
+    tuple[Annotated[float, _EXACT_TIME], ...], _per_level(lambda value: _time_or_never(value, "sudden failure"))
+]

@@ -198,7 +198,7 @@ def test_an_asset_register_goes_through_with_its_units(tmp_path):
 @pytest.mark.parametrize(
     "header",
     ["Major cost", "majr.cost", "InspectionInterval", "inspection_interval_months", "S1 mean", "condition.S9.mean",
-     "Interval", "polcy", "repair.cost", "major.cost (USD)", "major.cost (£k)", "inspection.interval (m)",
+     "Interval", "polcy", "refit.cost", "major.cost (USD)", "major.cost (£k)", "inspection.interval (m)",
      "major.downtime_cost_per_day (£/h)", "condition.S1.shape (years)"],
 )  # fmt: skip
 def test_a_near_miss_of_a_key_is_still_refused(header):

@@ -7,13 +7,17 @@ from typing import Any, NamedTuple
 
 from cbm.errors import InputError
 from cbm.overrides import TABLES, read_value, resolve_key
+from cbm.parts import Failure
 from cbm.reading.fields import normal_key
 from cbm.reading.numbers import is_currency, parse_money, tidy
 from cbm.reading.units import is_time_unit
 from cbm.reading.values import is_list
 from cbm.scenario import Scenario
 
-TIMES = ("interval", "duration", "mean", "median", "scale", "decline_after")  # how the keys of times end
+TIMES = ("interval", "duration", "mean", "median", "scale", "_after")  # how the keys of times end
+# An owner's own columns often have such titles as "Repair cost". Beside a basic asset, they are no slips for these.
+_GENERAL_TABLES = ("failure", "repair")
+_GENERAL_FIELDS = {*Failure.model_fields, "sudden_failure_after", "major_cost", "reads_worse"}
 _UNIT = re.compile(r"(.*?)\s*[(\[]\s*(?:in )?([^()\[\]]*?)\s*[)\]]")
 
 
@@ -65,9 +69,10 @@ def _read_unit(key: str, unit: str, scenario: Scenario) -> str:
         return unit
     if key.endswith(".rate") and per and per[1] in ("", "1") and is_time_unit(per[2].split()[-1]):
         return f"per {per[2]}"
-    if key.endswith(("stay_probability", "discount_rate")) and unit == "%":
+    if key.endswith(("stay_probability", "discount_rate", "reads_better", "reads_worse")) and unit == "%":
         return unit
-    mark = per[1] if per and key.endswith("per_day") and per[2].lower() in ("d", "day") else unit
+    spans = {"day": ("d", "day"), "year": ("y", "yr", "year")}.get(key.rpartition("_per_")[2], ())
+    mark = per[1] if per and per[2].lower() in spans else unit
     if "cost" in key.rpartition(".")[2] and (not mark or is_currency(mark.upper())):
         parse_money(f"{mark.upper()} 1", scenario.currency)
         return ""
@@ -88,13 +93,16 @@ def _is_near_a_key(title: str, scenario: Scenario, own: Collection[str]) -> bool
     ):
         words.pop()
     whole, dotted = "_".join(words), re.search(r"\w\.[\w*]", title)
-    fields = {field for model in TABLES.values() for field in model.model_fields} - {"name"}
+    known = {table: model.model_fields.keys() - {"name"} for table, model in TABLES.items()}
+    if not (dotted or scenario.is_general):
+        known = {table: keys - _GENERAL_FIELDS for table, keys in known.items() if table not in _GENERAL_TABLES}
+    fields = set().union(*known.values())
     if not words or whole in fields or near(whole, [*own, "currency", "discount_rate"], 0.85):
         return bool(words)
-    tables = near(words[0], TABLES) + ["condition"] * any(
+    tables = near(words[0], known) + ["condition"] * any(
         whole.startswith(normal_key(item.name) + "_") for item in scenario.conditions
     )
     endings = ["_".join(words[start:]) for start in range(1, len(words))]
-    return any(
-        dotted or near(ending, TABLES[table].model_fields.keys() - {"name"}) for table in tables for ending in endings
-    ) or bool(dotted and normal_key(title.rpartition(".")[2]) in fields)
+    return any(dotted or near(ending, known[table]) for table in tables for ending in endings) or bool(
+        dotted and normal_key(title.rpartition(".")[2]) in fields
+    )
