@@ -24,10 +24,11 @@ from analytic.periodic import Periodic
 from analytic.recursion import surrogate_recursion
 from analytic.solution import DURATIONS, Model
 from analytic.solver import NotExactError, ProductForm
+from cbm.candidates import canonical, count_policies, distinct_thresholds
 from cbm.costs import COUNTS, long_run_costs
 from cbm.laws import Array
 from cbm.limits import POLICIES
-from cbm.policy import ALWAYS, Policy, canonical, count_policies, distinct_thresholds, reachable_levels
+from cbm.policy import ALWAYS, Policy, reachable_levels
 from cbm.scenario import Scenario
 from cbm.support import BASICS, Support, require_support, unsupported
 

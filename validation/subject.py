@@ -9,8 +9,9 @@ from analytic.fit import Surrogate, fit_surrogate
 from analytic.search import rank_policies
 from analytic.solution import Solution, solve_policy
 from analytic.solver import NotExactError
+from cbm.candidates import count_policies
 from cbm.limits import POLICIES
-from cbm.policy import Policy, PolicyLike, count_policies, read_policy
+from cbm.policy import Policy, PolicyLike, read_policy
 from cbm.rule import rule_in_words
 from cbm.scenario import Scenario, require_scenario
 from sim.system import System

@@ -9,9 +9,10 @@ from numpy.typing import NDArray
 
 from analytic.fit import Surrogate
 from analytic.search import Ranking, with_repeats
+from cbm.candidates import canonical, ordered_policies
 from cbm.costs import COUNTS, INSPECTIONS, MINORS, cost_and_length
 from cbm.laws import Array
-from cbm.policy import Policy, canonical, ordered_policies
+from cbm.policy import Policy
 from sim.streams import Purpose, stream
 from sim.system import System
 from validation.running.runner import Runner
