@@ -1,52 +1,86 @@
-"""A maintenance policy: one threshold per environment level."""
+"""A maintenance policy: one threshold per environment level and what to repair, or else the owner's practice."""
 
 import re
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from itertools import accumulate, pairwise
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from cbm.errors import InputError, suggest
+from cbm.errors import InputError, choose, named
 from cbm.reading.fields import normal_key
-from cbm.reading.numbers import as_range, parse_count, tidy
-from cbm.reading.values import is_sequence, plain_value
+from cbm.reading.numbers import parse_count, tidy
+from cbm.reading.values import is_sequence
 from cbm.scenario import Scenario
+from cbm.upkeep import find_condition
 
 ALWAYS = -1  # the threshold that every reading is above
+PRACTICE = "practice"
+_CLAUSES = ("repair", "failed")
+BETWEEN_PAIRS = re.compile(r"[,;](?=[^,;=]*=)")
+
+
+class Repairs(NamedTuple):
+    """The name of the condition from which a rule repairs, and whether it repairs an asset that is read as failed."""
+
+    start: str | None = None
+    failed: bool = False
+
+    @property
+    def clauses(self) -> list[str]:
+        """As `--policy` takes them."""
+        clauses = [] if self.start is None else [f"repair={self.start}"]
+        return [*clauses, "failed=repair"] if self.failed else clauses
 
 
 @dataclass(frozen=True, init=False)
 class Policy:
-    """Thresholds, worst level first, from text ("7,7,8") or whole numbers.
+    """Thresholds, worst level first, from text ("7,7,8") or whole numbers. "repair=S2" and "failed=repair" may follow.
 
-    An inspection that reads a sub-state above its level's threshold orders major maintenance.
-    Otherwise it orders minor maintenance at every level but the mildest. Names need a scenario: see `read_policy`.
+    An inspection that reads a sub-state above its level's threshold orders major maintenance. Failing that it orders
+    the `repairs`, and failing that minor maintenance at every level but the mildest. "practice" has no thresholds.
+    Names in their place need a scenario: see `cbm.naming`. Looping over a policy gives its parts, which make it again.
     """
 
     thresholds: tuple[int, ...]
-    _doubt: str = field(default="", compare=False, repr=False)  # how else what was typed could have been meant
+    repairs: Repairs
+    _doubt: str = field(default="", compare=False)  # how else what was typed could have been meant
 
-    def __init__(self, thresholds: "PolicyLike", *, _doubt: str = "") -> None:
+    def __init__(self, thresholds: "PolicyLike", *, _repairs: Repairs | None = None, _doubt: str = "") -> None:
+        rule, repairs = part_repairs(thresholds, ())
+        object.__setattr__(self, "thresholds", () if names_practice(rule) else _read_thresholds(rule))
+        object.__setattr__(self, "repairs", _repairs or repairs)
         object.__setattr__(self, "_doubt", thresholds._doubt if isinstance(thresholds, Policy) else _doubt)  # noqa: SLF001
-        parts: Iterable[object]
-        if isinstance(thresholds, str):
-            parts = re.split(r"\s*[,;/]\s*|\s+", tidy(thresholds).strip("[]() "))
-        else:
-            parts = thresholds if is_sequence(thresholds) else [thresholds]
-        try:
-            object.__setattr__(self, "thresholds", tuple(parse_count(part, ALWAYS) for part in parts))
-        except InputError:
-            raise InputError(
-                f"policy = {thresholds!r}: expected whole thresholds of -1 or more, worst level first, such as 7,7,8"
-            ) from None
+        if self.is_practice and self.repairs.clauses:
+            raise InputError(f"policy = {thresholds!r}: practice has repairs of its own; give it alone")
 
-    def __iter__(self) -> Iterator[int]:
-        return iter(self.thresholds)
+    def __iter__(self) -> Iterator[int | str]:
+        return iter([PRACTICE] if self.is_practice else [*self.thresholds, *self.repairs.clauses])
 
     def __str__(self) -> str:
-        return ",".join(map(str, self.thresholds))
+        return ",".join(map(str, self))
+
+    def __repr__(self) -> str:
+        return f"Policy(thresholds={tuple(self)!r})"
+
+    @property
+    def is_practice(self) -> bool:
+        return not self.thresholds
+
+    def renumbered(self, threshold_for: Callable[[int], int]) -> "Policy":
+        """The same rule among other sub-states."""
+        if self.is_practice:
+            return self
+        return Policy(list(map(threshold_for, self.thresholds)), _repairs=self.repairs)
+
+    def repaired_conditions(self, scenario: Scenario) -> list[int]:
+        """The readings at which this rule repairs, unless it renews."""
+        if self.repairs.start is None:
+            return []
+        first = find_condition(self.repairs.start, scenario.conditions)
+        return [index for index, item in list(enumerate(scenario.conditions))[first:] if item.repair_to]
 
     def orders_major(self, substates: int) -> NDArray[np.bool_]:
         """Whether an inspection orders major maintenance, by sub-state and level (mildest first)."""
@@ -54,6 +88,8 @@ class Policy:
 
     def describe(self, scenario: Scenario) -> list[str]:
         """The policy in words, worst level first."""
+        if self.is_practice:
+            return ["the scenario's practice"]
         places = [
             condition.name + (f", sub-state {number} of {count}" if count > 1 else "")
             for condition, count in zip(scenario.conditions, scenario.substates, strict=True)
@@ -64,6 +100,10 @@ class Policy:
             major = threshold + 1 < len(places)
             rule = f"major maintenance from {places[threshold + 1]}" if major else "no major maintenance"
             lines.append(f"{level}: {rule}")
+        if self.repairs.start is not None:
+            lines.append(f"otherwise: repair from {self.repairs.start}")
+        if scenario.hidden_failure:
+            lines.append(f"{scenario.hidden_failure.name}: {'repair' if self.repairs.failed else 'replacement'}")
         if len(scenario.levels) > 1:
             lines.append(f"otherwise: minor maintenance at any level but {scenario.levels[0]}")
         return lines
@@ -78,71 +118,58 @@ class Policy:
         return notes
 
 
-PolicyLike = Policy | str | int | Iterable[int] | Mapping[str, str | int]
+PolicyLike = Policy | str | int | Iterable[int | str] | Mapping[str, str | int]
 
 
-def read_policy(given: PolicyLike, scenario: Scenario, substates: Sequence[int] | None = None) -> Policy:
-    """Thresholds, or names: "S3", "never", "always", or one of those for each level, as in "severe=S2,mild=S3"."""
-    levels, firsts = scenario.levels[::-1], first_substates(substates or scenario.substates)
-    names = {condition.name: first - 1 for condition, first in zip(scenario.conditions, firsts, strict=False)}
-    names = {"never": firsts[-1] - 1, "always": ALWAYS} | names
-    known = {normal_key(name): threshold for name, threshold in names.items()}
-    value = plain_value(given)
-    if isinstance(value, str) and normal_key(value) in known:
-        if not (value.strip().isdecimal() and len(levels) == 1 and int(value) < firsts[-1]):
-            return Policy([known[normal_key(value)]] * len(levels))
-    elif isinstance(value, str) and "=" in value:
-        pairs = [part.partition("=")[::2] for part in re.split(r"[,;](?=[^,;=]*=)", value)]
-        value = dict(pairs) if len(dict(pairs)) == len(pairs) else {}
-    elif isinstance(value, str) and re.search(r"(?![eE]\d)[^\W\d]", value):
-        parts = re.split(r"[,;/]", value.strip("[]() "))
-        value = dict(zip(levels, parts if len(parts) == len(levels) else [value] * len(levels), strict=True))
-
-    if isinstance(value, Mapping):
-        by_level = {normal_key(level): start for level, start in value.items()}
-        if by_level.keys() != set(map(normal_key, levels)) or len(by_level) < len(value):
-            raise InputError(f"policy = {given!r}: name each level once: {', '.join(levels)}")
-        starts = [by_level[normal_key(level)] for level in levels]
-        value = [known.get(normal_key(start), start) if isinstance(start, str) else start for start in starts]
-        if unknown := [
-            start for start in value if isinstance(start, str) and not start.strip().lstrip("-").isdecimal()
-        ]:
-            raise InputError(f"policy = {given!r}: no condition is named {unknown[0]!r}; {suggest(unknown[0], names)}")
-
-    policy, rated = Policy(value), condition_rated(given, scenario)
-    hint = f" {_how_to_name(rated, scenario)}" if rated else ""
-    if len(policy.thresholds) != len(levels):
-        order = ", ".join(levels)
+def _read_thresholds(given: Any) -> tuple[int, ...]:
+    parts: list[object]
+    if isinstance(given, str):
+        parts = re.split(r"\s*[,;/]\s*|\s+", tidy(given).strip("[]() "))
+    else:
+        parts = list(given) if is_sequence(given) else [given]
+    try:
+        return tuple(parse_count(part, ALWAYS) for part in parts or [None])
+    except InputError:
         raise InputError(
-            f"policy = {policy}: needs {len(levels)} threshold(s), one per level, in the order {order}.{hint}"
-        )
-    if beyond := [f"{level} ({value})" for level, value in zip(levels, policy, strict=True) if value >= firsts[-1]]:
-        raise InputError(
-            f"policy = {policy}: threshold out of range for {', '.join(beyond)}; use sub-states 0 to {firsts[-1] - 1}, "
-            f"or a condition's name.{hint}"
-        )
-    if rated and policy.thresholds != (names[rated],):
-        meaning = next((name for name, threshold in names.items() if (threshold,) == policy.thresholds), None)
-        means = "" if meaning is None else f", which means {meaning!r}"
-        return Policy(policy.thresholds, _doubt=f"Policy {policy} is read as a threshold{means}.{hint}")
-    return policy
+            f"policy = {given!r}: expected whole thresholds of -1 or more, worst level first, such as 7,7,8"
+        ) from None
 
 
-def condition_rated(given: PolicyLike, scenario: Scenario) -> str | None:
-    """If a policy is one bare number: the condition that covers it as a rating, as `3` or `rating 4-2` would."""
-    value = plain_value(given)
-    if not isinstance(value, str | int | float) or not re.fullmatch(r"\d+(\.0)?", str(value).strip()):
-        return None
-    for condition in scenario.conditions:
-        for group in condition.name.lower().removeprefix("rating ").split("|"):
-            if (ends := as_range(group.strip())) and ends[0] <= float(value) <= ends[1]:
-                return condition.name
-    return None
+def names_practice(rule: Any) -> bool:
+    word = rule[0] if isinstance(rule, list | tuple) and len(rule) == 1 else rule
+    return isinstance(word, str) and normal_key(word) == PRACTICE
 
 
-def _how_to_name(condition: str, scenario: Scenario) -> str:
-    spelled = f"{scenario.levels[0]}={condition}" if condition.isdecimal() else f'"{condition}"'
-    return f"To renew from the condition {condition!r}, write --policy {spelled}."
+def part_repairs(given: Any, levels: Sequence[str]) -> tuple[Any, Repairs]:
+    """A policy without its clauses on repairs, and what those say. A level with such a name takes the first of them."""
+    if isinstance(given, str) and "=" in given:
+        parts = BETWEEN_PAIRS.split(given[1:-1] if given[0] + given[-1] == "[]" else given)
+    elif isinstance(given, Mapping):
+        parts = [f"{key}={value}" for key, value in given.items()]
+    elif isinstance(given, list | tuple | Policy):
+        parts = list(given)
+    else:
+        return given, Repairs()
+
+    by_level = bool(parts) and "=" in str(parts[0])
+    unnamed_levels = set(map(normal_key, levels)) if by_level else set()
+    rule, clauses = [], dict[str, str]()
+    for part in parts:
+        name, equals, value = str(part).partition("=")
+        key = normal_key(name)
+        if not equals or key not in _CLAUSES or key in unnamed_levels:
+            rule.append(part)
+            unnamed_levels.discard(key)
+        elif key in clauses:
+            raise InputError(f"policy = {given!r}: {key} is given twice; keep one")
+        else:
+            clauses[key] = value.strip()
+    if not clauses:
+        return rule if isinstance(given, Policy) else given, Repairs()
+
+    failed = named("policy", given, lambda _: choose(clauses.get("failed", "replace"), ("replace", "repair"), "cure"))
+    repairs = Repairs(clauses.get("repair"), failed == "repair")
+    return ",".join(map(str, rule)) if rule else "never", repairs
 
 
 def reachable_levels(scenario: Scenario) -> int:

@@ -3,7 +3,8 @@
 from bisect import bisect_right
 from collections.abc import Sequence
 
-from cbm.policy import ALWAYS, Policy, condition_rated, first_substates, reachable_levels
+from cbm.naming import condition_rated
+from cbm.policy import ALWAYS, Policy, first_substates, reachable_levels
 from cbm.scenario import Scenario
 
 _NO_TIME = 1e-5  # of a mean sojourn: a sub-state that the fit has all but left out
@@ -15,11 +16,56 @@ def rule_in_words(scenario: Scenario, policy: Policy, shares: Shares) -> str:
     if not scenario.is_inspected:
         return "Do not inspect. Replace on failure."
     every = f"every {scenario.time(scenario.inspection.interval).removeprefix('1 ')}"
-    sentences = [f"Inspect {every}." if scenario.is_periodic else f"Inspect at random times, {every} on average."]
+    inspect = f"Inspect {every}" if scenario.is_periodic else f"Inspect at random times, {every} on average"
+    minor = f"minor maintenance unless the environment is {scenario.levels[0]}"
+    reachable = reachable_levels(scenario)
+    if policy.is_practice:
+        otherwise = f"; otherwise do {minor}" if reachable > 1 else ""
+        return f"{inspect}, and work as is done today: {_practice(scenario)}{otherwise}."
+
+    renewals, timed = _renewals(scenario, policy, shares)
+    maintains = any(threshold != ALWAYS for threshold in policy.thresholds[-reachable:-1])
+    if scenario.repair or scenario.hidden_failure:
+        orders = _cures(scenario, policy, renewals)
+        if maintains:
+            orders.append(f"otherwise do {minor}")
+        sentences = [f"{inspect}: {'; '.join(orders)}."]
+    else:
+        sentences = [f"{inspect}.", f"Renew {renewals}." if renewals else "Do not renew before failure."]
+        if maintains:
+            sentences.append(f"{'Otherwise do' if renewals else 'Do'} {minor}.")
+    return " ".join([*sentences, *_counting(scenario, timed, shares, reachable)])
+
+
+def _cures(scenario: Scenario, policy: Policy, renewals: str) -> list[str]:
+    """What a rule orders beside minor maintenance, in the order in which the inspector should think of it."""
+    orders = []
+    if failure := scenario.hidden_failure:
+        orders.append(f"{'repair' if policy.repairs.failed else 'replace'} an asset found {failure.name}")
+    if renewals:
+        orders.append(f"renew {renewals}")
+    if repaired := [scenario.conditions[index].name for index in policy.repaired_conditions(scenario)]:
+        orders.append(f"{'failing that, ' if renewals else ''}repair at {_listed(repaired, ' or ')}")
+    if not renewals:
+        orders.append("never renew" if policy.repairs.failed else "do not renew before failure")
+    return orders
+
+
+def _practice(scenario: Scenario) -> str:
+    clauses = []
+    for state in scenario.states:
+        jobs = [f"{job} {100 * rate:.3g}%" for job, rate in state.practice or () if rate]
+        if jobs:
+            clauses.append(f"at {state.name}, {' and '.join(jobs)} a year")
+    return "; ".join(clauses) or "no repair or renewal"
+
+
+def _renewals(scenario: Scenario, policy: Policy, shares: Shares) -> tuple[str, dict[int, set[int]]]:
+    """When to renew, if ever. Also, by each condition whose age must be counted, how many sub-states pass first."""
     reachable = reachable_levels(scenario)
     triggers: dict[str, list[str]] = {}
-    timed: dict[int, set[int]] = {}  # by condition: how many sub-states pass first
-    for level, threshold in list(zip(scenario.levels[::-1], policy, strict=True))[-reachable:]:
+    timed: dict[int, set[int]] = {}
+    for level, threshold in list(zip(scenario.levels[::-1], policy.thresholds, strict=True))[-reachable:]:
         index, passed = _start(scenario, threshold, shares)
         if index == len(shares):
             continue
@@ -40,36 +86,36 @@ def rule_in_words(scenario: Scenario, policy: Policy, shares: Shares) -> str:
         else f"{trigger} if {'it' if number else 'the environment'} is {' or '.join(levels)}"
         for number, (trigger, levels) in enumerate(triggers.items())
     ]
-    sentences.append(f"Renew {_listed(clauses, ', and ')}." if clauses else "Do not renew before failure.")
-    if any(threshold != ALWAYS for threshold in policy.thresholds[-reachable:-1]):
-        start = "Otherwise do" if clauses else "Do"
-        sentences.append(f"{start} minor maintenance unless the environment is {scenario.levels[0]}.")
-    return " ".join([*sentences, *_counting(scenario, timed, shares, reachable)])
+    return _listed(clauses, ", and ") if clauses else "", timed
 
 
 def rule_in_brief(scenario: Scenario, policy: Policy, shares: Shares) -> str:
-    """Where renewal starts at each level, worst first, as in "S2 + 43 years / S3 / never"."""
+    """Where renewal starts at each level, worst first, as in "S2 + 43 years / S3 / never", and then the repairs."""
     parts = []
-    for threshold in policy:
+    for threshold in policy.thresholds:
         index, passed = _start(scenario, threshold, shares)
         name = "always" if threshold == ALWAYS else "never" if index == len(shares) else scenario.conditions[index].name
         if passed:
             by_age = scenario.assumptions.reading == "age"
             name += f" + {_age(scenario, index, passed, shares)}" if by_age else f" ({passed + 1}/{len(shares[index])})"
         parts.append(name)
-    return " / ".join(parts if len(set(parts)) > 1 else parts[:1])
+    return ", ".join([" / ".join(parts if len(set(parts)) > 1 else parts[:1]), *policy.repairs.clauses])
 
 
 def policy_name(scenario: Scenario, policy: Policy) -> str:
     """What `--policy` takes: a name where one serves at every level, and otherwise the thresholds."""
     names = ["always", *(condition.name for condition in scenario.conditions[1:]), "never"]
     named = {first - 1: name for first, name in zip(first_substates(scenario.substates), names, strict=True)}
-    name = named.get(policy.thresholds[0], "") if len(set(policy)) == 1 else ""
-    return name if name and not name.isdecimal() and names.count(name) == 1 else str(policy)
+    name = named.get(policy.thresholds[0], "") if len(set(policy.thresholds)) == 1 else ""
+    if name and not name.isdecimal() and names.count(name) == 1:
+        return ",".join([name, *policy.repairs.clauses])
+    return str(policy)
 
 
 def policy_flag(scenario: Scenario, policy: Policy) -> str:
     """The thresholds for `--policy`, unless they could pass for a rating that was not meant."""
+    if policy.repairs.clauses:
+        return policy_name(scenario, policy)
     if policy.warnings or not condition_rated(str(policy), scenario):
         return str(policy)
     name = policy_name(scenario, policy)

@@ -11,7 +11,8 @@ from analytic.solution import Solution, solve_policy
 from analytic.solver import NotExactError
 from cbm.candidates import count_policies
 from cbm.limits import POLICIES
-from cbm.policy import Policy, PolicyLike, read_policy
+from cbm.naming import read_policy
+from cbm.policy import Policy, PolicyLike
 from cbm.rule import rule_in_words
 from cbm.scenario import Scenario, require_scenario
 from sim.system import System

@@ -170,7 +170,7 @@ def by_row(problems: list[str]) -> list[str]:
 
 def identify(scenario: Scenario, suite: list[Case]) -> dict[str, Any]:
     """What a checkpoint must match."""
-    cases = [[case.changes, case.policy and case.policy.thresholds] for case in suite]
+    cases = [[case.changes, case.policy and list(case.policy)] for case in suite]
     return {"scenario": scenario, "cases": cases}
 
 

@@ -46,7 +46,7 @@ def fingerprint(scenario: Scenario) -> dict[str, Any]:
     return {key: value for key, value in scenario.to_dict().items() if key != "time_unit"}
 
 
-def resumed_policy(folder: Path | None, scenario: Scenario) -> list[int] | None:
+def resumed_policy(folder: Path | None, scenario: Scenario) -> list[int | str] | None:
     """The policy that this scenario's unfinished run was studying, which need not be the default of today."""
     request = _request(folder) if folder and has_work(folder) else {}
     return request.get("policy") if request and request["scenario"] == fingerprint(scenario) else None

@@ -91,7 +91,7 @@ class Runner:
         `changes` set another precision or length. Ctrl-C raises `Interrupted`, whose result is the estimate so far.
         """
         settings, simulator = replace(self.settings, **changes), self.prepare(system, sample=sample, **changes)
-        job = [fingerprint(system.scenario), system.policy.thresholds, sample]
+        job = [fingerprint(system.scenario), list(system.policy), sample]
         job += [] if settings == self.settings else [settings.to_dict()]
         estimator = Estimator(system, settings.confidence, simulator.pilot)
         return self.converge(job, simulator, partial(summarise_block, simulator), estimator, settings, label)

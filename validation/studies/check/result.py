@@ -20,7 +20,7 @@ class Measurement(BaseModel):
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
     name: str
     changes: dict[str, Any]
-    policy: tuple[int, ...]
+    policy: tuple[int | str, ...]
     substates: tuple[int, ...]
     method: Literal["exact", "simulation"]
     analytic: float

@@ -168,7 +168,7 @@ def _measure_case(runner: Runner, case: Case) -> tuple[Measurement, list[str]]:
     return Measurement(
         name=case.name,
         changes=case.changes,
-        policy=subject.policy.thresholds,
+        policy=tuple(subject.policy),
         substates=case.scenario.substates,
         method="exact" if exact else "simulation",
         numerical_error=(exact and exact.numerical_error) or 0.0,

@@ -76,7 +76,7 @@ def explain(scenario: Scenario, policy: PolicyLike | None = None, **options: Unp
             flags=("--policy", policy_flag(subject.scenario, subject.policy), *settings.flags(tolerance=False)),
         ).announce()
 
-    with open_runner(settings, scenario, command="explain", policy=subject.policy.thresholds) as runner:
+    with open_runner(settings, scenario, command="explain", policy=list(subject.policy)) as runner:
         try:
             # Steps that are compared have different samples. The last of `own` has the one that `validate` has.
             for sample, (name, at, real) in zip(range(len(stops) - 2, -1, -1), stops[1:], strict=True):
@@ -122,5 +122,9 @@ def _measure(runner: Runner, name: str, subject: Subject, sample: int, warnings:
 def _plain_markov(subject: Subject) -> Subject:
     """One phase per condition. A threshold moves to the end of its condition, as under the `condition` reading."""
     scenario = load_scenario(subject.scenario, {"surrogate.fit": "anchored", "surrogate.phases": 1})
-    conditions = np.searchsorted(np.cumsum(subject.scenario.substates), subject.policy.thresholds, side="right")
-    return subject_of(scenario, np.where(np.equal(subject.policy.thresholds, ALWAYS), ALWAYS, conditions))
+    ends = np.cumsum(subject.scenario.substates)
+
+    def condition_of(threshold: int) -> int:
+        return ALWAYS if threshold == ALWAYS else int(np.searchsorted(ends, threshold, side="right"))
+
+    return subject_of(scenario, subject.policy.renumbered(condition_of))

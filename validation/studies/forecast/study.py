@@ -62,9 +62,7 @@ def forecast(
     flags += [] if budget is None else ["--budget", f"{budget:.15g}"]
     flags += replace(settings, variance_reduction=True).flags()
 
-    assets = digest(
-        [[[kind.changes, kind.policy and kind.policy.thresholds] for kind in kinds], [row[1:4] for row in rows]]
-    )
+    assets = digest([[[kind.changes, kind.policy and list(kind.policy)] for kind in kinds], [row[1:4] for row in rows]])
     with open_runner(settings, scenario, command="forecast", assets=assets, years=years, budget=budget) as runner:
         solved, simulated = solve_kinds(kinds, rows, years, runner)
         simulator = prepare_fleet(simulated, settings.engine, settings.seed, on_compile=runner.announce_compiling)

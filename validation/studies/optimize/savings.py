@@ -15,7 +15,7 @@ from analytic.solution import Model, exact_cost, solve_policy
 from analytic.solver import NotExactError
 from cbm.costs import COUNTS, FAILURES, MAJORS, cost_and_length, discounting
 from cbm.laws import Array
-from cbm.policy import read_policy
+from cbm.naming import read_policy
 from cbm.scenario import Scenario
 from validation.running.runner import Runner
 from validation.statistics.estimate import Estimate

@@ -62,7 +62,7 @@ def figure5(figure: Figure, result: PaperResult) -> None:
         axes.remove()
     printed = Policy(PRINTED["Table 2"][1])
     for policy, marker, label in (result.ranking.best, "*", "our optimum"), (printed, "o", "printed optimum"):
-        a, b, c = policy
+        a, b, c = policy.thresholds
         panels[c].plot(
             b, a, marker, color=RED, mec="black", markersize=12 if marker == "*" else 7, label=f"{label} {policy}"
         )

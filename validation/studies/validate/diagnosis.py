@@ -78,11 +78,12 @@ def _try(subject: Subject, changes: dict[str, str], real: Interval, tolerance: f
     scenario = load_scenario(subject.scenario, changes)
     ends, new_ends = (np.array(first_substates(each.substates)) - 1 for each in (subject.scenario, scenario))
     refitted = not changes.keys().isdisjoint(["surrogate.fit", "surrogate.phases"])
-    whole = scenario.assumptions.reading == "condition" or set(subject.policy) <= set(ends.tolist())
+    whole = scenario.assumptions.reading == "condition" or set(subject.policy.thresholds) <= set(ends.tolist())
     if not refitted:
         other = subject.under(changes)
     else:
-        other = subject_of(scenario, new_ends[np.searchsorted(ends, subject.policy.thresholds)] if whole else None)
+        same_rule = subject.policy.renumbered(lambda threshold: int(new_ends[np.searchsorted(ends, threshold)]))
+        other = subject_of(scenario, same_rule if whole else None)
     if refitted and not whole:
         if not (exact := other.exact()):
             return None

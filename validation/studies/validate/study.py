@@ -52,7 +52,7 @@ def validate(
     brief = partial(_brief_run, subject.system, settings.seed)
     with (
         aside(brief) if settings.engine == "compiled" else nullcontext(brief) as brief_run,
-        open_runner(settings, scenario, command="validate", policy=subject.policy.thresholds) as runner,
+        open_runner(settings, scenario, command="validate", policy=list(subject.policy)) as runner,
     ):
         try:
             estimate, tally = runner.estimate(subject.system, "Simulating")
