@@ -14,9 +14,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from analytic.exits import times_going_forward
 from analytic.fit import Surrogate
 from analytic.transient import transition_and_total
+from cbm.exits import times_going_forward
 from cbm.laws import Array
 
 

@@ -1,7 +1,7 @@
 """The surrogate's cycle under any table of rules, and either schedule.
 
 A cycle is a run of intervals, each of which starts in some phase at level 0. `analytic.interval` says how one ends, and
-`analytic.effects` where the next then starts. With P[p, q] the chance that an interval from phase p is followed by one
+`cbm.effects` where the next then starts. With P[p, q] the chance that an interval from phase p is followed by one
 from phase q, the mean number x that start in each phase obeys x = new + x P. Every count follows from x.
 
 That is solved in two parts, so that it is quick and loses no digits. A *leg* runs from a fresh stay to the next. Within
@@ -10,12 +10,12 @@ one, wear never goes back, so P is triangular. The legs then form a small chain 
 
 import numpy as np
 
-from analytic import effects
-from analytic.exits import times_before_exit, times_going_forward
 from analytic.fit import Surrogate
 from analytic.interval import one_interval
 from analytic.solver import Visits
+from cbm import effects
 from cbm.costs import Discount
+from cbm.exits import times_before_exit, times_going_forward
 from cbm.response import Response
 
 

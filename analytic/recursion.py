@@ -18,11 +18,11 @@ from functools import cached_property
 
 import numpy as np
 
-from analytic.effects import Effects
-from analytic.exits import times_before_exit
 from analytic.fit import Surrogate
 from analytic.solver import Crossing, Visits, level_rates, threshold_effects
 from cbm.costs import COUNTS, FAILURES, UPTIME, Discount, discounting
+from cbm.effects import Effects
+from cbm.exits import times_before_exit
 from cbm.laws import Array
 from cbm.policy import first_substates
 from cbm.scenario import Scenario

@@ -5,12 +5,12 @@ from typing import Any, Literal
 
 import numpy as np
 
-from analytic import effects
 from analytic.exact import refine, solvers
 from analytic.fit import SUPPORT, Surrogate
 from analytic.longrun import surrogate_visits
 from analytic.recursion import Recursion
 from analytic.solver import Visits
+from cbm import effects
 from cbm.costs import ACTIVITIES, COMPONENTS, LENGTH, UPTIME, discounting, mean_durations, prices
 from cbm.laws import Array
 from cbm.parts import Durations

@@ -5,8 +5,8 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from analytic.effects import Effects, of_inspection
 from cbm.costs import Discount
+from cbm.effects import Effects, of_inspection
 from cbm.errors import InputError
 from cbm.laws import Array, Law
 from cbm.response import renewing_where
