@@ -6,7 +6,7 @@ from typing import Any
 
 from cbm.costs import ACTIVITIES
 from cbm.errors import InputError
-from cbm.parts import LOCATIONS
+from cbm.parts import LOCATIONS, Activity
 from cbm.scenario import Scenario
 
 ANY = None
@@ -16,13 +16,9 @@ COMMON: Support = dict.fromkeys(
     ["name", "currency", "time_unit", "environment.levels", "environment.decline_after", "inspection.interval"]
     + [f"condition.{key}" for key in ("name", "shape", "cv", *LOCATIONS, "decline_after", "phase_means")]
     + [f"surrogate.{key}" for key in ("fit", "phases", "inspections", "reading")]
-    + [
-        f"{activity}.{key}"
-        for activity in ACTIVITIES
-        for key in ("duration", "cost", "downtime_cost_per_day", "placeholder_cost")
-    ]
+    + [f"{activity}.{key}" for activity in ACTIVITIES if activity != "repair" for key in Activity.model_fields]
 )
-# The asset that only wears, with error-free inspections. Each route declares what it honours as this, with changes.
+# The asset that only wears, with error-free inspections. Each route declares one of these, with changes.
 BASICS: Support = {
     "discount_rate": ANY,
     "condition.law": ("exponential", "gamma", "weibull", "lognormal"),
@@ -30,6 +26,14 @@ BASICS: Support = {
     "assumptions.reading": ("stage", "age", "condition"),
     "assumptions.clock": ("carry", "restart"),
     "assumptions.durations": ("fixed", "exponential"),
+}
+# The same with hidden and sudden failure, costs by condition, repairs, misreading and practice.
+_OF_ANY_STATE = ("cost_per_year", "repair_to", "repair_cost", "reads_better", "practice")
+GENERAL: Support = {
+    **BASICS,
+    **{f"condition.{key}": ANY for key in (*_OF_ANY_STATE, "sudden_failure_after", "major_cost", "reads_worse")},
+    **{f"failure.{key}": ANY for key in (*_OF_ANY_STATE, "hidden", "name")},
+    **{f"repair.{key}": ANY for key in Activity.model_fields},
 }
 
 
