@@ -5,10 +5,11 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from hypothesis import given
-from support import chains, small
+from support import case, chains, small
 
 from cbm import Policy
-from cbm.response import MAINTAIN, NOTHING, RENEW, REPLACE, Action, respond
+from cbm.naming import read_policy
+from cbm.response import MAINTAIN, NOTHING, RENEW, REPAIR_IN_VAIN, REPLACE, Action, respond
 
 
 def ordered(response):
@@ -43,8 +44,31 @@ def test_a_table_that_its_readers_could_not_honour_is_refused():
     response = respond(small(), Policy("2,3"), [2, 3], "stage")
     for change, reason in (
         ({"actions": (NOTHING, MAINTAIN, Action("major", 1), REPLACE)}, "make the asset new"),
-        ({"at_failure": np.eye(4)[1]}, "leave a failed asset"),
+        ({"at_failure": np.eye(4)[1]}, "is replaced"),
         ({"at_inspection": response.at_inspection[:, ::-1]}, "above level 0"),
     ):
         with pytest.raises(ValueError, match=reason):
             replace(response, **change)
+
+
+def chances(response, row):
+    return {action: pytest.approx(chance) for action, chance in zip(response.actions, row, strict=True) if chance}
+
+
+def test_the_reading_orders_the_work_and_the_true_condition_sets_its_effect():
+    wall = case("everything")
+    response = respond(wall, read_policy("poor,repair=fair", wall), wall.substates, "condition")
+    good, fair = response.at_inspection[0], response.at_inspection[2]
+    assert chances(response, good[1]) == {MAINTAIN: 0.95, REPAIR_IN_VAIN: 0.05}
+    repaired = {Action("repair", 0): 0.8 * 0.8, Action("repair", 1): 0.8 * 0.2}
+    assert chances(response, fair[0]) == {NOTHING: 0.15, RENEW: 0.05, **repaired}
+    assert chances(response, response.at_failure) == {REPLACE: 1}  # even where it is read as poor
+    assert response.starts == [0, 1]
+
+
+def test_practice_is_its_rates_times_the_interval():
+    wall = case("everything")
+    response = respond(wall, Policy("practice"), wall.substates, "condition")
+    renewed, repaired = 2 * (0.9 * 0.2 + 0.1 * 0.03), 2 * 0.05
+    expected = {REPLACE: renewed, Action("repair", 2): repaired, NOTHING: 1 - renewed - repaired}
+    assert chances(response, response.at_failure) == expected
