@@ -1,54 +1,137 @@
-"""The table of rules for the long-run solvers: what an inspection or a failure adds to a cycle, and what follows.
+"""What the table of rules adds to a leg (`cbm.legs`): at an inspection, in a year of service, and after a failure.
 
-Discounting is a way of losing the cycle. Work that leaves later money worth a factor k lets the cycle go on with chance
-k. So every chance and count here is discounted to the moment of the inspection or the failure.
+Discounting is a way of losing the leg. Work that leaves later money worth a factor k lets it go on with chance k. So
+every chance and count here is discounted to the moment of the inspection or the failure.
+
+A hidden failure's effects depend on w, the discounted years until its first inspection, at which money is worth 1 - r
+w. Let Y be what a year in failure adds, I what an inspection of a failed asset adds, k the chance that it leaves the
+asset as it is, and W a whole interval's discounted years. All that follows an inspection, and a failure, are then
+
+    G = I + k (W Y + (1 - r W) G)        and        G + w (Y - r G).
 """
 
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
-from cbm.costs import COUNT_OF, COUNTS, INSPECTIONS, Discount
+from cbm.costs import (
+    CONDITION_COSTS,
+    FAILURES,
+    INSPECTIONS,
+    TIME_FAILED,
+    UPTIME,
+    Discount,
+    fees,
+    ledger_of,
+    yearly_costs,
+)
 from cbm.laws import Array
 from cbm.response import Response
 
 
 class Effects(NamedTuple):
-    """An inspection's have a stage and a level as their first axes. `kept`, `restarted` and `lost` add up to 1."""
+    """An inspection's have a stage and a level as their first axes. `kept`, `restarted` and `faded` add up to 1."""
 
-    counts: Array  # by `cbm.costs.COUNTS`
-    kept: Array  # the cycle goes on at level 0, with the same wear
-    restarted: Array  # by condition: it goes on from a fresh stay there
-    lost: Array  # it ends
+    counts: Array  # as in `cbm.costs.Ledger`
+    kept: Array  # the leg goes on at level 0, with the same wear
+    restarted: Array  # by the table's starts: the next leg begins there
+    faded: Array  # by discounting
+
+    @property
+    def lost(self) -> Array:
+        """1 - `kept`, with all its digits."""
+        return self.restarted.sum(axis=-1) + self.faded
+
+    @property
+    def outcome(self) -> Array:
+        """What a leg adds up: the counts, and then the chances of each next start."""
+        return np.concatenate([self.counts, self.restarted], axis=-1)
 
 
-def of_inspection(response: Response, discount: Discount, conditions: int) -> Effects:
-    """The inspection itself, and then the work that it orders."""
-    work = _of_work(response, response.at_inspection, discount, conditions)
+class Visits(NamedTuple):
+    """Discounted means over a leg from each start, which is the first axis."""
+
+    time: Array  # years in service before failure, by stage and level
+    inspections: Array  # likewise
+    failures: Array
+    waiting: Array  # years from failure to the next inspection, which matter only if it is hidden
+
+
+class Yields(NamedTuple):
+    """The outcome of one of each part of `Visits`."""
+
+    time: Array
+    inspections: Array
+    failures: Array
+    waiting: Array
+
+    def of(self, visits: Visits) -> Array:
+        """By start."""
+        in_service = np.tensordot(visits.time, self.time) + np.tensordot(visits.inspections, self.inspections)
+        return in_service + np.outer(visits.failures, self.failures) + np.outer(visits.waiting, self.waiting)
+
+
+def yields(response: Response, discount: Discount, *, periodic: bool) -> Yields:
+    inspection = of_inspection(response, discount).outcome
+    year = np.zeros_like(inspection)
+    year[..., UPTIME] = 1
+    if response.scenario.is_general:
+        year[..., CONDITION_COSTS] = yearly_costs(response.scenario)[response.conditions]
+    return Yields(year, inspection, *_of_failure(response, discount, periodic))
+
+
+def of_inspection(response: Response, discount: Discount) -> Effects:
+    """Of a working asset, by stage and level."""
+    return _inspected(_of_work(response, response.at_inspection, response.conditions[:, None], discount), discount)
+
+
+def years_until(wait: float | Array, discount_rate: float) -> Array:
+    """So many years from now, discounted."""
+    return -np.expm1(-discount_rate * np.asarray(wait)) / discount_rate if discount_rate else np.asarray(wait)
+
+
+def _of_failure(response: Response, discount: Discount, periodic: bool) -> tuple[Array, Array]:
+    """The outcomes of a failure, and of each discounted year that it waits for its first inspection."""
+    scenario, rate = response.scenario, discount.rate
+    work = _of_work(response, response.at_failure, np.array(-1), discount)
+    failure, year = work.outcome, np.zeros_like(work.outcome)
+
+    if scenario.hidden_failure:
+        year[[UPTIME, TIME_FAILED, CONDITION_COSTS]] = 1, 1, yearly_costs(scenario)[-1, 0]
+        interval = scenario.inspection.interval
+        whole = years_until(interval, rate) if periodic else 1 / (1 / interval + rate)
+        found = _inspected(work, discount)
+        failure = (found.outcome + found.kept * whole * year) / (found.lost + found.kept * rate * whole)
+        year -= rate * failure
+    failure[FAILURES] = 1
+    return failure, year
+
+
+def _inspected(work: Effects, discount: Discount) -> Effects:
+    """The inspection itself, and then the work that it brings."""
     kept = discount.kept["inspection"]
-
     counts = kept * work.counts
     counts[..., INSPECTIONS] += 1
-    return Effects(counts, kept * work.kept, kept * work.restarted, discount.lost["inspection"] + kept * work.lost)
+    return Effects(counts, kept * work.kept, kept * work.restarted, discount.lost["inspection"] + kept * work.faded)
 
 
-def of_failure(response: Response, discount: Discount, conditions: int) -> Effects:
-    return _of_work(response, response.at_failure, discount, conditions)
-
-
-def _of_work(response: Response, chances: Array, discount: Discount, conditions: int) -> Effects:
-    """Each action's effects, mixed by the `chances` along their last axis."""
-    size = len(response.actions)
-    each = Effects(np.zeros((size, len(COUNTS))), np.zeros(size), np.zeros((size, conditions)), np.zeros(size))
+def _of_work(response: Response, chances: Array, conditions: NDArray[np.intp], discount: Discount) -> Effects:
+    """Each action's effects, mixed by the `chances` along their last axis, for an asset truly in these conditions."""
+    ledger, size, starts = ledger_of(response.scenario), len(response.actions), response.starts
+    each = Effects(np.zeros((size, len(ledger.counts))), np.zeros(size), np.zeros((size, len(starts))), np.zeros(size))
     for number, action in enumerate(response.actions):
         if action.activity:
-            each.counts[number, COUNT_OF[action.activity]] = 1
-            each.lost[number] = discount.lost[action.activity]
+            each.counts[number, ledger.count_of[action.activity]] = 1
+            each.faded[number] = discount.lost[action.activity]
 
-        if action.ends_cycle:
-            each.lost[number] = 1
-        elif action.fresh_stay is None:
-            each.kept[number] = 1 - each.lost[number]
-        else:
-            each.restarted[number, action.fresh_stay] = 1 - each.lost[number]
-    return Effects(*(chances @ part for part in each))
+        if action.fresh_stay is None:
+            each.kept[number] = 1 - each.faded[number]
+        elif action.fresh_stay in starts:  # or else it never happens
+            each.restarted[number, starts.index(action.fresh_stay)] = 1 - each.faded[number]
+
+    mixed = Effects(*(chances @ part for part in each))
+    by_state = fees(response.scenario) if ledger.fees_of else {}
+    for activity, place in ledger.fees_of.items():
+        mixed.counts[..., place] = mixed.counts[..., ledger.count_of[activity]] * by_state[activity][conditions]
+    return mixed
