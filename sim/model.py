@@ -1,7 +1,7 @@
-"""The definition of the real system, in SimPy: ageing, the environment and an inspector act on one asset.
+"""The definition of the real system, in SimPy: ageing, the environment, shocks and an inspector act on one asset.
 
 Ageing, decline and the inspection schedule all stand still while work is done on the asset. So SimPy's clock counts
-years in service, and the time that work takes is added up beside it.
+years in service, and `sim.books` adds up the time that work takes beside it.
 """
 
 import math
@@ -9,79 +9,77 @@ from bisect import bisect_right
 from collections.abc import Generator, Iterator
 from functools import lru_cache
 from itertools import accumulate, pairwise
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import simpy
 
-from cbm.costs import ACTIVITIES, COUNT_OF, RECORD, TIME_OF, UPTIME, discounting
+from cbm.costs import discounting
 from cbm.laws import Array, Law
-from cbm.limits import EVENTS_PER_CYCLE
 from cbm.policy import age_bounds, first_substates
 from cbm.start import Start
-from cbm.support import BASICS, Support, require_support
-from sim.system import Block, EndlessCycleError, System
+from cbm.support import GENERAL, Support, require_support
+from sim.books import Books
+from sim.system import Block, System
 
-SUPPORT: Support = BASICS
+SUPPORT: Support = GENERAL
 _NEW = Start()
 Process = Generator[simpy.Event, Any, None]
 
 
-class Event(NamedTuple):
-    """Something that began `time` years into a cycle, `uptime` of them in service, and the state it found or made."""
-
-    time: float
-    uptime: float
-    event: str
-    condition: int
-    substate: int
-    level: int
-    duration: float
-
-
 class Asset:
-    """One cycle: from new, or another `start`, until major maintenance or replacement. If `logged`, its events are kept
-    in `log`.
+    """One leg: from new, or another `start`, until a repair, renewal or replacement gives it a fresh stay.
+
+    `next_start` is then the condition of that stay. A hidden failure is the condition after the last, at level 0.
     """
 
     def __init__(self, system: System, random: np.random.Generator, logged: bool, start: Start = _NEW) -> None:
         self.system, self.scenario, self.random = system, system.scenario, random
         self.start = start
-        self.condition, self.level, self.substate = start.condition, start.level, 0
+        self.firsts = first_substates(map(len, system.shares))
+        self.condition, self.level, self.substate = start.condition, start.level, self.firsts[start.condition]
+        self.next_start: int | None = None
 
-        self.logged = logged
-        self.log: list[Event] = []
-        self.events = 0
-        self.counts, self.downtimes = [0] * len(ACTIVITIES), [0.0] * len(ACTIVITIES)
-        # The same record with each moment and activity discounted, and the time in service that it has reached.
-        self.rate = math.log1p(self.scenario.discount_rate)
-        self.discounted = [0.0] * len(RECORD)
-        self.accrued = 0.0
-
+        self.books = Books(system, logged)
         self.env = simpy.Environment()
-        self.renewed = self.env.event()
-        self.weather = self.env.process(self.environment())
-        self.wear = self.env.process(self.ageing())
+        self.ended = self.env.event()
+        self.processes: list[simpy.Process] = []  # those whose next event depends on the condition and the level
+        if self.is_working:
+            self.processes = [self.env.process(self.environment()), self.env.process(self.ageing())]
+            if any(map(any, system.sudden_rates)):
+                self.processes.append(self.env.process(self.shocks()))
         if self.scenario.is_inspected:
             self.env.process(self.inspector())
 
-    def live(self, longest: float = math.inf) -> list[float]:
-        """Run the cycle, for at most so many years in service, and return its record (`cbm.costs.RECORD`)."""
+    @property
+    def is_working(self) -> bool:
+        return self.condition < len(self.scenario.conditions)
+
+    def live(self, longest: float = math.inf) -> Books:
+        """Run the leg, for at most so many years in service."""
         self.note("new")
-        self.env.run(until=self.renewed if math.isinf(longest) else self.renewed | self.env.timeout(longest))
-        return [self.env.now, *self.counts, *self.downtimes]
+        self.env.run(until=self.ended if math.isinf(longest) else self.ended | self.env.timeout(longest))
+        self.books.serve(self.env.now, self.condition, self.level)
+        return self.books
+
+    def move(self, condition: int, level: int) -> None:
+        """Change the state, and tell the other processes."""
+        self.books.serve(self.env.now, self.condition, self.level)
+        self.condition, self.level = condition, level
+        for process in self.processes:
+            if process is not self.env.active_process:
+                process.interrupt()
 
     def ageing(self) -> Process:
         """Pass through the conditions in turn. Leaving the last is failure."""
-        age, firsts = self.start.age, first_substates(map(len, self.system.shares))
+        age = self.start.age
         for index in range(self.start.condition, len(self.scenario.conditions)):
-            self.condition = index
-            self.weather.interrupt()  # the environment may decline at another rate in this condition
-            yield from self.sojourn(self.system.laws[index], self.system.shares[index], firsts[index], age)
+            self.move(index, self.level)
+            yield from self.sojourn(self.system.laws[index], self.system.shares[index], self.firsts[index], age)
+            if not self.is_working:  # it failed suddenly
+                return
             age = 0.0
-        self.perform("replacement")
-        self.renewed.succeed()
-        yield self.env.event()
+        self.fail("failure")
 
     def sojourn(self, laws: tuple[Law, ...], shares: tuple[float, ...], first: int, age: float | None) -> Process:
         """Stay in one condition. `age` is in years at the present level; a change of level interrupts."""
@@ -104,6 +102,8 @@ class Asset:
                 yield self.env.timeout(max(end - age, 0.0))
                 stage, age = stage + 1, end
             except simpy.Interrupt:
+                if not self.is_working:
+                    return
                 if self.scenario.assumptions.clock == "carry":
                     age = law.age_under(laws[self.level], age + (self.env.now - since))
                 else:
@@ -121,66 +121,111 @@ class Asset:
 
     def environment(self) -> Process:
         """Decline by one level after an exponential time, which starts afresh whenever its rate may have changed."""
-        while True:
-            rate = self.system.decline_rates[self.condition][self.level]
+        while self.is_working:
             try:
-                yield self.env.timeout(self.random.exponential(1 / rate)) if rate else self.env.event()
+                yield self.after_exponential_time(self.system.decline_rates[self.condition][self.level])
             except simpy.Interrupt:
                 continue
-            self.level += 1
+            self.move(self.condition, self.level + 1)
             self.note("decline")
-            self.wear.interrupt()
+
+    def shocks(self) -> Process:
+        """Likewise, fail suddenly."""
+        while self.is_working:
+            try:
+                yield self.after_exponential_time(self.system.sudden_rates[self.condition][self.level])
+            except simpy.Interrupt:
+                continue
+            self.fail("sudden failure")
+            return
+
+    def after_exponential_time(self, rate: float) -> simpy.Event:
+        return self.env.timeout(self.random.exponential(1 / rate)) if rate else self.env.event()
+
+    def fail(self, how: str) -> None:
+        """A hidden failure stays until work is ordered. Any other is replaced at once."""
+        if self.scenario.hidden_failure:
+            self.move(len(self.scenario.conditions), 0)
+            self.substate = self.firsts[-1]
+        if self.system.is_general:  # for the basic asset the replacement says it all
+            self.books.fail(self.env.now, self.condition, self.level)
+            self.note(how)
+        if not self.scenario.hidden_failure:
+            self.perform("replacement")
+            self.end(0)
 
     def inspector(self) -> Process:
-        """Read the sub-state and the level, and order what the policy says."""
+        """Read the asset, and have the work done that this reading orders."""
         interval, periodic = self.scenario.inspection.interval, self.scenario.assumptions.inspections == "periodic"
-        thresholds = self.system.policy.thresholds[::-1]
         wait = self.start.first_inspection(interval)
         wait = interval * self.random.random() if periodic and wait is None else wait
-        while True:
+        while self.next_start is None:
             yield self.env.timeout(wait if periodic and wait is not None else self.random.exponential(interval))
             wait = interval
-            self.perform("inspection")
-            if self.substate > thresholds[self.level]:
-                self.perform("major")
-                self.renewed.succeed()
-                return
-            if self.level > 0:
-                self.perform("minor")
-                self.level = 0
-                self.wear.interrupt()
-                self.weather.interrupt()
+            reading = self.read()
+            self.perform("inspection", reading)
+            self.carry_out(self.order_by_practice(reading) if self.system.policy.is_practice else self.order(reading))
 
-    def perform(self, activity: str) -> None:
-        index = ACTIVITIES.index(activity)
+    def read(self) -> int:
+        """The condition that an inspection reports. A working asset is never read as failed."""
+        if not self.system.is_misread:
+            return self.condition
+        conditions, chance = self.scenario.conditions, self.random.random()
+        if self.condition > 0 and chance < (self.scenario.states[self.condition].reads_better or 0):
+            return self.condition - 1
+        if self.condition < len(conditions) - 1 and 1 - chance <= (conditions[self.condition].reads_worse or 0):
+            return self.condition + 1
+        return self.condition
+
+    def order(self, reading: int) -> str | None:
+        """What the rule orders beyond minor maintenance: "renew", "repair" or nothing."""
+        policy = self.system.policy
+        if reading == len(self.scenario.conditions):
+            return "repair" if policy.repairs.failed else "renew"
+        substate = self.substate if reading == self.condition else self.firsts[reading]
+        if substate > policy.thresholds[-1 - self.level]:
+            return "renew"
+        return "repair" if reading in self.system.repaired_conditions else None
+
+    def order_by_practice(self, reading: int) -> str | None:
+        if not (practice := self.scenario.states[reading].practice):
+            return None
+        rate = self.random.random() / self.scenario.inspection.interval
+        if rate < practice.renew:
+            return "renew"
+        return "repair" if rate < practice.renew + practice.repair else None
+
+    def carry_out(self, order: str | None) -> None:
+        """The reading ordered the work, and the true condition sets its effect."""
+        if order == "renew":
+            self.perform("major" if self.is_working else "replacement")
+            self.end(0)
+            return
+
+        if order == "repair":
+            self.perform("repair")
+            if (state := self.scenario.states[self.condition]).repair_to:
+                chances = self.scenario.repair_chances(state)
+                self.end(int(self.random.choice(len(chances), p=chances)))
+                return
+        elif self.level > 0:
+            self.perform("minor")
+        if self.level > 0:
+            self.move(self.condition, 0)
+
+    def perform(self, activity: str, reading: int | None = None) -> None:
         duration = getattr(self.scenario, activity).duration
         if self.scenario.assumptions.durations == "exponential":
             duration = self.random.exponential(duration)
-        self.note(activity, duration)
-        if self.rate:
-            self.discount(activity, duration)
-        self.counts[index] += 1
-        self.downtimes[index] += duration
+        self.note(activity, duration, reading)
+        self.books.work(self.env.now, self.condition, self.level, activity, duration)
 
-    def discount(self, activity: str, duration: float) -> None:
-        """Add the service since the last activity, and this one. Calendar time includes the downtime so far."""
+    def end(self, next_start: int) -> None:
+        self.next_start = next_start
+        self.ended.succeed()
 
-        def worth(start: float, span: float) -> float:
-            return math.exp(-self.rate * start) * -math.expm1(-self.rate * span) / self.rate
-
-        now = self.env.now + sum(self.downtimes)
-        self.discounted[UPTIME] += worth(now - (self.env.now - self.accrued), self.env.now - self.accrued)
-        self.discounted[COUNT_OF[activity]] += math.exp(-self.rate * now)
-        self.discounted[TIME_OF[activity]] += worth(now, duration)
-        self.accrued = self.env.now
-
-    def note(self, event: str, duration: float = 0.0) -> None:
-        self.events += 1
-        if self.events > EVENTS_PER_CYCLE:
-            raise EndlessCycleError(EVENTS_PER_CYCLE)
-        if self.logged:
-            time = self.env.now + sum(self.downtimes)
-            self.log.append(Event(time, self.env.now, event, self.condition, self.substate, self.level, duration))
+    def note(self, event: str, duration: float = 0.0, reading: int | None = None) -> None:
+        self.books.note(self.env.now, event, self.condition, self.substate, self.level, duration, reading)
 
 
 @lru_cache(maxsize=1024)
@@ -193,26 +238,42 @@ def require_modelled(system: System) -> None:
     require_support(system.scenario, SUPPORT, "The SimPy model")
 
 
-def assets(system: System, random: np.random.Generator, count: int, *, logged: bool = False) -> Iterator[Asset]:
+def life(system: System, random: np.random.Generator, legs: int) -> Iterator[Asset]:
+    """So many legs of one asset from new, each with its log, and each starting where the one before left it."""
     require_modelled(system)
-    return (Asset(system, random, logged) for _ in range(count))
+    start = 0
+    for _ in range(legs):
+        asset = Asset(system, random, logged=True, start=Start(start, due=system.scenario.inspection.interval))
+        asset.live()
+        yield asset
+        assert asset.next_start is not None
+        start = asset.next_start
 
 
 def run_block(system: System, random: np.random.Generator, cycles: int) -> Block:
-    (records, discounted), events = np.empty((2, len(RECORD), cycles)), 0
-    for cycle, asset in enumerate(assets(system, random, cycles)):
-        records[:, cycle], discounted[:, cycle] = asset.live(), asset.discounted
-        events += asset.events
-    return Block(records, discounted if system.scenario.discount_rate else None, None, events)
+    require_modelled(system)
+    return Block.by_start(system, [_run_legs(system, start, random, cycles) for start in system.starts])
+
+
+def _run_legs(system: System, start: int, random: np.random.Generator, legs: int) -> Block:
+    records, discounted, events = [], [], 0
+    for _ in range(legs):
+        asset = Asset(system, random, logged=False, start=Start(start, due=system.scenario.inspection.interval))
+        books = asset.live()
+        ending = [float(asset.next_start == each) for each in system.starts] if system.is_general else []
+        records.append(books.record + ending)
+        discounted.append(books.discounted + [books.worth() * chance for chance in ending])
+        events += books.events
+    plain, priced = np.array(records).T.copy(), np.array(discounted).T.copy()
+    return Block(plain, priced if system.scenario.discount_rate else None, None, events)
 
 
 def sight_cycles(system: System, random: np.random.Generator, seen: Array) -> None:
     """Fill `seen` as `sim.survey` lays it out. There activities discount by their mean factors, whatever they took."""
     discount = discounting(system.scenario)
-    for table, asset in zip(seen, assets(system, random, len(seen), logged=True), strict=True):
-        asset.live()
+    for table, asset in zip(seen, life(system, random, len(seen)), strict=True):
         worth, uptime, inspections, minors = 1.0, 0.0, 0.0, 0.0
-        for before, event in pairwise(asset.log):
+        for before, event in pairwise(asset.books.log):
             years = event.uptime - before.uptime
             uptime += worth * (-math.expm1(-discount.rate * years) / discount.rate if discount.rate else years)
             worth *= math.exp(-discount.rate * years)
@@ -223,5 +284,5 @@ def sight_cycles(system: System, random: np.random.Generator, seen: Array) -> No
             worth *= discount.kept.get(event.event, 1.0)
             if event.event == "inspection" and np.isinf(table[event.substate, event.level, 0]):
                 table[event.substate, event.level] = uptime, inspections, minors
-        if asset.log[-1].event == "replacement":
+        if asset.books.log[-1].event == "replacement":
             table[-1] = uptime, inspections, minors

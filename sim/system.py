@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from cbm.costs import Ledger, ledger_of
 from cbm.errors import InputError, warn
 from cbm.laws import Array, Law
 from cbm.naming import read_policy
@@ -42,6 +43,37 @@ class System:
         return [self.scenario.decline_rates(condition) for condition in self.scenario.conditions]
 
     @cached_property
+    def sudden_rates(self) -> list[tuple[float, ...]]:
+        """By condition and level."""
+        return [self.scenario.sudden_rates(condition) for condition in self.scenario.conditions]
+
+    @cached_property
+    def repaired_conditions(self) -> list[int]:
+        return self.policy.repaired_conditions(self.scenario)
+
+    @cached_property
+    def is_general(self) -> bool:
+        return self.scenario.is_general
+
+    @cached_property
+    def is_misread(self) -> bool:
+        return self.scenario.is_misread
+
+    @cached_property
+    def ledger(self) -> Ledger:
+        return ledger_of(self.scenario)
+
+    @property
+    def starts(self) -> list[int]:
+        """The conditions from which legs are simulated (`cbm.legs`)."""
+        return self.response.starts if self.scenario.repair else [0]
+
+    @property
+    def outcomes(self) -> int:
+        """How many things a leg adds up: the ledger's counts, and for a general asset where the next leg starts."""
+        return len(self.ledger.counts) + (len(self.starts) if self.is_general else 0)
+
+    @cached_property
     def response(self) -> Response:
         """The rules as a table. The SimPy model does without it."""
         counts = list(map(len, self.shares))
@@ -52,37 +84,58 @@ class System:
         """Whether the environment can leave its mildest level."""
         return any(rates[0] for rates in self.decline_rates)
 
-    def can_have(self, count: str, start_level: int = 0) -> bool:
-        """Whether any "inspections", "minors", "majors" or "failures" can happen. Where in doubt, they can."""
+    def can_have(self, count: str, start_level: int = 0, start: int = 0) -> bool:
+        """Whether a leg can have any of one of the ledger's counts of events. Where in doubt, it can."""
         if count == "failures":
             return True
         if not self.scenario.is_inspected:
             return False
-        if count == "majors":
-            return bool(self.response.chance_of("major").any())
-        if count == "minors":
-            return start_level > 0 or self._can_reach(self.response.chance_of("minor") > 0)
-        return True
+        if count == "inspections":
+            return True
+        if count == "minors" and start_level > 0:
+            return True
 
-    def _can_reach(self, states: NDArray[np.bool_]) -> bool:
-        """Whether a new asset may come to any of these, by sub-state and level. Worse levels need a decline first."""
-        declines = np.repeat([rates[0] > 0 for rates in self.decline_rates], list(map(len, self.shares)))
-        may_have_declined = np.logical_or.accumulate(declines)
+        activity, response = count.removesuffix("s"), self.response
+        ordered = response.chance_of(activity) > 0
+        ordered[response.conditions < start] = False
+        if count == "minors":
+            return self._can_reach(ordered, start)
+        return bool(ordered.any() or response.at_failure @ response.doing(activity))
+
+    def _can_reach(self, states: NDArray[np.bool_], start: int) -> bool:
+        """Whether a leg may come to any of these, by sub-state and level. Worse levels need a decline first."""
+        declines = [index >= start and rates[0] > 0 for index, rates in enumerate(self.decline_rates)]
+        may_have_declined = np.logical_or.accumulate(declines)[self.response.conditions]
         return bool(states[:, 0].any() or states[may_have_declined].any())
 
 
 class Block(NamedTuple):
     """Independent cycles, one per column.
 
-    `records` has the rows `cbm.costs.RECORD`, and so has `discounted`, given a discount rate. With variance reduction,
-    `reduced` has the rows `cbm.costs.COUNTS`, discounted likewise: no longer what happened in a cycle, but numbers
-    with the same means and less spread.
+    `records` has the rows of `cbm.costs.Ledger.record`, and so has `discounted`, given a discount rate. With variance
+    reduction, `reduced` has the rows of the ledger's counts, discounted likewise: no longer what happened in a cycle,
+    but numbers with the same means and less spread.
+
+    A cycle of a general asset is one leg from each of the system's starts, which are then the first axis. Each array
+    has a further row for each start too: whether the next leg begins there, discounted like the rest.
     """
 
     records: Array
     discounted: Array | None
     reduced: Array | None
     events: int
+
+    @classmethod
+    def by_start(cls, system: System, blocks: Sequence["Block"]) -> "Block":
+        if not system.is_general:
+            return blocks[0]
+        records, discounted, reduced, events = zip(*blocks, strict=True)
+        return cls(
+            np.stack(records),
+            None if discounted[0] is None else np.stack(discounted),
+            None if reduced[0] is None else np.stack(reduced),
+            sum(events),
+        )
 
 
 class Pilot(NamedTuple):

@@ -1,0 +1,106 @@
+"""What the SimPy model writes down of one leg: its record, the same discounted, and if asked its log."""
+
+import math
+from typing import NamedTuple
+
+from cbm.costs import CONDITION_COSTS, FAILURES, TIME_FAILED, UPTIME
+from cbm.limits import EVENTS_PER_CYCLE
+from sim.system import EndlessCycleError, System
+
+
+class Event(NamedTuple):
+    """Something that began `time` years into a leg, `uptime` of them in service, and the state it found or made."""
+
+    time: float
+    uptime: float
+    event: str
+    condition: int
+    substate: int
+    level: int
+    duration: float
+    reading: int | None  # the condition that an inspection reported
+
+
+class Charge(NamedTuple):
+    """A condition's cost: so much a year, for some years from a time."""
+
+    time: float
+    years: float
+    yearly: float
+
+
+class Books:
+    """Each method is told the years in service so far, and the state in which the latest of them were spent."""
+
+    def __init__(self, system: System, logged: bool) -> None:
+        self.scenario, self.ledger, self.is_general = system.scenario, system.ledger, system.is_general
+        self.rate = math.log1p(self.scenario.discount_rate)
+        self.record = [0.0] * len(self.ledger.record)
+        self.discounted = [0.0] * len(self.ledger.record)
+        self.downtime = 0.0
+
+        self.logged = logged
+        self.log: list[Event] = []
+        self.charges: list[Charge] = []
+        self.events = 0
+
+    @property
+    def time(self) -> float:
+        """The calendar time that the books have reached."""
+        return self.record[UPTIME] + self.downtime
+
+    def worth(self, years: float | None = None) -> float:
+        """What money counts for at that time; or what so many years from then do."""
+        if not self.rate:
+            return 1.0 if years is None else years
+        factor = math.exp(-self.rate * self.time)
+        return factor if years is None else factor * -math.expm1(-self.rate * years) / self.rate
+
+    def serve(self, uptime: float, condition: int, level: int) -> None:
+        """Enter the service since the last entry."""
+        years = uptime - self.record[UPTIME]
+        worth = self.worth(years)
+        if self.is_general:
+            failure = self.scenario.hidden_failure if condition == len(self.scenario.conditions) else None
+            if failure:
+                self.add(TIME_FAILED, years, worth)
+                yearly = failure.cost_per_year or 0.0
+            else:
+                yearly = self.scenario.yearly_costs(self.scenario.conditions[condition])[level]
+            self.add(CONDITION_COSTS, yearly * years, yearly * worth)
+            if self.logged and yearly:
+                self.charges.append(Charge(self.time, years, yearly))
+        self.record[UPTIME] = uptime
+        self.discounted[UPTIME] += worth
+
+    def fail(self, uptime: float, condition: int, level: int) -> None:
+        self.serve(uptime, condition, level)
+        self.add(FAILURES, 1, self.worth())
+
+    def work(self, uptime: float, condition: int, level: int, activity: str, duration: float) -> None:
+        self.serve(uptime, condition, level)
+        worth = self.worth()
+        self.add(self.ledger.count_of[activity], 1, worth)
+        self.add(self.ledger.time_of[activity], duration, self.worth(duration))
+        if activity in self.ledger.fees_of:
+            fee = self.fee(activity, condition)
+            self.add(self.ledger.fees_of[activity], fee, fee * worth)
+        self.downtime += duration
+
+    def fee(self, activity: str, condition: int) -> float:
+        """The true condition sets the price."""
+        own = getattr(self.scenario.states[condition], f"{activity}_cost", None)
+        return getattr(self.scenario, activity).cost if own is None else own
+
+    def add(self, field: int, amount: float, discounted: float) -> None:
+        self.record[field] += amount
+        self.discounted[field] += discounted
+
+    def note(
+        self, uptime: float, event: str, condition: int, substate: int, level: int, duration: float, reading: int | None
+    ) -> None:
+        self.events += 1
+        if self.events > EVENTS_PER_CYCLE:
+            raise EndlessCycleError(EVENTS_PER_CYCLE)
+        if self.logged:
+            self.log.append(Event(uptime + self.downtime, uptime, event, condition, substate, level, duration, reading))
