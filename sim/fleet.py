@@ -10,7 +10,7 @@ from cbm.laws import Array
 from cbm.start import Start
 from sim.system import System
 
-VALUES = (*COMPONENTS, *(f"{activity}_count" for activity in ACTIVITIES))
+VALUES = (*COMPONENTS, *(f"{activity}_count" for activity in ACTIVITIES), "failure_count")
 PRESENT_VALUE, RENEWED, FAILED = range(3)
 
 
@@ -24,7 +24,7 @@ class Member(NamedTuple):
 
 @dataclass(frozen=True)
 class Fleet:
-    """Its systems share their conditions, levels and discount rate. `tables` are the kernel's, if made already."""
+    """Its systems share their states, levels and discount rate. `tables` are the kernel's, if made already."""
 
     systems: tuple[System, ...]
     members: tuple[Member, ...]
@@ -36,7 +36,7 @@ class Futures(NamedTuple):
     """Some independent futures of a fleet.
 
     For each: the `values`, which are present values and counts, and the spending in each year. Summed over them: each
-    year's spending by component, its failures, and its net `moves` into each condition; and for each member, the
+    year's spending by component, its failures, and its net `moves` into each state; and for each member, the
     present value and how many assets had any major maintenance, and any failure.
     """
 
@@ -49,13 +49,13 @@ class Futures(NamedTuple):
     events: int = 0
 
     @classmethod
-    def empty(cls, futures: int, years: int, conditions: int, members: int) -> "Futures":
+    def empty(cls, futures: int, years: int, states: int, members: int) -> "Futures":
         shapes = (
             (futures, len(VALUES)),
             (futures, years),
             (years, len(COMPONENTS)),
             years,
-            (years, conditions),
+            (years, states),
             (members, 3),
         )
         return cls(*map(np.zeros, shapes))  # type: ignore[arg-type]

@@ -3,16 +3,19 @@
 from typing import TYPE_CHECKING
 
 import numpy as np
+from numpy.typing import NDArray
 
-from cbm.costs import COMPONENTS, LENGTH, RECORD, prices
+from cbm.costs import COMPONENTS, MAJORS, REPLACEMENTS, components_of, prices
 from cbm.errors import choose, named
+from cbm.laws import Array
 from cbm.policy import PolicyLike
 from cbm.reading.numbers import parse_count
 from cbm.scenario import Scenario
+from sim.books import Event
 from sim.engine import ENGINES, prepare
-from sim.model import Event, assets
+from sim.model import life
 from sim.streams import DEFAULT_SEED, Purpose, stream
-from sim.system import Shares, build_system
+from sim.system import Shares, System, build_system
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -27,37 +30,75 @@ def simulate(
     seed: int = DEFAULT_SEED,
     engine: str = "compiled",
 ) -> "pd.DataFrame":
-    """A row per cycle: its counts, times in years, and costs. `shares` gives each condition's sub-state boundaries."""
+    """A row per cycle: its counts, times in years, and costs. `shares` gives each condition's sub-state boundaries.
+
+    A repair ends a row too. The rows are then one asset's life, and each says in which condition it starts.
+    """
     import pandas as pd
 
     cycles, seed = named("cycles", cycles, parse_count, 1), named("seed", seed, parse_count, 0)
-    simulator = prepare(build_system(scenario, policy, shares), choose(engine, ENGINES, "engine"), seed)
+    system = build_system(scenario, policy, shares)
+    simulator = prepare(system, choose(engine, ENGINES, "engine"), seed)
     blocks = [simulator.block(*block) for block in simulator.blocks(cycles)]
-    records = np.hstack([block.records for block in blocks])
+    records = np.concatenate([block.records for block in blocks], axis=-1)
+    discounted = np.concatenate(
+        [block.records if block.discounted is None else block.discounted for block in blocks], axis=-1
+    )
+    starts = np.zeros(cycles, int)
+    if scenario.is_general:
+        starts, records, discounted = _one_life(system, records, discounted)
+
     costs = prices(scenario) @ records
-    frame = pd.DataFrame(np.vstack([records, costs]).T, columns=[*RECORD, *(f"{name}_cost" for name in COMPONENTS)])
-    frame = frame.assign(length=LENGTH @ records, cost=costs.sum(axis=0))
+    columns = dict(zip(system.ledger.record, records, strict=True))
+    for counted_money in "major_fees", "repair_fees", "condition_costs":  # the components have them
+        columns.pop(counted_money, None)
+    columns |= {f"{name}_cost": costs[COMPONENTS.index(name)] for name in components_of(scenario)}
+    frame = pd.DataFrame(columns).assign(length=system.ledger.length @ records, cost=costs.sum(axis=0))
     if scenario.discount_rate:
-        discounted = np.hstack([block.discounted for block in blocks if block.discounted is not None])
         frame = frame.assign(
-            discounted_length=LENGTH @ discounted, discounted_cost=prices(scenario).sum(axis=0) @ discounted
+            discounted_length=system.ledger.length @ discounted,
+            discounted_cost=prices(scenario).sum(axis=0) @ discounted,
         )
+    if scenario.repair:
+        frame["start"] = pd.Categorical.from_codes(starts, [condition.name for condition in scenario.conditions])
     return frame.rename_axis("cycle")
+
+
+def _one_life(system: System, records: Array, discounted: Array) -> tuple[NDArray[np.intp], Array, Array]:
+    """Of each cycle's legs, the one that starts where the one before ended. Money is discounted to when it was new."""
+    fields, cycles = len(system.ledger.record), np.arange(records.shape[-1])
+    is_renewed = records[:, MAJORS] + records[:, REPLACEMENTS] > 0
+    following, factors = records[:, fields:].argmax(axis=1), discounted[:, fields:].sum(axis=1)
+
+    chosen, worths = [0], [1.0]
+    for cycle in cycles[:-1].tolist():
+        leg = chosen[-1], cycle
+        chosen.append(following[leg])
+        worths.append(1.0 if is_renewed[leg] else worths[-1] * factors[leg])
+    return (
+        np.take(system.starts, chosen),
+        records[chosen, :fields, cycles].T,
+        discounted[chosen, :fields, cycles].T * worths,
+    )
 
 
 def trace(
     scenario: Scenario, policy: PolicyLike, shares: Shares, *, cycles: int = 1, seed: int = DEFAULT_SEED
 ) -> "pd.DataFrame":
-    """A row per event of the SimPy model. Times are years since the start of the event's cycle."""
+    """A row per event of the SimPy model. Times are years since the start of its cycle, which a repair ends too."""
     import pandas as pd
 
     cycles, seed = named("cycles", cycles, parse_count, 1), named("seed", seed, parse_count, 0)
     system, random = build_system(scenario, policy, shares), stream(seed, Purpose.HISTORY)
-    rows = []
-    for cycle, asset in enumerate(assets(system, random, cycles, logged=True)):
-        asset.live()
-        rows += [(cycle, *event) for event in asset.log]
-    frame = pd.DataFrame(rows, columns=["cycle", *Event._fields])
-    frame["condition"] = pd.Categorical.from_codes(frame["condition"], [item.name for item in scenario.conditions])
-    frame["level"] = pd.Categorical.from_codes(frame["level"], scenario.levels)
-    return frame
+    rows, beginning = [], "new"
+    for cycle, asset in enumerate(life(system, random, cycles)):
+        first, *others = asset.books.log
+        rows += [(cycle, *event) for event in (first._replace(event=beginning), *others)]
+        beginning = "repaired" if others[-1].event == "repair" else "new"
+
+    frame, names = pd.DataFrame(rows, columns=["cycle", *Event._fields]), [state.name for state in scenario.states]
+    has_level = frame["condition"] < len(scenario.conditions)
+    frame["level"] = pd.Categorical.from_codes(frame["level"].where(has_level, -1), scenario.levels)
+    frame["condition"] = pd.Categorical.from_codes(frame["condition"], names)
+    readings = frame.pop("reading").astype(float).fillna(-1).astype(int)
+    return frame.assign(reading=pd.Categorical.from_codes(readings, names)) if scenario.is_misread else frame

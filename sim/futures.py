@@ -1,4 +1,4 @@
-"""A forecast by the SimPy model, which defines it: cycles run until the horizon, and their logs are priced."""
+"""A forecast by the SimPy model, which defines it: legs run until the horizon, and their logs are priced."""
 
 import math
 from collections.abc import Iterator
@@ -8,61 +8,91 @@ import numpy as np
 from cbm.costs import ACTIVITIES, COMPONENTS
 from cbm.reading.units import DAYS_PER_YEAR
 from cbm.start import EARLY, Start
+from sim.books import Event
 from sim.fleet import FAILED, PRESENT_VALUE, RENEWED, VALUES, Fleet, Futures
-from sim.model import Asset, Event, require_modelled
+from sim.model import Asset, require_modelled
 from sim.system import System
 
+Payment = tuple[str, int, float, float]  # a component, a year, an amount, and what each unit of it is worth today
 
-def history(system: System, start: Start, years: float, random: np.random.Generator) -> Iterator[Event]:
-    """One asset's events that begin before the horizon, in calendar time."""
+
+def legs(system: System, start: Start, years: float, random: np.random.Generator) -> Iterator[tuple[float, Asset]]:
+    """One asset's legs that begin before the horizon, and when each does."""
     now = 0.0
     while now + EARLY < years:
         asset = Asset(system, random, logged=True, start=start)
-        asset.live(years - now)
-        yield from (event._replace(time=now + event.time) for event in asset.log if now + event.time + EARLY < years)
-        now, start = now + asset.env.now + sum(asset.downtimes), Start()
+        books = asset.live(years - now)
+        yield now, asset
+        if asset.next_start is None:
+            return
+        now, start = now + books.time, Start(asset.next_start, due=system.scenario.inspection.interval)
 
 
 def run_block(fleet: Fleet, random: np.random.Generator, futures: int) -> Futures:
     for system in fleet.systems:
         require_modelled(system)
-    out, events = Futures.empty(futures, fleet.years, len(fleet.systems[0].shares), len(fleet.members)), 0
-    for future, (row, member) in ((future, item) for future in range(futures) for item in enumerate(fleet.members)):
-        system = fleet.systems[member.system]
-        for _ in range(member.assets):
-            log, condition = list(history(system, member.start, fleet.years, random)), member.start.condition
-            out.moves[0, condition] += 1
-            for event in log:
-                now = 0 if event.event in ("major", "replacement") else event.condition
-                if now != condition:
-                    out.moves[int(event.time + EARLY), condition] -= 1
-                    out.moves[int(event.time + EARLY), now] += 1
-                condition = now
-                if event.event in ACTIVITIES:
-                    out.members[row, PRESENT_VALUE] += _pay(system, event, future, out)
-            out.members[row, RENEWED] += any(event.event == "major" for event in log)
-            out.members[row, FAILED] += any(event.event == "replacement" for event in log)
-            events += len(log)
+    out, events = Futures.empty(futures, fleet.years, len(fleet.systems[0].scenario.states), len(fleet.members)), 0
+    for future in range(futures):
+        for row, member in enumerate(fleet.members):
+            for _ in range(member.assets):
+                events += _follow(fleet.systems[member.system], member.start, random, future, row, out)
     return out._replace(events=events)
 
 
-def _pay(system: System, event: Event, future: int, out: Futures) -> float:
-    """A fee is paid as its activity starts, and downtime cost accrues while it lasts. Returns their present value."""
-    activity, rate = getattr(system.scenario, event.event), math.log1p(system.scenario.discount_rate)
-    downtime = "unplanned_downtime" if event.event == "replacement" else "planned_downtime"
-    year, end = int(event.time + EARLY), min(event.time + event.duration, len(out.failures))
-    payments = [(event.event, year, activity.cost, math.exp(-rate * event.time))]
-    for each in range(year, math.ceil(end)):
-        since, until = max(event.time, each), min(end, each + 1)
-        if until > since:
-            worth = math.exp(-rate * since) * (
-                -math.expm1(-rate * (until - since)) / (rate * (until - since)) if rate else 1
-            )
-            payments.append((downtime, each, activity.downtime_cost_per_day * DAYS_PER_YEAR * (until - since), worth))
-    for component, each, amount, worth in payments:
+def _follow(system: System, start: Start, random: np.random.Generator, future: int, row: int, out: Futures) -> int:
+    """Enter one asset's future in the books, and return how many events it had."""
+    horizon, rate = len(out.failures), math.log1p(system.scenario.discount_rate)
+    failing = ("failure", "sudden failure") if system.is_general else ("replacement",)
+    condition, happened, payments = start.condition, list[str](), list[Payment]()
+    out.moves[0, condition] += 1
+
+    for begin, asset in legs(system, start, horizon, random):
+        for charge in asset.books.charges:
+            payments += _accruing("condition", charge.yearly, begin + charge.time, charge.years, horizon, rate)
+        for event in asset.books.log:
+            if (year := int(begin + event.time + EARLY)) >= horizon:
+                break
+            happened.append("failure" if event.event in failing else event.event)
+            out.failures[year] += event.event in failing
+
+            after = event.condition
+            if event is asset.books.log[-1] and asset.next_start is not None:  # from the moment that the work starts
+                after = asset.next_start
+            out.moves[year, condition] -= 1
+            out.moves[year, after] += 1
+            condition = after
+
+            if event.event in ACTIVITIES:
+                out.values[future, VALUES.index(f"{event.event}_count")] += 1
+                payments += _of_work(asset, event._replace(time=begin + event.time), horizon, rate)
+
+    for component, year, amount, worth in payments:
         out.values[future, COMPONENTS.index(component)] += amount * worth
-        out.spending[each, COMPONENTS.index(component)] += amount
-        out.totals[future, each] += amount
-    out.values[future, VALUES.index(f"{event.event}_count")] += 1
-    out.failures[year] += event.event == "replacement"
-    return sum(amount * worth for *_, amount, worth in payments)
+        out.members[row, PRESENT_VALUE] += amount * worth
+        out.spending[year, COMPONENTS.index(component)] += amount
+        out.totals[future, year] += amount
+    out.values[future, VALUES.index("failure_count")] += happened.count("failure")
+    out.members[row, RENEWED] += "major" in happened
+    out.members[row, FAILED] += "failure" in happened
+    return len(happened)
+
+
+def _of_work(asset: Asset, event: Event, horizon: int, rate: float) -> Iterator[Payment]:
+    """A fee is paid as its activity starts, and downtime cost accrues while it lasts."""
+    fee = asset.books.fee(event.event, event.condition)
+    yield event.event, int(event.time + EARLY), fee, math.exp(-rate * event.time)
+
+    downtime = "unplanned_downtime" if event.event == "replacement" else "planned_downtime"
+    yearly = getattr(asset.scenario, event.event).downtime_cost_per_day * DAYS_PER_YEAR
+    yield from _accruing(downtime, yearly, event.time, event.duration, horizon, rate)
+
+
+def _accruing(
+    component: str, yearly: float, begin: float, years: float, horizon: int, rate: float
+) -> Iterator[Payment]:
+    end = min(begin + years, horizon)
+    for year in range(int(begin + EARLY), math.ceil(end)):
+        since, until = max(begin, year), min(end, year + 1)
+        if until > since:
+            mean_factor = -math.expm1(-rate * (until - since)) / (rate * (until - since)) if rate else 1
+            yield component, year, yearly * (until - since), math.exp(-rate * since) * mean_factor
