@@ -25,10 +25,10 @@ from cbm.parts import Fit
 from cbm.policy import Policy, first_substates
 from cbm.response import Response, respond
 from cbm.scenario import Scenario
-from cbm.support import BASICS, Support
+from cbm.support import GENERAL, Support
 
 # What the surrogate stands in for. How well it does so is the question that cbmval answers.
-SUPPORT: Support = BASICS
+SUPPORT: Support = GENERAL
 
 
 @dataclass(frozen=True)
@@ -65,6 +65,10 @@ class Surrogate:
     def under(self, changes: Mapping[str, Any]) -> "Surrogate":
         """The same phases in a changed scenario. The changes must leave the laws and the fit alone."""
         return Surrogate(load_scenario(self.scenario, changes), self.fits)
+
+    def without(self, *keys: str) -> "Surrogate":
+        """The same phases in `Scenario.without`."""
+        return Surrogate(self.scenario.without(*keys), self.fits)
 
     @property
     def shares(self) -> tuple[tuple[float, ...], ...]:

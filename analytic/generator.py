@@ -1,7 +1,8 @@
 """How the surrogate changes while nobody acts on it: one generator for the long run, the chain and forecasts.
 
-A state is a phase and a level, numbered phase × levels + level. The last state is failure. Ageing and decline only ever
-lead to a higher number, so the generator is upper triangular. A search takes the `Rates` phase by phase instead.
+A state is a phase and a level, numbered phase × levels + level. The last state is failure. Ageing, decline and sudden
+failure only ever lead to a higher number, so the generator is upper triangular. A basic asset's search takes the
+`Rates` phase by phase instead.
 """
 
 from collections.abc import Sequence
@@ -17,7 +18,8 @@ from cbm.scenario import Scenario
 
 
 class Rates(NamedTuple):
-    """A year, by phase and level: into the next phase, straight into the next condition, and into the next level.
+    """A year, by phase and level: into the next phase, straight into the next condition, into the next level, and
+    suddenly into failure.
 
     `firsts` has each condition's first phase, and then the number of phases.
     """
@@ -25,6 +27,7 @@ class Rates(NamedTuple):
     onward: Array
     leave: Array
     decline: Array
+    sudden: Array
     firsts: list[int]
 
     def generator(self) -> Array:
@@ -36,7 +39,7 @@ class Rates(NamedTuple):
         rates[states, states + levels] = self.onward.ravel()
         rates[states, next_condition[states // levels] * levels + states % levels] += self.leave.ravel()
         rates[states, states + 1] += self.decline.ravel()
-        return with_absorption(rates[:, :-levels], rates[:, -levels:].sum(axis=1))
+        return with_absorption(rates[:, :-levels], rates[:, -levels:].sum(axis=1) + self.sudden.ravel())
 
 
 def rates_of(scenario: Scenario, laws: Sequence[Sequence[Phases]]) -> Rates:
@@ -45,4 +48,5 @@ def rates_of(scenario: Scenario, laws: Sequence[Sequence[Phases]]) -> Rates:
     means = np.hstack([[law.phase_means for law in levels] for levels in laws]).T
     exits = np.hstack([[law.exits for law in levels] for levels in laws]).T
     decline = np.repeat([scenario.decline_rates(condition) for condition in scenario.conditions], counts, axis=0)
-    return Rates((1 - exits) / means, exits / means, decline, first_substates(counts))
+    sudden = np.repeat([scenario.sudden_rates(condition) for condition in scenario.conditions], counts, axis=0)
+    return Rates((1 - exits) / means, exits / means, decline, sudden, first_substates(counts))

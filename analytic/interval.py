@@ -7,6 +7,8 @@ interval. From each start, the inspection finds the state K, after the years T i
     Poisson     K = T / τ       T = (I / τ - Q)^-1
 
 What is not found has failed, at the rate f of each state, or has faded by discounting: 1 = K 1 + T f + r T 1.
+What has failed then waits for the inspection. Those years are the same integral for the state of failure, or under
+Poisson inspections T f / (1 / τ + r).
 """
 
 import math
@@ -27,6 +29,7 @@ class Interval(NamedTuple):
     time: Array
     failed: Array
     faded: Array
+    waiting: Array
 
 
 def one_interval(surrogate: Surrogate, discount_rate: float) -> Interval:
@@ -36,14 +39,16 @@ def one_interval(surrogate: Surrogate, discount_rate: float) -> Interval:
     interval = surrogate.scenario.inspection.interval
 
     if surrogate.scenario.surrogate_is_periodic:
-        in_service = np.eye(len(generator), len(rates))
-        across, years = transition_and_total(generator, interval, in_service, np.full(len(rates), discount_rate))
+        each_state = np.eye(len(generator))
+        across, years = transition_and_total(generator, interval, each_state, np.full(len(generator), discount_rate))
         found = across[:-1:levels, :-1] * math.exp(-discount_rate * interval)
-        time = years[:-1:levels]
+        time, waiting = years[:-1:levels, :-1], years[:-1:levels, -1]
     else:
         starts = np.eye(len(rates))[::levels]
         time = times_going_forward(rates, failing + discount_rate + 1 / interval, starts)
         found = time / interval
+        waiting = time @ failing / (1 / interval + discount_rate) if math.isfinite(interval) else np.zeros(phases)
 
     shape = phases, phases, levels
-    return Interval(found.reshape(shape), time.reshape(shape), time @ failing, discount_rate * time.sum(axis=1))
+    faded = discount_rate * time.sum(axis=1)
+    return Interval(found.reshape(shape), time.reshape(shape), time @ failing, faded, waiting)

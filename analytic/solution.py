@@ -1,36 +1,50 @@
 """One policy's long-run cost, and what it is made of."""
 
-from dataclasses import dataclass, field, replace
-from typing import Any, Literal
+import math
+from dataclasses import dataclass, field, fields, replace
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
 from analytic.exact import refine, solvers
 from analytic.fit import SUPPORT, Surrogate
-from analytic.longrun import surrogate_visits
+from analytic.interval import one_interval
+from analytic.legs import MeanLeg, exact_leg, state_probabilities, surrogate_leg
 from analytic.recursion import Recursion
-from analytic.solver import Visits
-from cbm import effects
-from cbm.costs import ACTIVITIES, COMPONENTS, LENGTH, UPTIME, discounting, mean_durations, prices
+from cbm.costs import (
+    FAILURES,
+    MAJORS,
+    REPLACEMENTS,
+    TIME_FAILED,
+    UPTIME,
+    by_component,
+    components_of,
+    discounting,
+    ledger_of,
+    mean_durations,
+    prices,
+)
 from cbm.laws import Array
 from cbm.parts import Durations
 from cbm.policy import Policy
-from cbm.response import Response, respond
+from cbm.response import respond
 from cbm.scenario import Scenario
 from cbm.support import require_support
 from cbm.threads import one_blas_thread
 
 Model = Literal["surrogate", "exact"]
 DURATIONS: dict[Model, Durations | None] = {"surrogate": "exponential", "exact": None}  # None: as assumed
-_WEIGHTS = np.array([1, 0.1, 0.1])  # of the errors in the cost, in its components and in the length of a cycle
-_DOINGS = ("service", *ACTIVITIES)  # in the order of `cbm.costs.COUNTS`
+# Of the relative errors in the cost, in its components, in the length of a leg and in the time failed.
+_WEIGHTS = np.array([1, 0.1, 0.1, 0.1])
+_HARDLY_FAILED = 1e-6  # of all time: the error in a smaller share is measured against this
 
 
 @dataclass(frozen=True)
 class Solution:
     """Long-run figures. Costs are per year, and times in years. Only the money is discounted.
 
-    The exact solver states its relative error.
+    The exact solver states its relative error. `cycle_length` is the time between renewals, and infinite if they
+    cease. `time_failed` is the share of all time in hidden failure, where there is such a thing.
     """
 
     cost: float
@@ -40,6 +54,17 @@ class Solution:
     cycle_length: float
     state_probabilities: list[dict[str, Any]] = field(repr=False)
     numerical_error: float | None = None
+    time_failed: float | None = None
+
+    @property
+    def error_in_time_failed(self) -> float:
+        """The most that the `numerical_error` allows."""
+        return (self.numerical_error or 0.0) / _WEIGHTS[-1] * max(self.time_failed or 0.0, _HARDLY_FAILED)
+
+    def figures(self) -> dict[str, Any]:
+        """For JSON."""
+        figures = {item.name: getattr(self, item.name) for item in fields(Solution)}
+        return {name: value for name, value in figures.items() if name != "time_failed" or value is not None}
 
 
 def solve_policy(surrogate: Surrogate, policy: Policy, model: Model = "surrogate") -> Solution:
@@ -47,9 +72,11 @@ def solve_policy(surrogate: Surrogate, policy: Policy, model: Model = "surrogate
     solution = _solve(surrogate, policy, model)
     if not surrogate.scenario.discount_rate:
         return solution
-    money = {name: getattr(solution, name) for name in ("cost", "components", "numerical_error")}
     undiscounted = _solve(surrogate.under({"discount_rate": 0}), policy, model)
-    return replace(undiscounted, **money)
+    error = solution.numerical_error
+    if error is not None and surrogate.scenario.hidden_failure:  # it speaks for the time failed too
+        error = max(error, undiscounted.numerical_error or 0.0)
+    return replace(undiscounted, cost=solution.cost, components=solution.components, numerical_error=error)
 
 
 def _solve(surrogate: Surrogate, policy: Policy, model: Model) -> Solution:
@@ -59,9 +86,9 @@ def _solve(surrogate: Surrogate, policy: Policy, model: Model) -> Solution:
 def _by_surrogate(surrogate: Surrogate, policy: Policy) -> Solution:
     scenario = surrogate.scenario
     require_support(scenario, SUPPORT, "The surrogate")
-    response = surrogate.response(policy)
-    visits = surrogate_visits(surrogate, response, discounting(scenario, DURATIONS["surrogate"]))
-    return _price(scenario, "surrogate", surrogate.substates, response, visits)
+    discount = discounting(scenario, DURATIONS["surrogate"])
+    leg = surrogate_leg(surrogate, one_interval(surrogate, discount.rate), policy, discount)
+    return _price(scenario, "surrogate", surrogate.substates, leg).solution
 
 
 def exact_cost(surrogate: Surrogate, policy: Policy, resolution: int | None = None) -> float:
@@ -69,75 +96,51 @@ def exact_cost(surrogate: Surrogate, policy: Policy, resolution: int | None = No
     return _exactly(surrogate, policy, resolution).cost
 
 
-def _exactly(surrogate: Surrogate, policy: Policy, resolution: int | None = None) -> Solution:
-    scenario = surrogate.scenario
-    response = respond(scenario, policy, scenario.substates, scenario.assumptions.reading)
-    lost = effects.of_inspection(response, discounting(scenario), len(scenario.conditions)).lost
+class _Priced(NamedTuple):
+    solution: Solution
+    leg_length: float
 
-    def solve(solver: Recursion) -> Solution:
-        visits = solver.visits(lost[solver.reads])
-        return _price(scenario, "exact", solver.reads, response.by_stage(solver.reads), visits)
+
+def _exactly(surrogate: Surrogate, policy: Policy, resolution: int | None = None) -> Solution:
+    scenario, discount = surrogate.scenario, discounting(surrogate.scenario)
+    response = respond(scenario, policy, scenario.substates, scenario.assumptions.reading)
+
+    def solve(solver: Recursion) -> _Priced:
+        return _price(scenario, "exact", solver.reads, exact_leg(solver, response, discount))
 
     if resolution is not None:
         with one_blas_thread():
-            return solve(solvers(scenario, surrogate.shares, response)[resolution])
-    solution, errors, _ = refine(scenario, surrogate.shares, response, solve, _compare)
-    return replace(solution, numerical_error=float((errors * _WEIGHTS).max()))
+            return solve(solvers(scenario, surrogate.shares, response)[resolution]).solution
+    priced, errors, _ = refine(scenario, surrogate.shares, response, solve, _compare)
+    return replace(priced.solution, numerical_error=float((errors * _WEIGHTS).max()))
 
 
-def _compare(coarse: Solution, fine: Solution) -> tuple[Array, Array]:
-    """The components and the cycle's length count too, so that errors which cancel by chance are noticed."""
+def _compare(rough: _Priced, better: _Priced) -> tuple[Array, Array]:
+    """The other figures count too, so that errors which cancel by chance are noticed."""
+    coarse, fine = rough.solution, better.solution
     parts = sum(abs(cost - coarse.components[name]) for name, cost in fine.components.items())
-    changes = np.array([abs(fine.cost - coarse.cost), parts]) / max(abs(fine.cost), 1e-300)
-    return np.append(changes, abs(coarse.cycle_length / fine.cycle_length - 1)), _WEIGHTS
+    in_money = np.array([fine.cost - coarse.cost, parts]) / max(abs(fine.cost), 1e-300)
+    in_length = rough.leg_length / better.leg_length - 1
+    failed = fine.time_failed or 0.0
+    in_time_failed = (failed - (coarse.time_failed or 0.0)) / max(failed, _HARDLY_FAILED)
+    return np.abs([*in_money, in_length, in_time_failed]), _WEIGHTS
 
 
-def _price(scenario: Scenario, model: Model, substates: list[int], response: Response, visits: Visits) -> Solution:
-    """From a cycle's visits to a solver's stages, which lie in these sub-states. `response` is by stage."""
-    discount, conditions = discounting(scenario, DURATIONS[model]), len(scenario.conditions)
-    time, inspections, failures = (np.maximum(part, 0) for part in visits)  # a polynomial may undershoot
-
-    by_state = inspections[..., None] * effects.of_inspection(response, discount, conditions).counts
-    by_state[..., UPTIME] = time
-    on_failure = failures * effects.of_failure(response, discount, conditions).counts
-
-    record = mean_durations(scenario, DURATIONS[model]) @ (by_state.sum(axis=(0, 1)) + on_failure)
-    length = float(LENGTH @ record)
+def _price(scenario: Scenario, model: Model, substates: list[int], leg: MeanLeg) -> _Priced:
+    """The leg's stages lie in these sub-states."""
+    record = mean_durations(scenario, DURATIONS[model]) @ leg.counts
+    length = float(ledger_of(scenario).length @ record)
     components = prices(scenario) @ record / length
+    spans = discounting(scenario, DURATIONS[model]).spans
+    renewals = float(record[MAJORS] + record[REPLACEMENTS]) if scenario.repair else 1.0  # or each leg ends in one
 
-    shares = np.array([1, *discount.spans.values()]) / length  # of all time, that one of each count takes
-    states = _states_in_service(scenario, model, substates, by_state * shares) + _states_on_failure(on_failure * shares)
-    return Solution(
+    solution = Solution(
         cost=float(components.sum()),
-        components=dict(zip(COMPONENTS, components.tolist(), strict=True)),
+        components=by_component(components, components_of(scenario)),
         availability=float(record[UPTIME] / length),
-        failures_per_year=float(failures / length),
-        cycle_length=length,
-        state_probabilities=states,
+        failures_per_year=float(record[FAILURES] / length),
+        cycle_length=length / renewals if renewals else math.inf,
+        state_probabilities=state_probabilities(scenario, leg, substates, spans, by_substate=model == "surrogate"),
+        time_failed=float(record[TIME_FAILED] / length) if scenario.hidden_failure else None,
     )
-
-
-def _states_in_service(scenario: Scenario, model: Model, substates: list[int], by_stage: Array) -> list[dict[str, Any]]:
-    """A row for each state that is visited. The real system has conditions but no sub-states."""
-    names = [condition.name for condition in scenario.conditions]
-    conditions = np.repeat(range(len(names)), scenario.substates)
-    places = conditions[substates] if model == "exact" else np.array(substates)
-    probabilities = np.add.reduceat(by_stage, np.unique(places, return_index=True)[1])
-    return [
-        {
-            "condition": names[place if model == "exact" else conditions[place]],
-            "substate": None if model == "exact" else place,
-            "level": scenario.levels[level],
-            "activity": _DOINGS[doing],
-            "probability": float(probabilities[place, level, doing]),
-        }
-        for place, level, doing in np.argwhere(probabilities > 0).tolist()
-    ]
-
-
-def _states_on_failure(probabilities: Array) -> list[dict[str, Any]]:
-    return [
-        {"condition": None, "substate": None, "level": None, "activity": doing, "probability": probability}
-        for doing, probability in zip(_DOINGS, probabilities.tolist(), strict=True)
-        if probability or doing == "replacement"
-    ]
+    return _Priced(solution, length)

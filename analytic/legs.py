@@ -1,0 +1,84 @@
+"""A policy's mean leg (`cbm.legs`), by either model, and the states in which its time is spent."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from analytic.fit import Surrogate
+from analytic.interval import Interval
+from analytic.longrun import surrogate_visits
+from analytic.recursion import Recursion
+from cbm.costs import UPTIME, Discount, fading, ledger_of
+from cbm.effects import Visits, Yields, of_inspection, yields
+from cbm.laws import Array
+from cbm.legs import leg_shares
+from cbm.policy import Policy
+from cbm.response import Response
+from cbm.scenario import Scenario
+
+
+class MeanLeg(NamedTuple):
+    """The legs from each start, in their long-run proportions."""
+
+    visits: Visits  # without its first axis
+    yields: Yields
+    counts: Array
+
+
+def surrogate_leg(surrogate: Surrogate, interval: Interval, policy: Policy, discount: Discount) -> MeanLeg:
+    response = surrogate.response(policy)
+    visits = surrogate_visits(surrogate.rates, interval, of_inspection(response, discount), response.starts)
+    return _mean_leg(response, discount, visits, surrogate.scenario.surrogate_is_periodic)
+
+
+def exact_leg(solver: Recursion, response: Response, discount: Discount) -> MeanLeg:
+    """`response` is by sub-state."""
+    by_stage = response.by_stage(solver.reads)
+    visits = solver.visits(of_inspection(by_stage, discount).lost, by_stage.starts)
+    return _mean_leg(by_stage, discount, visits, response.scenario.is_periodic)
+
+
+def _mean_leg(response: Response, discount: Discount, visits: Visits, periodic: bool) -> MeanLeg:
+    """`response` is by the stages of the `visits`."""
+    visits = Visits(*(np.maximum(part, 0) for part in visits))  # a polynomial may undershoot
+    each = yields(response, discount, periodic=periodic)
+    counts, onward = np.hsplit(each.of(visits), [len(ledger_of(response.scenario).counts)])
+
+    shares = leg_shares(onward.clip(0), counts @ fading(response.scenario, discount))
+    return MeanLeg(Visits(*(np.tensordot(shares, part, axes=1) for part in visits)), each, shares @ counts)
+
+
+def state_probabilities(
+    scenario: Scenario, leg: MeanLeg, substates: list[int], spans: dict[str, float], *, by_substate: bool
+) -> list[dict[str, Any]]:
+    """A row for each state that is visited. The leg's stages lie in these sub-states, and work takes these `spans`."""
+    ledger = ledger_of(scenario)
+    doings = ["service", *ledger.count_of]
+    counted = [UPTIME, *ledger.count_of.values()]
+    years = np.array([1, *(spans[activity] for activity in ledger.count_of)])  # that one of each count takes
+    shares = years / (leg.counts[counted] @ years)
+
+    visits, each = leg.visits, leg.yields
+    by_stage = visits.time[..., None] * each.time + visits.inspections[..., None] * each.inspections
+    failed = visits.failures * each.failures + visits.waiting * each.waiting
+
+    names = [condition.name for condition in scenario.conditions]
+    conditions = np.repeat(range(len(names)), scenario.substates)
+    places = np.array(substates) if by_substate else conditions[substates]
+    probabilities = np.add.reduceat(by_stage[..., counted] * shares, np.unique(places, return_index=True)[1])
+    working = [
+        {
+            "condition": names[conditions[place] if by_substate else place],
+            "substate": place if by_substate else None,
+            "level": scenario.levels[level],
+            "activity": doings[doing],
+            "probability": float(probabilities[place, level, doing]),
+        }
+        for place, level, doing in np.argwhere(probabilities > 0).tolist()
+    ]
+    name = scenario.hidden_failure and scenario.hidden_failure.name
+    return working + [
+        {"condition": name, "substate": None, "level": None, "activity": doing, "probability": probability}
+        for doing, probability in zip(doings, (failed[counted] * shares).tolist(), strict=True)
+        if probability or doing == "replacement"
+    ]
