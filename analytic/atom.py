@@ -19,6 +19,7 @@ from analytic.galerkin import Schedule
 from analytic.quadrature import law_edges, panel_nodes
 from analytic.solver import Crossing, Levels, NotExactError, Stay
 from analytic.transient import propagate, with_absorption
+from cbm.effects import years_until
 from cbm.laws import Array
 
 _MOST_PANELS = 250_000
@@ -53,8 +54,10 @@ def follow_atom(schedule: Schedule, levels: Levels, stay: Stay) -> Crossing:
     ending[0] += 1 - surviving(edges[0])  # the sliver before the first panel, where a density may be infinite
     masses = (ending[:, None, None] * at_nodes).reshape(len(nodes), -1).T
 
+    years = weights * surviving(nodes)
     return Crossing(
-        time=np.tensordot(weights * surviving(nodes), at_nodes, axes=1),
+        time=np.tensordot(years, at_nodes, axes=1),
+        waits=np.tensordot(years * years_until(interval - since_inspection, levels.discount_rate), at_nodes, axes=1),
         inspections=np.tensordot(surviving(dates), before_inspections, axes=1),
         onward=surviving(finish) * at_finish,
         leave=schedule.spread(since_inspection, masses).reshape(len(levels.means), -1),

@@ -11,13 +11,14 @@ For a stay from the work a to the work b, with the survival function S and densi
     the budget outlasts the stay     S(b) exp(G (b - a))
     it is spent within the stay      the integral from a to b of f(x) exp(G (x - a))
 
-`analytic.recursion` joins the stays. Each answer is found at several resolutions, whose differences give its error.
+Sudden failure is one more way to leave that chain. `analytic.recursion` joins the stays into legs. Each answer is found
+at several resolutions, whose differences give its error.
 """
 
 import math
 from collections.abc import Callable, Sequence
 from functools import partial
-from itertools import groupby, pairwise
+from itertools import chain, pairwise
 from typing import TypeVar
 
 import numpy as np
@@ -25,8 +26,8 @@ import numpy as np
 from analytic.galerkin import Schedule, resolutions
 from analytic.quadrature import law_edges, panel_nodes
 from analytic.recursion import Recursion
-from analytic.schedule import cross_periodic
-from analytic.solver import Crossing, NotExactError, Stay, level_rates
+from analytic.schedule import cross_periodic, periodic_clock
+from analytic.solver import Clock, Crossing, NotExactError, Stay, level_rates, poisson_clock
 from analytic.transient import propagate, with_absorption
 from cbm.costs import discounting
 from cbm.laws import Array, Gamma
@@ -34,10 +35,10 @@ from cbm.parts import Condition
 from cbm.policy import age_bounds, first_substates
 from cbm.response import Response
 from cbm.scenario import Scenario
-from cbm.support import BASICS, Support, unsupported
+from cbm.support import GENERAL, Support, unsupported
 from cbm.threads import one_blas_thread
 
-SUPPORT: Support = {**BASICS, "assumptions.clock": ("carry",)}
+SUPPORT: Support = {**GENERAL, "assumptions.clock": ("carry",)}
 AIM, LIMIT = 1e-5, 1e-4  # the relative error at which refining stops, and past which the solver declines
 _CHEAP = 5  # resolutions
 _ORDERS = (8, 12)  # of the quadrature under Poisson inspections: the first is there to measure the error
@@ -52,17 +53,25 @@ def why_not_exact(scenario: Scenario, response: Response | None) -> str | None:
     one_level = {"assumptions.clock": ("restart",)} if len(scenario.levels) == 1 else {}  # nothing restarts it there
     if reason := unsupported(scenario, {**SUPPORT, **one_level}):
         return reason
-    if response and response.restarts:
-        return "some work sets the wear back without ending the cycle"
 
     reads_stages = scenario.is_inspected and scenario.assumptions.reading == "stage"
-    for condition, starts in zip(scenario.conditions, _stage_starts(scenario, response), strict=True):
+    reads_ages_on_schedule = scenario.is_periodic and scenario.assumptions.reading == "age"
+    repaired_to = {index for state in scenario.states for index in np.flatnonzero(scenario.repair_chances(state))}
+    who = "the policy cuts" if response else "some policies cut"
+    for index, starts in enumerate(_stage_starts(scenario, response)):
+        condition = scenario.conditions[index]
         law = condition.laws[0]
         if any(other.shape != law.shape for other in condition.laws):
             return f"the shape of condition {condition.name} differs by level"
         if reads_stages and len(starts) > 1 and not isinstance(law, Gamma):
-            who = "the policy cuts" if response else "some policies cut"
             return f"{who} condition {condition.name} in two, and the stages of a {law.family} law are not independent"
+        if (
+            reads_ages_on_schedule
+            and len(starts) > 1
+            and index
+            and index in (response.starts if response else repaired_to)
+        ):
+            return f'{who} condition {condition.name} by age (assumptions.reading = "age"), and a repair_to leads there'
     return None
 
 
@@ -112,24 +121,23 @@ def solvers(scenario: Scenario, shares: Shares, response: Response | None) -> li
         stays.append(_stays(scenario.conditions[index], parts, scenario.assumptions.reading))
         reads += [firsts[index] + start for start in starts[: len(stays[index])]]
 
-    def cross(method: Method, lost: Array) -> list[Crossing]:
-        """Neighbouring stages with one rule share their generator, and so are crossed together."""
-        crossings: list[Crossing] = []
-        for condition, row in zip(scenario.conditions, stays, strict=True):
-            rules = lost[len(crossings) :].tolist()
-            for rule, alike in groupby(zip(row, rules, strict=False), key=lambda pair: pair[1]):
-                crossings += method(scenario, condition, [stay for stay, _ in alike], np.array(rule))
-        return crossings
-
     counts, discount = list(map(len, stays)), discounting(scenario)
-    return [Recursion(scenario, discount, reads, counts, partial(cross, method)) for method in _methods(scenario)]
+    conditions, in_order = np.repeat(range(len(stays)), counts), list(chain(*stays))
+
+    def cross(method: Method, stages: range, lost: Array) -> list[Crossing]:
+        return method(
+            scenario, scenario.conditions[conditions[stages.start]], in_order[stages.start : stages.stop], lost
+        )
+
+    methods = _methods(scenario, discount.rate)
+    return [Recursion(scenario, discount, reads, counts, partial(cross, method), clock) for method, clock in methods]
 
 
-def _methods(scenario: Scenario) -> list[Method]:
+def _methods(scenario: Scenario, discount_rate: float) -> list[tuple[Method, Clock]]:
     if not scenario.is_periodic:
-        return [partial(_cross_poisson, order) for order in _ORDERS]
-    sizes = resolutions(len(scenario.levels))
-    return [partial(cross_periodic, Schedule(scenario.inspection.interval, *size)) for size in sizes]
+        return [(partial(_cross_poisson, order), poisson_clock(scenario, discount_rate)) for order in _ORDERS]
+    schedules = [Schedule(scenario.inspection.interval, *size) for size in resolutions(len(scenario.levels))]
+    return [(partial(cross_periodic, each), periodic_clock(each, scenario, discount_rate)) for each in schedules]
 
 
 def _stays(condition: Condition, shares: list[float], reading: str) -> list[Stay]:
@@ -148,13 +156,18 @@ def _cross_poisson(
     means = np.array([law.mean for law in condition.laws])
     decline = np.array(scenario.decline_rates(condition))
     inspection_rate = 1 / scenario.inspection.interval
-    rates, ending = level_rates(decline, inspection_rate, lost, discounting(scenario).rate)
+    discount_rate = discounting(scenario).rate
+    waits = poisson_clock(scenario, discount_rate).waits
+    rates, ending = level_rates(
+        decline, inspection_rate, lost, discount_rate + np.array(scenario.sudden_rates(condition))
+    )
     generator = with_absorption(rates * means[:, None], ending * means)  # in work
 
     crossings = {}
     for stay in set(stays):
         work, outlasted, spent = _integrate(generator, stay, order)
-        crossings[stay] = stay.crossing(work * means, work * means * inspection_rate, outlasted, spent)
+        years = work * means
+        crossings[stay] = stay.crossing(years, years * inspection_rate, years * waits, outlasted, spent)
     return [crossings[stay] for stay in stays]
 
 

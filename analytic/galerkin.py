@@ -36,6 +36,12 @@ class Schedule:
     def size(self) -> int:
         return self.parts * self.order
 
+    @property
+    def waits(self) -> Array:
+        """The years from each state to the next inspection."""
+        passed = (np.arange(self.parts)[:, None] + gauss(self.order)[0]).ravel() / self.parts
+        return self.interval * (1 - passed)
+
     @cached_property
     def flow(self) -> tuple[Array, Array]:
         """The rates between states as time passes, and from each into an inspection."""

@@ -1,6 +1,6 @@
 """Proposition 3's recursion, as an ordered product with one small matrix per stage.
 
-Where all work either keeps the wear or ends the cycle, the chance of entering a stage in each state follows from the
+Within a leg all work keeps the wear, so the chance of entering a stage in each state follows from the
 stage before. Under Poisson inspections a state is a level. The surrogate's search and the exact solver differ only in
 what crossing a stage does to those chances.
 
@@ -10,63 +10,82 @@ With v the chances on entering stage i, and its `Crossing`:
     entering stage i + 1             v × onward[i]
     skipping to the next condition   v × leave[i]
 
-Whatever comes out of the last condition has failed.
+Whatever comes out of the last condition has failed. Sudden failures are the years in each stage times their rate.
 """
 
-from collections.abc import Callable, Sequence
+from bisect import bisect_right
+from collections.abc import Callable, Iterator, Sequence
 from functools import cached_property
+from itertools import groupby, pairwise
 
 import numpy as np
 
 from analytic.fit import Surrogate
-from analytic.solver import Crossing, Visits, level_rates, threshold_effects
+from analytic.solver import Clock, Crossing, level_rates, poisson_clock, threshold_effects
 from cbm.costs import COUNTS, FAILURES, UPTIME, Discount, discounting
-from cbm.effects import Effects
+from cbm.effects import Effects, Visits
 from cbm.exits import times_before_exit
 from cbm.laws import Array
 from cbm.policy import first_substates
 from cbm.scenario import Scenario
 
+# From the chance that an inspection loses the leg, by level: the `Crossing` of these stages, all of one condition.
+Cross = Callable[[range, Array], Sequence[Crossing]]
+
 
 class Recursion:
-    """A `ProductForm` with `counts` stages in each condition. A cycle starts in state 0.
-
-    `cross` gives each stage's `Crossing`, from the chance that an inspection loses the cycle, by stage and level.
-    """
+    """A `ProductForm` with `counts` stages in each condition. A new asset starts in state 0."""
 
     def __init__(
-        self,
-        scenario: Scenario,
-        discount: Discount,
-        reads: list[int],
-        counts: list[int],
-        cross: Callable[[Array], Sequence[Crossing]],
+        self, scenario: Scenario, discount: Discount, reads: list[int], counts: list[int], cross: Cross, clock: Clock
     ) -> None:
         self.reads = reads
-        self._scenario, self._discount, self._cross = scenario, discount, cross
-        self._last = {after - 1 for after in first_substates(counts)[1:]}  # stages that end a condition
-        self._crossings: dict[int, Sequence[Crossing]] = {}
+        self._scenario, self._discount, self._cross, self._clock = scenario, discount, cross, clock
+        self._firsts = first_substates(counts)
+        self._last = {after - 1 for after in self._firsts[1:]}  # stages that end a condition
+        self._sudden = np.repeat(list(map(scenario.sudden_rates, scenario.conditions)), counts, axis=0)
+        self._known: dict[tuple[range, bytes], Sequence[Crossing]] = {}
 
-    def visits(self, lost: Array) -> Visits:
-        crossings = self._cross(lost)
-        entering = np.eye(1, len(crossings[0].onward))[0]
+    def visits(self, lost: Array, starts: list[int]) -> Visits:
+        """`lost` is by stage and level."""
+        entering = np.zeros((len(starts), len(self._clock.fresh)))
         left = np.zeros_like(entering)  # the condition, before its last stage
-        years, inspections = np.empty((2, *lost.shape))
-        for stage, crossing in enumerate(crossings):
-            years[stage] = entering @ crossing.time
-            inspections[stage] = entering @ crossing.inspections
+        entering[0, 0] = 1
+        repaired = {self._firsts[start]: leg for leg, start in enumerate(starts) if start}
+
+        years, inspections, waits = np.empty((3, len(starts), *lost.shape))
+        for stage, crossing in enumerate(self._crossings(lost)):
+            if stage in repaired:
+                entering[repaired[stage]] = self._clock.fresh
+            years[:, stage] = entering @ crossing.time
+            inspections[:, stage] = entering @ crossing.inspections
+            waits[:, stage] = entering @ crossing.waits
             left += entering @ crossing.leave
             entering = entering @ crossing.onward
             if stage in self._last:
                 entering += left
                 left[:] = 0
-        return Visits(years, inspections, float(entering.sum()))
+
+        failures = entering.sum(axis=1) + np.tensordot(years, self._sudden)
+        return Visits(years, inspections, failures, entering @ self._clock.waits + np.tensordot(waits, self._sudden))
+
+    def _crossings(self, lost: Array) -> Iterator[Crossing]:
+        """Neighbouring stages with one rule share their generator, and so are crossed together, once for all rules."""
+        for first, after in pairwise(self._firsts):
+            for rule, alike in groupby(range(first, after), key=lambda stage: lost[stage].tobytes()):
+                stages = list(alike)
+                yield from self._crossed(range(stages[0], stages[-1] + 1), rule)
+
+    def _crossed(self, stages: range, rule: bytes) -> Sequence[Crossing]:
+        if (stages, rule) not in self._known:
+            self._known[stages, rule] = self._cross(stages, np.frombuffer(rule))
+        return self._known[stages, rule]
 
     def step(self, stage: int, majors: int) -> Array:
         """The state is the chances of entering the stage, and then of having left its condition."""
-        if majors not in self._crossings:
-            self._crossings[majors] = self._cross(np.tile(self._effects.lost[majors], (len(self.reads), 1)))
-        time, inspections, onward, leave = self._crossings[majors][stage]
+        condition = bisect_right(self._firsts, stage) - 1
+        stages = range(*self._firsts[condition : condition + 2])
+        time, inspections, onward, leave, _ = self._crossed(stages, self._lost[majors])[stage - stages.start]
 
         counts, entering, left = slice(len(COUNTS)), slice(len(COUNTS), -len(onward)), slice(-len(onward), None)
         step = np.eye(len(COUNTS) + 2 * len(onward))
@@ -85,17 +104,27 @@ class Recursion:
     def _effects(self) -> Effects:
         return threshold_effects(self._scenario, self._discount)
 
+    @cached_property
+    def _lost(self) -> list[bytes]:
+        return [row.tobytes() for row in self._effects.lost]
+
 
 def surrogate_recursion(surrogate: Surrogate) -> Recursion:
     """Under Poisson inspections. Each phase is a stage."""
     scenario, rates = surrogate.scenario, surrogate.rates
     inspection_rate = 1 / scenario.inspection.interval
     discount = discounting(scenario, "exponential")
+    clock = poisson_clock(scenario, discount.rate)
 
-    def cross(lost: Array) -> list[Crossing]:
-        between, ending = level_rates(rates.decline, inspection_rate, lost, discount.rate)
-        time = times_before_exit(between, rates.onward + rates.leave + ending)
-        onward, leave = time * rates.onward[:, None], time * rates.leave[:, None]
-        return list(map(Crossing, time, inspection_rate * time, onward, leave))
+    def cross(phases: range, lost: Array) -> list[Crossing]:
+        aged, left = rates.onward[phases], rates.leave[phases]
+        lost = np.broadcast_to(lost, aged.shape)
+        between, ending = level_rates(
+            rates.decline[phases], inspection_rate, lost, discount.rate + rates.sudden[phases]
+        )
+        time = times_before_exit(between, aged + left + ending)
+        return list(
+            map(Crossing, time, inspection_rate * time, time * aged[:, None], time * left[:, None], time * clock.waits)
+        )
 
-    return Recursion(scenario, discount, surrogate.reads, surrogate.counts, cross)
+    return Recursion(scenario, discount, surrogate.reads, surrogate.counts, cross, clock)

@@ -28,8 +28,9 @@ import numpy as np
 from analytic.atom import follow_atom
 from analytic.filon import integrate, span_of
 from analytic.galerkin import Schedule
-from analytic.solver import Crossing, Levels, Stay
+from analytic.solver import Clock, Crossing, Levels, Stay
 from cbm.costs import discounting
+from cbm.effects import years_until
 from cbm.laws import Array
 from cbm.parts import Condition
 from cbm.scenario import Scenario
@@ -40,8 +41,9 @@ def cross_periodic(
 ) -> list[Crossing]:
     """`lost` is by level the chance that an inspection ends the cycle, or that discounting over its downtime does."""
     decline = np.array(scenario.decline_rates(condition))
-    drift = np.diag(decline[:-1], 1) - np.diag(decline + discounting(scenario).rate)
-    levels = Levels(np.array([law.mean for law in condition.laws]), drift, 1 - lost)
+    discount_rate = discounting(scenario).rate
+    drift = np.diag(decline[:-1], 1) - np.diag(decline + discount_rate + scenario.sudden_rates(condition))
+    levels = Levels(np.array([law.mean for law in condition.laws]), drift, 1 - lost, discount_rate)
     atoms = _count_atom_levels(scenario)
 
     smeared = _cross_smeared(schedule, levels, stays)
@@ -55,6 +57,14 @@ def cross_periodic(
         from_smeared = _widened(smeared[stay], schedule, levels, atoms)
         crossings.append(Crossing(*map(np.vstack, zip(from_atom[stay], from_smeared, strict=True))))
     return crossings
+
+
+def periodic_clock(schedule: Schedule, scenario: Scenario, discount_rate: float) -> Clock:
+    """No repaired asset starts in the atom, and none wears out from there."""
+    in_atom, levels = np.zeros(_count_atom_levels(scenario)), len(scenario.levels)
+    fresh = np.kron(np.eye(levels)[0], schedule.entry)
+    waits = np.tile(years_until(schedule.waits, discount_rate), levels)
+    return Clock(np.append(in_atom, fresh), np.append(in_atom, waits))
 
 
 def _count_atom_levels(scenario: Scenario) -> int:
@@ -71,8 +81,9 @@ def _cross_smeared(schedule: Schedule, levels: Levels, stays: Sequence[Stay]) ->
     rates += np.kron(levels.drift, np.eye(schedule.size))
     rates += np.kron(np.outer(levels.kept, each_level[0]), np.outer(inspecting, schedule.entry))
 
-    # What a year in each state adds to the years, and then to the inspections, at each level.
-    tallies = np.hstack([np.kron(each_level, np.ones((schedule.size, 1))), np.kron(each_level, inspecting[:, None])])
+    # What a year in each state adds to the years, the inspections and the waits at each level.
+    by_state = np.ones(schedule.size), inspecting, years_until(schedule.waits, levels.discount_rate)
+    tallies = np.hstack([np.kron(each_level, each[:, None]) for each in by_state])
     years_per_work = np.repeat(levels.means, schedule.size)[:, None]
 
     by_span = defaultdict(list)  # stays of one span share their powers of exp(G x)
@@ -83,8 +94,8 @@ def _cross_smeared(schedule: Schedule, levels: Levels, stays: Sequence[Stay]) ->
     for group in by_span.values():
         integrals = integrate(years_per_work * rates, group, years_per_work * tallies)
         for stay, (totals, outlasted, spent) in zip(group, integrals, strict=True):
-            years, inspections = np.hsplit(totals, 2)
-            crossings[stay] = stay.crossing(years, inspections, outlasted, spent)
+            years, inspections, waits = np.hsplit(totals, 3)
+            crossings[stay] = stay.crossing(years, inspections, waits, outlasted, spent)
     return crossings
 
 
@@ -118,7 +129,7 @@ def _blank(schedule: Schedule, levels: Levels, atoms: int, rows: int) -> Crossin
     """Zeros, with columns for all levels and all states."""
     count = len(levels.means)
     states = atoms + count * schedule.size
-    return Crossing(*(np.zeros((rows, columns)) for columns in (count, count, states, states)))
+    return Crossing(*(np.zeros((rows, columns)) for columns in (count, count, states, states, count)))
 
 
 def _widened(
@@ -126,7 +137,7 @@ def _widened(
 ) -> Crossing:
     """A crossing whose columns are those of the mildest levels, and of smeared states, laid out for all."""
     wide = _blank(schedule, levels, atoms, rows=len(crossing.time))
-    offsets = 0, 0, (0 if onward_is_atom else atoms), atoms  # of the time, the inspections, onward and leave
+    offsets = 0, 0, (0 if onward_is_atom else atoms), atoms, 0  # of each part of a crossing
     for target, part, offset in zip(wide, crossing, offsets, strict=True):
         target[:, offset : offset + part.shape[1]] = part
     return wide

@@ -13,14 +13,6 @@ from cbm.response import renewing_where
 from cbm.scenario import Scenario
 
 
-class Visits(NamedTuple):
-    """Discounted means over one cycle: years in service and inspections, by stage and level, and failures."""
-
-    time: Array
-    inspections: Array
-    failures: float
-
-
 class Crossing(NamedTuple):
     """By the state on entering a stage: mean years and inspections at each level, and the states in which it ends."""
 
@@ -28,6 +20,14 @@ class Crossing(NamedTuple):
     inspections: Array
     onward: Array  # into the next stage
     leave: Array  # straight into the next condition
+    waits: Array  # `time`, with each moment weighed by the discounted years from then to the next inspection
+
+
+class Clock(NamedTuple):
+    """What a solver's states say of the next inspection."""
+
+    fresh: Array  # the states in which a repair leaves the asset: level 0, with a full interval ahead
+    waits: Array  # the discounted years to that inspection, from each state
 
 
 class Stay(NamedTuple):
@@ -38,23 +38,24 @@ class Stay(NamedTuple):
     end: float = math.inf
     own_budget: bool = False
 
-    def crossing(self, time: Array, inspections: Array, outlasted: Array, spent: Array) -> Crossing:
+    def crossing(self, time: Array, inspections: Array, waits: Array, outlasted: Array, spent: Array) -> Crossing:
         """From the states in which the budget has `outlasted` the stay, and those in which it was `spent`."""
         if self.own_budget:
-            return Crossing(time, inspections, onward=spent, leave=outlasted)
-        return Crossing(time, inspections, onward=outlasted, leave=spent)
+            return Crossing(time, inspections, onward=spent, leave=outlasted, waits=waits)
+        return Crossing(time, inspections, onward=outlasted, leave=spent, waits=waits)
 
 
 class Levels(NamedTuple):
     """One condition under one rule, by level."""
 
     means: Array  # the years that a unit of work takes
-    drift: Array  # the rates of decline a year; what a row lacks of summing to 0 is lost, as by discounting
+    drift: Array  # the rates of decline a year; what a row lacks of summing to 0 is lost, as by sudden failure
     kept: Array  # the chance that an inspection lets the cycle go on, at level 0
+    discount_rate: float
 
     def mildest(self, count: int) -> "Levels":
         """These levels alone: a decline beyond them is lost."""
-        return Levels(self.means[:count], self.drift[:count, :count], self.kept[:count])
+        return Levels(self.means[:count], self.drift[:count, :count], self.kept[:count], self.discount_rate)
 
 
 class NotExactError(InputError):
@@ -87,16 +88,24 @@ def threshold_effects(scenario: Scenario, discount: Discount) -> Effects:
     """Of an inspection, by how many of the worst levels order major maintenance, and by level."""
     levels = len(scenario.levels)
     major = np.arange(levels) >= levels - np.arange(levels + 1)[:, None]
-    return of_inspection(renewing_where(scenario, major), discount, len(scenario.conditions))
+    return of_inspection(renewing_where(scenario, major), discount)
 
 
-def level_rates(decline: Array, inspection_rate: float, lost: Array, discount_rate: float) -> tuple[Array, Array]:
+def poisson_clock(scenario: Scenario, discount_rate: float) -> Clock:
+    """A state is a level, and the wait is the same from each."""
+    levels = len(scenario.levels)
+    wait = 1 / (1 / scenario.inspection.interval + discount_rate) if scenario.is_inspected else 0.0
+    return Clock(np.eye(levels)[0], np.full(levels, wait))
+
+
+def level_rates(decline: Array, inspection_rate: float, lost: Array, fading: float | Array) -> tuple[Array, Array]:
     """Under Poisson inspections, the rates between levels (..., J, J), and of leaving the cycle (..., J).
 
-    `lost` is as in `Effects`. What an inspection does not lose goes on at level 0.
+    `lost` is as in `Effects`. What an inspection does not lose goes on at level 0. `fading` is the rate at which
+    discounting and sudden failure end the cycle.
     """
     levels = lost.shape[-1]
     rates = np.zeros((*lost.shape, levels))
     rates[..., np.arange(levels - 1), np.arange(1, levels)] = decline[..., :-1]
     rates[..., 1:, 0] = inspection_rate * (1 - lost[..., 1:])
-    return rates, inspection_rate * lost + discount_rate
+    return rates, inspection_rate * lost + fading
