@@ -1,8 +1,8 @@
 """The paper's three-layer chain written out in full: for export, for forecasts, and as a check on the long-run solve.
 
-Its states in service move by `analytic.generator`. An inspection, and a failure, lead into downtime: a state for each
-activity, which lasts an exponential time and then leads on as the table of rules says. An activity that takes no time
-has no state, and the chain passes straight through it.
+Its states in service move by `analytic.generator`, and a hidden failure is one more. An inspection, and any other
+failure, lead into downtime: a state for each activity, which lasts an exponential time and then leads on as the table
+of rules says. An activity that takes no time has no state, and the chain passes straight through it.
 """
 
 from collections.abc import Iterator
@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from analytic.fit import SUPPORT, Surrogate
-from cbm.costs import COMPONENTS
+from cbm.costs import COMPONENTS, fees, yearly_costs
 from cbm.errors import InputError
 from cbm.laws import Array
 from cbm.policy import Policy
@@ -22,7 +22,7 @@ SERVICE, INSPECTION, MAINTENANCE = range(3)
 
 
 class State(NamedTuple):
-    """Work on a failed asset has the phase after the last, and starts at layer 0.
+    """A failed asset has the phase after the last. If it is replaced at once, that has layer 0.
 
     Where several kinds of work may be ordered, each takes a further layer.
     """
@@ -44,6 +44,7 @@ class _Downtime(NamedTuple):
     """An activity, and the chance of each thing that follows it. Two that are equal have the same future."""
 
     activity: str
+    fee: float
     then: "_Outcomes"
     label: State
 
@@ -66,13 +67,16 @@ def build_chain(surrogate: Surrogate, policy: Policy, *, merged: bool = False) -
     index = {node: number for number, node in enumerate(sorted(moves, key=_label))}
     generator = np.zeros((len(index), len(index)))
     costs = np.zeros((len(index), len(COMPONENTS)))
+    yearly = yearly_costs(surrogate.scenario)
     for node, row in index.items():
         if isinstance(node, _Downtime):
             tariff = response.tariffs[node.activity]
             costs[row, COMPONENTS.index(tariff.downtime)] = tariff.yearly
+        else:
+            costs[row, COMPONENTS.index("condition")] = yearly[_condition(node, response), node.level]
         for rate, target in _entered(moves[node], response):
             if isinstance(target, _Downtime):
-                costs[row, COMPONENTS.index(target.activity)] += rate * response.tariffs[target.activity].fee
+                costs[row, COMPONENTS.index(target.activity)] += rate * target.fee
             if target != node and target in index:
                 generator[row, index[target]] += rate
     return Chain(list(map(_label, index)), generator - np.diag(generator.sum(axis=1)), costs)
@@ -83,9 +87,11 @@ def _moves_in_service(surrogate: Surrogate, response: Response, merged: bool) ->
     phases, levels = surrogate.rates.onward.shape
     generator = surrogate.rates.generator()
     states = [State(phase, level) for phase in range(phases) for level in range(levels)]
+    failed, by_activity = State(phases, 0), fees(surrogate.scenario)
 
     def downtime(activity: str, then: _Outcomes, label: State) -> _Downtime:
-        return _Downtime(activity, then, State(phases, 0, MAINTENANCE) if merged else label)
+        fee = float(by_activity[activity][_condition(label, response)])
+        return _Downtime(activity, fee, then, State(phases, 0, MAINTENANCE) if merged else label)
 
     def ordered(chances: Array, label: State) -> _Outcomes:
         outcomes: list[tuple[float, _Node]] = []
@@ -101,17 +107,28 @@ def _moves_in_service(surrogate: Surrogate, response: Response, merged: bool) ->
                 outcomes.append((chance, after))
         return tuple(outcomes)
 
-    on_failure = ordered(response.at_failure, State(phases, 0))
+    def inspected(state: State, chances: Array) -> _Outcomes:
+        if not surrogate.scenario.is_inspected:
+            return ()
+        work = ordered(chances, state._replace(layer=MAINTENANCE))
+        inspection = downtime("inspection", work, state._replace(layer=INSPECTION))
+        return ((1 / surrogate.scenario.inspection.interval, inspection),)
+
     moves: dict[_Node, _Outcomes] = {}
+    on_failure: _Outcomes = ((1.0, failed),)
+    if surrogate.scenario.hidden_failure:
+        moves[failed] = inspected(failed, response.at_failure)
+    else:
+        on_failure = ordered(response.at_failure, failed)
     for state, rates in zip(states, generator, strict=False):
-        found: list[tuple[float, _Node]] = [(rates[at], states[at]) for at in np.flatnonzero(rates[:-1] > 0)]
-        found += _scaled(on_failure, rates[-1])
-        if surrogate.scenario.is_inspected:
-            work = ordered(response.at_inspection[state.phase, state.level], state._replace(layer=MAINTENANCE))
-            inspection = downtime("inspection", work, state._replace(layer=INSPECTION))
-            found.append((1 / surrogate.scenario.inspection.interval, inspection))
-        moves[state] = tuple(found)
+        ageing = tuple((rates[at], states[at]) for at in np.flatnonzero(rates[:-1] > 0))
+        moves[state] = ageing + _scaled(on_failure, rates[-1]) + inspected(state, response.at_inspection[state[:2]])
     return moves
+
+
+def _condition(state: State, response: Response) -> int:
+    """Failure is the last."""
+    return int(response.conditions[state.phase]) if state.phase < len(response.conditions) else -1
 
 
 def _with_downtime(moves: dict[_Node, _Outcomes], response: Response) -> dict[_Node, _Outcomes]:

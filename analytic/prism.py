@@ -6,7 +6,7 @@ import numpy as np
 
 from analytic.chain import MAINTENANCE, State, build_chain
 from analytic.fit import Surrogate
-from cbm.costs import COMPONENTS
+from cbm.costs import COMPONENTS, components_of
 from cbm.policy import Policy
 
 
@@ -16,6 +16,7 @@ def prism_model(surrogate: Surrogate, policy: Policy) -> tuple[str, list[str]]:
     states, generator, costs = build_chain(surrogate, policy)
     substates = len(surrogate.reads)
     layers = max(MAINTENANCE, *(state.layer for state in states))
+    cure = "the work on it" if scenario.hidden_failure else "replacement"
     warnings = []
     if (costs < 0).any():
         warnings.append("The chain has negative rewards (salvage), which PRISM rejects. Storm takes them.")
@@ -31,7 +32,7 @@ def prism_model(surrogate: Surrogate, policy: Policy) -> tuple[str, list[str]]:
         "ctmc",
         "",
         "module asset",
-        f"  substate : [0..{substates}] init 0; // {substates} is failure, and replacement",
+        f"  substate : [0..{substates}] init 0; // {substates} is failure, and {cure}",
         f"  level : [0..{max(len(scenario.levels) - 1, 1)}] init 0;",
         f"  layer : [0..{layers}] init 0; // in service, inspection, maintenance",
         "",
@@ -40,7 +41,11 @@ def prism_model(surrogate: Surrogate, policy: Policy) -> tuple[str, list[str]]:
         moves = [f"{float(row[target])!r} : {_assign(states[target], chr(39))}" for target in np.flatnonzero(row > 0)]
         lines.append(f"  [] {_assign(state)} -> {' + '.join(moves) or '1 : true'};")
     lines.append("endmodule")
-    for name, rewards in zip(("cost", *COMPONENTS), (costs.sum(axis=1), *costs.T), strict=True):
+
+    by_name = {"cost": costs.sum(axis=1)} | {name: costs[:, COMPONENTS.index(name)] for name in components_of(scenario)}
+    if scenario.hidden_failure:
+        by_name["time_failed"] = np.array([state == State(substates, 0) for state in states], float)
+    for name, rewards in by_name.items():
         items = [f"  {_assign(states[row])} : {float(rewards[row])!r};" for row in np.flatnonzero(rewards)]
         lines += ["", f'rewards "{name}"', *(items or ["  true : 0;"]), "endrewards"]
     return "\n".join(lines) + "\n", warnings

@@ -1,11 +1,12 @@
 import pytest
-from support import bridge, small, tables
+from support import bridge, case, small, tables
 
 from cbm import InputError, load_scenario
 from validation import solve
 
 AWKWARD = {"name": 'x"\nendmodule £', "inspection.duration": 0, "replacement.duration": 0, "major.cost": -900}
 INSTANT = {"condition.*.law": "exponential", "inspection.duration": 0, "replacement.duration": 0}
+POISSON = {"assumptions.inspections": "poisson"}
 
 
 @pytest.mark.parametrize(
@@ -19,13 +20,18 @@ INSTANT = {"condition.*.law": "exponential", "inspection.duration": 0, "replacem
         (small(AWKWARD), "2,3"),
         (small({"condition.*.decline_after": "never", "minor.cost": 0}), "4,4"),
         (load_scenario(tables(1, 1), INSTANT), "0"),
+        (case("everything", POISSON), "practice"),
+        (case("everything", POISSON), "never,repair=fair,failed=repair"),
+        (case("everything", POISSON | {"failure.hidden": False, "repair.duration": 0}), "poor,repair=fair"),
+        (case("decks", POISSON | {"discount_rate": 0, "surrogate.phases": 2}), "never,repair=fair,failed=repair"),
     ],
 )
 def test_storm_agrees(tmp_path, scenario, policy):
     stormpy = pytest.importorskip("stormpy", reason="stormpy comes with the `storm` extra")
     ours = solve(scenario, policy, prism=tmp_path / "chain.prism")
     program = stormpy.parse_prism_program(str(tmp_path / "chain.prism"), prism_compatibility=True)
-    for name, cost in {"cost": ours.cost, **ours.components}.items():
+    rewards = {"cost": ours.cost, **ours.components} | ({"time_failed": ours.time_failed} if ours.time_failed else {})
+    for name, cost in rewards.items():
         queries = stormpy.parse_properties(f'R{{"{name}"}}=? [ S ]', program)
         model = stormpy.build_model[stormpy.Rational](program, queries)
         assert float(stormpy.model_checking(model, queries[0])[model.initial_states[0]]) == pytest.approx(

@@ -13,6 +13,7 @@ from analytic.fit import fit_surrogate
 from analytic.solver import Stay
 from analytic.transient import with_absorption
 from cbm import InputError, Policy, load_scenario
+from cbm.costs import by_component
 from cbm.laws import Gamma
 from validation import solve
 
@@ -50,7 +51,8 @@ def test_the_recursion_is_the_full_generators_solution_at_any_stiffness(chain):
     scenario, policy = chain
     full, found = build_chain(fit_surrogate(scenario), Policy(policy)), solve(scenario, policy)
     probabilities = stationary(full.generator)
-    assert list(found.components.values()) == pytest.approx(probabilities @ full.costs, rel=1e-10, abs=0)
+    costs = by_component(probabilities @ full.costs, found.components)
+    assert found.components == pytest.approx(costs, rel=1e-10, abs=0)
     ours = sorted(state["probability"] for state in found.state_probabilities if state["probability"])
     assert ours == pytest.approx(sorted(probabilities[probabilities > 0]), rel=1e-10, abs=0)
 
