@@ -54,24 +54,26 @@ def _by_chain(surrogate: Surrogate, policy: Policy, years: int) -> Callable[[Sta
     by_year = [first_year]  # plain, and then discounted to its own year's start
     for _ in range(years - 1):
         by_year.append(across @ by_year[-1])
-    failure = len(surrogate.reads)
-    in_service = np.array(by_year)[:, [state.layer == SERVICE and state.phase < failure for state in states]]
+    in_service = np.array(by_year)[:, [state.layer == SERVICE for state in states]]
 
     def project(start: Start) -> Projection:
-        spending, values = np.hsplit(state_at(surrogate, start) @ in_service, 2)
+        # A failure that is replaced at once may have no state. No asset starts there.
+        spending, values = np.hsplit(state_at(surrogate, start)[: in_service.shape[1]] @ in_service, 2)
         return Projection(np.exp(-rate * np.arange(years)) @ values, spending)
 
     return project
 
 
 def state_at(surrogate: Surrogate, start: Start) -> Array:
-    """The chance of each (phase, level)."""
+    """The chance of each (phase, level), and lastly of hidden failure."""
+    state = np.zeros(surrogate.rates.onward.shape)
+    if start.condition == len(surrogate.fits):
+        return np.append(state, 1)
+
     chances = _phase_chances(surrogate.fits[start.condition][start.level].phases, start.age)
     first = surrogate.rates.firsts[start.condition]
-
-    state = np.zeros(surrogate.rates.onward.shape)
     state[first : first + len(chances), start.level] = chances / chances.sum()
-    return state.ravel()
+    return np.append(state, 0)
 
 
 def _phase_chances(phases: Phases, age: float | None) -> Array:

@@ -24,9 +24,13 @@ ending costs, then and ever after, is
 
 A is the same from every start, so a start needs only the endings of its own first leg.
 
+A hidden failure ends no interval. It is one more phase, which inspections find. Money that depends on the true
+condition is counted like further endings, which cost 1 and lead nowhere: the fees of the work that an inspection
+brings, and like F, the conditions' costs as they accrue.
+
 Unless a failure or an unknown date has blurred it, an inspection falls on a point of the lattice, give or take the
 downtime before it. That *sharp* spending counts in the year of its point, and is found in the same way with failures
-left out. All other spending is spread over its step.
+left out. All other spending, the conditions' costs included, is spread over its step.
 """
 
 import math
@@ -35,12 +39,12 @@ import numpy as np
 
 from analytic.fit import Surrogate
 from analytic.series import Series, Transform, halved, mix
-from analytic.transient import propagate, transition
-from cbm.costs import COMPONENTS, discounting
+from analytic.transient import transition_and_total
+from cbm.costs import COMPONENTS, discounting, fees, ledger_of, yearly_costs
 from cbm.errors import InputError
 from cbm.laws import Array
 from cbm.policy import Policy
-from cbm.response import Action
+from cbm.response import REPLACE, Action
 from cbm.scenario import Scenario
 from cbm.start import EARLY
 
@@ -49,11 +53,10 @@ _STEPS_IN_A_LIFE, _STEPS_IN_AN_INTERVAL, _STEPS_TO_THE_HORIZON = 40, 8, 600  # t
 _AMPLE_STEPS = 5000  # to the horizon: short intervals are not divided beyond that
 _MOST_NUMBERS = 2e7  # points times phases
 _ROUNDING = 1e-9  # of a step
-_NO_FAILURE = slice(-1)  # the endings that are inspections
 
 
 class Lattice:
-    """Endings are numbered as the actions are, with failure last."""
+    """Endings are numbered as the actions are, then come the counted fees, and lastly those between inspections."""
 
     def __init__(self, surrogate: Surrogate, policy: Policy, years: int) -> None:
         scenario = surrogate.scenario
@@ -72,50 +75,61 @@ class Lattice:
         self._grid = Transform(step, points)
         self._wait = self._grid.z ** min(self._parts, points)  # z^m
         self._generator = surrogate.rates.generator()
-        self._across = transition(self._generator, step)
-
         self._response = surrogate.response(policy)
+        self._is_hidden = scenario.hidden_failure is not None
+        self._fees = {name: fees(scenario)[name] for name in ledger_of(scenario).fees_of}
+        self._sharp = slice(len(self._response.actions) + len(self._fees))  # the endings that come at an inspection
+        self._flows = self._flows_between_inspections()
+        self._across, self._flowing = transition_and_total(self._generator, step, self._flows)
+
         actions = self._response.actions
         self._durations = {name: self._grid.exponential(item.duration) for name, item in self._response.tariffs.items()}
         self._keeping = [number for number, action in enumerate(actions) if action.fresh_stay is None]
         self._downtimes = self._durations["inspection"] * np.array(list(map(self._duration, actions)))  # D
 
-        self._found, self._failing = self._one_interval(np.eye(len(self._generator))[:-1:levels])  # K and F
+        at_level_0 = np.eye(len(self._generator))[::levels][: phases + self._is_hidden]
+        self._found, self._between = self._one_interval(at_level_0)  # K, and F with the conditions' costs
         self._ever_after, self._sharp_after = self._all_that_follows(surrogate.rates.firsts)  # A
 
     def spending(self, state: Array, due: float | None) -> tuple[Array, Array]:
         """The present value and each year's spending, by component.
 
-        `state` is the chance of each (phase, level) at time 0. The first inspection is `due` after so many years, or
-        with None at any time in an interval. The lattice is shifted by an offset, to put that inspection on a point.
+        `state` is the chance of each of the generator's states at time 0. The first inspection is `due` after so many
+        years, or with None at any time in an interval. The lattice is shifted by an offset, to put it on a point.
         """
         offset, chances = self._first_inspection(due)
-        found, failed = self._first_interval(state, offset, chances)
+        found, between = self._first_interval(state, offset, chances)
 
         starts = (self._downtimes[self._keeping, None] * found[self._keeping]).sum(axis=0)
-        endings = np.vstack([found.sum(axis=1), failed]) + self._endings_of_leg(starts)
+        endings = np.vstack([found.sum(axis=1), between]) + self._endings_of_leg(starts)
 
         everything = (endings[:, None] * self._ever_after).sum(axis=0)
         sharp = np.zeros_like(everything)
         if due is not None:
-            sharp = (endings[_NO_FAILURE, None] * self._sharp_after).sum(axis=0)
+            sharp = (endings[self._sharp, None] * self._sharp_after).sum(axis=0)
         amounts = self._grid.amounts(np.array([sharp, everything - sharp]))
 
         times = offset + self._grid.step * np.arange(self._grid.points)
         discounted = amounts * np.exp(-self._discount_rate * times)
         return self._by_year(times, *discounted).sum(axis=0), self._by_year(times, *amounts)
 
+    def _flows_between_inspections(self) -> Array:
+        """By state, the rates a year of two endings: a failure that is replaced at once, and the conditions' costs."""
+        yearly = yearly_costs(self._response.scenario)
+        failing = np.zeros(len(self._generator)) if self._is_hidden else self._generator[:, -1]
+        return np.column_stack([failing, np.append(yearly[self._response.conditions], yearly[-1, 0])])
+
     def _one_interval(self, states: Array) -> tuple[Array, Series]:
-        """K and F, from the rows of `states`."""
-        failed = [states[:, -1]]
+        """K, and the endings between inspections, from the rows of `states`."""
+        flowed = []
         for _ in range(min(self._parts, self._grid.points)):
+            flowed.append(states @ self._flowing)
             states = states @ self._across
-            failed.append(states[:, -1])
 
         found = self._by_action(states)
         if self._parts > self._grid.points:  # the inspection lies beyond the horizon
             found[:] = 0
-        return found, self._grid.series(halved(np.diff(failed, axis=0).T))
+        return found, self._grid.series(halved(np.transpose(flowed)))
 
     def _endings_of_leg(self, first: Series) -> Series:
         """N, from S0."""
@@ -127,26 +141,28 @@ class Lattice:
             starts[phase] /= 1 - mix(found[:, phase, phase], onward)
 
         inspected = self._wait * mix(self._found.sum(axis=-1), starts)
-        return np.vstack([inspected, (self._failing * starts).sum(axis=0)])
+        return np.vstack([inspected, (self._between * starts).sum(axis=1)])
 
     def _all_that_follows(self, firsts: list[int]) -> tuple[Series, Series]:
         """A by ending and component, and the same with failures left out."""
-        actions, at_failure = self._response.actions, self._response.at_failure
-        fresh = sorted({action.fresh_stay for action in actions if action.fresh_stay is not None})
+        actions, inspecting = self._response.actions, self._durations["inspection"]
+        fresh = sorted({0} | self._response.next_starts(0))
 
-        # C and R: of each action alone, then after an inspection, and lastly on failure.
+        # C and R: of each action alone, then after an inspection, and lastly of the other endings.
         work = np.array([self._cost(action.activity) for action in actions])
         leads = np.array([[self._duration(action) * (action.fresh_stay == at) for at in fresh] for action in actions])
-        inspecting = self._durations["inspection"]
-        costs = np.array([*(self._cost("inspection") + inspecting * work), np.tensordot(at_failure, work, axes=1)])
-        restarts = np.array([*(inspecting * leads), np.tensordot(at_failure, leads, axes=1)])
+        replace, nowhere = actions.index(REPLACE), np.zeros_like(leads[0])
+        counted = [inspecting * self._unit_cost(activity) for activity in self._fees]
+        costs = np.array(
+            [*(self._cost("inspection") + inspecting * work), *counted, work[replace], self._unit_cost("condition")]
+        )
+        restarts = np.array([*(inspecting * leads), *[nowhere] * len(counted), leads[replace], nowhere])
 
         at_once = np.ones_like(self._grid.z)
-        phases = np.arange(firsts[-1])
+        phases = np.arange(self._found.shape[-1])
         legs = np.array([self._endings_of_leg(np.outer(phases == firsts[at], at_once)) for at in fresh])
-        return _renewed(costs, restarts, legs), _renewed(
-            costs[_NO_FAILURE], restarts[_NO_FAILURE], legs[:, _NO_FAILURE]
-        )
+        sharp = self._sharp
+        return _renewed(costs, restarts, legs), _renewed(costs[sharp], restarts[sharp], legs[:, sharp])
 
     def _first_inspection(self, due: float | None) -> tuple[float, Array]:
         """The offset in years, and the chance that the inspection falls on each point, or lastly beyond them."""
@@ -162,24 +178,32 @@ class Lattice:
         return max(rest - _ROUNDING, 0) * self._grid.step, chances
 
     def _first_interval(self, state: Array, offset: float, chances: Array) -> tuple[Series, Series]:
-        """When the first inspection orders each action in each phase, and when the asset fails before it."""
-        states = [propagate(self._generator, np.append(state, 0)[None], np.array([offset]))[0, 0]]
+        """When the first inspection brings each of its endings in each phase, and when the others come before it."""
+        to_offset, flowing_first = transition_and_total(self._generator, offset, self._flows)
+        states = [state @ to_offset]
         for _ in range(min(np.flatnonzero(chances)[-1], self._grid.points - 1)):
             states.append(states[-1] @ self._across)
         by_point = np.array(states)
 
         not_yet_inspected = np.cumsum(chances[::-1])[::-1][: len(states)]  # just before each point
-        failing = np.diff(by_point[:, -1], prepend=0) * not_yet_inspected  # since the point before
-        failed = halved(failing[1:])
-        failed[0] += failing[0]
+        flowed = halved((by_point[:-1] @ self._flowing).T * not_yet_inspected[1:])
+        flowed[:, 0] += state @ flowing_first
 
         found = self._by_action(by_point * chances[: len(states), None])
-        return self._grid.series(np.moveaxis(found, 1, -1)), self._grid.series(failed)
+        return self._grid.series(np.moveaxis(found, 1, -1)), self._grid.series(flowed)
 
     def _by_action(self, states: Array) -> Array:
-        """By action, row of `states` and phase: the chance that an inspection finds that phase and orders that."""
-        chances = self._response.at_inspection
-        return np.einsum("npj,pja->anp", states[:, :-1].reshape(len(states), *chances.shape[:2]), chances)
+        """By ending at an inspection, row of `states` and phase: the chance of finding that phase and that action."""
+        chances, conditions = self._response.at_inspection, self._response.conditions
+        found = np.einsum("npj,pja->anp", states[:, :-1].reshape(len(states), *chances.shape[:2]), chances)
+        if self._is_hidden:
+            found = np.dstack([found, np.outer(self._response.at_failure, states[:, -1])])
+            conditions = np.append(conditions, -1)
+        paid = [
+            np.tensordot(self._response.doing(name), found, axes=1) * fee[conditions]
+            for name, fee in self._fees.items()
+        ]
+        return np.array([*found, *paid])
 
     def _duration(self, action: Action) -> Series:
         return self._durations[action.activity] if action.activity else np.ones_like(self._grid.z)
@@ -189,9 +213,12 @@ class Lattice:
         cost = np.zeros((len(COMPONENTS), len(self._grid.z)), complex)
         if activity:
             tariff = self._response.tariffs[activity]
-            cost[COMPONENTS.index(activity)] = tariff.fee
+            cost[COMPONENTS.index(activity)] = 0 if activity in self._fees else tariff.fee
             cost[COMPONENTS.index(tariff.downtime)] = tariff.yearly * tariff.duration * self._durations[activity]
         return cost
+
+    def _unit_cost(self, component: str) -> Series:
+        return np.outer(np.array(COMPONENTS) == component, np.ones_like(self._grid.z))
 
     def _by_year(self, times: Array, sharp: Array, spread: Array) -> Array:
         """Totals by year and component, from amounts by component and time."""

@@ -47,11 +47,6 @@ def propagate(generator: Array, start: Array, times: Array) -> Array:
     return result
 
 
-def transition(generator: Array, time: float) -> Array:
-    """exp(Q time)."""
-    return transition_and_total(generator, time, np.empty((len(generator), 0)))[0]
-
-
 def transition_and_total(
     generator: Array, time: float, rewards: Array, discount_rates: Array | None = None
 ) -> tuple[Array, Array]:
