@@ -12,16 +12,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cbm.costs import COUNT_OF, COUNTS, FAILURES, INSPECTIONS, MAJORS, UPTIME, discounting
+from cbm.costs import FAILURES, INSPECTIONS, MAJORS, discounting, fading
 from cbm.jit import inline
 from cbm.laws import Array
 from cbm.scenario import Scenario
 from sim.compiled.layout import Tables
+from sim.compiled.steps import due_after
 
 
 class Discounts(NamedTuple):
     rate: float
-    losses: Array  # by `cbm.costs.COUNTS`: what one takes off the worth of a cycle that goes on
+    losses: Array  # by the ledger's counts: what one takes off the worth
     log_step: float  # the logarithm of the factor over a periodic interval and its inspection
     step_fall: float  # that factor less 1
     interval_fall: float  # the same without the inspection
@@ -37,11 +38,9 @@ class Span(NamedTuple):
 
 def build_discounts(scenario: Scenario) -> Discounts:
     discount = discounting(scenario)
-    losses = np.zeros(len(COUNTS))
-    losses[UPTIME] = discount.rate
-    for activity, count in COUNT_OF.items():
-        if count not in (MAJORS, FAILURES):
-            losses[count] = discount.lost[activity]
+    losses = fading(scenario, discount)
+    if not scenario.is_general:  # nothing follows these, as `with_majors` needs
+        losses[[MAJORS, FAILURES]] = 0
 
     log_interval = -discount.rate * scenario.inspection.interval if scenario.is_periodic else 0.0
     log_step = log_interval + math.log1p(-min(losses[INSPECTIONS], 1 - 1e-16))
@@ -49,7 +48,7 @@ def build_discounts(scenario: Scenario) -> Discounts:
 
 
 def with_majors(counts: Array, losses: Array, cycles: float = 1) -> Array:
-    """These discounted counts of so many cycles, along the first axis, with the majors worked out from the others.
+    """A basic asset's discounted counts of so many cycles, along the first axis, with the majors from the others.
 
     A cycle that does not fail ends in major maintenance, and its worth is then 1 less all that it has lost.
     """
@@ -82,3 +81,12 @@ def over(discounts: Discounts, tables: Tables, due: float, years: float, skipped
     last = (1 + first_fall) * (1 + whole_fall)
     uptime = -(first_fall + (1 - lost) * (earlier * discounts.interval_fall + last * rest_fall)) / discounts.rate
     return Span(uptime, earlier + last, last * (1 - lost) * (1 + rest_fall))
+
+
+@inline
+def until_inspection(discounts: Discounts, tables: Tables, due: float, years: float) -> float:
+    """The mean discounted years to the next inspection, once so many have passed."""
+    if not tables.periodic:
+        return 1 / (tables.inspection_rate + discounts.rate)
+    wait = due_after(tables, due, years)
+    return -math.expm1(-discounts.rate * wait) / discounts.rate if discounts.rate else wait

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from cbm.costs import ACTIVITIES
 from cbm.laws import Array
 
 Record = Any  # one row of a structured array, passed by reference
@@ -19,7 +20,7 @@ GAMMA, WEIBULL, LOGNORMAL = range(3)
 # How a stage gets its length: a Gamma draw of its own, a random part of the sojourn, or the part up to a fixed age.
 INDEPENDENT, DIRICHLET, BY_AGE = range(3)
 
-# A run of sub-states in one condition, all of which have the same rule.
+# A run of sub-states in one condition, all of which have the same rule. A hidden failure is one more, which never ends.
 STAGE = np.dtype(
     [
         ("condition", np.int64),
@@ -34,6 +35,7 @@ STAGE = np.dtype(
         ("alpha", float),  # its Gamma shape or its Dirichlet weight
         ("alpha_after", float),  # that of the condition's later stages together
         ("bound", float),  # the work at which it ends, if BY_AGE
+        ("fees", float, len(ACTIVITIES)),
     ]
 )
 # A stage at a level.
@@ -44,9 +46,12 @@ CELL = np.dtype(
         ("shape", float),  # of the sojourn at this level, at a mean of 1
         ("scale", float),
         ("decline", float),  # the rate a year
+        ("sudden", float),  # and that of sudden failure
+        ("yearly", float),  # what a year in service costs
         ("gap", float),  # 1 / the sum of all Poisson rates, for the same reason
         ("skipping_gap", float),  # the same, where inspections are skipped
         ("action", np.int64),  # what an inspection orders, or NONE if that is left to chance
+        ("goes_on", float),  # the chance that it orders no work that ends the leg
         ("idle", np.int64),  # whether an inspection surely changes nothing
     ]
 )
@@ -54,9 +59,9 @@ CELL = np.dtype(
 ACTION = np.dtype(
     [
         ("activity", np.int64),  # its place in `cbm.costs.ACTIVITIES`, or NONE
-        ("count", np.int64),  # and in `cbm.costs.COUNTS`
-        ("fresh_stay", np.int64),
-        ("ends_cycle", np.int64),
+        ("count", np.int64),  # and among the ledger's counts
+        ("fees", np.int64),  # the place there of its fees, or NONE if they are not counted
+        ("fresh_stay", np.int64),  # a condition, which ends the leg, or NONE
     ]
 )
 # Where one asset stands.
@@ -65,7 +70,7 @@ PATH = np.dtype(
         ("stage", np.int64),
         ("level", np.int64),
         ("entering", np.int64),  # whether the stage's length has yet to be drawn
-        ("next", np.int64),  # the stage that follows; past the last is failure
+        ("next", np.int64),  # the stage that follows; `Tables.failed` is failure
         ("age", float),
         ("end", float),  # the age at which the stage ends
         ("begun", float),  # the work at which the stage began
@@ -84,7 +89,8 @@ class Tables(NamedTuple):
     cells: Table  # by stage and level
     actions: Table
     at_inspection: Array  # the chance of each action, by stage and level
-    at_failure: Array
+    failed: int  # the stage after the last condition's, which is there only if failure is hidden
+    replace: int  # the action on any other failure
     warps: Array  # log quantiles by level, for each condition whose shape differs by level
     restart: bool  # whether a change of level draws a new sojourn
     periodic: bool

@@ -63,10 +63,8 @@ def for_splitting(system: System) -> list[Cut]:
 
 
 def first_renewing(system: System) -> int:
-    """The first sub-state in which an inspection may end the cycle, or else the number of sub-states."""
-    response = system.response
-    ending = [action.ends_cycle for action in response.actions]
-    may_end = response.at_inspection[..., ending].any(axis=(1, 2))
+    """The first sub-state in which an inspection may end the leg, or else the number of sub-states."""
+    may_end = system.response.at_inspection[..., system.response.ending].any(axis=(1, 2))
     return int(np.append(may_end, True).argmax())
 
 

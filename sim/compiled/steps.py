@@ -6,9 +6,9 @@ A step has two halves, and every loop of the engine is
     ...                            whatever the loop wants to note, while the path still stands at the move's start
     take(path, move, ...)          the years pass, and the event has its effect
 
-Three things race: the end of the stage, a periodic inspection, and the Poisson events, which are declines and Poisson
-inspections. Those share one exponential *budget*, which is used up at the sum of their rates. It need not be drawn
-again when the rates change, or when the path is paused.
+Three things race: the end of the stage, a periodic inspection, and the Poisson events, which are declines, sudden
+failure and Poisson inspections. Those share one exponential *budget*, which is used up at the sum of their rates. It
+need not be drawn again when the rates change, or when the path is paused.
 
 An inspection that can change nothing need not be an event. Unless it is `watched`, it is *skipped*, and only counted.
 """
@@ -25,7 +25,8 @@ from cbm.laws import Array
 from sim.compiled import draws
 from sim.compiled.layout import BY_AGE, INDEPENDENT, NONE, Record, Tables
 
-AGEING, WORN_OUT, DECLINE, INSPECTION, PAUSE = range(5)  # WORN_OUT is failure, at the end of the last sojourn
+# There are two ways to fail: WORN_OUT, at the end of the last sojourn, and SUDDEN.
+AGEING, WORN_OUT, SUDDEN, DECLINE, INSPECTION, PAUSE = range(6)
 UNKNOWN = -1.0  # an age, or the wait for an inspection
 
 
@@ -34,7 +35,7 @@ class Move(NamedTuple):
     level: int
     event: int
     years: float
-    action: int  # ordered at an inspection or a failure; otherwise NONE
+    action: int  # done at an inspection, or at a failure that is not hidden; otherwise NONE
     entered: bool  # whether the stage's length was drawn for this move
     skipping: bool  # whether inspections are skipped
     skipped: float  # how many: their mean number, if Poisson
@@ -48,7 +49,7 @@ class Move(NamedTuple):
 
 @inline
 def start(path: Record, stage: int, level: int, due: float, random: Generator) -> None:
-    """Put a path at the beginning of a sojourn. `stage` is its condition's first."""
+    """Put a path at the beginning of a sojourn. `stage` is its condition's first, or a hidden failure."""
     path.stage = stage
     path.level = level
     path.entering = True
@@ -93,7 +94,7 @@ def draw_move(path: Record, tables: Tables, random: Generator, watched: bool, lo
     cell = tables.cells[stage, level]
     skipping = cell.idle != 0 and not watched
     inspection_rate = 0.0 if skipping or tables.periodic else tables.inspection_rate
-    rate = cell.decline + inspection_rate
+    rate = cell.decline + cell.sudden + inspection_rate
 
     until_end = max(path.end - path.age, 0.0) * cell.mean
     until_due = path.due if tables.periodic and not skipping else math.inf
@@ -104,14 +105,19 @@ def draw_move(path: Record, tables: Tables, random: Generator, watched: bool, lo
         event, years = INSPECTION, until_due
     if until_poisson < min(years, longest):
         event, years = DECLINE, until_poisson
-        if inspection_rate and random.random() * rate >= cell.decline:
-            event = INSPECTION
+        if inspection_rate or cell.sudden:
+            share = random.random() * rate
+            if inspection_rate and share >= cell.decline + cell.sudden:
+                event = INSPECTION
+            elif share >= cell.decline:
+                event = SUDDEN
     if longest <= years:
         event, years = PAUSE, longest
 
-    if event == AGEING and path.next == len(tables.stages):
+    if event == AGEING and path.next == tables.failed:
         event = WORN_OUT
-        action = draws.choice(tables.at_failure, random)
+    if is_failure(event) and not is_hidden(tables):
+        action = tables.replace
     elif event == INSPECTION:
         action = cell.action
         if action == NONE:
@@ -142,7 +148,7 @@ def take(path: Record, move: Move, tables: Tables, random: Generator) -> None:
     path.age += move.years * cell.pace
     if tables.periodic:
         path.due = path.due + move.skipped * tables.interval - move.years
-    if move.event == DECLINE or (move.event == INSPECTION and not tables.periodic):  # a Poisson event
+    if move.event in (DECLINE, SUDDEN) or (move.event == INSPECTION and not tables.periodic):  # a Poisson event
         redraw_budget(path, random)
     else:
         path.budget = max(path.budget - move.poisson_rate * move.years, 0.0)
@@ -154,6 +160,25 @@ def take(path: Record, move: Move, tables: Tables, random: Generator) -> None:
         _change_level(path, path.level + 1, tables)
     elif move.action != NONE:
         carry_out(path, move.action, tables)
+    elif is_failure(move.event):
+        path.stage = tables.failed
+        path.level = 0
+        path.entering = True
+
+
+@inline
+def is_failure(event: int) -> bool:
+    return event in (WORN_OUT, SUDDEN)
+
+
+@inline
+def is_hidden(tables: Tables) -> bool:
+    return tables.failed < len(tables.stages)
+
+
+@inline
+def ends_leg(move: Move, tables: Tables) -> bool:
+    return move.action != NONE and tables.actions[move.action].fresh_stay != NONE
 
 
 @inline
@@ -185,8 +210,19 @@ def inspections_within(tables: Tables, due: float, years: float) -> float:
 
 
 @inline
+def due_after(tables: Tables, due: float, years: float) -> float:
+    """On a schedule, the wait for an inspection once so many years have passed."""
+    return due + inspections_within(tables, due, years) * tables.interval - years
+
+
+@inline
 def _enter(path: Record, tables: Tables, random: Generator) -> None:
     """Enter the path's stage, and with a condition's first a new sojourn."""
+    if path.stage == tables.failed:
+        path.age, path.end = 0.0, math.inf
+        path.entering = False
+        return
+
     stage = tables.stages[path.stage]
     if path.stage == stage.first:
         path.age = path.begun = path.work = 0.0

@@ -60,7 +60,7 @@ def _sight_cycles(
             if move.action == NONE:
                 continue
             action = tables.actions[move.action]
-            if action.ends_cycle:
+            if action.fresh_stay != NONE:
                 break
             if action.count != NONE:
                 counts[action.count] += worth

@@ -6,18 +6,18 @@ from functools import lru_cache
 import numba
 import numpy as np
 
-from cbm.costs import ACTIVITIES, COUNT_OF
+from cbm.costs import ACTIVITIES, Ledger, fees, yearly_costs
 from cbm.errors import InputError
 from cbm.laws import Array, Gamma, Law
 from cbm.policy import age_bounds
-from cbm.response import NOTHING, Action, Response
-from cbm.support import BASICS, Support, require_support
+from cbm.response import NOTHING, REPLACE, Action
+from cbm.support import GENERAL, Support, require_support
 from sim.compiled import layout
 from sim.compiled.layout import NONE, Table, Tables
 from sim.compiled.stages import Cut
 from sim.system import System
 
-SUPPORT: Support = BASICS
+SUPPORT: Support = GENERAL
 _LAWS = {"exponential": layout.GAMMA, "gamma": layout.GAMMA, "weibull": layout.WEIBULL, "lognormal": layout.LOGNORMAL}
 _SCORES = np.sinh(np.linspace(np.arcsinh(-60), np.arcsinh(9), 6000))  # interpolation moves an age by under 1e-6 of it
 
@@ -30,19 +30,26 @@ def build_tables(system: System, cuts: list[Cut]) -> Tables:
     require_support(scenario, SUPPORT, "The compiled engine")
 
     stages = np.concatenate([_stages(index, system.laws[index][0].unit, cut) for index, cut in enumerate(cuts)])
+    failed, response = len(stages), system.response
+    chances = response.at_inspection[stages["substate"]]
+    if scenario.hidden_failure:
+        stages = np.append(stages, _hidden_failure(system))
+        chances = np.vstack([chances, np.broadcast_to(response.at_failure, chances[:1].shape)])
+
     conditions = stages["condition"]
     stages["first"] = np.searchsorted(conditions, conditions, side="left")
     stages["after"] = np.searchsorted(conditions, conditions, side="right")
+    stages["fees"] = np.transpose(list(fees(scenario).values()))[conditions]
     warp_numbers, warps = _warps(system)
-    stages["warp"] = warp_numbers[conditions]
+    stages["warp"] = np.append(warp_numbers, NONE)[conditions]
 
-    response = system.response.by_stage(stages["substate"].tolist())
     return Tables(
         stages=stages,
-        cells=_cells(system, conditions, response),
-        actions=np.array(list(map(_action, response.actions)), layout.ACTION),
-        at_inspection=response.at_inspection.copy(),
-        at_failure=response.at_failure.copy(),
+        cells=_cells(system, conditions, chances),
+        actions=np.array([_action(action, system.ledger) for action in response.actions], layout.ACTION),
+        at_inspection=chances,
+        failed=failed,
+        replace=response.actions.index(REPLACE),
         warps=warps,
         restart=scenario.assumptions.clock == "restart",
         periodic=scenario.is_periodic,
@@ -71,32 +78,44 @@ def _stages(condition: int, law: Law, cut: Cut) -> Table:
     return stages
 
 
-def _cells(system: System, conditions: Table, response: Response) -> Table:
-    """For stages in these conditions. `response` is by stage."""
-    by_condition = np.zeros((len(system.laws), len(system.scenario.levels)), layout.CELL)
-    by_condition["mean"] = [[law.mean for law in laws] for laws in system.laws]
-    by_condition["pace"] = 1 / by_condition["mean"]
-    by_condition["shape"] = [[law.shape for law in laws] for laws in system.laws]
-    by_condition["scale"] = [[law.scale / law.mean for law in laws] for laws in system.laws]
-    by_condition["decline"] = system.decline_rates
+def _hidden_failure(system: System) -> Table:
+    stage = np.zeros(1, layout.STAGE)
+    stage["condition"] = len(system.laws)
+    stage["substate"] = system.substates
+    return stage
+
+
+def _cells(system: System, conditions: Table, chances: Array) -> Table:
+    """For stages in these conditions, with these chances of each action."""
+    by_condition = np.zeros((len(system.laws) + 1, len(system.scenario.levels)), layout.CELL)  # failure comes last
+    working = by_condition[:-1]
+    working["mean"] = [[law.mean for law in laws] for laws in system.laws]
+    working["pace"] = 1 / working["mean"]
+    working["shape"] = [[law.shape for law in laws] for laws in system.laws]
+    working["scale"] = [[law.scale / law.mean for law in laws] for laws in system.laws]
+    working["decline"] = system.decline_rates
+    working["sudden"] = system.sudden_rates
+    by_condition["mean"][-1] = 1.0
+    by_condition["yearly"] = yearly_costs(system.scenario)
 
     inspection_rate = 0.0 if system.scenario.is_periodic else 1 / system.scenario.inspection.interval
+    unasked = by_condition["decline"] + by_condition["sudden"]
     with np.errstate(divide="ignore"):
-        by_condition["gap"] = 1 / (by_condition["decline"] + inspection_rate)
-        by_condition["skipping_gap"] = 1 / by_condition["decline"]
+        by_condition["gap"] = 1 / (unasked + inspection_rate)
+        by_condition["skipping_gap"] = 1 / unasked
 
     cells = by_condition[conditions]
-    chances = response.at_inspection
-    cells["action"] = np.where(chances.max(axis=-1) == 1, chances.argmax(axis=-1), NONE)
-    cells["idle"] = cells["action"] == response.actions.index(NOTHING)
+    cells["action"] = np.where(np.count_nonzero(chances, axis=-1) == 1, chances.argmax(axis=-1), NONE)
+    cells["goes_on"] = chances @ np.logical_not(system.response.ending)
+    cells["idle"] = cells["action"] == system.response.actions.index(NOTHING)
     return cells
 
 
-def _action(action: Action) -> tuple[int, int, int, bool]:
+def _action(action: Action, ledger: Ledger) -> tuple[int, int, int, int]:
     fresh_stay = NONE if action.fresh_stay is None else action.fresh_stay
-    if action.activity is None:
-        return NONE, NONE, fresh_stay, action.ends_cycle
-    return ACTIVITIES.index(action.activity), COUNT_OF[action.activity], fresh_stay, action.ends_cycle
+    if (activity := action.activity) is None:
+        return NONE, NONE, NONE, fresh_stay
+    return ACTIVITIES.index(activity), ledger.count_of[activity], ledger.fees_of.get(activity, NONE), fresh_stay
 
 
 def _warps(system: System) -> tuple[Table, Array]:
