@@ -33,7 +33,7 @@ class Simulator(Generic[B]):
     streams: Callable[[int], np.random.Generator]
     events_per_cycle: float
     largest_block: int
-    pilot: Pilot | None
+    pilots: tuple[Pilot, ...]  # by start, under variance reduction
     most_cycles: int = 10**9  # unless more are asked for
 
     def blocks(self, cycles: int, index: int = 0, done: int = 0) -> Iterator[tuple[int, int]]:
@@ -65,7 +65,7 @@ def prepare(
 
     `length` is as for `sim.compiled.reduction.tune`.
     """
-    random, pilot = stream(seed, Purpose.PILOT, int(purpose), sample), None
+    random, pilots = stream(seed, Purpose.PILOT, int(purpose), sample), list[Pilot]()
     run: Run = partial(model.run_block, system)
     if engine == "simpy":
         events = _events_per_cycle(run, random, _BLOCK_EVENTS[engine] // 10)
@@ -73,16 +73,17 @@ def prepare(
         from cbm.jit import announcing
         from sim.compiled import blocks, reduction
 
-        design = blocks.build_design(system, reduce_variance=reduce_variance)
+        designs = blocks.build_designs(system, reduce_variance=reduce_variance)
         with announcing(on_compile):
-            wary = partial(blocks.run_block, system, design._replace(limit=EVENTS_PER_CYCLE))
+            wary = partial(blocks.run_block, system, [design._replace(limit=EVENTS_PER_CYCLE) for design in designs])
             events = _events_per_cycle(wary, random, _BLOCK_EVENTS[engine])
         if reduce_variance:
             cycles = int(np.clip(_PILOT_EVENTS / events, 1, _PILOT_CYCLES))
-            design, pilot = reduction.tune(system, design, random, cycles, length)
-        run = partial(blocks.run_block, system, design)
+            designs, pilots, repeats = reduction.tune(system, designs, random, cycles, length)
+            events *= repeats
+        run = partial(blocks.run_block, system, designs)
     largest = int(np.clip(_BLOCK_EVENTS[engine] / events, 2, _LARGEST_BLOCK))
-    return Simulator(run, partial(stream, seed, purpose, sample), events, largest, pilot)
+    return Simulator(run, partial(stream, seed, purpose, sample), events, largest, tuple(pilots))
 
 
 def prepare_fleet(
@@ -108,7 +109,7 @@ def prepare_fleet(
             events = _events_per_cycle(run, random, _BLOCK_EVENTS[engine])
     # A block carries the whole fleet's tables to a cluster and its tallies back, which a few futures would not repay.
     largest = int(np.clip(_BLOCK_EVENTS[engine] / events, 2 if engine == "simpy" else 16, _LARGEST_BLOCK))
-    return Simulator(run, partial(stream, seed, purpose, sample), events, largest, None, _MOST_FUTURES)
+    return Simulator(run, partial(stream, seed, purpose, sample), events, largest, (), _MOST_FUTURES)
 
 
 def _events_per_cycle(

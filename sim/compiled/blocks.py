@@ -1,15 +1,18 @@
 """Blocks of cycles from the compiled engine: what its kernel is handed, and what is made of its tallies."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
-from cbm.costs import COUNT_OF, COUNTS, INSPECTIONS, mean_durations
+from cbm.costs import INSPECTIONS, mean_durations
 from cbm.jit import call
 from cbm.laws import Array
 from cbm.limits import EVENTS_ONCE_UNDER_WAY
 from sim.compiled import stages
+from sim.compiled.averages import build_averages
 from sim.compiled.control_tables import build_controls, count_terms, no_controls
 from sim.compiled.controls import BRANCH
-from sim.compiled.cycles import DISCOUNTED, PILOT, PLAIN, REDUCE, SKIPPED, TALLY, Design, Output, run_cycles
+from sim.compiled.cycles import AS_IT_WAS, DISCOUNTED, PILOT, PLAIN, REDUCE, SKIPPED, Design, Output, run_cycles
 from sim.compiled.discounts import build_discounts, with_majors
 from sim.compiled.layout import PATH
 from sim.compiled.tables import build_tables
@@ -18,44 +21,61 @@ from sim.system import Block, EndlessCycleError, System
 _LARGEST_POISSON_MEAN = 1e18  # NumPy refuses much more. Long before, a count's spread is nothing beside its mean's.
 
 
-def build_design(system: System, *, reduce_variance: bool) -> Design:
-    """As yet it splits no path and blends nothing: `sim.compiled.reduction` tunes those."""
+def build_designs(system: System, *, reduce_variance: bool) -> list[Design]:
+    """One for each start. As yet they split no path and blend nothing: `sim.compiled.reduction` tunes those."""
     tables = build_tables(system, stages.for_splitting(system) if reduce_variance else stages.fewest(system))
-    return Design(
+    design = Design(
         tables=tables,
         discounts=build_discounts(system.scenario),
         controls=build_controls(system, tables) if reduce_variance else no_controls(),
+        averages=build_averages(system, tables),
+        start=0,
         copies=np.ones(len(tables.stages)),
         blend=np.empty((0, 0)),
+        blended=np.empty(0, np.int64),
         limit=EVENTS_ONCE_UNDER_WAY,
     )
+    return [design._replace(start=int(np.searchsorted(tables.stages["condition"], start))) for start in system.starts]
 
 
-def run_block(system: System, design: Design, random: np.random.Generator, cycles: int) -> Block:
-    scenario, reduces = system.scenario, design.blend.size > 0
-    output, events = run_kernel(design, REDUCE if reduces else PLAIN, random, cycles)
+def run_block(system: System, designs: Sequence[Design], random: np.random.Generator, cycles: int) -> Block:
+    return Block.by_start(system, [_run_legs(system, design, random, cycles) for design in designs])
 
-    counts, skipped = output.tallies.T[: len(COUNTS)].copy(), output.tallies[:, SKIPPED]
+
+def _run_legs(system: System, design: Design, random: np.random.Generator, legs: int) -> Block:
+    scenario, ledger, reduces = system.scenario, system.ledger, design.blend.size > 0
+    output, events = run_kernel(system, design, REDUCE if reduces else PLAIN, random, legs)
+    counted, endings = slice(len(ledger.counts)), slice(len(ledger.counts), SKIPPED)
+
+    plain = output.tallies[:, AS_IT_WAS].T
+    counts, skipped = plain[counted].copy(), plain[SKIPPED]
     counts[INSPECTIONS] += skipped if scenario.is_periodic else _poisson(random, skipped)
-    spans = counts[list(COUNT_OF.values())]
+    spans = counts[list(ledger.count_of.values())]
     if scenario.assumptions.durations == "exponential":
         spans = random.standard_gamma(spans)  # a sum of n exponential durations is one Gamma draw of shape n
-    records = np.vstack([counts, spans * [[activity.duration] for activity in scenario.activities]])
+    durations = [[system.response.tariffs[activity].duration] for activity in ledger.count_of]
+    records = np.vstack([counts, spans * durations, plain[endings]])
 
     discounted = None
     if scenario.discount_rate:  # here skipped Poisson inspections, and durations, enter by their means
-        discounted = np.einsum("ij,jn->in", mean_durations(scenario), output.tallies.T[DISCOUNTED:].copy())
-    reduced = with_majors(output.reduced, design.discounts.losses) if reduces else None
+        priced = output.tallies[:, DISCOUNTED].T.copy()
+        discounted = np.vstack([np.einsum("ij,jn->in", mean_durations(scenario), priced[counted]), priced[endings]])
+
+    reduced = None
+    if reduces:
+        reduced = output.reduced if system.is_general else with_majors(output.reduced, design.discounts.losses)
     return Block(records, discounted, reduced, events)
 
 
-def run_kernel(design: Design, mode: int, random: np.random.Generator, cycles: int) -> tuple[Output, int]:
+def run_kernel(
+    system: System, design: Design, mode: int, random: np.random.Generator, cycles: int
+) -> tuple[Output, int]:
     """What the kernel filled, and how many events that took."""
     stage_count, levels = design.tables.cells.shape
     output = Output(
-        tallies=np.zeros((cycles, TALLY)),
-        terms=np.empty((cycles if mode == PILOT else 1, count_terms(design.controls))),
-        reduced=np.empty((len(COUNTS), cycles)),
+        tallies=np.zeros((cycles, 2, system.outcomes + 1)),
+        terms=np.empty((cycles if mode == PILOT else 1, count_terms(system, design.controls))),
+        reduced=np.zeros((system.outcomes, cycles)),
         visits=np.zeros((stage_count, levels + 1)),
     )
     depth = int(np.log2(design.copies.max())) + 1

@@ -1,8 +1,9 @@
-"""The kernel of the long run: whole cycles, each from a new asset to its major maintenance or replacement.
+"""The kernel of the long run: whole legs (`cbm.legs`), each from one start. A basic asset's leg is its cycle.
 
-With variance reduction a cycle is a tree. A path that enters a rarely reached stage is split in two, each of half its
-weight, and both are followed to their ends. One of them is the *trunk*, which alone is an ordinary cycle. So a cycle
-fills two rows: a tally of its trunk, and the terms of `sim.compiled.controls`, which weigh every branch.
+With variance reduction a leg is a tree. A path that enters a rarely reached stage is split in two, each of half its
+weight, and both are followed to their ends. One of them is the *trunk*, which alone is an ordinary leg. So a leg fills
+two rows: a tally of its trunk, and the terms of `sim.compiled.controls`, which weigh every branch. A general asset's
+terms are those of `sim.compiled.averages`.
 """
 
 import math
@@ -11,20 +12,20 @@ from typing import NamedTuple
 
 from numpy.random import Generator
 
-from cbm.costs import COUNTS, INSPECTIONS, MAJORS, UPTIME
+from cbm.costs import CONDITION_COSTS, FAILURES, INSPECTIONS, TIME_FAILED, UPTIME
 from cbm.jit import borrow, copy_record, inline, kernel
 from cbm.laws import Array
 from sim.compiled import steps
+from sim.compiled.averages import Averages, add_averages
 from sim.compiled.controls import Controls, add_controls
 from sim.compiled.discounts import Discounts, Span, over
 from sim.compiled.layout import NONE, Record, Table, Tables
-from sim.compiled.steps import INSPECTION, WORN_OUT, Move
+from sim.compiled.steps import INSPECTION, Move
 
 PLAIN, PILOT, REDUCE = range(3)  # what becomes of a cycle's terms: they are dropped, kept, or blended
-# A tally has `cbm.costs.COUNTS`, then the skipped inspections apart, and then the counts again, discounted.
-SKIPPED = len(COUNTS)
-DISCOUNTED = SKIPPED + 1
-TALLY = DISCOUNTED + len(COUNTS)
+# A tally has two rows of a leg's outcomes. The skipped inspections stand apart, at the end of the first.
+AS_IT_WAS, DISCOUNTED = range(2)
+SKIPPED = -1
 
 
 class Design(NamedTuple):
@@ -33,15 +34,18 @@ class Design(NamedTuple):
     tables: Tables
     discounts: Discounts
     controls: Controls
+    averages: Averages
+    start: int  # the first stage
     copies: Array  # by stage: into about how many branches a whole cycle is split there
-    blend: Array  # a row for each count: how much of each term it takes
+    blend: Array  # a row for each outcome: how much of each term it takes
+    blended: Table  # the rows that are needed
     limit: int  # of the events in one cycle
 
 
 class Output(NamedTuple):
     tallies: Array  # by cycle
     terms: Array  # by cycle for a PILOT; the other modes reuse one row
-    reduced: Array  # blend @ terms, by count and cycle. The majors are left for `with_majors`.
+    reduced: Array  # blend @ terms, by outcome and cycle
     visits: Array  # by stage: the weight of the moves at each level, and lastly of the entries
 
 
@@ -62,9 +66,8 @@ def run_cycles(design: Design, mode: int, random: Generator, paths: Table, branc
         events += taken
 
         if mode == REDUCE:
-            for count in range(len(design.blend)):
-                if count != MAJORS:
-                    out.reduced[count, cycle] = _dot(design.blend[count], terms)
+            for row in design.blended:
+                out.reduced[row, cycle] = _dot(design.blend[row], terms)
     return events
 
 
@@ -81,7 +84,8 @@ def _run_tree(
 ) -> int:
     """Follow one cycle's branches, depth first. Returns how many events they took, and gives up past the limit."""
     tables, discounts, controls = design.tables, design.discounts, design.controls
-    steps.start(paths[0], 0, 0, tables.interval, random)
+    is_general = len(design.averages.endings) > 0
+    steps.start(paths[0], design.start, 0, tables.interval, random)
     branches[0].trunk = True
     branches[0].weight = branches[0].worth = 1.0
 
@@ -103,20 +107,31 @@ def _run_tree(
         move = steps.draw_move(path, tables, random, watched=False, longest=math.inf)
         span = over(discounts, tables, path.due, move.years, move.skipped)
         by_chance = False  # whether wearing out in this move has been counted by its chance
-        if mode != PLAIN:
+        if mode != PLAIN and branch.weight:
             by_chance = add_controls(path, branch, move, span, tables, controls, discounts, random, terms)
+            if is_general:
+                add_averages(path, branch, move, span, by_chance, tables, design.averages, discounts, random, terms)
 
+        if is_general and branch.trunk:
+            _tally_condition(branch, move, span, tables, tally)
         _count_span(branch, move, span, tally, terms)
+        if steps.is_failure(move.event) and (by_chance or is_general):
+            branch.weight = 0.0  # all that follows has been counted
+
+        weight = 0.0 if is_general else branch.weight  # the averages have the work
         if move.event == INSPECTION:
-            _count_work(branch, INSPECTIONS, discounts, tally, terms)
-        elif move.event == WORN_OUT and by_chance:
-            branch.weight = 0.0  # so that it is not counted again. It surely ends the cycle, so nothing else is lost.
+            _count_work(branch, weight, INSPECTIONS, discounts, tally, terms)
         if move.action != NONE and tables.actions[move.action].count != NONE:
-            _count_work(branch, tables.actions[move.action].count, discounts, tally, terms)
+            action = tables.actions[move.action]
+            if action.fees != NONE:
+                _tally(branch, action.fees, tables.stages[move.stage].fees[action.activity], tally)
+            _count_work(branch, weight, action.count, discounts, tally, terms)
+            if is_general and action.fresh_stay != NONE:
+                _tally(branch, design.averages.endings[action.fresh_stay], 1.0, tally)
 
         steps.take(path, move, tables, random)
         events += 1
-        if move.action != NONE and tables.actions[move.action].ends_cycle:
+        if steps.ends_leg(move, tables) or not (branch.weight or branch.trunk):
             depth -= 1
     return events
 
@@ -136,21 +151,40 @@ def _count_span(branch: Record, move: Move, span: Span, tally: Array, terms: Arr
     terms[UPTIME] += branch.weight * branch.worth * span.uptime
     terms[INSPECTIONS] += branch.weight * branch.worth * span.inspections
     if branch.trunk:
-        tally[UPTIME] += move.years
-        tally[SKIPPED] += move.skipped
-        tally[DISCOUNTED + UPTIME] += branch.worth * span.uptime
-        tally[DISCOUNTED + INSPECTIONS] += branch.worth * span.inspections
+        tally[AS_IT_WAS, UPTIME] += move.years
+        tally[AS_IT_WAS, SKIPPED] += move.skipped
+        tally[DISCOUNTED, UPTIME] += branch.worth * span.uptime
+        tally[DISCOUNTED, INSPECTIONS] += branch.worth * span.inspections
     branch.worth *= span.factor
 
 
 @inline
-def _count_work(branch: Record, count: int, discounts: Discounts, tally: Array, terms: Array) -> None:
-    """Add one activity, and discount the branch to its end."""
-    terms[count] += branch.weight * branch.worth
-    if branch.trunk:
-        tally[count] += 1
-        tally[DISCOUNTED + count] += branch.worth
+def _tally_condition(branch: Record, move: Move, span: Span, tables: Tables, tally: Array) -> None:
+    """What only a general asset counts of a move: what its years cost, whether they were in failure, and a failure."""
+    yearly = tables.cells[move.stage, move.level].yearly
+    tally[AS_IT_WAS, CONDITION_COSTS] += yearly * move.years
+    tally[DISCOUNTED, CONDITION_COSTS] += yearly * branch.worth * span.uptime
+    if move.stage == tables.failed:
+        tally[AS_IT_WAS, TIME_FAILED] += move.years
+        tally[DISCOUNTED, TIME_FAILED] += branch.worth * span.uptime
+    if steps.is_failure(move.event):
+        tally[AS_IT_WAS, FAILURES] += 1
+        tally[DISCOUNTED, FAILURES] += branch.worth * span.factor
+
+
+@inline
+def _count_work(branch: Record, weight: float, count: int, discounts: Discounts, tally: Array, terms: Array) -> None:
+    """Add one activity, which has this weight among the terms, and discount the branch to its end."""
+    terms[count] += weight * branch.worth
+    _tally(branch, count, 1.0, tally)
     branch.worth *= 1 - discounts.losses[count]
+
+
+@inline
+def _tally(branch: Record, place: int, amount: float, tally: Array) -> None:
+    if branch.trunk:
+        tally[AS_IT_WAS, place] += amount
+        tally[DISCOUNTED, place] += amount * branch.worth
 
 
 @partial(inline, fastmath={"reassoc", "contract"})  # so that it adds in several lanes

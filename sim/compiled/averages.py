@@ -1,0 +1,83 @@
+"""A general asset's terms under variance reduction: what the table of rules leaves to chance enters by its mean.
+
+- An inspection adds the mean of all that it may bring, whatever it brought. Only whether the leg goes on is left to
+  chance.
+- Sudden failures are counted as their rate times the years, in place of those that happen.
+- A failure ends its branch. The terms keep only the failures, and their years until the next inspection. All that
+  follows is linear in those two (`cbm.effects`), and `completion` adds it.
+
+The trunk's tally takes none of these short cuts, so it checks them.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.random import Generator
+
+from cbm.costs import CONDITION_COSTS, FAILURES, TIME_FAILED, discounting
+from cbm.effects import Yields, yields
+from cbm.jit import inline
+from cbm.laws import Array
+from sim.compiled.controls import add_failures
+from sim.compiled.discounts import Discounts, Span
+from sim.compiled.layout import Record, Table, Tables
+from sim.compiled.steps import INSPECTION, WORN_OUT, Move
+from sim.system import System
+
+
+class Averages(NamedTuple):
+    """For a basic asset, both are empty."""
+
+    inspection: Array  # by stage and level: its mean outcome
+    endings: Table  # by condition: the place among the outcomes of a next leg that starts there
+
+
+def build_averages(system: System, tables: Tables) -> Averages:
+    if not system.is_general:
+        return Averages(np.zeros((0, 0, 0)), np.zeros(0, np.int64))
+    endings = np.zeros(len(system.laws), np.int64)
+    endings[system.starts] = range(len(system.ledger.counts), system.outcomes)
+    return Averages(_yields(system).inspections[tables.stages["substate"][: tables.failed]], endings)
+
+
+def completion(system: System) -> Array:
+    """The matrix that adds to a leg's terms all that follows its failures."""
+    each, matrix = _yields(system), np.eye(system.outcomes)
+    matrix[:, FAILURES] = each.failures
+    matrix[:, TIME_FAILED] = each.waiting
+    return matrix
+
+
+def _yields(system: System) -> Yields:
+    return yields(system.response, discounting(system.scenario), periodic=system.scenario.is_periodic)
+
+
+@inline
+def add_averages(
+    path: Record,
+    branch: Record,
+    move: Move,
+    span: Span,
+    by_chance: bool,
+    tables: Tables,
+    averages: Averages,
+    discounts: Discounts,
+    random: Generator,
+    terms: Array,
+) -> None:
+    """All of a move that is about to be taken, but for its years and skipped inspections.
+
+    `by_chance` says whether wearing out in it has been counted by its chance.
+    """
+    cell, weight = tables.cells[move.stage, move.level], branch.weight * branch.worth
+    terms[CONDITION_COSTS] += weight * span.uptime * cell.yearly
+
+    if cell.sudden:  # any moment of the move is as likely as another
+        shocks = weight * cell.sudden * move.years
+        add_failures(shocks, move.years * random.random(), path, move, tables, discounts, terms)
+    if move.event == WORN_OUT and not by_chance:
+        add_failures(weight, move.years, path, move, tables, discounts, terms)
+    if move.event == INSPECTION:
+        outcome = averages.inspection[move.stage, move.level]
+        for place in range(len(outcome)):
+            terms[place] += weight * span.factor * outcome[place]
