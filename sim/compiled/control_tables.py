@@ -6,10 +6,9 @@ from functools import lru_cache
 import numpy as np
 from scipy.special import poch
 
-from cbm.costs import COUNTS, discounting
+from cbm.costs import discounting
 from cbm.laws import Array, Gamma, Law
-from cbm.response import REPLACE
-from sim.compiled.controls import AS_CONTROL, AS_FAILURES, EXPECTED, GRID, KINDS, PLACES, Controls
+from sim.compiled.controls import AS_CONTROL, AS_FAILURES, EXPECTED, GENERAL_KINDS, GRID, KINDS, PLACES, Controls
 from sim.compiled.layout import BY_AGE, INDEPENDENT, NONE, Table, Tables
 from sim.compiled.stages import first_renewing
 from sim.system import System
@@ -23,15 +22,15 @@ def no_controls() -> Controls:
     return Controls(np.zeros(0, EXPECTED), np.zeros((0, 0), PLACES), np.zeros(0, GRID), np.zeros((0, 0)))
 
 
-def count_terms(controls: Controls) -> int:
-    """How many counts and controls a cycle has."""
-    return int(controls.places["terms"].max()) + KINDS if controls.places.size else len(COUNTS)
+def count_terms(system: System, controls: Controls) -> int:
+    """How many outcomes and controls a leg has."""
+    return int(controls.places["terms"].max()) + _kinds(system) if controls.places.size else system.outcomes
 
 
 def build_controls(system: System, tables: Tables) -> Controls:
     expected = np.zeros(len(tables.stages), EXPECTED)
     places = np.zeros(tables.cells.shape, PLACES)
-    places["terms"] = _first_terms(len(places), len(system.scenario.levels))
+    places["terms"][: tables.failed] = _first_terms(system, tables.failed)
     hazard_laws: dict[Law, int] = {}
 
     last, discount_rate = len(system.laws) - 1, discounting(system.scenario).rate
@@ -49,6 +48,11 @@ def build_controls(system: System, tables: Tables) -> Controls:
         if near_failure and (known := _known_ending(stages, laws)):
             count, by_level = known
             own["chance"][-count:] = AS_FAILURES if condition == last and _counts_failures(system) else AS_CONTROL
+            on_schedule = system.scenario.is_periodic and system.is_general
+            if condition < last:
+                own["timed"] = on_schedule
+            elif _counts_failures(system):
+                own["timed"] = bool(discount_rate or (on_schedule and system.scenario.hidden_failure))
             places["law"][first:after] = [hazard_laws.setdefault(law, len(hazard_laws)) for law in by_level]
 
     grids = np.array([_log_hazards(law)[0] for law in hazard_laws], GRID)
@@ -56,10 +60,15 @@ def build_controls(system: System, tables: Tables) -> Controls:
     return Controls(expected, places, grids, logs)
 
 
-def _first_terms(stages: int, levels: int) -> Table:
+def _kinds(system: System) -> int:
+    return GENERAL_KINDS if system.is_general else KINDS
+
+
+def _first_terms(system: System, stages: int) -> Table:
     """Where the controls of each stage and level start."""
-    groups = np.arange(stages) * min(stages, _MOST_CONTROLS // (KINDS * levels)) // stages
-    return len(COUNTS) + KINDS * (groups[:, None] * levels + np.arange(levels))
+    kinds, levels = _kinds(system), len(system.scenario.levels)
+    groups = np.arange(stages) * min(stages, _MOST_CONTROLS // (kinds * levels)) // stages
+    return system.outcomes + kinds * (groups[:, None] * levels + np.arange(levels))
 
 
 def _expect_work(expected: Table, stages: Table, law: Law) -> None:
@@ -102,9 +111,9 @@ def _known_ending(stages: Table, laws: tuple[Law, ...]) -> tuple[int, list[Law]]
 
 
 def _counts_failures(system: System) -> bool:
-    """Whether their chance can stand for failures: a cycle may end otherwise, and a failure surely ends it."""
-    response = system.response
-    return system.can_have("majors") and response.at_failure[response.actions.index(REPLACE)] == 1
+    """Whether their chance can stand for wearing out, which gains nothing where every leg ends so."""
+    may_be_cut_short = system.scenario.is_inspected and first_renewing(system) < system.substates
+    return may_be_cut_short or system.scenario.fails_suddenly
 
 
 @lru_cache(maxsize=1024)

@@ -12,7 +12,16 @@ choice can cost precision, but never adds bias. A stage has room for these at ev
     TIMING, FINER_TIMING        Likewise Poisson inspections. On a schedule: declines, weighed by the wait for the next
                                 inspection and by its square.
 
-Under discounting, a guess of the discount factor at the stage's end takes the place of age as a weight.
+A general asset has some more. An order and a sudden failure owe nothing to the work drawn, so their weights may know
+it.
+
+    SHOCKS, SHOCKS_BY_REST      Sudden failures, less rate × years; and the same, weighed by the rest of the stage
+    GOES_ON ... GOES_ON_BY_AGE  Whether the leg went on after an inspection, less its chance; and the same, weighed by
+                                two functions of the rest of the stage, and by age
+    ENDING_BY_WAIT, ..._FINER   On a schedule: ENDING, weighed by the wait for the next inspection and by its square.
+                                The last condition starts then, and its risk grows with that wait.
+
+Under discounting, a guess of the discount factor at the stage's end takes the place of age in the first ten.
 
 One thing here is no control. In the last condition, the chance of wearing out may be counted as failures, in place of
 those that happen. That has the same mean, and measures failures too rare to be seen.
@@ -26,17 +35,20 @@ from typing import NamedTuple
 import numpy as np
 from numpy.random import Generator
 
-from cbm.costs import FAILURES
+from cbm.costs import FAILURES, TIME_FAILED
 from cbm.interpolation import place_of, value_at
 from cbm.jit import inline
 from cbm.laws import Array
 from sim.compiled import steps
-from sim.compiled.discounts import Discounts, Span, over
-from sim.compiled.layout import BY_AGE, INDEPENDENT, Record, Table, Tables
-from sim.compiled.steps import AGEING, DECLINE, INSPECTION, WORN_OUT, Move
+from sim.compiled.discounts import Discounts, Span, over, until_inspection
+from sim.compiled.layout import BY_AGE, INDEPENDENT, NONE, Record, Table, Tables
+from sim.compiled.steps import AGEING, DECLINE, INSPECTION, SUDDEN, WORN_OUT, Move
 
 KINDS = 10
 WORK, SECOND, DECAY, FASTER_DECAY, RACE, ENDING, DECLINES, DECLINES_BY_AGE, TIMING, FINER_TIMING = range(KINDS)
+GENERAL_KINDS = 18
+SHOCKS, SHOCKS_BY_REST, GOES_ON, GOES_ON_BY_REST, GOES_ON_FINER, GOES_ON_BY_AGE = range(KINDS, KINDS + 6)
+ENDING_BY_WAIT, ENDING_FINER = range(KINDS + 6, GENERAL_KINDS)
 # What is made of the chance that the work runs out. It may also be counted as failures, in place of those that happen.
 UNUSED, AS_CONTROL, AS_FAILURES = range(3)
 _TINY, _FARTHEST, _LARGEST_LOG = 1e-300, 1e6, 600.0
@@ -52,6 +64,7 @@ EXPECTED = np.dtype(
         ("years", float),  # that a unit of work takes at level 0
         ("races", np.int64),  # whether RACE is worth its time
         ("chance", np.int64),
+        ("timed", np.int64),  # whether the moment of its ending matters, as well as that chance
     ]
 )
 # Beside each cell: where its controls start among the terms, and the number of its law among the hazards.
@@ -99,6 +112,10 @@ def add_controls(
         _add_work(path, branch, stage, expected, discounts.rate, own)
     if move.poisson_rate:
         _add_poisson_events(path, branch, cell, move, span, tables, discounts.rate, own)
+    if cell.sudden:
+        _add_shocks(path, branch, cell, move, span, own)
+    if move.event == INSPECTION and cell.action == NONE:
+        _add_order(path, branch, cell, move, span, tables, own)
 
     # A chance of ending must not know the work that was drawn. It looks as far as the stage would go without it.
     until_bound = math.inf
@@ -124,16 +141,32 @@ def add_controls(
     stage_ends = move.event in (AGEING, WORN_OUT)
     ends = stage_ends and (stage.cutting != BY_AGE or path.next == stage.after)
     own[ENDING] += weight * (ends - chance)
+
+    years = 0.0
+    if expected.timed:  # that moment is drawn, given that the work does run out
+        ending_age = _age_at(grid, log_hazards, before - math.log1p(-chance * random.random()))
+        years = min(max(ending_age - used, 0.0) * cell.mean, window)
     if expected.chance != AS_FAILURES:
+        if expected.timed:
+            real, drawn = steps.due_after(tables, path.due, move.years), steps.due_after(tables, path.due, years)
+            own[ENDING_BY_WAIT] += weight * (ends * real - chance * drawn)
+            own[ENDING_FINER] += weight * (ends * real * real - chance * drawn * drawn)
         return False
 
-    if discounts.rate:  # to a moment of failure that is drawn given that there is one
-        failing_age = _age_at(grid, log_hazards, before - math.log1p(-chance * random.random()))
-        years = min(max(failing_age - used, 0.0) * cell.mean, window)
-        skipped = steps.inspections_within(tables, path.due, years) if move.skipping else 0.0
-        chance *= over(discounts, tables, path.due, years, skipped).factor
-    terms[FAILURES] += weight * chance
+    add_failures(weight * chance, years, path, move, tables, discounts, terms)
     return True
+
+
+@inline
+def add_failures(
+    weight: float, years: float, path: Record, move: Move, tables: Tables, discounts: Discounts, terms: Array
+) -> None:
+    """So many, these years into a move that is about to be taken. If hidden, also their wait for an inspection."""
+    skipped = steps.inspections_within(tables, path.due, years) if move.skipping else 0.0
+    weight *= over(discounts, tables, path.due, years, skipped).factor
+    terms[FAILURES] += weight
+    if steps.is_hidden(tables):
+        terms[TIME_FAILED] += weight * until_inspection(discounts, tables, path.due, years)
 
 
 @inline
@@ -195,6 +228,29 @@ def _add_poisson_events(
     else:
         own[TIMING] += weight * (inspected - move.inspection_rate * move.years)
         own[FINER_TIMING] += weight * (inspected * age - move.inspection_rate * age_integral)
+
+
+@inline
+def _add_shocks(path: Record, branch: Record, cell: Record, move: Move, span: Span, own: Array) -> None:
+    """As in `_add_poisson_events`."""
+    weight, struck = branch.weight * branch.worth, move.event == SUDDEN
+    own[SHOCKS] += weight * (struck * span.factor - cell.sudden * span.uptime)
+
+    rest_before = path.end - path.age
+    rest = rest_before - move.years * cell.pace
+    own[SHOCKS_BY_REST] += weight * (struck * rest - cell.sudden * move.years * (rest_before + rest) / 2)
+
+
+@inline
+def _add_order(path: Record, branch: Record, cell: Record, move: Move, span: Span, tables: Tables, own: Array) -> None:
+    """The controls of an inspection whose outcome was left to chance."""
+    surprise = branch.weight * branch.worth * span.factor * ((not steps.ends_leg(move, tables)) - cell.goes_on)
+    age = path.age + move.years * cell.pace
+    nearness = 1 / (1 + max(path.end - age, 0.0))  # it levels off, as the worth of a longer stay does
+    own[GOES_ON] += surprise
+    own[GOES_ON_BY_REST] += surprise * nearness
+    own[GOES_ON_FINER] += surprise * nearness * nearness
+    own[GOES_ON_BY_AGE] += surprise * age
 
 
 @inline

@@ -4,6 +4,8 @@ Splitting: a path that enters a rarely reached stage is halved into two of half 
 failure is seen often. The last condition gets more copies still, as far as they repay their work.
 Controls: at each stage and level the kernel adds up quantities whose mean is zero by construction, and a regression
 finds how much of each to take off the counts.
+Repeats: a general asset's leg may be split at its very start. So each start gets about its due share of the work, and
+several legs share the work of blending and adding up.
 """
 
 import math
@@ -12,9 +14,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cbm.costs import COUNTS, cost_and_length
+from cbm.costs import MAJORS, cost_and_length
 from cbm.laws import Array
+from cbm.legs import leg_shares
 from cbm.policy import reachable_levels
+from sim.compiled.averages import completion
 from sim.compiled.blocks import run_kernel
 from sim.compiled.control_tables import count_terms
 from sim.compiled.controls import AS_FAILURES
@@ -33,6 +37,7 @@ _EVIDENCE = 40  # cycles in which a control must be positive, and negative, befo
 _VISITS, _AMPLE_VISITS = 100, 1000  # to each level: in the last condition, and in all for a short pilot to do
 _ORDINARY = 8  # standard deviations, beyond which a control's value is a rare jump
 _CHUNK = 2048
+_MOST_REPEATS = 8
 
 
 class _Regression(NamedTuple):
@@ -41,6 +46,7 @@ class _Regression(NamedTuple):
     variance: float  # of a cycle's cost less its length at the long-run rate, over its mean cost squared
     work: float  # of a cycle, in events
     rarest: float  # the visits to the rarest level
+    means: Array  # of the outcomes
 
 
 class _Terms(NamedTuple):
@@ -54,20 +60,56 @@ class _Terms(NamedTuple):
     events: int
 
 
+class Tuned(NamedTuple):
+    """By start. `repeats` is by how much splitting at the starts has lengthened a cycle."""
+
+    designs: list[Design]
+    pilots: list[Pilot]
+    repeats: float = 1.0
+
+
 def tune(
-    system: System, design: Design, random: np.random.Generator, cycles: int, length: Callable[[float], float]
-) -> tuple[Design, Pilot]:
-    """The design with its copies and its blend set, from a pilot of about so many cycles.
+    system: System, designs: list[Design], random: np.random.Generator, cycles: int, length: Callable[[float], float]
+) -> Tuned:
+    """The designs with their copies and their blends set, from a pilot of about so many cycles.
 
     `length` gives the cycles that the run will take, from a cycle's squared cv. A short run gets a short pilot.
     """
+    found = [_tune_start(system, design, random, cycles, length) for design in designs]
+    repeats = _repeats(system, found) if system.is_general else np.ones(1)
+    pairs = list(zip(found, repeats, strict=True))
+    return Tuned(
+        designs=[each.design._replace(copies=each.design.copies * times) for each, times in pairs],
+        pilots=[each.pilot._replace(scatter=each.pilot.scatter / times) for each, times in pairs],
+        repeats=float(np.average(repeats, weights=[each.work for each in found])),
+    )
+
+
+def _repeats(system: System, found: list[_Regression]) -> Array:
+    """Powers of 2, about in proportion to each start's share × its standard deviation / √(its work) (Neyman)."""
+    counted = len(system.ledger.counts)
+    counts, onward = np.hsplit(np.array([each.means for each in found]), [counted])
+    shares = leg_shares(onward.clip(0), counts.clip(0) @ found[0].design.discounts.losses)
+
+    cost, length = cost_and_length(system.scenario, shares @ counts)
+    excess = np.array([1, -cost / (length or 1.0)]) @ cost_and_length(system.scenario, np.eye(counted))
+    variances = [excess @ each.pilot.scatter[:counted, :counted] @ excess / each.work for each in found]
+    needs = shares * np.sqrt(np.maximum(variances, 0))
+    if not needs.max() > 0:
+        return np.ones(len(found))
+    return 2 ** np.round(np.log2(np.maximum(_MOST_REPEATS * needs / needs.max(), 1)))
+
+
+def _tune_start(
+    system: System, design: Design, random: np.random.Generator, cycles: int, length: Callable[[float], float]
+) -> _Regression:
     trial = max(cycles // 4, 1)
     by_chance = bool((design.controls.expected["chance"] == AS_FAILURES).any())
     scouts = max(trial // 2, 1)
-    reached = run_kernel(design, PLAIN, random, scouts)[0].visits[:, -1] / scouts
+    reached = run_kernel(system, design, PLAIN, random, scouts)[0].visits[:, -1] / scouts
     copies = np.clip(np.maximum(reached, 1e-9) ** -_STEEPNESS[by_chance], 1, _MOST_COPIES)
     conditions = design.tables.stages["condition"]
-    at_the_end = conditions == conditions[-1]
+    at_the_end = conditions == len(system.laws) - 1
 
     def regress(times: float, size: int) -> _Regression:
         """With so many times the copies in the last condition."""
@@ -78,11 +120,10 @@ def tune(
     if trial >= _LEAST_TRIAL:
         few = regress(1, trial)
         if length(few.variance) <= cycles and few.rarest >= _AMPLE_VISITS and (few.pilot.expected or not by_chance):
-            return few.design, few.pilot
-        if not at_the_end.all():
+            return few
+        if not at_the_end[design.start]:
             times = _best_multiple(few, regress(_TRIAL, trial))
-    found = regress(times, cycles)
-    return found.design, found.pilot
+    return regress(times, cycles)
 
 
 def _best_multiple(few: _Regression, many: _Regression) -> int:
@@ -101,31 +142,43 @@ def _best_multiple(few: _Regression, many: _Regression) -> int:
 
 
 def _regress(system: System, design: Design, random: np.random.Generator, cycles: int) -> _Regression:
-    terms = _observe(design, random, cycles)
-    blend, used = _blend(terms, cycles)
+    terms = _observe(system, design, random, cycles)
+    blend, used = _blend(terms, system.outcomes, cycles)
     freedom = cycles - 1 - used
 
-    scenario, losses = system.scenario, design.discounts.losses
-    counts = with_majors(blend, losses, 0)
-    cost, length = cost_and_length(scenario, with_majors(terms.means[: len(COUNTS)], losses))
-    costs, lengths = cost_and_length(scenario, counts.T)
+    scenario, means = system.scenario, terms.means[: system.outcomes]
+    if system.is_general:
+        blend = outcomes = completion(system) @ blend
+        means = completion(system) @ means
+        blended = np.flatnonzero(blend.any(axis=1))
+    else:
+        outcomes = with_majors(blend, design.discounts.losses, 0)
+        means = with_majors(means, design.discounts.losses)
+        blended = np.delete(np.arange(system.outcomes), MAJORS)
+
+    # Where the next leg starts is left out here. This variance only steers the tuning.
+    counted = len(system.ledger.counts)
+    cost, length = cost_and_length(scenario, means[:counted])
+    costs, lengths = cost_and_length(scenario, outcomes[:counted].T)
     excess = costs - cost / (length or 1.0) * lengths
     variance = float(excess @ terms.scatter @ excess / max(freedom, 1) / (cost**2 or 1.0))
 
     visits = terms.visits[:, : reachable_levels(scenario)]
     failing = design.controls.expected["chance"] == AS_FAILURES
-    pilot = Pilot(freedom, counts @ terms.scatter @ counts.T, bool(visits[failing].sum(axis=0).min() >= _VISITS))
+    pilot = Pilot(freedom, outcomes @ terms.scatter @ outcomes.T, bool(visits[failing].sum(axis=0).min() >= _VISITS))
     work = terms.events / cycles + _OVERHEAD
-    return _Regression(design._replace(blend=blend), pilot, variance, work, visits.sum(axis=0).min())
+    return _Regression(
+        design._replace(blend=blend, blended=blended), pilot, variance, work, visits.sum(axis=0).min(), means
+    )
 
 
-def _observe(design: Design, random: np.random.Generator, cycles: int) -> _Terms:
-    size = count_terms(design.controls)
+def _observe(system: System, design: Design, random: np.random.Generator, cycles: int) -> _Terms:
+    size = count_terms(system, design.controls)
     products = np.zeros((size, size))
     sums, above, below, largest = np.zeros((4, size))
     visits, events = np.zeros(1), 0
     for start in range(0, cycles, _CHUNK):
-        output, taken = run_kernel(design, PILOT, random, min(_CHUNK, cycles - start))
+        output, taken = run_kernel(system, design, PILOT, random, min(_CHUNK, cycles - start))
         products += output.terms.T @ output.terms
         sums += output.terms.sum(axis=0)
         above += np.count_nonzero(output.terms > 1e-9, axis=0)
@@ -137,8 +190,8 @@ def _observe(design: Design, random: np.random.Generator, cycles: int) -> _Terms
     return _Terms(sums / cycles, scatter, np.minimum(above, below), largest, visits, events)
 
 
-def _blend(terms: _Terms, cycles: int) -> tuple[Array, int]:
-    """Each count less its regression on the controls that were seen often enough, and how many those are."""
+def _blend(terms: _Terms, outcomes: int, cycles: int) -> tuple[Array, int]:
+    """Each outcome less its regression on the controls that were seen often enough, and how many those are."""
     used = np.flatnonzero(terms.evidence >= _EVIDENCE)
     if _CYCLES_A_CONTROL * len(used) > cycles:
         used = used[:0]
@@ -149,6 +202,6 @@ def _blend(terms: _Terms, cycles: int) -> tuple[Array, int]:
     alone = np.maximum((terms.largest[used] / spread[:, 0]) ** 2 - _ORDINARY**2 / cycles, 1e-6)
     correlation = terms.scatter[np.ix_(used, used)] / (spread * spread.T) + np.diag(alone)
 
-    blend = np.eye(len(COUNTS), len(terms.means))
-    blend[:, used] = -(np.linalg.solve(correlation, terms.scatter[used, : len(COUNTS)] / spread) / spread).T
+    blend = np.eye(outcomes, len(terms.means))
+    blend[:, used] = -(np.linalg.solve(correlation, terms.scatter[used, :outcomes] / spread) / spread).T
     return blend, len(used)
