@@ -71,15 +71,18 @@ def _share_cross_checks(once):
 
     def identity(system, **also_left_out):
         """The model reads no name, and of the surrogate only the shares."""
-        labels = {"name": True, "currency": True, "environment": {"levels"}, "conditions": {"__all__": {"name"}}}
+        labels = {"name": True, "currency": True, "environment": {"levels"}}
+        if not system.is_general:  # or a repair may name one
+            labels["conditions"] = {"__all__": {"name"}}
         scenario = system.scenario.model_dump_json(exclude=labels | {"surrogate": True} | also_left_out)
         return scenario, system.policy, system.shares
 
     honest = study._brief_run
 
     def brief_run(system, seed):
-        """Its sample counts events, so it depends on no price."""
-        unpriced = identity(system, **{name: {"cost", "downtime_cost_per_day"} for name in ACTIVITIES})
+        """A basic asset's sample counts events, so it depends on no price."""
+        prices = {} if system.is_general else {name: {"cost", "downtime_cost_per_day"} for name in ACTIVITIES}
+        unpriced = identity(system, **prices)
         return once((unpriced, seed, study._CHECK_EVENTS), lambda: honest(system, seed))
 
     study._brief_run = brief_run

@@ -14,7 +14,7 @@ from support import ENDLESS, ROOT, bridge, estimate, score, small, tables
 from cbm import InputError, load_scenario
 from cbm.costs import COUNTS
 from cbm.laws import LAWS
-from sim import model, simulate
+from sim import books, simulate
 from sim.compiled import stages, steps
 from sim.compiled.tables import build_tables
 from sim.engine import prepare
@@ -142,7 +142,7 @@ def test_variance_reduction_is_worth_having_and_can_be_turned_off():
 
 @pytest.mark.parametrize("engine", ["compiled", "simpy"])
 def test_a_cycle_that_never_ends_is_an_error(engine, monkeypatch):
-    monkeypatch.setattr(model, "EVENTS_PER_CYCLE", 20_000)
+    monkeypatch.setattr(books, "EVENTS_PER_CYCLE", 20_000)
     with pytest.raises(InputError, match="practically never renewed"):
         estimate(bridge(ENDLESS), "7,7,8", engine=engine)
 

@@ -8,7 +8,6 @@ from scipy import stats
 from support import bridge, estimate, score, small, tables
 
 from cbm import load_scenario
-from cbm.costs import prices
 from sim.engine import prepare
 from validation import solve
 from validation.statistics.agreement import disagreements
@@ -111,10 +110,11 @@ def test_the_cycles_that_would_decide():
 @pytest.mark.parametrize("size", [3, 30, 1000])
 def test_the_engine_check_does_not_cry_wolf_at_rare_events(size):
     scenario = bridge({"replacement.cost": 1e9, "environment.decline_after": [5000, 2]})
-    simulator = prepare(subject_of(scenario, "8,8,8").system, "compiled", 1)
-    large, total = Sample.of(simulator.block(0, 50_000).records), prices(scenario).sum(axis=0)
+    system = subject_of(scenario, "8,8,8").system
+    simulator = prepare(system, "compiled", 1)
+    large = Sample.of(simulator.block(0, 50_000).records)
     assert not any(
-        disagreements(large, Sample.of(simulator.block(index, size).records), total) for index in range(1, 500)
+        disagreements(large, Sample.of(simulator.block(index, size).records), system) for index in range(1, 500)
     )
 
 

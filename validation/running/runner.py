@@ -93,7 +93,7 @@ class Runner:
         settings, simulator = replace(self.settings, **changes), self.prepare(system, sample=sample, **changes)
         job = [fingerprint(system.scenario), list(system.policy), sample]
         job += [] if settings == self.settings else [settings.to_dict()]
-        estimator = Estimator(system, settings.confidence, simulator.pilot)
+        estimator = Estimator(system, settings.confidence, simulator.pilots)
         return self.converge(job, simulator, partial(summarise_block, simulator), estimator, settings, label)
 
     def converge(

@@ -4,17 +4,25 @@ import math
 
 import numpy as np
 
-from cbm.costs import LENGTH, RECORD
+from cbm.costs import prices
 from cbm.laws import Array
+from sim.system import System
 from validation.statistics.moments import Sample
 
 THRESHOLD = 6.0  # standard errors; a normal variable passes it about twice in a billion
 
 
-def disagreements(first: Sample, second: Sample, total: Array) -> list[str]:
-    """Which fields of the record, or the cost, differ by more than chance would almost ever give."""
-    contrasts = dict(zip(RECORD, np.eye(len(RECORD)), strict=True))
-    return differing(first, second, contrasts | {"cost": total - first.merge(second).ratio(total, LENGTH)[0] * LENGTH})
+def disagreements(first: Sample, second: Sample, system: System) -> list[str]:
+    """Which fields of a leg from any start, or its cost, differ by more than chance would almost ever give."""
+    ledger, names = system.ledger, []
+    endings = [f"next starts in {system.scenario.conditions[start].name}" for start in system.starts]
+    for ours, theirs in zip(first.by_start(), second.by_start(), strict=True):
+        fields = np.eye(len(ours.mean))
+        total, length = np.array([prices(system.scenario).sum(axis=0), ledger.length]) @ fields[: len(ledger.record)]
+        contrasts = dict(zip([*ledger.record, *endings], fields, strict=False))
+        contrasts["cost"] = total - ours.merge(theirs).ratio(total, length)[0] * length
+        names += differing(ours, theirs, contrasts)
+    return list(dict.fromkeys(names))
 
 
 def differing(first: Sample, second: Sample, contrasts: dict[str, Array]) -> list[str]:

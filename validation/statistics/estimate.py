@@ -16,6 +16,9 @@ _EVENTS = {
     "minors": "minor maintenance",
     "majors": "major maintenance",
     "failures": "failure",
+    "replacements": "replacement",
+    "repairs": "repair",
+    "conditions": "costly stay",
 }
 
 
@@ -105,7 +108,10 @@ class Run:
 
 @dataclass(frozen=True, kw_only=True)
 class Estimate(Run):
-    """The simulated cost per year. `plain` is the same cycles without variance reduction."""
+    """The simulated cost per year. `plain` is the same cycles without variance reduction.
+
+    `cycle_length` and `time_failed` are as in `analytic.solution.Solution`.
+    """
 
     unit = "cycles"
     cost: float
@@ -117,9 +123,12 @@ class Estimate(Run):
     cycle_length: Interval
     present_value: Interval | None
     reach: Reach = field(repr=False)
+    leg_length: float = field(repr=False)  # the mean years, from the start where they are most
+    time_failed: Interval | None = None
 
     def interval(self, confidence: float | None = None) -> Interval:
         return Interval.around(self.cost, self.standard_error, confidence or self.confidence, self.cycles, self.reach)
 
     def to_dict(self) -> dict[str, Any]:
-        return {"cost": self.cost} | super().to_dict()
+        figures = {"cost": self.cost} | super().to_dict()
+        return {name: value for name, value in figures.items() if name != "time_failed" or value}

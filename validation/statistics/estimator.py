@@ -3,10 +3,12 @@
 With C and L a cycle's cost and length, the estimate is c = mean C / mean L. Over n cycles its standard error is that of
 the mean of C - c L, over mean L (the delta method). Both are weighted sums of a cycle's record, so the records' means
 and scatter are all that a run keeps. Every other rate a year is the same ratio with other weights on top.
-`validation.statistics.rare` then widens each for events that were seldom seen.
+`validation.statistics.rare` then widens each for events that were seldom seen. With repairs, the legs from each start
+are first joined into such a sample (`validation.statistics.joining`).
 """
 
 import math
+from collections.abc import Sequence
 from dataclasses import astuple
 from typing import Any, NamedTuple, Self
 
@@ -14,33 +16,23 @@ import numpy as np
 
 from cbm.costs import (
     COMPONENTS,
-    COUNTS,
     FAILURES,
-    INSPECTIONS,
-    LENGTH,
-    MAJORS,
     MINORS,
     UPTIME,
+    components_of,
+    discounting,
     mean_durations,
     present_value,
     prices,
-    weights,
 )
 from cbm.laws import Array
 from sim.system import Block, Pilot, System
 from validation.statistics.estimate import ENOUGH, Estimate, Interval, Point, Stop
 from validation.statistics.estimating import Estimating
+from validation.statistics.events import Event, possible_events
+from validation.statistics.joining import Joined, join, possible_endings
 from validation.statistics.moments import Sample
 from validation.statistics.rare import UNSEEN, Figure, Sighting, widened
-
-_ONE = np.eye(len(COUNTS))
-# Events that may be rare, and what one more does to the counts. A cycle ends in one way instead of the other.
-EVENTS = {
-    "inspections": _ONE[INSPECTIONS],
-    "minors": _ONE[MINORS],
-    "majors": _ONE[MAJORS] - _ONE[FAILURES],
-    "failures": _ONE[FAILURES] - _ONE[MAJORS],
-}
 
 
 class Tally(NamedTuple):
@@ -70,23 +62,38 @@ class Tally(NamedTuple):
         """The records that the cost comes from, without variance reduction."""
         return self.discounted or self.plain
 
-    def count(self, name: str) -> int:
-        return round(self.plain.size * self.plain.mean[COUNTS.index(name)])
+    def count(self, field: int) -> int:
+        """In the legs from all starts."""
+        return round(self.plain.size * self.plain.mean[..., field].sum())
+
+
+class _View(NamedTuple):
+    """One of a tally's samples as cycles, and the events that it has seen too seldom, with how often."""
+
+    joined: Joined
+    rare: list[tuple[Event, int]]
 
 
 class Estimator(Estimating[Tally, Estimate]):
-    """Prices a system's tallies."""
+    """Prices a system's tallies. Under variance reduction there is a pilot for each start."""
 
     unit = Estimate.unit
 
-    def __init__(self, system: System, confidence: float, pilot: Pilot | None = None) -> None:
+    def __init__(self, system: System, confidence: float, pilots: Sequence[Pilot] = ()) -> None:
         super().__init__(confidence)
-        self.scenario, self.pilot = system.scenario, pilot
+        self.scenario, self.ledger, self.pilots = system.scenario, system.ledger, pilots
         self.prices = prices(system.scenario)
         self.total = self.prices.sum(axis=0)
-        self.complete = mean_durations(system.scenario)
-        self.effects = {name: self.complete @ effect for name, effect in EVENTS.items() if system.can_have(name)}
+        self.discount_rate = discounting(system.scenario).rate
+        self.events, self.endings = possible_events(system), possible_endings(system)
         self.can_decline = system.can_decline
+
+        # From a leg's outcomes to its fields, of which the record comes first.
+        durations, endings = mean_durations(system.scenario), system.outcomes - len(self.ledger.counts)
+        self.complete = np.zeros(np.add(durations.shape, endings))
+        self.complete[: len(durations), : len(self.ledger.counts)] = durations
+        self.complete[len(durations) :, len(self.ledger.counts) :] = np.eye(endings)
+        self.field_of = [*range(len(self.ledger.counts)), *range(len(durations), len(self.complete))]
 
     def restore(self, stored: Any) -> Tally:
         plain, reduced, history = stored[:3]
@@ -103,53 +110,99 @@ class Estimator(Estimating[Tally, Estimate]):
 
     def estimate(self, tally: Tally, stopped_by: Stop, engine: str, seed: int, most_cycles: int) -> Estimate:
         best, cost = self._best(tally), self.headline(tally)
-        service = tally.plain if tally.discounted else best  # its figures stay undiscounted
-        length_error = math.sqrt(service.variance(LENGTH) / tally.size)
+        service = self._view(tally, tally.plain.by_start(), 0.0) if tally.discounted else best  # it stays undiscounted
         for_ever = present_value(self.scenario, 1.0)
-        components = zip(COMPONENTS, self.prices, strict=True)
+
+        def per_year(*fields: str) -> Interval:
+            return self._per_year(tally, service, self.ledger.weights(*fields)).interval
+
+        def component(name: str) -> Interval:
+            return self._per_year(tally, best, self.prices[COMPONENTS.index(name)]).interval
+
         return Estimate(
             **self._run_fields(tally, stopped_by, engine, seed, most_cycles),
             cost=cost.interval.value,
             reach=cost.reach,
-            failures=tally.count("failures"),
+            failures=tally.count(FAILURES),
             variance_reduction=tally.reduced is not None,
             plain=self.plain_cost(tally),
-            components={name: self._per_year(tally, best, row).interval for name, row in components},
-            availability=self._per_year(tally, service, weights("uptime")).interval,
-            failures_per_year=self._per_year(tally, service, weights("failures")).interval,
-            cycle_length=Interval.around(float(LENGTH @ service.mean), length_error, self.confidence, tally.size),
+            components={name: component(name) for name in components_of(self.scenario)},
+            availability=per_year("uptime"),
+            failures_per_year=per_year("failures"),
+            cycle_length=_inverse(per_year("majors", "replacements"))
+            if self.scenario.repair
+            else self._length(service),
             present_value=Interval(*(for_ever * part for part in astuple(cost.interval))) if for_ever else None,
+            leg_length=float(np.max(tally.plain.mean[..., UPTIME])),
+            time_failed=per_year("time_failed") if self.scenario.hidden_failure else None,
         )
 
     def plain_cost(self, tally: Tally) -> Interval:
-        return self._per_year(tally, tally.priced, self.total).interval
+        return self._per_year(
+            tally, self._view(tally, tally.priced.by_start(), self.discount_rate), self.total
+        ).interval
 
-    def _best(self, tally: Tally) -> Sample:
+    def _best(self, tally: Tally) -> _View:
         """Controls leave mostly rare events, which a short run may miss. So its variance is pooled with the pilot's."""
         if tally.reduced is None:
-            return tally.priced
-        size, mean, scatter = tally.reduced
-        freedom, pilot, _ = self.pilot or (0, np.zeros_like(scatter), False)
-        return Sample(size, mean, (scatter + pilot) * ((size - 1) / (size - 1 + freedom))).transform(self.complete)
+            return self._view(tally, tally.priced.by_start(), self.discount_rate)
+        legs = []
+        for (size, mean, scatter), pilot in zip(tally.reduced.by_start(), self.pilots, strict=True):
+            pooled = (scatter + pilot.scatter) * ((size - 1) / (size - 1 + pilot.freedom))
+            legs.append(Sample(size, mean, pooled).transform(self.complete))
+        return self._view(tally, legs, self.discount_rate, reduced=True)
 
-    def _per_year(self, tally: Tally, sample: Sample, numerator: Array) -> Figure:
-        """These weights on one of the tally's samples, over its length."""
-        sightings = {}
-        for name, change in self.effects.items():
-            count = tally.count(name)
-            if count >= ENOUGH or (name == "failures" and self._has_their_chance(tally, sample)):
-                continue
-            in_figure = float(sample.mean[COUNTS.index(name)]) * sample.size
-            sightings[name] = Sighting(self._effect(change, sample, numerator), count, count, in_figure)
+    def _view(self, tally: Tally, legs: list[Sample], discount_rate: float, *, reduced: bool = False) -> _View:
+        plain, rare = tally.plain.by_start(), []
+        for event in self.events:
+            seen = self._seen(event, plain[event.leg])
+            if seen < ENOUGH and not (reduced and self._has_their_chance(event, plain[event.leg], legs[event.leg])):
+                rare.append((event, seen))
+        return _View(join(legs, self.endings, self.ledger.length, discount_rate), rare)
 
-        value, error = sample.ratio(numerator, LENGTH)
+    def _seen(self, event: Event, plain: Sample) -> int:
+        fields = [self.field_of[outcome] for outcome in event.counted]
+        if event.name == "conditions":  # none counts the stays: as many of the dearest as would give the scatter
+            return int(plain.scatter[fields[0], fields[0]] / event.change[event.counted[0]] ** 2)
+        return round(plain.size * plain.mean[fields].min())
+
+    def _has_their_chance(self, event: Event, plain: Sample, reduced: Sample) -> bool:
+        """Whether a reduced sample has an event by its chance, and so measures it as well as enough of them would."""
+        if self.scenario.is_general:  # it has all work so, wherever the legs have often been
+            by_chance = self.pilots[event.leg].expected or plain.size * plain.mean[FAILURES] >= ENOUGH
+        else:
+            by_chance = self.pilots[event.leg].expected and event.name == "failures"
+        fields = [self.field_of[outcome] for outcome in event.counted]
+        chances, variances = reduced.mean[fields], reduced.scatter.diagonal()[fields] / max(reduced.size - 1, 1)
+        return bool(
+            by_chance
+            and (chances > 0).all()
+            and (reduced.size * chances**2 > ENOUGH * variances).all()
+            and variances.any()
+        )
+
+    def _per_year(self, tally: Tally, view: _View, numerator: Array) -> Figure:
+        """These weights on one of the tally's samples, over its length. Of like events, the most doubtful counts."""
+        (sample, legs, maps), sightings = view.joined, dict[str, Sighting]()
+        for event, seen in view.rare:
+            effect = self._effect(maps[event.leg] @ (self.complete @ event.change), sample, numerator)
+            in_figure = legs[event.leg].mean[self.field_of[event.counted[0]]] / event.change[event.counted[0]]
+            sighting = Sighting(effect, seen, seen, float(in_figure) * sample.size)
+            sightings[event.name] = max(sighting, sightings.get(event.name, sighting), key=lambda each: each.doubt)
+
+        value, error = sample.ratio(numerator, self.ledger.length)
         least_error = self._doubt_of_declines(tally, sample, numerator)
         return widened(value, error, sample.size, self.confidence, sightings, least_error)
 
+    def _length(self, view: _View) -> Interval:
+        sample, length = view.joined.sample, self.ledger.length
+        error = math.sqrt(sample.variance(length) / sample.size)
+        return Interval.around(float(length @ sample.mean), error, self.confidence, sample.size)
+
     def _effect(self, change: Array, sample: Sample, numerator: Array) -> float:
         """What this change to one record of the whole sample would do to a rate per year."""
-        length = float(LENGTH @ sample.mean)
-        excess = numerator - numerator @ sample.mean / length * LENGTH
+        length = float(self.ledger.length @ sample.mean)
+        excess = numerator - numerator @ sample.mean / length * self.ledger.length
         return float(excess @ change) / length / sample.size
 
     def _doubt_of_declines(self, tally: Tally, sample: Sample, numerator: Array) -> float:
@@ -157,14 +210,13 @@ class Estimator(Estimating[Tally, Estimate]):
 
         No record counts declines, and controls may cancel all other scatter. Minor maintenance shows them to be common.
         """
-        if not self.can_decline or tally.count("minors") >= ENOUGH:
+        if not self.can_decline or tally.count(MINORS) >= ENOUGH:
             return 0.0
-        years = weights("uptime") * sample.mean[UPTIME]
+        years = self.ledger.weights("uptime") * sample.mean[UPTIME]
         return abs(self._effect(years, sample, numerator)) * math.sqrt(UNSEEN)
 
-    def _has_their_chance(self, tally: Tally, sample: Sample) -> bool:
-        """Whether the sample has failures by their chance, and so measures them as well as enough of them would."""
-        if sample is tally.plain or sample is tally.discounted or not (self.pilot and self.pilot.expected):
-            return False
-        chance, variance = sample.mean[FAILURES], sample.variance(weights("failures"))
-        return bool(chance > 0 and sample.size * chance**2 > ENOUGH * variance > 0)
+
+def _inverse(rate: Interval) -> Interval:
+    """The mean time between events of this rate, which is infinite if there may be none."""
+    value, low, high = (1 / part if part > 0 else math.inf for part in (rate.value, rate.high, rate.low))
+    return Interval(value, low, high, rate.standard_error * value * value if rate.value > 0 else math.inf)

@@ -9,7 +9,10 @@ from cbm.laws import Array
 
 
 class Sample(NamedTuple):
-    """`scatter` is the sum of the products of deviations from the mean."""
+    """`scatter` is the sum of the products of deviations from the mean.
+
+    A general asset has a sample for each start, all of one size, along a first axis. `by_start` parts them.
+    """
 
     size: int
     mean: Array
@@ -17,10 +20,10 @@ class Sample(NamedTuple):
 
     @classmethod
     def of(cls, columns: Array) -> Self:
-        mean = columns.mean(axis=1)
-        deviations = columns - mean[:, None]
+        mean = columns.mean(axis=-1)
+        deviations = columns - mean[..., None]
         # einsum adds in one fixed order. BLAS's order can depend on its threads, which differ between workers.
-        return cls(columns.shape[1], mean, np.einsum("in,jn->ij", deviations, deviations))
+        return cls(columns.shape[-1], mean, np.einsum("...in,...jn->...ij", deviations, deviations))
 
     @classmethod
     def from_json(cls, parts: list[Any]) -> Self:
@@ -29,8 +32,13 @@ class Sample(NamedTuple):
     def merge(self, other: "Sample") -> "Sample":
         """Chan, Golub and LeVeque's update."""
         size, shift = self.size + other.size, other.mean - self.mean
-        between = np.outer(shift, shift) * (self.size * other.size / size)
+        between = shift[..., :, None] * shift[..., None, :] * (self.size * other.size / size)
         return Sample(size, self.mean + shift * (other.size / size), self.scatter + other.scatter + between)
+
+    def by_start(self) -> list["Sample"]:
+        if self.mean.ndim == 1:
+            return [self]
+        return [Sample(self.size, mean, scatter) for mean, scatter in zip(self.mean, self.scatter, strict=True)]
 
     def transform(self, matrix: Array) -> "Sample":
         return Sample(self.size, matrix @ self.mean, matrix @ self.scatter @ matrix.T)

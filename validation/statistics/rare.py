@@ -26,6 +26,10 @@ class Sighting(NamedTuple):
     evidence: float  # how many of them measure the effect, which may be fewer
     in_figure: float  # how many the figure holds: discounted, or by their chance
 
+    @property
+    def doubt(self) -> float:
+        return abs(self.effect) * math.sqrt(self.evidence + UNSEEN)
+
 
 class Figure(NamedTuple):
     """`doubts` and `too_few` are by the events that are in doubt."""
@@ -43,9 +47,8 @@ def widened(
     harmless = _HARMLESS * error if size >= LEAST_CYCLES else 0.0
     doubts = {}
     for name, sighting in sightings.items():
-        doubt = abs(sighting.effect) * math.sqrt(sighting.evidence + UNSEEN)
-        if sighting.evidence < ENOUGH and doubt > harmless:
-            doubts[name] = doubt
+        if sighting.evidence < ENOUGH and sighting.doubt > harmless:
+            doubts[name] = sighting.doubt
 
     error = max(error, least_error)
     largest = max(doubts.values(), default=0.0)

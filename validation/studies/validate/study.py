@@ -6,7 +6,7 @@ from dataclasses import replace
 from functools import partial
 from typing import Unpack
 
-from cbm.costs import INSPECTIONS, MINORS, prices
+from cbm.costs import INSPECTIONS, MINORS
 from cbm.errors import InputError, named
 from cbm.policy import PolicyLike
 from cbm.reading.numbers import is_ambiguous, parse_money, parse_number
@@ -129,13 +129,15 @@ def _cross_checked(
     result: ValidateResult, subject: Subject, tally: Tally, brief_run: Callable[[], Tally | None]
 ) -> ValidateResult:
     """The SimPy model simulates every inspection, so those count as events."""
-    events = float(tally.plain.mean[[INSPECTIONS, MINORS]].sum()) * 1.2 + subject.system.substates
+    events = float(tally.plain.mean[..., [INSPECTIONS, MINORS]].sum()) * 1.2 + subject.system.substates
     if _CHECK_EVENTS / events < _LEAST_CHECKED or (brief := brief_run()) is None:
         note = "The SimPy cross-check was left out: this scenario's cycles have too many events for a brief run."
         return replace(result, warnings=(*result.warnings, note))
-    total = prices(subject.scenario).sum(axis=0)
-    cost = Estimator(subject.system, result.simulated.confidence).plain_cost(brief)
-    if differing := disagreements(tally.plain, brief.plain, total) or disagreements(tally.priced, brief.priced, total):
+    system = subject.system
+    cost = Estimator(system, result.simulated.confidence).plain_cost(brief)
+    if differing := disagreements(tally.plain, brief.plain, system) or disagreements(
+        tally.priced, brief.priced, system
+    ):
         raise EngineDisagreementError(
             f"THE ENGINES DISAGREE on {', '.join(differing)}. The compiled engine gives a cost of "
             f"{result.simulated.cost:.8g}; the SimPy model gives {cost.low:.8g} to {cost.high:.8g}. This is a fault in "

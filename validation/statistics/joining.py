@@ -1,0 +1,73 @@
+"""Samples of legs from each start (`cbm.legs`), joined into a sample of cycles that has the same ratios and errors.
+
+With m[s] the mean record of a leg from s and x[s] that start's share, the long run has the mean record m = sum of
+x[s] m[s]. Each rate a year is a field of m over its length. But x is estimated too, from where the legs ended.
+
+An error in x is priced by each start's *advantage* H[s]: what the whole future from there records beyond the long-run
+rates. With L[s] a leg's length and P the chain of starts, in which what fades returns to new,
+
+    H[s] = m[s] - m L[s] / L + sum over t of P[s, t] H[t]
+
+To first order, a leg from s that ends in t then moves every rate as its own record would, plus H[t] - H[s]. That is a
+linear map of the leg's fields, and the starts are independent, so their scatters add up (the delta method).
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from cbm.exits import times_before_exit
+from cbm.laws import Array
+from cbm.legs import leg_shares
+from sim.system import System
+from validation.statistics.moments import Sample
+
+_UNSEEN = 1e-3  # how often a possible next start counts as seen, at the least. That holds the chain together.
+
+
+class Joined(NamedTuple):
+    """`maps[s]` takes a change in one of the `legs` from start s to its effect on the `sample`'s records."""
+
+    sample: Sample
+    legs: Sequence[Sample]
+    maps: Sequence[Array]
+
+
+def possible_endings(system: System) -> Array:
+    """1 where a leg from one start may be followed by a leg from another, and 0 elsewhere."""
+    following = map(system.response.next_starts, system.starts)
+    return np.array([[start in possible for start in system.starts] for possible in following], float)
+
+
+def join(legs: Sequence[Sample], possible: Array, length: Array, discount_rate: float) -> Joined:
+    """Each leg's fields are a record, whose `length` has these weights, and then for each start whether it is next."""
+    fields = len(length)
+    if len(legs) == 1:
+        record = np.eye(fields, len(legs[0].mean))
+        return Joined(legs[0].transform(record), legs, [record])
+
+    size = legs[0].size
+    records, onward = np.hsplit(np.array([leg.mean for leg in legs]), [fields])
+    onward = possible * np.maximum(onward, _UNSEEN / size)
+    faded = discount_rate * (records @ length)
+    shares = leg_shares(onward, faded)
+    mean = shares @ records
+
+    onward[:, 0] += faded
+    advantages = _advantages(onward, records - np.outer(records @ length, mean) / (mean @ length), int(shares.argmax()))
+
+    maps = []
+    for share, own in zip(shares, advantages, strict=True):
+        by_fading = np.outer(advantages[0] - own, discount_rate * length)
+        maps.append(share * np.hstack([np.eye(fields) + by_fading, (advantages - own).T]))
+    scatter = sum(leg.transform(matrix).scatter for leg, matrix in zip(legs, maps, strict=True))
+    return Joined(Sample(size, mean, np.asarray(scatter)), legs, maps)
+
+
+def _advantages(chain: Array, excess: Array, usual: int) -> Array:
+    """H, less that of the `usual` start, which every other leads to: the `excess` of the legs until then."""
+    others = np.arange(len(chain)) != usual
+    advantages = np.zeros_like(excess)
+    advantages[others] = times_before_exit(chain[np.ix_(others, others)], chain[others, usual]) @ excess[others]
+    return advantages
