@@ -10,13 +10,14 @@ from cbm.costs import ACTIVITIES, COMPONENTS
 from cbm.jit import inline
 from cbm.start import EARLY
 from sim.compiled.layout import Record, Table
-from sim.fleet import FAILED, PRESENT_VALUE, RENEWED, Futures
+from sim.fleet import FAILED, PRESENT_VALUE, RENEWED, VALUES, Futures
 
-INSPECTING, RENEWING, REPLACING = map(ACTIVITIES.index, ("inspection", "major", "replacement"))
+INSPECTING, RENEWING = map(ACTIVITIES.index, ("inspection", "major"))
+_CONDITION, _FAILURES = map(VALUES.index, ("condition", "failure_count"))
 _COUNTED = len(COMPONENTS)  # where the counts start in `sim.fleet.VALUES`
 
-# A `cbm.costs.Tariff`, with the number of its downtime's component.
-TARIFF = np.dtype([("fee", float), ("duration", float), ("yearly", float), ("downtime", np.int64)])
+# A `cbm.costs.Tariff`, with the numbers of its components. The fee depends on the stage.
+TARIFF = np.dtype([("duration", float), ("yearly", float), ("component", np.int64), ("downtime", np.int64)])
 # Beside each path: its calendar time, and whether it has yet had major maintenance, and a failure.
 DIARY = np.dtype([("now", float), ("renewed", np.int64), ("failed", np.int64)])
 
@@ -33,8 +34,8 @@ class Account(NamedTuple):
 
 
 @inline
-def perform(activity: int, diary: Record, account: Account, random: Generator) -> None:
-    """Pay for an activity that begins now, and move the diary on to its end."""
+def perform(activity: int, stage: Record, diary: Record, account: Account, random: Generator) -> None:
+    """Pay for an activity that begins now on an asset in this stage, and move the diary on to its end."""
     out, tariff = account.out, account.tariffs[activity]
     begin, horizon = diary.now, float(len(out.failures))
     if begin + EARLY >= horizon:
@@ -46,26 +47,30 @@ def perform(activity: int, diary: Record, account: Account, random: Generator) -
     if activity == RENEWING and not diary.renewed:
         diary.renewed = True
         out.members[account.member, RENEWED] += 1
-    if activity == REPLACING:
-        out.failures[year] += 1
+
+    fee = stage.fees[activity]
+    worth = math.exp(-account.discount_rate * begin) if account.discount_rate else 1.0
+    _add_value(account, tariff.component, worth * fee)
+    _add_spending(account, tariff.component, year, fee)
+    _accrue(account, tariff.downtime, tariff.yearly, begin, min(diary.now, horizon), worth)
+
+
+@inline
+def serve(cell: Record, begin: float, end: float, account: Account) -> None:
+    """Pay for the condition of an asset that was in service between these times."""
+    if cell.yearly:
+        _accrue(account, _CONDITION, cell.yearly, begin, end, math.exp(-account.discount_rate * begin))
+
+
+@inline
+def note_failure(diary: Record, account: Account) -> None:
+    out = account.out
+    if diary.now + EARLY < len(out.failures):
+        out.values[account.future, _FAILURES] += 1
+        out.failures[int(diary.now + EARLY)] += 1
         if not diary.failed:
             diary.failed = True
             out.members[account.member, FAILED] += 1
-
-    rate = account.discount_rate
-    worth = math.exp(-rate * begin) if rate else 1.0
-    _add_value(account, activity, worth * tariff.fee)
-    _add_spending(account, activity, year, tariff.fee)
-
-    end = min(diary.now, horizon)
-    if tariff.yearly and end > begin:
-        discounted_years = -math.expm1(-rate * (end - begin)) / rate if rate else end - begin
-        _add_value(account, tariff.downtime, worth * tariff.yearly * discounted_years)
-        while year < end:
-            _add_spending(
-                account, tariff.downtime, year, tariff.yearly * (min(end, year + 1.0) - max(begin, 1.0 * year))
-            )
-            year += 1
 
 
 @inline
@@ -74,6 +79,21 @@ def note_move(out: Futures, time: float, before: int, after: int) -> None:
     if before != after and time + EARLY < len(out.moves):
         out.moves[int(time + EARLY), before] -= 1
         out.moves[int(time + EARLY), after] += 1
+
+
+@inline
+def _accrue(account: Account, component: int, yearly: float, begin: float, end: float, worth: float) -> None:
+    """So much a year between two times. Money at the first has this `worth`."""
+    if not yearly or end <= begin:
+        return
+    rate = account.discount_rate
+    discounted_years = -math.expm1(-rate * (end - begin)) / rate if rate else end - begin
+    _add_value(account, component, worth * yearly * discounted_years)
+
+    year = int(begin + EARLY)
+    while year < end:
+        _add_spending(account, component, year, yearly * (min(end, year + 1.0) - max(begin, 1.0 * year)))
+        year += 1
 
 
 @inline

@@ -5,18 +5,19 @@ diary. So futures can be advanced to a date, looked at or changed, and continued
 """
 
 from collections.abc import Iterator, Sequence
+from itertools import accumulate
 from typing import NamedTuple
 
 import numpy as np
 from numpy.random import Generator
 
-from cbm.costs import COMPONENTS, discounting
+from cbm.costs import COMPONENTS, Tariff, discounting
 from cbm.jit import borrow, call, inline, kernel
 from cbm.laws import Array
 from cbm.limits import EVENTS_ONCE_UNDER_WAY
 from cbm.start import EARLY
 from sim.compiled import stages, steps
-from sim.compiled.accounts import DIARY, INSPECTING, TARIFF, Account, note_move, perform
+from sim.compiled.accounts import DIARY, INSPECTING, TARIFF, Account, note_failure, note_move, perform, serve
 from sim.compiled.layout import NONE, PATH, Record, Table, Tables
 from sim.compiled.steps import INSPECTION, PAUSE, UNKNOWN
 from sim.compiled.tables import build_tables
@@ -28,6 +29,7 @@ SYSTEM = np.dtype(
     [
         ("first", np.int64),
         ("after", np.int64),
+        ("failed", np.int64),
         ("restart", np.int64),
         ("periodic", np.int64),
         ("interval", float),
@@ -49,16 +51,15 @@ MEMBER = np.dtype(
 
 
 class Layout(NamedTuple):
-    """A fleet. Its systems have the same actions."""
+    """A fleet."""
 
     tables: Tables  # with the stages of all systems, one after another
     systems: Table
-    at_failure: Array  # by system and action
     tariffs: Table  # by system and activity
     members: Table
     discount_rate: float
     years: int
-    conditions: int
+    states: int
 
 
 def forecast_tables(system: System) -> Tables:
@@ -73,9 +74,9 @@ def lay_out(fleet: Fleet) -> Layout:
     for number, (system, part) in enumerate(zip(fleet.systems, parts, strict=True)):
         exponential = system.scenario.assumptions.durations == "exponential"
         first, after = firsts[number : number + 2]
-        systems.append((first, after, part.restart, part.periodic, part.interval, part.inspection_rate, exponential))
-        prices = system.response.tariffs.values()
-        tariffs.append([(item.fee, item.duration, item.yearly, COMPONENTS.index(item.downtime)) for item in prices])
+        clock = part.periodic, part.interval, part.inspection_rate
+        systems.append((first, after, part.failed, part.restart, *clock, exponential))
+        tariffs.append([_tariff(*item) for item in system.response.tariffs.items()])
 
     members = []
     for number, start, assets in fleet.members:
@@ -86,13 +87,16 @@ def lay_out(fleet: Fleet) -> Layout:
     return Layout(
         tables=_joined(parts),
         systems=np.array(systems, SYSTEM),
-        at_failure=np.array([part.at_failure for part in parts]),
         tariffs=np.array(tariffs, TARIFF),
         members=np.array(members, MEMBER),
         discount_rate=discounting(fleet.systems[0].scenario).rate,
         years=fleet.years,
-        conditions=len(fleet.systems[0].shares),
+        states=len(fleet.systems[0].scenario.states),
     )
+
+
+def _tariff(activity: str, tariff: Tariff) -> tuple[float, float, int, int]:
+    return tariff.duration, tariff.yearly, COMPONENTS.index(activity), COMPONENTS.index(tariff.downtime)
 
 
 def _joined(parts: Sequence[Tables]) -> Tables:
@@ -109,10 +113,15 @@ def _joined(parts: Sequence[Tables]) -> Tables:
             own["warp"][part.stages["warp"] == number] = numbers[warp.tobytes()]
         all_stages.append(own)
 
-    return parts[0]._replace(
+    fullest = max(parts, key=lambda part: len(part.actions))  # the others lack only its repairs, which come last
+    chances = np.zeros((sum(map(len, all_stages)), *fullest.at_inspection.shape[1:]))
+    for part, end in zip(parts, accumulate(map(len, all_stages)), strict=True):
+        chances[end - len(part.stages) : end, :, : len(part.actions)] = part.at_inspection
+
+    return fullest._replace(
         stages=np.concatenate(all_stages),
         cells=np.concatenate([part.cells for part in parts]),
-        at_inspection=np.concatenate([part.at_inspection for part in parts]),
+        at_inspection=chances,
         warps=np.array(warps, float).reshape(len(warps), *parts[0].warps.shape[1:]),
     )
 
@@ -126,7 +135,7 @@ def run_until(layout: Layout, random: Generator, futures: int, dates: Sequence[f
 
     Work that an event before a date has ordered is in the books whole, even where it goes on past that date.
     """
-    out = Futures.empty(futures, layout.years, layout.conditions, len(layout.members))
+    out = Futures.empty(futures, layout.years, layout.states, len(layout.members))
     remembered = futures * layout.members["assets"].sum() if len(dates) > 1 else 1
     paths, diaries = np.zeros(remembered, PATH), np.zeros(remembered, DIARY)
 
@@ -175,7 +184,8 @@ def _tables_of(layout: Layout, number: int) -> Tables:
         every.cells[system.first : system.after],
         every.actions,
         every.at_inspection[system.first : system.after],
-        layout.at_failure[number],
+        system.failed,
+        every.replace,
         every.warps,
         system.restart != 0,
         system.periodic != 0,
@@ -189,7 +199,7 @@ def _start(path: Record, diary: Record, member: Record, tables: Tables, random: 
     """Put an asset where the member stands."""
     due = tables.interval * random.random() if member.due == UNKNOWN else member.due
     steps.start(path, steps.first_stage(tables, member.condition), member.level, due, random)
-    if member.age != 0:
+    if member.age != 0 and path.stage != tables.failed:
         steps.start_aged(path, member.age, tables, random)
     diary.now = 0.0
     diary.renewed = diary.failed = False
@@ -202,12 +212,17 @@ def _advance(path: Record, diary: Record, date: float, tables: Tables, account: 
     while diary.now < date and events <= EVENTS_ONCE_UNDER_WAY:
         move = steps.draw_move(path, tables, random, watched=True, longest=date - diary.now)
         steps.take(path, move, tables, random)
-        diary.now = date if move.event == PAUSE else diary.now + move.years
+        begin = diary.now
+        diary.now = date if move.event == PAUSE else begin + move.years
+        serve(tables.cells[move.stage, move.level], begin, diary.now, account)
         events += 1
 
+        stage = tables.stages[move.stage]
         if move.event == INSPECTION:
-            perform(INSPECTING, diary, account, random)
-        note_move(account.out, diary.now, tables.stages[move.stage].condition, tables.stages[path.stage].condition)
+            perform(INSPECTING, stage, diary, account, random)
+        elif steps.is_failure(move.event):
+            note_failure(diary, account)
+        note_move(account.out, diary.now, stage.condition, tables.stages[path.stage].condition)
         if move.action != NONE and tables.actions[move.action].activity != NONE:
-            perform(tables.actions[move.action].activity, diary, account, random)
+            perform(tables.actions[move.action].activity, stage, diary, account, random)
     return events

@@ -139,7 +139,7 @@ def test_a_faulty_engine_gives_no_verdict(monkeypatch):
 
     def dearer(fleet):
         layout = honest(fleet)
-        layout.tariffs["fee"] *= 1.2
+        layout.tables.stages["fees"] *= 1.2
         return layout
 
     honest = horizon.lay_out

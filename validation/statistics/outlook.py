@@ -11,16 +11,26 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from cbm.costs import COMPONENTS
+from cbm.costs import COMPONENTS, components_of, fees, yearly_costs
 from cbm.laws import Array
 from sim.fleet import VALUES, Fleet, Futures
+from sim.system import System
 from validation.statistics.estimate import Interval, Point, Run, Stop
 from validation.statistics.estimating import Estimating
 from validation.statistics.moments import Sample
 from validation.statistics.rare import UNSEEN, Figure, Sighting, widened
 
 TOTAL = np.array([float(name in COMPONENTS) for name in VALUES])
-_EVENTS = {"inspections": "inspection", "minors": "minor", "majors": "major", "failures": "replacement"}
+_EVENTS = {
+    "inspections": "inspection",
+    "minors": "minor",
+    "repairs": "repair",
+    "majors": "major",
+    "failures": "failure",
+}
+# The values and components in the checkpoints of release 1.1, where every failure was a replacement.
+_RELEASED_COMPONENTS = [name for name in COMPONENTS if name not in ("repair", "condition")]
+_RELEASED_VALUES = [*_RELEASED_COMPONENTS, "inspection_count", "minor_count", "major_count", "replacement_count"]
 _LOW = np.concatenate([[0, 0.01], np.linspace(0.02, 0.22, 41), [0.25, 0.3, 0.4, 0.5]])
 _LEVELS = np.concatenate([_LOW, 1 - _LOW[-2::-1]])  # of a pilot's quantiles, among which the percentiles are found
 
@@ -93,19 +103,28 @@ def summarise(futures: Futures, marks: Array) -> Sums:
 
 def _dearest_effects(fleet: Fleet) -> dict[str, Array]:
     """For each event that can happen to some asset, the most that one can add to each value."""
-    starts = {(member.system, member.start.level) for member in fleet.members}
+    starts = sorted({(member.system, member.start.level) for member in fleet.members})
     effects = {}
     for name, title in _EVENTS.items():
-        systems = [fleet.systems[at] for at, level in sorted(starts) if fleet.systems[at].can_have(name, level)]
-        if not systems:
-            continue
-        tariffs = [system.response.tariffs[title] for system in systems]
-        fees = [tariff.fee for tariff in tariffs]
-        downtimes = [tariff.yearly * min(tariff.duration, fleet.years) for tariff in tariffs]
-        effects[name] = np.zeros(len(VALUES))
-        effects[name][VALUES.index(title)] = max(fees, key=abs)
-        effects[name][VALUES.index(tariffs[0].downtime)] = max(downtimes, key=abs)
+        systems = {at: fleet.systems[at] for at, level in starts if fleet.systems[at].can_have(name, level)}
+        if systems:
+            each = np.array([_dearest_effect(system, title, fleet.years) for system in systems.values()])
+            effects[name] = each[np.abs(each).argmax(axis=0), range(len(VALUES))]
     return effects
+
+
+def _dearest_effect(system: System, event: str, years: int) -> Array:
+    """A failure is taken to come with a replacement, and with a wait for the inspection in the dearest state."""
+    scenario, effect = system.scenario, np.zeros(len(VALUES))
+    activity = "replacement" if event == "failure" else event
+    tariff = system.response.tariffs[activity]
+    effect[VALUES.index(activity)] = max(fees(scenario)[activity], key=abs) if system.is_general else tariff.fee
+    effect[VALUES.index(tariff.downtime)] = tariff.yearly * min(tariff.duration, years)
+    if event == "failure" and system.is_general:
+        effect[VALUES.index("condition")] = max(yearly_costs(scenario).ravel(), key=abs) * min(
+            scenario.inspection.interval, years
+        )
+    return effect
 
 
 class OutlookEstimator(Estimating[Sums, Outlook]):
@@ -115,21 +134,23 @@ class OutlookEstimator(Estimating[Sums, Outlook]):
         super().__init__(confidence)
         self._marks = marks
         self._effects = _dearest_effects(fleet)
+        self._components = components_of(*(system.scenario for system in fleet.systems))
 
     def restore(self, stored: Any) -> Sums:
         values, *totals, history = stored
         arrays = dict(zip(_TOTALS, map(np.array, totals), strict=True))
-        return Sums(Sample.from_json(values), **arrays, history=tuple(map(tuple, history)))
+        sums = Sums(Sample.from_json(values), **arrays, history=tuple(map(tuple, history)))
+        return sums if len(sums.values.mean) == len(VALUES) else _migrated(sums)
 
     def headline(self, sums: Sums) -> Figure:
         return self._value(sums.values, TOTAL)
 
     def estimate(self, sums: Sums, stopped_by: Stop, engine: str, seed: int, most_cycles: int) -> Outlook:
-        components = zip(COMPONENTS, np.eye(len(VALUES)), strict=False)
+        weights = dict(zip(VALUES, np.eye(len(VALUES)), strict=True))
         return Outlook(
             **self._run_fields(sums, stopped_by, engine, seed, most_cycles),
             present_value=self.headline(sums).interval.value,
-            components={name: self._value(sums.values, weights).interval for name, weights in components},
+            components={name: self._value(sums.values, weights[name]).interval for name in self._components},
             years=self._by_year(sums),
             members=sums.members / sums.size,
         )
@@ -173,6 +194,15 @@ class OutlookEstimator(Estimating[Sums, Outlook]):
 
         error = math.sqrt(variance / sample.size)
         return widened(float(weights @ sample.mean), error, sample.size, self.confidence, sightings)
+
+
+def _migrated(sums: Sums) -> Sums:
+    sources = ["replacement_count" if name == "failure_count" else name for name in VALUES]
+    values = np.array([[source == name for name in _RELEASED_VALUES] for source in sources], float)
+    return sums._replace(
+        values=sums.values.transform(values),
+        spending=sums.spending @ values[: len(COMPONENTS), : len(_RELEASED_COMPONENTS)].T,
+    )
 
 
 def _percentile(marks: Array, below: Array, level: float) -> float:

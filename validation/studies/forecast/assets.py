@@ -62,7 +62,7 @@ def read_assets(
 
 
 def _read_start(scenario: Scenario, given: dict[str, Any]) -> Start:
-    conditions = [condition.name for condition in scenario.conditions]
+    conditions = [state.name for state in scenario.states]
     condition = given.get("condition", "new")
     is_new = normal_key(condition) == "new" and "new" not in map(normal_key, conditions)
     times = {
@@ -79,14 +79,20 @@ def _read_start(scenario: Scenario, given: dict[str, Any]) -> Start:
             f"next_inspection is {format_time(times['next_inspection'])}, over {_MOST_INTERVALS} intervals away; "
             'give the wait from today, with its unit, as in "6 months"'
         )
-    if normal_key(condition) in ("failed", "failure") and normal_key(condition) not in map(normal_key, conditions):
-        raise InputError("a failed asset has no condition; enter it as `new`, and budget for its replacement yourself")
-    return Start(
-        0 if is_new or "condition" not in given else named("condition", condition, _index, conditions),
-        named("level", given["level"], _index, scenario.levels) if "level" in given else 0,
-        0.0 if is_new or "condition" not in given else times.get("time_in_condition"),
-        times.get("next_inspection") if scenario.is_periodic else None,
+    is_failed = normal_key(condition) in ("failed", "failure") and normal_key(condition) not in map(
+        normal_key, conditions
     )
+    if is_failed and not scenario.hidden_failure:
+        raise InputError("a failed asset has no condition; enter it as `new`, and budget for its replacement yourself")
+
+    index = 0
+    if "condition" in given and not is_new:
+        index = len(conditions) - 1 if is_failed else named("condition", condition, _index, conditions)
+    due = times.get("next_inspection") if scenario.is_periodic else None
+    level = named("level", given["level"], _index, scenario.levels) if "level" in given else 0
+    if index == len(scenario.conditions):  # a failed asset has no level, and its time there changes nothing
+        return Start(index, 0, None, due)
+    return Start(index, level, 0.0 if is_new or "condition" not in given else times.get("time_in_condition"), due)
 
 
 def _read_fleet(source: Source, scenario: Scenario, policy: PolicyLike | None) -> tuple[list[Kind], list[Row]]:
@@ -134,6 +140,7 @@ def repeated_names(rows: list[Row]) -> list[str]:
 
 def unlikely_starts(kinds: list[Kind], rows: list[Row]) -> list[str]:
     """A warning, if some asset has been in its condition for longer than its law all but allows."""
+    rows = [row for row in rows if row.start.age]
     laws = (kinds[row.kind].scenario.conditions[row.start.condition].laws[row.start.level] for row in rows)
     odd = [row for row, law in zip(rows, laws, strict=True) if law.survival(row.start.age or 0.0) < _UNLIKELY]
     return [
@@ -162,6 +169,7 @@ def _shared(scenario: Scenario) -> dict[str, Any]:
         "currency": scenario.currency,
         "levels": scenario.levels,
         "conditions' names": names,
+        "kind or name of failure": scenario.hidden_failure and scenario.hidden_failure.name,
     }
 
 

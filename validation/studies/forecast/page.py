@@ -54,17 +54,17 @@ def _assets(result: ForecastResult) -> Fact:
             counts[row.start.condition] += row.assets
         lines = [
             f"{counts.total():,} asset(s): "
-            + ", ".join(f"{counts[at]:,} in {scenario.conditions[at].name}" for at in sorted(counts))
+            + ", ".join(f"{counts[at]:,} in {scenario.states[at].name}" for at in sorted(counts))
         ]
         kinds = (
             f"{len(result.solved):,} kinds, which vary the scenario above or its policy; assets.csv has each one's rule"
         )
         return "Fleet", lines + ([kinds] if len(result.solved) > 1 else [])
     age = "for an unknown time" if start.age is None else f"for {scenario.time(start.age)}" if start.age else "just now"
+    if start.condition == len(scenario.conditions):
+        age = "(a hidden failure)"
     where = (
-        "a new asset"
-        if (start.condition, start.age) == (0, 0)
-        else f"in {scenario.conditions[start.condition].name} {age}"
+        "a new asset" if (start.condition, start.age) == (0, 0) else f"in {scenario.states[start.condition].name} {age}"
     )
     due = [] if start.due is None else [f"next inspection {f'in {scenario.time(start.due)}' if start.due else 'now'}"]
     return "Start", [

@@ -28,7 +28,7 @@ def spending(figure: Figure, result: ForecastResult) -> None:
 def conditions(figure: Figure, result: ForecastResult) -> None:
     from matplotlib import colormaps
 
-    axes, names = figure.subplots(), [condition.name for condition in result.scenario.conditions]
+    axes, names = figure.subplots(), [state.name for state in result.scenario.states]
     today = np.bincount(
         [row.start.condition for row in result.assets], [row.assets for row in result.assets], len(names)
     )

@@ -104,7 +104,7 @@ class ForecastResult(Judged):
             found = {
                 "name": row.name,
                 "count": row.assets,
-                "condition": self.scenario.conditions[start.condition].name,
+                "condition": self.scenario.states[start.condition].name,
                 "level": self.scenario.levels[start.level],
                 "time_in_condition": start.age,
                 "policy": str(solved.policy),

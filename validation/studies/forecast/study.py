@@ -7,7 +7,7 @@ from typing import Any, Unpack
 import numpy as np
 
 from cbm import limits
-from cbm.costs import COMPONENTS
+from cbm.costs import by_component
 from cbm.errors import InputError, named
 from cbm.laws import Array
 from cbm.policy import PolicyLike
@@ -117,7 +117,7 @@ def _conclude(
         np.sum([row.assets * solved[row.kind].projections[row.start][part] for row in rows], axis=0) for part in (0, 1)
     )
     value, real, years = float(values.sum()), outlook.interval(), outlook.years
-    names = [condition.name for condition in scenario.conditions]
+    names = [state.name for state in scenario.states]
     by_year = (
         Year(
             year=at + 1,
@@ -125,7 +125,7 @@ def _conclude(
             simulated=float(years["spending"][at].sum()),
             **{key: float(years[key][at]) for key in ("standard_error", "p10", "p90", "failures")},
             over_budget=None if budget is None else float(years["over_budget"][at]),
-            components=dict(zip(COMPONENTS, years["spending"][at].tolist(), strict=True)),
+            components=by_component(years["spending"][at], outlook.components),
             conditions=dict(zip(names, years["conditions"][at].tolist(), strict=True)),
         )
         for at in range(len(spending))
@@ -145,7 +145,7 @@ def _conclude(
         policy=policies.pop() if len(policies) == 1 else None,
         years=len(spending),
         budget=budget,
-        analytic=Projected(value, dict(zip(COMPONENTS, values.tolist(), strict=True))),
+        analytic=Projected(value, by_component(values, outlook.components)),
         simulated=outlook,
         by_year=tuple(by_year),
         assets=rows,
