@@ -1,70 +1,34 @@
-"""The cost of every ordered policy at once.
+"""The cost of every ordered policy, by either model.
 
-In the product form, a cycle's counts are  start × M[0] × M[1] × ... , with a matrix for each stage. M[i] depends on the
-policy only through how many levels order major maintenance in stage i. That number rises by one at each threshold,
-worst level first.
-
-So the search walks through the stages once, carrying *drafts*: policies whose first thresholds are placed, each with
-its product so far. Wherever a threshold may lie, every draft branches: it goes on as it is, and a copy places its next
-threshold there. Once a draft has placed its last, every level orders major maintenance, and the rest of its product is
-the same for all. A policy therefore costs about one product of a vector and a matrix.
+A basic asset's policies share most of their work: see `analytic.products`. A general asset's are solved one by one, and
+share only what does not depend on the rule.
 """
 
-import math
+from collections.abc import Callable
 from functools import partial
-from itertools import pairwise
-from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from analytic.exact import refine, solvers
 from analytic.fit import Surrogate
+from analytic.interval import one_interval
+from analytic.legs import exact_leg, surrogate_leg
 from analytic.periodic import Periodic
-from analytic.recursion import surrogate_recursion
+from analytic.products import price_by_products
+from analytic.ranking import Ranking
+from analytic.recursion import Recursion, surrogate_recursion
 from analytic.solution import DURATIONS, Model
-from analytic.solver import NotExactError, ProductForm
-from cbm.candidates import canonical, count_policies, distinct_thresholds
-from cbm.costs import COUNTS, long_run_costs
+from analytic.solver import NotExactError
+from cbm.candidates import canonical, count_policies, ordered_policies
+from cbm.costs import discounting, long_run_costs
 from cbm.laws import Array
 from cbm.limits import POLICIES
-from cbm.policy import ALWAYS, Policy, reachable_levels
-from cbm.scenario import Scenario
-from cbm.support import BASICS, Support, require_support, unsupported
+from cbm.policy import Policy
+from cbm.response import Response, respond
+from cbm.support import GENERAL, Support, require_support, unsupported
 
-# A search, with either model, knows only plain thresholds. So it declares for itself what it honours.
-SUPPORT: Support = BASICS
-_MOST_NUMBERS = 3e8  # held at once in a search
-
-
-class Ranking(NamedTuple):
-    """Policies, a row of thresholds each, and their costs. Once `ordered`, the `best` comes first."""
-
-    thresholds: NDArray[np.signedinteger[Any]]
-    costs: Array
-    error: float = 0.0  # the exact solver's largest, relative
-    repeats: NDArray[np.bool_] | None = None  # rows that are another row's rule
-    resolution: int = 0  # of the exact solver: one that came within that error
-
-    @property
-    def best(self) -> Policy:
-        return Policy(self.thresholds[0].tolist())
-
-    def ordered(self) -> "Ranking":
-        """Sorted by cost; of rules that cost the same, the later comes first.
-
-        A rule that has `always` at some level stays only if it beats all the others, or stands for one of them.
-        """
-        repeats = np.zeros(len(self.costs), bool) if self.repeats is None else self.repeats
-        order = np.argsort(self.costs)
-        order = order[~repeats[order]]
-        ties = np.cumsum(np.diff(self.costs[order], prepend=-np.inf) > 1e-13 * np.abs(self.costs[order]))
-        order = order[np.lexsort((-order, ties))]
-
-        stands_in = repeats[(self.thresholds == 0).all(axis=1)].any() & (self.thresholds[order, -1] == ALWAYS)
-        hidden = (self.thresholds[order, 0] == ALWAYS) & ~stands_in
-        order = order[~hidden | (np.cumsum(~hidden) == 0)]
-        return Ranking(self.thresholds[order], self.costs[order], self.error)
+# A search, with either model, must know every kind of rule. So it declares for itself what it honours.
+SUPPORT: Support = GENERAL
 
 
 def rank_policies(surrogate: Surrogate, model: Model = "surrogate") -> Ranking:
@@ -80,16 +44,41 @@ def price_policies(surrogate: Surrogate, model: Model, resolution: int | None = 
     scenario = surrogate.scenario
     reading = scenario.assumptions.reading if model == "exact" else scenario.surrogate_reading
     count_policies(scenario, reading, POLICIES, "a search")
-    search = partial(_search, scenario, reading, model)
     if model == "surrogate":
         require_support(scenario, SUPPORT, "The surrogate's search")
-        return search(Periodic(surrogate) if scenario.surrogate_is_periodic else surrogate_recursion(surrogate))
+        if scenario.is_general:
+            return _price_each_by_surrogate(surrogate)
+        solver = Periodic(surrogate) if scenario.surrogate_is_periodic else surrogate_recursion(surrogate)
+        return price_by_products(scenario, reading, model, solver)
+
     if reason := unsupported(scenario, SUPPORT):
         raise NotExactError(f"for a search, {reason}")
+    search: Callable[[Recursion], Ranking] = partial(price_by_products, scenario, reading, model)
+    if scenario.is_general:
+        policies = ordered_policies(scenario, reading, always=True)
+        search = partial(
+            _price_each_exactly, {each: respond(scenario, each, scenario.substates, reading) for each in policies}
+        )
     if resolution is not None:
         return search(solvers(scenario, surrogate.shares, None)[resolution])
     ranking, errors, finest = refine(scenario, surrogate.shares, None, search, _compare)
     return with_repeats(surrogate, ranking._replace(error=float(errors.max()), resolution=finest - 1))
+
+
+def _price_each_by_surrogate(surrogate: Surrogate) -> Ranking:
+    scenario, durations = surrogate.scenario, DURATIONS["surrogate"]
+    discount = discounting(scenario, durations)
+    interval = one_interval(surrogate, discount.rate)
+    policies = list(ordered_policies(scenario, scenario.surrogate_reading, always=True))
+    counts = [surrogate_leg(surrogate, interval, policy, discount).counts for policy in policies]
+    return Ranking.of(policies, long_run_costs(scenario, np.array(counts), durations))
+
+
+def _price_each_exactly(responses: dict[Policy, Response], solver: Recursion) -> Ranking:
+    scenario = next(iter(responses.values())).scenario
+    discount = discounting(scenario)
+    counts = [exact_leg(solver, response, discount).counts for response in responses.values()]
+    return Ranking.of(list(responses), long_run_costs(scenario, np.array(counts)))
 
 
 def with_repeats(surrogate: Surrogate, ranking: Ranking) -> Ranking:
@@ -101,80 +90,3 @@ def _compare(coarse: Ranking, fine: Ranking) -> tuple[Array, Array]:
     """A policy matters less, the further its cost is past 1% above the least."""
     sizes = np.maximum(np.abs(fine.costs), 1e-300)
     return np.abs(fine.costs - coarse.costs) / sizes, 1 / np.clip(100 * (fine.costs - fine.costs.min()) / sizes, 1, 100)
-
-
-class _Drafts(NamedTuple):
-    """Policies that have placed equally many thresholds: a row of each one's product so far, and of its thresholds."""
-
-    products: Array
-    thresholds: NDArray[np.int16]
-
-    def placing(self, threshold: int) -> "_Drafts":
-        column = np.full((len(self.thresholds), 1), threshold, np.int16)
-        return _Drafts(self.products, np.hstack([self.thresholds, column]))
-
-    def joined(self, other: "_Drafts") -> "_Drafts":
-        return _Drafts(np.vstack([self.products, other.products]), np.vstack([self.thresholds, other.thresholds]))
-
-
-def _search(scenario: Scenario, reading: str, model: Model, solver: ProductForm) -> Ranking:
-    """The walk that this module's docstring describes. The policies come in the order in which they are finished.
-
-    A level that the asset never reaches needs no threshold of its own, and copies that of the worst one reached.
-    """
-    reachable = reachable_levels(scenario)
-    unreached = len(scenario.levels) - reachable
-    rests = _rests(solver, len(scenario.levels))
-    start = np.eye(1, len(rests[0]), len(COUNTS))
-    if model == "exact" and scenario.is_periodic:
-        _require_room(scenario, reading, start.size)
-
-    # drafts[m] have placed m thresholds.
-    drafts = [_Drafts(start, np.empty((1, 0), np.int16))]
-    drafts += [_Drafts(start[:0], np.empty((0, placed), np.int16)) for placed in range(1, reachable)]
-
-    found_thresholds, found_counts = [], []
-    for crossed, threshold in enumerate(_places(scenario, reading, solver.reads)):
-        if crossed:
-            for placed, group in enumerate(drafts):
-                majors = placed + unreached if placed else 0
-                drafts[placed] = group._replace(products=group.products @ solver.step(crossed - 1, majors))
-        if threshold is None:
-            continue
-
-        for placed in range(1, reachable):  # in this order, so that several thresholds can lie in one place
-            drafts[placed] = drafts[placed].joined(drafts[placed - 1].placing(threshold))
-        finished = drafts[-1].placing(threshold)
-        found_thresholds.append(finished.thresholds)
-        found_counts.append(finished.products @ rests[crossed])
-
-    thresholds = np.pad(np.vstack(found_thresholds), ((0, 0), (unreached, 0)), mode="edge")
-    return Ranking(thresholds, long_run_costs(scenario, np.vstack(found_counts), DURATIONS[model]))
-
-
-def _places(scenario: Scenario, reading: str, reads: list[int]) -> list[int | None]:
-    """The threshold that lies before the first stage, and then after each. None where no distinct rule has one."""
-    distinct = set(distinct_thresholds(scenario, reading))
-    places = [ALWAYS if scenario.is_inspected else None]
-    for read, next_read in pairwise([*reads, sum(scenario.substates)]):
-        threshold = next_read - 1
-        places.append(threshold if next_read > read and threshold in distinct else None)
-    return places
-
-
-def _rests(solver: ProductForm, levels: int) -> list[Array]:
-    """By the stages crossed: what takes a product to its final counts, if all levels order major maintenance."""
-    last = len(solver.reads) - 1
-    rests = [np.eye(solver.step(last, levels).shape[1], len(COUNTS))]
-    for stage in range(last, -1, -1):
-        rests.append(solver.step(stage, levels) @ rests[-1])
-    return rests[::-1]
-
-
-def _require_room(scenario: Scenario, reading: str, width: int) -> None:
-    """The drafts that lack only their last threshold are the most numerous, and each has a product this wide."""
-    places = len(distinct_thresholds(scenario, reading))
-    placed = reachable_levels(scenario) - 1
-    if math.comb(places + placed, placed) * width > _MOST_NUMBERS:
-        count = count_policies(scenario, reading, POLICIES, "a search")
-        raise NotExactError(f"{count:,} policies are too many at the resolution that it needs")

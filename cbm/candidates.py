@@ -1,6 +1,7 @@
 """The policies that a search compares: each distinct rule once."""
 
 import math
+from bisect import bisect_left
 from collections.abc import Iterator, Sequence
 from itertools import combinations_with_replacement
 from typing import Any
@@ -9,7 +10,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cbm.errors import InputError
-from cbm.policy import ALWAYS, age_bounds, first_substates, reachable_levels
+from cbm.limits import GENERAL_POLICIES
+from cbm.policy import ALWAYS, Policy, Repairs, age_bounds, first_substates, reachable_levels
 from cbm.scenario import Scenario
 
 
@@ -20,8 +22,8 @@ def distinct_thresholds(scenario: Scenario, reading: str) -> list[int]:
     return thresholds if scenario.is_inspected else thresholds[-1:]
 
 
-def ordered_policies(scenario: Scenario, reading: str, *, always: bool = False) -> Iterator[tuple[int, ...]]:
-    """The thresholds of every policy that `count_policies` counts, the most lenient last.
+def ordered_thresholds(scenario: Scenario, reading: str, *, always: bool = False) -> Iterator[tuple[int, ...]]:
+    """Those that never fall toward milder levels, the most lenient last.
 
     With `always`, also those that renew at every inspection at their worst levels.
     """
@@ -30,14 +32,41 @@ def ordered_policies(scenario: Scenario, reading: str, *, always: bool = False) 
         yield thresholds[:1] * (len(scenario.levels) - reachable) + thresholds
 
 
+def repair_choices(scenario: Scenario) -> dict[Repairs, int]:
+    """What a rule may say of repairs, the least last. Each is moot unless some threshold is at least its number."""
+    if not scenario.is_inspected:
+        return {Repairs(): ALWAYS}
+    conditions = zip(scenario.conditions, first_substates(scenario.substates), strict=False)
+    starts: dict[str | None, int] = {condition.name: first for condition, first in conditions if condition.repair_to}
+    starts[None] = ALWAYS
+    if_failed = (True, False) if scenario.hidden_failure and scenario.hidden_failure.repair_to else (False,)
+    return {Repairs(start, failed): first for failed in if_failed for start, first in starts.items()}
+
+
+def ordered_policies(scenario: Scenario, reading: str, *, always: bool = False) -> Iterator[Policy]:
+    """Each of the `ordered_thresholds` with each choice of repairs that makes a difference to it."""
+    choices = repair_choices(scenario)
+    for thresholds in ordered_thresholds(scenario, reading, always=always):
+        for repairs, least in choices.items():
+            if max(thresholds) >= least:
+                yield Policy(thresholds, _repairs=repairs)
+
+
 def count_policies(scenario: Scenario, reading: str, limit: int, purpose: str) -> int:
-    """How many distinct policies have thresholds that never fall toward milder levels. Refuses more than `limit`."""
-    substates, levels = len(distinct_thresholds(scenario, reading)), reachable_levels(scenario)
-    count = math.comb(substates + levels - 1, levels)
+    """How many `ordered_policies` there are. Refuses more than `limit`, or than a general asset may have."""
+    thresholds, levels = distinct_thresholds(scenario, reading), reachable_levels(scenario)
+
+    def ways(places: int) -> int:
+        return math.comb(places + levels - 1, levels)
+
+    choices = repair_choices(scenario).values()
+    count = sum(ways(len(thresholds)) - ways(bisect_left(thresholds, least)) for least in choices)
+    limit = min(limit, GENERAL_POLICIES) if scenario.is_general else limit
     if count > limit:
         raise InputError(
-            f"{substates} sub-states and {levels} levels make {count:,} policies, past the limit of {limit:,} for "
-            f"{purpose}. Use fewer phases (--set surrogate.phases=N), merge levels, or study one --policy at a time."
+            f"{len(thresholds)} sub-states and {levels} levels make {count:,} policies, past the limit of {limit:,} "
+            f"for {purpose}. Use fewer phases (--set surrogate.phases=N), merge levels, or study one --policy at a "
+            "time."
         )
     return count
 

@@ -8,6 +8,7 @@ PHASES = 200  # in one condition
 STATES = 2_000  # sub-states times levels
 CASES = 10_000
 POLICIES = 5_000_000  # in an analytic search
+GENERAL_POLICIES = 20_000  # the same for a general asset, whose policies are solved one by one
 SIMULATED_POLICIES = 5_000  # in a search by simulation
 EVENTS_PER_CYCLE = 1_000_000
 EVENTS_ONCE_UNDER_WAY = 50_000_000  # after some cycles have ended, a far longer one is a heavy tail, worth the wait

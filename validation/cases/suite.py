@@ -66,7 +66,7 @@ def build_cases(scenario: Scenario, policy: PolicyLike | None, vary: Vary | None
             problems += [f"{_title(row.place, point)}: {problem}" for problem in found]
         elif every_policy:
             _require_few(len(cases) + count_policies(changed, changed.assumptions.reading, limits.CASES, "a sweep"))
-            for each in map(Policy, ordered_policies(changed, changed.assumptions.reading)):
+            for each in ordered_policies(changed, changed.assumptions.reading):
                 cases.append(Case(_title(row.name, point | {"policy": each}), changes, changed, each, row.carried))
         else:
             try:

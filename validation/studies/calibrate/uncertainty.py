@@ -7,7 +7,8 @@ import numpy as np
 from scipy.stats import qmc
 
 from analytic.fit import fit_surrogate
-from analytic.search import Ranking, price_policies
+from analytic.ranking import Ranking
+from analytic.search import price_policies
 from analytic.solution import solve_policy
 from cbm.load import load_scenario
 from cbm.policy import ALWAYS, Policy, first_substates

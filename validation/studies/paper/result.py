@@ -4,7 +4,7 @@ from dataclasses import asdict, dataclass, field
 from typing import Any
 
 from analytic.fit import PhaseFit
-from analytic.search import Ranking
+from analytic.ranking import Ranking
 from validation.result import Result
 
 TITLE = "Condition-based Maintenance for Long-Life Assets with Exposure to Operational and Environmental Risks"
