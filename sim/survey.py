@@ -1,4 +1,4 @@
-"""Many policies on the same cycles: common random numbers at the price of one simulation.
+"""Many policies of a basic asset on the same cycles: common random numbers at the price of one simulation.
 
 Policies differ only in which inspection orders major maintenance. So one life under the most lenient of them, cut
 short at the right inspection, is a life under each. A cycle's table `seen[substate, level]` holds the discounted
@@ -15,7 +15,7 @@ from cbm.costs import COUNTS
 from cbm.jit import call
 from cbm.laws import Array
 from cbm.policy import Policy
-from cbm.support import BASICS, Support, require_support
+from cbm.support import GENERAL, Support, require_support
 from sim import model
 from sim.compiled import stages
 from sim.compiled.discounts import build_discounts, with_majors
@@ -23,7 +23,7 @@ from sim.compiled.survey import SIGHTED, score_policies, sight_cycles
 from sim.compiled.tables import build_tables
 from sim.system import System
 
-SUPPORT: Support = BASICS
+SUPPORT: Support = GENERAL  # those keys are idle in a basic asset, and `sim.weighing` takes any other
 _CHUNK = 512
 
 

@@ -16,7 +16,7 @@ if not first_half:
 
 def run_kernels():
     import numpy as np
-    from support import small
+    from support import case, small
 
     from cbm.laws import Exponential
     from cbm.start import Start
@@ -24,6 +24,7 @@ def run_kernels():
     from sim.fleet import Fleet, Member
     from sim.streams import Purpose, stream
     from sim.survey import survey
+    from sim.weighing import enter, weigh
     from validation.subject import subject_of
 
     system = subject_of(small(), "2,3").system
@@ -36,6 +37,7 @@ def run_kernels():
     from estimation.spells import Paths
 
     survey(system, np.array([[2, 3]]), "compiled", stream(1, Purpose.SELECTION), 1)
+    weigh(enter([subject_of(case("everything"), "poor").system]), "compiled", stream(1, Purpose.SELECTION), 1)
     # One spell, which skips its second condition.
     paths = Paths(np.zeros(1, np.intp), np.array([[[0.0, 0, 0], [0, 0, 0], [1, 0, 0]]]), np.zeros((1, 1)))
     Likelihood(paths, exact=False).deviance([[Exponential(1.0)]] * 2)

@@ -2,7 +2,9 @@
 
 steps                              The dynamics: one step of one asset. Read this first.
 layout, stages, tables, draws      What it reads, how that is built, and its random draws
-cycles, survey, horizon            Three loops round that step: a long run, many policies at once, and a forecast
+cycles, horizon                    Loops round that step: a long run, and a forecast
+survey, weighing                   Two more: many policies at once, of a basic asset and of a general one
 discounts, controls, accounts      What those loops note of each step. None changes the asset.
+averages                           What a general asset's long run takes by its mean
 blocks, control_tables, reduction  A long run's blocks of cycles, and the tuning of its variance reduction
 """

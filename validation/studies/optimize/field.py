@@ -2,27 +2,27 @@
 
 import math
 from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from analytic.fit import Surrogate
-from analytic.search import Ranking, with_repeats
-from cbm.candidates import canonical, ordered_policies
-from cbm.costs import COUNTS, INSPECTIONS, MINORS, cost_and_length
+from analytic.ranking import Ranking
+from analytic.search import with_repeats
+from cbm.candidates import canonical, ordered_policies, repair_choices
 from cbm.laws import Array
 from cbm.policy import Policy
-from sim.streams import Purpose, stream
+from sim.streams import Purpose
 from sim.system import System
 from validation.running.runner import Runner
-from validation.statistics.estimator import EVENTS
-from validation.statistics.selection import FIRST_STAGE, Events, Selection, select_cheapest
-from validation.studies.optimize import intervals
+from validation.statistics.selection import FIRST_STAGE, Selection, select_cheapest
+from validation.studies.optimize import intervals, observations
 from validation.studies.optimize.solved import Ends, every
 from validation.subject import Subject
 
 _BATCH = (256, 8192)  # cycles in one observation: enough for its totals to be near normal
+_LEAST_LEGS = 2048  # a batch finds its own mix of starts, which biases its cost by about 1 / this
 _ROUGH = 0.015  # the indifference of the first pass over a range of intervals
 _FINEST = 0.005  # of an interval
 _SEARCH = 2  # its sample number
@@ -35,11 +35,12 @@ class Heat(NamedTuple):
     cycles: int
     winner: Policy
     extras: Ranking
+    wins: NDArray[np.bool_]  # which of its rows are the winner's rule
 
     def priced(self, cost: float) -> Ranking:
         """Given the winner's cost. It stays ahead of a policy that was dropped early and then seemed level."""
-        wins = (self.extras.thresholds == self.winner.thresholds).all(axis=1)
-        return self.extras._replace(costs=cost + np.where(wins, 0, np.maximum(self.extras.costs, 1e-12 * abs(cost))))
+        extras = np.where(self.wins, 0, np.maximum(self.extras.costs, 1e-12 * abs(cost)))
+        return self.extras._replace(costs=cost + extras)
 
 
 class Field:
@@ -88,51 +89,44 @@ class Field:
 
     def _select(self, surrogate: Surrogate, indifference: float) -> Heat:
         scenario, runner, settings = surrogate.scenario, self._runner, self._runner.settings
-        rows = np.array(list(ordered_policies(scenario, scenario.assumptions.reading, always=True)))
-        thresholds, places = np.unique(canonical(scenario, surrogate.shares, rows), axis=0, return_inverse=True)
-        systems = [System(scenario, Policy(row), surrogate.shares) for row in thresholds.tolist()]
+        listed = Ranking.of(list(ordered_policies(scenario, scenario.assumptions.reading, always=True)), np.empty(0))
+        rules, places = _distinct_rules(surrogate, listed)
+        systems = [System(scenario, policy, surrogate.shares) for policy in rules]
         slowest = runner.prepare(systems[-1], Purpose.SELECTION)
-        batch = int(np.clip(slowest.largest_block, *_BATCH))
+        least = _LEAST_LEGS if scenario.repair and settings.engine == "compiled" else _BATCH[0]
+        batch = int(np.clip(slowest.largest_block, least, _BATCH[1]))
+        observer, events = observations.plan(systems, settings.engine, settings.seed, batch)
 
         def observe(alive: NDArray[np.intp], numbers: range) -> Array:
-            runner.show(f"Selecting: {len(alive):,} policies left", 1 - math.log(len(alive)) / math.log(len(rows) + 1))
-            function = partial(_observation, systems[-1], thresholds[alive], settings.engine, settings.seed, batch)
-            observations = runner.fold(
+            runner.show(
+                f"Selecting: {len(alive):,} policies left", 1 - math.log(len(alive)) / math.log(len(places) + 1)
+            )
+            found = runner.fold(
                 ["selection", scenario.inspection.interval, indifference, numbers.start],
-                function,
+                observer(alive),
                 lambda folded, _: zip(numbers[folded:], strict=True),
                 add=lambda old, new: [*(old or []), new],
-                restore=_restore,
+                restore=partial(observations.restore, events),
             )
-            return np.array(observations)
+            return np.array(found)
 
-        possible = np.array([[system.can_have(name) for system in systems] for name in EVENTS])
-        events = Events(cost_and_length(scenario, np.array(list(EVENTS.values()))), possible)
         most = max(runner.cap(slowest) // batch, FIRST_STAGE)
         selection = select_cheapest(observe, len(systems), settings.confidence, indifference, most, events)
-        extras = with_repeats(surrogate, Ranking(rows, selection.extra[places.ravel()]))
-        return Heat(selection, selection.observations * batch, systems[selection.best].policy, extras)
+        extras = with_repeats(surrogate, listed._replace(costs=selection.extra[places]))
+        is_itself = (listed.thresholds == rules[selection.best].thresholds).all(axis=1)
+        return Heat(
+            selection,
+            selection.observations * batch,
+            rules[selection.best],
+            extras,
+            is_itself & (places == selection.best),
+        )
 
 
-def _observation(
-    system: System, thresholds: NDArray[np.int64], engine: str, seed: int, cycles: int, number: int
-) -> Array:
-    """Each surviving policy's total cost, length and events over one batch of cycles."""
-    from sim.survey import survey
-
-    counts, failures = survey(system, thresholds, engine, stream(seed, Purpose.SELECTION, 0, number), cycles)
-    events = counts.T[list(map(COUNTS.index, EVENTS))].clip(0)
-    seen = {  # a discounted count is no more than the true one
-        "inspections": counts[:, INSPECTIONS],
-        "minors": counts[:, MINORS],
-        "majors": cycles - failures,
-        "failures": failures,
-    }
-    return np.vstack([cost_and_length(system.scenario, counts), events, [seen[name] for name in EVENTS]])
-
-
-def _restore(stored: list[Any]) -> list[Array]:
-    """Release 1.1 did not count inspections. Taking none to have been seen only makes the selection more careful."""
-    rows = 2 + 2 * len(EVENTS)
-    missing = [2, 1 + len(EVENTS)]  # where each of the two sets of counts begins
-    return [np.array(item) if len(item) == rows else np.insert(item, missing, 0, axis=0) for item in stored]
+def _distinct_rules(surrogate: Surrogate, listed: Ranking) -> tuple[list[Policy], NDArray[np.intp]]:
+    """A policy for each rule that the real system can tell apart, the most lenient last, and each row's place."""
+    choices = list(repair_choices(surrogate.scenario))
+    thresholds = canonical(surrogate.scenario, surrogate.shares, listed.thresholds)
+    rows = np.column_stack([thresholds, list(map(choices.index, listed.repairs))])
+    distinct, places = np.unique(rows, axis=0, return_inverse=True)
+    return [Policy(row[:-1], _repairs=choices[row[-1]]) for row in distinct.tolist()], places.ravel()

@@ -1,0 +1,79 @@
+"""The kernel of `sim.weighing`. The policies are the last axis of every array, and so are weighed side by side."""
+
+import math
+
+import numpy as np
+from numpy.random import Generator
+
+from cbm.effects import Visits
+from cbm.jit import borrow, call, kernel
+from cbm.laws import Array
+from cbm.limits import EVENTS_ONCE_UNDER_WAY
+from sim.compiled import steps
+from sim.compiled.discounts import Discounts, over, until_inspection
+from sim.compiled.layout import PATH, Table, Tables
+from sim.compiled.steps import INSPECTION
+from sim.system import EndlessCycleError
+
+
+def weigh_lives(
+    tables: Tables,
+    discounts: Discounts,
+    start: int,
+    kept: Array,
+    watched: Table,
+    random: Generator,
+    lives: int,
+    visits: Visits,
+) -> None:
+    """Add so many lives from a condition to the `visits`. Inspections that are not `watched` change no weight."""
+    scratch = np.zeros(1, PATH), np.zeros(kept.shape[-1])
+    if not call(_weigh_lives, tables, discounts, start, kept, watched, random, lives, *scratch, visits):
+        raise EndlessCycleError(EVENTS_ONCE_UNDER_WAY)
+
+
+@kernel
+def _weigh_lives(
+    tables: Tables,
+    discounts: Discounts,
+    start: int,
+    kept: Array,
+    watched: Table,
+    random: Generator,
+    lives: int,
+    paths: Table,
+    weights: Array,
+    visits: Visits,
+) -> bool:
+    """Returns whether every life ended."""
+    tables, discounts, random, visits = borrow(tables), borrow(discounts), borrow(random), borrow(visits)
+    path, kept, weights = paths[0], borrow(kept), borrow(weights)
+    for _ in range(lives):
+        steps.start(path, steps.first_stage(tables, start), 0, tables.interval, random)
+        for policy in range(len(weights)):
+            weights[policy] = 1.0
+
+        for _ in range(EVENTS_ONCE_UNDER_WAY):
+            place = tables.stages[path.stage].substate, path.level
+            move = steps.draw_move(path, tables, random, watched=watched[place], longest=math.inf)
+            span = over(discounts, tables, path.due, move.years, move.skipped)
+
+            time, inspections, goes_on = visits.time[place], visits.inspections[place], kept[place]
+            inspected, left = move.event == INSPECTION, 0.0
+            for policy in range(len(weights)):
+                time[policy] += weights[policy] * span.uptime
+                inspections[policy] += weights[policy] * (span.inspections + inspected * span.factor)
+                weights[policy] *= span.factor * goes_on[policy] if inspected else span.factor
+                left += weights[policy]
+
+            if steps.is_failure(move.event):
+                wait = until_inspection(discounts, tables, path.due, move.years) if steps.is_hidden(tables) else 0.0
+                for policy in range(len(weights)):
+                    visits.failures[policy] += weights[policy]
+                    visits.waiting[policy] += weights[policy] * wait
+            if steps.is_failure(move.event) or not left:
+                break
+            steps.take(path, move, tables, random)
+        else:
+            return False
+    return True
