@@ -45,7 +45,7 @@ def _cures(scenario: Scenario, policy: Policy, renewals: str) -> list[str]:
     if renewals:
         orders.append(f"renew {renewals}")
     if repaired := [scenario.conditions[index].name for index in policy.repaired_conditions(scenario)]:
-        orders.append(f"{'failing that, ' if renewals else ''}repair at {_listed(repaired, ' or ')}")
+        orders.append(f"{'failing that, ' if renewals else ''}repair at {listed(repaired, ' or ')}")
     if not renewals:
         orders.append("never renew" if policy.repairs.failed else "do not renew before failure")
     return orders
@@ -86,7 +86,7 @@ def _renewals(scenario: Scenario, policy: Policy, shares: Shares) -> tuple[str, 
         else f"{trigger} if {'it' if number else 'the environment'} is {' or '.join(levels)}"
         for number, (trigger, levels) in enumerate(triggers.items())
     ]
-    return _listed(clauses, ", and ") if clauses else "", timed
+    return listed(clauses, ", and ") if clauses else "", timed
 
 
 def rule_in_brief(scenario: Scenario, policy: Policy, shares: Shares) -> str:
@@ -104,12 +104,19 @@ def rule_in_brief(scenario: Scenario, policy: Policy, shares: Shares) -> str:
 
 def policy_name(scenario: Scenario, policy: Policy) -> str:
     """What `--policy` takes: a name where one serves at every level, and otherwise the thresholds."""
+    if policy.is_practice:
+        return str(policy)
     names = ["always", *(condition.name for condition in scenario.conditions[1:]), "never"]
     named = {first - 1: name for first, name in zip(first_substates(scenario.substates), names, strict=True)}
     name = named.get(policy.thresholds[0], "") if len(set(policy.thresholds)) == 1 else ""
     if name and not name.isdecimal() and names.count(name) == 1:
         return ",".join([name, *policy.repairs.clauses])
     return str(policy)
+
+
+def policy_label(scenario: Scenario, policy: Policy) -> str:
+    """For titles."""
+    return policy_name(scenario, policy) if scenario.is_general else str(policy)
 
 
 def policy_flag(scenario: Scenario, policy: Policy) -> str:
@@ -149,7 +156,7 @@ def _counting(scenario: Scenario, timed: dict[int, set[int]], shares: Shares, le
         if any(law.shape != mild.shape for law in others):
             for age in (sum(shares[index][:passed]) * mild.mean for passed in sorted(timed[index])):
                 spans = zip(scenario.levels[1:], others, strict=False)
-                alike = _listed(
+                alike = listed(
                     [f"{scenario.time(mild.age_under(law, age))} if {level}" for level, law in spans], " or "
                 )
                 sentences.append(
@@ -161,9 +168,9 @@ def _counting(scenario: Scenario, timed: dict[int, set[int]], shares: Shares, le
             for level, law in zip(scenario.levels[1:], others, strict=False)
             if law.mean != mild.mean
         ]:
-            sentences.append(f"In {condition.name}, {_listed(weights, ' and ')}.")
+            sentences.append(f"In {condition.name}, {listed(weights, ' and ')}.")
     return sentences
 
 
-def _listed(items: list[str], last: str) -> str:
+def listed(items: list[str], last: str) -> str:
     return last.join(filter(None, [", ".join(items[:-1]), items[-1]]))

@@ -2,7 +2,7 @@
 
 import math
 
-from cbm.rule import policy_name, rule_in_brief
+from cbm.rule import listed, policy_name, rule_in_brief
 from validation.render import page as show
 from validation.render.inputs import assumptions_fact, input_tables, policy_fact, surrogate_fact
 from validation.render.page import Fact, Page, Plot, Table, level, money, percent
@@ -18,7 +18,7 @@ def page(result: OptimizeResult) -> Page:
     scenario, contest = result.chosen.scenario, result.selection
     rows = [
         [
-            str(item.policy),
+            ",".join(map(str, item.policy.thresholds)),
             rule_in_brief(scenario, item.policy, result.chosen.shares),
             money(item.cost, result.cost),
             *(
@@ -52,7 +52,7 @@ def page(result: OptimizeResult) -> Page:
         tables=[
             Table(
                 show.cost_label(scenario),
-                ["policy", "renew from", "cost", "extra", "extra %"],
+                ["policy", "renew from, and repairs" if scenario.repair else "renew from", "cost", "extra", "extra %"],
                 rows,
                 words=2,
                 note=note.strip(),
@@ -67,7 +67,7 @@ def page(result: OptimizeResult) -> Page:
 def _savings(result: OptimizeResult) -> tuple[Table, str]:
     rows, amounts, confidence = [], [], result.selection and result.selection.estimate.confidence
     for key, other in result.savings.items():
-        name = "running to failure"
+        name = "today's practice" if key == "practice" else "running to failure"
         if key == "age_replacement":
             if math.isinf(other.age):
                 continue
@@ -86,15 +86,28 @@ def _savings(result: OptimizeResult) -> tuple[Table, str]:
         if abs(other.saving) > max(half, 1e-5 * abs(result.cost)):
             size = money(abs(other.saving), result.cost)
             amounts.append(f"saves {size} against {name}" if other.saving > 0 else f"costs {size} more than {name}")
-    note = "Neither has inspections or minor maintenance."
-    if len(rows) == 1:
-        note = (
-            "No fixed age of replacement beats that."
-            if "age_replacement" in result.savings
-            else "The best fixed age could not be found reliably."
-        )
+    note = _about_alternatives(result)
     header = ["against", "cost", "saving", *([f"± {level(confidence)}"] if confidence else []), "saving %"]
-    return Table("What the rule saves", header, rows, note=note), f" It {', and '.join(amounts)}." if amounts else ""
+    return Table("What the rule saves", header, rows, note=note), f" It {listed(amounts, ', and ')}." if amounts else ""
+
+
+def _about_alternatives(result: OptimizeResult) -> str:
+    scenario, by_age = result.scenario, result.savings.get("age_replacement")
+    every = f"every {scenario.time(scenario.inspection.interval)}"
+    has_practice, notes = "practice" in result.savings, []
+    if by_age is None:
+        notes.append("The best fixed age could not be found reliably.")
+    elif math.isinf(by_age.age):
+        notes.append(f"No fixed age of replacement beats {'running to failure' if has_practice else 'that'}.")
+    elif scenario.hidden_failure:
+        notes.append("Replacement at a fixed age has no inspections, so a failure waits for it.")
+    else:
+        notes.append(f"Neither {'of the first two ' if has_practice else ''}has inspections or minor maintenance.")
+    if scenario.hidden_failure:
+        notes.append(f"Running to failure still inspects {every}, to find it.")
+    if has_practice and result.by_interval:
+        notes.append(f"Practice inspects {every}.")
+    return " ".join(notes)
 
 
 def _regret(result: OptimizeResult, contest: Contest) -> str:

@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from cbm.policy import Policy
 from cbm.rule import policy_name, rule_in_brief
 from validation.render.page import cost_label, money, per_year, time_axis
 from validation.render.style import BLUE, GREY, RED, Figure, plain_log_ticks, short, sized, title
@@ -10,9 +9,11 @@ from validation.studies.optimize.result import OptimizeResult
 
 
 def ranking(figure: Figure, result: OptimizeResult) -> None:
-    thresholds, costs = (part[:15] for part in result.ranking[:2])
-    scenario, policies = result.chosen.scenario, [Policy(row) for row in thresholds]
-    names = [f"{short(rule_in_brief(scenario, policy, result.chosen.shares), 52)}  [{policy}]" for policy in policies]
+    costs, scenario = result.ranking.costs[:15], result.chosen.scenario
+    names = []
+    for policy in map(result.ranking.policy, range(len(costs))):
+        thresholds = ",".join(map(str, policy.thresholds))
+        names.append(f"{short(rule_in_brief(scenario, policy, result.chosen.shares), 52)}  [{thresholds}]")
     axes = sized(figure, 1.4 + 0.22 * len(costs)).subplots()
     bars = axes.barh(names, costs - result.cost, color=BLUE)
     axes.bar_label(bars, [money(cost - result.cost, result.cost) for cost in costs], padding=3)

@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from analytic.fit import Surrogate
-from analytic.search import Ranking
+from analytic.ranking import Ranking
 from cbm.policy import Policy
 from validation.result import Result
 from validation.studies.optimize.contest import Contest
@@ -32,8 +32,10 @@ class OptimizeResult(Result):
     @property
     def runners_up(self) -> list[Entry]:
         """The next cheapest policies at the same inspection interval."""
-        rows = zip(*(part[1 : 1 + _RUNNERS_UP].tolist() for part in self.ranking[:2]), strict=True)
-        return [entry(self.chosen, self.inspection_interval, Policy(thresholds), cost) for thresholds, cost in rows]
+        costs = enumerate(self.ranking.costs[: 1 + _RUNNERS_UP].tolist())
+        return [
+            entry(self.chosen, self.inspection_interval, self.ranking.policy(row), cost) for row, cost in costs if row
+        ]
 
     def _cost(self) -> float | None:
         return self.cost
@@ -53,7 +55,11 @@ class OptimizeResult(Result):
 
     def rows(self) -> dict[str, Any]:
         thresholds, costs = self.ranking[:2]
-        columns = {
+        columns: dict[str, Any] = {
             f"threshold_{level}": row for level, row in zip(self.scenario.levels[::-1], thresholds.T, strict=True)
         }
+        if self.scenario.repair:
+            columns["repair_from"] = [repairs.start for repairs in self.ranking.repairs]
+        if self.scenario.repair and self.scenario.hidden_failure:
+            columns["failed"] = ["repair" if repairs.failed else "replace" for repairs in self.ranking.repairs]
         return columns | {"cost": costs, "extra_cost": costs - self.cost}

@@ -1,4 +1,7 @@
-"""What a rule saves against the two that need no inspections: running to failure, and replacement at a fixed age."""
+"""What a rule saves against running to failure, against replacement at a fixed age, and against the owner's practice.
+
+The first two have no inspections, except that a hidden failure must be found: then running to failure is `never`.
+"""
 
 import math
 from collections.abc import Callable
@@ -13,9 +16,11 @@ from analytic.exact import LIMIT
 from analytic.fit import Surrogate
 from analytic.solution import Model, exact_cost, solve_policy
 from analytic.solver import NotExactError
-from cbm.costs import COUNTS, FAILURES, MAJORS, cost_and_length, discounting
+from cbm.costs import discounting, fees, tariffs, yearly_costs
+from cbm.errors import InputError
 from cbm.laws import Array
 from cbm.naming import read_policy
+from cbm.policy import PRACTICE, Policy
 from cbm.scenario import Scenario
 from validation.running.runner import Runner
 from validation.statistics.estimate import Estimate
@@ -26,7 +31,7 @@ _AGES = 1e-4, 2.5  # the range searched, in mean lives
 _ROUGH = 2  # a resolution of the exact solver
 _NEARLY_RIGHT = 1e-3  # relative
 _SEARCH_CYCLES = {"compiled": 30_000, "simpy": 300}
-_SEARCH, _FAILURE, _AGE = 3, 4, 5  # sample numbers
+_SEARCH, _FAILURE, _AGE, _PRACTICE = 3, 4, 5, 6  # sample numbers
 
 
 @dataclass(frozen=True)
@@ -54,13 +59,27 @@ def solved_savings(surrogate: Surrogate, model: Model, cost: float, error: float
         if model == "surrogate":
             age, least = _best_age(failing.scenario, partial(_by_surrogate, surrogate), ages)
         else:
-            age, least = _best_age_exactly(surrogate, _without_hopeless(failing.scenario, ages, solution.cost))
+            age, least = _best_age_exactly(surrogate, _without_hopeless(surrogate.scenario, ages, solution.cost))
         pays = least < solution.cost - 1e-9 * abs(solution.cost)
         savings["age_replacement"] = Alternative(least, least - cost, error, age) if pays else savings["run_to_failure"]
+
+    if practice := _practice(surrogate):
+        today = solve_policy(surrogate, practice.policy, model).cost
+        savings["practice"] = Alternative(today, today - cost, error)
     return savings
 
 
+def _practice(surrogate: Surrogate) -> Subject | None:
+    """At the scenario's own interval. None if there is none, or if it never deals with a failure."""
+    try:
+        return Subject(surrogate, read_policy(Policy(PRACTICE), surrogate.scenario))
+    except InputError:
+        return None
+
+
 def _by_surrogate(surrogate: Surrogate, ages: list[float]) -> Array:
+    if surrogate.scenario.is_general:
+        return np.array([[_renewed_at(surrogate, age).analytic().cost] for age in ages])
     return age_replacement_costs(surrogate, np.array(ages))[:, None]
 
 
@@ -115,6 +134,9 @@ def simulated_savings(surrogate: Surrogate, runner: Runner, winner: Estimate) ->
     if not any(found.too_few and found.low < tried[age].low for found in tried.values()):
         renewed = against(measure(age, _AGE, precision=precision), age)
         savings["age_replacement"] = min(savings["run_to_failure"], renewed, key=lambda item: item.cost)
+    if practice := _practice(surrogate):
+        today = runner.estimate(practice.system, "Today's practice", _PRACTICE, precision=precision)[0]
+        savings["practice"] = against(today, math.inf)
     return savings
 
 
@@ -137,19 +159,31 @@ def _without_hopeless(scenario: Scenario, ages: list[float], to_beat: float) -> 
 
     A cycle costs no less than the cheaper ending, put off until the age. It lasts no more than that and the longer one.
     """
-    costs, durations = cost_and_length(scenario, np.eye(len(COUNTS))[[MAJORS, FAILURES]])
+    if yearly_costs(scenario).min() < 0:  # a condition that earns money leaves no such floor
+        return ages
+    discount, endings = discounting(scenario), ("major", "replacement")
+    cheapest = min(
+        fees(scenario)[name].min() + tariffs(scenario)[name].yearly * discount.spans[name] for name in endings
+    )
+    longest = max(discount.spans[name] for name in endings)
     spans = np.array(ages)
-    floors = costs.min() * np.exp(-discounting(scenario).rate * spans) / (spans + durations.max())
+    floors = cheapest * np.exp(-discount.rate * spans) / (spans + longest)
     hopeless = int(np.count_nonzero(floors > max(to_beat, 0)))
     return ages[max(min(hopeless - 1, len(ages) - 3), 0) :]  # a search needs three
 
 
 def _renewed_at(surrogate: Surrogate, age: float) -> Subject:
     """A renewal at a fixed age is `always` under periodic inspections that are free and take no time."""
+    if math.isinf(age) and surrogate.scenario.hidden_failure:
+        return Subject(surrogate, read_policy("never", surrogate.scenario))
     changes = {
         "inspection.interval": age if math.isfinite(age) else "never",
         "inspection.cost": 0,
         "inspection.duration": 0,
+        "assumptions.inspections": "periodic",
+        "assumptions.reading": "condition",
     }
-    changed = surrogate.under(changes | {"assumptions.inspections": "periodic", "assumptions.reading": "condition"})
+    if surrogate.scenario.surrogate.inspections and surrogate.scenario.is_general:
+        changes["surrogate.inspections"] = "periodic"
+    changed = surrogate.without("practice", "reads_better", "reads_worse").under(changes)
     return Subject(changed, read_policy("always" if math.isfinite(age) else "never", changed.scenario))

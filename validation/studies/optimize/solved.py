@@ -4,7 +4,8 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from analytic.fit import Surrogate
-from analytic.search import Ranking, price_policies
+from analytic.ranking import Ranking
+from analytic.search import price_policies
 from analytic.solution import Model
 from cbm.policy import Policy
 from validation.studies.optimize import intervals
@@ -33,11 +34,10 @@ def entry(surrogate: Surrogate, interval: float, policy: Policy, cost: float) ->
 
 
 def every(surrogate: Surrogate, interval: float) -> Surrogate:
-    return (
-        surrogate
-        if interval == surrogate.scenario.inspection.interval
-        else surrogate.under({"inspection.interval": interval})
-    )
+    """Practice belongs to the scenario's own interval, and at a longer one might be more than a job an inspection."""
+    if interval == surrogate.scenario.inspection.interval:
+        return surrogate
+    return surrogate.without("practice").under({"inspection.interval": interval})
 
 
 class Optimum(NamedTuple):

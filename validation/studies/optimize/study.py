@@ -48,7 +48,7 @@ def optimize(
     if interval_range is not None:
         ends = named("interval range", interval_range, _read_range)
         flags += ["--interval-range", ",".join(format_time(end, exact=True) for end in ends)]
-    inspected = load_scenario(scenario, {"inspection.interval": ends[0]}) if ends else scenario
+    inspected = load_scenario(scenario.without("practice"), {"inspection.interval": ends[0]}) if ends else scenario
     if model == "simulation":
         count_policies(inspected, scenario.assumptions.reading, limits.SIMULATED_POLICIES, "a search by simulation")
     reading = scenario.assumptions.reading if model == "exact" else scenario.surrogate_reading
@@ -77,6 +77,12 @@ def optimize(
     chosen = every(surrogate, found.best.inspection_interval)
     if model == "surrogate":
         notes += blind_spots(chosen.scenario)
+    if scenario.hidden_failure and not scenario.hidden_failure.cost_per_year:
+        notes.append(
+            "failure.cost_per_year is 0, so time spent failed is free, and the cheapest rule does not mind it."
+        )
+    if scenario.has_practice and "practice" not in savings:
+        notes.append("Practice would leave a failed asset failed for ever, so no saving against it is given.")
     if found.ranking.error > LIMIT:
         notes.append(f"The costs of policies far dearer than the best are good to {found.ranking.error:.2%} only.")
     if ends and found.best.inspection_interval in ends:
