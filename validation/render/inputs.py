@@ -1,10 +1,14 @@
 """A scenario and a policy as they were understood."""
 
+from collections.abc import Callable
+
 from analytic.fit import fit_surrogate
 from cbm.parts import Condition
 from cbm.policy import Policy
 from cbm.reading.units import format_time
+from cbm.rule import policy_name
 from cbm.scenario import Scenario
+from cbm.upkeep import State
 from validation.render.page import Fact, Table, money
 
 _MEANINGS = {
@@ -22,6 +26,8 @@ _MEANINGS = {
 def policy_fact(scenario: Scenario, policy: Policy) -> Fact:
     """Sub-states are spelled out only for an inspector who can see them."""
     sees = scenario.assumptions.reading == "stage" and scenario.is_inspected and max(scenario.substates) > 1
+    if policy.is_practice or policy.repairs.clauses:  # too long for a heading
+        return "Policy", [f"--policy {policy_name(scenario, policy)}", *(policy.describe(scenario) if sees else [])]
     return f"Policy {policy}", policy.describe(scenario) if sees else ["the rule above as thresholds, for --policy"]
 
 
@@ -44,10 +50,10 @@ def _law_cells(scenario: Scenario, condition: Condition) -> list[str]:
 
 def input_tables(scenario: Scenario) -> list[Table]:
     """Every command shows these, since a Gamma's rate taken for its scale, or a forgotten unit, is easily missed."""
-    names = ("inspection", "minor maintenance", "major maintenance", "replacement")
+    names = ("inspection", "minor maintenance", "major maintenance", "replacement", "repair")
     activities = [
         [name, format_time(activity.duration), money(activity.cost), money(activity.downtime_cost_per_day)]
-        for name, activity in zip(names, scenario.activities, strict=True)
+        for name, activity in zip(names, scenario.activities, strict=False)
     ]
     activities[0][0] += f" every {scenario.time(scenario.inspection.interval)}" if scenario.is_inspected else " (never)"
     declines: dict[str, list[str]] = {}
@@ -63,7 +69,51 @@ def input_tables(scenario: Scenario) -> list[Table]:
     return [
         Table("Mean sojourns as understood", header, laws, words=2, note=note),
         Table("Activities", ["activity", "duration", "cost", "downtime a day"], activities),
+        *_upkeep_tables(scenario),
     ]
+
+
+def _upkeep_tables(scenario: Scenario) -> list[Table]:
+    """What a general asset adds: a row for each key that is used, and a column for each state."""
+    cells = [_upkeep_cells(scenario, state) for state in scenario.states]
+    rows = [[key, *(each[key] for each in cells)] for key in cells[0] if any(each[key] for each in cells)]
+    notes = (
+        [f"{scenario.hidden_failure.name} is a hidden failure: it stays until work is ordered."]
+        if scenario.hidden_failure
+        else []
+    )
+    if any("/" in cell for row in rows for cell in row[1:]):
+        notes.append(f"Levels: {' / '.join(scenario.levels)}.")
+    if not (rows or notes):
+        return []
+    header = ["", *(state.name for state in scenario.states)]
+    return [Table("By condition, as understood", header, rows, words=len(header), note=" ".join(notes))]
+
+
+def _upkeep_cells(scenario: Scenario, state: State) -> dict[str, str]:
+    def shown(key: str, show: Callable[[float], str]) -> str:
+        value = getattr(state, key, None)
+        texts = [show(each) for each in (value if isinstance(value, tuple) else [value]) if each is not None]
+        return " / ".join(texts if len(set(texts)) > 1 else texts[:1])
+
+    def share(chance: float) -> str:
+        return f"{100 * chance:.4g}%"
+
+    outcomes = [
+        (item.name, chance)
+        for item, chance in zip(scenario.conditions, scenario.repair_chances(state), strict=True)
+        if chance
+    ]
+    return {
+        "cost a year": shown("cost_per_year", money),
+        "sudden failure after": shown("sudden_failure_after", scenario.time),
+        "repaired to": ", ".join(name if chance == 1 else f"{name} {share(chance)}" for name, chance in outcomes),
+        "repair cost": shown("repair_cost", money),
+        "major cost": shown("major_cost", money),
+        "reads better": shown("reads_better", share),
+        "reads worse": shown("reads_worse", share),
+        "practice, a year": ", ".join(f"{job} {share(rate)}" for job, rate in state.practice or () if rate),
+    }
 
 
 def changed_sojourns(base: Scenario, cases: dict[str, Scenario]) -> list[Table]:

@@ -14,6 +14,7 @@ if TYPE_CHECKING:
 
 Tone = Literal["good", "bad", "unsure", "neutral"]
 Fact = tuple[str, list[str]]
+_COMPONENT_NAMES = {"minor": "minor maintenance", "major": "major maintenance", "condition": "cost of conditions"}
 
 
 @dataclass(frozen=True)
@@ -84,7 +85,13 @@ def cost_label(scenario: Scenario) -> str:
 
 
 def component_name(name: str) -> str:
-    return {"minor": "minor maintenance", "major": "major maintenance"}.get(name, name.replace("_", " "))
+    return _COMPONENT_NAMES.get(name, name.replace("_", " "))
+
+
+def renewals(scenario: Scenario, cycle_length: float) -> str:
+    if math.isinf(cycle_length):
+        return "not renewed in the long run"
+    return f"renewed every {scenario.time(cycle_length)} on average"
 
 
 def time_axis(scenario: Scenario) -> tuple[float, str]:

@@ -20,12 +20,12 @@ def page(result: SolveResult) -> Page:
     shares = [
         [item.name, *(f"{time[item.name, level]:.2%}" for level in scenario.levels)] for item in scenario.conditions
     ]
+    if scenario.hidden_failure:  # it has no level
+        shares.append([scenario.hidden_failure.name, f"{result.time_failed:.2%}", *[""] * (len(scenario.levels) - 1)])
     return Page(
         f"{scenario.name}: {result.model} cost",
         f"{money(result.cost)} {show.per_year(scenario)}",
-        f"Under policy {policy_name(scenario, result.policy)} the asset is in service {result.availability:.4%} of the "
-        "time, fails "
-        f"{result.failures_per_year:.3g} times a year, and is renewed every {scenario.time(result.cycle_length)}.",
+        _conclusion(result),
         facts=[
             policy_fact(scenario, result.policy),
             assumptions_fact(scenario) if result.model == "exact" else surrogate_fact(scenario),
@@ -39,3 +39,15 @@ def page(result: SolveResult) -> Page:
         else [f"Its numerical error is about {result.numerical_error:.0e} of the cost."],
         plots=[Plot("What the cost is made of.", components, result)],
     )
+
+
+def _conclusion(result: SolveResult) -> str:
+    scenario = result.scenario
+    renewed = show.renewals(scenario, result.cycle_length).removesuffix(" on average")
+    text = (
+        f"Under policy {policy_name(scenario, result.policy)} the asset is in service {result.availability:.4%} of the "
+        f"time, fails {result.failures_per_year:.3g} times a year, and is {renewed}."
+    )
+    if result.time_failed is None:
+        return text
+    return f"{text} It spends {result.time_failed:.4g} of all time in hidden failure, which counts as in service."

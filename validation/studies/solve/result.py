@@ -1,6 +1,6 @@
 """What `cbmval solve` finds: its fields, its JSON and its table."""
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from typing import Any
 
 from analytic.solution import Solution
@@ -20,8 +20,7 @@ class SolveResult(Result, Solution):
         return self.cost
 
     def _body(self) -> dict[str, Any]:
-        figures = {item.name: getattr(self, item.name) for item in fields(Solution)}
-        return {"model": self.model, "policy": list(self.policy), **figures}
+        return {"model": self.model, "policy": list(self.policy), **self.figures()}
 
     def rows(self) -> list[dict[str, Any]]:
         return [{"component": name, "cost": cost} for name, cost in (self.components | {"total": self.cost}).items()]

@@ -21,10 +21,10 @@ def page(result: SweepResult) -> Page:
     if hidden := [
         case.name for case in result.cases if case.result and case.result.verdict == "validated" and case.result.caveats
     ]:
-        conclusion += (
-            f" In {len(hidden)} validated case(s), first {hidden[0]}, errors cancel or the failure rate is far off; "
-            "see `caveats` in the CSV."
-        )
+        doubt = "errors cancel or the failure rate is far off"
+        if any(case.result and case.result.scenario.hidden_failure for case in result.cases):
+            doubt += ", or the time failed is not confirmed"
+        conclusion += f" In {len(hidden)} validated case(s), first {hidden[0]}, {doubt}; see `caveats` in the CSV."
     if result.partial:
         conclusion += f" {len(result.cases)} of {result.planned} cases were begun."
     keys = [key for key in result.varied if key != "policy"]

@@ -78,6 +78,16 @@ class SweepResult(Result):
                 row |= {"cycles": simulated.cycles, "converged": simulated.converged, "exact": exact and exact.cost}
                 row |= {"exact_gap": exact and relative_gap(result.analytic.cost, exact.cost)}
                 row |= {"present_value": result.present_value} if result.scenario.discount_rate else {}
+                if simulated.time_failed:
+                    row |= {"analytic_time_failed": getattr(result.analytic, "time_failed", None)}
+                    row |= {
+                        "time_failed": simulated.time_failed.value,
+                        "exact_time_failed": exact and exact.time_failed,
+                    }
+                    row |= {
+                        "time_failed_low": simulated.time_failed.low,
+                        "time_failed_high": simulated.time_failed.high,
+                    }
                 row |= {"caveats": " ".join(result.caveats), "rule": result.rule}
             rows.append(
                 with_carried(row | {"verdict": row.get("verdict", "failed"), "error": case.error}, case.carried)

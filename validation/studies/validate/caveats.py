@@ -1,8 +1,9 @@
-"""What a verdict on the total can hide: components whose errors cancel, and a failure rate that is far off."""
+"""What a verdict on the total can hide: errors that cancel, and a failure rate or a time failed that is off."""
 
 from analytic.solution import Solution
-from validation.render.page import component_name, money
+from validation.render.page import component_name, level, money
 from validation.statistics.estimate import Estimate, Interval
+from validation.statistics.verdict import judge
 
 _FAR = 0.1  # of the failure rate
 _NEGLIGIBLE = 1e-9  # failures in a cycle; solvers do not resolve fewer
@@ -38,7 +39,30 @@ def caveats(surrogate: Solution, simulated: Estimate, exact: Solution | None, to
             f"Do not use the surrogate's failure rate: {ours:.3g} a year is {size or 'far off'}, "
             f"against {failures.value:.3g}."
         )
-    return notes
+    return notes + _on_time_failed(surrogate, simulated, exact, tolerance)
+
+
+def _on_time_failed(surrogate: Solution, simulated: Estimate, exact: Solution | None, tolerance: float) -> list[str]:
+    """It is held to the tolerance of the cost. If the run cannot tell whether it meets that, this says so."""
+    ours, real = surrogate.time_failed, simulated.time_failed
+    if ours is None or real is None:
+        return []
+    if exact and exact.time_failed is not None:
+        error = exact.error_in_time_failed
+        real = Interval(exact.time_failed, exact.time_failed - error, exact.time_failed + error, 0.0)
+
+    verdict = judge(ours, real, tolerance)
+    if verdict == "validated":
+        return []
+    if verdict == "inconclusive":
+        return [
+            f"The surrogate's time failed, {ours:.3g}, is not confirmed to ±{level(tolerance)}: "
+            f"the real one lies between {max(real.low, 0):.3g} and {real.high:.3g}."
+        ]
+    size = "far off"
+    if real.value > 2 * real.half_width and 0.01 < ours / real.value < 10:
+        size = f"{abs(ours / real.value - 1):.1%} too {'high' if ours > real.value else 'low'}"
+    return [f"Do not use the surrogate's time failed: {ours:.3g} is {size}, against {real.value:.3g}."]
 
 
 def _beyond(value: float, interval: Interval) -> float:

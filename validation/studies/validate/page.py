@@ -47,7 +47,7 @@ def page(result: ValidateResult) -> Page:
 
 def _cycle_is_brief(result: ValidateResult) -> bool:
     """Whether the SimPy model can live a cycle in a moment, and a figure can show it."""
-    return result.simulated.cycle_length.value < 20_000 * result.scenario.inspection.interval
+    return result.simulated.leg_length < 20_000 * result.scenario.inspection.interval
 
 
 def _conclusion(result: ValidateResult) -> str:
@@ -79,6 +79,8 @@ def _diagnosis(result: ValidateResult, diagnosis: Diagnosis) -> list[str]:
 def _run(result: ValidateResult) -> list[Fact]:
     run, cost = result.simulated, result.simulated.cost
     lines = [f"{run.cycles:,} cycles, {run.failures:,} failures, {run.engine} engine, seed {run.seed}"]
+    if result.scenario.repair:
+        lines.append("each cycle has a stretch from new, and one from each condition that a repair can leave")
     if run.variance_reduction:
         plain = f"{money(run.plain.value, cost)} ± {money(run.plain.half_width, cost)}"
         lines.append(
@@ -101,9 +103,21 @@ def _run(result: ValidateResult) -> list[Fact]:
         lines.append(f"the exact solver is {apart:.1f} standard errors away")
     service = [
         f"availability {run.availability.value:.4%}, {run.failures_per_year.value:.3g} failures a year",
-        f"renewed every {result.scenario.time(run.cycle_length.value)} on average",
+        show.renewals(result.scenario, run.cycle_length.value),
     ]
-    return [("Simulation", lines), ("Service", service)]
+    return [("Simulation", lines), ("Service", service), *_time_failed(result)]
+
+
+def _time_failed(result: ValidateResult) -> list[Fact]:
+    if (real := result.simulated.time_failed) is None:
+        return []
+    confidence = level(result.simulated.confidence)
+    lines = [
+        f"{real.value:.4g} of all time, as simulated ({confidence} interval {max(real.low, 0):.4g} to {real.high:.4g})"
+    ]
+    solved = {"surrogate": result.analytic, "exact solver": result.exact}
+    found = [f"{each.time_failed:.4g} by the {name}" for name, each in solved.items() if isinstance(each, Solution)]
+    return [("Time failed", [*lines, ", ".join(found)] if found else lines)]
 
 
 def _costs(result: ValidateResult) -> Table:

@@ -90,7 +90,8 @@ class ValidateResult(Judged):
 
 
 def _figures(solution: Solution | Claim, scenario: Scenario) -> dict[str, Any]:
-    figures = {name: value for name, value in vars(solution).items() if name != "state_probabilities"}
+    figures = solution.figures() if isinstance(solution, Solution) else asdict(solution)
+    figures.pop("state_probabilities", None)
     return figures | {"present_value": present_value(scenario, solution.cost)}
 
 
