@@ -36,8 +36,13 @@ def page(result: ExplainResult) -> Page:
     if result.beside:
         note = " ".join(f"The {step.name} is measured from the {step.against}." for step in result.beside)
         tables.append(Table("Beside the walk", header, list(map(row, result.beside)), words=2, note=note))
+    notes = ["Each step is taken on top of those before it, so the steps' sizes depend on their order."]
+    if result.perfect_inspectors:
+        note = "It is measured from your real system, under the same rule."
+        tables.insert(1, Table("The price of misreading", header, [row(result.perfect_inspectors)], words=2, note=note))
+        notes.append("The walk, and the steps beside it, have perfect inspectors: only a condition can be misread.")
     outcome, conclusion = _own(result)
-    conclusion += _walk(result)
+    conclusion += _misreading(result) + _walk(result)
     return Page(
         f"{scenario.name}: error budget",
         outcome,
@@ -45,7 +50,7 @@ def page(result: ExplainResult) -> Page:
         facts=[policy_fact(scenario, result.policy), ("Seed", [str(result.seed)])],
         tables=tables,
         plots=[Plot("Your own gap, and the walk to field practice.", waterfall, result)],
-        notes=["Each step is taken on top of those before it, so the steps' sizes depend on their order."],
+        notes=notes,
     )
 
 
@@ -61,6 +66,18 @@ def _own(result: ExplainResult) -> tuple[str, str]:
         return "No clear cause", f"{text} No step of it is larger than its error."
     part = f" Its largest part is the {cause.name}, at {money(size(cause), first)}." if len(result.own) > 2 else ""
     return cause.name.capitalize(), text + part
+
+
+def _misreading(result: ExplainResult) -> str:
+    step, real = result.perfect_inspectors, result.own[-1].cost
+    if step is None or step.change is None:
+        return ""
+    if step.change.low <= 0 <= step.change.high or size(step) <= 1e-5 * abs(real):
+        return " Under this rule, perfect inspectors would make no measurable difference."
+    amount = f"{money(size(step), real)} {show.per_year(result.scenario)}"
+    if step.change.value < 0:
+        return f" Under this rule, perfect inspectors would be worth {amount}."
+    return f" With perfect inspectors this rule would cost {amount} more, since its misreadings happen to help."
 
 
 def _walk(result: ExplainResult) -> str:

@@ -1,5 +1,6 @@
 """The figure of `cbmval explain`."""
 
+from cbm.rule import policy_label
 from validation.render.page import cost_label, level, money
 from validation.render.style import BLUE, GREY, ORANGE, Figure, sized, title
 from validation.studies.explain.result import ExplainResult
@@ -7,8 +8,14 @@ from validation.studies.explain.result import ExplainResult
 
 def waterfall(figure: Figure, result: ExplainResult) -> None:
     """Each part has a scale of its own, since one can be many times the size of another."""
-    titles = {"Your own gap": result.own, "The walk to field practice": result.steps, "Beside the walk": result.beside}
-    parts = [steps for steps in titles.values() if steps]
+    headed = {
+        "Your own gap": result.own,
+        "The price of misreading": (result.perfect_inspectors,) if result.perfect_inspectors else (),
+        "The walk to field practice": result.steps,
+        "Beside the walk": result.beside,
+    }
+    titles = [heading for heading, steps in headed.items() if steps]
+    parts = [headed[heading] for heading in titles]
     sized(figure, 2.2 + 0.45 * sum(map(len, parts)))
     base = result.steps[0].cost
     panels = figure.subplots(len(parts), squeeze=False, height_ratios=list(map(len, parts)))[:, 0]
@@ -41,4 +48,8 @@ def waterfall(figure: Figure, result: ExplainResult) -> None:
         axes.set_yticks(range(len(steps)), [step.name for step in steps])
         axes.set_title(heading, fontsize=10)
     panels[-1].set_xlabel(cost_label(result.scenario))
-    figure.suptitle(title(result.scenario.name, f"error budget of policy {result.policy}"), x=0.01, ha="left")
+    figure.suptitle(
+        title(result.scenario.name, f"error budget of policy {policy_label(result.scenario, result.policy)}"),
+        x=0.01,
+        ha="left",
+    )

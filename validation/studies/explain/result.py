@@ -31,7 +31,8 @@ def size(step: Step | None) -> float:
 @dataclass(frozen=True, kw_only=True)
 class ExplainResult(Result):
     """`own` leads from the scenario's surrogate to its real system, and `steps` from the paper's surrogate to field
-    practice. Each of `beside` changes one other thing.
+    practice. Each of `beside` changes one other thing. Where inspectors misread, `perfect_inspectors` is the real
+    system without that.
     """
 
     command, files = "explain", ("waterfall.png",)
@@ -39,6 +40,7 @@ class ExplainResult(Result):
     own: tuple[Step, ...]
     steps: tuple[Step, ...]
     beside: tuple[Step, ...]
+    perfect_inspectors: Step | None = None
     confidence: float
     seed: int
 
@@ -62,6 +64,7 @@ class ExplainResult(Result):
             "main_cause": self.main_cause and self.main_cause.name,
             "steps": list(map(asdict, self.steps)),
             "beside": list(map(asdict, self.beside)),
+            **({"perfect_inspectors": asdict(self.perfect_inspectors)} if self.perfect_inspectors else {}),
             "largest": self.largest and self.largest.name,
             "confidence": self.confidence,
             "seed": self.seed,
@@ -70,6 +73,7 @@ class ExplainResult(Result):
     def rows(self) -> list[dict[str, Any]]:
         rows = []
         parts = {"walk": self.steps, "beside": self.beside, "own": self.own}
+        parts["misreading"] = (self.perfect_inspectors,) if self.perfect_inspectors else ()
         for part, step in ((part, step) for part, steps in parts.items() for step in steps):
             change = step.change or Interval(*[math.nan] * 4)
             row = {"part": part, **vars(step), "change": change.value}

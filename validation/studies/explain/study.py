@@ -28,7 +28,7 @@ _PAPER = {
     "surrogate.inspections": "poisson",
     "surrogate.reading": "stage",
 }
-_SURROGATE, _REAL = "paper's surrogate", "real sojourn laws"
+_SURROGATE, _REAL, _PERFECT = "paper's surrogate", "real sojourn laws", "perfect inspectors"
 # Name, what differs from the paper's assumptions, and the step that it is measured from.
 _WALK: tuple[tuple[str, dict[str, str], str], ...] = (
     (_REAL, {}, _SURROGATE),
@@ -49,7 +49,9 @@ def explain(scenario: Scenario, policy: PolicyLike | None = None, **options: Unp
     """The error budget of one policy: first the scenario's own gap, then a walk that sets the assumptions itself."""
     settings = read_options(options)
     subject = subject_of(scenario, resumed_policy(settings.checkpoint, scenario) if policy is None else policy)
-    paper, stops, warnings = subject.under(_PAPER), own_stops(subject), list(subject.warnings)
+    read_truly = Subject(subject.surrogate.without("reads_better", "reads_worse"), subject.policy)
+    paper, stops, warnings = read_truly.under(_PAPER), own_stops(subject), list(subject.warnings)
+    perfect: list[Step] = []
     own = [_solved(stops[0].name, subject.analytic().cost, "surrogate")]
     steps = {_SURROGATE: _solved(_SURROGATE, paper.analytic().cost, "surrogate")}
 
@@ -69,6 +71,7 @@ def explain(scenario: Scenario, policy: PolicyLike | None = None, **options: Unp
             own=tuple(own),
             steps=found[: len(_WALK) + 1],
             beside=found[len(_WALK) + 1 :],
+            perfect_inspectors=perfect[0] if perfect else None,
             confidence=settings.confidence,
             seed=settings.seed,
             warnings=tuple(dict.fromkeys(warnings)),
@@ -89,10 +92,12 @@ def explain(scenario: Scenario, policy: PolicyLike | None = None, **options: Unp
                     own.append(after(own[-1], step))
                 except EndlessCycleError as error:
                     warnings.append(f"The {name} is left out. {error}")
+            if scenario.is_misread and own[-1].name == stops[-1].name:
+                perfect.append(after(own[-1], _measure(runner, _PERFECT, read_truly, len(stops), warnings)))
             for sample, (name, changes, against) in enumerate((*_WALK, *_BESIDE)):
                 try:
                     steps[name] = after(
-                        steps[against], _measure(runner, name, subject.under(_PAPER | changes), sample, warnings)
+                        steps[against], _measure(runner, name, read_truly.under(_PAPER | changes), sample, warnings)
                     )
                 except EndlessCycleError as error:
                     if (name, changes, against) in _WALK:
