@@ -50,6 +50,11 @@ def about_scenario(written: Scenario, base: Scenario | None, records: Records, *
         )
     elif not demonstration and len(base.levels) > len(records.levels) == 1:
         notes.append("The records have no --level, so the scenario's levels and minor maintenance are left out.")
+    if base and base.is_general:
+        notes.append(
+            "The new scenario has none of the given one's hidden or sudden failure, repairs, misreading, practice and "
+            "costs by condition. Copy those keys back into it."
+        )
 
     if len(records.levels) > 1 and math.isinf((written.environment.decline_after or [0])[0]):
         notes.append(

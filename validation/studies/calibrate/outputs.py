@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 
-from cbm.costs import ACTIVITIES
 from cbm.laws import Law
 from cbm.load import load_scenario
 from cbm.reading.fields import normal_key
@@ -30,7 +29,7 @@ _COMMENTS = {
 def build_scenario(model: Model, spells: Spells, base: Scenario | None) -> tuple[Scenario, str]:
     """The scenario with these laws, and where its times to decline came from."""
     records, source = spells.records, base.to_dict() if base else {}
-    tables = {key: source[key] for key in ("name", "currency", "discount_rate", *ACTIVITIES) if key in source}
+    tables = {key: source[key] for key in ("name", "currency", "discount_rate", *_PLACEHOLDERS) if key in source}
     tables.setdefault("name", "Calibrated asset")
     if base and len(base.levels) == 1 and not (base.minor.cost or base.minor.duration):
         del tables["minor"]
