@@ -18,7 +18,7 @@ from cbm.reading.files import PathLike, decode, read_bytes, read_json, require_w
 from cbm.reading.numbers import looks_grouped
 from cbm.scenario import Scenario
 
-SHIPPED = ("bridge", "bridge-table2", "bridge-table4", "pump")
+SHIPPED = ("bridge", "bridge-table2", "bridge-table4", "pump", "deck", "valve")
 
 
 def load_scenario(

@@ -22,12 +22,14 @@ Context = typer.Context
 Text = str | None
 Texts = list[str] | None
 
-_SCENARIO = "A TOML file, a result.json, or bridge (the default), bridge-table2, bridge-table4 or pump."
+_SCENARIO = "A TOML file, a result.json, or bridge (the default), bridge-table2, bridge-table4, pump, deck or valve."
 Scenario = Annotated[Text, argument(_SCENARIO, "[SCENARIO]")]
 Set = Annotated[Texts, option("--set", "KEY=VALUE", "Change a key, as in condition.S1.shape=2. Repeatable.")]
-Policy = Annotated[
-    Text, option("--policy", "RULE", "S3, never, always, severe=S2,mild=S3 or 7,7,8. Default: the surrogate's best.")
-]
+_POLICY = (
+    "S3, never, always, severe=S2,mild=S3 or 7,7,8; then perhaps ,repair=S2 and ,failed=repair. Or practice. "
+    "Default: the surrogate's best."
+)
+Policy = Annotated[Text, option("--policy", "RULE", _POLICY)]
 Vary = Annotated[Texts, option("--vary", "KEY=V1,V2", "Values of a key, or policy=all. Repeat it for a grid.")]
 Cases = Annotated[Text, option("--cases", "FILE", "A CSV or xlsx table: a row per case, dotted keys as headers.")]
 
