@@ -10,7 +10,8 @@ from hypothesis import strategies as st
 
 from analytic.fit import fit_surrogate
 from analytic.search import rank_policies
-from cbm import load_scenario
+from cbm import Policy, load_scenario
+from cbm.candidates import ordered_policies
 from validation.running.runner import open_runner
 from validation.running.settings import read_options
 from validation.subject import subject_of
@@ -128,6 +129,46 @@ def chains(draw, exponents=(-1.0, 1.5), inspections=("poisson",)):
     changes |= {"surrogate.fit": "given", "assumptions.inspections": draw(st.sampled_from(inspections))}
     scenario = load_scenario(tables(1, levels) | {"condition": conditions}, changes)
     return scenario, draw(times(levels, st.integers(0, sum(scenario.substates) - 1)))
+
+
+@st.composite
+def general_assets(draw):
+    """A scenario with any mix of the general asset's keys, and any policy for it. Its shapes are whole."""
+    levels, count = draw(st.integers(1, 3)), draw(st.integers(1, 3))
+    reading = draw(st.sampled_from(["condition", "condition", "stage"]))
+    names, hidden = [f"C{index}" for index in range(count)], draw(st.booleans())
+
+    def by_level(low, high):
+        return st.lists(st.integers(low, high), min_size=levels, max_size=levels)
+
+    def upkeep(targets, **more):
+        weights = st.lists(st.integers(0, 3), min_size=len(targets), max_size=len(targets)).filter(any)
+        optional = {
+            "repair_to": weights.map(
+                lambda row: {name: part / sum(row) for name, part in zip(targets, row, strict=True)}
+            ),
+            "repair_cost": st.integers(50, 600),
+            **({"reads_better": st.sampled_from([0.1, 0.4])} if reading == "condition" else {}),
+        }
+        practice = st.fixed_dictionaries({"repair": st.sampled_from([0, 0.2]), "renew": st.sampled_from([0.1, 0.3])})
+        return draw(st.fixed_dictionaries({"practice": practice}, optional=optional | more))
+
+    conditions = []
+    for index, name in enumerate(names):
+        law = {"name": name, "law": "gamma", "shape": draw(st.integers(1, 3)), "mean": draw(by_level(2, 8))}
+        more = {"cost_per_year": by_level(0, 90), "sudden_failure_after": by_level(5, 40), "major_cost": st.just(700)}
+        more |= {"reads_worse": st.just(0.2)} if reading == "condition" else {}
+        conditions.append(law | upkeep(names[: index + 1], **more))
+    failure = {"hidden": True} | upkeep(names, cost_per_year=st.integers(0, 500)) if hidden else {}
+
+    assumptions = {"reading": reading, "durations": "exponential"}
+    assumptions["inspections"] = draw(st.sampled_from(["periodic", "poisson"]))
+    parts = {"condition": conditions, "failure": failure, "assumptions": assumptions}
+    parts |= {"repair": {"duration": "40 days", "cost": 250, "downtime_cost_per_day": 2}}
+    scenario = load_scenario(tables(1, levels) | parts, {"discount_rate": draw(st.sampled_from([0, 0.06]))})
+    rules = [Policy("practice"), *ordered_policies(scenario, reading, always=True)]
+    with_repairs = [rule for rule in rules if rule.is_practice or rule.repairs.clauses]
+    return scenario, draw(st.sampled_from(with_repairs) | st.sampled_from(rules))
 
 
 def wait_for(condition):
