@@ -90,7 +90,7 @@ def _renewals(scenario: Scenario, policy: Policy, shares: Shares) -> tuple[str, 
 
 
 def rule_in_brief(scenario: Scenario, policy: Policy, shares: Shares) -> str:
-    """Where renewal starts at each level, worst first, as in "S2 + 43 years / S3 / never", and then the repairs."""
+    """Where renewal starts at each level, worst first, as in "S2 + 43 years / S3 / never"."""
     parts = []
     for threshold in policy.thresholds:
         index, passed = _start(scenario, threshold, shares)
@@ -99,7 +99,7 @@ def rule_in_brief(scenario: Scenario, policy: Policy, shares: Shares) -> str:
             by_age = scenario.assumptions.reading == "age"
             name += f" + {_age(scenario, index, passed, shares)}" if by_age else f" ({passed + 1}/{len(shares[index])})"
         parts.append(name)
-    return ", ".join([" / ".join(parts if len(set(parts)) > 1 else parts[:1]), *policy.repairs.clauses])
+    return " / ".join(parts if len(set(parts)) > 1 else parts[:1])
 
 
 def policy_name(scenario: Scenario, policy: Policy) -> str:

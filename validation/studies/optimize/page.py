@@ -2,7 +2,7 @@
 
 import math
 
-from cbm.rule import listed, policy_name, rule_in_brief
+from cbm.rule import listed, policy_label, policy_name, rule_in_brief
 from validation.render import page as show
 from validation.render.inputs import assumptions_fact, input_tables, policy_fact, surrogate_fact
 from validation.render.page import Fact, Page, Plot, Table, level, money, percent
@@ -18,7 +18,7 @@ def page(result: OptimizeResult) -> Page:
     scenario, contest = result.chosen.scenario, result.selection
     rows = [
         [
-            ",".join(map(str, item.policy.thresholds)),
+            policy_label(scenario, item.policy),
             rule_in_brief(scenario, item.policy, result.chosen.shares),
             money(item.cost, result.cost),
             *(
@@ -52,7 +52,7 @@ def page(result: OptimizeResult) -> Page:
         tables=[
             Table(
                 show.cost_label(scenario),
-                ["policy", "renew from, and repairs" if scenario.repair else "renew from", "cost", "extra", "extra %"],
+                ["policy", "renew from", "cost", "extra", "extra %"],
                 rows,
                 words=2,
                 note=note.strip(),

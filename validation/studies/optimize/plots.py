@@ -1,10 +1,13 @@
 """The figures of `cbmval optimize`."""
 
+from itertools import cycle
+from typing import Any
+
 import numpy as np
 
 from cbm.rule import policy_name, rule_in_brief
 from validation.render.page import cost_label, money, per_year, time_axis
-from validation.render.style import BLUE, GREY, RED, Figure, plain_log_ticks, short, sized, title
+from validation.render.style import BLUE, GREEN, GREY, ORANGE, RED, Figure, plain_log_ticks, short, sized, title
 from validation.studies.optimize.result import OptimizeResult
 
 
@@ -12,8 +15,10 @@ def ranking(figure: Figure, result: OptimizeResult) -> None:
     costs, scenario = result.ranking.costs[:15], result.chosen.scenario
     names = []
     for policy in map(result.ranking.policy, range(len(costs))):
+        renewal = short(rule_in_brief(scenario, policy, result.chosen.shares), 52)
+        repairs = short(", ".join(policy.repairs.clauses), 48)
         thresholds = ",".join(map(str, policy.thresholds))
-        names.append(f"{short(rule_in_brief(scenario, policy, result.chosen.shares), 52)}  [{thresholds}]")
+        names.append(f"{renewal}  [{thresholds}]  {repairs}".rstrip())
     axes = sized(figure, 1.4 + 0.22 * len(costs)).subplots()
     bars = axes.barh(names, costs - result.cost, color=BLUE)
     axes.bar_label(bars, [money(cost - result.cost, result.cost) for cost in costs], padding=3)
@@ -29,6 +34,23 @@ def interval(figure: Figure, result: OptimizeResult) -> None:
     axes.plot(
         *np.array([(entry.inspection_interval * factor, entry.cost) for entry in entries]).T, marker=".", color=BLUE
     )
+    if result.scenario.repair:
+        _mark_by_policy(axes, result, factor)
+    else:
+        _name_each_change(axes, result, factor)
+    label = (
+        f"best: policy {policy_name(result.scenario, result.policy)} every "
+        f"{result.scenario.time(result.inspection_interval)}, {money(result.cost)}"
+    )
+    axes.plot(result.inspection_interval * factor, result.cost, "*", color=RED, markersize=13, label=label)
+    axes.set(xscale="log", xlabel=f"Inspection interval ({unit})", ylabel=cost_label(result.scenario))
+    axes.set_title(title(result.scenario.name, "the best policy and its cost, by interval"))
+    axes.margins(y=0.2)
+    plain_log_ticks(axes.xaxis, dense=entries[-1].inspection_interval < 1000 * entries[0].inspection_interval)
+
+
+def _name_each_change(axes: Any, result: OptimizeResult, factor: float) -> None:
+    entries = result.by_interval
     changes = [
         entry
         for entry, before in zip(entries, (None, *entries), strict=False)
@@ -45,12 +67,14 @@ def interval(figure: Figure, result: OptimizeResult) -> None:
             ha="center",
             color=GREY,
         )
-    label = (
-        f"best: policy {policy_name(result.scenario, result.policy)} every "
-        f"{result.scenario.time(result.inspection_interval)}, {money(result.cost)}"
-    )
-    axes.plot(result.inspection_interval * factor, result.cost, "*", color=RED, markersize=13, label=label)
-    axes.set(xscale="log", xlabel=f"Inspection interval ({unit})", ylabel=cost_label(result.scenario))
-    axes.set_title(title(result.scenario.name, "the best policy and its cost, by interval"))
-    axes.margins(y=0.2)
-    plain_log_ticks(axes.xaxis, dense=entries[-1].inspection_interval < 1000 * entries[0].inspection_interval)
+
+
+def _mark_by_policy(axes: Any, result: OptimizeResult, factor: float) -> None:
+    """A rule with repairs has too long a name to stand beside the line, so the legend has it."""
+    policies = dict.fromkeys(entry.policy for entry in result.by_interval)
+    for policy, marker, colour in zip(policies, "os^vDPX<>", cycle([BLUE, ORANGE, GREEN, GREY]), strict=False):
+        points = [
+            (each.inspection_interval * factor, each.cost) for each in result.by_interval if each.policy == policy
+        ]
+        name = short(policy_name(result.scenario, policy), 60)
+        axes.plot(*np.transpose(points), marker, color=colour, markersize=4, label=name)
