@@ -5,7 +5,7 @@ import re
 import numpy as np
 import pandas as pd
 import pytest
-from support import DATA, REFERENCE, case, small, words
+from support import DATA, REFERENCE, case, score, small, words
 
 from analytic.fit import fit_surrogate
 from analytic.search import rank_policies
@@ -58,6 +58,12 @@ def test_a_cost_that_passes_does_not_hide_a_wrong_time_failed():
 def test_a_time_failed_that_the_run_could_not_measure_is_not_passed_in_silence():
     scenario = small({"failure.hidden": True, "condition.A.shape": [1.7, 2]})  # beyond the exact solver
     assert "is not confirmed to ±1%" in " ".join(validate(scenario, "B", cycles=200, engine="simpy").caveats)
+
+
+def test_the_time_failed_is_measured_as_well_under_discounting():
+    result = validate(case("everything", {"discount_rate": "3.5%"}), BEST, cycles=2000)
+    assert result.simulated.time_failed.half_width < 0.01 * result.exact.time_failed
+    assert score(result.simulated.time_failed, result.exact.time_failed) < 4
 
 
 def test_a_run_resumes_with_its_policy_and_its_legs(tmp_path):

@@ -77,11 +77,9 @@ def _upkeep_tables(scenario: Scenario) -> list[Table]:
     """What a general asset adds: a row for each key that is used, and a column for each state."""
     cells = [_upkeep_cells(scenario, state) for state in scenario.states]
     rows = [[key, *(each[key] for each in cells)] for key in cells[0] if any(each[key] for each in cells)]
-    notes = (
-        [f"{scenario.hidden_failure.name} is a hidden failure: it stays until work is ordered."]
-        if scenario.hidden_failure
-        else []
-    )
+    notes = []
+    if failure := scenario.hidden_failure:
+        notes.append(f"Failure is hidden: an asset stays {failure.name} until work is ordered.")
     if any("/" in cell for row in rows for cell in row[1:]):
         notes.append(f"Levels: {' / '.join(scenario.levels)}.")
     if not (rows or notes):

@@ -39,7 +39,16 @@ def page(result: ExplainResult) -> Page:
     notes = ["Each step is taken on top of those before it, so the steps' sizes depend on their order."]
     if result.perfect_inspectors:
         note = "It is measured from your real system, under the same rule."
-        tables.insert(1, Table("The price of misreading", header, [row(result.perfect_inspectors)], words=2, note=note))
+        tables.insert(
+            1,
+            Table(
+                f"{show.cost_label(scenario)}: the price of misreading",
+                header,
+                [row(result.perfect_inspectors)],
+                words=2,
+                note=note,
+            ),
+        )
         notes.append("The walk, and the steps beside it, have perfect inspectors: only a condition can be misread.")
     outcome, conclusion = _own(result)
     conclusion += _misreading(result) + _walk(result)

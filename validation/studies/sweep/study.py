@@ -15,7 +15,7 @@ from validation.statistics.verdict import joint_confidence
 from validation.studies.sweep.page import page
 from validation.studies.sweep.result import SweepCase, SweepResult
 from validation.studies.validate.result import ValidateResult
-from validation.studies.validate.study import conclude
+from validation.studies.validate.study import conclude, simulate
 from validation.subject import subject_of
 
 
@@ -81,7 +81,7 @@ def _varied(suite: list[Case], vary: Vary | None) -> tuple[str, ...]:
 def _validate(confidence: float, runner: Runner, case: Case) -> ValidateResult:
     subject = subject_of(case.scenario, case.policy)
     try:
-        estimate, _ = runner.estimate(subject.system, "Simulating")
+        estimate, _ = simulate(runner, subject)
     except Interrupted as stop:
         raise Interrupted(conclude(subject, stop.result, runner.settings, confidence=confidence)) from None
     return conclude(subject, estimate, runner.settings, confidence=confidence)

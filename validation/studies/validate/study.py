@@ -19,7 +19,7 @@ from validation.aside import aside
 from validation.errors import EngineDisagreementError, Interrupted
 from validation.judged import judgement
 from validation.running.checkpoint import resumed_policy
-from validation.running.runner import open_runner, summarise_block
+from validation.running.runner import Runner, open_runner, summarise_block
 from validation.running.settings import Options, Settings, read_options
 from validation.statistics.agreement import THRESHOLD, disagreements
 from validation.statistics.estimate import Estimate, Interval
@@ -30,6 +30,7 @@ from validation.studies.validate.result import Claim, CrossCheck, ValidateResult
 from validation.subject import Subject, subject_of
 
 _CHECK_EVENTS, _LEAST_CHECKED, _MOST_CHECKED = 200_000, 30, 5000
+_SERVICE = 1  # a sample number
 
 
 def validate(
@@ -55,7 +56,7 @@ def validate(
         open_runner(settings, scenario, command="validate", policy=list(subject.policy)) as runner,
     ):
         try:
-            estimate, tally = runner.estimate(subject.system, "Simulating")
+            estimate, tally = simulate(runner, subject)
         except Interrupted as stop:
             raise Interrupted(conclude(subject, stop.result, settings, claim=claim).announce()) from None
         result = conclude(subject, estimate, settings, claim=claim)
@@ -74,6 +75,22 @@ def validate(
         except KeyboardInterrupt:
             raise Interrupted(replace(result, partial=True).announce()) from None
     return result.announce()
+
+
+def simulate(runner: Runner, subject: Subject) -> tuple[Estimate, Tally]:
+    """As `Runner.estimate`. Discounted figures say nothing of the time failed, so that may need a run of its own."""
+    estimate, tally = runner.estimate(subject.system, "Simulating")
+    scenario = subject.scenario
+    if not (scenario.hidden_failure and scenario.discount_rate and estimate.variance_reduction):
+        return estimate, tally
+
+    undiscounted = subject.under({"discount_rate": 0}).system
+    try:
+        service = runner.estimate(undiscounted, "Measuring the time failed", _SERVICE)[0]
+    except Interrupted:
+        raise Interrupted(replace(estimate, stopped_by="interrupt", converged=False)) from None
+    figures = ("time_failed", "availability", "failures_per_year", "cycle_length")
+    return replace(estimate, **{name: getattr(service, name) for name in figures}), tally
 
 
 def _read_claim(value: object, currency: str) -> float:
