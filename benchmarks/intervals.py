@@ -1,41 +1,58 @@
 """How often the 95% interval covers the exact cost, over many seeds, with sequential stopping.
 
-python benchmarks/intervals.py [SEEDS]
+python benchmarks/intervals.py [SEEDS [WORD]]    only the cases whose names hold that word
 """
 
 import sys
 from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
 
 import numpy as np
 
 from cbm import load_scenario
 from validation.running.runner import open_runner
 from validation.running.settings import read_options
+from validation.studies.validate.study import simulate
 from validation.subject import subject_of
 
 PERIODIC = {"assumptions.inspections": "periodic"}
 FIELD = PERIODIC | {"assumptions.reading": "condition"}
+POISSON = {"assumptions.inspections": "poisson"}
+WALL, DECKS = (Path(__file__).parent.parent / f"tests/data/cases/{name}.toml" for name in ("everything", "decks"))
 CASES = {
-    "bridge": ({}, "7,7,8", {"precision": "0.1%"}),
-    "bridge, default precision": ({}, "7,7,8", {}),
-    "bridge, no variance reduction": ({}, "7,7,8", {"precision": "0.5%", "variance_reduction": False}),
-    "periodic, condition": (FIELD, "8,8,8", {}),
-    "periodic, condition, 3.5%": (FIELD | {"discount_rate": "3.5%"}, "8,8,8", {}),
-    "periodic, age": (PERIODIC | {"assumptions.reading": "age"}, "9,9,10", {}),
-    "rare failures": ({}, "2,3,3", {"precision": "0.05%"}),
-    "rare, ruinous failures": ({"replacement.cost": 2e8}, "2,3,3", {"precision": "2%"}),
+    "bridge": ("bridge", {}, "7,7,8", {"precision": "0.1%"}),
+    "bridge, default precision": ("bridge", {}, "7,7,8", {}),
+    "bridge, no variance reduction": ("bridge", {}, "7,7,8", {"precision": "0.5%", "variance_reduction": False}),
+    "periodic, condition": ("bridge", FIELD, "8,8,8", {}),
+    "periodic, condition, 3.5%": ("bridge", FIELD | {"discount_rate": "3.5%"}, "8,8,8", {}),
+    "periodic, age": ("bridge", PERIODIC | {"assumptions.reading": "age"}, "9,9,10", {}),
+    "rare failures": ("bridge", {}, "2,3,3", {"precision": "0.05%"}),
+    "rare, ruinous failures": ("bridge", {"replacement.cost": 2e8}, "2,3,3", {"precision": "2%"}),
+    "general: wall, practice": (WALL, {}, "practice", {}),
+    "general: wall, Poisson, 3.5%": (
+        WALL,
+        POISSON | {"discount_rate": "3.5%"},
+        "poor,repair=fair",
+        {"precision": "0.05%"},
+    ),
+    "general: wall, plain": (WALL, {}, "never,repair=poor", {"precision": "1%", "variance_reduction": False}),
+    "general: decks, for ever": (DECKS, {"discount_rate": 0}, "never,repair=fair,failed=repair", {}),
+    "general: valve": ("valve", {}, "never", {"precision": "0.1%"}),
 }
 
 
 def estimate(subject, **options):
     with open_runner(read_options({"workers": 1, **options})) as runner:
-        return runner.estimate(subject.system, "")[0]
+        return simulate(runner, subject)[0]
 
 
-def main(seeds):
+def main(seeds=1000, word=""):
+    seeds = int(seeds)
     print(f"{seeds} seeds; chance alone moves a coverage by ±{1.96 * np.sqrt(0.95 * 0.05 / seeds):.1%}")
-    for name, (changes, policy, options) in CASES.items():
-        subject = subject_of(load_scenario("bridge", changes), policy)
+    for name, (source, changes, policy, options) in CASES.items():
+        if word not in name:
+            continue
+        subject = subject_of(load_scenario(source, changes), policy)
         exact = subject.exact()
         with ThreadPoolExecutor(2) as pool:
             runs = [pool.submit(estimate, subject, seed=seed, **options) for seed in range(seeds)]
@@ -48,7 +65,10 @@ def main(seeds):
             f"error in standard errors {scores.mean():+.3f} ± {scores.std():.3f}",
             flush=True,
         )
+        if exact.time_failed is not None:
+            covered = [run.time_failed.low <= exact.time_failed <= run.time_failed.high for run in runs]
+            print(f"{'':30} its time failed: coverage {np.mean(covered):.1%}", flush=True)
 
 
 if __name__ == "__main__":
-    main(int(sys.argv[1]) if sys.argv[1:] else 1000)
+    main(*sys.argv[1:])

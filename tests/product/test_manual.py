@@ -14,7 +14,7 @@ from cbm.overrides import TABLES
 from validation.app import app
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-SLOW = ("accuracy", "tutorial", "README", "forecast", "commands", "python", "calibration")
+SLOW = ("accuracy", "tutorial", "README", "forecast", "commands", "python", "calibration", "assets")
 BLOCK = re.compile(r"^```(\w+)(?: (\S+))?\n(.*?)^```", re.DOTALL | re.MULTILINE)
 
 
@@ -60,6 +60,6 @@ def test_every_option_and_key_is_documented():
             assert re.search(rf"`{flag}\b", "".join(map(text, ["commands.md", "calibration.md", "forecast.md"]))), flag
     for model in TABLES.values():
         assert [key for key in model.model_fields if f"`{key}`" not in text("scenario.md")] == []
-    sizes = "CONDITIONS LEVELS PHASES STATES CASES POLICIES SIMULATED_POLICIES EVENTS_PER_CYCLE"
+    sizes = "CONDITIONS LEVELS PHASES STATES CASES POLICIES GENERAL_POLICIES SIMULATED_POLICIES EVENTS_PER_CYCLE"
     for name in [*sizes.split(), "RECORDS", "HORIZON", "FLEET_ROWS", "ASSETS"]:
         assert f"| {getattr(limits, name):,} |" in text("scenario.md"), name
