@@ -45,7 +45,8 @@ class Asset:
         self.ended = self.env.event()
         self.processes: list[simpy.Process] = []  # those whose next event depends on the condition and the level
         if self.is_working:
-            self.processes = [self.env.process(self.environment()), self.env.process(self.ageing())]
+            weather = self.env.process(self.environment())
+            self.processes = [self.env.process(self.ageing()), weather]
             if any(map(any, system.sudden_rates)):
                 self.processes.append(self.env.process(self.shocks()))
         if self.scenario.is_inspected:
