@@ -8,6 +8,7 @@ from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import numpy as np
+from hypothesis import given, settings
 
 from cbm import load_scenario
 from validation.running.runner import open_runner
@@ -18,7 +19,8 @@ from validation.subject import subject_of
 PERIODIC = {"assumptions.inspections": "periodic"}
 FIELD = PERIODIC | {"assumptions.reading": "condition"}
 POISSON = {"assumptions.inspections": "poisson"}
-WALL, DECKS = (Path(__file__).parent.parent / f"tests/data/cases/{name}.toml" for name in ("everything", "decks"))
+ROOT = Path(__file__).parent.parent
+WALL, DECKS = (ROOT / f"tests/data/cases/{name}.toml" for name in ("everything", "decks"))
 CASES = {
     "bridge": ("bridge", {}, "7,7,8", {"precision": "0.1%"}),
     "bridge, default precision": ("bridge", {}, "7,7,8", {}),
@@ -41,6 +43,23 @@ CASES = {
 }
 
 
+def random_cases():
+    """Every tenth of the general assets that the property tests draw first."""
+    sys.path.append(str(ROOT / "tests"))
+    from support import general_assets
+
+    drawn = []
+
+    @settings(derandomize=True, database=None, max_examples=30, deadline=None)
+    @given(general_assets())
+    def draw(asset):
+        drawn.append(asset)
+
+    draw()
+    chosen = enumerate(drawn[9::10], 1)
+    return {f"general: random {at}, {rule}": (asset, {}, rule, {"precision": "0.1%"}) for at, (asset, rule) in chosen}
+
+
 def estimate(subject, **options):
     with open_runner(read_options({"workers": 1, **options})) as runner:
         return simulate(runner, subject)[0]
@@ -49,7 +68,7 @@ def estimate(subject, **options):
 def main(seeds=1000, word=""):
     seeds = int(seeds)
     print(f"{seeds} seeds; chance alone moves a coverage by ±{1.96 * np.sqrt(0.95 * 0.05 / seeds):.1%}")
-    for name, (source, changes, policy, options) in CASES.items():
+    for name, (source, changes, policy, options) in (CASES | random_cases()).items():
         if word not in name:
             continue
         subject = subject_of(load_scenario(source, changes), policy)
