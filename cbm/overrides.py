@@ -79,15 +79,23 @@ def resolve_key(key: str, conditions: Iterable[str]) -> tuple[str, ...]:
     table, field = normal_key(head), normal_key(last)
     if not rest and table in TOP:
         return (table,)
-    if normal_key(middle.rpartition(".")[2]) == "practice" and field in parts.Practice.model_fields:
+    is_inner = normal_key(middle) not in map(normal_key, names)  # a key, and not a condition with such a name
+    if is_inner and normal_key(middle.rpartition(".")[2]) == "practice":
+        if field not in parts.Practice.model_fields:
+            raise InputError(f"unknown key {key!r}; {suggest(field, parts.Practice.model_fields)}")
         return *resolve_key(f"{head}.{middle}", names), field
+    if is_inner and normal_key(middle.rpartition(".")[2]) == "repair_to":
+        raise InputError(f'{key}: give all the chances at once, as in "{head}.{middle}={{good=0.8, fair=0.2}}"')
     if table in TABLES and field in TABLES[table].model_fields and bool(middle) == (table == "condition"):
         if not middle:
             return table, field
         for name in (*names, "*"):
             if normal_key(name) == normal_key(middle):
                 return table, name, field
-        raise InputError(f"{key}: no condition is named {middle!r}; {suggest(middle, [*names, '*'])}")
+        hint = (
+            f". For the failure, write failure.{field}" if field in parts.Failure.model_fields.keys() - {"name"} else ""
+        )
+        raise InputError(f"{key}: no condition is named {middle!r}; {suggest(middle, [*names, '*'])}{hint}")
     if table == "policy":
         raise InputError("the policy is not part of a scenario; give it with --policy")
     if "(" in key.rpartition(".")[2]:

@@ -24,7 +24,7 @@ from cbm.parts import (
 from cbm.reading import fields
 from cbm.reading.units import format_time, in_a_year
 from cbm.reading.values import is_list
-from cbm.upkeep import State, Upkeep, find_condition
+from cbm.upkeep import LONGEST_LIKELY, State, Upkeep, find_condition
 
 FORMAT = 1
 _LONG_LIFE = 300  # years
@@ -76,7 +76,7 @@ class Scenario(Table):
 
     @property
     def has_practice(self) -> bool:
-        return any(state.practice for state in self.states)
+        return any(state.practice and (state.practice.repair or state.practice.renew) for state in self.states)
 
     @property
     def has_condition_costs(self) -> bool:
@@ -152,7 +152,8 @@ class Scenario(Table):
                 "most "
                 f"{format_time(life)}. A bare number is years."
             )
-        if long := [item for item in self.conditions if max(law.mean for law in item.laws) > _LONG_LIFE]:
+        longest = LONGEST_LIKELY if self.hidden_failure else _LONG_LIFE
+        if long := [item for item in self.conditions if max(law.mean for law in item.laws) > longest]:
             notes.append(
                 f"The mean time in {', '.join(item.name for item in long)} is up to "
                 f"{max(law.mean for item in long for law in item.laws):,.0f} years. Is that meant? A bare time is "

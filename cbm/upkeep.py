@@ -13,6 +13,8 @@ from cbm.reading.fields import normal_key
 from cbm.reading.units import format_time
 
 State = Condition | Failure
+LONGEST_LIKELY = 12_000  # years to a failure, even of safety equipment: about 1e-8 an hour
+_SOON = 0.01  # of a condition's mean sojourn
 
 
 class Upkeep(NamedTuple):
@@ -40,6 +42,11 @@ class Upkeep(NamedTuple):
         if last.reads_worse:
             yield f"{key_of(last)}.reads_worse has no effect, since a working asset is never read as failed."
 
+        for condition in self.conditions:
+            yield from _doubts_of_sudden_failure(condition)
+        if self.failure.hidden and (self.failure.cost_per_year or 0) < 0:
+            yield "failure.cost_per_year is negative, so a failed asset earns money. Is that meant?"
+
         unused = [f"failure.{key}" for key, value in self.failure if value and key not in ("hidden", "name")]
         if unused and not self.failure.hidden:
             yield f"A failure is replaced at once, since failure.hidden is not true. Not used: {', '.join(unused)}."
@@ -61,7 +68,8 @@ class Upkeep(NamedTuple):
         elif jobs and jobs * self.interval > 1 + 1e-12:
             yield (
                 f"{key_of(state)}.practice has {jobs:.6g} jobs a year, which is {jobs * self.interval:.6g} for each "
-                f"inspection at an interval of {format_time(self.interval)}; an inspection orders at most one"
+                f"inspection at an interval of {format_time(self.interval)}; an inspection orders at most one. "
+                f'Lower it, or to study a rule at this interval, drop it: --set "{key_of(state)}.practice={{}}"'
             )
 
     def _problems_of_repair(self, state: State, index: int) -> Iterator[str]:
@@ -95,6 +103,16 @@ class Upkeep(NamedTuple):
             yield 'failure.hidden is true, but nothing would ever find a failure: inspection.interval is "never"'
         if self.failure.reads_better == 1:
             yield "failure.reads_better = 1: no inspection would ever find a hidden failure; give a chance below 1"
+
+
+def _doubts_of_sudden_failure(condition: Condition) -> Iterator[str]:
+    for years, law in zip(condition.sudden_failure_after or (), condition.laws, strict=False):
+        if years < _SOON * law.mean or LONGEST_LIKELY < years < math.inf:
+            yield (
+                f"{key_of(condition)}.sudden_failure_after is {format_time(years)}. Is that meant? A bare number is "
+                'the mean time in years; otherwise write "500000 hours" or "2e-6 per hour".'
+            )
+            return
 
 
 def key_of(state: State) -> str:

@@ -53,6 +53,8 @@ def suggest_key(key: str, known: Iterable[str]) -> str:
     units = [word for word in words[1:] if is_time_unit(word)]
     if "downtime" in words:
         return advice + ("" if units in (["day"], ["days"]) else " Its amount is per day: convert yours if it is not.")
+    if units and "cost" in words:
+        return advice + ("" if unit_of(units[0]) == "year" else " Convert your amount if its unit differs.")
     if units:
         example = f"2 per {units[0]}" if "rate" in words else f"2 {units[0]}"
         return f'{advice} Put the unit in the value, as in "{example}": a bare number is in years.'
@@ -88,6 +90,13 @@ def _time_or_never(value: object, what: str = "decline") -> float:
         return positive_time(value)
     except InputError as error:
         raise InputError(f'{error} (for no {what}, write "never")') from None
+
+
+def _time_to_failure(value: object) -> float:
+    """A mean time, or a rate that says so."""
+    if isinstance(value, str) and re.search(r"\bper\b|/\s*[^\W\d]", value, re.IGNORECASE):
+        return positive_time(1 / _positive(value, parse_rate))
+    return _time_or_never(value, "sudden failure")
 
 
 def _discount_rate(value: object) -> float:
@@ -274,6 +283,4 @@ Amounts = Annotated[tuple[float, ...], _per_level(_money)]
 Outcomes = Annotated[
     tuple[tuple[str, float], ...], BeforeValidator(_outcomes), PlainSerializer(lambda pairs: dict(pairs))
 ]
-TimesToFailure = Annotated[
-    tuple[Annotated[float, _EXACT_TIME], ...], _per_level(lambda value: _time_or_never(value, "sudden failure"))
-]
+TimesToFailure = Annotated[tuple[Annotated[float, _EXACT_TIME], ...], _per_level(_time_to_failure)]

@@ -46,6 +46,10 @@ def test_keys_that_change_nothing_leave_the_asset_basic():
         ({"condition.fair.reads_worse": 5}, r"condition.fair.reads_worse = 5: expected a chance"),
         ({"inspection.interval": "never"}, r"failure.hidden is true, but nothing would ever find a failure"),
         ({"failure.reads_better": 1}, r"failure.reads_better = 1: no inspection would ever find"),
+        ({"inspection.interval": 5}, r'drop it: --set "failure.practice={}"'),
+        ({"condition.fair.practice.replace": 0.1}, r"use one of repair, renew"),
+        ({"condition.fair.repair_to.good": 0.1}, r"give all the chances at once"),
+        ({"condition.failed.cost_per_year": 1}, r"write failure.cost_per_year"),
         ({"failure.name": "Poor"}, r"failure.name = 'Poor'"),
         ({"failure.hidden": "maybe"}, r"failure.hidden = 'maybe': expected true or false"),
         ({"condition.poor.sudden_failure_after": 0}, r'condition.poor.sudden_failure_after = 0: .* write "never"'),
@@ -68,11 +72,14 @@ def test_a_repair_needs_its_table(key, value):
         ({"condition.A.reads_better": 0.1}, "condition.A.reads_better has no effect"),
         ({"condition.B.reads_worse": 0.1}, "never read as failed"),
         ({"failure.cost_per_year": 10}, "Not used: failure.cost_per_year"),
+        ({"condition.B.sudden_failure_after": 0.002}, "condition.B.sudden_failure_after is 17.52 hours. Is that meant"),
+        ({"condition.B.sudden_failure_after": 5e5}, "is 500000 years. Is that meant"),
+        ({"failure.hidden": True, "failure.cost_per_year": -5}, "earns money"),
         (REPAIR, "nothing can be repaired"),
         (REPAIR | {"condition.B.practice.repair": 0.1}, "improve nothing"),
     ],
 )
-def test_a_key_without_effect_gets_a_warning(changes, message):
+def test_a_likely_slip_gets_a_warning(changes, message):
     assert message in " ".join(small(changes, reading="condition").warnings)
 
 
@@ -87,6 +94,18 @@ def test_tables_can_be_typed_whole_or_changed_by_key():
     )
     assert changed.repair_chances(poor) == [0.25, 0.75, 0]
     assert not wall.without("practice").has_practice
+
+
+def test_practice_can_be_dropped_to_study_a_longer_interval():
+    dropped = {"inspection.interval": 8, "condition.*.practice": "{}", "failure.practice": "{}"}
+    assert not case("everything", dropped).has_practice
+
+
+def test_safety_equipment_may_give_its_failures_as_small_rates():
+    changes = {"condition.working.rate": "1e-7 per hour", "condition.working.sudden_failure_after": "2e-7 per hour"}
+    valve = load_scenario("valve", changes)
+    assert valve.sudden_rates(valve.conditions[0]) == pytest.approx([2e-7 * 8760])
+    assert not valve.warnings
 
 
 def test_an_owners_column_is_not_taken_for_a_key_that_the_asset_does_not_use():
