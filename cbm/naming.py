@@ -101,13 +101,15 @@ def _read_renewal(given: PolicyLike, scenario: Scenario, substates: Sequence[int
     if isinstance(value, Mapping):
         by_level = {normal_key(level): start for level, start in value.items()}
         if by_level.keys() != set(map(normal_key, levels)) or len(by_level) < len(value):
-            raise InputError(f"policy = {given!r}: name each level once: {', '.join(levels)}")
+            raise InputError(f"policy = {given!r}: name each level once: {', '.join(levels)}{_how_to_repair(scenario)}")
         starts = [by_level[normal_key(level)] for level in levels]
         value = [known.get(normal_key(start), start) if isinstance(start, str) else start for start in starts]
         if unknown := [
             start for start in value if isinstance(start, str) and not start.strip().lstrip("-").isdecimal()
         ]:
-            raise InputError(f"policy = {given!r}: no condition is named {unknown[0]!r}; {suggest(unknown[0], names)}")
+            advice = suggest(unknown[0], [*names, PRACTICE] if scenario.has_practice else names)
+            repairs = _how_to_repair(scenario) if "," in unknown[0] else ""
+            raise InputError(f"policy = {given!r}: no condition is named {unknown[0]!r}; {advice}{repairs}")
 
     policy, rated = Policy(value), condition_rated(given, scenario)
     hint = f" {_how_to_name(rated, scenario)}" if rated else ""
@@ -134,11 +136,17 @@ def condition_rated(given: PolicyLike, scenario: Scenario) -> str | None:
     value = plain_value(given)
     if not isinstance(value, str | int | float) or not re.fullmatch(r"\d+(\.0)?", str(value).strip()):
         return None
-    for condition in scenario.conditions:
+    for condition in scenario.states:
         for group in condition.name.lower().removeprefix("rating ").split("|"):
             if (ends := as_range(group.strip())) and ends[0] <= float(value) <= ends[1]:
                 return condition.name
     return None
+
+
+def _how_to_repair(scenario: Scenario) -> str:
+    if not scenario.repair:
+        return ""
+    return f". Repairs follow the rule, as in never,repair={scenario.conditions[-1].name},failed=repair"
 
 
 def _how_to_name(condition: str, scenario: Scenario) -> str:

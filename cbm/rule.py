@@ -44,8 +44,10 @@ def _cures(scenario: Scenario, policy: Policy, renewals: str) -> list[str]:
         orders.append(f"{'repair' if policy.repairs.failed else 'replace'} an asset found {failure.name}")
     if renewals:
         orders.append(f"renew {renewals}")
-    if repaired := [scenario.conditions[index].name for index in policy.repaired_conditions(scenario)]:
-        orders.append(f"{'failing that, ' if renewals else ''}repair at {listed(repaired, ' or ')}")
+    firsts = first_substates(scenario.substates)
+    unrenewed = [index for index in policy.repaired_conditions(scenario) if firsts[index] <= max(policy.thresholds)]
+    if repaired := [scenario.conditions[index].name for index in unrenewed]:
+        orders.append(f"{'else ' if renewals else ''}repair at {listed(repaired, ' or ')}")
     if not renewals:
         orders.append("never renew" if policy.repairs.failed else "do not renew before failure")
     return orders
@@ -109,19 +111,23 @@ def policy_name(scenario: Scenario, policy: Policy) -> str:
     names = ["always", *(condition.name for condition in scenario.conditions[1:]), "never"]
     named = {first - 1: name for first, name in zip(first_substates(scenario.substates), names, strict=True)}
     name = named.get(policy.thresholds[0], "") if len(set(policy.thresholds)) == 1 else ""
-    if name and not name.isdecimal() and names.count(name) == 1:
+    if name.isdecimal():  # it would be read as a threshold, unless it follows a level
+        name = ",".join(f"{level}={name}" for level in scenario.levels) if scenario.is_general else ""
+    elif names.count(name) != 1:
+        name = ""
+    if name:
         return ",".join([name, *policy.repairs.clauses])
     return str(policy)
 
 
 def policy_label(scenario: Scenario, policy: Policy) -> str:
-    """For titles."""
+    """For titles and tables."""
     return policy_name(scenario, policy) if scenario.is_general else str(policy)
 
 
 def policy_flag(scenario: Scenario, policy: Policy) -> str:
     """The thresholds for `--policy`, unless they could pass for a rating that was not meant."""
-    if policy.repairs.clauses:
+    if scenario.is_general:
         return policy_name(scenario, policy)
     if policy.warnings or not condition_rated(str(policy), scenario):
         return str(policy)

@@ -67,7 +67,7 @@ def test_a_policy_that_the_asset_cannot_follow_is_refused(changes, policy, messa
     ("policy", "orders"),
     [
         ("never,repair=fair,failed=repair", "repair an asset found failed; repair at fair or poor; never renew"),
-        ("poor,repair=fair", "replace an asset found failed; renew at poor; failing that, repair at fair or poor"),
+        ("poor,repair=fair", "replace an asset found failed; renew at poor; else repair at fair"),
         ("never", "replace an asset found failed; do not renew before failure"),
     ],
 )
@@ -75,3 +75,12 @@ def test_a_rule_is_one_sentence(policy, orders):
     wall = case("everything")
     rule = rule_in_words(wall, read_policy(policy, wall), fit_surrogate(wall).shares)
     assert rule == f"Inspect every 2 years: {orders}; otherwise do minor maintenance unless the environment is sound."
+
+
+def test_ratings_as_names_are_never_shown_as_thresholds_nor_taken_for_them_in_silence():
+    names = {"condition.A.name": 7, "condition.B.name": 3, "condition.B.repair_to": 7, "environment.levels": ["x"]}
+    means = {"condition.*.mean": 4, "condition.*.decline_after": [], "environment.decline_after": []}
+    rated = small(REPAIRABLE | names | means | {"failure.hidden": True, "failure.name": 2})
+    policy = read_policy("x=3,repair=3", rated)
+    assert policy_flag(rated, policy) == "x=3,repair=3"
+    assert "read as a threshold" in " ".join(read_policy("2", rated).warnings)

@@ -10,6 +10,7 @@ from cbm.rule import policy_name
 from cbm.scenario import Scenario
 from cbm.upkeep import State
 from validation.render.page import Fact, Table, money
+from validation.shell import command_line
 
 _MEANINGS = {
     "inspections": {"poisson": "inspections at random times", "periodic": "inspections at a fixed interval"},
@@ -26,8 +27,11 @@ _MEANINGS = {
 def policy_fact(scenario: Scenario, policy: Policy) -> Fact:
     """Sub-states are spelled out only for an inspector who can see them."""
     sees = scenario.assumptions.reading == "stage" and scenario.is_inspected and max(scenario.substates) > 1
-    if policy.is_practice or policy.repairs.clauses:  # too long for a heading
-        return "Policy", [f"--policy {policy_name(scenario, policy)}", *(policy.describe(scenario) if sees else [])]
+    if scenario.is_general:  # its name may be too long for a heading
+        return "Policy", [
+            command_line(["--policy", policy_name(scenario, policy)]),
+            *(policy.describe(scenario) if sees else []),
+        ]
     return f"Policy {policy}", policy.describe(scenario) if sees else ["the rule above as thresholds, for --policy"]
 
 

@@ -99,7 +99,7 @@ def check(
                 changed = load_scenario(changed, overrides)
                 suite.append(Case(case.name, case.changes, changed, check_request(changed, case.policy), {}))
         except InputError as error:
-            found = [str(error).replace("policy =", "its recorded policy")]
+            found = [str(error).replace("policy =", "its recorded policy").partition(" To renew from")[0]]
         problems += [f"case {case.name}: {problem}" for problem in found]
     refuse_all(str(baseline), problems)
 

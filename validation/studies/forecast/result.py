@@ -107,7 +107,7 @@ class ForecastResult(Judged):
                 "condition": self.scenario.states[start.condition].name,
                 "level": self.scenario.levels[start.level],
                 "time_in_condition": start.age,
-                "policy": str(solved.policy),
+                "policy": solved.label,
                 "present_value": means[PRESENT_VALUE],
                 "analytic": solved.projections[start].present_value.sum(),
                 "chance_of_renewal": means[RENEWED],

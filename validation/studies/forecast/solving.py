@@ -10,6 +10,7 @@ import numpy as np
 from analytic.horizon import Projection, projector
 from cbm.errors import InputError
 from cbm.policy import Policy
+from cbm.rule import policy_label
 from cbm.start import Start
 from sim.engine import prepare_fleet
 from sim.fleet import VALUES, Fleet, Member
@@ -29,6 +30,7 @@ _CHECKED_ROWS, _CHECK_EVENTS, _LEAST_CHECKED = 6, 50_000, 30
 
 class Solved(NamedTuple):
     policy: Policy
+    label: str
     rule: str
     shares: tuple[tuple[float, ...], ...]
     warnings: tuple[str, ...]
@@ -68,7 +70,15 @@ def _solve(years: int, runner: Runner, jobs: list[tuple[Kind, dict[Start, str]]]
             raise InputError(f"{next(iter(starts.values()))}: {error}") from None
         projections = {start: project(start) for start in starts}
         solved.append(
-            Solved(subject.policy, subject.rule, subject.surrogate.shares, subject.warnings, projections, tables)
+            Solved(
+                subject.policy,
+                policy_label(kind.scenario, subject.policy),
+                subject.rule,
+                subject.surrogate.shares,
+                subject.warnings,
+                projections,
+                tables,
+            )
         )
     return solved
 

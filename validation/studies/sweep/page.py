@@ -19,12 +19,12 @@ def page(result: SweepResult) -> Page:
         name, gap = max(judged, key=lambda item: abs(item[1]))
         conclusion += f" The largest gap is {percent(gap)}, for {name}."
     if hidden := [
-        case.name for case in result.cases if case.result and case.result.verdict == "validated" and case.result.caveats
+        case for case in result.cases if case.result and case.result.verdict == "validated" and case.result.caveats
     ]:
-        doubt = "errors cancel or the failure rate is far off"
-        if any(case.result and case.result.scenario.hidden_failure for case in result.cases):
-            doubt += ", or the time failed is not confirmed"
-        conclusion += f" In {len(hidden)} validated case(s), first {hidden[0]}, {doubt}; see `caveats` in the CSV."
+        doubt = "errors cancel or the failure rate is far off; see `caveats` in the CSV."
+        if (first := hidden[0].result) and first.scenario.is_general:
+            doubt = f"the verdict has caveats, which the CSV lists. That one's: {' '.join(first.caveats)}"
+        conclusion += f" In {len(hidden)} validated case(s), first {hidden[0].name}, {doubt}"
     if result.partial:
         conclusion += f" {len(result.cases)} of {result.planned} cases were begun."
     keys = [key for key in result.varied if key != "policy"]

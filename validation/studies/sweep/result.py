@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field
 from typing import Any
 
+from cbm.rule import policy_label
 from validation.cases.suite import as_number
 from validation.cases.table import with_carried
 from validation.documents import FORMAT
@@ -72,7 +73,7 @@ class SweepResult(Result):
             row = {"name": case.name, **{key: as_number(key, case.changes.get(key)) for key in keys}}
             if result := case.result:
                 gap, simulated, exact = result.gap, result.simulated, result.exact
-                row |= {"policy": str(result.policy), "verdict": result.verdict}
+                row |= {"policy": policy_label(result.scenario, result.policy), "verdict": result.verdict}
                 row |= {"gap": gap.relative, "gap_low": gap.low, "gap_high": gap.high, "analytic": result.analytic.cost}
                 row |= {"simulated": simulated.cost, "standard_error": simulated.standard_error}
                 row |= {"cycles": simulated.cycles, "converged": simulated.converged, "exact": exact and exact.cost}
