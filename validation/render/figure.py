@@ -8,6 +8,8 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
+import numpy as np
+
 try:
     import matplotlib as mpl
 except ValueError:  # MPLBACKEND names one that is not installed here, as under Jupyter's `!`. Our figures use none.
@@ -79,8 +81,11 @@ def styled(draw: Callable[[Figure, Any], None], subject: Any) -> Chart:
             for handle, label in zip(*axes.get_legend_handles_labels(), strict=True):
                 entries.setdefault(label, handle)
         if entries:
-            rows = 1 + sum(len(label) + 9 for label in entries) // int(14 * figure.get_figwidth())
-            figure.legend(entries.values(), entries, loc="outside lower center", ncols=-(-len(entries) // rows))
+            widths, room = [len(label) + 9 for label in entries], int(14 * figure.get_figwidth())  # in characters
+            columns = -(-len(entries) // (1 + sum(widths) // room))
+            while columns > 1 and sum(max(column) for column in np.array_split(widths, columns)) > room:
+                columns -= 1
+            figure.legend(entries.values(), entries, loc="outside lower center", ncols=columns)
         for text in figure.findobj(Text):
             text.set_parse_math(False)  # a "$" in a user's name is not mathtext
     return figure
