@@ -44,6 +44,8 @@ def page(result: OptimizeResult) -> Page:
         conclusion += f", with an inspection every {scenario.time(result.inspection_interval)}"
         plots.insert(0, Plot("The best policy's cost at each interval.", interval, result))
     savings, summary = _savings(result)
+    if result.time_failed is not None:
+        summary += f" Under it the asset is in hidden failure for about {result.time_failed:.3g} of all time."
     return Page(
         f"{scenario.name}: cheapest policy by the {result.model} model".replace("the simulation model", "simulation"),
         f"Policy {policy_name(scenario, result.policy)}",
@@ -68,6 +70,8 @@ def _savings(result: OptimizeResult) -> tuple[Table, str]:
     rows, amounts, confidence = [], [], result.selection and result.selection.estimate.confidence
     for key, other in result.savings.items():
         name = "today's practice" if key == "practice" else "running to failure"
+        if key == "run_to_failure" and result.scenario.hidden_failure:
+            name += f" with an inspection every {result.scenario.time(result.scenario.inspection.interval)}"
         if key == "age_replacement":
             if math.isinf(other.age):
                 continue
@@ -103,8 +107,6 @@ def _about_alternatives(result: OptimizeResult) -> str:
         notes.append("Replacement at a fixed age has no inspections, so a failure waits for it.")
     else:
         notes.append(f"Neither {'of the first two ' if has_practice else ''}has inspections or minor maintenance.")
-    if scenario.hidden_failure:
-        notes.append(f"Running to failure still inspects {every}, to find it.")
     if has_practice and result.by_interval:
         notes.append(f"Practice inspects {every}.")
     return " ".join(notes)

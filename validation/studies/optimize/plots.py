@@ -17,10 +17,9 @@ def ranking(figure: Figure, result: OptimizeResult) -> None:
     for policy in map(result.ranking.policy, range(len(costs))):
         renewal = short(rule_in_brief(scenario, policy, result.chosen.shares), 52)
         repairs = short(", ".join(policy.repairs.clauses), 48)
-        thresholds = ",".join(map(str, policy.thresholds))
-        names.append(f"{renewal}  [{thresholds}]  {repairs}".rstrip())
+        names.append(f"{renewal}  {repairs}".rstrip() if scenario.is_general else f"{renewal}  [{policy}]")
     axes = sized(figure, 1.4 + 0.22 * len(costs)).subplots()
-    bars = axes.barh(names, costs - result.cost, color=BLUE)
+    bars = axes.barh(range(len(costs)), costs - result.cost, color=BLUE, tick_label=names)
     axes.bar_label(bars, [money(cost - result.cost, result.cost) for cost in costs], padding=3)
     axes.set(xlabel=f"Extra cost over the best ({per_year(result.scenario)})", ylabel="Renew from")
     figure.suptitle(title(scenario.name, f"the best costs {money(result.cost)}"), x=0.01, ha="left")
@@ -39,7 +38,7 @@ def interval(figure: Figure, result: OptimizeResult) -> None:
     else:
         _name_each_change(axes, result, factor)
     label = (
-        f"best: policy {policy_name(result.scenario, result.policy)} every "
+        f"best: policy {policy_name(result.scenario, result.policy)}, inspecting every "
         f"{result.scenario.time(result.inspection_interval)}, {money(result.cost)}"
     )
     axes.plot(result.inspection_interval * factor, result.cost, "*", color=RED, markersize=13, label=label)

@@ -25,6 +25,7 @@ class OptimizeResult(Result):
     inspection_interval: float
     by_interval: tuple[Entry, ...] = field(repr=False)
     savings: Savings
+    time_failed: float | None = None
     selection: Contest | None
     chosen: Surrogate = field(repr=False, compare=False)  # at the best interval
     ranking: Ranking = field(repr=False, compare=False)
@@ -45,6 +46,7 @@ class OptimizeResult(Result):
             "model": self.model,
             "policy": list(self.policy),
             "cost": self.cost,
+            **({} if self.time_failed is None else {"time_failed": self.time_failed}),
             "inspection_interval": self.inspection_interval,
             "policies": len(self.ranking.costs),
             "runners_up": [{**item.to_dict(), "extra_cost": item.cost - self.cost} for item in self.runners_up],

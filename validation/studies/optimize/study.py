@@ -19,14 +19,15 @@ from cbm.scenario import Scenario, require_scenario
 from validation.errors import Interrupted
 from validation.running.runner import open_runner
 from validation.running.settings import Options, as_percent, read_options, small_fraction
-from validation.studies.optimize.contest import hold_contest
+from validation.studies.optimize.contest import Contest, hold_contest
 from validation.studies.optimize.page import page
 from validation.studies.optimize.result import OptimizeResult
 from validation.studies.optimize.savings import simulated_savings, solved_savings
 from validation.studies.optimize.solved import every, solve_for_best
-from validation.subject import blind_spots
+from validation.subject import Subject, blind_spots
 
 MODELS = ("surrogate", "exact", "simulation")
+_ROUGHLY = 0.05
 
 
 def optimize(
@@ -94,12 +95,23 @@ def optimize(
         **vars(found.best),
         by_interval=found.by_interval,
         savings=savings,
+        time_failed=_time_failed(Subject(chosen, found.best.policy), model, contest),
         selection=contest,
         warnings=(*(chosen.scenario if model == "exact" else chosen).warnings, *notes),
         ranking=found.ranking,
         chosen=chosen,
         flags=("--model", model, *flags),
     ).announce()
+
+
+def _time_failed(best: Subject, model: str, contest: Contest | None) -> float | None:
+    """By the model that chose the rule. None without hidden failure, or where it could not be found reliably."""
+    if not best.scenario.hidden_failure:
+        return None
+    if solution := best.analytic() if model == "surrogate" else best.exact():
+        return solution.time_failed
+    simulated = contest.estimate.time_failed if contest else None
+    return simulated.value if simulated and simulated.half_width <= _ROUGHLY * simulated.value else None
 
 
 def _read_range(value: Any) -> tuple[float, float]:
