@@ -147,7 +147,7 @@ def general_assets(draw):
             "repair_to": weights.map(
                 lambda row: {name: part / sum(row) for name, part in zip(targets, row, strict=True)}
             ),
-            "repair_cost": st.integers(50, 600),
+            "repair_cost": st.integers(-100, 600),
             **({"reads_better": st.sampled_from([0.1, 0.4])} if reading == "condition" else {}),
         }
         practice = st.fixed_dictionaries({"repair": st.sampled_from([0, 0.2]), "renew": st.sampled_from([0.1, 0.3])})
@@ -156,7 +156,11 @@ def general_assets(draw):
     conditions = []
     for index, name in enumerate(names):
         law = {"name": name, "law": "gamma", "shape": draw(st.integers(1, 3)), "mean": draw(by_level(2, 8))}
-        more = {"cost_per_year": by_level(0, 90), "sudden_failure_after": by_level(5, 40), "major_cost": st.just(700)}
+        more = {
+            "cost_per_year": by_level(-60, 90),
+            "sudden_failure_after": by_level(5, 40),
+            "major_cost": st.sampled_from([-200, 700]),
+        }
         more |= {"reads_worse": st.just(0.2)} if reading == "condition" else {}
         conditions.append(law | upkeep(names[: index + 1], **more))
     failure = {"hidden": True} | upkeep(names, cost_per_year=st.integers(0, 500)) if hidden else {}

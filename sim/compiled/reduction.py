@@ -192,7 +192,7 @@ def _observe(system: System, design: Design, random: np.random.Generator, cycles
 
 def _blend(terms: _Terms, outcomes: int, cycles: int) -> tuple[Array, int]:
     """Each outcome less its regression on the controls that were seen often enough, and how many those are."""
-    used = np.flatnonzero(terms.evidence >= _EVIDENCE)
+    used = outcomes + np.flatnonzero(terms.evidence[outcomes:] >= _EVIDENCE)  # money may take both signs too
     if _CYCLES_A_CONTROL * len(used) > cycles:
         used = used[:0]
     spread = np.sqrt(terms.scatter.diagonal()[used])[:, None]

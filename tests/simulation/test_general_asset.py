@@ -109,12 +109,21 @@ def test_a_failure_too_rare_to_be_seen_is_measured_by_its_chance_or_else_doubted
     assert "failures" in plain.too_few
 
 
+def test_money_of_both_signs_is_not_taken_for_a_control():
+    scenario = small(
+        {"condition.A.cost_per_year": -100, "condition.B.cost_per_year": 300, "condition.A.major_cost": -500}
+    )
+    for policy in "never", "always":
+        assert score(estimate(scenario, policy, cycles=4000), solve(scenario, policy, model="exact").cost) < 4
+
+
 @given(general_assets())
 @settings(max_examples=25)
 def test_the_solvers_agree_on_any_general_asset(drawn):
     subject = subject_of(*drawn)
     solved, exact = subject.analytic(), subject.exact()
-    assert solved.components == pytest.approx(exact.components, abs=1e-4 * solved.cost)
+    size = sum(map(abs, solved.components.values()))
+    assert solved.components == pytest.approx(exact.components, abs=1e-4 * size)
     assert (solved.time_failed or 0) == pytest.approx(exact.time_failed or 0, rel=1e-3)
 
     poisson = subject.under({"surrogate.inspections": "poisson", "discount_rate": 0})
@@ -122,7 +131,7 @@ def test_the_solvers_agree_on_any_general_asset(drawn):
     equations = np.vstack([np.ones(len(chain.states)), chain.generator.T])
     probabilities = np.linalg.lstsq(equations, np.eye(len(equations))[0], rcond=None)[0]
     costs = by_component(probabilities @ chain.costs, solved.components)
-    assert costs == pytest.approx(solved.components, abs=1e-8 * solved.cost)
+    assert costs == pytest.approx(solved.components, abs=1e-8 * size)
 
 
 def assert_the_engines_agree_with_the_solver(scenario, policy):
@@ -144,7 +153,9 @@ def assert_the_engines_agree_with_the_solver(scenario, policy):
     assert ahead.cross_check["agree"]
     for name, real in ahead.simulated.components.items():
         projected = ahead.analytic.components[name]
-        assert abs(real.value - projected) <= 5 * real.standard_error + 1e-3 * ahead.present_value
+        assert abs(real.value - projected) <= 5 * real.standard_error + 1e-3 * sum(
+            map(abs, ahead.analytic.components.values())
+        )
 
 
 @given(general_assets())
