@@ -142,11 +142,13 @@ class Pilot(NamedTuple):
     """The degrees of freedom and the scatter of a pilot's reduced counts.
 
     With `expected`, failures enter by their chance, and the pilot met the last condition often at every level.
+    `often` says the same of each condition and level.
     """
 
     freedom: int
     scatter: Array
     expected: bool
+    often: NDArray[np.bool_]
 
 
 def build_system(scenario: Scenario, policy: PolicyLike, shares: Shares) -> System:

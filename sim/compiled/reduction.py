@@ -165,7 +165,9 @@ def _regress(system: System, design: Design, random: np.random.Generator, cycles
 
     visits = terms.visits[:, : reachable_levels(scenario)]
     failing = design.controls.expected["chance"] == AS_FAILURES
-    pilot = Pilot(freedom, outcomes @ terms.scatter @ outcomes.T, bool(visits[failing].sum(axis=0).min() >= _VISITS))
+    by_state = np.add.reduceat(terms.visits[:, :-1], np.unique(design.tables.stages["first"]))[: len(system.laws)]
+    expected = bool(visits[failing].sum(axis=0).min() >= _VISITS)
+    pilot = Pilot(freedom, outcomes @ terms.scatter @ outcomes.T, expected, by_state >= _VISITS)
     work = terms.events / cycles + _OVERHEAD
     return _Regression(
         design._replace(blend=blend, blended=blended), pilot, variance, work, visits.sum(axis=0).min(), means

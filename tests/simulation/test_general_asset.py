@@ -109,6 +109,29 @@ def test_a_failure_too_rare_to_be_seen_is_measured_by_its_chance_or_else_doubted
     assert "failures" in plain.too_few
 
 
+SELDOM_LEFT = {"condition.A.shape": 3, "condition.A.mean": 90, "condition.B.mean": 100, "inspection.interval": 1}
+MENDED = {"repair.duration": 0, "repair.cost": 100, "condition.A.repair_to": "A"}
+
+
+@pytest.mark.parametrize("reduced", [True, False])
+@pytest.mark.parametrize(
+    ("changes", "policy"),
+    [
+        (SELDOM_LEFT | {"condition.B.major_cost": 1e9}, "always"),
+        (SELDOM_LEFT | MENDED | {"condition.B.cost_per_year": 1e5}, "never,repair=A"),
+        ({"condition.*.decline_after": 1e7, "condition.A.cost_per_year": [0, 1e9]}, "never"),
+    ],
+    ids=["a dear fee", "a long stay", "a dear level"],
+)
+def test_an_interval_allows_for_a_dear_state_that_the_run_never_met(changes, policy, reduced):
+    scenario = small(changes, inspections="periodic", reading="condition")
+    found, truth = (
+        estimate(scenario, policy, cycles=2000, variance_reduction=reduced),
+        solve(scenario, policy, model="exact"),
+    )
+    assert found.cost < 0.95 * truth.cost < truth.cost < found.high
+
+
 def test_money_of_both_signs_is_not_taken_for_a_control():
     scenario = small(
         {"condition.A.cost_per_year": -100, "condition.B.cost_per_year": 300, "condition.A.major_cost": -500}

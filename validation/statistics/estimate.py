@@ -18,7 +18,6 @@ _EVENTS = {
     "failures": "failure",
     "replacements": "replacement",
     "repairs": "repair",
-    "conditions": "costly stay",
 }
 
 

@@ -29,7 +29,7 @@ from cbm.laws import Array
 from sim.system import Block, Pilot, System
 from validation.statistics.estimate import ENOUGH, Estimate, Interval, Point, Stop
 from validation.statistics.estimating import Estimating
-from validation.statistics.events import Event, possible_events
+from validation.statistics.events import Event, Stay, possible_events, possible_stays
 from validation.statistics.joining import Joined, join, possible_endings
 from validation.statistics.moments import Sample
 from validation.statistics.rare import UNSEEN, Figure, Sighting, widened
@@ -68,10 +68,14 @@ class Tally(NamedTuple):
 
 
 class _View(NamedTuple):
-    """One of a tally's samples as cycles, and the events that it has seen too seldom, with how often."""
+    """One of a tally's samples as cycles, and the events that it has seen too seldom, with how often.
+
+    `stays` has, for each stay that may be rare, what one more would add to a cycle's record.
+    """
 
     joined: Joined
     rare: list[tuple[Event, int]]
+    stays: list[Array]
 
 
 class Estimator(Estimating[Tally, Estimate]):
@@ -86,6 +90,7 @@ class Estimator(Estimating[Tally, Estimate]):
         self.total = self.prices.sum(axis=0)
         self.discount_rate = discounting(system.scenario).rate
         self.events, self.endings = possible_events(system), possible_endings(system)
+        self.stays = possible_stays(system)
         self.can_decline = system.can_decline
 
         # From a leg's outcomes to its fields, of which the record comes first.
@@ -155,16 +160,21 @@ class Estimator(Estimating[Tally, Estimate]):
     def _view(self, tally: Tally, legs: list[Sample], discount_rate: float, *, reduced: bool = False) -> _View:
         plain, rare = tally.plain.by_start(), []
         for event in self.events:
-            seen = self._seen(event, plain[event.leg])
+            seen = round(tally.size * plain[event.leg].mean[self._fields(event)].min())
             if seen < ENOUGH and not (reduced and self._has_their_chance(event, plain[event.leg], legs[event.leg])):
                 rare.append((event, seen))
-        return _View(join(legs, self.endings, self.ledger.length, discount_rate), rare)
 
-    def _seen(self, event: Event, plain: Sample) -> int:
-        fields = [self.field_of[outcome] for outcome in event.counted]
-        if event.name == "conditions":  # none counts the stays: as many of the dearest as would give the scatter
-            return int(plain.scatter[fields[0], fields[0]] / event.change[event.counted[0]] ** 2)
-        return round(plain.size * plain.mean[fields].min())
+        joined = join(legs, self.endings, self.ledger.length, discount_rate)
+        stays = [stay for stay in self.stays if not (reduced and self._is_common(stay))]
+        return _View(joined, rare, [joined.maps[stay.leg] @ (self.complete @ stay.change) for stay in stays])
+
+    def _fields(self, event: Event) -> list[int]:
+        return [self.field_of[outcome] for outcome in event.counted]
+
+    def _is_common(self, stay: Stay) -> bool:
+        """By the pilot. What follows a failure enters a reduced sample by its mean."""
+        often = self.pilots[stay.leg].often
+        return stay.condition == len(often) or bool(often[stay.condition, stay.level])
 
     def _has_their_chance(self, event: Event, plain: Sample, reduced: Sample) -> bool:
         """Whether a reduced sample has an event by its chance, and so measures it as well as enough of them would."""
@@ -172,7 +182,7 @@ class Estimator(Estimating[Tally, Estimate]):
             by_chance = self.pilots[event.leg].expected or plain.size * plain.mean[FAILURES] >= ENOUGH
         else:
             by_chance = self.pilots[event.leg].expected and event.name == "failures"
-        fields = [self.field_of[outcome] for outcome in event.counted]
+        fields = self._fields(event)
         chances, variances = reduced.mean[fields], reduced.scatter.diagonal()[fields] / max(reduced.size - 1, 1)
         return bool(
             by_chance
@@ -186,11 +196,13 @@ class Estimator(Estimating[Tally, Estimate]):
         (sample, legs, maps), sightings = view.joined, dict[str, Sighting]()
         for event, seen in view.rare:
             effect = self._effect(maps[event.leg] @ (self.complete @ event.change), sample, numerator)
-            in_figure = legs[event.leg].mean[self.field_of[event.counted[0]]] / event.change[event.counted[0]]
+            in_figure = legs[event.leg].mean[self._fields(event)[0]]
             sighting = Sighting(effect, seen, seen, float(in_figure) * sample.size)
             sightings[event.name] = max(sighting, sightings.get(event.name, sighting), key=lambda each: each.doubt)
 
         value, error = sample.ratio(numerator, self.ledger.length)
+        dearest_stay = max((abs(self._effect(stay, sample, numerator)) for stay in view.stays), default=0.0)
+        error = math.hypot(error, dearest_stay * math.sqrt(UNSEEN))
         least_error = self._doubt_of_declines(tally, sample, numerator)
         return widened(value, error, sample.size, self.confidence, sightings, least_error)
 

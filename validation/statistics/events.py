@@ -1,13 +1,26 @@
-"""The events that a run may have seen too seldom, and what one more of each would add to a leg."""
+"""The events and the stays that a run may have seen too seldom, and what one more of each would add to a leg."""
 
 from collections.abc import Iterator
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
 
-from cbm.costs import CONDITION_COSTS, COUNTS, FAILURES, INSPECTIONS, MAJORS, MINORS, discounting, fees
+from cbm.costs import (
+    CONDITION_COSTS,
+    COUNTS,
+    FAILURES,
+    INSPECTIONS,
+    MAJORS,
+    MINORS,
+    UPTIME,
+    discounting,
+    fees,
+    yearly_costs,
+)
 from cbm.effects import yields
 from cbm.laws import Array
+from cbm.policy import reachable_levels
 from sim.system import System
 
 _ONE = np.eye(len(COUNTS))
@@ -67,10 +80,55 @@ def _of_general_leg(system: System, leg: int) -> Iterator[Event]:
     )
     yield Event("failures", leg, (FAILURES,), each.failures + wait * each.waiting)
 
-    stays = [
-        yearly * min(law.mean, scenario.inspection.interval)
-        for condition in scenario.conditions[start + 1 :]
-        for yearly, law in zip(scenario.yearly_costs(condition), condition.laws, strict=True)
-    ]
-    if any(stays):
-        yield Event("conditions", leg, (CONDITION_COSTS,), max(stays, key=abs) * one[CONDITION_COSTS])
+
+class Stay(NamedTuple):
+    """What one more visit to a condition at a level may add to a leg's outcomes. No run counts those visits."""
+
+    leg: int
+    condition: int
+    level: int
+    change: Array
+
+
+def possible_stays(system: System) -> list[Stay]:
+    """A general asset's: its years there with their cost, and the fee there beyond that of the same work elsewhere."""
+    if not system.is_general:
+        return []
+    scenario, one = system.scenario, np.eye(system.outcomes)
+    years, yearly, by_activity = stay_lengths(system), yearly_costs(scenario), fees(scenario)
+
+    stays = []
+    for leg, start in enumerate(system.starts):
+        for condition, level in product(range(start, len(scenario.states)), range(reachable_levels(scenario))):
+            changes = [
+                max(by_activity[activity][condition] - by_activity[activity], key=abs) * one[place]
+                for activity, place in system.ledger.fees_of.items()
+                if _may_bring(system, activity, condition, level)
+            ]
+            if (condition, level) != (start, 0) and condition < len(scenario.conditions):
+                changes.append(
+                    years[condition, level] * (one[UPTIME] + yearly[condition, level] * one[CONDITION_COSTS])
+                )
+            stays += [Stay(leg, condition, level, change) for change in changes if change.any()]
+    return stays
+
+
+def stay_lengths(system: System) -> Array:
+    """About the most years that a visit lasts on average, by condition and level. A last row is for hidden failure."""
+    response, rate = system.response, 1 / system.scenario.inspection.interval
+    ending = np.minimum.reduceat(
+        response.at_inspection @ response.ending, np.unique(response.conditions, return_index=True)[1]
+    )
+    ending[:, 1:] = 1  # any inspection resets the level
+    working = 1 / (1 / np.array([[law.mean for law in laws] for laws in system.laws]) + rate * ending)
+    failed = 1 / (rate * (response.at_failure @ response.ending)) if system.scenario.hidden_failure else 0.0
+    return np.vstack([working, np.full(working.shape[1], failed)])
+
+
+def _may_bring(system: System, activity: str, condition: int, level: int) -> bool:
+    response = system.response
+    if condition == len(system.laws):
+        return bool(response.at_failure @ response.doing(activity))
+    return system.scenario.is_inspected and bool(
+        response.chance_of(activity)[response.conditions == condition, level].any()
+    )

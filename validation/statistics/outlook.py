@@ -17,6 +17,7 @@ from sim.fleet import VALUES, Fleet, Futures
 from sim.system import System
 from validation.statistics.estimate import Interval, Point, Run, Stop
 from validation.statistics.estimating import Estimating
+from validation.statistics.events import stay_lengths
 from validation.statistics.moments import Sample
 from validation.statistics.rare import UNSEEN, Figure, Sighting, widened
 
@@ -114,16 +115,15 @@ def _dearest_effects(fleet: Fleet) -> dict[str, Array]:
 
 
 def _dearest_effect(system: System, event: str, years: int) -> Array:
-    """A failure is taken to come with a replacement, and with a wait for the inspection in the dearest state."""
+    """A failure is taken to come with a replacement, and with the dearest stay that there is."""
     scenario, effect = system.scenario, np.zeros(len(VALUES))
     activity = "replacement" if event == "failure" else event
     tariff = system.response.tariffs[activity]
     effect[VALUES.index(activity)] = max(fees(scenario)[activity], key=abs) if system.is_general else tariff.fee
     effect[VALUES.index(tariff.downtime)] = tariff.yearly * min(tariff.duration, years)
     if event == "failure" and system.is_general:
-        effect[VALUES.index("condition")] = max(yearly_costs(scenario).ravel(), key=abs) * min(
-            scenario.inspection.interval, years
-        )
+        stays = yearly_costs(scenario) * np.minimum(stay_lengths(system), years)
+        effect[VALUES.index("condition")] = max(stays.ravel(), key=abs)
     return effect
 
 
