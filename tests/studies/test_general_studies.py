@@ -9,7 +9,7 @@ from support import DATA, REFERENCE, case, score, small, words
 
 from analytic.fit import fit_surrogate
 from analytic.search import rank_policies
-from cbm import InputError, load_scenario, write_template
+from cbm import InputError, effects, load_scenario, write_template
 from cbm.candidates import count_policies, ordered_policies
 from cbm.costs import long_run_costs
 from sim.streams import Purpose, stream
@@ -64,6 +64,12 @@ def test_the_time_failed_is_measured_as_well_under_discounting():
     result = validate(case("everything", {"discount_rate": "3.5%"}), BEST, cycles=2000)
     assert result.simulated.time_failed.half_width < 0.01 * result.exact.time_failed
     assert score(result.simulated.time_failed, result.exact.time_failed) < 4
+
+
+def test_plain_cycles_expose_a_fault_that_the_solvers_and_the_variance_reduction_share(monkeypatch):
+    honest = effects.yearly_costs
+    monkeypatch.setattr(effects, "yearly_costs", lambda scenario: 3 * honest(scenario))
+    assert "Do not trust this verdict" in " ".join(validate(case("everything"), BEST, cycles=2000).warnings)
 
 
 def test_a_run_resumes_with_its_policy_and_its_legs(tmp_path):

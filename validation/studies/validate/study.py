@@ -22,7 +22,7 @@ from validation.running.checkpoint import resumed_policy
 from validation.running.runner import Runner, open_runner, summarise_block
 from validation.running.settings import Options, Settings, read_options
 from validation.statistics.agreement import THRESHOLD, disagreements
-from validation.statistics.estimate import Estimate, Interval
+from validation.statistics.estimate import LEAST_CYCLES, Estimate, Interval
 from validation.statistics.estimator import Estimator, Tally
 from validation.studies.validate.diagnosis import diagnose
 from validation.studies.validate.page import page
@@ -115,6 +115,16 @@ def conclude(
         warnings.append(
             f"The exact solver gives {exact.cost:.8g} but the simulation {real.value:.8g}, over {THRESHOLD:g} standard "
             "errors apart. Do not trust this verdict. If it persists with more cycles, it is a fault in cbmval."
+        )
+    apart = abs(estimate.cost - estimate.plain.value) - 1e-7 * abs(estimate.cost)
+    if (
+        subject.scenario.is_general
+        and estimate.cycles >= LEAST_CYCLES
+        and apart > THRESHOLD * estimate.plain.standard_error
+    ):
+        warnings.append(  # its variance reduction shares some arithmetic with the solvers, and its plain cycles do not
+            f"Without variance reduction the same cycles give {estimate.plain.value:.8g}, over {THRESHOLD:g} standard "
+            "errors away. Do not trust this verdict. If it persists with more cycles, it is a fault in cbmval."
         )
     claimed = ["--claimed-cost", repr(claim.cost)] if claim else []
     return ValidateResult(
