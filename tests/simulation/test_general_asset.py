@@ -157,7 +157,11 @@ def test_the_solvers_agree_on_any_general_asset(drawn):
     assert costs == pytest.approx(solved.components, abs=1e-8 * size)
 
 
-def assert_the_engines_agree_with_the_solver(scenario, policy):
+@SLOW
+@given(general_assets())
+@settings(max_examples=80)
+def test_every_route_agrees_on_any_general_asset(drawn):
+    scenario, policy = drawn
     subject = subject_of(scenario, policy)
     solved, found = subject.analytic(), estimate(scenario, policy, cycles=4000)
     figures = [(found.components[name], cost) for name, cost in solved.components.items()]
@@ -179,19 +183,6 @@ def assert_the_engines_agree_with_the_solver(scenario, policy):
         assert abs(real.value - projected) <= 5 * real.standard_error + 1e-3 * sum(
             map(abs, ahead.analytic.components.values())
         )
-
-
-@given(general_assets())
-@settings(max_examples=4)
-def test_every_route_agrees_on_a_general_asset(drawn):
-    assert_the_engines_agree_with_the_solver(*drawn)
-
-
-@SLOW
-@given(general_assets())
-@settings(max_examples=80)
-def test_every_route_agrees_on_many_general_assets(drawn):
-    assert_the_engines_agree_with_the_solver(*drawn)
 
 
 def test_the_simpy_model_does_not_read_the_table_and_so_notices_a_wrong_one(monkeypatch):

@@ -61,7 +61,7 @@ def test_a_time_failed_that_the_run_could_not_measure_is_not_passed_in_silence()
 
 
 def test_the_time_failed_is_measured_as_well_under_discounting():
-    result = validate(case("everything", {"discount_rate": "3.5%"}), BEST, cycles=2000)
+    result = sweep(case("everything"), BEST, vary={"discount_rate": ["3.5%"]}, cycles=2000).cases[0].result
     assert result.simulated.time_failed.half_width < 0.01 * result.exact.time_failed
     assert score(result.simulated.time_failed, result.exact.time_failed) < 4
 
