@@ -3,11 +3,12 @@
 import re
 from collections.abc import Mapping, Sequence
 
-from cbm.errors import InputError, named, suggest
+from cbm.errors import InputError, suggest
 from cbm.policy import (
     ALWAYS,
     BETWEEN_PAIRS,
     PRACTICE,
+    PRACTICE_ALONE,
     Policy,
     PolicyLike,
     Repairs,
@@ -33,12 +34,14 @@ def read_policy(given: PolicyLike, scenario: Scenario, substates: Sequence[int] 
 
     rule, repairs = (value, Repairs()) if is_condition else part_repairs(value, scenario.levels)
     if repairs.clauses and names_practice(rule) and find_condition(PRACTICE, scenario.conditions) is None:
-        return Policy(value)  # which refuses the two together
+        raise InputError(f"policy = {given!r}: {PRACTICE_ALONE}")
     if isinstance(given, Policy):
         rule = Policy(given.thresholds, _doubt=given._doubt)  # noqa: SLF001
     renewal = _read_renewal(rule, scenario, substates)
-    repairs = named("policy", str(given), lambda _: _checked_repairs(repairs, scenario))
-    return Policy(renewal, _repairs=repairs)
+    try:
+        return Policy(renewal, _repairs=_checked_repairs(repairs, scenario))
+    except InputError as error:
+        raise InputError(f"policy = {str(given)!r}: {error}") from None
 
 
 def _checked_practice(scenario: Scenario) -> Policy:

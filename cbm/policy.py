@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from cbm.errors import InputError, choose, named
+from cbm.errors import InputError
 from cbm.reading.fields import normal_key
 from cbm.reading.numbers import parse_count, tidy
 from cbm.reading.values import is_sequence
@@ -18,6 +18,7 @@ from cbm.upkeep import find_condition
 
 ALWAYS = -1  # the threshold that every reading is above
 PRACTICE = "practice"
+PRACTICE_ALONE = "practice has repairs of its own; give it alone"
 _CLAUSES = ("repair", "failed")
 BETWEEN_PAIRS = re.compile(r"[,;](?=[^,;=]*=)")
 
@@ -54,7 +55,7 @@ class Policy:
         object.__setattr__(self, "repairs", _repairs or repairs)
         object.__setattr__(self, "_doubt", thresholds._doubt if isinstance(thresholds, Policy) else _doubt)  # noqa: SLF001
         if self.is_practice and self.repairs.clauses:
-            raise InputError(f"policy = {thresholds!r}: practice has repairs of its own; give it alone")
+            raise InputError(f"policy = {thresholds!r}: {PRACTICE_ALONE}")
 
     def __iter__(self) -> Iterator[int | str]:
         return iter([PRACTICE] if self.is_practice else [*self.thresholds, *self.repairs.clauses])
@@ -167,8 +168,10 @@ def part_repairs(given: Any, levels: Sequence[str]) -> tuple[Any, Repairs]:
     if not clauses:
         return rule if isinstance(given, Policy) else given, Repairs()
 
-    failed = named("policy", given, lambda _: choose(clauses.get("failed", "replace"), ("replace", "repair"), "cure"))
-    repairs = Repairs(clauses.get("repair"), failed == "repair")
+    cure = normal_key(clauses.get("failed", "replace"))
+    if cure not in ("replace", "repair"):
+        raise InputError(f"policy = {given!r}: unknown cure {cure!r}; write failed=replace or failed=repair")
+    repairs = Repairs(clauses.get("repair"), cure == "repair")
     return ",".join(map(str, rule)) if rule else "never", repairs
 
 

@@ -12,8 +12,7 @@ choice can cost precision, but never adds bias. A stage has room for these at ev
     TIMING, FINER_TIMING        Likewise Poisson inspections. On a schedule: declines, weighed by the wait for the next
                                 inspection and by its square.
 
-A general asset has some more. An order and a sudden failure owe nothing to the work drawn, so their weights may know
-it.
+A general asset has some more. An order and a sudden failure owe nothing to the work drawn, so may be weighed by it.
 
     SHOCKS, SHOCKS_BY_REST      Sudden failures, less rate × years; and the same, weighed by the rest of the stage
     GOES_ON ... GOES_ON_BY_AGE  Whether the leg went on after an inspection, less its chance; and the same, weighed by

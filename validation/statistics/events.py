@@ -18,9 +18,9 @@ from cbm.costs import (
     fees,
     yearly_costs,
 )
-from cbm.effects import yields
+from cbm.effects import years_until, yields
 from cbm.laws import Array
-from cbm.policy import reachable_levels
+from cbm.policy import first_substates, reachable_levels
 from sim.system import System
 
 _ONE = np.eye(len(COUNTS))
@@ -57,6 +57,7 @@ def _of_general_leg(system: System, leg: int) -> Iterator[Event]:
     """Where prices differ by condition, an event has the dearest."""
     scenario, ledger, start = system.scenario, system.ledger, system.starts[leg]
     one, by_activity = np.eye(system.outcomes), fees(scenario)
+    leads_to = {"major": {0}, "replacement": {0}, "repair": system.response.next_starts(start)}
 
     for activity, count in ledger.count_of.items():
         name = ledger.counts[count]
@@ -66,19 +67,16 @@ def _of_general_leg(system: System, leg: int) -> Iterator[Event]:
         if activity in ledger.fees_of:
             change[ledger.fees_of[activity]] = max(by_activity[activity][start:], key=abs)
 
-        next_starts = {"major": {0}, "replacement": {0}, "repair": system.response.next_starts(start)}.get(
-            activity, set()
-        )
-        for place in (len(ledger.counts) + system.starts.index(next_start) for next_start in sorted(next_starts)):
+        for next_start in sorted(leads_to.get(activity, ())):
+            place = len(ledger.counts) + system.starts.index(next_start)
             yield Event(name, leg, (count, place), change + one[place])
-        if not next_starts:
+        if activity not in leads_to:
             yield Event(name, leg, (count,), change)
 
-    each = yields(system.response, discounting(scenario), periodic=scenario.is_periodic)
-    wait = (
-        min(scenario.inspection.interval, 1 / (discounting(scenario).rate or 1e-300)) if scenario.hidden_failure else 0
-    )
-    yield Event("failures", leg, (FAILURES,), each.failures + wait * each.waiting)
+    discount = discounting(scenario)
+    each = yields(system.response, discount, periodic=scenario.is_periodic)
+    longest_wait = years_until(scenario.inspection.interval, discount.rate) if scenario.hidden_failure else 0.0
+    yield Event("failures", leg, (FAILURES,), each.failures + longest_wait * each.waiting)
 
 
 class Stay(NamedTuple):
@@ -116,9 +114,8 @@ def possible_stays(system: System) -> list[Stay]:
 def stay_lengths(system: System) -> Array:
     """About the most years that a visit lasts on average, by condition and level. A last row is for hidden failure."""
     response, rate = system.response, 1 / system.scenario.inspection.interval
-    ending = np.minimum.reduceat(
-        response.at_inspection @ response.ending, np.unique(response.conditions, return_index=True)[1]
-    )
+    firsts = first_substates(map(len, system.shares))[:-1]
+    ending = np.minimum.reduceat(response.at_inspection @ response.ending, firsts)  # that an inspection ends the visit
     ending[:, 1:] = 1  # any inspection resets the level
     working = 1 / (1 / np.array([[law.mean for law in laws] for laws in system.laws]) + rate * ending)
     failed = 1 / (rate * (response.at_failure @ response.ending)) if system.scenario.hidden_failure else 0.0
@@ -129,6 +126,5 @@ def _may_bring(system: System, activity: str, condition: int, level: int) -> boo
     response = system.response
     if condition == len(system.laws):
         return bool(response.at_failure @ response.doing(activity))
-    return system.scenario.is_inspected and bool(
-        response.chance_of(activity)[response.conditions == condition, level].any()
-    )
+    chances = response.chance_of(activity)[response.conditions == condition, level]
+    return system.scenario.is_inspected and bool(chances.any())
