@@ -58,6 +58,13 @@ def test_the_simpy_model_gives_the_reference_figures(row, key):
     assert key == "cost_under_poisson" or score(found.time_failed, row["time_failed"]) < 4
 
 
+@pytest.mark.parametrize("method", ["four-moments", "three-moments", "coxian"])
+def test_every_fit_serves_a_general_asset(method):
+    assert solve(case("everything", {"surrogate.fit": method}), "practice").cost == pytest.approx(
+        WALL[-1]["cost"], rel=1e-4
+    )
+
+
 @pytest.mark.parametrize("row", DECKS, ids=lambda row: row["policy"])
 def test_the_decks_by_the_coxian_fit_the_exact_solver_and_the_engine(row):
     decks = case("decks", {"discount_rate": 0})

@@ -80,7 +80,7 @@ def _run(result: ValidateResult) -> list[Fact]:
     run, cost = result.simulated, result.simulated.cost
     lines = [f"{run.cycles:,} cycles, {run.failures:,} failures, {run.engine} engine, seed {run.seed}"]
     if result.scenario.repair:
-        lines.append("each cycle has a stretch from new, and one from each condition that a repair can leave")
+        lines.append("each cycle has a stretch from new, and one from each condition that a repair leads to")
     if run.variance_reduction:
         plain = f"{money(run.plain.value, cost)} ± {money(run.plain.half_width, cost)}"
         lines.append(
