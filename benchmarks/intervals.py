@@ -8,7 +8,7 @@ from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import numpy as np
-from hypothesis import given, settings
+from hypothesis import HealthCheck, given, seed, settings
 
 from cbm import load_scenario
 from validation.running.runner import open_runner
@@ -43,21 +43,22 @@ CASES = {
 }
 
 
-def random_cases():
-    """Every tenth of the general assets that the property tests draw first."""
+def random_case(number):
+    """The last of ten assets with hidden failure, drawn as the property tests draw them. The first are the simplest."""
     sys.path.append(str(ROOT / "tests"))
     from support import general_assets
 
     drawn = []
 
-    @settings(derandomize=True, database=None, max_examples=30, deadline=None)
-    @given(general_assets())
-    def draw(asset):
-        drawn.append(asset)
+    @seed(number)
+    @settings(database=None, max_examples=10, deadline=None, suppress_health_check=list(HealthCheck))
+    @given(general_assets().filter(lambda pair: pair[0].hidden_failure))
+    def draw(pair):
+        drawn.append(pair)
 
     draw()
-    chosen = enumerate(drawn[9::10], 1)
-    return {f"general: random {at}, {rule}": (asset, {}, rule, {"precision": "0.1%"}) for at, (asset, rule) in chosen}
+    scenario, policy = drawn[-1]
+    return f"general: random {number}, {policy}", (scenario, {}, policy, {"precision": "0.1%"})
 
 
 def estimate(subject, **options):
@@ -68,7 +69,7 @@ def estimate(subject, **options):
 def main(seeds=1000, word=""):
     seeds = int(seeds)
     print(f"{seeds} seeds; chance alone moves a coverage by ±{1.96 * np.sqrt(0.95 * 0.05 / seeds):.1%}")
-    for name, (source, changes, policy, options) in (CASES | random_cases()).items():
+    for name, (source, changes, policy, options) in (CASES | dict(map(random_case, (1, 2, 3)))).items():
         if word not in name:
             continue
         subject = subject_of(load_scenario(source, changes), policy)
