@@ -18,6 +18,7 @@ import numpy as np
 
 from analytic.fit import Surrogate
 from analytic.transient import transition_and_total
+from cbm.effects import years_until_poisson
 from cbm.exits import times_going_forward
 from cbm.laws import Array
 
@@ -47,7 +48,7 @@ def one_interval(surrogate: Surrogate, discount_rate: float) -> Interval:
         starts = np.eye(len(rates))[::levels]
         time = times_going_forward(rates, failing + discount_rate + 1 / interval, starts)
         found = time / interval
-        waiting = time @ failing / (1 / interval + discount_rate) if math.isfinite(interval) else np.zeros(phases)
+        waiting = time @ failing * (years_until_poisson(interval, discount_rate) if math.isfinite(interval) else 0.0)
 
     shape = phases, phases, levels
     faded = discount_rate * time.sum(axis=1)

@@ -6,7 +6,7 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from cbm.costs import Discount
-from cbm.effects import Effects, of_inspection
+from cbm.effects import Effects, of_inspection, years_until_poisson
 from cbm.errors import InputError
 from cbm.laws import Array, Law
 from cbm.response import renewing_where
@@ -94,7 +94,7 @@ def threshold_effects(scenario: Scenario, discount: Discount) -> Effects:
 def poisson_clock(scenario: Scenario, discount_rate: float) -> Clock:
     """A state is a level, and the wait is the same from each."""
     levels = len(scenario.levels)
-    wait = 1 / (1 / scenario.inspection.interval + discount_rate) if scenario.is_inspected else 0.0
+    wait = years_until_poisson(scenario.inspection.interval, discount_rate) if scenario.is_inspected else 0.0
     return Clock(np.eye(levels)[0], np.full(levels, wait))
 
 

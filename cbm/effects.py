@@ -91,6 +91,11 @@ def years_until(wait: float | Array, discount_rate: float) -> Array:
     return -np.expm1(-discount_rate * np.asarray(wait)) / discount_rate if discount_rate else np.asarray(wait)
 
 
+def years_until_poisson(interval: float, discount_rate: float) -> float:
+    """The mean of the discounted years until the next Poisson inspection."""
+    return 1 / (1 / interval + discount_rate)
+
+
 def _of_failure(response: Response, discount: Discount, periodic: bool) -> tuple[Array, Array]:
     """The outcomes of a failure, and of each discounted year that it waits for its first inspection."""
     scenario, rate = response.scenario, discount.rate
@@ -100,7 +105,7 @@ def _of_failure(response: Response, discount: Discount, periodic: bool) -> tuple
     if scenario.hidden_failure:
         year[[UPTIME, TIME_FAILED, CONDITION_COSTS]] = 1, 1, yearly_costs(scenario)[-1, 0]
         interval = scenario.inspection.interval
-        whole = years_until(interval, rate) if periodic else 1 / (1 / interval + rate)
+        whole = years_until(interval, rate) if periodic else years_until_poisson(interval, rate)
         found = _inspected(work, discount)
         failure = (found.outcome + found.kept * whole * year) / (found.lost + found.kept * rate * whole)
         year -= rate * failure

@@ -17,7 +17,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cbm.costs import discounting, fading
-from cbm.effects import Visits, Yields, of_inspection, years_until, yields
+from cbm.effects import Visits, Yields, of_inspection, years_until, years_until_poisson, yields
 from cbm.laws import Array
 from cbm.legs import leg_shares
 from cbm.policy import Policy
@@ -116,5 +116,5 @@ def _weigh_life(system: System, start: int, kept: Array, random: np.random.Gener
             if scenario.hidden_failure and scenario.is_periodic:
                 visits.waiting[:] += weights * years_until(inspected + interval - event.uptime, rate)
             elif scenario.hidden_failure:
-                visits.waiting[:] += weights / (1 / interval + rate)
+                visits.waiting[:] += weights * years_until_poisson(interval, rate)
             return
