@@ -146,7 +146,7 @@ class Lattice:
     def _all_that_follows(self, firsts: list[int]) -> tuple[Series, Series]:
         """A by ending and component, and the same with failures left out."""
         actions, inspecting = self._response.actions, self._durations["inspection"]
-        fresh = sorted({0} | self._response.next_starts(0))
+        fresh = self._response.starts
 
         # C and R: of each action alone, then after an inspection, and lastly of the other endings.
         work = np.array([self._cost(action.activity) for action in actions])

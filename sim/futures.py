@@ -25,7 +25,7 @@ def legs(system: System, start: Start, years: float, random: np.random.Generator
         yield now, asset
         if asset.next_start is None:
             return
-        now, start = now + books.time, Start(asset.next_start, due=system.scenario.inspection.interval)
+        now, start = now + books.time, system.fresh_stay(asset.next_start)
 
 
 def run_block(fleet: Fleet, random: np.random.Generator, futures: int) -> Futures:

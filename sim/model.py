@@ -244,7 +244,7 @@ def life(system: System, random: np.random.Generator, legs: int) -> Iterator[Ass
     require_modelled(system)
     start = 0
     for _ in range(legs):
-        asset = Asset(system, random, logged=True, start=Start(start, due=system.scenario.inspection.interval))
+        asset = Asset(system, random, logged=True, start=system.fresh_stay(start))
         asset.live()
         yield asset
         assert asset.next_start is not None
@@ -259,7 +259,7 @@ def run_block(system: System, random: np.random.Generator, cycles: int) -> Block
 def _run_legs(system: System, start: int, random: np.random.Generator, legs: int) -> Block:
     records, discounted, events = [], [], 0
     for _ in range(legs):
-        asset = Asset(system, random, logged=False, start=Start(start, due=system.scenario.inspection.interval))
+        asset = Asset(system, random, logged=False, start=system.fresh_stay(start))
         books = asset.live()
         ending = [float(asset.next_start == each) for each in system.starts] if system.is_general else []
         records.append(books.record + ending)

@@ -16,6 +16,7 @@ from cbm.naming import read_policy
 from cbm.policy import Policy, PolicyLike
 from cbm.response import Response, respond
 from cbm.scenario import Scenario
+from cbm.start import Start
 
 Shares = Sequence[Sequence[float]]
 
@@ -67,6 +68,10 @@ class System:
     def starts(self) -> list[int]:
         """The conditions from which legs are simulated (`cbm.legs`)."""
         return self.response.starts if self.scenario.repair else [0]
+
+    def fresh_stay(self, condition: int) -> Start:
+        """Where a leg from this condition starts: at level 0, with a full interval to its next inspection."""
+        return Start(condition, due=self.scenario.inspection.interval)
 
     @property
     def outcomes(self) -> int:

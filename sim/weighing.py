@@ -21,7 +21,6 @@ from cbm.effects import Visits, Yields, of_inspection, years_until, years_until_
 from cbm.laws import Array
 from cbm.legs import leg_shares
 from cbm.policy import Policy
-from cbm.start import Start
 from cbm.support import GENERAL, Support, require_support
 from sim import model
 from sim.compiled import stages
@@ -97,7 +96,7 @@ def _weigh_life(system: System, start: int, kept: Array, random: np.random.Gener
     """By the SimPy model. The policies are the last axis of `kept` and of the `visits`."""
     scenario, rate = system.scenario, discounting(system.scenario).rate
     interval = scenario.inspection.interval
-    log = model.Asset(system, random, logged=True, start=Start(start, due=interval)).live().log
+    log = model.Asset(system, random, logged=True, start=system.fresh_stay(start)).live().log
 
     weights, inspected = np.ones(kept.shape[-1]), 0.0
     for before, event in pairwise(log):
