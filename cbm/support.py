@@ -18,19 +18,15 @@ COMMON: Support = dict.fromkeys(
     + [f"surrogate.{key}" for key in ("fit", "phases", "inspections", "reading")]
     + [f"{activity}.{key}" for activity in ACTIVITIES if activity != "repair" for key in Activity.model_fields]
 )
-# The asset that only wears, with error-free inspections. Each route declares one of these, with changes.
-BASICS: Support = {
+_OF_ANY_STATE = ("cost_per_year", "repair_to", "repair_cost", "reads_better", "practice")
+# The general asset. Each route declares this, with changes.
+GENERAL: Support = {
     "discount_rate": ANY,
     "condition.law": ("exponential", "gamma", "weibull", "lognormal"),
     "assumptions.inspections": ("poisson", "periodic"),
     "assumptions.reading": ("stage", "age", "condition"),
     "assumptions.clock": ("carry", "restart"),
     "assumptions.durations": ("fixed", "exponential"),
-}
-# The same with hidden and sudden failure, costs by condition, repairs, misreading and practice.
-_OF_ANY_STATE = ("cost_per_year", "repair_to", "repair_cost", "reads_better", "practice")
-GENERAL: Support = {
-    **BASICS,
     **{f"condition.{key}": ANY for key in (*_OF_ANY_STATE, "sudden_failure_after", "major_cost", "reads_worse")},
     **{f"failure.{key}": ANY for key in (*_OF_ANY_STATE, "hidden", "name")},
     **{f"repair.{key}": ANY for key in Activity.model_fields},
