@@ -71,13 +71,13 @@ def weigh(entrants: Entrants, engine: str, random: np.random.Generator, cycles: 
     system, each = entrants.lenient, entrants.yields
     kept = np.ascontiguousarray(np.moveaxis(entrants.kept, 0, -1))
     tables = build_tables(system, stages.for_survey(system)) if engine == "compiled" else None
+    discounts = build_discounts(system.scenario)
     watched = np.logical_or.reduce(entrants.acts)
 
     outcomes = []
     for start in entrants.starts:
         visits = Visits(np.zeros(kept.shape), np.zeros(kept.shape), *np.zeros((2, kept.shape[-1])))
         if tables:
-            discounts = build_discounts(system.scenario)
             weigh_lives(tables, discounts, start, kept, watched, random, cycles, visits)
         else:
             for _ in range(cycles):

@@ -148,8 +148,9 @@ def _regress(system: System, design: Design, random: np.random.Generator, cycles
 
     scenario, means = system.scenario, terms.means[: system.outcomes]
     if system.is_general:
-        blend = outcomes = completion(system) @ blend
-        means = completion(system) @ means
+        complete = completion(system)
+        blend = outcomes = complete @ blend
+        means = complete @ means
         blended = np.flatnonzero(blend.any(axis=1))
     else:
         outcomes = with_majors(blend, design.discounts.losses, 0)
