@@ -69,7 +69,7 @@ def basic_baseline(subject):
 
 
 def general_baseline(subject):
-    """The same. The baseline is credited with the best division of its time among the starts, which ours lacks."""
+    """The same. The baseline is credited with the best division of its time among the starts."""
     system, rate = subject.system, discounting(subject.scenario).rate
     with open_runner(read_options({"cycles": PLAIN, "workers": 2, "variance_reduction": False})) as runner:
         estimate, tally = runner.estimate(system, "")

@@ -3,9 +3,9 @@
 Discounting is a way of losing the leg. Work that leaves later money worth a factor k lets it go on with chance k. So
 every chance and count here is discounted to the moment of the inspection or the failure.
 
-A hidden failure's effects depend on w, the discounted years until its first inspection, at which money is worth 1 - r
-w. Let Y be what a year in failure adds, I what an inspection of a failed asset adds, k the chance that it leaves the
-asset as it is, and W a whole interval's discounted years. All that follows an inspection, and a failure, are then
+A hidden failure's effects depend on w, the discounted years until its first inspection, at which money is worth
+1 - r w. Let Y be what a year in failure adds, I what an inspection of a failed asset adds, k the chance that it leaves
+the asset as it is, and W a whole interval's discounted years. All that follows an inspection, and a failure, are then
 
     G = I + k (W Y + (1 - r W) G)        and        G + w (Y - r G).
 """
