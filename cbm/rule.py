@@ -121,7 +121,7 @@ def policy_name(scenario: Scenario, policy: Policy) -> str:
 
 
 def policy_label(scenario: Scenario, policy: Policy) -> str:
-    """For titles and tables."""
+    """For the tables that programs read, where a basic asset's policy is always its thresholds."""
     return policy_name(scenario, policy) if scenario.is_general else str(policy)
 
 

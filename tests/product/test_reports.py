@@ -8,7 +8,7 @@ from html.parser import HTMLParser
 
 import pandas as pd
 import pytest
-from support import SMALL, small
+from support import SMALL, small, tables, words
 
 from cbm import load_scenario
 from validation import check, explain, fit, forecast, optimize, paper, record_baseline, solve, sweep, validate
@@ -120,3 +120,9 @@ def test_the_report_renders_and_prints_in_a_browser(tmp_path):
     assert json.loads(measured) == {"images": [True] * 3, "fits": True, "conclusion": True, "requests": 0}
     chromium(f"--print-to-pdf={tmp_path / 'report.pdf'}", report.as_uri())
     assert 1 <= len(re.findall(rb"/Type\s*/Page\b", (tmp_path / "report.pdf").read_bytes())) <= 4
+
+
+def test_a_rule_goes_by_its_name_and_an_only_level_by_none():
+    result = solve(load_scenario(tables(2, 1), {"assumptions.reading": "condition"}), "C1")
+    assert ("--policy C1" in words(result), "L0" in words(result)) == (True, False)
+    assert "policy C1" in result.plot().axes[0].get_title(loc="left")

@@ -212,7 +212,7 @@ def test_a_surrogate_that_is_right_in_the_long_run_can_be_wrong_over_a_horizon()
     run = {"years": 10, "start": "S3", "time_in_condition": 0}
     with pytest.raises(AssertionError, match=r"Refuted.*10 years") as failure:
         assert_validated(bridge(RATE), "never", **run)
-    assert "worst year" in str(failure.value)
+    assert "gap is largest in year" in str(failure.value)
     assert assert_validated(bridge(RATE), "never", tolerance="2%", **run).verdict == "validated"
 
 

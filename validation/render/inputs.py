@@ -9,7 +9,7 @@ from cbm.reading.units import format_time
 from cbm.rule import policy_name
 from cbm.scenario import Scenario
 from cbm.upkeep import State
-from validation.render.page import Fact, Table, money
+from validation.render.page import Fact, Table, level_headings, money
 from validation.shell import command_line
 
 _MEANINGS = {
@@ -27,11 +27,9 @@ _MEANINGS = {
 def policy_fact(scenario: Scenario, policy: Policy) -> Fact:
     """Sub-states are spelled out only for an inspector who can see them."""
     sees = scenario.assumptions.reading == "stage" and scenario.is_inspected and max(scenario.substates) > 1
-    if scenario.is_general:  # its name may be too long for a heading
-        return "Policy", [
-            command_line(["--policy", policy_name(scenario, policy)]),
-            *(policy.describe(scenario) if sees else []),
-        ]
+    name = policy_name(scenario, policy)
+    if scenario.is_general or name != str(policy):  # a name may be too long for a heading
+        return "Policy", [command_line(["--policy", name]), *(policy.describe(scenario) if sees else [])]
     return f"Policy {policy}", policy.describe(scenario) if sees else ["the rule above as thresholds, for --policy"]
 
 
@@ -66,10 +64,8 @@ def input_tables(scenario: Scenario) -> list[Table]:
         declines.setdefault(", then ".join(map(scenario.time, times)), []).append(condition.name)
     where = [times + (f" in {', '.join(names)}" if len(declines) > 1 else "") for times, names in declines.items()]
     note = f"Mean time to decline: {'; '.join(where)}." if len(scenario.levels) > 1 else ""
-    header, laws = (
-        ["condition", "law", "cv", *scenario.levels],
-        [_law_cells(scenario, item) for item in scenario.conditions],
-    )
+    header = ["condition", "law", "cv", *level_headings(scenario, "mean")]
+    laws = [_law_cells(scenario, item) for item in scenario.conditions]
     return [
         Table("Mean sojourns as understood", header, laws, words=2, note=note),
         Table("Activities", ["activity", "duration", "cost", "downtime a day"], activities),

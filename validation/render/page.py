@@ -84,6 +84,11 @@ def cost_label(scenario: Scenario) -> str:
     return f"{cost} ({scenario.currency} a year)" if scenario.currency else f"{cost} a year"
 
 
+def level_headings(scenario: Scenario, alone: str) -> Sequence[str]:
+    """Of columns by level. An only level's name says nothing, so its column is headed by what it holds."""
+    return scenario.levels if len(scenario.levels) > 1 else [alone]
+
+
 def component_name(name: str) -> str:
     return _COMPONENT_NAMES.get(name, name.replace("_", " "))
 

@@ -1,6 +1,6 @@
 """The figure of `cbmval explain`."""
 
-from cbm.rule import policy_label
+from cbm.rule import policy_name
 from validation.render.page import cost_label, level, money
 from validation.render.style import BLUE, GREY, ORANGE, Figure, sized, title
 from validation.studies.explain.result import ExplainResult
@@ -49,7 +49,7 @@ def waterfall(figure: Figure, result: ExplainResult) -> None:
         axes.set_title(heading, fontsize=10)
     panels[-1].set_xlabel(cost_label(result.scenario))
     figure.suptitle(
-        title(result.scenario.name, f"error budget of policy {policy_label(result.scenario, result.policy)}"),
+        title(result.scenario.name, f"error budget of policy {policy_name(result.scenario, result.policy)}"),
         x=0.01,
         ha="left",
     )

@@ -85,7 +85,7 @@ def _conclusion(result: ForecastResult) -> str:
     if worst := result.worst_year:
         year, gap = worst
         bounds = "within sampling error" if gap.low <= 0 <= gap.high else f"{percent(gap.low)} to {percent(gap.high)}"
-        sentences.append(f"Its worst year is year {year}, at {percent(gap.relative)} ({bounds}).")
+        sentences.append(f"Its gap is largest in year {year}, at {percent(gap.relative)} ({bounds}).")
     if result.budget is not None:
         risky = max(result.by_year, key=lambda year: year.over_budget or 0)
         chance, budget = risky.over_budget or 0, f"The budget of {_amount(result.budget, result.budget)}"

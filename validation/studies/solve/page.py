@@ -5,7 +5,7 @@ from collections import Counter
 from cbm.rule import policy_name
 from validation.render import page as show
 from validation.render.inputs import assumptions_fact, policy_fact, surrogate_fact
-from validation.render.page import Page, Plot, Table, money
+from validation.render.page import Page, Plot, Table, level_headings, money
 from validation.studies.solve.plots import components
 from validation.studies.solve.result import SolveResult
 from validation.subject import blind_spots
@@ -32,7 +32,7 @@ def page(result: SolveResult) -> Page:
         ],
         tables=[
             Table(show.cost_label(scenario), ["component", "cost"], costs, total=True),
-            Table("Share of all time spent in service", ["condition", *scenario.levels], shares),
+            Table("Share of all time spent in service", ["condition", *level_headings(scenario, "share")], shares),
         ],
         notes=blind_spots(scenario)
         if result.numerical_error is None

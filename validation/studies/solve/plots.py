@@ -1,6 +1,6 @@
 """The figure of `cbmval solve`."""
 
-from cbm.rule import policy_label
+from cbm.rule import policy_name
 from validation.render.page import component_name, cost_label, money
 from validation.render.style import BLUE, Figure, sized, title
 from validation.studies.solve.result import SolveResult
@@ -12,7 +12,7 @@ def components(figure: Figure, result: SolveResult) -> None:
     axes.bar_label(bars, [money(cost, result.cost) for cost in result.components.values()], padding=3)
     axes.set(
         xlabel=cost_label(result.scenario),
-        title=title(result.scenario.name, f"policy {policy_label(result.scenario, result.policy)}"),
+        title=title(result.scenario.name, f"policy {policy_name(result.scenario, result.policy)}"),
     )
     axes.margins(x=0.2)
     axes.invert_yaxis()

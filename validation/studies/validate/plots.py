@@ -3,7 +3,7 @@
 from typing import TYPE_CHECKING
 
 from analytic.fit import fit_surrogate
-from cbm.rule import policy_label
+from cbm.rule import policy_name
 from sim.frames import trace
 from validation.render.page import cost_label, time_axis
 from validation.render.style import (
@@ -37,7 +37,7 @@ def convergence(figure: Figure, result: ValidateResult) -> None:
         [result.exact.cost] if result.exact else [],
     )
     outcome = "partial run" if result.partial else result.verdict
-    heading = title(result.scenario.name, f"policy {policy_label(result.scenario, result.policy)}, {outcome}")
+    heading = title(result.scenario.name, f"policy {policy_name(result.scenario, result.policy)}, {outcome}")
     axes.set(xlabel="Simulated cycles", ylabel=cost_label(result.scenario), title=heading)
 
 
@@ -75,7 +75,7 @@ def history(figure: Figure, result: ValidateResult) -> None:
     ):
         axes.set_yticks(range(len(names)), map(short, names))
         axes.set(ylabel=label, ylim=(-0.5, len(names) - 0.5))
-    upper.set_title(title(scenario.name, f"one life under policy {policy_label(scenario, result.policy)}"))
+    upper.set_title(title(scenario.name, f"one life under policy {policy_name(scenario, result.policy)}"))
     lower.set_xlabel(f"{unit.capitalize()} since new")
 
 
