@@ -33,11 +33,15 @@ class State(NamedTuple):
 
 
 class Chain(NamedTuple):
-    """`costs[s, c]` is what a year in state s adds to component c, the fees of the activities it starts included."""
+    """`costs[s, c]` is what a year in state s adds to component c, the fees of the activities it starts included.
+
+    `after_failure` is the number of the state that a failure leads to.
+    """
 
     states: list[State]
     generator: Array
     costs: Array
+    after_failure: int
 
 
 class _Downtime(NamedTuple):
@@ -62,7 +66,8 @@ def build_chain(surrogate: Surrogate, policy: Policy, *, merged: bool = False) -
         )
     require_support(surrogate.scenario, SUPPORT, "The surrogate")
     response = surrogate.response(policy)
-    moves = _with_downtime(_moves_in_service(surrogate, response, merged), response)
+    in_service, on_failure = _moves_in_service(surrogate, response, merged)
+    moves = _with_downtime(in_service, response)
 
     index = {node: number for number, node in enumerate(sorted(moves, key=_label))}
     generator = np.zeros((len(index), len(index)))
@@ -79,11 +84,15 @@ def build_chain(surrogate: Surrogate, policy: Policy, *, merged: bool = False) -
                 costs[row, COMPONENTS.index(target.activity)] += rate * target.fee
             if target != node and target in index:
                 generator[row, index[target]] += rate
-    return Chain(list(map(_label, index)), generator - np.diag(generator.sum(axis=1)), costs)
+
+    after_failure = next(index[node] for _, node in _entered(on_failure, response) if node in index)
+    return Chain(list(map(_label, index)), generator - np.diag(generator.sum(axis=1)), costs, after_failure)
 
 
-def _moves_in_service(surrogate: Surrogate, response: Response, merged: bool) -> dict[_Node, _Outcomes]:
-    """From each state in service, the rate of each move."""
+def _moves_in_service(
+    surrogate: Surrogate, response: Response, merged: bool
+) -> tuple[dict[_Node, _Outcomes], _Outcomes]:
+    """From each state in service, the rate of each move. Also, what a failure leads to."""
     phases, levels = surrogate.rates.onward.shape
     generator = surrogate.rates.generator()
     states = [State(phase, level) for phase in range(phases) for level in range(levels)]
@@ -123,7 +132,7 @@ def _moves_in_service(surrogate: Surrogate, response: Response, merged: bool) ->
     for state, rates in zip(states, generator, strict=False):
         ageing = tuple((rates[at], states[at]) for at in np.flatnonzero(rates[:-1] > 0))
         moves[state] = ageing + _scaled(on_failure, rates[-1]) + inspected(state, response.at_inspection[state[:2]])
-    return moves
+    return moves, on_failure
 
 
 def _condition(state: State, response: Response) -> int:

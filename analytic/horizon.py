@@ -15,7 +15,7 @@ from analytic.fit import SUPPORT, Surrogate
 from analytic.lattice import Lattice
 from analytic.phases import Phases
 from analytic.transient import transition_and_total, unabsorbed
-from cbm.costs import discounting
+from cbm.costs import COMPONENTS, discounting
 from cbm.laws import Array
 from cbm.policy import Policy
 from cbm.start import Start
@@ -39,6 +39,8 @@ def projector(surrogate: Surrogate, policy: Policy, years: int) -> Callable[[Sta
     lattice = Lattice(surrogate, policy, years)
 
     def project(start: Start) -> Projection:
+        if start.condition == len(scenario.states):
+            return Projection(*lattice.spending_after_failure())
         due = start.first_inspection(scenario.inspection.interval)
         return Projection(*lattice.spending(state_at(surrogate, start), due))
 
@@ -46,7 +48,7 @@ def projector(surrogate: Surrogate, policy: Policy, years: int) -> Callable[[Sta
 
 
 def _by_chain(surrogate: Surrogate, policy: Policy, years: int) -> Callable[[Start], Projection]:
-    states, generator, costs = build_chain(surrogate, policy, merged=True)
+    states, generator, costs, after_failure = build_chain(surrogate, policy, merged=True)
     rate = discounting(surrogate.scenario).rate
 
     rates = np.repeat([0, rate], costs.shape[1])
@@ -54,11 +56,16 @@ def _by_chain(surrogate: Surrogate, policy: Policy, years: int) -> Callable[[Sta
     by_year = [first_year]  # plain, and then discounted to its own year's start
     for _ in range(years - 1):
         by_year.append(across @ by_year[-1])
-    in_service = np.array(by_year)[:, [state.layer == SERVICE for state in states]]
+    by_state = np.array(by_year)
+    in_service = by_state[:, [state.layer == SERVICE for state in states]]
 
     def project(start: Start) -> Projection:
-        # A failure that is replaced at once may have no state. No asset starts there.
-        spending, values = np.hsplit(state_at(surrogate, start)[: in_service.shape[1]] @ in_service, 2)
+        if start.condition == len(surrogate.scenario.states):  # it is replaced at time 0
+            amounts = by_state[:, after_failure].copy()
+            amounts[0, COMPONENTS.index("replacement") :: len(COMPONENTS)] += surrogate.scenario.replacement.cost
+        else:
+            amounts = state_at(surrogate, start)[: in_service.shape[1]] @ in_service
+        spending, values = np.hsplit(amounts, 2)
         return Projection(np.exp(-rate * np.arange(years)) @ values, spending)
 
     return project

@@ -106,7 +106,15 @@ class Lattice:
         everything = (endings[:, None] * self._ever_after).sum(axis=0)
         sharp = np.zeros_like(everything)
         if due is not None:
-            sharp = (endings[self._sharp, None] * self._sharp_after).sum(axis=0)
+            sharp = (endings[self._sharp, None] * self._sharp_after[self._sharp]).sum(axis=0)
+        return self._totals(everything, sharp, offset)
+
+    def spending_after_failure(self) -> tuple[Array, Array]:
+        """As `spending`, for an asset that fails at time 0 and is replaced at once."""
+        failure = self._sharp.stop
+        return self._totals(self._ever_after[failure], self._sharp_after[failure], 0.0)
+
+    def _totals(self, everything: Series, sharp: Series, offset: float) -> tuple[Array, Array]:
         amounts = self._grid.amounts(np.array([sharp, everything - sharp]))
 
         times = offset + self._grid.step * np.arange(self._grid.points)
@@ -144,7 +152,7 @@ class Lattice:
         return np.vstack([inspected, (self._between * starts).sum(axis=1)])
 
     def _all_that_follows(self, firsts: list[int]) -> tuple[Series, Series]:
-        """A by ending and component, and the same with failures left out."""
+        """A by ending and component, and the same with later failures left out."""
         actions, inspecting = self._response.actions, self._durations["inspection"]
         fresh = self._response.starts
 
@@ -161,8 +169,9 @@ class Lattice:
         at_once = np.ones_like(self._grid.z)
         phases = np.arange(self._found.shape[-1])
         legs = np.array([self._endings_of_leg(np.outer(phases == firsts[at], at_once)) for at in fresh])
-        sharp = self._sharp
-        return _renewed(costs, restarts, legs), _renewed(costs[sharp], restarts[sharp], legs[:, sharp])
+        sharp_legs = np.zeros_like(legs)
+        sharp_legs[:, self._sharp] = legs[:, self._sharp]
+        return _renewed(costs, restarts, legs), _renewed(costs, restarts, sharp_legs)
 
     def _first_inspection(self, due: float | None) -> tuple[float, Array]:
         """The offset in years, and the chance that the inspection falls on each point, or lastly beyond them."""

@@ -13,7 +13,7 @@ from cbm.policy import Policy
 def prism_model(surrogate: Surrogate, policy: Policy) -> tuple[str, list[str]]:
     """The file, and warnings about it. Users' names appear only in comments, as JSON strings."""
     scenario = surrogate.scenario
-    states, generator, costs = build_chain(surrogate, policy)
+    states, generator, costs, _ = build_chain(surrogate, policy)
     substates = len(surrogate.reads)
     layers = max(MAINTENANCE, *(state.layer for state in states))
     cure = "the work on it" if scenario.hidden_failure else "replacement"

@@ -1,5 +1,6 @@
 """A policy as people give it, by the names of a scenario's conditions and levels, and checked against that scenario."""
 
+import math
 import re
 from collections.abc import Mapping, Sequence
 
@@ -17,7 +18,7 @@ from cbm.policy import (
     part_repairs,
 )
 from cbm.reading.fields import normal_key
-from cbm.reading.numbers import as_range
+from cbm.reading.numbers import as_range, parse_number
 from cbm.reading.values import plain_value
 from cbm.scenario import Scenario
 from cbm.upkeep import find_condition
@@ -139,10 +140,24 @@ def condition_rated(given: PolicyLike, scenario: Scenario) -> str | None:
     value = plain_value(given)
     if not isinstance(value, str | int | float) or not re.fullmatch(r"\d+(\.0)?", str(value).strip()):
         return None
-    for condition in scenario.states:
-        for group in condition.name.lower().removeprefix("rating ").split("|"):
-            if (ends := as_range(group.strip())) and ends[0] <= float(value) <= ends[1]:
-                return condition.name
+    names = [state.name for state in scenario.states]
+    index = state_covering(str(value), names)
+    return None if index is None else names[index]
+
+
+def state_covering(rating: str, names: Sequence[str]) -> int | None:
+    """The first of these names, such as `rating 9-8` or `poor|bad`, whose groups hold a rating."""
+    rating = rating.strip().lower().removeprefix("rating ")
+    try:
+        number = parse_number(rating.removesuffix("%"))
+    except InputError:
+        number = math.nan
+
+    for index, name in enumerate(names):
+        for group in map(str.strip, name.lower().removeprefix("rating ").split("|")):
+            ends = as_range(group)
+            if ends[0] <= number <= ends[1] if ends else normal_key(group) == normal_key(rating):
+                return index
     return None
 
 

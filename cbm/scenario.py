@@ -70,6 +70,11 @@ class Scenario(Table):
         return (*self.conditions, self.hidden_failure) if self.hidden_failure else self.conditions
 
     @property
+    def state_names(self) -> list[str]:
+        """Of the conditions, and lastly of failure, hidden or not."""
+        return [*(condition.name for condition in self.conditions), (self.failure or _NOTICED).name]
+
+    @property
     def is_misread(self) -> bool:
         better = any(state.reads_better for state in self.states[1:])
         return better or any(condition.reads_worse for condition in self.conditions[:-1])

@@ -8,7 +8,8 @@ EARLY = 1e-9  # years: what falls on the turn of a year counts in the later one,
 class Start(NamedTuple):
     """`age` is its time in the condition, in years at its level, and `due` the wait for its periodic inspection.
 
-    An unknown age means that it is met at a random moment. The default is a new asset.
+    An unknown age means that it is met at a random moment. The default is a new asset. The condition after the last is
+    failure. Unless that is hidden, the asset fails at time 0, and so is replaced then.
     """
 
     condition: int = 0

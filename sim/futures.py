@@ -43,7 +43,8 @@ def _follow(system: System, start: Start, random: np.random.Generator, future: i
     """Enter one asset's future in the books, and return how many events it had."""
     horizon, rate = len(out.failures), math.log1p(system.scenario.discount_rate)
     failing = ("failure", "sudden failure") if system.is_general else ("replacement",)
-    condition, happened, payments = start.condition, list[str](), list[Payment]()
+    happened, payments = list[str](), list[Payment]()
+    condition = min(start.condition, len(system.scenario.states) - 1)
     out.moves[0, condition] += 1
 
     for begin, asset in legs(system, start, horizon, random):

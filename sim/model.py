@@ -37,7 +37,8 @@ class Asset:
         self.system, self.scenario, self.random = system, system.scenario, random
         self.start = start
         self.firsts = first_substates(map(len, system.shares))
-        self.condition, self.level, self.substate = start.condition, start.level, self.firsts[start.condition]
+        self.condition = min(start.condition, len(self.scenario.states) - 1)  # or `ageing` will make it fail at once
+        self.level, self.substate = start.level, self.firsts[self.condition]
         self.next_start: int | None = None
 
         self.books = Books(system, logged)

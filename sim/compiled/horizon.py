@@ -167,7 +167,7 @@ def _run_fleet(
                     slot += 1
                 if starting:
                     _start(path, diary, member, tables, random)
-                    out.moves[0, member.condition] += 1
+                    out.moves[0, tables.stages[path.stage].condition] += 1
 
                 taken = _advance(path, diary, date - EARLY, tables, account, random)
                 if taken > EVENTS_ONCE_UNDER_WAY:
@@ -197,12 +197,17 @@ def _tables_of(layout: Layout, number: int) -> Tables:
 @inline
 def _start(path: Record, diary: Record, member: Record, tables: Tables, random: Generator) -> None:
     """Put an asset where the member stands."""
-    due = tables.interval * random.random() if member.due == UNKNOWN else member.due
-    steps.start(path, steps.first_stage(tables, member.condition), member.level, due, random)
-    if member.age != 0 and path.stage != tables.failed:
-        steps.start_aged(path, member.age, tables, random)
     diary.now = 0.0
     diary.renewed = diary.failed = False
+    stage = steps.first_stage(tables, member.condition)
+    if stage == tables.failed and not steps.is_hidden(tables):
+        steps.start_worn_out(path, tables, random)
+        return
+
+    due = tables.interval * random.random() if member.due == UNKNOWN else member.due
+    steps.start(path, stage, member.level, due, random)
+    if member.age != 0 and stage != tables.failed:
+        steps.start_aged(path, member.age, tables, random)
 
 
 @inline

@@ -58,6 +58,15 @@ def start(path: Record, stage: int, level: int, due: float, random: Generator) -
 
 
 @inline
+def start_worn_out(path: Record, tables: Tables, random: Generator) -> None:
+    """Put a path at the very end of its last sojourn, so that its first move is failure."""
+    start(path, tables.failed - 1, 0, tables.interval, random)
+    path.entering = False
+    path.age = path.end = 0.0
+    path.next = tables.failed
+
+
+@inline
 def redraw_budget(path: Record, random: Generator) -> None:
     """A budget has no memory, so this may be done at any time."""
     path.budget = random.standard_exponential()

@@ -244,7 +244,6 @@ def test_every_bad_row_is_reported_by_number(tmp_path):
         ({"years": 201}, "limit of 200"),
         ({"years": 2.5}, "whole"),
         ({"start": "Z"}, "unknown"),
-        ({"start": "failed"}, "enter it as `new`"),
         ({"start": "A", "time_in_condition": 2015}, "calendar year"),
         ({"start": "A", "next_inspection": 30}, "intervals away"),
         ({"fleet": pd.DataFrame({"condition": ["A"], "next_inspection": [pd.Timestamp("2027-03-01")]})}, "a date"),
@@ -308,3 +307,26 @@ def test_names_keep_their_spelling_and_a_repeated_one_is_questioned(tmp_path):
     with pytest.warns(CbmvalWarning, match=r"AB1 has the same name as row 4 \(2 such"):
         result = forecast(small(), fleet=path, years=1, cycles=30, engine="simpy", workers=1)
     assert list(result.by_asset()["name"]) == ["1 -  32/", "-7", "ab1", "AB1", "ab1 (row 6)"]
+
+
+@pytest.mark.parametrize("duration", [0, "200 days"])
+@pytest.mark.parametrize("inspections", ["poisson", "periodic"])
+def test_a_failed_asset_is_replaced_at_time_0(inspections, duration):
+    scenario = small(WHOLE | {"replacement.duration": duration}, inspections=inspections)
+    result = forecast(scenario, "2,4", years=4, start="failed", cycles=40_000)  # which checks it against SimPy
+    assert apart(result, result.analytic.present_value) < 4
+    assert result.by_year[0].components["replacement"] >= 900
+    assert sum(result.by_year[0].conditions.values()) == pytest.approx(1)
+    if not duration:
+        assert result.analytic.present_value == pytest.approx(
+            900 + project(scenario, "2,4", 4).present_value.sum(), rel=1e-4
+        )
+
+
+def test_a_row_may_give_any_rating_that_a_condition_covers():
+    names = {"condition.A.name": "rating 9-7", "condition.B.name": "worn|6", "failure.name": "rating 5-0"}
+    fleet = pd.DataFrame({"condition": [8, "7.5", "9-7", "Worn", 6.0, "rating 3", "failed"]})
+    assets = forecast(small(names), fleet=fleet, years=1, cycles=30, engine="simpy").by_asset()
+    assert list(assets["condition"]) == [*["rating 9-7"] * 3, *["worn|6"] * 2, *["rating 5-0"] * 2]
+    with pytest.raises(InputError, match="condition = 10: unknown"):
+        forecast(small(names), fleet=pd.DataFrame({"condition": [10]}))

@@ -7,12 +7,13 @@ from typing import Any, NamedTuple
 from cbm import limits
 from cbm.errors import InputError, named, refuse_all, suggest, warn
 from cbm.load import build_scenario
+from cbm.naming import state_covering
 from cbm.policy import Policy, PolicyLike
 from cbm.reading.fields import normal_key
 from cbm.reading.numbers import parse_count
 from cbm.reading.table import Source, label
 from cbm.reading.units import format_time, parse_time
-from cbm.reading.values import is_pandas
+from cbm.reading.values import as_text, is_pandas
 from cbm.scenario import Scenario
 from cbm.start import Start
 from validation.cases.suite import by_row
@@ -79,15 +80,8 @@ def _read_start(scenario: Scenario, given: dict[str, Any]) -> Start:
             f"next_inspection is {format_time(times['next_inspection'])}, over {_MOST_INTERVALS} intervals away; "
             'give the wait from today, with its unit, as in "6 months"'
         )
-    is_failed = normal_key(condition) in ("failed", "failure") and normal_key(condition) not in map(
-        normal_key, conditions
-    )
-    if is_failed and not scenario.hidden_failure:
-        raise InputError("a failed asset has no condition; enter it as `new`, and budget for its replacement yourself")
 
-    index = 0
-    if "condition" in given and not is_new:
-        index = len(conditions) - 1 if is_failed else named("condition", condition, _index, conditions)
+    index = 0 if is_new or "condition" not in given else named("condition", condition, _state_index, scenario)
     due = times.get("next_inspection") if scenario.is_periodic else None
     level = named("level", given["level"], _index, scenario.levels) if "level" in given else 0
     if index == len(scenario.conditions):  # a failed asset has no level, and its time there changes nothing
@@ -173,14 +167,27 @@ def _shared(scenario: Scenario) -> dict[str, Any]:
     }
 
 
+def _state_index(value: Any, scenario: Scenario) -> int:
+    """Of a condition, or lastly of failure: by its name, or by any rating that it covers."""
+    names, word = scenario.state_names, _word(value)
+    if word in map(normal_key, names):
+        return _index(value, names)
+    if (covering := state_covering(as_text(value), names)) is not None:
+        return covering
+    return len(names) - 1 if word in ("failed", "failure") else _index(value, names)
+
+
 def _index(value: Any, names: Sequence[str]) -> int:
-    """The condition `rating 7`, as `calibrate` names it, may be given as 7."""
-    word = normal_key(int(value) if isinstance(value, float) and value.is_integer() else value)
+    """The name `rating 9-8`, as `calibrate` writes it, may be given without its first word."""
     keys = list(map(normal_key, names))
-    for spelling in word, f"rating_{word}":
+    for spelling in _word(value), f"rating_{_word(value)}":
         if spelling in keys:
             return keys.index(spelling)
     raise InputError(f"unknown; {suggest(str(value), names)}")
+
+
+def _word(value: Any) -> str:
+    return normal_key(int(value) if isinstance(value, float) and value.is_integer() else value)
 
 
 def _wait(value: Any) -> float:

@@ -3,6 +3,8 @@
 from collections import Counter
 
 from cbm.costs import COMPONENTS
+from cbm.scenario import Scenario
+from cbm.start import Start
 from validation.render.inputs import assumptions_fact, policy_fact, surrogate_fact
 from validation.render.page import Fact, Page, Plot, Table, component_name, level, money, percent
 from validation.render.verdicts import TONES, compared, conclusion
@@ -47,30 +49,44 @@ def _notes(result: ForecastResult) -> list[str]:
 
 
 def _assets(result: ForecastResult) -> Fact:
-    scenario, start = result.scenario, result.assets[0].start
-    if result.is_fleet:
-        counts: Counter[int] = Counter()
-        for row in result.assets:
-            counts[row.start.condition] += row.assets
-        lines = [
-            f"{counts.total():,} asset(s): "
-            + ", ".join(f"{counts[at]:,} in {scenario.states[at].name}" for at in sorted(counts))
-        ]
-        kinds = (
+    return ("Fleet", _fleet(result)) if result.is_fleet else ("Start", _start(result.scenario, result.assets[0].start))
+
+
+def _fleet(result: ForecastResult) -> list[str]:
+    scenario, counts = result.scenario, Counter[int]()
+    for row in result.assets:
+        counts[row.start.condition] += row.assets
+    parts = [f"{counts[at]:,} in {state.name}" for at, state in enumerate(scenario.states) if counts[at]]
+    if failed := counts[len(scenario.states)]:
+        parts.append(f"{failed:,} failed, and so replaced at once")
+
+    lines = [f"{counts.total():,} asset(s): {', '.join(parts)}"]
+    if len(result.solved) > 1:
+        lines.append(
             f"{len(result.solved):,} kinds, which vary the scenario above or its policy; assets.csv has each one's rule"
         )
-        return "Fleet", lines + ([kinds] if len(result.solved) > 1 else [])
-    age = "for an unknown time" if start.age is None else f"for {scenario.time(start.age)}" if start.age else "just now"
+    return lines
+
+
+def _start(scenario: Scenario, start: Start) -> list[str]:
+    if start.condition == len(scenario.states):
+        return ["failed, and so replaced at once"]
+
+    name = scenario.states[start.condition].name
     if start.condition == len(scenario.conditions):
-        age = "(a hidden failure)"
-    where = (
-        "a new asset" if (start.condition, start.age) == (0, 0) else f"in {scenario.states[start.condition].name} {age}"
-    )
-    due = [] if start.due is None else [f"next inspection {f'in {scenario.time(start.due)}' if start.due else 'now'}"]
-    return "Start", [
-        where + (f", at the {scenario.levels[start.level]} level" if len(scenario.levels) > 1 else ""),
-        *due,
-    ]
+        where = f"in {name} (a hidden failure)"
+    elif start.age is None:
+        where = f"in {name} for an unknown time"
+    elif start.age:
+        where = f"in {name} for {scenario.time(start.age)}"
+    else:
+        where = f"in {name} just now" if start.condition else "a new asset"
+
+    if len(scenario.levels) > 1:
+        where += f", at the {scenario.levels[start.level]} level"
+    if start.due is None:
+        return [where]
+    return [where, f"next inspection in {scenario.time(start.due)}" if start.due else "next inspection now"]
 
 
 def _conclusion(result: ForecastResult) -> str:

@@ -29,9 +29,8 @@ def conditions(figure: Figure, result: ForecastResult) -> None:
     from matplotlib import colormaps
 
     axes, names = figure.subplots(), [state.name for state in result.scenario.states]
-    today = np.bincount(
-        [row.start.condition for row in result.assets], [row.assets for row in result.assets], len(names)
-    )
+    starts = [row.start.condition % len(names) for row in result.assets]  # one that is replaced at once is new
+    today = np.bincount(starts, [row.assets for row in result.assets], len(names))
     shares = 100 * np.array([today / today.sum(), *(list(year.conditions.values()) for year in result.by_year)]).T
     colours = colormaps["cividis_r"](np.linspace(0.05, 0.95, len(names)))
     axes.stackplot(

@@ -104,7 +104,7 @@ class ForecastResult(Judged):
             found = {
                 "name": row.name,
                 "count": row.assets,
-                "condition": self.scenario.states[start.condition].name,
+                "condition": self.scenario.state_names[start.condition],
                 "level": self.scenario.levels[start.level],
                 "time_in_condition": start.age,
                 "policy": solved.label,
