@@ -15,11 +15,12 @@ PRESENT_VALUE, RENEWED, FAILED = range(3)
 
 
 class Member(NamedTuple):
-    """So many independent assets of one of the fleet's systems."""
+    """So many independent assets of one of the fleet's systems. The `size` of each multiplies all its costs."""
 
     system: int
     start: Start
     assets: int = 1
+    size: float = 1.0
 
 
 @dataclass(frozen=True)
@@ -36,7 +37,7 @@ class Futures(NamedTuple):
     """Some independent futures of a fleet.
 
     For each: the `values`, which are present values and counts, and the spending in each year. Summed over them: each
-    year's spending by component, its failures, and its net `moves` into each state; and for each member, the
+    year's spending by component, its failures, and the size that `moves` into each state, net; and for each member, the
     present value and how many assets had any major maintenance, and any failure.
     """
 

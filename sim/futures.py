@@ -9,7 +9,7 @@ from cbm.costs import ACTIVITIES, COMPONENTS
 from cbm.reading.units import DAYS_PER_YEAR
 from cbm.start import EARLY, Start
 from sim.books import Event
-from sim.fleet import FAILED, PRESENT_VALUE, RENEWED, VALUES, Fleet, Futures
+from sim.fleet import FAILED, PRESENT_VALUE, RENEWED, VALUES, Fleet, Futures, Member
 from sim.model import Asset, require_modelled
 from sim.system import System
 
@@ -35,19 +35,19 @@ def run_block(fleet: Fleet, random: np.random.Generator, futures: int) -> Future
     for future in range(futures):
         for row, member in enumerate(fleet.members):
             for _ in range(member.assets):
-                events += _follow(fleet.systems[member.system], member.start, random, future, row, out)
+                events += _follow(fleet.systems[member.system], member, random, future, row, out)
     return out._replace(events=events)
 
 
-def _follow(system: System, start: Start, random: np.random.Generator, future: int, row: int, out: Futures) -> int:
+def _follow(system: System, member: Member, random: np.random.Generator, future: int, row: int, out: Futures) -> int:
     """Enter one asset's future in the books, and return how many events it had."""
     horizon, rate = len(out.failures), math.log1p(system.scenario.discount_rate)
     failing = ("failure", "sudden failure") if system.is_general else ("replacement",)
     happened, payments = list[str](), list[Payment]()
-    condition = min(start.condition, len(system.scenario.states) - 1)
-    out.moves[0, condition] += 1
+    condition = min(member.start.condition, len(system.scenario.states) - 1)
+    out.moves[0, condition] += member.size
 
-    for begin, asset in legs(system, start, horizon, random):
+    for begin, asset in legs(system, member.start, horizon, random):
         for charge in asset.books.charges:
             payments += _accruing("condition", charge.yearly, begin + charge.time, charge.years, horizon, rate)
         for event in asset.books.log:
@@ -59,15 +59,16 @@ def _follow(system: System, start: Start, random: np.random.Generator, future: i
             after = event.condition
             if event is asset.books.log[-1] and asset.next_start is not None:  # from the moment that the work starts
                 after = asset.next_start
-            out.moves[year, condition] -= 1
-            out.moves[year, after] += 1
+            out.moves[year, condition] -= member.size
+            out.moves[year, after] += member.size
             condition = after
 
             if event.event in ACTIVITIES:
                 out.values[future, VALUES.index(f"{event.event}_count")] += 1
                 payments += _of_work(asset, event._replace(time=begin + event.time), horizon, rate)
 
-    for component, year, amount, worth in payments:
+    for component, year, price, worth in payments:
+        amount = price * member.size
         out.values[future, COMPONENTS.index(component)] += amount * worth
         out.members[row, PRESENT_VALUE] += amount * worth
         out.spending[year, COMPONENTS.index(component)] += amount

@@ -28,6 +28,7 @@ class Account(NamedTuple):
     out: Futures
     future: int
     member: int
+    size: float
     tariffs: Table  # by activity
     exponential: bool  # whether durations are
     discount_rate: float
@@ -74,11 +75,12 @@ def note_failure(diary: Record, account: Account) -> None:
 
 
 @inline
-def note_move(out: Futures, time: float, before: int, after: int) -> None:
+def note_move(account: Account, time: float, before: int, after: int) -> None:
     """An asset goes from one condition to another."""
-    if before != after and time + EARLY < len(out.moves):
-        out.moves[int(time + EARLY), before] -= 1
-        out.moves[int(time + EARLY), after] += 1
+    moves = account.out.moves
+    if before != after and time + EARLY < len(moves):
+        moves[int(time + EARLY), before] -= account.size
+        moves[int(time + EARLY), after] += account.size
 
 
 @inline
@@ -98,11 +100,11 @@ def _accrue(account: Account, component: int, yearly: float, begin: float, end: 
 
 @inline
 def _add_value(account: Account, component: int, value: float) -> None:
-    account.out.values[account.future, component] += value
-    account.out.members[account.member, PRESENT_VALUE] += value
+    account.out.values[account.future, component] += value * account.size
+    account.out.members[account.member, PRESENT_VALUE] += value * account.size
 
 
 @inline
 def _add_spending(account: Account, component: int, year: int, amount: float) -> None:
-    account.out.spending[year, component] += amount
-    account.out.totals[account.future, year] += amount
+    account.out.spending[year, component] += amount * account.size
+    account.out.totals[account.future, year] += amount * account.size

@@ -42,6 +42,7 @@ MEMBER = np.dtype(
     [
         ("system", np.int64),
         ("assets", np.int64),
+        ("size", float),
         ("condition", np.int64),
         ("level", np.int64),
         ("age", float),
@@ -79,10 +80,10 @@ def lay_out(fleet: Fleet) -> Layout:
         tariffs.append([_tariff(*item) for item in system.response.tariffs.items()])
 
     members = []
-    for number, start, assets in fleet.members:
+    for number, start, assets, size in fleet.members:
         known = start.age, start.first_inspection(parts[number].interval)
         age, due = (UNKNOWN if value is None else value for value in known)
-        members.append((number, assets, start.condition, start.level, age, due))
+        members.append((number, assets, size, start.condition, start.level, age, due))
 
     return Layout(
         tables=_joined(parts),
@@ -157,17 +158,18 @@ def _run_fleet(
     for row in range(len(layout.members)):
         member = layout.members[row]
         tables = _tables_of(layout, member.system)
+        tariffs = layout.tariffs[member.system]
         exponential = layout.systems[member.system].exponential != 0
 
         for future in range(len(out.values)):
-            account = Account(out, future, row, layout.tariffs[member.system], exponential, layout.discount_rate)
+            account = Account(out, future, row, member.size, tariffs, exponential, layout.discount_rate)
             for _ in range(member.assets):
                 path, diary = paths[slot], diaries[slot]
                 if len(paths) > 1:
                     slot += 1
                 if starting:
                     _start(path, diary, member, tables, random)
-                    out.moves[0, tables.stages[path.stage].condition] += 1
+                    out.moves[0, tables.stages[path.stage].condition] += member.size
 
                 taken = _advance(path, diary, date - EARLY, tables, account, random)
                 if taken > EVENTS_ONCE_UNDER_WAY:
@@ -227,7 +229,7 @@ def _advance(path: Record, diary: Record, date: float, tables: Tables, account: 
             perform(INSPECTING, stage, diary, account, random)
         elif steps.is_failure(move.event):
             note_failure(diary, account)
-        note_move(account.out, diary.now, stage.condition, tables.stages[path.stage].condition)
+        note_move(account, diary.now, stage.condition, tables.stages[path.stage].condition)
         if move.action != NONE and tables.actions[move.action].activity != NONE:
             perform(tables.actions[move.action].activity, stage, diary, account, random)
     return events

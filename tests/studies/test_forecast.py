@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 from hypothesis import given, settings
 from scipy import stats
-from support import REFERENCE, SMALL, bridge, chains, small, words
+from support import REFERENCE, SMALL, bridge, case, chains, small, words
 
 from analytic.horizon import projector
 from cbm import CbmvalWarning, InputError, load_scenario
@@ -330,3 +330,36 @@ def test_a_row_may_give_any_rating_that_a_condition_covers():
     assert list(assets["condition"]) == [*["rating 9-7"] * 3, *["worn|6"] * 2, *["rating 5-0"] * 2]
     with pytest.raises(InputError, match="condition = 10: unknown"):
         forecast(small(names), fleet=pd.DataFrame({"condition": [10]}))
+
+
+@pytest.mark.parametrize("engine", ["compiled", "simpy"])
+def test_a_size_multiplies_every_cost_and_weighs_the_shares(engine):
+    def run(*sizes):
+        fleet = pd.DataFrame({"condition": ["good", "poor"], "size": sizes})
+        return forecast(case("everything"), "poor", fleet=fleet, years=3, cycles=60, engine=engine)
+
+    first, second, both = run(1, 1e-9), run(1e-9, 1), run(30, 10)
+    for figure in (lambda run: run.present_value), (lambda run: run.analytic.present_value):
+        assert figure(both) == pytest.approx(30 * figure(first) + 10 * figure(second))
+    assert list(both.by_asset()["present_value"]) == pytest.approx(
+        [30 * first.present_value, 10 * second.present_value]
+    )
+    for name, share in both.by_year[0].conditions.items():
+        assert share == pytest.approx(
+            0.75 * first.by_year[0].conditions[name] + 0.25 * second.by_year[0].conditions[name], abs=1e-6
+        )
+    assert run(40, 40).simulated.standard_error == pytest.approx(40 * run(1, 1).simulated.standard_error)
+
+
+def test_a_column_of_the_owners_own_about_size_changes_nothing():
+    def run(columns):
+        return forecast(
+            small(), fleet=pd.DataFrame({"condition": ["A", "B"]} | columns), years=1, cycles=30, engine="simpy"
+        )
+
+    with pytest.warns(CbmvalWarning, match="'size', 'Size .mm.' are not keys"):
+        assert not run({"size": ["small", "large"], "Size (mm)": [300, 450]}).has_sizes
+    with pytest.warns(CbmvalWarning, match="1 row.s. have no size"):
+        assert run({"size": [None, 450]}).has_sizes
+    with pytest.raises(InputError, match=r"(?s)size = 0: expected a number above zero.*size = 'large'"):
+        run({"size": [0, "large"]})

@@ -34,9 +34,12 @@ class Entry(NamedTuple):
 
 
 def read_table(
-    source: Source, scenario: Scenario, own: Collection[str], most: int, most_bytes: int
+    source: Source, scenario: Scenario, own: Collection[str], most: int, most_bytes: int, numeric: Collection[str] = ()
 ) -> tuple[list[Entry], list[str]]:
-    """The rows that could be read, and the problems of the others. `own` names the table's own columns."""
+    """The rows that could be read, and the problems of the others. `own` names the table's own columns.
+
+    Those in `numeric` are its own only if they hold numbers. An owner's column of words under such a title is carried.
+    """
     with open_table(source, partial(_score, own=own), most_bytes) as table:
         header, delimiter = table.header, table.delimiter
         if len(rows := list(islice(table.rows, most + 1))) > most:
@@ -44,6 +47,7 @@ def read_table(
         if not rows:
             table.require_saved(table.unsaved)
             raise InputError("holds no cases; put a row for each below a header of keys such as inspection.cost")
+    own = [*own, *(key for key in numeric if _is_numeric(key, header, rows))]
     columns = _columns(header, scenario, own, label(source))
     used = [at for at, column in columns.items() if not column.carried or normal_key(column.key) in _IDENTIFIERS]
     refuse_all(label(source), [table.unsaved[at] for at in used if at in table.unsaved])
@@ -94,6 +98,13 @@ def _score(cells: list[Any], own: Collection[str]) -> int:
     tables = {normal_key(str(cell).partition(".")[0]) for cell in cells if "." in str(cell)}
     plain = {normal_key(cell) for cell in cells}
     return 2 * len(tables & TABLES.keys()) + 2 * len(plain.intersection([*own, "discount_rate"])) + ("name" in plain)
+
+
+def _is_numeric(key: str, header: Row, rows: list[Row]) -> bool:
+    """Whether some cell under this title is a number."""
+    places = [at for at, title in enumerate(header[1]) if normal_key(title) == key]
+    cells = (line[at] for _, line in rows for at in places if at < len(line))
+    return any(re.fullmatch(r"[\d\W]*\d([eE][+-]?\d+)?", str(cell)) for cell in cells)
 
 
 def _columns(header: Row, scenario: Scenario, own: Collection[str], source: str) -> dict[int, Column]:

@@ -105,11 +105,15 @@ def summarise(futures: Futures, marks: Array) -> Sums:
 def _dearest_effects(fleet: Fleet) -> dict[str, Array]:
     """For each event that can happen to some asset, the most that one can add to each value."""
     starts = sorted({(member.system, member.start.level) for member in fleet.members})
+    largest = np.zeros(len(fleet.systems))
+    for member in fleet.members:
+        largest[member.system] = max(largest[member.system], member.size)
+
     effects = {}
     for name, title in _EVENTS.items():
-        systems = {at: fleet.systems[at] for at, level in starts if fleet.systems[at].can_have(name, level)}
-        if systems:
-            each = np.array([_dearest_effect(system, title, fleet.years) for system in systems.values()])
+        possible = sorted({at for at, level in starts if fleet.systems[at].can_have(name, level)})
+        if possible:
+            each = np.array([largest[at] * _dearest_effect(fleet.systems[at], title, fleet.years) for at in possible])
             effects[name] = each[np.abs(each).argmax(axis=0), range(len(VALUES))]
     return effects
 

@@ -10,7 +10,7 @@ from cbm.load import build_scenario
 from cbm.naming import state_covering
 from cbm.policy import Policy, PolicyLike
 from cbm.reading.fields import normal_key
-from cbm.reading.numbers import parse_count
+from cbm.reading.numbers import parse_count, parse_number
 from cbm.reading.table import Source, label
 from cbm.reading.units import format_time, parse_time
 from cbm.reading.values import as_text, is_pandas
@@ -21,6 +21,8 @@ from validation.cases.table import read_table
 from validation.subject import check_request
 
 COLUMNS = ("condition", "level", "time_in_condition", "next_inspection", "count", "policy")
+_SIZE = "size"
+_SIZES = (1e-9, 1e12)
 _MOST_INTERVALS = 5
 _CALENDAR = (1800, 2200)
 _UNLIKELY = 1e-6
@@ -42,6 +44,7 @@ class Row(NamedTuple):
     assets: int
     carried: dict[str, Any]
     repeats: str | None = None  # the place of an earlier row with the same name
+    size: float = 1.0
 
 
 def read_assets(
@@ -90,15 +93,16 @@ def _read_start(scenario: Scenario, given: dict[str, Any]) -> Start:
 
 
 def _read_fleet(source: Source, scenario: Scenario, policy: PolicyLike | None) -> tuple[list[Kind], list[Row]]:
-    entries, problems = read_table(source, scenario, COLUMNS, limits.FLEET_ROWS, limits.FLEET_BYTES)
+    entries, problems = read_table(source, scenario, COLUMNS, limits.FLEET_ROWS, limits.FLEET_BYTES, numeric=[_SIZE])
     if entries and not any("condition" in entry.changes for entry in entries):
         raise InputError(
             f"{label(source)}: needs a column headed `condition`, with each asset's condition today, or `new`."
         )
     base, kinds, rows = scenario.to_dict(), list[Kind](), []
     found: dict[str, int | str] = {}  # a kind's number, or what is wrong with it
+    unsized = []
     for entry in entries:
-        changes = {key: value for key, value in entry.changes.items() if key not in COLUMNS}
+        changes = {key: value for key, value in entry.changes.items() if key not in (*COLUMNS, _SIZE)}
         chosen = entry.changes.get("policy", policy)
         if (key := repr((changes, chosen))) not in found:
             try:
@@ -113,12 +117,17 @@ def _read_fleet(source: Source, scenario: Scenario, policy: PolicyLike | None) -
                 raise InputError("has no condition; give one, or `new`")
             count = named("count", entry.changes.get("count", 1), parse_count, 1)
             start = _read_start(kinds[kind].scenario, entry.changes)
-            rows.append(Row(entry.name, kind, start, count, entry.carried, entry.repeats))
+            size = named(_SIZE, entry.changes.get(_SIZE, 1), _read_size)
+            rows.append(Row(entry.name, kind, start, count, entry.carried, entry.repeats, size))
+            if _SIZE not in entry.changes:
+                unsized.append(entry.place)
         except InputError as error:
             problems.append(f"{entry.place}: {error}")
     refuse_all(label(source), by_row(problems))
     if (assets := sum(row.assets for row in rows)) > limits.ASSETS:
         raise InputError(f"{label(source)}: {assets:,} assets are past the limit of {limits.ASSETS:,}; split the fleet")
+    if 0 < len(unsized) < len(rows):
+        warn(f"{label(source)}: {len(unsized):,} row(s) have no size, and count as of size 1 ({unsized[0]}).")
     return kinds, rows
 
 
@@ -188,6 +197,12 @@ def _index(value: Any, names: Sequence[str]) -> int:
 
 def _word(value: Any) -> str:
     return normal_key(int(value) if isinstance(value, float) and value.is_integer() else value)
+
+
+def _read_size(value: Any) -> float:
+    if not _SIZES[0] <= (size := parse_number(value)) <= _SIZES[1]:
+        raise InputError("expected a number above zero, from {:g} to {:g}".format(*_SIZES))
+    return size
 
 
 def _wait(value: Any) -> float:

@@ -61,6 +61,11 @@ def _fleet(result: ForecastResult) -> list[str]:
         parts.append(f"{failed:,} failed, and so replaced at once")
 
     lines = [f"{counts.total():,} asset(s): {', '.join(parts)}"]
+    if result.has_sizes:
+        total = sum(row.assets * row.size for row in result.assets)
+        lines.append(
+            f"a size of {_amount(total, total)} in all: the costs above are for a size of 1, and shares are by size"
+        )
     if len(result.solved) > 1:
         lines.append(
             f"{len(result.solved):,} kinds, which vary the scenario above or its policy; assets.csv has each one's rule"

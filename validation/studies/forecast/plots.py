@@ -30,7 +30,7 @@ def conditions(figure: Figure, result: ForecastResult) -> None:
 
     axes, names = figure.subplots(), [state.name for state in result.scenario.states]
     starts = [row.start.condition % len(names) for row in result.assets]  # one that is replaced at once is new
-    today = np.bincount(starts, [row.assets for row in result.assets], len(names))
+    today = np.bincount(starts, [row.assets * row.size for row in result.assets], len(names))
     shares = 100 * np.array([today / today.sum(), *(list(year.conditions.values()) for year in result.by_year)]).T
     colours = colormaps["cividis_r"](np.linspace(0.05, 0.95, len(names)))
     axes.stackplot(
@@ -38,7 +38,7 @@ def conditions(figure: Figure, result: ForecastResult) -> None:
     )
     axes.set(
         xlabel="Years from now",
-        ylabel="Share of assets (%)" if result.is_fleet else "Chance (%)",
+        ylabel=_share_label(result),
         xlim=(0, result.years),
         ylim=(0, 100),
     )
@@ -59,3 +59,9 @@ def convergence(figure: Figure, result: ForecastResult) -> None:
 
 def _money_label(what: str, result: ForecastResult) -> str:
     return what + (f" ({result.scenario.currency})" if result.scenario.currency else "")
+
+
+def _share_label(result: ForecastResult) -> str:
+    if not result.is_fleet:
+        return "Chance (%)"
+    return "Share of the fleet, by size (%)" if result.has_sizes else "Share of assets (%)"

@@ -1,6 +1,7 @@
 """What `cbmval forecast` finds: its fields, its JSON and its table."""
 
 from dataclasses import asdict, dataclass, field
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -39,7 +40,7 @@ class Projected:
 
 @dataclass(frozen=True)
 class Year:
-    """Undiscounted spending in calendar time [year - 1, year). `conditions` are the shares of assets at its end."""
+    """Undiscounted spending in calendar time [year - 1, year). `conditions` are the shares, by size, at its end."""
 
     year: int
     analytic: float
@@ -76,6 +77,10 @@ class ForecastResult(Judged):
         """Over the horizon, as simulated."""
         return self.simulated.present_value
 
+    @cached_property
+    def has_sizes(self) -> bool:
+        return any(row.size != 1 for row in self.assets)
+
     @property
     def worst_year(self) -> tuple[int, Gap] | None:
         """The year whose gap is largest beyond its sampling error, of those with spending that is clearly measured.
@@ -96,7 +101,10 @@ class ForecastResult(Judged):
 
         rows, pooled = [], dict[Any, Array]()
         for row, sums in zip(self.assets, self.simulated.members, strict=True):
-            pooled[row.kind, row.start] = pooled.get((row.kind, row.start), 0) + np.append(sums, row.assets)
+            at_size_1 = np.append(sums, row.assets)
+            at_size_1[PRESENT_VALUE] /= row.size
+            pooled[row.kind, row.start] = pooled.get((row.kind, row.start), 0) + at_size_1
+
         for row in self.assets:
             solved, start, sums = self.solved[row.kind], row.start, pooled[row.kind, row.start]
             means, lives = sums / sums[-1], round(sums[-1]) * self.simulated.cycles
@@ -104,12 +112,13 @@ class ForecastResult(Judged):
             found = {
                 "name": row.name,
                 "count": row.assets,
+                **({"size": row.size} if self.has_sizes else {}),
                 "condition": self.scenario.state_names[start.condition],
                 "level": self.scenario.levels[start.level],
                 "time_in_condition": start.age,
                 "policy": solved.label,
-                "present_value": means[PRESENT_VALUE],
-                "analytic": solved.projections[start].present_value.sum(),
+                "present_value": row.size * means[PRESENT_VALUE],
+                "analytic": row.size * solved.projections[start].present_value.sum(),
                 "chance_of_renewal": means[RENEWED],
                 "chance_of_failure": means[FAILED],
                 "renewal_standard_error": errors[RENEWED],

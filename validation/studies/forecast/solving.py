@@ -51,7 +51,7 @@ def solve_kinds(kinds: list[Kind], rows: list[Row], years: int, runner: Runner) 
             raise outcome
         solved += outcome
     systems = tuple(System(kind.scenario, item.policy, item.shares) for kind, item in zip(kinds, solved, strict=True))
-    members = tuple(Member(row.kind, row.start, row.assets) for row in rows)
+    members = tuple(Member(row.kind, row.start, row.assets, row.size) for row in rows)
     return solved, Fleet(systems, members, years, tuple(item.tables for item in solved if item.tables))
 
 
@@ -89,7 +89,9 @@ def cross_check(fleet: Fleet, rows: list[Row], seed: int) -> dict[str, int] | No
     contrasts, checked = dict(zip(VALUES, np.eye(len(VALUES)), strict=True)) | {"present value": TOTAL}, []
     for at in chosen:
         member = fleet.members[at]
-        alone = replace(fleet, systems=(fleet.systems[member.system],), members=(Member(0, member.start),), tables=())
+        alone = replace(
+            fleet, systems=(fleet.systems[member.system],), members=(member._replace(system=0, assets=1),), tables=()
+        )
         compiled = prepare_fleet(alone, "compiled", seed, Purpose.CROSS_CHECK, sample=2 * at)
         futures = min(int(_CHECK_EVENTS / len(chosen) / max(compiled.events_per_cycle, 10)), 5000)
         if futures < _LEAST_CHECKED:

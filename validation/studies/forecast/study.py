@@ -62,7 +62,7 @@ def forecast(
     flags += [] if budget is None else ["--budget", f"{budget:.15g}"]
     flags += replace(settings, variance_reduction=True).flags()
 
-    assets = digest([[[kind.changes, kind.policy and list(kind.policy)] for kind in kinds], [row[1:4] for row in rows]])
+    assets = _digest(kinds, rows)
     with open_runner(settings, scenario, command="forecast", assets=assets, years=years, budget=budget) as runner:
         solved, simulated = solve_kinds(kinds, rows, years, runner)
         simulator = prepare_fleet(simulated, settings.engine, settings.seed, on_compile=runner.announce_compiling)
@@ -91,6 +91,15 @@ def forecast(
     return result.announce()
 
 
+def _digest(kinds: list[Kind], rows: list[Row]) -> str:
+    """A checkpoint serves these assets only."""
+    parts: list[Any] = [[[kind.changes, kind.policy and list(kind.policy)] for kind in kinds]]
+    parts.append([(row.kind, row.start, row.assets) for row in rows])
+    if any(row.size != 1 for row in rows):
+        parts.append([row.size for row in rows])
+    return digest(parts)
+
+
 def _read_years(value: Any) -> int:
     years = parse_count(round(parse_time(value), 9), 1)
     if years > limits.HORIZON:
@@ -114,7 +123,8 @@ def _conclude(
     outlook: Outlook,
 ) -> ForecastResult:
     values, spending = (
-        np.sum([row.assets * solved[row.kind].projections[row.start][part] for row in rows], axis=0) for part in (0, 1)
+        np.sum([row.assets * row.size * solved[row.kind].projections[row.start][part] for row in rows], axis=0)
+        for part in (0, 1)
     )
     value, real, years = float(values.sum()), outlook.interval(), outlook.years
     names = [state.name for state in scenario.states]
