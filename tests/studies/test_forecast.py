@@ -243,6 +243,7 @@ def test_every_bad_row_is_reported_by_number(tmp_path):
     [
         ({"years": 201}, "limit of 200"),
         ({"years": 2.5}, "whole"),
+        ({"start_year": 27}, "calendar year"),
         ({"start": "Z"}, "unknown"),
         ({"start": "A", "time_in_condition": 2015}, "calendar year"),
         ({"start": "A", "next_inspection": 30}, "intervals away"),
@@ -363,3 +364,22 @@ def test_a_column_of_the_owners_own_about_size_changes_nothing():
         assert run({"size": [None, 450]}).has_sizes
     with pytest.raises(InputError, match=r"(?s)size = 0: expected a number above zero.*size = 'large'"):
         run({"size": [0, "large"]})
+
+
+@pytest.mark.parametrize(
+    ("dates", "start_year", "year", "calendar_year"),
+    [
+        ([None, None], "2027", 2027, 2027),
+        ([2016, "2016"], None, 1, 2017),
+        (["2022-03-01", None], None, 1, 2022),
+        ([pd.Timestamp("2022-09-01")] * 2, None, 1, 2023),
+        ([2016, 2016], 2030, 2030, 2030),
+        ([2016, 2019], None, 1, None),
+        (["spring", "spring"], None, 1, None),
+    ],
+)
+def test_years_go_by_the_calendar(dates, start_year, year, calendar_year):
+    fleet = pd.DataFrame({"condition": ["A", "B"], "as_of": dates})
+    result = forecast(small(), fleet=fleet, years=2, start_year=start_year, cycles=30, engine="simpy")
+    assert (result.by_year[0].year, result.by_year[0].calendar_year) == (year, calendar_year)
+    assert (f"from {calendar_year} to" if calendar_year else "Over 2 years") in words(result)

@@ -15,7 +15,8 @@ from cbm.reading.values import as_text, folded, plain_value
 from cbm.scenario import Scenario
 from validation.cases.columns import Column, read_column
 
-_NOTES = ("note", "notes", "remark", "remarks", "comment", "comments", "description", "group")
+AS_OF = "as_of"  # the title of a fleet's date
+_NOTES = ("note", "notes", "remark", "remarks", "comment", "comments", "description", "group", AS_OF)
 _IDENTIFIERS = ("asset_id", "asset", "id", "asset_name")  # which name a row where no column is headed `name`
 _SUMMARIES = ("total", "totals", "subtotal", "grand_total", "sum", "average")
 

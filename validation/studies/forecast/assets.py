@@ -24,7 +24,7 @@ COLUMNS = ("condition", "level", "time_in_condition", "next_inspection", "count"
 _SIZE = "size"
 _SIZES = (1e-9, 1e12)
 _MOST_INTERVALS = 5
-_CALENDAR = (1800, 2200)
+CALENDAR = (1800, 2200)
 _UNLIKELY = 1e-6
 _OPTIONS = ("--start", "--start-level", "--time-in-condition", "--next-inspection")
 
@@ -210,6 +210,6 @@ def _wait(value: Any) -> float:
         raise InputError('is a date; give a length of time from today, such as "6 months"')
     if not 0 <= (years := parse_time(value)) <= limits.YEARS[1]:
         raise InputError(f"expected a time from 0 to {limits.YEARS[1]:g} years")
-    if _CALENDAR[0] <= years <= _CALENDAR[1]:
+    if CALENDAR[0] <= years <= CALENDAR[1]:
         raise InputError("looks like a calendar year; give a length of time")
     return years

@@ -99,31 +99,34 @@ def _conclusion(result: ForecastResult) -> str:
     value, width = (_amount(part, run.present_value) for part in (run.present_value, run.interval().half_width))
     what = "present value" if result.scenario.discount_rate else "expected spending"
     verdict = result.verdict, result.gap, result.tolerance, run, result.cycles_needed
-    sentences = [
-        f"Over {result.years} year{'s' if result.years > 1 else ''} the {what} is {value} ± {width}{currency}."
-    ]
+    sentences = [f"{_horizon(result)} the {what} is {value} ± {width}{currency}."]
     sentences.append(conclusion("surrogate's figure", *verdict, "futures"))
     if worst := result.worst_year:
-        year, gap = worst
+        year, gap = result.by_year[worst[0] - result.by_year[0].year], worst[1]
         bounds = "within sampling error" if gap.low <= 0 <= gap.high else f"{percent(gap.low)} to {percent(gap.high)}"
-        sentences.append(f"Its gap is largest in year {year}, at {percent(gap.relative)} ({bounds}).")
+        sentences.append(f"Its gap is largest in {year.name}, at {percent(gap.relative)} ({bounds}).")
     if result.budget is not None:
         risky = max(result.by_year, key=lambda year: year.over_budget or 0)
         chance, budget = risky.over_budget or 0, f"The budget of {_amount(result.budget, result.budget)}"
         if 0 < chance < 1:
-            sentences.append(
-                f"{budget} is likeliest to be exceeded in year {risky.year}: {_chance(chance)} of futures."
-            )
+            sentences.append(f"{budget} is likeliest to be exceeded in {risky.name}: {_chance(chance)} of futures.")
         else:
-            sentences.append(f"{budget} was exceeded in {f'year {risky.year} of every' if chance else 'no'} future.")
+            sentences.append(f"{budget} was exceeded in {f'{risky.name} of every' if chance else 'no'} future.")
     return " ".join(sentences)
+
+
+def _horizon(result: ForecastResult) -> str:
+    first, last = result.by_year[0].calendar_year, result.by_year[-1].calendar_year
+    if result.years == 1:
+        return f"In {first}" if first else "Over 1 year"
+    return f"Over the {result.years} years from {first} to {last}" if first else f"Over {result.years} years"
 
 
 def _years(result: ForecastResult) -> Table:
     size = max(abs(year.simulated) for year in result.by_year)
     rows = [
         [
-            str(year.year),
+            str(year.number),
             *(_amount(amount, size) for amount in (year.analytic, year.simulated, year.p10, year.p90)),
             f"{year.failures:,.{4 if max(each.failures for each in result.by_year) < 1 else 1}f}",
             *([] if year.over_budget is None else [_chance(year.over_budget)]),

@@ -9,7 +9,7 @@ from validation.studies.forecast.result import ForecastResult
 
 def spending(figure: Figure, result: ForecastResult) -> None:
     """Each year is a step, since its figures hold for the whole of it."""
-    axes, edges = figure.subplots(), np.arange(result.years + 1) + 0.5
+    axes, edges = figure.subplots(), result.by_year[0].number + np.arange(result.years + 1) - 0.5
     low, high, mean, analytic = np.array(
         [(year.p10, year.p90, year.simulated, year.analytic) for year in result.by_year]
     ).T
@@ -33,13 +33,12 @@ def conditions(figure: Figure, result: ForecastResult) -> None:
     today = np.bincount(starts, [row.assets * row.size for row in result.assets], len(names))
     shares = 100 * np.array([today / today.sum(), *(list(year.conditions.values()) for year in result.by_year)]).T
     colours = colormaps["cividis_r"](np.linspace(0.05, 0.95, len(names)))
-    axes.stackplot(
-        range(result.years + 1), shares, labels=list(map(short, names)), colors=colours, edgecolor=GREY, linewidth=0.4
-    )
+    ends = result.by_year[0].number - 1 + np.arange(result.years + 1)
+    axes.stackplot(ends, shares, labels=list(map(short, names)), colors=colours, edgecolor=GREY, linewidth=0.4)
     axes.set(
-        xlabel="Years from now",
+        xlabel="End of the year" if result.by_year[0].calendar_year else "Years from now",
         ylabel=_share_label(result),
-        xlim=(0, result.years),
+        xlim=ends[[0, -1]],
         ylim=(0, 100),
     )
     axes.set_title(title(result.scenario.name, "conditions, with the best at the bottom"))

@@ -40,9 +40,13 @@ class Projected:
 
 @dataclass(frozen=True)
 class Year:
-    """Undiscounted spending in calendar time [year - 1, year). `conditions` are the shares, by size, at its end."""
+    """Undiscounted spending in one year. `conditions` are the shares, by size, at its end.
+
+    `year` counts from 1, or from the start year if one was given. The `calendar_year` may come from a fleet's date too.
+    """
 
     year: int
+    calendar_year: int | None
     analytic: float
     simulated: float
     standard_error: float
@@ -52,6 +56,15 @@ class Year:
     failures: float
     components: dict[str, float]
     conditions: dict[str, float]
+
+    @property
+    def number(self) -> int:
+        """As a reader would count it."""
+        return self.calendar_year or self.year
+
+    @property
+    def name(self) -> str:
+        return str(self.calendar_year or f"year {self.year}")
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 from functools import partial
-from typing import Any, Unpack
+from typing import Any, NamedTuple, Unpack
 
 import numpy as np
 
@@ -26,12 +26,27 @@ from validation.running.runner import open_runner
 from validation.running.settings import Options, Settings, read_options
 from validation.statistics.outlook import Outlook, OutlookEstimator, Sums, marks_from, pilot_quantiles, summarise
 from validation.studies.forecast.assets import COLUMNS, Kind, Row, read_assets, repeated_names, unlikely_starts
+from validation.studies.forecast.calendar import read_start_year, start_year_of
 from validation.studies.forecast.page import page
 from validation.studies.forecast.result import ForecastResult, Projected, Year
 from validation.studies.forecast.solving import Solved, cross_check, solve_kinds
 
 _PRECISION = 0.002
 _PILOT = 128, 4096  # futures
+
+
+class _Request(NamedTuple):
+    """What was asked, once checked. `first_year` numbers the first year, and `start_year` is its calendar year."""
+
+    scenario: Scenario
+    kinds: list[Kind]
+    rows: list[Row]
+    is_fleet: bool
+    budget: float | None
+    first_year: int
+    start_year: int | None
+    settings: Settings
+    flags: tuple[str, ...]
 
 
 def forecast(
@@ -45,6 +60,7 @@ def forecast(
     next_inspection: Any = None,
     fleet: "Source | None" = None,
     budget: float | str | None = None,
+    start_year: int | str | None = None,
     **options: Unpack[Options],
 ) -> ForecastResult:
     """Simulate an asset, or a `fleet` table of them, over a horizon, and judge the surrogate's present value.
@@ -56,11 +72,25 @@ def forecast(
     settings = replace(read_options(options, _PRECISION), variance_reduction=False)
     years = named("years", years, _read_years)
     budget = None if budget is None else named("budget", budget, parse_money, scenario.currency)
+    start_year = None if start_year is None else named("start year", start_year, read_start_year)
     given = zip(COLUMNS, (start, start_level, time_in_condition, next_inspection), strict=False)
     kinds, rows, where = read_assets(scenario, policy, fleet, {key: item for key, item in given if item is not None})
+
     flags = [*suite_flags(policy, None, None), "--years", str(years), *where]
     flags += [] if budget is None else ["--budget", f"{budget:.15g}"]
+    flags += [] if start_year is None else ["--start-year", str(start_year)]
     flags += replace(settings, variance_reduction=True).flags()
+    request = _Request(
+        scenario=scenario,
+        kinds=kinds,
+        rows=rows,
+        is_fleet=fleet is not None,
+        budget=budget,
+        first_year=start_year or 1,
+        start_year=start_year or start_year_of(rows),
+        settings=settings,
+        flags=tuple(flags),
+    )
 
     assets = _digest(kinds, rows)
     with open_runner(settings, scenario, command="forecast", assets=assets, years=years, budget=budget) as runner:
@@ -70,7 +100,7 @@ def forecast(
         pilot = partial(simulator.run, stream(settings.seed, Purpose.PILOT), min(size, settings.cycles or size))
         marks = marks_from(np.array(runner.once("quantiles", lambda: pilot_quantiles(pilot()).tolist())), budget)
         estimator = OutlookEstimator(simulated, marks, settings.confidence)
-        conclude = partial(_conclude, scenario, kinds, rows, solved, budget, settings, fleet is not None, flags)
+        conclude = partial(_conclude, request, solved)
         try:
             outlook, _ = runner.converge(
                 "forecast", simulator, partial(_summarise, simulator, marks), estimator, settings, "Simulating"
@@ -111,17 +141,9 @@ def _summarise(simulator: Simulator[Futures], marks: Array, index: int, size: in
     return summarise(simulator.block(index, size), marks)
 
 
-def _conclude(
-    scenario: Scenario,
-    kinds: list[Kind],
-    rows: list[Row],
-    solved: list[Solved],
-    budget: float | None,
-    settings: Settings,
-    is_fleet: bool,
-    flags: list[str],
-    outlook: Outlook,
-) -> ForecastResult:
+def _conclude(request: _Request, solved: list[Solved], outlook: Outlook) -> ForecastResult:
+    scenario, kinds, rows = request.scenario, request.kinds, request.rows
+    budget, settings = request.budget, request.settings
     values, spending = (
         np.sum([row.assets * row.size * solved[row.kind].projections[row.start][part] for row in rows], axis=0)
         for part in (0, 1)
@@ -130,7 +152,8 @@ def _conclude(
     names = [state.name for state in scenario.states]
     by_year = (
         Year(
-            year=at + 1,
+            year=request.first_year + at,
+            calendar_year=request.start_year and request.start_year + at,
             analytic=float(spending[at].sum()),
             simulated=float(years["spending"][at].sum()),
             **{key: float(years[key][at]) for key in ("standard_error", "p10", "p90", "failures")},
@@ -160,9 +183,9 @@ def _conclude(
         by_year=tuple(by_year),
         assets=rows,
         solved=solved,
-        is_fleet=is_fleet,
+        is_fleet=request.is_fleet,
         approximate=any(kind.scenario.surrogate_is_periodic for kind in kinds),
         settings=settings,
         warnings=(*warnings, *outlook.warnings),
-        flags=tuple(flags),
+        flags=request.flags,
     )
