@@ -16,6 +16,7 @@ from size import run
 
 from estimation.fit import fit_family
 from estimation.layout import Layout
+from estimation.premises import Premises
 from estimation.records import read_records
 from estimation.spells import find_spells
 from estimation.states import States
@@ -44,7 +45,7 @@ def beside_msm(folder):
         )
 
         def fit(family, records=records):
-            return fit_family(find_spells(records).informative, family, exact=False)
+            return fit_family(find_spells(records, Premises()).informative, family)
 
         print(f"{len(frame):,} {name}: msm takes {theirs:.2f} s, for a deviance of {deviance:.3f}")
         for family in "exponential", "gamma":

@@ -12,6 +12,7 @@ import numpy as np
 
 from estimation.fit import fit_family
 from estimation.layout import Layout
+from estimation.premises import Premises
 from estimation.records import read_records
 from estimation.spells import find_spells
 from estimation.states import States
@@ -27,7 +28,7 @@ def errors(laws, assets, seed, decline_after=None, renewed=(), **visits):
     frame = histories(asset(laws, decline_after), assets, seed, **visits)
     layout = Layout("asset", "time", "condition", renewed, "level" if decline_after else None)
     records = read_records([frame], layout, States("0,1,2,3"), None, ["dry", "wet"], lambda _: None)
-    fit = fit_family(find_spells(records).informative, laws[0][0], exact=False)
+    fit = fit_family(find_spells(records, Premises()).informative, laws[0][0])
     truth = np.log([*np.ravel([mean for _, _, mean in laws]), *(shape for _, shape, _ in laws)])
     return np.array([fit.parameters - truth, np.sqrt(fit.covariance.diagonal())]) * (np.nan if fit.problem else 1)
 

@@ -40,16 +40,17 @@ class Moves:
         return (self.observed - self.predicted[name]) / max(self.deviations[name], 1.0)
 
 
-def compare_moves(spells: Spells, models: Mapping[str, Model], *, exact: bool, resolution: int) -> list[Moves]:
+def compare_moves(spells: Spells, models: Mapping[str, Model], *, resolution: int) -> list[Moves]:
     """Each step is predicted from the spell's records before it, so it does not matter why a spell ends."""
     spells = spells.take(np.arange(0, len(spells), math.ceil((spells.last - spells.first).sum() / _MOST_STEPS)))
     (spell, earlier), time, state = spells.steps, spells.column("time"), spells.column("state")
     so_far = replace(spells.take(spell), last=earlier)
     before, staying = (
-        Likelihood(so_far.paths(one_more=more), exact=exact, resolution=resolution) for more in (False, True)
+        Likelihood(so_far.paths(one_more=more), exact=spells.premises.exact, resolution=resolution)
+        for more in (False, True)
     )
     # An exact failure cuts its step short. Then the hazard that was run up is what has the right mean.
-    watched = exact & (state[earlier] == spells.records.states.failure - 1)
+    watched = spells.premises.exact & (state[earlier] == spells.records.states.failure - 1)
     hazards = {name: np.clip(before.each(model) - staying.each(model), 0, 50) for name, model in models.items()}
     means = {name: np.where(watched, hazard, -np.expm1(-hazard)) for name, hazard in hazards.items()}
 
@@ -77,20 +78,25 @@ def compare_moves(spells: Spells, models: Mapping[str, Model], *, exact: bool, r
     return found
 
 
-def later_deviances(spells: Spells, time: float, model: Model, *, exact: bool, resolution: int) -> Array:
+def later_deviances(spells: Spells, time: float, model: Model, *, resolution: int) -> Array:
     """For each spell, -2 log of the chance of its records after `time`, given those before."""
     whole, early = (
-        Likelihood(part.paths(), exact=exact, resolution=resolution) for part in (spells, spells.until(time))
+        Likelihood(part.paths(), exact=spells.premises.exact, resolution=resolution)
+        for part in (spells, spells.until(time))
     )
     return -2 * (whole.each(model) - early.each(model))
 
 
-def least_likely(spells: Spells, model: Model, *, exact: bool, resolution: int) -> tuple[int, float]:
+def least_likely(spells: Spells, model: Model, *, resolution: int) -> tuple[int, float]:
     """The record that surprises the model most, and the logarithm of its chance given the spell's records before."""
-    worst = spells.take(np.argsort(Likelihood(spells.paths(), exact=exact, resolution=resolution).each(model))[:20])
+    worst = spells.take(
+        np.argsort(Likelihood(spells.paths(), exact=spells.premises.exact, resolution=resolution).each(model))[:20]
+    )
     spell, earlier = worst.steps
     before, after = (
-        Likelihood(replace(worst.take(spell), last=last).paths(), exact=exact, resolution=resolution).each(model)
+        Likelihood(
+            replace(worst.take(spell), last=last).paths(), exact=spells.premises.exact, resolution=resolution
+        ).each(model)
         for last in (earlier, earlier + 1)
     )
     at = int(np.argmin(after - before))

@@ -68,12 +68,12 @@ class Fit:
         return self.form.model(self.parameters)
 
 
-def fit_family(spells: Spells, family: Family, *, exact: bool, threads: int = 1, start: Fit | None = None) -> Fit:
+def fit_family(spells: Spells, family: Family, *, threads: int = 1, start: Fit | None = None) -> Fit:
     """The search begins from the means of `start`, a fit of another family. `threads` changes no result.
 
     A shape is held only to save the other conditions' laws, and only if that leaves more than the Markov model.
     """
-    fitter = _Fitter(spells, exact, threads)
+    fitter = _Fitter(spells, threads)
     form = Form(family, *fitter.crude.shape)
     means = fitter.crude.tolist()
     if start and not start.problem:
@@ -125,14 +125,14 @@ def crude_means(spells: Spells) -> Array:
 class _Fitter:
     """Fits of any form to one set of spells."""
 
-    def __init__(self, spells: Spells, exact: bool, threads: int) -> None:
+    def __init__(self, spells: Spells, threads: int) -> None:
         self.spells = spells
         self.crude = crude_means(spells)
-        self.whole = Likelihood(spells.paths(), exact=exact, threads=threads)
+        self.whole = Likelihood(spells.paths(), exact=spells.premises.exact, threads=threads)
         self.sample = self.whole
         if (stride := len(self.whole.counts) // _SAMPLE) > 1:
             some = spells.take(np.arange(0, len(spells), stride))
-            self.sample = Likelihood(some.paths(), exact=exact, threads=threads)
+            self.sample = Likelihood(some.paths(), exact=spells.premises.exact, threads=threads)
 
     def fit(self, form: Form, start: Model) -> Fit:
         return self._finish(self._search(form, start))

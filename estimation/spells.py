@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cbm.laws import Array
+from estimation.premises import Premises
 from estimation.records import Records
 
 Indices = NDArray[np.intp]
@@ -47,6 +48,7 @@ class Spells:
     first: Indices
     last: Indices
     origin: Array
+    premises: Premises
 
     def __len__(self) -> int:
         return len(self.first)
@@ -110,14 +112,15 @@ class Spells:
         return Paths(state[self.first].astype(np.intp), windows.round(10), tails.round(10).astype(float))
 
 
-def find_spells(records: Records) -> Spells:
+def find_spells(records: Records, premises: Premises) -> Spells:
     """All spells, those of one record too. A spell ends at its first failure."""
     asset, time, state, renewed = (records.frame[name].to_numpy() for name in ("asset", "time", "state", "renewed"))
     new_asset, before = np.diff(asset, prepend=-1) != 0, np.append(-math.inf, time[:-1])
     dated = (renewed > before) | (new_asset & ~np.isnan(renewed))
     first = np.flatnonzero(new_asset | dated | (np.diff(state, prepend=0) < 0))
     midway = np.where(~new_asset & (state == 0), (before + time) / 2, math.nan)
-    spells = Spells(records, first, np.append(first[1:], len(time)) - 1, np.where(dated, renewed, midway)[first])
+    origin = np.where(dated, renewed, midway)[first]
+    spells = Spells(records, first, np.append(first[1:], len(time)) - 1, origin, premises)
     return replace(spells, last=np.minimum(spells.last, spells.entered(records.states.failure)))
 
 

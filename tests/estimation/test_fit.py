@@ -9,6 +9,7 @@ from support import DATA, words
 from cbm import CbmvalWarning, load_scenario
 from estimation.fit import fit_family
 from estimation.layout import Layout
+from estimation.premises import Premises
 from estimation.records import read_records
 from estimation.spells import find_spells
 from estimation.states import States
@@ -71,7 +72,7 @@ def test_late_entry_and_few_failures_against_an_independent_fit(seeds):
         columns = {"id": [*ids, *ids], "t": [*entries, *exits], "r": [*0 * ids, *failed.astype(int)], "built": 0}
         layout = Layout("id", "t", "r", ("built",))
         records = read_records([pd.DataFrame(columns)], layout, States("0,1"), None, None, lambda _: None)
-        fit = fit_family(find_spells(records).informative, "weibull", exact=True)
+        fit = fit_family(find_spells(records, Premises(exact=True)).informative, "weibull")
 
         deviance, shape, error = independent_weibull(*lives)
         assert fit.problem is None or fit.at_fault == 0, seed  # the search itself never gives up
@@ -111,10 +112,10 @@ def test_a_single_move_is_enough_to_fall_back():
 def test_a_large_fit_finds_the_moves_that_its_sample_missed(monkeypatch):
     layout = Layout("id", "t", "r", ("built",))
     records = read_records([RECORDS / "thin-condition.csv"], layout, States("1,2,3,4"), None, None, lambda _: None)
-    spells = find_spells(records).informative
-    plain = fit_family(spells, "exponential", exact=False)
+    spells = find_spells(records, Premises()).informative
+    plain = fit_family(spells, "exponential")
     monkeypatch.setattr("estimation.fit._SAMPLE", 12)
-    sampled = fit_family(spells, "exponential", exact=False)
+    sampled = fit_family(spells, "exponential")
     assert (sampled.problem, sampled.deviance) == (None, pytest.approx(plain.deviance, abs=0.05))
 
 

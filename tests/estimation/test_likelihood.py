@@ -17,6 +17,7 @@ from cbm.laws import LAWS, Exponential
 from estimation.fit import fit_family
 from estimation.layout import Layout
 from estimation.likelihood import Likelihood
+from estimation.premises import Premises
 from estimation.records import read_records
 from estimation.spells import find_spells
 from estimation.states import States
@@ -25,9 +26,11 @@ from validation import calibrate
 COLUMNS = {"asset": "asset", "time": "time", "rating": "condition"}
 
 
-def spells_of(frame, levels=None, renewed=()):
+def spells_of(frame, levels=None, renewed=(), exact=False):
     layout = Layout(**COLUMNS, renewed=renewed, level="level" if levels else None)
-    return find_spells(read_records([frame], layout, States("0,1,2,3"), None, levels, lambda _: None)).informative
+    return find_spells(
+        read_records([frame], layout, States("0,1,2,3"), None, levels, lambda _: None), Premises(exact)
+    ).informative
 
 
 def chance(records, model, renewed=None, exact=False, levels=None):
@@ -128,16 +131,18 @@ def scores(fit, laws):
 )
 def test_our_simulators_histories_give_back_their_laws(laws, options):
     exact = options.get("exact", False)
-    spells = spells_of(histories(asset(laws), 1500, seed=2, exact=exact), renewed=options.get("renewed", ()))
-    fit = fit_family(spells, laws[0][0], exact=exact)
+    spells = spells_of(
+        histories(asset(laws), 1500, seed=2, exact=exact), renewed=options.get("renewed", ()), exact=exact
+    )
+    fit = fit_family(spells, laws[0][0])
     assert (fit.problem, np.abs(scores(fit, laws)).max() < 3.5) == (None, True)
-    assert fit.aic < fit_family(spells, "exponential", exact=exact).aic - 10
+    assert fit.aic < fit_family(spells, "exponential").aic - 10
 
 
 @pytest.mark.slow
 def test_intervals_cover():
     found = np.array(
-        [scores(fit_family(spells_of(histories(asset(), 800, seed)), "gamma", exact=False), DECK) for seed in range(40)]
+        [scores(fit_family(spells_of(histories(asset(), 800, seed)), "gamma"), DECK) for seed in range(40)]
     )
     assert stats.binomtest(int((np.abs(found) < 1.96).sum()), found.size, 0.95).pvalue > 0.002
 
@@ -145,17 +150,17 @@ def test_intervals_cover():
 @pytest.mark.slow
 def test_a_large_fit_from_a_sample_is_the_same_fit_on_any_threads(monkeypatch):
     spells = spells_of(histories(asset(), 6000, seed=3, cycles=4000))
-    plain = fit_family(spells, "gamma", exact=False)
+    plain = fit_family(spells, "gamma")
     monkeypatch.setattr("estimation.fit._SAMPLE", 1000)
-    one, two = (fit_family(spells, "gamma", exact=False, threads=threads) for threads in (1, 2))
+    one, two = (fit_family(spells, "gamma", threads=threads) for threads in (1, 2))
     assert (one.deviance, one.problem) == (two.deviance, None)
     assert one.deviance == pytest.approx(plain.deviance, abs=0.02)
 
 
 def test_the_unit_of_time_does_not_matter():
     frame = histories(asset(), 400, seed=4)
-    in_years = fit_family(spells_of(frame), "weibull", exact=False)
-    shrunk = fit_family(spells_of(frame.assign(time=(frame["time"] - 2000) / 1000)), "weibull", exact=False)
+    in_years = fit_family(spells_of(frame), "weibull")
+    shrunk = fit_family(spells_of(frame.assign(time=(frame["time"] - 2000) / 1000)), "weibull")
     assert shrunk.deviance == pytest.approx(in_years.deviance, abs=1e-3)
     assert np.exp(shrunk.parameters - in_years.parameters) == pytest.approx([1e-3] * 3 + [1] * 3, rel=1e-3)
 

@@ -80,15 +80,13 @@ class Holdout:
         return asdict(self) | {"fits": [asdict(score) | {"verdict": score.verdict} for score in self.fits]}
 
 
-def fit_all(
-    spells: Spells, law: str, *, exact: bool, runner: Runner, threads: int = 1, label: str = "Fitting"
-) -> list[Fit]:
+def fit_all(spells: Spells, law: str, *, runner: Runner, threads: int = 1, label: str = "Fitting") -> list[Fit]:
     """The Markov model first, since every other is compared with it."""
     families = [family for family in LAWS if family == MARKOV or law in ("best", family)]
     fits: list[Fit] = []
     for family in families:
         runner.show(f"{label} {family} laws", len(fits) / len(families))
-        fits.append(fit_family(spells, family, exact=exact, threads=threads, start=fits[0] if fits else None))
+        fits.append(fit_family(spells, family, threads=threads, start=fits[0] if fits else None))
     return fits
 
 
@@ -184,9 +182,7 @@ def given_model(scenario: Scenario | None, records: Records) -> Model:
     return [condition.laws for condition in scenario.conditions]
 
 
-def hold_out(
-    spells: Spells, time: float, law: str, given: Model | None, *, exact: bool, runner: Runner, threads: int
-) -> Holdout:
+def hold_out(spells: Spells, time: float, law: str, given: Model | None, *, runner: Runner, threads: int) -> Holdout:
     """A gain's standard error comes from its scatter over assets."""
     early, clock = spells.until(time), spells.records.clock
     if not len(early.informative) or not (later := int((spells.last - early.last).sum())):
@@ -196,7 +192,7 @@ def hold_out(
             f"{last}."
         )
     try:
-        fits = fit_all(early.informative, law, exact=exact, runner=runner, threads=threads, label="Holding out:")
+        fits = fit_all(early.informative, law, runner=runner, threads=threads, label="Holding out:")
         markov = choose_fit(fits, MARKOV)
     except InputError as error:
         raise InputError(f"--holdout: up to {clock.show(time)}: {error} Or hold out from later.") from None
@@ -206,7 +202,7 @@ def hold_out(
     resolution = max(fit.resolution for fit in (markov, *fits) if not fit.problem) + bool(given)
     assets = np.unique(spells.column("asset")[spells.first], return_inverse=True)[1]
     scores = {
-        name: np.bincount(assets, later_deviances(spells, time, model, exact=exact, resolution=resolution))
+        name: np.bincount(assets, later_deviances(spells, time, model, resolution=resolution))
         for name, model in models.items()
     }
     gains = {name: scores[MARKOV] - score for name, score in scores.items()}

@@ -5,6 +5,7 @@ from functools import partial
 from typing import Any
 
 from cbm.errors import InputError
+from estimation.premises import Premises
 from estimation.records import Records
 from estimation.spells import find_spells
 from validation.running.runner import Runner
@@ -13,7 +14,7 @@ from validation.studies.calibrate.fits import choose_fit, doubts, fit_all, summa
 _MOST_GROUPS = 1000
 
 
-def fit_groups(records: Records, law: str, exact: bool, runner: Runner) -> list[dict[str, Any]]:
+def fit_groups(records: Records, law: str, premises: Premises, runner: Runner) -> list[dict[str, Any]]:
     """Each group's part of the JSON. One that cannot be fitted has its `error`."""
     numbers = sorted(set(records.frame["group"]) - {-1}, key=records.groups.__getitem__)
     if len(numbers) > _MOST_GROUPS:
@@ -24,7 +25,7 @@ def fit_groups(records: Records, law: str, exact: bool, runner: Runner) -> list[
 
     groups = []
     found: dict[str, Any]
-    for number, outcome in zip(numbers, runner.side_by_side(partial(_fit_group, law, exact), parts), strict=True):
+    for number, outcome in zip(numbers, runner.side_by_side(partial(_fit_group, law, premises), parts), strict=True):
         if isinstance(outcome, Exception):
             found = {"chosen": None, "fits": [], "doubts": [], "error": str(outcome)}
         else:
@@ -33,12 +34,12 @@ def fit_groups(records: Records, law: str, exact: bool, runner: Runner) -> list[
     return groups
 
 
-def _fit_group(law: str, exact: bool, runner: Runner, records: Records) -> dict[str, Any]:
+def _fit_group(law: str, premises: Premises, runner: Runner, records: Records) -> dict[str, Any]:
     """It is a job, so that a resumed run has it."""
 
     def fit() -> dict[str, Any]:
-        spells = find_spells(records).informative
-        fits = fit_all(spells, law, exact=exact, runner=runner)
+        spells = find_spells(records, premises).informative
+        fits = fit_all(spells, law, runner=runner)
         summaries = [asdict(summarise(fit, records, runner.settings.confidence)) for fit in fits]
         chosen = choose_fit(fits, law)
         return {

@@ -29,9 +29,9 @@ class Laws:
     doubts: list[str]
 
 
-def fit_laws(spells: Spells, law: str, *, exact: bool, runner: Runner, threads: int) -> Laws:
+def fit_laws(spells: Spells, law: str, *, runner: Runner, threads: int) -> Laws:
     """Those of the family `law`, or of the "best"."""
-    fits = fit_all(spells, law, exact=exact, runner=runner, threads=threads)
+    fits = fit_all(spells, law, runner=runner, threads=threads)
     chosen = choose_fit(fits, law)
     return Laws(
         name=chosen.family,
@@ -44,16 +44,18 @@ def fit_laws(spells: Spells, law: str, *, exact: bool, runner: Runner, threads: 
     )
 
 
-def score_laws(spells: Spells, given: Model, *, exact: bool, runner: Runner, threads: int) -> Laws:
+def score_laws(spells: Spells, given: Model, *, runner: Runner, threads: int) -> Laws:
     """Given laws beside the Markov model. They are scored even where that cannot be fitted."""
     try:
-        fits = fit_all(spells, MARKOV, exact=exact, runner=runner, threads=threads)
+        fits = fit_all(spells, MARKOV, runner=runner, threads=threads)
     except InputError:
         if not len(spells):
             raise
         fits = []
 
-    likelihood = Likelihood(spells.paths(), exact=exact, resolution=_GIVEN_RESOLUTION + 1, threads=threads)
+    likelihood = Likelihood(
+        spells.paths(), exact=spells.premises.exact, resolution=_GIVEN_RESOLUTION + 1, threads=threads
+    )
     summaries = [summarise_given(given, likelihood.deviance(given), spells.records)]
     summaries += [summarise(fit, spells.records, runner.settings.confidence) for fit in fits]
     return Laws("given", given, _GIVEN_RESOLUTION, None, _markov(fits), summaries, [])
@@ -63,17 +65,17 @@ def _markov(fits: list[Fit]) -> Fit | None:
     return fits[0] if fits and not fits[0].problem else None
 
 
-def predicted_moves(spells: Spells, laws: Laws, *, exact: bool) -> list[Moves]:
+def predicted_moves(spells: Spells, laws: Laws) -> list[Moves]:
     """Beside those that were observed, and those of the Markov model."""
     models = {laws.name: laws.model}
     if laws.markov:
         models[MARKOV] = laws.markov.model
-    return compare_moves(spells, models, exact=exact, resolution=laws.resolution)
+    return compare_moves(spells, models, resolution=laws.resolution)
 
 
-def surprises(spells: Spells, laws: Laws, *, exact: bool) -> list[str]:
+def surprises(spells: Spells, laws: Laws) -> list[str]:
     """A warning of a record that the laws make very unlikely. One that they make impossible is an error."""
-    index, log_chance = least_likely(spells, laws.model, exact=exact, resolution=laws.resolution)
+    index, log_chance = least_likely(spells, laws.model, resolution=laws.resolution)
     record, advice = spells.records.describe(index), "Check its time and rating, and remove it if it is wrong."
     if log_chance < _IMPOSSIBLE:
         raise InputError(

@@ -15,6 +15,7 @@ from cbm.reading.fields import normal_key
 from cbm.reading.files import PathLike
 from cbm.reading.table import Source
 from cbm.scenario import Scenario
+from estimation.premises import Premises
 from estimation.records import Records, read_records
 from estimation.spells import account, find_spells, rises
 from estimation.times import read_moment
@@ -63,7 +64,7 @@ def calibrate(
         raise InputError(f"calibrate does not simulate, and has no option {unused[0]!r}.")
     settings = read_options(options)
     law = choose(law, ["best", *LAWS, "given"], "law")
-    exact = choose(failure, ["inspected", "exact"], "failure") == "exact"
+    premises = Premises(exact=choose(failure, ["inspected", "exact"], "failure") == "exact")
     columns = {"asset": asset, "time": time, "rating": rating, "renewed": renewed, "level": level, "group": group}
     form = {"time_format": time_format, "time_unit": time_unit, "wide": wide, "preset": preset, "levels": levels}
     request = read_request(records, {**columns, "states": states, **form})
@@ -71,7 +72,7 @@ def calibrate(
     base = _base_scenario(scenario, demonstration=demonstration)
 
     found = _read(request, base, settings)
-    every_spell = find_spells(found)
+    every_spell = find_spells(found, premises)
     account(every_spell)
     spells = every_spell.informative
 
@@ -80,18 +81,20 @@ def calibrate(
         raise InputError("--law given fits nothing, so it has no use for --group; test one group's records at a time.")
     cut = None if holdout is None else named("holdout", holdout, read_moment, found.clock, request.layout.time_format)
 
-    with open_runner(settings, base, command="calibrate", records=_digest(found), law=law, exact=exact) as runner:
+    with open_runner(
+        settings, base, command="calibrate", records=_digest(found), law=law, exact=premises.exact
+    ) as runner:
         threads = 1 if settings.scheduler else runner.workers
         if given:
-            laws = score_laws(spells, given, exact=exact, runner=runner, threads=threads)
+            laws = score_laws(spells, given, runner=runner, threads=threads)
         else:
-            laws = fit_laws(spells, law, exact=exact, runner=runner, threads=threads)
-        surprising = surprises(spells, laws, exact=exact)
+            laws = fit_laws(spells, law, runner=runner, threads=threads)
+        surprising = surprises(spells, laws)
 
         runner.show("Comparing predicted and observed moves")
-        moves = predicted_moves(spells, laws, exact=exact)
-        scores = None if cut is None else hold_out(spells, cut, law, given, exact=exact, runner=runner, threads=threads)
-        groups = fit_groups(found, law, exact, runner) if group else []
+        moves = predicted_moves(spells, laws)
+        scores = None if cut is None else hold_out(spells, cut, law, given, runner=runner, threads=threads)
+        groups = fit_groups(found, law, premises, runner) if group else []
 
         written, declines = outputs.build_scenario(laws.model, spells, base)
         priced = _price(written, laws, runner) if base else _Priced(None, [], [])
@@ -130,7 +133,7 @@ def calibrate(
         simulated=demonstration,
         warnings=warnings,
         origin=("--scenario", "result.json") if scenario else (),
-        flags=_flags(request, law, exact, holdout, settings),
+        flags=_flags(request, law, premises, holdout, settings),
     ).announce()
 
 
@@ -173,10 +176,10 @@ def _price(written: Scenario, laws: Laws, runner: Runner) -> _Priced:
     return _Priced(cost, draws, [])
 
 
-def _flags(request: Request, law: str, exact: bool, holdout: Any, settings: Settings) -> tuple[str, ...]:
+def _flags(request: Request, law: str, premises: Premises, holdout: Any, settings: Settings) -> tuple[str, ...]:
     """The words that ask for this calibration again."""
     flags = [*request.flags, "--law", law]
-    if exact:
+    if premises.exact:
         flags += ["--failure", "exact"]
     if holdout is not None:
         flags += ["--holdout", str(holdout)]

@@ -1,0 +1,25 @@
+"""What a calibration takes the records to mean."""
+
+from typing import Literal, NamedTuple
+
+Rises = Literal["repairs", "misreadings", "both"]
+
+
+class Premises(NamedTuple):
+    """With `exact`, a record of failure gives its very time. `rises` is what a rating that improves may mean.
+
+    With `sudden`, an asset may fail from any condition.
+    """
+
+    exact: bool = False
+    rises: Rises = "repairs"
+    sudden: bool = False
+
+    @property
+    def misread(self) -> bool:
+        return self.rises != "repairs"
+
+    @property
+    def is_plain(self) -> bool:
+        """Whether the records are true, and an asset passes through every condition on its way."""
+        return not self.misread and not self.sudden
