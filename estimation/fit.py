@@ -95,7 +95,8 @@ def crude_means(spells: Spells) -> Array:
     if not len(spells):
         raise InputError(
             "No asset has two usable records without an improvement between them, so no ageing can be seen. "
-            "Give the records of several years, and check that --states runs from new to failed."
+            "Give the records of several years, or name the column of each asset's date of building with --renewed. "
+            "And check that --states runs from new to failed."
         )
     time, state, level = (spells.column(name) for name in ("time", "state", "level"))
     years, moves = np.zeros((2, records.states.failure, len(records.levels)))

@@ -57,9 +57,45 @@ class Spells:
         return replace(self, first=self.first[chosen], last=self.last[chosen], origin=self.origin[chosen])
 
     @property
+    def seen_once(self) -> NDArray[np.bool_]:
+        """Whether each spell is the only record of an asset of known age."""
+        asset = self.column("asset")
+        is_alone = np.bincount(asset)[asset[self.first]] == 1
+        return is_alone & (self.column("time")[self.first] - self.origin > _BRIEF)
+
+    @property
     def informative(self) -> "Spells":
-        """The likelihood is conditional on a spell's first record, so one alone says nothing."""
-        return self.take(self.last > self.first)
+        """The likelihood is conditional on a spell's first record, so one alone says nothing.
+
+        But an asset that is `seen_once` was also new when it was laid. That becomes a first record, marked `laid`.
+        """
+        once = self.seen_once
+        if not once.any():
+            return self.take(self.last > self.first)
+
+        copies = np.ones(len(self.records.frame), np.intp)
+        copies[self.first[once]] = 2
+        frame = self.records.frame.iloc[np.repeat(np.arange(len(copies)), copies)].reset_index(drop=True)
+        places = np.cumsum(copies) - 1
+        first, last = places[self.first] - once, places[self.last]
+
+        frame["laid"] = frame.index.isin(first[once])
+        frame.loc[first[once], "state"] = 0
+        frame.loc[first[once], "time"] = self.origin[once]
+        return replace(self, records=replace(self.records, frame=frame), first=first, last=last).take(last > first)
+
+    @property
+    def laid(self) -> NDArray[np.bool_]:
+        """Whether each record only stands for the day on which its asset was new."""
+        frame = self.records.frame
+        return self.column("laid") if "laid" in frame else np.zeros(len(frame), bool)
+
+    @property
+    def usual_gap(self) -> float | None:
+        """The median time from one inspection to the next, if there is any."""
+        time, earlier = self.column("time"), self.steps[1]
+        earlier = earlier[~self.laid[earlier]]
+        return float(np.median(time[earlier + 1] - time[earlier])) if len(earlier) else None
 
     @property
     def assets(self) -> int:
@@ -127,12 +163,14 @@ def find_spells(records: Records, premises: Premises) -> Spells:
 def account(spells: Spells) -> None:
     """Enter in the ledger the records that no informative spell holds."""
     records, ends = spells.records, np.append(spells.first[1:], len(spells.records.frame)) - 1
-    failed = spells.column("state")[spells.first] == records.states.failure
+    alone = (spells.first == spells.last) & ~spells.seen_once
+    failed = alone & (spells.column("state")[spells.first] == records.states.failure)
     after = ends - spells.last + failed
     if after.any():
         at = int(np.flatnonzero(after)[0])
         records.ledger.skip("already failed", after.sum(), records.describe(ends[at]))
-    if (alone := (spells.first == spells.last) & ~failed).any():
+    alone &= ~failed
+    if alone.any():
         records.ledger.skip("only record of its spell", alone.sum(), records.describe(spells.first[alone.argmax()]))
 
 

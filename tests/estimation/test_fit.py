@@ -133,3 +133,31 @@ def test_a_shape_that_far_apart_records_only_bound_is_held():
     with pytest.warns(CbmvalWarning, match="rule out an exponential law for rating 1"):
         result = calibrate(RECORDS / "far-apart.csv", **COLUMNS, states="1,2,3,4,5", law="weibull")
     assert [shape for _, shape, _ in conditions(result)] == pytest.approx([8, 8, 2.5, 2.5], rel=0.25)
+
+
+def test_one_look_and_a_date_laid():
+    with pytest.warns(CbmvalWarning, match="300 asset.s. were seen only once.*no unrecorded work"):
+        result = calibrate(RECORDS / "seen-once.csv", **COLUMNS, states="1,2", law="weibull")
+    assert result.chosen_fit.deviance == pytest.approx(224.805, abs=0.002)
+    assert conditions(result) == [("weibull", pytest.approx(1.964, rel=1e-3), pytest.approx(12.785, rel=1e-3))]
+    assert (result.used, result.assets) == (300, 300)
+
+
+def test_one_look_at_several_conditions():
+    random = np.random.default_rng(4)
+    ages = random.integers(1, 60, 4000)
+    ratings = (np.cumsum(random.gamma(3, [4, 6, 5], (4000, 3)), axis=1) < ages[:, None]).sum(axis=1)
+    frame = pd.DataFrame({"id": range(4000), "t": 2020, "r": ratings, "built": 2020 - ages})
+    for item, mean in zip(
+        calibrate(frame, **COLUMNS, states="0,1,2,3", law="gamma").chosen_fit.conditions, [12, 18, 15], strict=True
+    ):
+        (found,) = item.levels
+        assert abs(found.mean - mean) < found.high - found.low < 0.3 * mean
+
+
+def test_lives_that_ended_or_go_on_need_one_row_each():
+    lives = 30 * np.random.default_rng(5).weibull(2.5, 200)
+    frame = pd.DataFrame({"id": range(200), "t": lives.clip(0, 35), "r": (lives < 35).astype(int), "built": 1e-9})
+    result = calibrate(frame, **COLUMNS, states="0,1", law="weibull", failure="exact")
+    deviance, shape, _ = independent_weibull(np.zeros(200), lives.clip(0, 35), lives < 35)
+    assert (result.chosen_fit.deviance, conditions(result)[0][1]) == pytest.approx((deviance, shape), rel=1e-4)

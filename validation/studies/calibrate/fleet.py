@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from cbm.laws import Array
 from estimation.spells import Spells
-from validation.studies.calibrate.outputs import group_keys, typical_gap
+from validation.studies.calibrate.outputs import group_keys
 
 _MUCH = 0.1  # of the assets in service
 
@@ -32,8 +32,8 @@ def last_seen(every_spell: Spells, names: list[str], groups: list[dict[str, Any]
     seen = spells.column("time")[spells.last]
     in_service = spells.column("state")[spells.last] != records.states.failure
 
-    gap = typical_gap(every_spell.informative)
-    patience = max(min(2.5 * gap, 5), 0.9 * gap) if records.clock.calendar else np.inf
+    gap = every_spell.usual_gap
+    patience = max(min(2.5 * gap, 5), 0.9 * gap) if gap and records.clock.calendar else np.inf
     by_group = pd.Series(seen).where(in_service).groupby(spells.column("group")[spells.last])
     most_seen = by_group.transform("quantile", 0.5, interpolation="higher").to_numpy()
     stale = in_service & (seen < most_seen - patience)

@@ -5,7 +5,7 @@ from typing import Any
 
 from cbm.scenario import Scenario
 from estimation.records import Records
-from estimation.spells import rises
+from estimation.spells import Spells, rises
 from validation.cases.suite import gather_warnings
 
 _MOST_NOTES = 10  # of one kind
@@ -40,13 +40,24 @@ def about_groups(groups: list[dict[str, Any]]) -> list[str]:
     return [*failed[:_MOST_NOTES], *doubted[:_MOST_NOTES]]
 
 
-def about_scenario(written: Scenario, base: Scenario | None, records: Records, *, demonstration: bool) -> list[str]:
+def about_single_records(every_spell: Spells) -> list[str]:
+    """What the likelihood of an asset that was seen once assumes."""
+    if not (count := every_spell.seen_once.sum()):
+        return []
+    return [
+        f"{count:,} asset(s) were seen only once, and are followed from when they were new. That assumes no unrecorded "
+        "work, and that none was removed before the survey. Either would make the lives seem too long."
+    ]
+
+
+def about_scenario(written: Scenario, base: Scenario | None, spells: Spells, *, demonstration: bool) -> list[str]:
     """What the `written` scenario made up, or dropped from its `base`."""
-    notes = []
+    records, notes = spells.records, []
     if not base:
+        origin = "the usual gap between these records" if spells.usual_gap else "a placeholder"
         notes.append(
-            f"The inspection interval of {written.time(written.inspection.interval)} is only the usual gap between "
-            "these records. Put in your own, or let `cbmval optimize --interval-range` choose it."
+            f"The inspection interval of {written.time(written.inspection.interval)} is only {origin}. Put in your "
+            "own, or let `cbmval optimize --interval-range` choose it."
         )
     elif not demonstration and len(base.levels) > len(records.levels) == 1:
         notes.append("The records have no --level, so the scenario's levels and minor maintenance are left out.")

@@ -17,6 +17,7 @@ from estimation.spells import Spells
 from validation.studies.calibrate.fits import LawFit
 
 _PLACEHOLDERS = {"inspection": 100, "minor": 2000, "major": 50_000, "replacement": 150_000}
+_UNKNOWN_INTERVAL = 1.0  # years: where no asset was inspected twice
 _FIELD = {"assumptions": {"inspections": "periodic", "reading": "condition"}, "surrogate": {"fit": "coxian"}}
 _COMMENTS = {
     "environment": "The mean time from each level to the next",
@@ -35,7 +36,7 @@ def build_scenario(model: Model, spells: Spells, base: Scenario | None) -> tuple
         del tables["minor"]
     for name, cost in _PLACEHOLDERS.items():
         tables.setdefault(name, {"duration": 0, "cost": cost, "placeholder_cost": cost})
-    tables["inspection"].setdefault("interval", load_time(typical_gap(spells), records.clock.unit))
+    tables["inspection"].setdefault("interval", load_time(spells.usual_gap or _UNKNOWN_INTERVAL, records.clock.unit))
     for title, defaults in _FIELD.items():
         stated = (
             {key: source[title][key] for key in getattr(base, title).model_fields_set & source[title].keys()}
@@ -75,18 +76,14 @@ def load_time(years: float, unit: str | None, digits: int = 3) -> float | str:
     return f"{amount:.15g} {unit}" if unit else amount
 
 
-def typical_gap(spells: Spells) -> float:
-    time, earlier = spells.column("time"), spells.steps[1]
-    return float(np.median(time[earlier + 1] - time[earlier]))
-
-
 def _declines(spells: Spells) -> list[float | str]:
     """Declines that maintenance undid between two records are missed."""
     time, level, earlier = spells.column("time"), spells.column("level"), spells.steps[1]
+    earlier = earlier[~spells.laid[earlier]]
     declines: list[float | str] = []
     for each in range(len(spells.records.levels) - 1):
         steps = earlier[level[earlier] == each]
-        share = min(float(np.mean(level[steps + 1] > each)), 0.999)
+        share = min(np.count_nonzero(level[steps + 1] > each) / max(len(steps), 1), 0.999)
         declines.append(
             load_time(np.mean(time[steps + 1] - time[steps]) / -math.log1p(-share), None) if share else "never"
         )

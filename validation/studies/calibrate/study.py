@@ -103,11 +103,12 @@ def calibrate(
     warnings = (
         *written.warnings,
         *laws.doubts,
+        *notes.about_single_records(every_spell),
         *surprising,
         *priced.warnings,
         *notes.about_records(found),
         *notes.about_groups(groups),
-        *notes.about_scenario(written, base, found, demonstration=demonstration),
+        *notes.about_scenario(written, base, spells, demonstration=demonstration),
         *fleet.warnings,
     )
     return CalibrateResult(
