@@ -66,6 +66,16 @@ class Records:
     clock: Clock
     ledger: Ledger
 
+    @property
+    def is_first(self) -> NDArray[np.bool_]:
+        """Whether each record is its asset's first."""
+        return np.diff(self.frame["asset"], prepend=-1) != 0
+
+    @property
+    def follows_renewal(self) -> NDArray[np.bool_]:
+        """Whether a dated renewal lies between each record and its asset's one before."""
+        return ~self.is_first & (self.frame["renewed"] > self.frame["time"].shift()).to_numpy()
+
     def where(self, chosen: Any) -> "Records":
         return replace(self, frame=self.frame[chosen].reset_index(drop=True))
 

@@ -42,7 +42,10 @@ class Paths(NamedTuple):
 
 @dataclass(frozen=True)
 class Spells:
-    """Spell n has the records `first[n]` to `last[n]`. `origin` is when it was last new, or NaN."""
+    """Spell n has the records `first[n]` to `last[n]`. `origin` is when it was last new, or NaN.
+
+    The histories of `estimation.histories` are kept in the same way. `entered` and `paths` are not for them.
+    """
 
     records: Records
     first: Indices
@@ -150,14 +153,20 @@ class Spells:
 
 def find_spells(records: Records, premises: Premises) -> Spells:
     """All spells, those of one record too. A spell ends at its first failure."""
-    asset, time, state, renewed = (records.frame[name].to_numpy() for name in ("asset", "time", "state", "renewed"))
-    new_asset, before = np.diff(asset, prepend=-1) != 0, np.append(-math.inf, time[:-1])
-    dated = (renewed > before) | (new_asset & ~np.isnan(renewed))
-    first = np.flatnonzero(new_asset | dated | (np.diff(state, prepend=0) < 0))
-    midway = np.where(~new_asset & (state == 0), (before + time) / 2, math.nan)
-    origin = np.where(dated, renewed, midway)[first]
-    spells = Spells(records, first, np.append(first[1:], len(time)) - 1, origin, premises)
+    spells = spells_from(records, premises, np.diff(records.frame["state"], prepend=0) < 0)
     return replace(spells, last=np.minimum(spells.last, spells.entered(records.states.failure)))
+
+
+def spells_from(records: Records, premises: Premises, starts: NDArray[np.bool_]) -> Spells:
+    """Runs that begin at each of these records, at each asset's first, and after each dated renewal."""
+    time, state, renewed = (records.frame[name].to_numpy() for name in ("time", "state", "renewed"))
+    is_first, before = records.is_first, np.append(-math.inf, time[:-1])
+    dated = records.follows_renewal | (is_first & ~np.isnan(renewed))
+    first = np.flatnonzero(is_first | dated | starts)
+
+    midway = np.where(~is_first & (state == 0), (before + time) / 2, math.nan)
+    origin = np.where(dated, renewed, midway)[first]
+    return Spells(records, first, np.append(first[1:], len(time)) - 1, origin, premises)
 
 
 def account(spells: Spells) -> None:
