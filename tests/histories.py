@@ -4,6 +4,11 @@ import numpy as np
 import pandas as pd
 
 from cbm import load_scenario
+from cbm.laws import LAWS
+from estimation.histories import find_runs
+from estimation.layout import Layout
+from estimation.records import read_records
+from estimation.states import States
 from sim import trace
 
 FREE = {"duration": 0, "cost": 0}
@@ -52,6 +57,72 @@ def _length_biased(ends, count, random):
     """The lives under way at evenly spread moments, when all are laid end to end. Few are met twice."""
     edges = np.cumsum(ends)
     return np.searchsorted(edges, (np.arange(count) + random.uniform(size=count)) * edges[-1] / count)
+
+
+MISREAD = [("gamma", 3, 12), ("gamma", 2, 18), ("gamma", 2, 15)]
+# By reading, the jobs a year that lead to each condition. Those into the first are renewals.
+JOBS = [[0, 0, 0], [0.002, 0, 0], [0.01, 0.02, 0], [0.05, 0, 0.05]]
+
+
+def inspected(laws, assets, seed, visits=13, gap=(2, 2), jobs=JOBS, misread=0.0, sudden=0.0, before=60):
+    """Records of assets under an owner's practice, which began so many visits `before` the first that is kept.
+
+    This is the model of `--rises both`, written again: a job comes midway between two visits, as the first one's
+    reading orders. Failure is hidden, and never misread. `truth` is the state, and `renewed` when it was last new.
+    """
+    random, failure = np.random.default_rng(seed), len(laws)
+    laws, jobs = [LAWS[family](shape, mean) for family, shape, mean in laws], np.array(jobs, float)
+    state, left, renewed = np.zeros(assets, int), np.zeros(assets), np.zeros(assets)
+    suddenly = np.zeros(assets, bool)
+
+    def enter(chosen, states):
+        state[chosen] = states
+        for at in np.flatnonzero(chosen):
+            stay = laws[state[at]].sample(random) if state[at] < failure else np.inf
+            shock = random.exponential(1 / sudden) if sudden and state[at] < failure - 1 else np.inf
+            left[at], suddenly[at] = min(stay, shock), shock < stay
+
+    def age(years):
+        left[:] -= years
+        while (moving := left < 0).any():
+            over = left[moving]
+            enter(moving, np.where(suddenly, failure, state + 1)[moving])
+            left[moving] += over
+
+    def work(reading, years, time):
+        rates = jobs[reading].sum(axis=1)
+        is_done = random.random(assets) < -np.expm1(-rates * years)
+        renews = is_done & (random.random(assets) * rates < jobs[reading, 0])
+        repairs = is_done & ~renews & jobs[state, 1:].any(axis=1)
+        enter(repairs, [1 + random.choice(failure - 1, p=row / row.sum()) for row in jobs[state[repairs], 1:]])
+        enter(renews, 0)
+        renewed[renews] = time[renews]
+
+    enter(np.ones(assets, bool), 0)
+    time, visited = np.zeros(assets), []
+    for _ in range(before + visits):
+        chance, is_working = random.random(assets), state < failure
+        reading = (
+            state - ((chance < misread) & (state > 0) & is_working) + ((chance > 1 - misread) & (state < failure - 1))
+        )
+        columns = {"time": time, "condition": reading, "truth": state.copy(), "renewed": renewed.copy()}
+        visited.append(pd.DataFrame({"asset": range(assets), **columns}))
+
+        years = random.uniform(*gap, assets)
+        age(years / 2)
+        work(reading, years, time + years / 2)
+        age(years / 2)
+        time = time + years
+
+    frame = pd.concat(visited[before:])
+    shift = 2000 - visited[before]["time"] + random.uniform(0, gap[1] - gap[0], assets)
+    frame[["time", "renewed"]] = frame[["time", "renewed"]].add(shift.reindex(frame.index), axis=0)
+    return frame.sort_values(["asset", "time"], ignore_index=True)
+
+
+def runs_of(frame, premises, renewed=(), levels=None):
+    layout = Layout("asset", "time", "condition", renewed, "level" if levels else None)
+    return find_runs(read_records([frame], layout, States("0,1,2,3"), None, levels, lambda _: None), premises)
 
 
 if __name__ == "__main__":

@@ -43,4 +43,19 @@ def run_kernels():
     Likelihood(paths, exact=False).deviance([[Exponential(1.0)]] * 2)
 
 
+def run_filter():
+    import pandas as pd
+    from histories import runs_of
+
+    from cbm.laws import Exponential
+    from estimation.chances import Chances
+    from estimation.hidden import HiddenLikelihood
+    from estimation.premises import Premises
+
+    runs = runs_of(pd.DataFrame({"asset": 1, "time": [0, 1], "condition": 0}), Premises(sudden=True))
+    HiddenLikelihood(runs, 1.0).deviance([[Exponential(1.0)]] * 3, Chances.none(3))
+
+
 run_kernels()
+if not first_half:
+    run_filter()
