@@ -53,7 +53,11 @@ class Chances(NamedTuple):
 
 
 class Theory(NamedTuple):
-    """All that gives some records their likelihood. Under plain premises there are no `chances`."""
+    """All that gives some records their likelihood."""
 
     laws: Model
-    chances: Chances | None = None
+    chances: Chances
+
+    @classmethod
+    def plain(cls, laws: Model) -> Self:
+        return cls(laws, Chances.none(len(laws)))

@@ -4,6 +4,7 @@ The search climbs until it gains no more, and refines the quadrature wherever a 
 records are blamed only at a true maximum: for a parameter that lies at a bound there, or whose standard error is vast.
 
 One such condition does not cost the others their laws. Its shape is held, and the rest is fitted again.
+Likewise a chance of misreading that the records leave vague is pooled with others.
 """
 
 import math
@@ -13,12 +14,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from cbm.errors import InputError
 from cbm.laws import LAWS, Array, Exponential, Family, Law
+from estimation.chances import Theory
+from estimation.evidence import Evidence, crude_means, place_name
 from estimation.form import Form
-from estimation.likelihood import FINEST, NARROW, Likelihood, Model, step_factor
-from estimation.maximum import REACH, Surface, climb, survey
+from estimation.likelihood import FINEST, NARROW, step_factor
+from estimation.maximum import REACH, Summit, Surface, climb, survey, survey_by_slopes
 from estimation.spells import Spells
+from estimation.unknowns import Unknown, chances_from, pooled, unknowns_of
 
 MUCH_WORSE = 10.0  # a lead in deviance or AIC that leaves the other fit no support
 _REJECTED, _SURELY_REJECTED = 3.84, 6.63  # the deviance that one wrong parameter may cost, at 95% and at 99%
@@ -28,9 +31,14 @@ _EDGE = 0.02  # a logarithm this near its bound is at it
 _VAGUEST = 1.0  # the standard error of a logarithm past which the records do not tell: a factor of 7 either way
 _VAGUEST_ALONE = 1.2  # of a mean with no shape beside it, to which a single move gives about 1
 _SAMPLE = 8000  # distinct paths on which a large fit finds its start
+_VAGUE_CHANCE, _UNKNOWN_CHANCE = 0.025, 0.05  # the standard errors past which one is pooled, and is not determined
 _WIDTH = 0.01  # of the differences that give the curvature
 _DEAR = 2  # the resolution from which a climb takes long
 _REMEDY = "Merge that condition with a neighbour in --states, or add records"
+_MISREADING_UNKNOWN = (
+    "the records cannot tell misreading from real change, which takes many assets with three or more records each. "
+    "Use --rises repairs"
+)
 _MOST_CLIMBS = 25  # enough to cross the whole range of shapes, and to refine on the way
 
 # In deviance:
@@ -38,6 +46,7 @@ _ROUGH, _FINE = 1e-2, 1e-6  # the gain at which a climb stops
 _LEVEL = 0.05  # a whole climb that gains less has reached the top, or a plateau
 _UNSETTLED = 0.05  # a point that still promises more is no maximum
 _QUADRATURE_ERROR, _QUADRATURE_ERROR_A_SPELL = 0.01, 3e-6  # allowed
+_CELL_ERROR, _CELL_ERROR_A_HISTORY = 0.3, 1e-4  # the same, in a search over hidden paths. Its deviance is then refined.
 
 
 @dataclass(frozen=True)
@@ -67,6 +76,23 @@ class Fit:
     def model(self) -> list[list[Law]]:
         return self.form.model(self.parameters)
 
+    @property
+    def theory(self) -> Theory:
+        return self.form.theory(self.parameters)
+
+    @property
+    def unknowns(self) -> tuple[Array, Array]:
+        """The values of the form's unknowns, and how fast each changes with its parameter. One at its floor is 0."""
+        parameters = self.parameters[self.form.of_laws :]
+        floors = np.array([unknown.floor for unknown in self.form.unknowns])
+        slopes = np.exp(parameters)
+        return np.where(parameters < np.log(floors) + _EDGE, 0.0, slopes - floors), slopes
+
+    @property
+    def unknowns_errors(self) -> Array:
+        """The standard errors of those values."""
+        return self.unknowns[1] * np.sqrt(self.covariance.diagonal()[self.form.of_laws :])
+
 
 def fit_family(spells: Spells, family: Family, *, threads: int = 1, start: Fit | None = None) -> Fit:
     """The search begins from the means of `start`, a fit of another family. `threads` changes no result.
@@ -74,13 +100,15 @@ def fit_family(spells: Spells, family: Family, *, threads: int = 1, start: Fit |
     A shape is held only to save the other conditions' laws, and only if that leaves more than the Markov model.
     """
     fitter = _Fitter(spells, threads)
-    form = Form(family, *fitter.crude.shape)
-    means = fitter.crude.tolist()
+    conditions, levels = fitter.crude.shape
+    unknowns = unknowns_of(spells, fitter.crude.mean(axis=1))
+    means, chances = fitter.crude.tolist(), chances_from(unknowns, [each.start for each in unknowns], conditions)
     if start and not start.problem:
-        means = [[law.mean for law in laws] for laws in start.model]
+        means, chances = [[law.mean for law in laws] for laws in start.model], start.theory.chances
     shape = LAWS[family].shape_for(_FIRST_CV)
-    first = [[LAWS[family](shape, mean) for mean in row] for row in means]
+    first = Theory([[LAWS[family](shape, mean) for mean in row] for row in means], chances)
 
+    form = Form(family, conditions, levels, unknowns=unknowns)
     free = fitter.fit(form, first)
     fit = free
     while form.conditions > 1 and fit.at_fault in fit.form.shaped:
@@ -89,53 +117,20 @@ def fit_family(spells: Spells, family: Family, *, threads: int = 1, start: Fit |
     return free if is_markov and not fit.problem else fit
 
 
-def crude_means(spells: Spells) -> Array:
-    """By condition and level: years seen over moves seen. Refuses what nobody was seen in or left."""
-    records, (_, earlier) = spells.records, spells.steps
-    if not len(spells):
-        raise InputError(
-            "No asset has two usable records without an improvement between them, so no ageing can be seen. "
-            "Give the records of several years, or name the column of each asset's date of building with --renewed. "
-            "And check that --states runs from new to failed."
-        )
-    time, state, level = (spells.column(name) for name in ("time", "state", "level"))
-    years, moves = np.zeros((2, records.states.failure, len(records.levels)))
-    seen = np.zeros(len(years), bool)
-    for condition in range(len(years)):
-        within = earlier[(state[earlier] <= condition) & (condition <= state[earlier + 1])]
-        share = (time[within + 1] - time[within]) / (state[within + 1] - state[within] + 1)
-        years[condition] = np.bincount(level[within], share, len(records.levels))
-        moves[condition] = np.bincount(level[within], state[within + 1] > condition, len(records.levels))
-        seen[condition] = (state[within] == condition).any() or (state[within + 1] == condition).any()
-    problems = [
-        f"no spell has a record in {name}" for name, found in zip(records.states.names, seen, strict=True) if not found
-    ]
-    problems += [
-        f"no asset was seen to leave {_name(spells, *place)}"
-        for place in np.argwhere((moves == 0) & seen[:, None]).tolist()
-    ]
-    if problems:
-        levels = ", merge levels" if len(records.levels) > 1 else ""
-        raise InputError(
-            f"The records cannot tell how long a condition lasts: {'; '.join(problems[:6])}. Merge it with a "
-            f"neighbour in --states{levels}, or add records."
-        )
-    return years / moves
-
-
 class _Fitter:
     """Fits of any form to one set of spells."""
 
     def __init__(self, spells: Spells, threads: int) -> None:
         self.spells = spells
         self.crude = crude_means(spells)
-        self.whole = Likelihood(spells.paths(), exact=spells.premises.exact, threads=threads)
-        self.sample = self.whole
-        if (stride := len(self.whole.counts) // _SAMPLE) > 1:
-            some = spells.take(np.arange(0, len(spells), stride))
-            self.sample = Likelihood(some.paths(), exact=spells.premises.exact, threads=threads)
+        self.is_plain = spells.premises.is_plain
 
-    def fit(self, form: Form, start: Model) -> Fit:
+        rough = [[Exponential(1.0, mean) for mean in row] for row in self.crude.tolist()]
+        self.whole = self.sample = Evidence(spells, rough, threads=threads)
+        if (stride := len(self.whole.counts) // _SAMPLE) > 1:
+            self.sample = Evidence(spells.take(np.arange(0, len(spells), stride)), rough, threads=threads)
+
+    def fit(self, form: Form, start: Theory) -> Fit:
         return self._finish(self._search(form, start))
 
     def hold_shape(self, fit: Fit) -> Fit:
@@ -146,7 +141,7 @@ class _Fitter:
         """
         assert fit.at_fault is not None
         for law in _plainer_laws(fit.model[fit.at_fault][0]):
-            trial = self._search(fit.form.holding(fit.at_fault, law), fit.model)
+            trial = self._search(fit.form.holding(fit.at_fault, law), fit.theory)
             allowed = _SURELY_REJECTED if law.family == "exponential" else _REJECTED
             if trial.deviance <= fit.deviance + allowed:
                 break
@@ -154,19 +149,18 @@ class _Fitter:
 
     def _bounds(self, form: Form) -> Array:
         means = [(centre - _MEANS, centre + _MEANS) for centre in np.log(self.crude).ravel()]
-        return np.array([*means, *(form.shape_range for _ in form.shaped)])
+        return np.array([*means, *(form.shape_range for _ in form.shaped), *(each.bounds for each in form.unknowns)])
 
-    def _search(self, form: Form, start: Model, tolerance: float = _ROUGH, resolution: int = 0) -> Fit:
+    def _search(self, form: Form, start: Theory, tolerance: float = _ROUGH, resolution: int = 0) -> Fit:
         """Climb on the sample until that gains no more. The fit has no covariance yet."""
-        means = [law.mean for laws in start for law in laws]
-        at = np.log([*means, *(start[condition][0].shape for condition in form.shaped)])
+        at = form.parameters_of(start)
         problem, at_fault = None, None
 
         self.sample.resolution = resolution
         for _ in range(_MOST_CLIMBS):
             resolution = self.sample.resolution
             at, gain = climb(_surface(self.sample, form), at, self._bounds(form), tolerance)
-            accurate = self._refine(form.model(at), gain)
+            accurate = self._refine(form.theory(at), gain)
             if (at_fault := self._not_worth_following(form, at)) is not None:
                 name = self.spells.records.states.names[at_fault]
                 problem = f"the records are too far apart to tell the shape of {name}. {_REMEDY}"
@@ -181,7 +175,7 @@ class _Fitter:
         if self.sample is not self.whole and not problem:
             at = self._polish(form, at)
         unknown = np.full((len(at), len(at)), math.nan)
-        return Fit(form, at, unknown, self.whole.deviance(form.model(at)), self.whole.resolution, problem, at_fault)
+        return Fit(form, at, unknown, self.whole.deviance(form.theory(at)), self.whole.resolution, problem, at_fault)
 
     def _polish(self, form: Form, at: Array) -> Array:
         """From the sample's maximum to that of all spells. One climb does it, unless the sample missed a rare move."""
@@ -192,17 +186,18 @@ class _Fitter:
                 break
         return at
 
-    def _refine(self, model: Model, gain: float) -> bool:
+    def _refine(self, theory: Theory, gain: float) -> bool:
         """Raise the resolution until a finer one changes next to nothing. Returns whether that was possible.
 
         Far from the top, an error is nothing if it is small beside the last climb's `gain`.
         """
-        allowed = max(_QUADRATURE_ERROR + _QUADRATURE_ERROR_A_SPELL * self.sample.counts.sum(), gain / 100)
-        deviance = self.sample.deviance(model)
+        error, error_a_path = (
+            (_QUADRATURE_ERROR, _QUADRATURE_ERROR_A_SPELL) if self.is_plain else (_CELL_ERROR, _CELL_ERROR_A_HISTORY)
+        )
+        allowed = max(error + error_a_path * self.sample.counts.sum(), gain / 100)
+        deviance = self.sample.deviance(theory)
         while True:
-            finer = copy(self.sample)
-            finer.resolution += 1
-            coarse, deviance = deviance, finer.deviance(model)
+            coarse, deviance = deviance, _finer(self.sample).deviance(theory)
             if abs(deviance - coarse) <= allowed:
                 return True
             if self.sample.resolution == FINEST:
@@ -216,35 +211,56 @@ class _Fitter:
         """
         if self.sample.resolution < _DEAR or form.conditions == 1 or not form.shaped:
             return None
-        model = form.model(at)
+        model, chances = form.theory(at)
         narrowest = min(form.shaped, key=lambda condition: model[condition][0].cv)
         law = model[narrowest][0]
         if law.cv >= NARROW:
             return None
         wider = list(model)
         wider[narrowest] = [replace(each, shape=law.shape_for(2 * law.cv)) for each in model[narrowest]]
-        return narrowest if self.sample.deviance(wider) < self.sample.deviance(model) + MUCH_WORSE else None
+        cost = self.sample.deviance(Theory(wider, chances)) - self.sample.deviance(Theory(model, chances))
+        return narrowest if cost < MUCH_WORSE else None
 
     def _finish(self, fit: Fit) -> Fit:
         """Climb the last of the way, unless each step is dear, and find the covariance or the problem there."""
-        if self.sample is self.whole and not fit.problem:
-            fit = self._search(fit.form, fit.model, _FINE, fit.resolution)
+        if self.sample is self.whole and self.is_plain and not fit.problem:
+            fit = self._search(fit.form, fit.theory, _FINE, fit.resolution)
         if fit.problem:
             return fit
 
-        form, at = fit.form, fit.parameters
-        widths = np.full(len(at), _WIDTH)
-        widths[: form.means] *= [step_factor(law) for laws in form.model(at) for law in laws]
-        summit = survey(_surface(self.whole, form), at, widths)
+        summit = self._survey(fit)
         fit = replace(fit, covariance=summit.covariance)
+        vague = _vague_chances(fit, _VAGUE_CHANCE)
+        if vague and (fewer := pooled(fit.form.unknowns, vague, fit.form.conditions)):
+            return self.fit(replace(fit.form, unknowns=fewer), fit.theory)
 
-        on_edge = np.abs(at[:, None] - self._bounds(form)).min(axis=1) < _EDGE
-        errors = np.sqrt(summit.covariance.diagonal())
+        if not self.is_plain:
+            fit = replace(fit, deviance=_finer(self.whole).deviance(fit.theory))
+        return self._judge(fit, summit.promise)
+
+    def _survey(self, fit: Fit) -> Summit:
+        form, at = fit.form, fit.parameters
+        if not self.is_plain:
+            at_floor = np.append(np.zeros(form.of_laws, bool), fit.unknowns[0] == 0)
+            return survey_by_slopes(_surface(self.whole, form), at, at_floor)
+
+        widths = np.full(len(at), _WIDTH)
+        widths[: form.means] *= [step_factor(law) for laws in fit.model for law in laws]
+        return survey(_surface(self.whole, form), at, widths)
+
+    def _judge(self, fit: Fit, promise: float) -> Fit:
+        """With its problem, if it has one. `promise` is what a further step would gain."""
+        if _vague_chances(fit, _UNKNOWN_CHANCE):
+            return replace(fit, problem=_MISREADING_UNKNOWN)
+
+        form, of_laws = fit.form, slice(fit.form.of_laws)
+        on_edge = np.abs(fit.parameters[:, None] - self._bounds(form)).min(axis=1)[of_laws] < _EDGE
+        errors = np.sqrt(fit.covariance.diagonal()[of_laws])
         if on_edge.any():
             return self._blame(fit, on_edge, "keeps rising as the {} goes to an extreme")
-        if summit.promise > _UNSETTLED:
+        if promise > _UNSETTLED:
             return replace(fit, problem="the search did not settle on a maximum, which is no fault of the records")
-        shaped = np.isin([form.condition_of(parameter) for parameter in range(len(at))], form.shaped)
+        shaped = np.isin([form.condition_of(parameter) for parameter in range(form.of_laws)], form.shaped)
         vagueness = errors / np.where(shaped, _VAGUEST, _VAGUEST_ALONE)
         if vagueness.max() > 1:
             return self._blame(fit, vagueness, "is flat in the {}")
@@ -255,14 +271,30 @@ class _Fitter:
         form, parameter = fit.form, int(np.argmax(suspicion))
         condition = form.condition_of(parameter)
         if parameter < form.means:
-            what = f"mean of {_name(self.spells, condition, parameter % form.levels)}"
+            what = f"mean of {place_name(self.spells, condition, parameter % form.levels)}"
         else:
             what = f"shape of {self.spells.records.states.names[condition]}"
         return replace(fit, problem=f"the likelihood {how.format(what)}. {_REMEDY}", at_fault=condition)
 
 
-def _surface(likelihood: Likelihood, form: Form) -> Surface:
-    return Surface(lambda parameters: likelihood.distinct(form.model(parameters)), likelihood.counts)
+def _surface(evidence: Evidence, form: Form) -> Surface:
+    return Surface(lambda parameters: evidence.distinct(form.theory(parameters)), evidence.counts)
+
+
+def _finer(evidence: Evidence) -> Evidence:
+    finer = copy(evidence)
+    finer.resolution += 1
+    return finer
+
+
+def _vague_chances(fit: Fit, most_error: float) -> list[Unknown]:
+    """The chances of misreading that have a larger standard error, or have gone as high as they may."""
+    found = zip(fit.form.unknowns, fit.unknowns[0], fit.unknowns_errors, strict=True)
+    return [
+        unknown
+        for unknown, value, error in found
+        if unknown.is_misreading and (error > most_error or value > unknown.most * (1 - _EDGE))
+    ]
 
 
 def _plainer_laws(law: Law) -> Iterator[Law]:
@@ -272,9 +304,3 @@ def _plainer_laws(law: Law) -> Iterator[Law]:
     for step in range(1, math.ceil(abs(doublings))):
         yield type(law)(law.shape_for(2 ** math.copysign(step, doublings)))
     yield law.unit
-
-
-def _name(spells: Spells, condition: int, level: int) -> str:
-    records = spells.records
-    name = records.states.names[condition]
-    return f"{name} at the {records.levels[level]} level" if len(records.levels) > 1 else name

@@ -1,4 +1,4 @@
-"""Which laws a vector of parameters stands for."""
+"""Which laws and chances a vector of parameters stands for."""
 
 import math
 from collections.abc import Mapping
@@ -9,13 +9,16 @@ import numpy as np
 
 from cbm import limits
 from cbm.laws import LAWS, Array, Family, Law
+from estimation.chances import Theory
+from estimation.unknowns import Unknown, chances_from
 
 _CV = limits.CV[0] * 1.01, limits.CV[1] * 0.99  # just inside what a scenario takes, so that rounding keeps it there
 
 
 @dataclass(frozen=True)
 class Form:
-    """The parameters are the logarithms of the means, by condition and level, and then of the shapes.
+    """The parameters are the logarithms of the means, by condition and level, then of the shapes, and lastly
+    those of the `unknowns`.
 
     A condition in `held` has no shape to fit. It keeps the family and the shape of the law that stands there.
     """
@@ -24,6 +27,7 @@ class Form:
     conditions: int
     levels: int
     held: Mapping[int, Law] = field(default_factory=dict)
+    unknowns: tuple[Unknown, ...] = ()
 
     @property
     def means(self) -> int:
@@ -38,10 +42,19 @@ class Form:
         return [condition for condition in range(self.conditions) if condition not in self.held]
 
     @property
+    def of_laws(self) -> int:
+        """How many are means or shapes."""
+        return self.means + len(self.shaped)
+
+    @property
     def freedom(self) -> int:
-        """How many numbers the records chose. A held shape is one of them, unless it is the exponential's."""
+        """How many numbers the records chose. A held shape is one of them, unless it is the exponential's.
+
+        The shares at the first records are not, since the deviance is given those records.
+        """
         chosen = [law for law in self.held.values() if law.family != "exponential"]
-        return self.means + len(self.shaped) + len(chosen)
+        chances = [unknown for unknown in self.unknowns if unknown.places[0][0] != "first"]
+        return self.of_laws + len(chosen) + len(chances)
 
     @property
     def shape_range(self) -> list[float]:
@@ -55,7 +68,7 @@ class Form:
         return replace(self, held={**self.held, condition: law})
 
     def model(self, parameters: Array) -> list[list[Law]]:
-        values = np.exp(parameters)
+        values = np.exp(parameters[: self.of_laws])
         means = values[: self.means].reshape(self.conditions, self.levels).tolist()
         shapes = dict(zip(self.shaped, values[self.means :].tolist(), strict=True))
         model = []
@@ -64,7 +77,17 @@ class Form:
             model.append([replace(unit, mean=mean) for mean in row])
         return model
 
+    def theory(self, parameters: Array) -> Theory:
+        pairs = zip(self.unknowns, parameters[self.of_laws :].tolist(), strict=True)
+        values = [unknown.value(parameter) for unknown, parameter in pairs]
+        return Theory(self.model(parameters), chances_from(self.unknowns, values, self.conditions))
+
+    def parameters_of(self, theory: Theory) -> Array:
+        means = [law.mean for laws in theory.laws for law in laws]
+        of_laws = np.log([*means, *(theory.laws[condition][0].shape for condition in self.shaped)])
+        return np.append(of_laws, [unknown.parameter(unknown.value_in(theory.chances)) for unknown in self.unknowns])
+
     def within_limits(self, parameters: Array) -> Array:
         """The parameters, with their shapes brought into the range that is searched."""
         low, high = self.shape_range
-        return np.append(parameters[: self.means], np.clip(parameters[self.means :], low, high))
+        return np.append(parameters[: self.means], np.clip(parameters[self.means : self.of_laws], low, high))

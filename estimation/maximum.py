@@ -16,6 +16,7 @@ from itertools import combinations
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.optimize import LinearConstraint, minimize
 
 from cbm.laws import Array
@@ -104,9 +105,27 @@ def survey(surface: Surface, at: Array, widths: Array) -> Summit:
     for i, j in combinations(range(len(at)), 2):
         bends[i, j] = bends[j, i] = (bend(steps[i] + steps[j]) - bends[i, i] - bends[j, j]) / 2
     information = np.nan_to_num(bends / np.outer(widths, widths) / 2, posinf=0, neginf=0)
+    return _summit(information, surface.slopes(at, values) @ surface.counts)
 
+
+def survey_by_slopes(surface: Surface, at: Array, at_floor: NDArray[np.bool_]) -> Summit:
+    """The curvature is B, which costs one gradient however many parameters there are.
+
+    A parameter that presses on its floor is known as far as the others go. It has a variance, and no covariance.
+    """
+    slopes = surface.slopes(at, surface.paths(at))
+    information, gradient = (slopes * surface.counts) @ slopes.T, slopes @ surface.counts
+    free = ~at_floor | (gradient > 0)
+
+    summit = _summit(information[np.ix_(free, free)], gradient[free])
+    covariance = np.diag(_summit(information, gradient).covariance.diagonal())
+    covariance[np.ix_(free, free)] = summit.covariance
+    return summit._replace(covariance=covariance)
+
+
+def _summit(information: Array, gradient: Array) -> Summit:
     eigenvalues, directions = np.linalg.eigh(information)
     covariance = directions / np.maximum(eigenvalues, 1e-9) @ directions.T
     # As in a climb, a flat direction promises no more than a step of about 1 would gain.
-    along = directions.T @ (surface.slopes(at, values) @ surface.counts)
+    along = directions.T @ gradient
     return Summit(covariance, float(np.sum(along**2 / np.maximum(eigenvalues, 1))))

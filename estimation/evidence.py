@@ -1,0 +1,79 @@
+"""What some spells or histories say: roughly how long each condition lasts, and the likelihood of any theory."""
+
+import numpy as np
+
+from cbm.errors import InputError
+from cbm.laws import Array
+from estimation.chances import Theory
+from estimation.hidden import HiddenLikelihood
+from estimation.likelihood import Likelihood, Model
+from estimation.spells import Spells
+
+
+class Evidence:
+    """The likelihood that the spells' premises need. Like paths are taken together, and `counts` says how many each is.
+
+    A higher resolution is more exact. `rough` are any laws with about the right means.
+    """
+
+    def __init__(self, spells: Spells, rough: Model, resolution: int = 0, threads: int = 1) -> None:
+        self._likelihood: Likelihood | HiddenLikelihood
+        if spells.premises.is_plain:
+            self._likelihood = Likelihood(spells.paths(), exact=spells.premises.exact, threads=threads)
+        else:
+            briefest = min(law.mean for laws in rough for law in laws)
+            self._likelihood = HiddenLikelihood(spells, briefest, threads=threads)
+        self.counts, self.resolution = self._likelihood.counts, resolution
+
+    def deviance(self, theory: Theory) -> float:
+        return -2 * float(np.sum(self.counts * self.distinct(theory)))
+
+    def each(self, theory: Theory) -> Array:
+        """The log likelihood of every spell."""
+        return self.distinct(theory)[self._likelihood.places]
+
+    def distinct(self, theory: Theory) -> Array:
+        self._likelihood.resolution = self.resolution
+        if isinstance(self._likelihood, Likelihood):
+            return self._likelihood.distinct(theory.laws)
+        return self._likelihood.distinct(*theory)
+
+
+def crude_means(spells: Spells) -> Array:
+    """By condition and level: years seen over moves seen. Refuses what nobody was seen in or left."""
+    records, (_, earlier) = spells.records, spells.steps
+    if not len(spells):
+        raise InputError(
+            "No asset has two usable records without an improvement between them, so no ageing can be seen. "
+            "Give the records of several years, or name the column of each asset's date of building with --renewed. "
+            "And check that --states runs from new to failed."
+        )
+    time, state, level = (spells.column(name) for name in ("time", "state", "level"))
+    years, moves = np.zeros((2, records.states.failure, len(records.levels)))
+    seen = np.zeros(len(years), bool)
+    for condition in range(len(years)):
+        within = earlier[(state[earlier] <= condition) & (condition <= state[earlier + 1])]
+        share = (time[within + 1] - time[within]) / (state[within + 1] - state[within] + 1)
+        years[condition] = np.bincount(level[within], share, len(records.levels))
+        moves[condition] = np.bincount(level[within], state[within + 1] > condition, len(records.levels))
+        seen[condition] = (state[within] == condition).any() or (state[within + 1] == condition).any()
+    problems = [
+        f"no spell has a record in {name}" for name, found in zip(records.states.names, seen, strict=True) if not found
+    ]
+    problems += [
+        f"no asset was seen to leave {place_name(spells, *place)}"
+        for place in np.argwhere((moves == 0) & seen[:, None]).tolist()
+    ]
+    if problems:
+        levels = ", merge levels" if len(records.levels) > 1 else ""
+        raise InputError(
+            f"The records cannot tell how long a condition lasts: {'; '.join(problems[:6])}. Merge it with a "
+            f"neighbour in --states{levels}, or add records."
+        )
+    return years / moves
+
+
+def place_name(spells: Spells, condition: int, level: int) -> str:
+    records = spells.records
+    name = records.states.names[condition]
+    return f"{name} at the {records.levels[level]} level" if len(records.levels) > 1 else name

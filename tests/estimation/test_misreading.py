@@ -1,0 +1,64 @@
+"""Laws, misreading, work and sudden failure, fitted together to simulated records."""
+
+import numpy as np
+import pytest
+from histories import JOBS, MISREAD, inspected, runs_of
+
+from cbm import InputError
+from estimation.fit import fit_family
+from estimation.premises import Premises
+
+NO_JOBS = np.zeros((4, 3))
+
+
+def scores(fit, laws, truths):
+    """How many standard errors each estimate lies from its truth. `truths` are by the field of `Chances`."""
+    form = fit.form
+    of_laws = np.log([*(mean for _, _, mean in laws), *(laws[at][1] for at in form.shaped)])
+    found = list((fit.parameters[: form.of_laws] - of_laws) / np.sqrt(fit.covariance.diagonal()[: form.of_laws]))
+    for unknown, value, error in zip(form.unknowns, fit.unknowns[0], fit.unknowns_errors, strict=True):
+        field, index = unknown.places[0]
+        if field in truths:
+            found.append((value - np.array(truths[field])[index]) / error)
+    return np.abs(found)
+
+
+@pytest.mark.parametrize("misread", [0.05, pytest.param(0, marks=pytest.mark.slow)])
+def test_blips_are_told_from_repairs(misread):
+    frame = inspected(MISREAD, 500, seed=1, misread=misread, before=25)
+    fit = fit_family(runs_of(frame, Premises(rises="both")).informative, "gamma")
+    truths = {"better": [0, misread, misread, 0], "worse": [misread, misread, 0, 0], "jobs": JOBS}
+    assert (fit.problem, scores(fit, MISREAD, truths).max() < 3.5) == (None, True)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("family", ["weibull", "lognormal"])
+def test_other_families_with_irregular_dates_and_known_renewals(family):
+    laws = [(family, shape, mean) for shape, mean in [(0.9, 9), (0.7, 14), (1.2, 10)]]
+    frame = inspected(laws, 1000, seed=2, gap=(1, 3), misread=0.04, before=0)
+    fit = fit_family(runs_of(frame, Premises(rises="both"), ("renewed",)).informative, family)
+    assert (fit.problem, scores(fit, laws, {"worse": [0.04] * 4}).max() < 3.5) == (None, True)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("rises", ["repairs", "both"])
+def test_sudden_failure(rises):
+    jobs = np.outer([0, 0, 0, 0.1], [1, 0, 0])
+    frame = inspected(MISREAD, 1500, seed=3, jobs=jobs, sudden=0.01, misread=0.03 * (rises == "both"))
+    fit = fit_family(runs_of(frame, Premises(rises=rises, sudden=True)).informative, "gamma")
+    assert (fit.problem, scores(fit, MISREAD, {"sudden": [0.01, 0.01]}).max() < 3.5) == (None, True)
+    assert fit.theory.chances.sudden == pytest.approx([0.01, 0.01, 0], rel=0.3)
+
+
+def test_chances_that_few_records_leave_vague_are_pooled():
+    frame = inspected(MISREAD, 100, seed=4, visits=6, jobs=NO_JOBS, misread=0.08, before=8)
+    fit = fit_family(runs_of(frame, Premises(rises="misreadings")).informative, "exponential")
+    assert fit.problem is None
+    assert max(len(unknown.places) for unknown in fit.form.unknowns) > 1
+
+
+def test_records_that_cannot_tell_a_blip_from_a_repair():
+    frame = inspected(MISREAD, 40, seed=5, visits=3, misread=0.15, before=20)
+    assert fit_family(runs_of(frame, Premises(rises="both")).informative, "exponential").problem
+    with pytest.raises(InputError, match="no asset has 3 records in a row"):
+        fit_family(runs_of(frame.query("time < 2003"), Premises(rises="both")).informative, "exponential")
