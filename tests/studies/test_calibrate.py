@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
-from histories import DECK, asset, histories
+from histories import DECK, MISREAD, asset, histories, inspected
 from support import DATA, bridge, words
 
 from cbm import CbmvalWarning, InputError, load_scenario
@@ -180,3 +180,32 @@ def test_surveys_that_ended_in_different_years():
 def test_bad_input_gets_a_message_and_leaves_nothing(cli, tmp_path, arguments, message):
     outcome = cli("calibrate", *arguments)
     assert (outcome.code, message in outcome.err, list(tmp_path.iterdir())) == (2, True, [])
+
+
+@pytest.mark.parametrize("misread", [0, 0.02])
+def test_changes_that_the_next_record_undoes_point_to_misreading(misread):
+    result = calibrate(inspected(MISREAD, 500, seed=6, misread=misread, before=20), **OPTIONS, law="exponential")
+    assert ("Calibrate with --rises both" in words(result)) == bool(misread)
+
+
+def test_a_law_that_suits_only_the_spells_met_at_random():
+    """Every fourth asset is followed from new, and lasts half as long."""
+    met, new = decks(), histories(asset([("gamma", 3, 5), *DECK[1:]]), 500, seed=11)
+    frame = pd.concat([met.assign(renewed=None), new.assign(asset=new["asset"] + 5000)])
+    result = calibrate(frame, **OPTIONS, renewed="renewed", law="given", scenario=asset())
+    assert "in spells that start new" in result.misfits[0]
+    assert max(abs(item.score("given")) for item in result.moves if not item.from_new) < 3.3
+
+
+def test_a_law_too_brief_for_the_gaps_between_records_is_flagged():
+    frame = histories(asset([DECK[0], ("gamma", 1, 0.5), DECK[2]]), 1500, seed=12)
+    with pytest.warns(CbmvalWarning, match="cannot support the law of rating 1. Its median is .* years apart"):
+        assert len(calibrate(frame, **OPTIONS, law="exponential").doubts) == 1
+
+
+def test_spells_of_one_step_are_checked_by_its_length():
+    columns = {"asset": "id", "time": "t", "rating": "r", "renewed": "built", "states": "1,2", "law": "weibull"}
+    result = calibrate(DATA / "records" / "seen-once.csv", **columns)
+    shares = [item.observed / item.steps for item in result.moves]
+    assert (len(shares), shares[0] < 0.2, shares[-1] > 0.9) == (8, True, True)
+    assert result.plot("moves").axes[0].get_xlabel() == "Years until the next record"

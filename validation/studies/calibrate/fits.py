@@ -10,6 +10,7 @@ import numpy as np
 from cbm.errors import InputError
 from cbm.laws import LAWS, Family, Law
 from cbm.scenario import Scenario
+from estimation.chances import Theory
 from estimation.checks import later_deviances
 from estimation.fit import MUCH_WORSE, Fit, fit_family
 from estimation.likelihood import Model
@@ -196,14 +197,14 @@ def hold_out(spells: Spells, time: float, law: str, given: Model | None, *, runn
         markov = choose_fit(fits, MARKOV)
     except InputError as error:
         raise InputError(f"--holdout: up to {clock.show(time)}: {error} Or hold out from later.") from None
-    models: dict[str, Model] = {fit.family: fit.model for fit in fits if not fit.problem} | (
-        {"given": given} if given else {}
-    )
+    theories: dict[str, Theory] = {fit.family: fit.theory for fit in fits if not fit.problem}
+    if given:
+        theories["given"] = Theory.plain(given)
     resolution = max(fit.resolution for fit in (markov, *fits) if not fit.problem) + bool(given)
     assets = np.unique(spells.column("asset")[spells.first], return_inverse=True)[1]
     scores = {
-        name: np.bincount(assets, later_deviances(spells, time, model, resolution=resolution))
-        for name, model in models.items()
+        name: np.bincount(assets, later_deviances(spells, time, theory, resolution=resolution))
+        for name, theory in theories.items()
     }
     gains = {name: scores[MARKOV] - score for name, score in scores.items()}
     return Holdout(

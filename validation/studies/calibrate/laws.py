@@ -4,11 +4,13 @@ import math
 from dataclasses import dataclass
 
 from cbm.errors import InputError
+from estimation.chances import Theory
 from estimation.checks import Moves, compare_moves, least_likely
 from estimation.fit import Fit
 from estimation.likelihood import Likelihood, Model
 from estimation.spells import Spells
 from validation.running.runner import Runner
+from validation.studies.calibrate.findings import unsupported
 from validation.studies.calibrate.fits import MARKOV, LawFit, choose_fit, doubts, fit_all, summarise, summarise_given
 
 _IMPOSSIBLE = -700  # the logarithm of a chance
@@ -21,7 +23,7 @@ class Laws:
     """`name` is their family, or "given". `markov` is the Markov model's fit, unless the records leave it open."""
 
     name: str
-    model: Model
+    theory: Theory
     resolution: int
     fit: Fit | None  # None if they are given
     markov: Fit | None
@@ -35,12 +37,12 @@ def fit_laws(spells: Spells, law: str, *, runner: Runner, threads: int) -> Laws:
     chosen = choose_fit(fits, law)
     return Laws(
         name=chosen.family,
-        model=chosen.model,
+        theory=chosen.theory,
         resolution=chosen.resolution,
         fit=chosen,
         markov=_markov(fits),
         summaries=[summarise(fit, spells.records, runner.settings.confidence) for fit in fits],
-        doubts=doubts(fits, chosen, law, spells.records),
+        doubts=doubts(fits, chosen, law, spells.records) + unsupported(chosen.model, spells),
     )
 
 
@@ -58,7 +60,7 @@ def score_laws(spells: Spells, given: Model, *, runner: Runner, threads: int) ->
     )
     summaries = [summarise_given(given, likelihood.deviance(given), spells.records)]
     summaries += [summarise(fit, spells.records, runner.settings.confidence) for fit in fits]
-    return Laws("given", given, _GIVEN_RESOLUTION, None, _markov(fits), summaries, [])
+    return Laws("given", Theory.plain(given), _GIVEN_RESOLUTION, None, _markov(fits), summaries, [])
 
 
 def _markov(fits: list[Fit]) -> Fit | None:
@@ -67,15 +69,15 @@ def _markov(fits: list[Fit]) -> Fit | None:
 
 def predicted_moves(spells: Spells, laws: Laws) -> list[Moves]:
     """Beside those that were observed, and those of the Markov model."""
-    models = {laws.name: laws.model}
+    theories = {laws.name: laws.theory}
     if laws.markov:
-        models[MARKOV] = laws.markov.model
-    return compare_moves(spells, models, resolution=laws.resolution)
+        theories[MARKOV] = laws.markov.theory
+    return compare_moves(spells, theories, resolution=laws.resolution)
 
 
 def surprises(spells: Spells, laws: Laws) -> list[str]:
     """A warning of a record that the laws make very unlikely. One that they make impossible is an error."""
-    index, log_chance = least_likely(spells, laws.model, resolution=laws.resolution)
+    index, log_chance = least_likely(spells, laws.theory, resolution=laws.resolution)
     record, advice = spells.records.describe(index), "Check its time and rating, and remove it if it is wrong."
     if log_chance < _IMPOSSIBLE:
         raise InputError(

@@ -10,14 +10,12 @@ from validation.studies.calibrate.plots import moves, sojourns, uncertainty
 from validation.studies.calibrate.result import CalibrateResult
 from validation.studies.calibrate.uncertainty import DRAWS, Cost
 
-_FAR = 3.3  # standard deviations: one bin in a thousand passes it by chance
-
 
 def page(result: CalibrateResult) -> Page:
     tables = [_rows(result), _families(result), _laws(result)]
     plots = [Plot("Moves out of each condition, as observed and as predicted.", moves, result)]
     plots.append(Plot("How long each condition lasts, by each family of laws.", sojourns, result))
-    sentences = [_choice(result), _match(result), *result.doubts]
+    sentences = [_choice(result), *_match(result), *result.doubts]
     if result.groups:
         tables.append(_groups(result))
     if result.holdout:
@@ -48,15 +46,12 @@ def page(result: CalibrateResult) -> Page:
 
 
 def _facts(result: CalibrateResult) -> list[Fact]:
-    steps, lines = (
-        result.rises,
-        [f"{result.used:,} of {result.ledger.rows:,} used: {result.spells:,} spells of {result.assets:,} assets"],
-    )
+    steps = result.rises
+    lines = [f"{result.used:,} of {result.ledger.rows:,} used: {result.spells:,} spells of {result.assets:,} assets"]
     if steps["rises"]:
         lines.append(
-            f"{steps['rises']:,} improvements, in {steps['rises'] / steps['pairs']:.1%} of steps. "
-            f"{steps['small'] / steps['rises']:.0%} of them are by one "
-            "condition, and may be inspectors' disagreement, which the model does not allow for."
+            f"{steps['rises']:,} improvements, in {steps['rises'] / steps['pairs']:.1%} of steps; "
+            f"{steps['small'] / steps['rises']:.0%} of them are by one condition"
         )
     lines += [f"{count:,} date(s) of renewal ignored: {reason}" for reason, count in result.ledger.ignored.items()]
     left_out = ", ".join(f"{count:,} {reason}" for reason, count in result.left_out.items() if count)
@@ -159,17 +154,9 @@ def _choice(result: CalibrateResult) -> str:
     )
 
 
-def _match(result: CalibrateResult) -> str:
-    far = [item for item in result.moves if abs(item.score(result.chosen)) > _FAR]
-    if not far:
-        return f"In all {len(result.moves)} bins of condition and time, the moves observed are near those predicted."
-    worst = max(far, key=lambda item: abs(item.score(result.chosen)))
-    return (
-        f"But they do not match the records in {len(far)} of {len(result.moves)} bins of condition and time, so their "
-        f"intervals understate the doubt. At worst, {worst.observed:,} assets left "
-        f"{result.scenario.conditions[worst.condition].name} "
-        f"where they predict {worst.predicted[result.chosen]:,.0f}."
-    )
+def _match(result: CalibrateResult) -> list[str]:
+    near = f"In all {len(result.moves)} bins of condition and time, the moves observed are near those predicted."
+    return result.misfits or [near]
 
 
 def _holdout(holdout: Holdout) -> tuple[Table, str]:

@@ -16,24 +16,40 @@ _MOST_PANELS = 12
 
 
 def moves(figure: Figure, result: CalibrateResult) -> None:
-    factor, unit = time_axis(result.scenario)
-    for index, axes in enumerate(_panels(figure, result, "observed and predicted moves")):
-        bins = [item for item in result.moves if item.condition == index]
-        at, years = np.array([item.middle * factor for item in bins]), np.array([item.years for item in bins])
-        spread = [2 * item.deviations[result.chosen] for item in bins] / years
-        observed = [item.observed for item in bins] / years
+    """A panel for each condition and kind of spell. A step that may be very long has no rate, so those get a share."""
+    (factor, unit), by_length = time_axis(result.scenario), result.moves[0].by_length
+    kinds = sorted({(item.from_new, item.condition) for item in result.moves})
+    names = [
+        f"{short(result.scenario.conditions[condition].name, 18)}, {'from new' if from_new else 'met at random'}"
+        for from_new, condition in kinds
+    ]
+
+    for kind, axes in zip(kinds, _panels(figure, result, "observed and predicted moves", names), strict=False):
+        bins = [item for item in result.moves if (item.from_new, item.condition) == kind]
+        at = np.array([item.middle * factor for item in bins])
+        per = np.array([item.steps / 100 if by_length else item.years for item in bins])
+        spread = [2 * item.deviations[result.chosen] for item in bins] / per
+        observed = [item.observed for item in bins] / per
         axes.errorbar(at, observed, spread, fmt="o", color="black", markersize=4, label="observed, ± 2 standard errors")
-        for name in bins[0].predicted if bins else ():
+        for name in bins[0].predicted:
             colour, line = (RED, "x--") if name == MARKOV else (BLUE, "+-")
-            axes.plot(at, [item.predicted[name] for item in bins] / years, line, color=colour, label=_label(name))
-        axes.set_ylim(0, None)
-    _label_axes(figure, f"{unit.capitalize()} seen in it so far", "Moves out per asset-year")
+            predicted = [item.predicted[name] for item in bins] / per
+            axes.plot(at, predicted, line, color=colour, markersize=9 if len(bins) == 1 else 6, label=_label(name))
+
+        longest = max(at.max(), factor * bins[0].years / bins[0].steps)
+        axes.set(xlim=(-0.04 * longest, 1.1 * longest), ylim=(0, 1.1 * axes.get_ylim()[1]))
+
+    if by_length:
+        _label_axes(figure, f"{unit.capitalize()} until the next record", "Share found worse (%)")
+    else:
+        _label_axes(figure, f"{unit.capitalize()} seen in it so far", "Moves out per asset-year")
 
 
 def sojourns(figure: Figure, result: CalibrateResult) -> None:
     (factor, unit), scenario = time_axis(result.scenario), result.scenario
     where = f" at the {scenario.levels[0]} level" if len(scenario.levels) > 1 else ""
-    for index, axes in enumerate(_panels(figure, result, f"how long each condition lasts{where}")):
+    names = [short(condition.name) for condition in scenario.conditions]
+    for index, axes in enumerate(_panels(figure, result, f"how long each condition lasts{where}", names)):
         chosen = scenario.conditions[index].laws[0]
         times = np.linspace(0, math.exp(chosen.log_quantile(2.1)), 200)
         for fit in (fit for fit in result.fits if fit.converged):
@@ -68,14 +84,12 @@ def uncertainty(figure: Figure, result: CalibrateResult) -> None:
     )
 
 
-def _panels(figure: Figure, result: CalibrateResult, subject: str) -> list[Any]:
-    conditions = result.scenario.conditions[:_MOST_PANELS]
-    columns = 2 if len(conditions) == 4 else min(len(conditions), 3)
-    rows = math.ceil(len(conditions) / columns)
+def _panels(figure: Figure, result: CalibrateResult, subject: str, names: list[str]) -> list[Any]:
+    names = names[:_MOST_PANELS]
+    columns = 2 if len(names) == 4 else min(len(names), 3)
+    rows = math.ceil(len(names) / columns)
     sized(figure, 1.4 + 2.3 * rows, 9).suptitle(title(result.scenario.name, subject), x=0.01, ha="left")
-    return [
-        figure.add_subplot(rows, columns, place, title=short(item.name)) for place, item in enumerate(conditions, 1)
-    ]
+    return [figure.add_subplot(rows, columns, place, title=name) for place, name in enumerate(names, 1)]
 
 
 def _label_axes(figure: Figure, across: str, up: str) -> None:

@@ -26,7 +26,8 @@ _COMMENT_WIDTH = 110
 class CalibrateResult(Result):
     """`scenario` has the `chosen` laws. `fleet` is the table of assets in service that `forecast` takes.
 
-    `doubts` say where those laws stand in for others that the records did not determine.
+    `doubts` say where those laws stand in for others that the records did not determine, and `misfits` where
+    they do not describe the records.
     """
 
     command = "calibrate"
@@ -36,6 +37,7 @@ class CalibrateResult(Result):
     chosen: str
     fits: list[LawFit]
     doubts: list[str]
+    misfits: list[str]
     holdout: Holdout | None
     cost: Cost | None
     groups: list[dict[str, Any]] = field(repr=False)
@@ -80,6 +82,7 @@ class CalibrateResult(Result):
             "confidence": self.confidence,
             "fits": list(map(asdict, self.fits)),
             "doubts": self.doubts,
+            "misfits": self.misfits,
             "moves": [asdict(item) | {"condition": names[item.condition]} for item in self.moves],
             "holdout": self.holdout and self.holdout.to_dict(),
             "cost": self.cost and self.cost.to_dict(),

@@ -22,6 +22,7 @@ from estimation.times import read_moment
 from validation.running.runner import Runner, open_runner
 from validation.running.settings import Options, Settings, as_percent, read_options
 from validation.studies.calibrate import notes, outputs
+from validation.studies.calibrate.findings import mismatch, signs_of_misreading
 from validation.studies.calibrate.fits import given_model, hold_out
 from validation.studies.calibrate.fleet import last_seen
 from validation.studies.calibrate.groups import fit_groups
@@ -96,13 +97,15 @@ def calibrate(
         scores = None if cut is None else hold_out(spells, cut, law, given, runner=runner, threads=threads)
         groups = fit_groups(found, law, premises, runner) if group else []
 
-        written, declines = outputs.build_scenario(laws.model, spells, base)
+        written, declines = outputs.build_scenario(laws.theory.laws, spells, base)
         priced = _price(written, laws, runner) if base else _Priced(None, [], [])
 
     fleet = last_seen(every_spell, [condition.name for condition in written.conditions], groups)
+    misfits = [*mismatch(moves, laws.name, found.states.names), *signs_of_misreading(every_spell)]
     warnings = (
         *written.warnings,
         *laws.doubts,
+        *misfits,
         *notes.about_single_records(every_spell),
         *surprising,
         *priced.warnings,
@@ -120,6 +123,7 @@ def calibrate(
         chosen=laws.name,
         fits=laws.summaries,
         doubts=laws.doubts,
+        misfits=misfits,
         holdout=scores,
         cost=priced.cost,
         groups=groups,

@@ -1,0 +1,52 @@
+"""The sign of misreading: a change of rating that the very next record undoes.
+
+Repairs and wear undo some changes too. But they come about as often after a rating that has held steady, which gives
+the number to expect.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import pdtrc
+
+from estimation.records import Records
+
+_LEAST_STEADY = 10  # records of one rating, for its rate of change to be known
+FALLS, RISES = 1, -1
+# How many times the expected number is too many. An owner may be somewhat quicker to repair what has just got worse,
+# and a fresh stay may end a good deal sooner than a settled one.
+_TOO_MANY = {FALLS: 1.5, RISES: 2.5}
+_BY_CHANCE = 1e-4
+
+
+class Blips(NamedTuple):
+    """Of so many `changes` by one condition that have a next record, how many it undid."""
+
+    direction: int
+    changes: int
+    undone: int
+    expected: float
+
+    @property
+    def are_too_many(self) -> bool:
+        bound = _TOO_MANY[self.direction] * self.expected
+        return self.undone > bound and pdtrc(self.undone - 1, self.expected) < _BY_CHANCE
+
+
+def count_blips(records: Records, direction: int) -> Blips:
+    """Of FALLS, which are changes for the worse, or of RISES."""
+    state, time = records.frame["state"].to_numpy(), records.frame["time"].to_numpy()
+    is_break = records.is_first | records.follows_renewal
+    middle = 1 + np.flatnonzero(~is_break[1:-1] & ~is_break[2:])
+    came, years = state[middle] - state[middle - 1], time[middle + 1] - time[middle]
+    goes_back = state[middle + 1] - state[middle] == -direction
+
+    changes, undone, expected = 0, 0, 0.0
+    for rating in range(records.states.failure + 1):
+        steady, changed = ((state[middle] == rating) & (came == step) for step in (0, direction))
+        if steady.sum() >= _LEAST_STEADY:
+            rate = max(goes_back[steady].sum(), 1) / years[steady].sum()
+            changes += int(changed.sum())
+            undone += int(goes_back[changed].sum())
+            expected += float(np.minimum(rate * years[changed], 1).sum())
+    return Blips(direction, changes, undone, expected)

@@ -1,0 +1,78 @@
+"""Where the laws do not describe the records, in words."""
+
+import math
+from collections.abc import Sequence
+from itertools import groupby
+from operator import attrgetter
+
+import numpy as np
+
+from cbm.reading.units import format_time
+from estimation.blips import FALLS, RISES, count_blips
+from estimation.checks import Moves
+from estimation.likelihood import Model
+from estimation.spells import Spells
+
+_FAR = 3.3  # standard deviations: one bin in a thousand passes it by chance
+_BRIEF = 0.5  # of a short gap between records: a median below this is of stays that they cannot show
+_SHORT_GAP = 0.25  # the quantile
+
+
+def mismatch(moves: Sequence[Moves], law: str, names: Sequence[str]) -> list[str]:
+    """A warning, if the moves predicted are far from those observed: in some bin, or over one kind of spell."""
+    far = [[item] for item in moves if abs(item.score(law)) > _FAR]
+    kinds = [list(bins) for _, bins in groupby(moves, attrgetter("condition", "from_new"))]
+    worst = max([*far, *kinds], key=lambda bins: abs(_score(bins, law)))
+    if abs(_score(worst, law)) <= _FAR:
+        return []
+
+    where = f" in {len(far)} of {len(moves)} bins of condition and time" if far else ""
+    observed, predicted = sum(item.observed for item in worst), sum(item.predicted[law] for item in worst)
+    kind = "that start new" if worst[0].from_new else "met at random"
+    return [
+        f"The laws do not match the records{where}, so their intervals understate the doubt. At worst, in spells "
+        f"{kind}, {observed:,} assets left {names[worst[0].condition]} where they predict {predicted:,.0f}."
+    ]
+
+
+def _score(bins: Sequence[Moves], law: str) -> float:
+    excess = sum(item.observed - item.predicted[law] for item in bins)
+    return excess / max(math.hypot(*(item.deviations[law] for item in bins)), 1.0)
+
+
+def unsupported(model: Model, spells: Spells) -> list[str]:
+    """A warning for each law under which most stays would begin and end between two records."""
+    time, state, earlier = spells.column("time"), spells.column("state"), spells.steps[1]
+    records, notes = spells.records, []
+    for condition, laws in enumerate(model):
+        if spells.premises.exact and condition == len(model) - 1:  # its end is known to the moment
+            continue
+        steps = earlier[state[earlier] <= condition]
+        gap = float(np.quantile(time[steps + 1] - time[steps], _SHORT_GAP)) if len(steps) else 0.0
+        median = min(math.exp(law.log_quantile(0)) for law in laws)
+        if median >= _BRIEF * gap:
+            continue
+
+        found = earlier[state[earlier] == condition]
+        stayed = f", and {np.mean(state[found + 1] == condition):.0%} of those found in it were still there at the next"
+        notes.append(
+            f"The records cannot support the law of {records.states.names[condition]}. Its median is "
+            f"{format_time(median, unit=records.clock.unit)}, but most of them are at least "
+            f"{format_time(gap, unit=records.clock.unit)} apart{stayed if len(found) else ''}. Merge it with a "
+            "neighbour in --states, or try another --law."
+        )
+    return notes
+
+
+def signs_of_misreading(spells: Spells) -> list[str]:
+    """A warning, if the ratings are taken to be true though many of their changes do not last."""
+    if spells.premises.misread:
+        return []
+    for direction, changes, cause in (FALLS, "falls", "repairs"), (RISES, "rises", "wear"):
+        if (blips := count_blips(spells.records, direction)).are_too_many:
+            return [
+                f"Ratings seem to be misread: the next record undoes {blips.undone:,} of {blips.changes:,} {changes} "
+                f"by one condition, where {cause} would explain about {blips.expected:,.0f}. That makes stays seem far "
+                "too short, and work too common. Calibrate with --rises both."
+            ]
+    return []
