@@ -114,6 +114,8 @@ def _describe(problem: Any, data: dict[str, Any]) -> str:
     key = ".".join(map(str, place))
     if kind == "missing":
         return f"{key} is missing; add it"
+    if kind == "extra_forbidden" and place[0] == "calibration":
+        return f"unknown key {key!r}; put it above [calibration], or under the heading of its own table"
     if kind == "extra_forbidden":
         inner = len(place) > (3 if place[0] == "condition" else 2)
         model = Practice if inner else TABLES[place[0]] if len(place) > 1 else Scenario

@@ -7,6 +7,7 @@ from typing import Any, Self
 from pydantic import Field, field_validator, model_validator
 
 from cbm import limits
+from cbm.calibration import Calibration
 from cbm.errors import InputError
 from cbm.parts import (
     LOCATIONS,
@@ -49,6 +50,7 @@ class Scenario(Table):
     replacement: Activity
     assumptions: Assumptions = Assumptions()
     surrogate: SurrogateOptions = SurrogateOptions()
+    calibration: Calibration | None = None
 
     @property
     def levels(self) -> tuple[str, ...]:
@@ -148,7 +150,7 @@ class Scenario(Table):
 
     @property
     def warnings(self) -> list[str]:
-        """What is allowed, but more likely a slip."""
+        """What is allowed, but more likely a slip; and the caveats of the calibration that it came from."""
         notes = []
         life = sum(max(law.mean for law in condition.laws) for condition in self.conditions)
         if self.is_inspected and self.inspection.interval > life:
@@ -190,7 +192,7 @@ class Scenario(Table):
             )
         if self.surrogate.fit != "given" and any(condition.phase_means for condition in self.conditions):
             notes.append('phase_means is not used, since surrogate.fit is not "given".')
-        return [*notes, *self._upkeep.doubts()]
+        return [*notes, *self._upkeep.doubts(), *(self.calibration.warnings if self.calibration else ())]
 
     def decline_rates(self, condition: Condition) -> tuple[float, ...]:
         """The rate per year of leaving each level for the next; 0 at the worst."""

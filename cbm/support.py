@@ -14,6 +14,7 @@ Support = Mapping[str, Collection[str] | None]  # dotted key -> its supported ch
 # These reach everything through `cbm.costs`, `Condition.laws` and the shares, or are mere labels.
 COMMON: Support = dict.fromkeys(
     ["name", "currency", "time_unit", "environment.levels", "environment.decline_after", "inspection.interval"]
+    + ["calibration.caveats", "calibration.fit"]
     + [f"condition.{key}" for key in ("name", "shape", "cv", *LOCATIONS, "decline_after", "phase_means")]
     + [f"surrogate.{key}" for key in ("fit", "phases", "inspections", "reading")]
     + [f"{activity}.{key}" for activity in ACTIVITIES if activity != "repair" for key in Activity.model_fields]

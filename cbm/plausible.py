@@ -1,0 +1,85 @@
+"""Scenarios that the records would also allow: the calibrated one, with its figures moved within their errors.
+
+An estimate *stands* in a scenario that still has its value. One that the owner has changed is the owner's own figure,
+and is taken as known. That also tells the groups of a fleet apart, since each row has its own group's values.
+"""
+
+import math
+from functools import cache
+from typing import Any
+
+import numpy as np
+
+from cbm import limits
+from cbm.calibration import Estimate, Fitted, Key
+from cbm.laws import LAWS, Array, Family
+from cbm.parts import Condition, Practice
+from cbm.scenario import Scenario
+from cbm.upkeep import State
+
+_SAME = 2e-5  # values are written to six digits
+_MOST_MISREAD = 0.5  # in each direction
+
+
+def value_of(scenario: Scenario, state: int, key: Key, level: int = 0) -> float | None:
+    """None if the scenario has no such figure."""
+    if state >= len(scenario.states) or level >= len(scenario.levels):
+        return None
+    value: Any = scenario.states[state]
+    for name in key.split("."):
+        value = getattr(value, name, None)
+    return value[level] if isinstance(value, tuple) else value
+
+
+def stands(estimate: Estimate, scenario: Scenario) -> bool:
+    value = value_of(scenario, estimate.condition - 1, estimate.key, (estimate.level or 1) - 1)
+    return value is not None and math.isclose(value, estimate.value, rel_tol=_SAME)
+
+
+def standard_normals(draws: int, size: int, random: np.random.Generator) -> Array:
+    """Rows for `Fitted.factors`, more evenly spread than by chance. `draws` is a power of 2."""
+    from scipy.stats import qmc
+
+    return qmc.MultivariateNormalQMC(np.zeros(size), rng=random).random(draws)
+
+
+def varied(scenario: Scenario, fit: Fitted, factors: Array) -> Scenario:
+    """With each estimate that stands multiplied by its factor, as far as a scenario allows."""
+    states = list(scenario.states)
+    for estimate, factor in zip(fit.estimates, factors.tolist(), strict=True):
+        if stands(estimate, scenario):
+            states[estimate.condition - 1] = _scaled(states[estimate.condition - 1], estimate, factor)
+    states = [_with_possible_practice(state, scenario.inspection.interval) for state in states]
+
+    conditions = tuple(states[: len(scenario.conditions)])
+    failure = states[-1] if scenario.hidden_failure else scenario.failure
+    return scenario.model_copy(update={"conditions": conditions, "failure": failure, "calibration": None})
+
+
+def _scaled(state: State, estimate: Estimate, factor: float) -> State:
+    key, _, job = estimate.key.partition(".")
+    value = getattr(state, key)
+    if job:
+        value = value.model_copy(update={job: factor * getattr(value, job)})
+    elif key in ("reads_better", "reads_worse"):
+        value = min(factor * value, max(value, _MOST_MISREAD))
+    elif key == "shape":
+        assert isinstance(state, Condition)
+        low, high = _shape_limits(state.law)
+        value = tuple(min(max(factor * shape, low), high) for shape in value)
+    else:
+        value = tuple(factor * time if estimate.level in (None, at) else time for at, time in enumerate(value, 1))
+    return state.model_copy(update={key: value})
+
+
+@cache
+def _shape_limits(family: Family) -> list[float]:
+    return sorted(LAWS[family].shape_for(cv) for cv in limits.CV)
+
+
+def _with_possible_practice(state: State, interval: float) -> State:
+    """An inspection orders at most one job."""
+    practice = state.practice
+    if not practice or not (jobs := (practice.repair + practice.renew) * interval) > 1:
+        return state
+    return state.model_copy(update={"practice": Practice(repair=practice.repair / jobs, renew=practice.renew / jobs)})
