@@ -149,6 +149,7 @@ class Failure(Table):
     repair_cost: fields.Money | None = None
     reads_better: fields.Chance | None = None
     practice: Practice | None = None
+    placeholder_cost: fields.Money | None = None  # while `cost_per_year` equals this, it is not the owner's
 
 
 class Activity(Table):

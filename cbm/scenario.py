@@ -149,6 +149,16 @@ class Scenario(Table):
         return format_time(years, unit=self.time_unit)
 
     @property
+    def placeholders(self) -> list[str]:
+        """The keys of the costs that are not yet the owner's."""
+        activities = [(name, part) for name, part in self if isinstance(part, Activity)]
+        keys = [f"{name}.cost" for name, part in activities if part.cost == part.placeholder_cost]
+        failure = self.hidden_failure
+        if failure and failure.placeholder_cost is not None and failure.cost_per_year == failure.placeholder_cost:
+            keys.append("failure.cost_per_year")
+        return keys
+
+    @property
     def warnings(self) -> list[str]:
         """What is allowed, but more likely a slip; and the caveats of the calibration that it came from."""
         notes = []
@@ -184,9 +194,7 @@ class Scenario(Table):
             )
         if self.discount_rate >= 0.25:
             notes.append(f'discount_rate is {self.discount_rate:.0%} a year. If you meant less, write it as in "3.5%".')
-        if unedited := [
-            f"{name}.cost" for name, part in self if isinstance(part, Activity) and part.cost == part.placeholder_cost
-        ]:
+        if unedited := self.placeholders:
             notes.append(
                 f"These are still placeholders, so the costs mean nothing yet: {', '.join(unedited)}. Put in your own."
             )

@@ -29,7 +29,7 @@ GENERAL: Support = {
     "assumptions.clock": ("carry", "restart"),
     "assumptions.durations": ("fixed", "exponential"),
     **{f"condition.{key}": ANY for key in (*_OF_ANY_STATE, "sudden_failure_after", "major_cost", "reads_worse")},
-    **{f"failure.{key}": ANY for key in (*_OF_ANY_STATE, "hidden", "name")},
+    **{f"failure.{key}": ANY for key in (*_OF_ANY_STATE, "hidden", "name", "placeholder_cost")},
     **{f"repair.{key}": ANY for key in Activity.model_fields},
 }
 
