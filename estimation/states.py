@@ -44,8 +44,12 @@ class States:
 
     @property
     def names(self) -> list[str]:
-        """Of the conditions. A bare number would pass for a threshold, and a spreadsheet would make 9-8 a date."""
-        return [group if group[0].isalpha() else f"rating {group}" for group in self.groups[:-1]]
+        """Of the conditions."""
+        return list(map(_name, self.groups[:-1]))
+
+    @property
+    def failure_name(self) -> str:
+        return _name(self.groups[-1])
 
     def of(self, rating: Any) -> int | None:
         if (word := normal_key(rating)) in self._words:
@@ -54,3 +58,8 @@ class States:
             number = parse_number(rating.removesuffix("%") if isinstance(rating, str) else rating)
             return next((state for low, high, state in self._ranges if low <= number <= high), None)
         return None
+
+
+def _name(group: str) -> str:
+    """A bare number would pass for a threshold, and a spreadsheet would make 9-8 a date."""
+    return group if group[0].isalpha() else f"rating {group}"

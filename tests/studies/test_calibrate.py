@@ -65,7 +65,9 @@ def test_a_base_has_its_say_and_placeholders_warn_until_edited(tmp_path):
     assert (bare.cost, "PLACEHOLDER" in (tmp_path / "scenario.toml").read_text()) == (None, True)
     edits = {"inspection.cost": 1, "major.cost": 2}
     assert "placeholders" in solve(load_scenario(tmp_path / "scenario.toml", edits)).warnings[0]
-    assert solve(load_scenario(tmp_path / "scenario.toml", edits | {"replacement.cost": 3})).warnings == ()
+    edits |= {"replacement.cost": 3}
+    assert load_scenario(tmp_path / "scenario.toml", edits).placeholders == ["failure.cost_per_year"]
+    assert load_scenario(tmp_path / "scenario.toml", edits | {"failure.cost_per_year": 4}).placeholders == []
 
 
 def test_given_laws_are_tested_against_the_records():

@@ -1,14 +1,13 @@
 """The families fitted and compared: to all records, to each group, and on records held out."""
 
 import math
-from collections.abc import Sequence
 from dataclasses import asdict, dataclass
 from typing import Any
 
 import numpy as np
 
 from cbm.errors import InputError
-from cbm.laws import LAWS, Family, Law
+from cbm.laws import LAWS, Family
 from cbm.scenario import Scenario
 from estimation.chances import Theory
 from estimation.checks import later_deviances
@@ -17,44 +16,8 @@ from estimation.likelihood import Model
 from estimation.records import Records
 from estimation.spells import Spells
 from validation.running.runner import Runner
-from validation.statistics.estimate import Interval
 
 MARKOV: Family = "exponential"
-
-
-@dataclass(frozen=True)
-class Mean:
-    """Of a sojourn at one level, in years."""
-
-    level: str
-    mean: float
-    low: float
-    high: float
-
-
-@dataclass(frozen=True)
-class Sojourn:
-    """Its `law` is the fit's family, unless the records are too few to tell its shape."""
-
-    name: str
-    law: Family
-    levels: list[Mean]
-    shape: float
-    shape_low: float
-    shape_high: float
-    cv: float
-
-
-@dataclass(frozen=True)
-class LawFit:
-    """`deviance` is -2 log L. Unless it `converged`, it has a `problem` and no figures."""
-
-    law: str
-    deviance: float
-    aic: float
-    converged: bool
-    problem: str | None
-    conditions: list[Sojourn]
 
 
 @dataclass(frozen=True)
@@ -126,41 +89,6 @@ def doubts(fits: list[Fit], chosen: Fit, law: str, records: Records) -> list[str
             f"{best.deviance:,.1f} against {chosen.deviance:,.1f}. Those are left out because {best.problem}."
         )
     return notes
-
-
-def summarise(fit: Fit, records: Records, confidence: float) -> LawFit:
-    """Intervals are Wald's, for the logarithms."""
-    if fit.problem:
-        return LawFit(fit.family, math.nan, math.nan, False, fit.problem, [])
-    form = fit.form
-    factors = np.exp(Interval.around(0, 1, confidence).high * np.sqrt(fit.covariance.diagonal()))
-    of_means = factors[: form.means].reshape(form.conditions, form.levels)
-    of_shapes = dict(zip(form.shaped, factors[form.means :].tolist(), strict=True))
-    conditions = [
-        _sojourn(records, condition, laws, of_means[condition].tolist(), of_shapes.get(condition, math.nan))
-        for condition, laws in enumerate(fit.model)
-    ]
-    return LawFit(fit.family, fit.deviance, fit.aic, True, None, conditions)
-
-
-def summarise_given(model: Model, deviance: float, records: Records) -> LawFit:
-    """Nothing was estimated, so there are no intervals."""
-    conditions = [
-        _sojourn(records, condition, laws, [math.nan] * len(laws), math.nan) for condition, laws in enumerate(model)
-    ]
-    return LawFit("given", deviance, deviance, True, None, conditions)
-
-
-def _sojourn(
-    records: Records, condition: int, laws: Sequence[Law], mean_factors: list[float], shape_factor: float
-) -> Sojourn:
-    """A factor reaches from an estimate to either end of its interval."""
-    means = [
-        Mean(level, law.mean, law.mean / factor, law.mean * factor)
-        for level, law, factor in zip(records.levels, laws, mean_factors, strict=True)
-    ]
-    name, law = records.states.names[condition], laws[0]
-    return Sojourn(name, law.family, means, law.shape, law.shape / shape_factor, law.shape * shape_factor, law.cv)
 
 
 def given_model(scenario: Scenario | None, records: Records) -> Model:

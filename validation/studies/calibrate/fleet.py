@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from cbm.laws import Array
 from estimation.spells import Spells
-from validation.studies.calibrate.outputs import group_keys
+from validation.studies.calibrate.keys import group_keys
 
 _MUCH = 0.1  # of the assets in service
 
@@ -80,7 +80,9 @@ def _table(spells: Spells, names: list[str], groups: list[dict[str, Any]]) -> pd
     if len(records.levels) > 1:
         frame["level"] = np.array(records.levels, object)[spells.column("level")[last]]
     frame["time_in_condition"] = (time[last] - began).round(4)
-    if laws := {records.groups.index(group["name"]): group_keys(group) for group in groups if group["chosen"]}:
+    if laws := {
+        records.groups.index(group["name"]): group_keys(group, hidden=False) for group in groups if group["chosen"]
+    }:
         numbers = spells.column("group")[last]
         frame["group"] = np.array([*records.groups, None], object)[numbers]
         frame = frame.join(pd.DataFrame.from_dict(laws, "index").reindex(numbers).reset_index(drop=True))

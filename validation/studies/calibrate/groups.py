@@ -9,13 +9,16 @@ from estimation.premises import Premises
 from estimation.records import Records
 from estimation.spells import find_spells
 from validation.running.runner import Runner
-from validation.studies.calibrate.fits import choose_fit, doubts, fit_all, summarise
+from validation.studies.calibrate.figures import as_stored, figures_of
+from validation.studies.calibrate.fits import choose_fit, doubts, fit_all
+from validation.studies.calibrate.summaries import summarise
 
+Group = dict[str, Any]
 _MOST_GROUPS = 1000
 
 
-def fit_groups(records: Records, law: str, premises: Premises, runner: Runner) -> list[dict[str, Any]]:
-    """Each group's part of the JSON. One that cannot be fitted has its `error`."""
+def fit_groups(records: Records, law: str, premises: Premises, runner: Runner) -> tuple[list[Group], list[Group]]:
+    """Each group's part of the JSON, and their `[[calibration.fit]]` tables. One with no fit has its `error`."""
     numbers = sorted(set(records.frame["group"]) - {-1}, key=records.groups.__getitem__)
     if len(numbers) > _MOST_GROUPS:
         raise InputError(
@@ -23,15 +26,17 @@ def fit_groups(records: Records, law: str, premises: Premises, runner: Runner) -
         )
     parts = [replace(records.where(records.frame["group"] == number), assets=[]) for number in numbers]
 
-    groups = []
-    found: dict[str, Any]
+    groups, errors = [], []
     for number, outcome in zip(numbers, runner.side_by_side(partial(_fit_group, law, premises), parts), strict=True):
+        group: Group = {"name": records.groups[number]}
         if isinstance(outcome, Exception):
-            found = {"chosen": None, "fits": [], "doubts": [], "error": str(outcome)}
+            group |= {"chosen": None, "fits": [], "doubts": [], "error": str(outcome)}
         else:
-            found = outcome | {"error": None}
-        groups.append({"name": records.groups[number]} | found)
-    return groups
+            group |= outcome | {"error": None}
+        if stored := group.pop("errors", None):
+            errors.append({"name": group["name"], **stored})
+        groups.append(group)
+    return groups, errors
 
 
 def _fit_group(law: str, premises: Premises, runner: Runner, records: Records) -> dict[str, Any]:
@@ -48,10 +53,11 @@ def _fit_group(law: str, premises: Premises, runner: Runner, records: Records) -
             "chosen": chosen.family,
             "fits": summaries,
             "doubts": doubts(fits, chosen, law, records),
+            "errors": as_stored(figures_of(chosen), chosen),
         }
 
     group = runner.once(["group", int(records.frame["group"].iloc[0])], fit)
-    # Release 1.1 stored neither doubts nor each condition's law.
+    # Release 1.1 stored no doubts, no errors, and not each condition's law.
     group.setdefault("doubts", [])
     for summary in group["fits"]:
         for condition in summary["conditions"]:

@@ -11,7 +11,8 @@ from estimation.likelihood import Likelihood, Model
 from estimation.spells import Spells
 from validation.running.runner import Runner
 from validation.studies.calibrate.findings import unsupported
-from validation.studies.calibrate.fits import MARKOV, LawFit, choose_fit, doubts, fit_all, summarise, summarise_given
+from validation.studies.calibrate.fits import MARKOV, choose_fit, doubts, fit_all
+from validation.studies.calibrate.summaries import LawFit, summarise, summarise_given
 
 _IMPOSSIBLE = -700  # the logarithm of a chance
 _SURPRISE = 1e-4  # of a record's chance times the number of records
@@ -29,6 +30,9 @@ class Laws:
     markov: Fit | None
     summaries: list[LawFit]  # of every family that was tried
     doubts: list[str]
+
+    def summary(self, name: str) -> LawFit:
+        return next(summary for summary in self.summaries if summary.law == name)
 
 
 def fit_laws(spells: Spells, law: str, *, runner: Runner, threads: int) -> Laws:

@@ -7,6 +7,7 @@ from cbm.scenario import Scenario
 from estimation.records import Records
 from estimation.spells import Spells, rises
 from validation.cases.suite import gather_warnings
+from validation.studies.calibrate.building import Written
 
 _MOST_NOTES = 10  # of one kind
 # Reasons for skipping a row that point to a mistake, and not merely to a record that says nothing.
@@ -50,26 +51,55 @@ def about_single_records(every_spell: Spells) -> list[str]:
     ]
 
 
-def about_scenario(written: Scenario, base: Scenario | None, spells: Spells, *, demonstration: bool) -> list[str]:
-    """What the `written` scenario made up, or dropped from its `base`."""
-    records, notes = spells.records, []
+def about_scenario(written: Written, base: Scenario | None, spells: Spells, *, demonstration: bool) -> list[str]:
+    """What the scenario made up, or dropped from its `base`, and what it waits for."""
+    scenario, records, notes = written.scenario, spells.records, [*written.notes, *_about_unpriced(written)]
     if not base:
         origin = "the usual gap between these records" if spells.usual_gap else "a placeholder"
         notes.append(
-            f"The inspection interval of {written.time(written.inspection.interval)} is only {origin}. Put in your "
+            f"The inspection interval of {scenario.time(scenario.inspection.interval)} is only {origin}. Put in your "
             "own, or let `cbmval optimize --interval-range` choose it."
         )
-    elif not demonstration and len(base.levels) > len(records.levels) == 1:
-        notes.append("The records have no --level, so the scenario's levels and minor maintenance are left out.")
-    if base and base.is_general:
-        notes.append(
-            "The new scenario has none of the given one's hidden or sudden failure, repairs, misreading, practice and "
-            "costs by condition. Copy those keys back into it."
-        )
+    elif not demonstration:
+        notes += _about_base(scenario, base, spells)
 
-    if len(records.levels) > 1 and math.isinf((written.environment.decline_after or [0])[0]):
+    if len(records.levels) > 1 and math.isinf((scenario.environment.decline_after or [0])[0]):
         notes.append(
             f"No asset left the {records.levels[0]} level, so the scenario stays there. If the levels are fixed "
             "classes, use --group."
         )
+    return notes
+
+
+def _about_unpriced(written: Written) -> list[str]:
+    notes = []
+    if not written.scenario.repair and any("repair_to" in keys for keys in written.unpriced):
+        notes.append(
+            "The records show repairs, but the given scenario has no cost for one, so they are commented out in "
+            "scenario.toml. To use them, add a [repair] table with its duration and cost."
+        )
+    if written.unpriced[-1].get("hidden"):
+        notes.append(
+            "In the records a failure waits for an inspection, but the given scenario replaces it at once. To model "
+            "the wait, add failure.hidden = true and failure.cost_per_year, which scenario.toml has commented out."
+        )
+    return notes
+
+
+def _about_base(scenario: Scenario, base: Scenario, spells: Spells) -> list[str]:
+    notes = []
+    if len(base.levels) > len(scenario.levels) == 1:
+        notes.append("The records have no --level, so the scenario's levels and minor maintenance are left out.")
+
+    for what, option, was_stated, is_kept, was_fitted in (
+        ("misreading", "--rises both", base.is_misread, scenario.is_misread, spells.premises.misread),
+        ("sudden failure", "--sudden", base.fails_suddenly, scenario.fails_suddenly, spells.premises.sudden),
+    ):
+        if was_stated and not was_fitted and is_kept:
+            notes.append(f"The given laws were tested as if there were no {what}, though the scenario has some.")
+        elif was_stated and not was_fitted:
+            notes.append(
+                f"The given scenario's {what} is left out, since the laws were fitted as if there were none. To fit "
+                f"it with them, use {option}."
+            )
     return notes

@@ -1,6 +1,5 @@
 """What `cbmval calibrate` finds: its fields, its JSON and its table."""
 
-import textwrap
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Any
@@ -12,14 +11,14 @@ from estimation.records import Ledger
 from validation.render.page import level as as_level
 from validation.render.save import as_csv
 from validation.result import Result
-from validation.studies.calibrate import outputs
+from validation.studies.calibrate.building import Written
 from validation.studies.calibrate.fits import (
     Holdout,
-    LawFit,
 )
+from validation.studies.calibrate.keys import group_keys
+from validation.studies.calibrate.summaries import LawFit, Work
 from validation.studies.calibrate.uncertainty import Cost
-
-_COMMENT_WIDTH = 110
+from validation.studies.calibrate.writing import scenario_text
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -38,6 +37,7 @@ class CalibrateResult(Result):
     fits: list[LawFit]
     doubts: list[str]
     misfits: list[str]
+    practice: list[Work]
     holdout: Holdout | None
     cost: Cost | None
     groups: list[dict[str, Any]] = field(repr=False)
@@ -48,7 +48,7 @@ class CalibrateResult(Result):
     confidence: float
     ledger: Ledger = field(repr=False)
     draws: list[float] = field(repr=False)
-    declines: str = field(repr=False)
+    written: Written = field(repr=False)
     simulated: bool
 
     @property
@@ -83,6 +83,7 @@ class CalibrateResult(Result):
             "fits": list(map(asdict, self.fits)),
             "doubts": self.doubts,
             "misfits": self.misfits,
+            "practice": list(map(asdict, self.practice)),
             "moves": [asdict(item) | {"condition": names[item.condition]} for item in self.moves],
             "holdout": self.holdout and self.holdout.to_dict(),
             "cost": self.cost and self.cost.to_dict(),
@@ -104,20 +105,25 @@ class CalibrateResult(Result):
         ]
 
     def _other_files(self) -> dict[str, str | bytes]:
-        sources = ", ".join(Path(source).name for source in self.ledger.sources)
-        how = (
-            "as given, and tested against"
-            if self.chosen == "given"
-            else f"{self.chosen}, fitted by maximum likelihood to"
-        )
-        header = [
-            f"Written by `cbmval calibrate`. The laws are {how}",
-            f"{self.used:,} {'SIMULATED ' if self.simulated else ''}records of {self.assets:,} assets in {sources}.",
-            *([f"Beside each estimate is its {as_level(self.confidence)} interval."] if self.chosen != "given" else []),
-            *(line for doubt in self.doubts for line in textwrap.wrap(doubt, _COMMENT_WIDTH)),
-        ]
-        text = outputs.scenario_text(self.scenario, self.chosen_fit, header, self.declines)
+        unpriced, declines = self.written.unpriced, self.written.declines
+        text = scenario_text(self.scenario, self.chosen_fit, self.practice, unpriced, declines, self._source())
         files: dict[str, str | bytes] = {"scenario.toml": text, "fleet.csv": as_csv(self.fleet)}
-        if cases := [{"name": group["name"], **outputs.group_keys(group)} for group in self.groups if group["chosen"]]:
+
+        hidden = self.scenario.hidden_failure is not None
+        if cases := [
+            {"name": group["name"], **group_keys(group, hidden=hidden)} for group in self.groups if group["chosen"]
+        ]:
             files["cases.csv"] = as_csv(pd.DataFrame(cases))
         return files
+
+    def _source(self) -> str:
+        """Where the scenario's figures came from."""
+        how = f"{self.chosen}, fitted by maximum likelihood to"
+        if self.chosen == "given":
+            how = "as given, and tested against"
+        records = "SIMULATED records" if self.simulated else "records"
+        sources = ", ".join(Path(source).name for source in self.ledger.sources)
+        return (
+            f"Written by `cbmval calibrate`. The laws are {how} {self.used:,} {records} of {self.assets:,} assets in "
+            f"{sources}. Beside each estimate is its {as_level(self.confidence)} interval."
+        )

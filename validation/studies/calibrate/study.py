@@ -17,13 +17,14 @@ from cbm.reading.table import Source
 from cbm.scenario import Scenario
 from estimation.premises import Premises
 from estimation.records import Records, read_records
-from estimation.spells import account, find_spells, rises
+from estimation.spells import Spells, account, find_spells, rises
 from estimation.times import read_moment
 from validation.running.runner import Runner, open_runner
 from validation.running.settings import Options, Settings, as_percent, read_options
-from validation.studies.calibrate import notes, outputs
+from validation.studies.calibrate import notes
+from validation.studies.calibrate.description import Description, describe
 from validation.studies.calibrate.findings import mismatch, signs_of_misreading
-from validation.studies.calibrate.fits import given_model, hold_out
+from validation.studies.calibrate.fits import MARKOV, given_model, hold_out
 from validation.studies.calibrate.fleet import last_seen
 from validation.studies.calibrate.groups import fit_groups
 from validation.studies.calibrate.laws import Laws, fit_laws, predicted_moves, score_laws, surprises
@@ -95,28 +96,33 @@ def calibrate(
         runner.show("Comparing predicted and observed moves")
         moves = predicted_moves(spells, laws)
         scores = None if cut is None else hold_out(spells, cut, law, given, runner=runner, threads=threads)
-        groups = fit_groups(found, law, premises, runner) if group else []
+        groups, errors_of_groups = fit_groups(found, law, premises, runner) if group else ([], [])
 
-        written, declines = outputs.build_scenario(laws.theory.laws, spells, base)
-        priced = _price(written, laws, runner) if base else _Priced(None, [], [])
+        described = describe(laws.summary(laws.name), laws.fit, every_spell, base, settings.confidence)
+        priced = _price(described, laws, every_spell, base, runner) if base else _Priced(None, [], [])
 
-    fleet = last_seen(every_spell, [condition.name for condition in written.conditions], groups)
+    written = described.written
+    fleet = last_seen(every_spell, found.states.names, groups)
     misfits = [*mismatch(moves, laws.name, found.states.names), *signs_of_misreading(every_spell)]
-    warnings = (
-        *written.warnings,
+    caveats = [
         *laws.doubts,
         *misfits,
         *notes.about_single_records(every_spell),
         *surprising,
+        *notes.about_groups(groups),
+        *written.caveats,
+        *fleet.warnings,
+    ]
+    warnings = (
+        *written.scenario.warnings,
+        *caveats,
         *priced.warnings,
         *notes.about_records(found),
-        *notes.about_groups(groups),
         *notes.about_scenario(written, base, spells, demonstration=demonstration),
-        *fleet.warnings,
     )
     return CalibrateResult(
         page_of=page,
-        scenario=written,
+        scenario=described.scenario(caveats, errors_of_groups),
         rule=priced.cost.rule if priced.cost else None,
         assets=spells.assets,
         spells=len(spells),
@@ -124,6 +130,7 @@ def calibrate(
         fits=laws.summaries,
         doubts=laws.doubts,
         misfits=misfits,
+        practice=described.practice,
         holdout=scores,
         cost=priced.cost,
         groups=groups,
@@ -134,7 +141,7 @@ def calibrate(
         confidence=settings.confidence,
         ledger=found.ledger,
         draws=priced.draws,
-        declines=declines,
+        written=written,
         simulated=demonstration,
         warnings=warnings,
         origin=("--scenario", "result.json") if scenario else (),
@@ -173,9 +180,12 @@ class _Priced(NamedTuple):
     warnings: list[str]
 
 
-def _price(written: Scenario, laws: Laws, runner: Runner) -> _Priced:
+def _price(described: Description, laws: Laws, every_run: Spells, base: Scenario, runner: Runner) -> _Priced:
+    markov = None
+    if laws.markov:
+        markov = describe(laws.summary(MARKOV), laws.markov, every_run, base, runner.settings.confidence).scenario()
     try:
-        cost, draws = price_uncertainty(written, laws.fit, laws.markov, runner)
+        cost, draws = price_uncertainty(described.scenario(), markov, runner, is_fitted=laws.fit is not None)
     except NotExactError as error:
         return _Priced(None, [], [f"The cost is left out, since the exact solver does not apply: {error.args[0]}."])
     return _Priced(cost, draws, [])

@@ -4,23 +4,24 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy.stats import qmc
 
 from analytic.fit import fit_surrogate
 from analytic.ranking import Ranking
 from analytic.search import price_policies
 from analytic.solution import solve_policy
+from cbm.laws import Array
 from cbm.load import load_scenario
+from cbm.plausible import standard_normals, varied
 from cbm.policy import ALWAYS, Policy, first_substates
 from cbm.scenario import Scenario
-from estimation.fit import Fit
-from estimation.likelihood import Model
+from sim.streams import Purpose, stream
 from validation.running.runner import Runner
 from validation.statistics.verdict import relative_gap
-from validation.studies.calibrate.outputs import law_keys
 from validation.subject import Subject
 
 DRAWS = 256
+# Rules by whole conditions need no sub-states, and the exact solver no more of a surrogate.
+_BY_CONDITION = {"assumptions.reading": "condition", "surrogate.fit": "anchored", "surrogate.phases": 1}
 
 
 @dataclass(frozen=True)
@@ -46,33 +47,22 @@ class Cost:
 
 
 def price_uncertainty(
-    scenario: Scenario, fit: Fit | None, markov: Fit | None, runner: Runner
+    scenario: Scenario, markov: Scenario | None, runner: Runner, *, is_fitted: bool
 ) -> tuple[Cost, list[float]]:
-    """Also returns the rule's cost under each draw of the laws. Without a `fit` they were given, and have no error."""
-    plain = load_scenario(
-        scenario, {"assumptions.reading": "condition", "surrogate.fit": "anchored", "surrogate.phases": 1}
-    )
-    ends, surrogate = np.array(first_substates(scenario.substates)) - 1, fit_surrogate(scenario)
-
-    def price(model: Model | None, resolution: int | None = None) -> Ranking:
-        tables = plain.to_dict()
-        for at, laws in enumerate(model or ()):
-            tables["condition"][at] = {"name": plain.conditions[at].name, **law_keys(laws, None)}
-        return price_policies(fit_surrogate(load_scenario(tables)), "exact", resolution)
+    """Also returns the rule's cost under each draw of the laws. Laws that were given have no error."""
+    surrogate = fit_surrogate(scenario)
+    ends = [first - 1 for first in first_substates(scenario.substates)]
 
     def subject(ranking: Ranking) -> Subject:
-        return Subject(surrogate, Policy(ends[np.subtract(ranking.ordered().best.thresholds, ALWAYS)]))
+        return Subject(surrogate, ranking.ordered().best.renumbered(lambda threshold: ends[threshold - ALWAYS]))
 
-    ours, theirs = price(None), markov and price(markov.model)
-    best = int((ours.thresholds == ours.ordered().best.thresholds).all(axis=1).argmax())
-    value, chosen, costs = float(ours.costs[best]), subject(ours), np.full((1, len(ours.costs)), np.nan)
-    if fit:
-        rows: list[Any] = []
-        normal = qmc.MultivariateNormalQMC(fit.parameters, fit.covariance, seed=runner.settings.seed)
-        for parameters in normal.random(DRAWS):
-            runner.show("Pricing the uncertainty", len(rows) / DRAWS)
-            rows.append(price(fit.form.model(fit.form.within_limits(parameters)), ours.resolution).costs)
-        costs = np.array(rows)
+    plain = load_scenario(scenario, _BY_CONDITION)
+    ours = _price(plain)
+    theirs = markov and _price(load_scenario(markov, _BY_CONDITION))
+    best, chosen = _row_of(ours.ordered().best, ours), subject(ours)
+    value = float(ours.costs[best])
+
+    costs = _under_draws(plain, ours.resolution, runner) if is_fitted else np.full((1, len(ours.costs)), np.nan)
     low, high = np.quantile(costs[:, best], 0.5 + runner.settings.confidence * np.array([-0.5, 0.5]), method="hazen")
     cost = Cost(
         policy=chosen.policy,
@@ -80,9 +70,30 @@ def price_uncertainty(
         value=value,
         low=float(low),
         high=float(high),
-        stays_best=float(np.mean(costs[:, best] <= costs.min(axis=1) + 1e-9 * abs(value))) if fit else np.nan,
+        stays_best=float(np.mean(costs[:, best] <= costs.min(axis=1) + 1e-9 * abs(value))) if is_fitted else np.nan,
         surrogate_gap=relative_gap(solve_policy(surrogate, chosen.policy).cost, value),
         markov_gap=relative_gap(float(theirs.costs[best]), value) if theirs else np.nan,
         markov_rule=subject(theirs).rule if theirs else None,
     )
-    return cost, costs[:, best].tolist() if fit else []
+    return cost, costs[:, best].tolist() if is_fitted else []
+
+
+def _price(scenario: Scenario, resolution: int | None = None) -> Ranking:
+    """No rule depends on today's practice, and a basic asset's are far quicker to price."""
+    return price_policies(fit_surrogate(scenario.without("practice")), "exact", resolution)
+
+
+def _row_of(policy: Policy, ranking: Ranking) -> int:
+    rows = np.flatnonzero((ranking.thresholds == policy.thresholds).all(axis=1)).tolist()
+    return next(row for row in rows if ranking.policy(row) == policy)
+
+
+def _under_draws(scenario: Scenario, resolution: int, runner: Runner) -> Array:
+    """By draw, every rule's cost."""
+    assert scenario.calibration is not None
+    fit, rows = scenario.calibration.fit[0], list[Array]()
+    normals = standard_normals(DRAWS, len(fit.estimates), stream(runner.settings.seed, Purpose.LAWS))
+    for factors in fit.factors(normals):
+        runner.show("Pricing the uncertainty", len(rows) / DRAWS)
+        rows.append(_price(varied(scenario, fit, factors), resolution).costs)
+    return np.array(rows)

@@ -1,0 +1,38 @@
+"""The asset as one fit describes it: its scenario, its owner's practice, and the errors of their figures."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+from cbm.calibration import Calibration
+from cbm.scenario import Scenario
+from estimation.fit import Fit
+from estimation.spells import Spells
+from validation.studies.calibrate.building import Written, build_scenario
+from validation.studies.calibrate.figures import as_stored, figures_of, find_jobs
+from validation.studies.calibrate.summaries import LawFit, Work, summarise_work
+
+
+class Description(NamedTuple):
+    """`errors` is a `[[calibration.fit]]` table, unless nothing was estimated."""
+
+    written: Written
+    practice: list[Work]
+    errors: dict[str, Any] | None
+
+    def scenario(self, caveats: Sequence[str] = (), groups: Sequence[dict[str, Any]] = ()) -> Scenario:
+        """With its errors, those of any `groups`, and these caveats."""
+        fits = [self.errors, *groups] if self.errors else groups
+        if not (fits or caveats):
+            return self.written.scenario
+        calibration = Calibration.model_validate({"caveats": caveats, "fit": fits})
+        return self.written.scenario.model_copy(update={"calibration": calibration})
+
+
+def describe(
+    summary: LawFit, fit: Fit | None, every_run: Spells, base: Scenario | None, confidence: float
+) -> Description:
+    """Laws that were given have no `fit`."""
+    jobs = find_jobs(every_run, fit)
+    practice = summarise_work(jobs, fit, every_run.records, confidence)
+    figures = [*(figures_of(fit) if fit else ()), *jobs.figures()]
+    return Description(build_scenario(summary, practice, every_run, base), practice, as_stored(figures, fit))

@@ -1,0 +1,132 @@
+"""Each figure that a calibration estimates, by its key in the scenario, and how its errors arise.
+
+A figure's error has two parts: that of the fit's parameters, through its `slopes` in them, and that of a count.
+"""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from cbm.calibration import Key
+from cbm.laws import Array
+from estimation.fit import Fit
+from estimation.practice import Counted, count_jobs
+from estimation.spells import Spells
+
+_KEYS: dict[str, Key] = {"better": "reads_better", "worse": "reads_worse", "sudden": "sudden_failure_after"}
+_OF_LAWS = ("mean", "shape")
+_MOST_ERROR = 3.0  # of a logarithm
+
+
+class Figure(NamedTuple):
+    """That of `sudden_failure_after` is the rate, which may be 0, and not yet the time."""
+
+    state: int
+    key: Key
+    value: float
+    slopes: Array
+    counted_variance: float = 0.0
+    level: int = 0
+
+    def error(self, fit: Fit | None) -> float:
+        fitted = float(self.slopes @ fit.covariance @ self.slopes) if fit else 0.0
+        return math.sqrt(fitted + self.counted_variance)
+
+
+class Jobs(NamedTuple):
+    """Rates a year, by reading and by the condition that the work leads to: those `fitted`, and those `counted`."""
+
+    fitted: Array
+    slopes: Array
+    counted: Counted
+
+    @property
+    def rates(self) -> Array:
+        return self.fitted + self.counted.rates
+
+    def figure(self, reading: int, key: Key) -> Figure:
+        targets = slice(1) if key == "practice.renew" else slice(1, None)
+        rate, variance = self.rates[reading, targets].sum(), self.counted.variances[reading, targets].sum()
+        return Figure(reading, key, float(rate), self.slopes[reading, targets].sum(axis=0), float(variance))
+
+    def figures(self) -> list[Figure]:
+        keys: tuple[Key, ...] = "practice.repair", "practice.renew"
+        return [self.figure(reading, key) for reading in range(len(self.fitted)) for key in keys]
+
+
+def figures_of(fit: Fit) -> list[Figure]:
+    """The laws, misreading and sudden failure."""
+    form, axes, figures = fit.form, np.eye(len(fit.parameters)), []
+    for parameter, value in enumerate(np.exp(fit.parameters[: form.of_laws]).tolist()):
+        condition, slopes = form.condition_of(parameter), value * axes[parameter]
+        if parameter < form.means:
+            figures.append(Figure(condition, "mean", value, slopes, level=parameter % form.levels))
+        else:
+            figures.append(Figure(condition, "shape", value, slopes))
+
+    for unknown, value, slope, axis in zip(form.unknowns, *fit.unknowns, axes[form.of_laws :], strict=True):
+        places = [(state, _KEYS[field]) for field, (state, *_) in unknown.places if field in _KEYS]
+        figures += [Figure(state, key, float(value), slope * axis) for state, key in places]
+    return figures
+
+
+def find_jobs(every_run: Spells, fit: Fit | None) -> Jobs:
+    """Work within a history is fitted, and work that ends a spell or a history is counted.
+
+    A fitted rate r gives a job the chance 1 - exp(-r × gap). It becomes the jobs a year that this makes at the usual
+    gap, which is what a count gives, and what a scenario means.
+    """
+    records = every_run.records
+    starts = every_run.first[~records.is_first[every_run.first]]
+    if every_run.premises.rises == "misreadings":  # which allows for no work at all
+        starts = starts[:0]
+    years = count_jobs(records, np.flatnonzero(~records.is_first) - 1).years
+    counted = Counted(count_jobs(records, starts - 1).jobs, years)
+
+    fitted = np.zeros_like(counted.jobs)
+    slopes = np.zeros((*fitted.shape, len(fit.parameters) if fit else 0))
+    if not fit or not (gap := every_run.usual_gap):
+        return Jobs(fitted, slopes, counted)
+
+    unknowns = zip(fit.form.unknowns, *fit.unknowns, strict=True)
+    for parameter, (unknown, value, slope) in enumerate(unknowns, fit.form.of_laws):
+        field, index = unknown.places[0]
+        if field == "jobs":
+            fitted[index], slopes[(*index, parameter)] = value, slope
+
+    expected = np.maximum(gap * fitted.sum(axis=1, keepdims=True), 1e-12)
+    factors = -np.expm1(-expected) / expected
+    return Jobs(fitted * factors, slopes * factors[..., None], counted)
+
+
+def as_stored(figures: list[Figure], fit: Fit | None) -> dict[str, Any] | None:
+    """A `[[calibration.fit]]` table, without its name. A figure of 0 has no logarithm, and is left out.
+
+    A chance or a rate gets the lognormal law with its relative error, which stays sane where that is large.
+    """
+    figures = [figure for figure in figures if figure.value > 0 and figure.error(fit) > 0]
+    if not figures:
+        return None
+
+    errors = np.array([figure.error(fit) for figure in figures])
+    signs = np.array([-1 if figure.key == "sudden_failure_after" else 1 for figure in figures])
+    slopes = np.array([figure.slopes for figure in figures]) * (signs / errors)[:, None]
+    correlations = slopes @ fit.covariance @ slopes.T if fit else np.zeros((len(figures),) * 2)
+
+    estimates = []
+    for figure, error, sign in zip(figures, errors.tolist(), signs.tolist(), strict=True):
+        relative = error / figure.value
+        of_logarithm = relative if figure.key in _OF_LAWS else math.sqrt(math.log1p(relative**2))
+        estimate: dict[str, Any] = {"condition": figure.state + 1, "key": figure.key}
+        if figure.key == "mean" and fit and fit.form.levels > 1:
+            estimate["level"] = figure.level + 1
+        estimates.append(
+            estimate | {"value": rounded(figure.value**sign), "error": rounded(min(of_logarithm, _MOST_ERROR), 3)}
+        )
+    rows = [(row[:at].clip(-1, 1).round(3) + 0.0).tolist() for at, row in enumerate(correlations)]
+    return {"estimates": estimates, "correlations": rows}
+
+
+def rounded(value: float, digits: int = 6) -> float:
+    return float(f"{value:.{digits}g}")
