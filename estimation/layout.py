@@ -26,6 +26,14 @@ _NBI_PARTS = {
     "channel": "CHANNEL_COND_061",
     "culvert": "CULVERT_COND_062",
 }
+_NBI_IF_THERE = {
+    "state": "state_code_001",
+    "kind": "record_type_005a",
+    "size": "deck_area",
+    "length": "structure_len_mt_049",
+    "width": "deck_width_mt_052",
+    "road": "appr_width_mt_032",
+}
 _MONTH_AND_YEAR = rf"(?i)({'|'.join([*calendar.month_name[1:], *calendar.month_abbr[1:]])})\W+\d+"
 _FISCAL_IN_TITLE = re.compile(r"\D+(\d{4} ?[-/] ?\d{2,4})\D*")
 _YEAR_IN_TITLE = re.compile(r"\D*((?:18|19|20)\d\d)(?:\.0)?\D*")
@@ -44,6 +52,7 @@ class Layout:
     wide: bool = False
     nbi: bool = False
     time_format: str | None = None
+    size: str | None = None
 
     def for_header(self, titles: Sequence[Any]) -> "Layout":
         """With a preset's columns filled in, as this file names them."""
@@ -62,7 +71,7 @@ class Layout:
     @property
     def titles(self) -> dict[str, str]:
         """By role."""
-        roles = {role: getattr(self, role) for role in ("asset", "time", "rating", "level", "group")}
+        roles = {role: getattr(self, role) for role in ("asset", "time", "rating", "level", "group", "size")}
         roles |= {f"renewed {number}": title for number, title in enumerate(self.renewed)}
         return {role: title for role, title in roles.items() if title is not None}
 
@@ -102,9 +111,10 @@ def read_sheet(source: Source, layout: Layout, room: int, progress: Progress) ->
         layout = layout.for_header(titles)
         places = {role: _find(title, titles, role) for role, title in layout.titles.items()}
         if layout.nbi:
-            federal = {"state": "state_code_001", "kind": "record_type_005a"}
             keys = list(map(normal_key, titles))
-            places |= {role: keys.index(key) for role, key in federal.items() if key in keys}
+            places |= {
+                role: keys.index(key) for role, key in _NBI_IF_THERE.items() if key in keys and role not in places
+            }
         times = {at: time for at, time in _time_columns(titles).items() if layout.wide and at not in places.values()}
         if layout.wide and len(times) < 2:
             raise InputError("with --wide, expected a column for each year or date, headed by it")

@@ -24,6 +24,7 @@ from estimation import federal
 from estimation.dates import TimeError
 from estimation.layout import Layout, Progress, Sheet, read_sheet
 from estimation.names import Names, is_no_id
+from estimation.sizes import read_sizes
 from estimation.slips import find_slips
 from estimation.states import States
 from estimation.times import Clock, on_one_clock, read_times, with_years
@@ -56,7 +57,10 @@ class Ledger:
 
 @dataclass(frozen=True)
 class Records:
-    """`frame` has `asset`, `time`, `state`, `level`, `group`, `renewed` (when last new, or NaN), `source` and `row`."""
+    """`frame` has `asset`, `time`, `state`, `level`, `group`, `renewed` (when last new, or NaN), `source` and `row`.
+
+    Where the records give sizes it has `size` too, which is NaN if a row has none.
+    """
 
     frame: pd.DataFrame
     assets: list[str]
@@ -238,7 +242,11 @@ def _usable(
                 ledger.place(source, sheet.numbers[first]) + (f": {value!r}" if value is not None else ""),
             )
             keep &= ~marked
-    return pd.DataFrame({**numbered, "time": time, "state": state, "source": source, "row": sheet.numbers})[keep], clock
+
+    frame = pd.DataFrame({**numbered, "time": time, "state": state, "source": source, "row": sheet.numbers})
+    if (sizes := read_sizes(sheet)) is not None:
+        frame["size"] = sizes
+    return frame[keep], clock
 
 
 @contextmanager

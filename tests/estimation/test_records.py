@@ -183,6 +183,14 @@ def test_the_federal_layout(tmp_path):
     assert shown(read(tmp_path / "1.txt", nbi=True, rating="culvert")) == [("10-X1", "1997-11-15", 2)]
 
 
+def test_a_decks_area_is_its_length_times_its_width_or_else_its_roads():
+    measures = {"STRUCTURE_LEN_MT_049": [10, 20, None], "DECK_WIDTH_MT_052": [8.5, 0, 9], "APPR_WIDTH_MT_032": 7}
+    frame = pd.DataFrame({"bridgeID": list("abc"), "data_year": 2001, "deck": 7} | measures)
+    assert list(read(frame, nbi=True).frame["size"]) == pytest.approx([85, 140, np.nan], nan_ok=True)
+    assert list(read(frame.assign(DECK_AREA=[1, 2, 3]), nbi=True).frame["size"]) == [1, 2, 3]
+    assert list(read(frame.assign(DECK_AREA=1, spans=4), nbi=True, size="spans").frame["size"]) == [4] * 3
+
+
 def test_improvements_and_renewals_start_spells():
     ratings = [7, 4, 3, 8, 6, 7, 6, 6, 6]
     frame = one_asset(range(2000, 2018, 2), ratings, built=[1950] * 8 + [2030], rebuilt=[0] * 8 + [2013])
