@@ -10,7 +10,7 @@ from histories import DECK, MISREAD, asset, histories, inspected
 from support import DATA, bridge, words
 
 from cbm import CbmvalWarning, InputError, load_scenario
-from validation import calibrate, solve, sweep
+from validation import calibrate, forecast, solve, sweep
 from validation.studies.calibrate import uncertainty
 
 OPTIONS = {"asset": "asset", "time": "time", "rating": "condition", "states": "0,1,2,3", "workers": 1}
@@ -124,13 +124,55 @@ def test_groups_give_cases_for_a_sweep_and_a_fleet_with_their_laws(tmp_path):
     assert result.fleet["condition.rating 1.mean"].isna().sum() == 1
 
 
+FEW = [("a", 2010, 0), ("a", 2012, 1), ("a", 2016, 1), ("b", 2012, 1), ("b", 2014, 2), ("b", 2015, 1)]
+FEW += [("c", 2014, 2), ("c", 2016, 3), ("d", 1996, 0), ("d", 2006, 0), ("e", 2013, 2), ("e", 2015, 0)]
+
+
+def few(rows=FEW, sizes=None, **options):
+    frame = pd.DataFrame(rows, columns=["asset", "time", "condition"]).assign(area=sizes)
+    return calibrate(frame, **OPTIONS, law="exponential", size=sizes and "area", **options)
+
+
 def test_the_fleet_is_each_asset_as_last_seen():
-    rows = [("a", 2010, 0), ("a", 2012, 1), ("a", 2016, 1), ("b", 2012, 1), ("b", 2014, 2), ("b", 2015, 1)]
-    rows += [("c", 2014, 2), ("c", 2016, 3), ("d", 1996, 0), ("d", 2006, 0), ("e", 2013, 2), ("e", 2015, 0)]
-    result = calibrate(pd.DataFrame(rows, columns=["asset", "time", "condition"]), **OPTIONS, law="exponential")
-    fleet = result.fleet.fillna(-1).to_numpy().tolist()
-    assert fleet == [["a", "rating 1", 5], ["b", "rating 1", -1], ["e", "rating 0", 1]]
-    assert result.left_out == {"failed": 1, "no longer recorded": 1}
+    result = few()
+    fleet = result.fleet.fillna(-1).set_index("name")[["condition", "time_in_condition"]]
+    assert fleet.T.to_dict("list") == {
+        "a": ["rating 1", 5],
+        "b": ["rating 1", -1],
+        "c": ["rating 3", -1],
+        "e": ["rating 0", 1],
+    }
+    assert (result.left_out, result.as_of) == ({"failed": 0, "no longer recorded": 1}, "2016")
+    for scenario in result.scenario, few(failure="exact").scenario:
+        outlook = forecast(scenario, "never", fleet=result.fleet, years=1, cycles=30, engine="simpy")
+        assert (len(outlook.assets), outlook.by_year[0].calendar_year) == (4, 2017)
+
+
+def test_the_fleet_at_another_date():
+    fleet = few(as_of=2013).fleet.fillna(-1)
+    assert fleet.to_numpy().tolist() == [
+        ["a", "rating 1", 2, "2013"],
+        ["b", "rating 1", -1, "2013"],
+        ["e", "rating 2", -1, "2013"],
+    ]
+    with pytest.warns(CbmvalWarning, match="4 of the fleet's 4 assets were last seen well before its date"):
+        assert few(as_of=2026).fleet["time_in_condition"][0] == 15
+    with pytest.raises(InputError, match="before the first record"):
+        few(as_of=1990)
+
+
+def test_a_failed_asset_is_gone_only_if_others_are_followed_after_failure():
+    gone = [("f", 2001, 2), ("f", 2003, 3)]
+    with pytest.warns(CbmvalWarning, match="1 of the fleet's 5 assets failed well before its date"):
+        assert "f" in set(few(FEW + gone).fleet["name"])
+    followed = [("c", 2002, 3), ("c", 2004, 3)]
+    assert "f" not in set(few(FEW + gone + followed).fleet["name"])
+
+
+def test_an_assets_size_is_its_latest_and_a_missing_one_the_median():
+    sizes = [10, "1,200.5", None, 20, 20, 30, 0, "n/a", 99, 99, 40, 40]
+    with pytest.warns(CbmvalWarning, match="such as c, have no size.*the median, 40"):
+        assert list(few(sizes=sizes).fleet["size"]) == [1200.5, 30, 40, 40]
 
 
 @pytest.mark.parametrize(
@@ -150,7 +192,8 @@ def test_a_mistyped_year_is_flagged_and_costs_no_asset(tmp_path, slip, flag):
         fleet = run(slip).fleet
     right = run("2011")
     assert fleet[["name", "condition"]].equals(right.fleet[["name", "condition"]])
-    assert (len(fleet), [note for note in right.warnings if "row" in note]) == (10, [])
+    assert len(fleet) == pd.read_csv(DATA / "records" / "mistyped-year.csv")["asset"].nunique()
+    assert [note for note in right.warnings if "row(s)" in note or "have a date" in note] == []
 
 
 def test_records_that_run_on_into_the_future_are_flagged_and_used():
@@ -165,10 +208,10 @@ def test_surveys_that_ended_in_different_years():
     frame = frame.query("survey == 'south' or time < 2007")
     late = pd.DataFrame({"asset": -1, "time": [2015, 2024], "condition": [2, 3], "survey": "south"})
     frame, options = pd.concat([frame, late]), OPTIONS | {"law": "exponential"}
-    last = frame.groupby("asset").last().query("condition < 3")
+    last = frame.groupby("asset").last()
 
     with pytest.warns(CbmvalWarning, match="assets are left out of the fleet.*--group"):
-        assert len(calibrate(frame, **options).fleet) == (last["survey"] == "south").sum()
+        assert len(calibrate(frame, **options).fleet) == len(last.query("survey == 'south' or condition == 3"))
     with pytest.warns(CbmvalWarning, match="will have aged since"):
         assert len(calibrate(frame, **options, group="survey").fleet) == len(last)
 

@@ -22,6 +22,8 @@ Renewed = Annotated[o.Texts, _records("--renewed", "COLUMN", "When the asset was
 Level = Annotated[o.Text, _records("--level", "COLUMN", "The environment's level.")]
 Levels = Annotated[o.Text, _records("--levels", "A,B", "Its values, mildest first. Default: in order of wear.")]
 Group = Annotated[o.Text, _records("--group", "COLUMN", "Classes of asset to fit separately.")]
+Size = Annotated[o.Text, _records("--size", "COLUMN", "Each asset's size, for the fleet. --preset nbi has deck area.")]
+AsOf = Annotated[o.Text, _records("--as-of", "TIME", "The fleet's date. Default: where most records end.")]
 Failure = Annotated[o.Text, _records("--failure", "KIND", "inspected (the default), or exact if its time is known.")]
 Law = Annotated[o.Text, o.option("--law", "NAME", "best (the default), a family, or given: test the scenario's.")]
 Base = Annotated[o.Text, o.option("--scenario", "SCENARIO", "Supplies the costs, inspections and assumptions.")]
@@ -32,6 +34,7 @@ def command(
     context: o.Context, records: Files = None, asset: Asset = None, time: Time = None, rating: Rating = None,
     states: States = None, time_format: Format = None, time_unit: Unit = None, wide: Wide = False,
     preset: Preset = None, renewed: Renewed = None, level: Level = None, levels: Levels = None, group: Group = None,
+    size: Size = None, as_of: AsOf = None,
     failure: Failure = None, law: Law = None, scenario: Base = None, changes: o.Set = None, holdout: Holdout = None,
     confidence: o.Confidence = None, seed: o.Seed = None,
     workers: o.Workers = None, scheduler: o.Scheduler = None, resume: o.Resume = None,

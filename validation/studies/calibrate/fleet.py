@@ -1,89 +1,177 @@
-"""The fleet as its records leave it: each asset in service, as it was last seen."""
+"""The fleet as its records leave it: each asset that is still recorded, as it was last seen."""
 
+import math
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from cbm.errors import InputError
 from cbm.laws import Array
-from estimation.spells import Spells
+from estimation.premises import Premises
+from estimation.records import Records
+from estimation.spells import Indices, Spells, find_spells
+from validation.cases.table import AS_OF
 from validation.studies.calibrate.keys import group_keys
 
-_MUCH = 0.1  # of the assets in service
+_MUCH = 0.1  # of the assets
+_BULK = 0.97  # of the assets' last records. The few after these may be slips.
+Marks = NDArray[np.bool_]
 
 
 class Fleet(NamedTuple):
-    """`left_out` counts the other assets by reason."""
+    """`assets` has each one's last record, with its `age` in its condition, or NaN, and its `size` if there are any.
 
-    table: pd.DataFrame
+    `date` is when the fleet stood so. `left_out` counts the other assets by reason.
+    """
+
+    assets: pd.DataFrame
+    date: float
     left_out: dict[str, int]
     warnings: list[str]
 
 
-def last_seen(every_spell: Spells, names: list[str], groups: list[dict[str, Any]]) -> Fleet:
-    """`names` are the conditions'.
+def find_fleet(records: Records, premises: Premises, as_of: float | None = None) -> Fleet:
+    """Records after `as_of` are not used, and times in condition run up to it."""
+    sizes = records.frame.groupby("asset")["size"].last() if "size" in records.frame else None
+    if as_of is not None:
+        records = _until(records, as_of)
+    every_spell = find_spells(records, premises)
+    last = np.flatnonzero(np.append(records.is_first[1:], True))
+    assets = records.frame.iloc[last].assign(age=_ages(every_spell))
 
-    An asset is no longer recorded if it was last seen well before most of its group. The latest record of all would be
-    no measure: that may be one slip, one failure, or one district's survey.
+    seen, patience = assets["time"].to_numpy(), _patience(every_spell)
+    is_failed = assets["state"].to_numpy() == records.states.failure
+    is_parked = is_failed & _stop_at_failure(records, _bulk_end(seen), patience)
+    is_stale = ~is_parked & (seen < _when_most_were_seen(assets, ~is_failed) - patience)
+    is_current = ~is_stale & ~is_parked
+
+    date = _bulk_end(seen[is_current] if is_current.any() else seen) if as_of is None else as_of
+    if as_of is not None:
+        assets["age"] += as_of - seen
+    is_old = seen < date - patience
+    warnings = _about_dates(records, last, stale=is_stale, aged=is_current & is_old, parked=is_parked & is_old)
+
+    assets = assets[~is_stale].reset_index(drop=True)
+    if sizes is not None:
+        assets["size"] = sizes.reindex(assets["asset"]).to_numpy()
+        warnings += _fill_in_sizes(assets, records)
+    return Fleet(assets, date, {"failed": 0, "no longer recorded": int(is_stale.sum())}, warnings)
+
+
+def _until(records: Records, time: float) -> Records:
+    times = records.frame["time"]
+    if time < times.min():
+        show = records.clock.show
+        raise InputError(f"--as-of {show(time)} is before the first record, of {show(times.min())}.")
+    return records.where(times <= time)
+
+
+def _ages(every_spell: Spells) -> Array:
+    """Each asset's time in its condition: from its renewal, or from midway through the window in which it moved.
+
+    Where ratings may be misread, a change of rating says too little, and only a dated renewal counts.
     """
-    records = every_spell.records
     spells = every_spell.take(np.diff(every_spell.column("asset")[every_spell.first], append=-1) != 0)
-    seen = spells.column("time")[spells.last]
-    in_service = spells.column("state")[spells.last] != records.states.failure
+    time, condition = spells.column("time"), spells.column("state")[spells.last]
+    if spells.premises.misread:
+        began = np.where(condition == 0, spells.column("renewed")[spells.last], math.nan)
+        began[began != spells.origin] = math.nan
+    else:
+        entered, renewed = spells.entered(condition), np.where(condition == 0, spells.origin, math.nan)
+        began = np.where(entered > spells.first, (time[entered] + time[entered - 1]) / 2, renewed)
+    return np.where(condition == spells.records.states.failure, math.nan, time[spells.last] - began)
 
+
+def _patience(every_spell: Spells) -> float:
+    """How long before the others an asset may last have been seen."""
     gap = every_spell.usual_gap
-    patience = max(min(2.5 * gap, 5), 0.9 * gap) if gap and records.clock.calendar else np.inf
-    by_group = pd.Series(seen).where(in_service).groupby(spells.column("group")[spells.last])
-    most_seen = by_group.transform("quantile", 0.5, interpolation="higher").to_numpy()
-    stale = in_service & (seen < most_seen - patience)
-    kept = in_service & ~stale
+    return max(min(2.5 * gap, 5), 0.9 * gap) if gap and every_spell.records.clock.calendar else math.inf
 
-    warnings = []
-    if not kept.any():
-        warnings.append("The fleet is empty: every asset had failed when it was last seen.")
-    if stale.sum() > _MUCH * in_service.sum():
+
+def _bulk_end(times: Array) -> float:
+    return float(np.quantile(times, _BULK, method="lower"))
+
+
+def _when_most_were_seen(assets: pd.DataFrame, is_working: Marks) -> Array:
+    """For each asset, the median last record of the working ones in its group.
+
+    The latest record of all would be no measure: that may be one slip, one failure, or one district's survey.
+    """
+    by_group = assets["time"].where(is_working).groupby(assets["group"])
+    return by_group.transform("quantile", 0.5, interpolation="higher").to_numpy()
+
+
+def _stop_at_failure(records: Records, end: float, patience: float) -> bool:
+    """Whether an asset's records usually end when it fails. If so, their end does not show that it has gone."""
+    frame = records.frame
+    had_time = ((frame["state"] == records.states.failure) & (frame["time"] < end - patience)).to_numpy()
+    is_last = np.append(records.is_first[1:], True)
+    return bool(2 * (had_time & is_last).sum() > had_time.sum())
+
+
+def _about_dates(records: Records, last: Indices, *, stale: Marks, aged: Marks, parked: Marks) -> list[str]:
+    """`last` is each asset's last record. The `stale` ones are left out; the others are kept though they are old."""
+
+    def example(among: Marks) -> str:
+        return records.describe(last[among][records.frame["time"].to_numpy()[last[among]].argmax()])
+
+    warnings, kept = [], (~stale).sum()
+    if stale.sum() > _MUCH * len(last):
         warnings.append(
-            f"{stale.sum():,} of {in_service.sum():,} assets are left out of the fleet, since their records end well "
-            f"before most others' ({_example(spells, seen, stale)}). If only their survey ended earlier, name the "
-            "surveys with --group."
+            f"{stale.sum():,} of {len(last):,} assets are left out of the fleet, since their records end well before "
+            f"most others' ({example(stale)}). If only their survey ended earlier, name the surveys with --group."
         )
-    if kept.any() and (old := kept & (seen < _latest(seen[kept]) - patience)).sum() > _MUCH * kept.sum():
+    if aged.sum() > _MUCH * kept:
         warnings.append(
-            f"{old.sum():,} of the fleet's {kept.sum():,} assets were last seen well before others "
-            f"({_example(spells, seen, old)}). The fleet has each as it was then, and they will have aged since. "
-            "Delete any that is out of service."
+            f"{aged.sum():,} of the fleet's {kept:,} assets were last seen well before its date ({example(aged)}). The "
+            "fleet has each as it was then, and they will have aged since. Delete any that is out of service."
         )
-    left_out = {"failed": int((~in_service).sum()), "no longer recorded": int(stale.sum())}
-    return Fleet(_table(spells.take(kept), names, groups), left_out, warnings)
+    if parked.any():
+        warnings.append(
+            f"{parked.sum():,} of the fleet's {kept:,} assets failed well before its date, and were not recorded again "
+            f"({example(parked)}). The fleet has them as failed. Delete any that has gone, or has a new id."
+        )
+    return warnings
 
 
-def _latest(times: Array) -> float:
-    """The latest but for a few, which may be slips."""
-    return float(np.quantile(times, 0.97, method="lower"))
+def _fill_in_sizes(assets: pd.DataFrame, records: Records) -> list[str]:
+    """A missing size becomes the median one. Returns a warning of that."""
+    missing = assets["size"].isna()
+    if missing.all():
+        del assets["size"]
+        return ["No asset of the fleet has a size that is a number above zero, so all count alike."]
+    if not missing.any():
+        return []
+
+    median, example = assets["size"].median(), records.assets[assets["asset"][missing].iloc[0]]
+    assets["size"] = assets["size"].fillna(median)
+    return [
+        f"{missing.sum():,} of the fleet's assets, such as {example}, have no size that is a number above zero. They "
+        f"get the median, {median:g}."
+    ]
 
 
-def _example(spells: Spells, seen: Array, among: NDArray[np.bool_]) -> str:
-    return spells.records.describe(spells.last[among][seen[among].argmax()])
+def fleet_table(fleet: Fleet, records: Records, groups: list[dict[str, Any]], *, hidden: bool) -> pd.DataFrame:
+    """As `forecast` takes it. `hidden` is whether the scenario's failure is."""
+    assets, clock = fleet.assets, records.clock
 
+    def named(column: str, names: list[Any]) -> NDArray[Any]:
+        return np.array(names, object)[assets[column]]
 
-def _table(spells: Spells, names: list[str], groups: list[dict[str, Any]]) -> pd.DataFrame:
-    """An asset's time in its condition runs from its renewal, or from midway through the window in which it moved."""
-    records, last = spells.records, spells.last
-    time, condition = spells.column("time"), spells.column("state")[last]
-    entered = spells.entered(condition)
-    renewed = np.where(condition == 0, spells.origin, np.nan)
-    began = np.where(entered > spells.first, (time[entered] + time[entered - 1]) / 2, renewed)
-
-    frame = pd.DataFrame({"name": np.array(records.assets, object)[spells.column("asset")[last]]})
-    frame["condition"] = np.array(names, object)[condition]
+    table = pd.DataFrame({"name": named("asset", records.assets)})
+    table["condition"] = named("state", [*records.states.names, records.states.failure_name])
     if len(records.levels) > 1:
-        frame["level"] = np.array(records.levels, object)[spells.column("level")[last]]
-    frame["time_in_condition"] = (time[last] - began).round(4)
-    if laws := {
-        records.groups.index(group["name"]): group_keys(group, hidden=False) for group in groups if group["chosen"]
-    }:
-        numbers = spells.column("group")[last]
-        frame["group"] = np.array([*records.groups, None], object)[numbers]
-        frame = frame.join(pd.DataFrame.from_dict(laws, "index").reindex(numbers).reset_index(drop=True))
-    return frame
+        table["level"] = named("level", records.levels)
+    table["time_in_condition"] = assets["age"].round(4)
+    if "size" in assets:
+        table["size"] = assets["size"]
+    if clock.calendar:
+        table[AS_OF] = clock.show(fleet.date)
+
+    fitted = [group for group in groups if group["chosen"]]
+    if keys := {records.groups.index(group["name"]): group_keys(group, hidden=hidden) for group in fitted}:
+        table["group"] = named("group", [*records.groups, None])
+        table = table.join(pd.DataFrame.from_dict(keys, "index").reindex(assets["group"]).reset_index(drop=True))
+    return table

@@ -3,6 +3,8 @@
 import math
 from typing import Any
 
+import pandas as pd
+
 from cbm.scenario import Scenario
 from estimation.records import Records
 from estimation.spells import Spells, rises
@@ -39,6 +41,15 @@ def about_groups(groups: list[dict[str, Any]]) -> list[str]:
     ]
     doubted = gather_warnings([(f"Group {group['name']}", doubt) for group in groups for doubt in group["doubts"]])
     return [*failed[:_MOST_NOTES], *doubted[:_MOST_NOTES]]
+
+
+def about_sizes(assets: pd.DataFrame) -> list[str]:
+    if "size" not in assets:
+        return []
+    return [
+        f"The fleet has sizes, with a median of {assets['size'].median():g}. A forecast multiplies every cost by the "
+        "size, so give the scenario's costs for a size of 1, or delete that column."
+    ]
 
 
 def about_single_records(every_spell: Spells) -> list[str]:

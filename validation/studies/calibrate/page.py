@@ -54,11 +54,16 @@ def _facts(result: CalibrateResult) -> list[Fact]:
             f"{steps['small'] / steps['rises']:.0%} of them are by one condition"
         )
     lines += [f"{count:,} date(s) of renewal ignored: {reason}" for reason, count in result.ledger.ignored.items()]
-    left_out = ", ".join(f"{count:,} {reason}" for reason, count in result.left_out.items() if count)
-    return [
-        ("Records", lines),
-        ("Fleet", [f"{len(result.fleet):,} assets in service" + (f"; left out: {left_out}" if left_out else "")]),
-    ]
+    return [("Records", lines), ("Fleet", _fleet(result))]
+
+
+def _fleet(result: CalibrateResult) -> list[str]:
+    counts, date = result.fleet["condition"].value_counts(), f" as of {result.as_of}" if result.as_of else ""
+    parts = [f"{counts[name]:,} in {name}" for name in result.scenario.state_names if name in counts]
+    lines = [f"{len(result.fleet):,} assets{date}: {', '.join(parts)}"]
+    if "size" in result.fleet:
+        lines.append(f"a size of {result.fleet['size'].sum():,.0f} in all")
+    return lines + [f"left out: {count:,} {reason}" for reason, count in result.left_out.items() if count]
 
 
 def _rows(result: CalibrateResult) -> Table:

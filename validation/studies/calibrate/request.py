@@ -59,7 +59,9 @@ def read_request(records: Any, given: dict[str, Any]) -> Request:
         )
     if "levels" in options and "level" not in options:
         raise InputError("--levels orders the values of a column; name that with --level.")
-    columns = {role: str(options[role]) for role in ("asset", "time", "rating", "level", "group") if role in options}
+    columns = {
+        role: str(options[role]) for role in ("asset", "time", "rating", "level", "group", "size") if role in options
+    }
     time_format = named("time format", options["time_format"], check_format) if "time_format" in options else None
     layout = Layout(
         **columns,

@@ -23,7 +23,7 @@ from validation.studies.calibrate.writing import scenario_text
 
 @dataclass(frozen=True, kw_only=True)
 class CalibrateResult(Result):
-    """`scenario` has the `chosen` laws. `fleet` is the table of assets in service that `forecast` takes.
+    """`scenario` has the `chosen` laws. `fleet` is the table of assets that `forecast` takes, `as_of` its date.
 
     `doubts` say where those laws stand in for others that the records did not determine, and `misfits` where
     they do not describe the records.
@@ -42,6 +42,7 @@ class CalibrateResult(Result):
     cost: Cost | None
     groups: list[dict[str, Any]] = field(repr=False)
     fleet: pd.DataFrame = field(repr=False, compare=False)
+    as_of: str | None
     left_out: dict[str, int]
     rises: dict[str, int]
     moves: list[Moves] = field(repr=False)
@@ -88,7 +89,7 @@ class CalibrateResult(Result):
             "holdout": self.holdout and self.holdout.to_dict(),
             "cost": self.cost and self.cost.to_dict(),
             "groups": self.groups,
-            "fleet": {"assets": len(self.fleet), "left_out": self.left_out},
+            "fleet": {"assets": len(self.fleet), "as_of": self.as_of, "left_out": self.left_out},
         }
 
     def rows(self) -> list[dict[str, Any]]:

@@ -25,7 +25,7 @@ from validation.studies.calibrate import notes
 from validation.studies.calibrate.description import Description, describe
 from validation.studies.calibrate.findings import mismatch, signs_of_misreading
 from validation.studies.calibrate.fits import MARKOV, given_model, hold_out
-from validation.studies.calibrate.fleet import last_seen
+from validation.studies.calibrate.fleet import find_fleet, fleet_table
 from validation.studies.calibrate.groups import fit_groups
 from validation.studies.calibrate.laws import Laws, fit_laws, predicted_moves, score_laws, surprises
 from validation.studies.calibrate.page import page
@@ -51,6 +51,8 @@ def calibrate(
     level: str | None = None,
     levels: str | Sequence[str] | None = None,
     group: str | None = None,
+    size: str | None = None,
+    as_of: Any = None,
     failure: str = "inspected",
     law: str = "best",
     scenario: Scenario | PathLike | None = None,
@@ -59,8 +61,8 @@ def calibrate(
 ) -> CalibrateResult:
     """Fit sojourn laws to inspection records: CSV or xlsx files or DataFrames, or by default a simulated demonstration.
 
-    `asset`, `time`, `rating`, `renewed`, `level` and `group` name columns. `states` groups the ratings from new to
-    failed. With a `scenario`, which supplies the costs, the laws' uncertainty is carried through to the best rule.
+    `asset`, `time`, `rating`, `renewed`, `level`, `group` and `size` name columns. `states` groups the ratings from new
+    to failed. With a `scenario`, which supplies the costs, the laws' uncertainty is carried through to the best rule.
     """
     if unused := [name for name, value in options.items() if value is not None and name not in _OPTIONS]:
         raise InputError(f"calibrate does not simulate, and has no option {unused[0]!r}.")
@@ -69,7 +71,7 @@ def calibrate(
     premises = Premises(exact=choose(failure, ["inspected", "exact"], "failure") == "exact")
     columns = {"asset": asset, "time": time, "rating": rating, "renewed": renewed, "level": level, "group": group}
     form = {"time_format": time_format, "time_unit": time_unit, "wide": wide, "preset": preset, "levels": levels}
-    request = read_request(records, {**columns, "states": states, **form})
+    request = read_request(records, {**columns, "size": size, "states": states, **form})
     demonstration = records is None
     base = _base_scenario(scenario, demonstration=demonstration)
 
@@ -81,7 +83,8 @@ def calibrate(
     given = given_model(base, found) if law == "given" else None
     if given and group:
         raise InputError("--law given fits nothing, so it has no use for --group; test one group's records at a time.")
-    cut = None if holdout is None else named("holdout", holdout, read_moment, found.clock, request.layout.time_format)
+    cut = _moment("holdout", holdout, found, request)
+    fleet = find_fleet(found, premises, _moment("as of", as_of, found, request))
 
     with open_runner(
         settings, base, command="calibrate", records=_digest(found), law=law, exact=premises.exact
@@ -102,7 +105,6 @@ def calibrate(
         priced = _price(described, laws, every_spell, base, runner) if base else _Priced(None, [], [])
 
     written = described.written
-    fleet = last_seen(every_spell, found.states.names, groups)
     misfits = [*mismatch(moves, laws.name, found.states.names), *signs_of_misreading(every_spell)]
     caveats = [
         *laws.doubts,
@@ -118,6 +120,7 @@ def calibrate(
         *caveats,
         *priced.warnings,
         *notes.about_records(found),
+        *([] if demonstration else notes.about_sizes(fleet.assets)),
         *notes.about_scenario(written, base, spells, demonstration=demonstration),
     )
     return CalibrateResult(
@@ -134,7 +137,8 @@ def calibrate(
         holdout=scores,
         cost=priced.cost,
         groups=groups,
-        fleet=fleet.table,
+        fleet=fleet_table(fleet, found, groups, hidden=written.scenario.hidden_failure is not None),
+        as_of=found.clock.show(fleet.date) if found.clock.calendar else None,
         left_out=fleet.left_out,
         rises=rises(found),
         moves=moves,
@@ -145,7 +149,7 @@ def calibrate(
         simulated=demonstration,
         warnings=warnings,
         origin=("--scenario", "result.json") if scenario else (),
-        flags=_flags(request, law, premises, holdout, settings),
+        flags=_flags(request, law, premises, {"--holdout": holdout, "--as-of": as_of}, settings),
     ).announce()
 
 
@@ -169,9 +173,14 @@ def _read(request: Request, base: Scenario | None, settings: Settings) -> Record
     return found.with_levels(base.levels) if known else found
 
 
+def _moment(name: str, value: Any, records: Records, request: Request) -> float | None:
+    return None if value is None else named(name, value, read_moment, records.clock, request.layout.time_format)
+
+
 def _digest(records: Records) -> str:
-    """A checkpoint serves these records only."""
-    return hashlib.sha256(pd.util.hash_pandas_object(records.frame).to_numpy().tobytes()).hexdigest()
+    """A checkpoint serves these records only. It holds fits, in which sizes play no part."""
+    frame = records.frame.drop(columns="size", errors="ignore")
+    return hashlib.sha256(pd.util.hash_pandas_object(frame).to_numpy().tobytes()).hexdigest()
 
 
 class _Priced(NamedTuple):
@@ -191,11 +200,12 @@ def _price(described: Description, laws: Laws, every_run: Spells, base: Scenario
     return _Priced(cost, draws, [])
 
 
-def _flags(request: Request, law: str, premises: Premises, holdout: Any, settings: Settings) -> tuple[str, ...]:
+def _flags(
+    request: Request, law: str, premises: Premises, times: dict[str, Any], settings: Settings
+) -> tuple[str, ...]:
     """The words that ask for this calibration again."""
     flags = [*request.flags, "--law", law]
     if premises.exact:
         flags += ["--failure", "exact"]
-    if holdout is not None:
-        flags += ["--holdout", str(holdout)]
+    flags += [word for flag, time in times.items() if time is not None for word in (flag, str(time))]
     return *flags, "--confidence", as_percent(settings.confidence), "--seed", str(settings.seed)
