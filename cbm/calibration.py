@@ -24,7 +24,7 @@ class Estimate(Table):
     """
 
     condition: Annotated[int, Field(ge=1)]
-    key: Annotated[Key, fields.one_of(Key)]
+    key: Key
     level: Annotated[int, Field(ge=1)] | None = None  # of a mean, where there are several
     value: Annotated[float, Field(gt=0, allow_inf_nan=False)]
     error: Annotated[float, Field(ge=0, le=_MOST_ERROR)]

@@ -183,7 +183,7 @@ def account(spells: Spells) -> None:
         records.ledger.skip("only record of its spell", alone.sum(), records.describe(spells.first[alone.argmax()]))
 
 
-def rises(records: Records) -> dict[str, int]:
+def count_rises(records: Records) -> dict[str, int]:
     """Of the pairs of an asset's consecutive records: how many get worse, improve, and improve by one condition."""
     steps = records.frame["state"].diff()[records.frame["asset"].diff() == 0]
     return {

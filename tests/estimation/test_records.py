@@ -15,7 +15,7 @@ from estimation.dates import check_format
 from estimation.layout import Layout
 from estimation.premises import Premises
 from estimation.records import read_records
-from estimation.spells import account, find_spells, rises
+from estimation.spells import account, count_rises, find_spells
 from estimation.states import States
 from estimation.times import read_moment
 
@@ -199,7 +199,7 @@ def test_improvements_and_renewals_start_spells():
     assert list(zip(spells.first, spells.last, strict=True)) == [(0, 1), (3, 4), (5, 6), (7, 8)]
     assert spells.origin == pytest.approx([1950, 2005, np.nan, 2013], nan_ok=True)
     assert records.ledger.ignored == {"after its record": 1}
-    assert rises(records) == {"pairs": 8, "falls": 3, "rises": 2, "small": 1}
+    assert count_rises(records) == {"pairs": 8, "falls": 3, "rises": 2, "small": 1}
 
 
 def test_a_wrong_column_and_too_many_rows(monkeypatch):

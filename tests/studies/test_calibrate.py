@@ -220,6 +220,7 @@ def test_surveys_that_ended_in_different_years():
     ("arguments", "message"),
     [(["--asset", "id"], "name their file"), (["x.csv"], "--asset, --time, --rating, --states is missing"),
      (["x.csv", "--preset", "nbi"], "cannot be read"), (["--law", "gama"], "did you mean 'gamma'"),
+     (["--rises", "misreading"], "did you mean 'misreadings'"), (["--law", "given", "--sudden"], "fits nothing"),
      (["--set", "major.cost=1"], "--scenario"), (["--states", "9-8,7,6-0,3"], "overlap")],
 )  # fmt: skip
 def test_bad_input_gets_a_message_and_leaves_nothing(cli, tmp_path, arguments, message):

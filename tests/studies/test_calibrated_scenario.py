@@ -98,3 +98,28 @@ def test_the_errors_and_the_caveats_are_stored():
     assert {estimate.key for estimate in fit.estimates} == {"mean", "practice.repair", "practice.renew"}
     with pytest.warns(CbmvalWarning, match="From the calibration: The laws do not match the records"):
         solve(result.scenario, "practice")
+
+
+def test_misreading_and_sudden_failure_reach_the_scenario_and_its_groups(cli):
+    frame = inspected(DECK, 300, seed=2, visits=8, misread=0.06, sudden=0.01, before=15)
+    frame.assign(kind=frame["asset"] % 2).to_csv("records.csv", index=False)
+    columns = [word for option, value in OPTIONS.items() for word in (f"--{option}", value)]
+    document = cli(
+        "calibrate", "records.csv", *columns, "--rises", "both", "--sudden", "--group", "kind", "--json"
+    ).json
+    first, second, last = document["fits"][0]["conditions"]
+    assert second["reads_better_low"] < second["reads_better"] == pytest.approx(0.06, abs=0.03)
+    assert (first["reads_better"], first["reads_better_low"], last["sudden_failure_after"]) == (0, None, None)
+    assert "--rises both --sudden" in document["repeat"]
+
+    scenario = load_scenario(document["scenario"])
+    assert scenario.conditions[1].reads_better == pytest.approx(second["reads_better"], rel=1e-5)
+    assert scenario.conditions[0].sudden_failure_after[0] == pytest.approx(first["sudden_failure_after"], rel=1e-5)
+    assert [fit.name for fit in scenario.calibration.fit] == ["all records", "0", "1"]
+
+
+def test_misreadings_alone_leave_no_practice_and_point_to_the_large_rises():
+    with pytest.warns(CbmvalWarning, match="too large to be misreadings .row .*--rises both"):
+        result = calibrate(decks(), **OPTIONS, rises="misreadings")
+    assert (result.scenario.has_practice, result.scenario.is_misread) == (False, True)
+    assert load_scenario(tomllib.loads(text_of(result))) == result.scenario

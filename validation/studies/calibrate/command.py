@@ -25,6 +25,8 @@ Group = Annotated[o.Text, _records("--group", "COLUMN", "Classes of asset to fit
 Size = Annotated[o.Text, _records("--size", "COLUMN", "Each asset's size, for the fleet. --preset nbi has deck area.")]
 AsOf = Annotated[o.Text, _records("--as-of", "TIME", "The fleet's date. Default: where most records end.")]
 Failure = Annotated[o.Text, _records("--failure", "KIND", "inspected (the default), or exact if its time is known.")]
+Rises = Annotated[o.Text, o.option("--rises", "KIND", "A better rating means: repairs (default), misreadings or both.")]
+Sudden = Annotated[bool, o.flag("--sudden", "Also fit sudden failure from each condition but the last.")]
 Law = Annotated[o.Text, o.option("--law", "NAME", "best (the default), a family, or given: test the scenario's.")]
 Base = Annotated[o.Text, o.option("--scenario", "SCENARIO", "Supplies the costs, inspections and assumptions.")]
 Holdout = Annotated[o.Text, o.option("--holdout", "TIME", "Also fit up to then, and test on the later records.")]
@@ -34,7 +36,7 @@ def command(
     context: o.Context, records: Files = None, asset: Asset = None, time: Time = None, rating: Rating = None,
     states: States = None, time_format: Format = None, time_unit: Unit = None, wide: Wide = False,
     preset: Preset = None, renewed: Renewed = None, level: Level = None, levels: Levels = None, group: Group = None,
-    size: Size = None, as_of: AsOf = None,
+    size: Size = None, as_of: AsOf = None, rises: Rises = None, sudden: Sudden = False,
     failure: Failure = None, law: Law = None, scenario: Base = None, changes: o.Set = None, holdout: Holdout = None,
     confidence: o.Confidence = None, seed: o.Seed = None,
     workers: o.Workers = None, scheduler: o.Scheduler = None, resume: o.Resume = None,

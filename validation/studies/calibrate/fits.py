@@ -8,6 +8,7 @@ import numpy as np
 
 from cbm.errors import InputError
 from cbm.laws import LAWS, Family
+from cbm.rule import listed
 from cbm.scenario import Scenario
 from estimation.chances import Theory
 from estimation.checks import later_deviances
@@ -80,6 +81,15 @@ def doubts(fits: list[Fit], chosen: Fit, law: str, records: Records) -> list[str
                 f"The records rule out an exponential law for {name}, but cannot tell its shape. That is held at "
                 f"{held.shape:.3g} (cv {held.cv:.2g}), the plainest tried that they allow. The intervals take it as "
                 "known."
+            )
+
+    names = [*records.states.names, records.states.failure_name]
+    for unknown in chosen.form.unknowns:
+        if len(unknown.places) > 1:
+            shared = listed([f"{names[state]} reads {way}" for way, (state, *_) in unknown.places], " or ")
+            notes.append(
+                f"The records cannot tell apart the chances that {shared}, so these are taken to be one. The "
+                "intervals take that as known."
             )
 
     best = min((fit for fit in fits if law in ("best", fit.family)), key=lambda fit: fit.aic)

@@ -5,9 +5,9 @@ from functools import partial
 from typing import Any
 
 from cbm.errors import InputError
+from estimation.histories import find_runs
 from estimation.premises import Premises
 from estimation.records import Records
-from estimation.spells import find_spells
 from validation.running.runner import Runner
 from validation.studies.calibrate.figures import as_stored, figures_of
 from validation.studies.calibrate.fits import choose_fit, doubts, fit_all
@@ -43,7 +43,7 @@ def _fit_group(law: str, premises: Premises, runner: Runner, records: Records) -
     """It is a job, so that a resumed run has it."""
 
     def fit() -> dict[str, Any]:
-        spells = find_spells(records, premises).informative
+        spells = find_runs(records, premises).informative
         fits = fit_all(spells, law, runner=runner)
         summaries = [asdict(summarise(fit, records, runner.settings.confidence)) for fit in fits]
         chosen = choose_fit(fits, law)

@@ -7,7 +7,7 @@ import pandas as pd
 
 from cbm.scenario import Scenario
 from estimation.records import Records
-from estimation.spells import Spells, rises
+from estimation.spells import Spells, count_rises
 from validation.cases.suite import gather_warnings
 from validation.studies.calibrate.building import Written
 
@@ -23,7 +23,7 @@ _SLIPS = (
 
 
 def about_records(records: Records) -> list[str]:
-    ledger, steps, notes = records.ledger, rises(records), []
+    ledger, steps, notes = records.ledger, count_rises(records), []
     if steps["rises"] > steps["falls"]:
         notes.append("Ratings improve more often than they get worse. Check that --states runs from new to failed.")
     notes += ledger.warnings
@@ -59,6 +59,22 @@ def about_single_records(every_spell: Spells) -> list[str]:
     return [
         f"{count:,} asset(s) were seen only once, and are followed from when they were new. That assumes no unrecorded "
         "work, and that none was removed before the survey. Either would make the lives seem too long."
+    ]
+
+
+def about_large_rises(every_run: Spells) -> list[str]:
+    """Those that end a history because nothing but work could explain them."""
+    records, first = every_run.records, every_run.first
+    if every_run.premises.rises != "misreadings":
+        return []
+    was_failed = every_run.column("state")[first - 1] == records.states.failure
+    is_explained = records.is_first[first] | records.follows_renewal[first] | (every_run.premises.exact & was_failed)
+    if not len(large := first[~is_explained]):
+        return []
+    return [
+        f"{len(large):,} rise(s) are too large to be misreadings ({records.describe(large[0])}), and each starts a new "
+        "history. So work is done on these assets, and smaller jobs pass for misreadings. "
+        "Calibrate with --rises both."
     ]
 
 

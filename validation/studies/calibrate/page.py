@@ -8,16 +8,17 @@ from validation.statistics.verdict import relative_gap
 from validation.studies.calibrate.fits import MARKOV, Holdout
 from validation.studies.calibrate.plots import moves, sojourns, uncertainty
 from validation.studies.calibrate.result import CalibrateResult
+from validation.studies.calibrate.tables import of_the_fit
 from validation.studies.calibrate.uncertainty import DRAWS, Cost
+
+_RISES = {"repairs": "work", "misreadings": "a misreading", "both": "work or a misreading, by whether it lasts"}
 
 
 def page(result: CalibrateResult) -> Page:
-    tables = [_rows(result), _families(result), _laws(result)]
+    tables = of_the_fit(result)
     plots = [Plot("Moves out of each condition, as observed and as predicted.", moves, result)]
     plots.append(Plot("How long each condition lasts, by each family of laws.", sojourns, result))
     sentences = [_choice(result), *_match(result), *result.doubts]
-    if result.groups:
-        tables.append(_groups(result))
     if result.holdout:
         table, sentence = _holdout(result.holdout)
         tables, sentences = [*tables, table], [*sentences, sentence]
@@ -47,12 +48,14 @@ def page(result: CalibrateResult) -> Page:
 
 def _facts(result: CalibrateResult) -> list[Fact]:
     steps = result.rises
-    lines = [f"{result.used:,} of {result.ledger.rows:,} used: {result.spells:,} spells of {result.assets:,} assets"]
+    runs = "histories" if result.premises.misread else "spells"
+    lines = [f"{result.used:,} of {result.ledger.rows:,} used: {result.spells:,} {runs} of {result.assets:,} assets"]
     if steps["rises"]:
         lines.append(
             f"{steps['rises']:,} improvements, in {steps['rises'] / steps['pairs']:.1%} of steps; "
             f"{steps['small'] / steps['rises']:.0%} of them are by one condition"
         )
+        lines.append(f"each is taken for {_RISES[result.premises.rises]} (--rises {result.premises.rises})")
     lines += [f"{count:,} date(s) of renewal ignored: {reason}" for reason, count in result.ledger.ignored.items()]
     return [("Records", lines), ("Fleet", _fleet(result))]
 
@@ -64,79 +67,6 @@ def _fleet(result: CalibrateResult) -> list[str]:
     if "size" in result.fleet:
         lines.append(f"a size of {result.fleet['size'].sum():,.0f} in all")
     return lines + [f"left out: {count:,} {reason}" for reason, count in result.left_out.items() if count]
-
-
-def _rows(result: CalibrateResult) -> Table:
-    rows = [
-        [f"skipped: {reason}", result.ledger.examples[reason], f"{count:,}"] for reason, count in result.skipped.items()
-    ]
-    rows = [["used", "", f"{result.used:,}"], *rows, ["total", "", f"{result.ledger.rows:,}"]]
-    return Table("What became of the rows", ["", "for example", "rows"], rows, words=2, total=True)
-
-
-def _families(result: CalibrateResult) -> Table:
-    least = min(fit.aic for fit in result.fits if fit.converged)
-    rows = [
-        [
-            fit.law + (" (Markov)" if fit.law == MARKOV else ""),
-            *(
-                f"{figure:,.2f}" if fit.converged else ("not determined" if place == 0 else "")
-                for place, figure in enumerate((fit.deviance, fit.aic, fit.aic - least))
-            ),
-        ]
-        for fit in result.fits
-    ]
-    note = " ".join(f"{fit.law.capitalize()}: {fit.problem}." for fit in result.fits if fit.problem)
-    return Table("Families of laws", ["law", "deviance", "AIC", "above the least"], rows, note=note)
-
-
-def _laws(result: CalibrateResult) -> Table:
-    scenario, rows = result.scenario, []
-    for item in result.chosen_fit.conditions:
-        shapes = ""
-        if item.shape_low > 0:
-            shapes = f"{item.shape_low:.3g} to {item.shape_high:.3g}"
-        elif result.chosen not in (MARKOV, "given"):
-            shapes = "held"
-        for mean in item.levels:
-            span = f"{scenario.time(mean.low)} to {scenario.time(mean.high)}" if mean.low > 0 else ""
-            rows.append(
-                [
-                    item.name,
-                    *([mean.level] if len(item.levels) > 1 else []),
-                    scenario.time(mean.mean),
-                    span,
-                    f"{item.shape:.3g}" if item.law != MARKOV or result.chosen == MARKOV else MARKOV,
-                    shapes,
-                ]
-            )
-    header = [
-        "condition",
-        *(["level"] if len(scenario.levels) > 1 else []),
-        "mean",
-        f"{level(result.confidence)} interval",
-        "shape",
-        "interval",
-    ]
-    return Table(f"The {result.chosen} laws", header, rows, words=len(header) - 4)
-
-
-def _groups(result: CalibrateResult) -> Table:
-    rows = []
-    for group in result.groups:
-        fitted = [fit["conditions"] for fit in group["fits"] if fit["law"] == group["chosen"]]
-        means = (
-            [result.scenario.time(item["levels"][0]["mean"]) for item in fitted[0]]
-            if fitted
-            else [""] * len(result.scenario.conditions)
-        )
-        rows.append(
-            [group["name"], group["chosen"] or "not determined", f"{group['spells']:,}" if fitted else "", *means]
-        )
-    header = ["group", "law", "spells", *(item.name for item in result.scenario.conditions)]
-    where = f" at the {result.scenario.levels[0]} level" if len(result.scenario.levels) > 1 else ""
-    note = f"Means{where}. The CSV has their intervals."
-    return Table("Each group alone", header, rows, words=2, note=note)
 
 
 def _choice(result: CalibrateResult) -> str:

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from importlib import resources
-from typing import Any
+from typing import Any, cast, get_args
 
 from cbm.errors import InputError, choose, named
 from cbm.reading.table import Source, label
@@ -10,6 +10,7 @@ from cbm.reading.units import unit_of
 from cbm.reading.values import is_list, is_pandas
 from estimation.dates import check_format
 from estimation.layout import NBI_STATES, Layout
+from estimation.premises import Premises, Rises
 from estimation.states import States
 
 DEMONSTRATION = {"asset": "asset", "time": "inspected", "rating": "rating", "states": "9-8,7,6,5-0"}
@@ -82,3 +83,12 @@ def read_request(records: Any, given: dict[str, Any]) -> Request:
             word for each in values for word in (f"--{name.replace('_', '-')}", str(each))[: 1 if each is True else 2]
         ]
     return Request(sources, layout, states, unit if "time_unit" in options else None, levels, flags)
+
+
+def read_premises(failure: str, rises: str, sudden: bool, law: str) -> Premises:
+    exact = choose(failure, ["inspected", "exact"], "failure") == "exact"
+    premises = Premises(exact, cast(Rises, choose(rises, get_args(Rises), "rises")), bool(sudden))
+    if law == "given" and not premises.is_plain:
+        option = "--sudden" if sudden else f"--rises {premises.rises}"
+        raise InputError(f"--law given fits nothing, so it cannot be used with {option}; drop one of them.")
+    return premises

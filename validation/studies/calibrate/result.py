@@ -7,6 +7,7 @@ from typing import Any
 import pandas as pd
 
 from estimation.checks import Moves
+from estimation.premises import Premises
 from estimation.records import Ledger
 from validation.render.page import level as as_level
 from validation.render.save import as_csv
@@ -44,6 +45,7 @@ class CalibrateResult(Result):
     fleet: pd.DataFrame = field(repr=False, compare=False)
     as_of: str | None
     left_out: dict[str, int]
+    premises: Premises
     rises: dict[str, int]
     moves: list[Moves] = field(repr=False)
     confidence: float
@@ -93,12 +95,15 @@ class CalibrateResult(Result):
         }
 
     def rows(self) -> list[dict[str, Any]]:
+        asked = {"reads_": self.premises.misread, "sudden_": self.premises.sudden}
+        fitted = tuple(prefix for prefix, is_asked in asked.items() if is_asked)
         parts = [(None, self._body()["fits"]), *((group["name"], group["fits"]) for group in self.groups)]
         return [
             ({"group": name} if self.groups else {})
             | {"law": fit["law"], "deviance": fit["deviance"], "aic": fit["aic"], "condition": item["name"], **mean}
             | {key: item[key] for key in ("shape", "shape_low", "shape_high", "cv")}
             | {"condition_law": item["law"]}
+            | {key: value for key, value in item.items() if key.startswith(fitted)}
             for name, fits in parts
             for fit in fits
             for item in fit["conditions"]

@@ -15,9 +15,10 @@ from cbm.reading.fields import normal_key
 from cbm.reading.files import PathLike
 from cbm.reading.table import Source
 from cbm.scenario import Scenario
+from estimation.histories import find_runs
 from estimation.premises import Premises
 from estimation.records import Records, read_records
-from estimation.spells import Spells, account, find_spells, rises
+from estimation.spells import Spells, account, count_rises
 from estimation.times import read_moment
 from validation.running.runner import Runner, open_runner
 from validation.running.settings import Options, Settings, as_percent, read_options
@@ -29,7 +30,7 @@ from validation.studies.calibrate.fleet import find_fleet, fleet_table
 from validation.studies.calibrate.groups import fit_groups
 from validation.studies.calibrate.laws import Laws, fit_laws, predicted_moves, score_laws, surprises
 from validation.studies.calibrate.page import page
-from validation.studies.calibrate.request import Request, read_request
+from validation.studies.calibrate.request import Request, read_premises, read_request
 from validation.studies.calibrate.result import CalibrateResult
 from validation.studies.calibrate.uncertainty import Cost, price_uncertainty
 
@@ -54,6 +55,8 @@ def calibrate(
     size: str | None = None,
     as_of: Any = None,
     failure: str = "inspected",
+    rises: str = "repairs",
+    sudden: bool = False,
     law: str = "best",
     scenario: Scenario | PathLike | None = None,
     holdout: Any = None,
@@ -68,7 +71,7 @@ def calibrate(
         raise InputError(f"calibrate does not simulate, and has no option {unused[0]!r}.")
     settings = read_options(options)
     law = choose(law, ["best", *LAWS, "given"], "law")
-    premises = Premises(exact=choose(failure, ["inspected", "exact"], "failure") == "exact")
+    premises = read_premises(failure, rises, sudden, law)
     columns = {"asset": asset, "time": time, "rating": rating, "renewed": renewed, "level": level, "group": group}
     form = {"time_format": time_format, "time_unit": time_unit, "wide": wide, "preset": preset, "levels": levels}
     request = read_request(records, {**columns, "size": size, "states": states, **form})
@@ -76,9 +79,9 @@ def calibrate(
     base = _base_scenario(scenario, demonstration=demonstration)
 
     found = _read(request, base, settings)
-    every_spell = find_spells(found, premises)
-    account(every_spell)
-    spells = every_spell.informative
+    every_run = find_runs(found, premises)
+    account(every_run)
+    spells = every_run.informative
 
     given = given_model(base, found) if law == "given" else None
     if given and group:
@@ -87,7 +90,7 @@ def calibrate(
     fleet = find_fleet(found, premises, _moment("as of", as_of, found, request))
 
     with open_runner(
-        settings, base, command="calibrate", records=_digest(found), law=law, exact=premises.exact
+        settings, base, command="calibrate", records=_digest(found), law=law, **_asked(premises)
     ) as runner:
         threads = 1 if settings.scheduler else runner.workers
         if given:
@@ -101,15 +104,16 @@ def calibrate(
         scores = None if cut is None else hold_out(spells, cut, law, given, runner=runner, threads=threads)
         groups, errors_of_groups = fit_groups(found, law, premises, runner) if group else ([], [])
 
-        described = describe(laws.summary(laws.name), laws.fit, every_spell, base, settings.confidence)
-        priced = _price(described, laws, every_spell, base, runner) if base else _Priced(None, [], [])
+        described = describe(laws.summary(laws.name), laws.fit, every_run, base, settings.confidence)
+        priced = _price(described, laws, every_run, base, runner) if base else _Priced(None, [], [])
 
     written = described.written
-    misfits = [*mismatch(moves, laws.name, found.states.names), *signs_of_misreading(every_spell)]
+    misfits = [*mismatch(moves, laws.name, found.states.names), *signs_of_misreading(every_run)]
     caveats = [
         *laws.doubts,
         *misfits,
-        *notes.about_single_records(every_spell),
+        *notes.about_single_records(every_run),
+        *notes.about_large_rises(every_run),
         *surprising,
         *notes.about_groups(groups),
         *written.caveats,
@@ -140,7 +144,8 @@ def calibrate(
         fleet=fleet_table(fleet, found, groups, hidden=written.scenario.hidden_failure is not None),
         as_of=found.clock.show(fleet.date) if found.clock.calendar else None,
         left_out=fleet.left_out,
-        rises=rises(found),
+        premises=premises,
+        rises=count_rises(found),
         moves=moves,
         confidence=settings.confidence,
         ledger=found.ledger,
@@ -183,6 +188,11 @@ def _digest(records: Records) -> str:
     return hashlib.sha256(pd.util.hash_pandas_object(frame).to_numpy().tobytes()).hexdigest()
 
 
+def _asked(premises: Premises) -> dict[str, Any]:
+    """For a checkpoint. Those of release 1.1 have only `exact`."""
+    return {"exact": premises.exact} if premises.is_plain else premises._asdict()
+
+
 class _Priced(NamedTuple):
     cost: Cost | None
     draws: list[float]
@@ -207,5 +217,9 @@ def _flags(
     flags = [*request.flags, "--law", law]
     if premises.exact:
         flags += ["--failure", "exact"]
+    if premises.misread:
+        flags += ["--rises", premises.rises]
+    if premises.sudden:
+        flags += ["--sudden"]
     flags += [word for flag, time in times.items() if time is not None for word in (flag, str(time))]
     return *flags, "--confidence", as_percent(settings.confidence), "--seed", str(settings.seed)

@@ -1,0 +1,98 @@
+"""The tables of `cbmval calibrate` that describe the records and the fit."""
+
+import math
+from collections.abc import Callable
+
+from validation.render.page import Table, level
+from validation.studies.calibrate.fits import MARKOV
+from validation.studies.calibrate.result import CalibrateResult
+
+
+def of_the_fit(result: CalibrateResult) -> list[Table]:
+    """Those that have any rows."""
+    tables = [_rows(result), _families(result), _laws(result), _chances(result), _practice(result), _groups(result)]
+    return [table for table in tables if table.rows]
+
+
+def _rows(result: CalibrateResult) -> Table:
+    examples = result.ledger.examples
+    skipped = [[f"skipped: {reason}", examples[reason], f"{count:,}"] for reason, count in result.skipped.items()]
+    rows = [["used", "", f"{result.used:,}"], *skipped, ["total", "", f"{result.ledger.rows:,}"]]
+    return Table("What became of the rows", ["", "for example", "rows"], rows, words=2, total=True)
+
+
+def _families(result: CalibrateResult) -> Table:
+    least, rows = min(fit.aic for fit in result.fits if fit.converged), []
+    for fit in result.fits:
+        figures = [f"{figure:,.2f}" for figure in (fit.deviance, fit.aic, fit.aic - least)]
+        name = f"{fit.law} (Markov)" if fit.law == MARKOV else fit.law
+        rows.append([name, *(figures if fit.converged else ["not determined", "", ""])])
+    note = " ".join(f"{fit.law.capitalize()}: {fit.problem}." for fit in result.fits if fit.problem)
+    return Table("Families of laws", ["law", "deviance", "AIC", "above the least"], rows, note=note)
+
+
+def _laws(result: CalibrateResult) -> Table:
+    scenario, rows = result.scenario, []
+    has_levels = len(scenario.levels) > 1
+    for item in result.chosen_fit.conditions:
+        shape = f"{item.shape:.3g}" if item.law != MARKOV or result.chosen == MARKOV else MARKOV
+        shapes = _span(item.shape_low, item.shape_high, "{:.3g}".format)
+        if not shapes and result.chosen not in (MARKOV, "given"):
+            shapes = "held"
+        for mean in item.levels:
+            names = [item.name, mean.level] if has_levels else [item.name]
+            rows.append([*names, scenario.time(mean.mean), _span(mean.low, mean.high, scenario.time), shape, shapes])
+
+    header = ["condition", "level"] if has_levels else ["condition"]
+    header += ["mean", f"{level(result.confidence)} interval", "shape", "interval"]
+    return Table(f"The {result.chosen} laws", header, rows, words=len(header) - 4)
+
+
+def _chances(result: CalibrateResult) -> Table:
+    """Misreading and sudden failure, where they were fitted."""
+    fit, rows = result.chosen_fit, []
+    kinds = {"reads_better": _share, "reads_worse": _share, "sudden_failure_after": result.scenario.time}
+    for state in *fit.conditions, fit.failure:
+        for key, show in kinds.items():
+            value, low, high = (getattr(state, key + end, math.nan) for end in ("", "_low", "_high"))
+            if state and not math.isnan(low):
+                rows.append([state.name, key.replace("_", " "), show(value), _span(low, high, show)])
+    header = ["condition", "", "estimate", f"{level(result.confidence)} interval"]
+    return Table("Fitted with them", header, rows, words=2)
+
+
+def _practice(result: CalibrateResult) -> Table:
+    rows = [
+        [
+            work.name,
+            *(_share(work.renew), _span(work.renew_low, work.renew_high, _share)),
+            *((_share(work.repair), _span(work.repair_low, work.repair_high, _share)) if work.repair else ("", "")),
+        ]
+        for work in result.practice
+        if work.repair or work.renew
+    ]
+    header = ["after the reading", "renewed", f"{level(result.confidence)} interval", "repaired", "interval"]
+    return Table("The work that the records show, a year", header, rows)
+
+
+def _groups(result: CalibrateResult) -> Table:
+    scenario, rows = result.scenario, []
+    for group in result.groups:
+        if group["chosen"]:
+            fit = next(fit for fit in group["fits"] if fit["law"] == group["chosen"])
+            means = [scenario.time(item["levels"][0]["mean"]) for item in fit["conditions"]]
+            rows.append([group["name"], group["chosen"], f"{group['spells']:,}", *means])
+        else:
+            rows.append([group["name"], "not determined", "", *[""] * len(scenario.conditions)])
+
+    header = ["group", "law", "spells", *(item.name for item in scenario.conditions)]
+    where = f" at the {scenario.levels[0]} level" if len(scenario.levels) > 1 else ""
+    return Table("Each group alone", header, rows, words=2, note=f"Means{where}. The CSV has their intervals.")
+
+
+def _span(low: float, high: float, show: Callable[[float], str]) -> str:
+    return "" if math.isnan(low) else f"{show(low)} to {show(high)}"
+
+
+def _share(chance: float) -> str:
+    return f"{chance:.2%}"
