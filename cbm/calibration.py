@@ -43,6 +43,12 @@ class Fitted(Table):
         root = directions * np.sqrt(eigenvalues.clip(0)) @ directions.T  # the one root that no processor rotates
         return np.exp(normals @ root * [estimate.error for estimate in self.estimates])
 
+    def only(self, places: list[int]) -> Self:
+        """With just these of the estimates."""
+        matrix = self._matrix()[np.ix_(places, places)]
+        rows = tuple(tuple(row[:at].tolist()) for at, row in enumerate(matrix))
+        return self.model_copy(update={"estimates": tuple(self.estimates[at] for at in places), "correlations": rows})
+
     def _matrix(self) -> Array:
         matrix = np.eye(len(self.estimates))
         for at, row in enumerate(self.correlations):

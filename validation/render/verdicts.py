@@ -13,14 +13,22 @@ from validation.statistics.outlook import Outlook
 from validation.statistics.verdict import Gap, Verdict, acceptable_costs, relative_gap
 
 TONES: dict[Verdict, Tone] = {"validated": "good", "refuted": "bad", "inconclusive": "unsure"}
+SAME_LAWS = "Both figures rest on the same laws, so the verdict says nothing of whether those suit real assets."
 
 
 def conclusion(
-    what: str, verdict: Verdict, gap: Gap, tolerance: float, run: Estimate | Outlook, needed: int | None, unit: str
+    what: str,
+    verdict: Verdict,
+    gap: Gap,
+    tolerance: float,
+    run: Estimate | Outlook,
+    needed: int | None,
+    unit: str,
+    against: str = "the real system's",
 ) -> str:
     """`what` was judged, and `needed` of the run's `unit` would decide."""
     where = {"validated": "inside", "refuted": "outside", "inconclusive": "across the edge of"}[verdict]
-    start = f"The {what} differs from the real system's by {percent(gap.relative)}."
+    start = f"The {what} differs from {against} by {percent(gap.relative)}."
     if verdict == "inconclusive" and scarcity(run.too_few) and run.doubt >= run.standard_error:
         start = f"With only {scarcity(run.too_few)} seen, the gap of the {what} is hardly measured."
     span = f"{percent(gap.low)} to {percent(gap.high)}" if math.isfinite(gap.high - gap.low) else "which is unbounded"

@@ -7,14 +7,19 @@ from cbm.scenario import Scenario
 from cbm.start import Start
 from validation.render.inputs import assumptions_fact, policy_fact, surrogate_fact
 from validation.render.page import Fact, Page, Plot, Table, component_name, level, money, percent
-from validation.render.verdicts import TONES, compared, conclusion
+from validation.render.verdicts import SAME_LAWS, TONES, compared, conclusion
 from validation.studies.forecast.plots import conditions, convergence, spending
 from validation.studies.forecast.result import ForecastResult
 
 _LATTICE = (
     "Under periodic inspections the surrogate is solved in steps of a month or less, which can blur the turn of a year."
 )
-_KNOWN = "The laws are taken as known. Their own uncertainty, which `calibrate` shows, is usually far above the ±."
+_OUTCOMES = {
+    "validated": "Validated as a surrogate",
+    "refuted": "Refuted as a surrogate",
+    "inconclusive": "Inconclusive",
+}
+_KNOWN = "The laws are taken as known. Their own uncertainty, which `calibrate` measures, is usually far above the ±."
 _DOWNTIME = "Spending includes the cost of downtime, so the budget must too."
 _SKEWED = "In some years the mean lies above the 90th percentile: few futures have a renewal then, but it is dear."
 
@@ -32,7 +37,7 @@ def page(result: ForecastResult) -> Page:
     ]
     return Page(
         f"{scenario.name}: {result.years}-year forecast",
-        result.verdict.capitalize(),
+        _OUTCOMES[result.verdict],
         _conclusion(result),
         TONES[result.verdict],
         [*facts, assumptions_fact(scenario), surrogate_fact(scenario), ("Simulation", lines)],
@@ -43,9 +48,18 @@ def page(result: ForecastResult) -> Page:
 
 
 def _notes(result: ForecastResult) -> list[str]:
+    calibration = result.scenario.calibration
+    notes = list(calibration.warnings) if calibration else []
+    if not result.laws:
+        notes.append(_KNOWN)
     has_downtime = any(year.components[name] for year in result.by_year for name in COMPONENTS if "downtime" in name)
-    notes = [_KNOWN] + [_DOWNTIME] * (has_downtime and result.budget is not None) + [_LATTICE] * result.approximate
-    return notes + [_SKEWED] * any(year.simulated > year.p90 for year in result.by_year)
+    if has_downtime and result.budget is not None:
+        notes.append(_DOWNTIME)
+    if result.approximate:
+        notes.append(_LATTICE)
+    if any(year.simulated > year.p90 for year in result.by_year):
+        notes.append(_SKEWED)
+    return notes
 
 
 def _assets(result: ForecastResult) -> Fact:
@@ -95,16 +109,16 @@ def _start(scenario: Scenario, start: Start) -> list[str]:
 
 
 def _conclusion(result: ForecastResult) -> str:
-    run, currency = result.simulated, f" {result.scenario.currency}".rstrip()
-    value, width = (_amount(part, run.present_value) for part in (run.present_value, run.interval().half_width))
-    what = "present value" if result.scenario.discount_rate else "expected spending"
-    verdict = result.verdict, result.gap, result.tolerance, run, result.cycles_needed
-    sentences = [f"{_horizon(result)} the {what} is {value} ± {width}{currency}."]
-    sentences.append(conclusion("surrogate's figure", *verdict, "futures"))
+    verdict = result.verdict, result.gap, result.tolerance, result.simulated, result.cycles_needed
+    sentences = [
+        *_figure(result),
+        conclusion("surrogate's figure", *verdict, "futures", "the simulated one"),
+        SAME_LAWS,
+    ]
     if worst := result.worst_year:
         year, gap = result.by_year[worst[0] - result.by_year[0].year], worst[1]
         bounds = "within sampling error" if gap.low <= 0 <= gap.high else f"{percent(gap.low)} to {percent(gap.high)}"
-        sentences.append(f"Its gap is largest in {year.name}, at {percent(gap.relative)} ({bounds}).")
+        sentences.append(f"The gap is largest in {year.name}, at {percent(gap.relative)} ({bounds}).")
     if result.budget is not None:
         risky = max(result.by_year, key=lambda year: year.over_budget or 0)
         chance, budget = risky.over_budget or 0, f"The budget of {_amount(result.budget, result.budget)}"
@@ -113,6 +127,28 @@ def _conclusion(result: ForecastResult) -> str:
         else:
             sentences.append(f"{budget} was exceeded in {f'{risky.name} of every' if chance else 'no'} future.")
     return " ".join(sentences)
+
+
+def _figure(result: ForecastResult) -> list[str]:
+    """The present value, with the largest of its errors that is known."""
+    run, band, currency = result.simulated, result.laws, f" {result.scenario.currency}".rstrip()
+    value, width = (_amount(part, run.present_value) for part in (run.present_value, run.interval().half_width))
+    start = f"{_horizon(result)} the {'present value' if result.scenario.discount_rate else 'expected spending'} is"
+    sentences = [f"{start} {value} ± {width}{currency}."]
+    if band:
+        low, high = (_amount(end, run.present_value) for end in (band.low, band.high))
+        sentences = [
+            f"{start} {value}{currency}, and between {low} and {high} under the laws that the records allow "
+            f"({level(run.confidence)}). Simulation adds ± {width}."
+        ]
+    if band and band.known:
+        sentences.append(
+            f"That band is too narrow: {band.known:.0%} of the fleet has laws that are not the calibration's, and are "
+            "taken as known."
+        )
+    if (calibration := result.scenario.calibration) and calibration.caveats:
+        sentences.append(f"It does not allow for the calibration's {len(calibration.caveats)} caveat(s).")
+    return sentences
 
 
 def _horizon(result: ForecastResult) -> str:
@@ -124,24 +160,21 @@ def _horizon(result: ForecastResult) -> str:
 
 def _years(result: ForecastResult) -> Table:
     size = max(abs(year.simulated) for year in result.by_year)
-    rows = [
-        [
-            str(year.number),
-            *(_amount(amount, size) for amount in (year.analytic, year.simulated, year.p10, year.p90)),
-            f"{year.failures:,.{4 if max(each.failures for each in result.by_year) < 1 else 1}f}",
-            *([] if year.over_budget is None else [_chance(year.over_budget)]),
-        ]
-        for year in result.by_year
-    ]
-    header = [
-        "year",
-        "surrogate",
-        "simulated",
-        "10th percentile",
-        "90th percentile",
-        "failures",
-        *(["futures over budget"] if result.budget is not None else []),
-    ]
+    decimals = 4 if max(year.failures for year in result.by_year) < 1 else 1
+
+    def amounts(field: str) -> list[str]:
+        return [_amount(getattr(year, field), size) for year in result.by_year]
+
+    columns = {"year": [str(year.number) for year in result.by_year], "surrogate": amounts("analytic")}
+    columns["simulated"] = amounts("simulated")
+    if result.laws:
+        columns |= {"laws: low": amounts("laws_low"), "laws: high": amounts("laws_high")}
+    columns |= {"10th percentile": amounts("p10"), "90th percentile": amounts("p90")}
+    columns["failures"] = [f"{year.failures:,.{decimals}f}" for year in result.by_year]
+    if result.budget is not None:
+        columns["futures over budget"] = [_chance(year.over_budget or 0) for year in result.by_year]
+
+    header, rows = list(columns), list(zip(*columns.values(), strict=True))
     currency = f" ({result.scenario.currency})" if result.scenario.currency else ""
     return Table(
         f"Spending by year, undiscounted{currency}",

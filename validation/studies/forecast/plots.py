@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from validation.render.style import BLUE, GREY, RED, Figure, short, title
+from validation.render.page import level
+from validation.render.style import BLUE, GREY, ORANGE, RED, Figure, short, title
 from validation.render.verdicts import draw_convergence
 from validation.studies.forecast.result import ForecastResult
 
@@ -13,7 +14,11 @@ def spending(figure: Figure, result: ForecastResult) -> None:
     low, high, mean, analytic = np.array(
         [(year.p10, year.p90, year.simulated, year.analytic) for year in result.by_year]
     ).T
-    axes.stairs(high, edges, baseline=low, fill=True, color=BLUE, alpha=0.2, label="10th to 90th percentile")
+    axes.stairs(high, edges, baseline=low, fill=True, color=BLUE, alpha=0.2, label="by chance: 10th to 90th percentile")
+    if result.laws:
+        least, most = np.array(result.laws.by_year).T
+        label = f"expected, under other plausible laws ({level(result.simulated.confidence)})"
+        axes.stairs(most, edges, baseline=least, fill=True, color=ORANGE, alpha=0.55, label=label)
     axes.stairs(mean, edges, baseline=None, color=BLUE, linewidth=2, label="expected, as simulated")
     axes.plot(edges[:-1] + 0.5, analytic, ".--", color=RED, linewidth=1, markersize=4, label="surrogate")
     if result.budget is not None:
@@ -50,7 +55,8 @@ def convergence(figure: Figure, result: ForecastResult) -> None:
         axes := figure.subplots(), result.simulated, "surrogate", result.analytic.present_value, result.tolerance
     )
     heading = title(
-        result.scenario.name, f"{result.years} years, {'partial run' if result.partial else result.verdict}"
+        result.scenario.name,
+        f"{result.years} years, {'partial run' if result.partial else f'surrogate {result.verdict}'}",
     )
     axes.set(xlabel="Simulated futures", ylabel=_money_label("Present value", result), title=heading)
     axes.yaxis.set_major_formatter(lambda value, _: f"{value:,.12g}")

@@ -22,6 +22,7 @@ from validation.statistics.verdict import (
     measure_gap,
 )
 from validation.studies.forecast.assets import Row
+from validation.studies.forecast.band import Band
 from validation.studies.forecast.solving import Solved
 
 if TYPE_CHECKING:
@@ -43,6 +44,7 @@ class Year:
     """Undiscounted spending in one year. `conditions` are the shares, by size, at its end.
 
     `year` counts from 1, or from the start year if one was given. The `calendar_year` may come from a fleet's date too.
+    `laws_low` and `laws_high` are the ends of the laws' band round the expected spending.
     """
 
     year: int
@@ -56,6 +58,8 @@ class Year:
     failures: float
     components: dict[str, float]
     conditions: dict[str, float]
+    laws_low: float | None = None
+    laws_high: float | None = None
 
     @property
     def number(self) -> int:
@@ -69,7 +73,7 @@ class Year:
 
 @dataclass(frozen=True, kw_only=True)
 class ForecastResult(Judged):
-    """`policy` is None where the assets' policies differ."""
+    """`policy` is None where the assets' policies differ, and `laws` where the scenario does not hold their errors."""
 
     command, files = "forecast", ("spending.png", "conditions.png", "convergence.png", "assets.csv")
     policy: Policy | None
@@ -78,6 +82,7 @@ class ForecastResult(Judged):
     analytic: Projected
     simulated: Outlook
     by_year: tuple[Year, ...] = field(repr=False)
+    laws: Band | None = None
     cross_check: dict[str, int] | None = None
     assets: list[Row] = field(repr=False)
     solved: list[Solved] = field(repr=False, compare=False)
@@ -160,11 +165,15 @@ class ForecastResult(Judged):
             "budget": self.budget,
             "analytic": asdict(self.analytic),
             "simulated": self.simulated.to_dict(),
+            **({"laws": {key: getattr(self.laws, key) for key in ("low", "high", "known")}} if self.laws else {}),
             "gap": asdict(self.gap),
             "tolerance": self.tolerance,
             "cycles_needed": self.cycles_needed,
             "worst_year": worst and {"year": worst[0], "gap": asdict(worst[1])},
-            "by_year": list(map(asdict, self.by_year)),
+            "by_year": [
+                {key: value for key, value in vars(year).items() if self.laws or "laws" not in key}
+                for year in self.by_year
+            ],
             "cross_check": self.cross_check,
             "settings": self.settings.to_dict(),
             "convergence": [

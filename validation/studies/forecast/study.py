@@ -16,7 +16,7 @@ from cbm.reading.table import Source
 from cbm.reading.units import parse_time
 from cbm.scenario import Scenario, require_scenario
 from sim.engine import Simulator, prepare_fleet
-from sim.fleet import Futures
+from sim.fleet import Fleet, Futures
 from sim.streams import Purpose, stream
 from validation.cases.suite import gather_warnings, suite_flags
 from validation.errors import Interrupted
@@ -26,6 +26,7 @@ from validation.running.runner import open_runner
 from validation.running.settings import Options, Settings, read_options
 from validation.statistics.outlook import Outlook, OutlookEstimator, Sums, marks_from, pilot_quantiles, summarise
 from validation.studies.forecast.assets import COLUMNS, Kind, Row, read_assets, repeated_names, unlikely_starts
+from validation.studies.forecast.band import Band, find_band
 from validation.studies.forecast.calendar import read_start_year, start_year_of
 from validation.studies.forecast.page import page
 from validation.studies.forecast.result import ForecastResult, Projected, Year
@@ -74,7 +75,8 @@ def forecast(
     budget = None if budget is None else named("budget", budget, parse_money, scenario.currency)
     start_year = None if start_year is None else named("start year", start_year, read_start_year)
     given = zip(COLUMNS, (start, start_level, time_in_condition, next_inspection), strict=False)
-    kinds, rows, where = read_assets(scenario, policy, fleet, {key: item for key, item in given if item is not None})
+    bare = scenario.model_copy(update={"calibration": None})  # which every kind would repeat
+    kinds, rows, where = read_assets(bare, policy, fleet, {key: item for key, item in given if item is not None})
 
     flags = [*suite_flags(policy, None, None), "--years", str(years), *where]
     flags += [] if budget is None else ["--budget", f"{budget:.15g}"]
@@ -107,18 +109,33 @@ def forecast(
             )
         except Interrupted as stop:
             raise Interrupted(conclude(stop.result).announce()) from None
+
         result = conclude(outlook)
-        if settings.engine == "compiled":
-            runner.show("Checking against the SimPy model")
-            try:
-                checked = cross_check(simulated, rows, settings.seed)
-            except KeyboardInterrupt:
-                raise Interrupted(replace(result, partial=True).announce()) from None
-            result = replace(result, cross_check=checked)
-            if checked is None:
-                note = "The SimPy cross-check was left out: these futures have too many events for a brief run."
-                result = replace(result, warnings=(*result.warnings, note))
+        try:
+            if scenario.calibration:
+                events_a_life = max(simulator.events_per_cycle / sum(row.assets for row in rows), 1)
+                result = _with_band(result, find_band(scenario.calibration, simulated, outlook, events_a_life, runner))
+            if settings.engine == "compiled":
+                runner.show("Checking against the SimPy model")
+                result = _cross_checked(result, simulated)
+        except (KeyboardInterrupt, Interrupted):
+            raise Interrupted(replace(result, partial=True).announce()) from None
     return result.announce()
+
+
+def _with_band(result: ForecastResult, band: Band | None) -> ForecastResult:
+    if not band:
+        return result
+    pairs = zip(result.by_year, band.by_year, strict=True)
+    by_year = tuple(replace(year, laws_low=low, laws_high=high) for year, (low, high) in pairs)
+    return replace(result, laws=band, by_year=by_year)
+
+
+def _cross_checked(result: ForecastResult, fleet: Fleet) -> ForecastResult:
+    if (checked := cross_check(fleet, result.assets, result.settings.seed)) is not None:
+        return replace(result, cross_check=checked)
+    note = "The SimPy cross-check was left out: these futures have too many events for a brief run."
+    return replace(result, warnings=(*result.warnings, note))
 
 
 def _digest(kinds: list[Kind], rows: list[Row]) -> str:
@@ -165,6 +182,7 @@ def _conclude(request: _Request, solved: list[Solved], outlook: Outlook) -> Fore
     )
     notes = [(row.name, note) for row in rows for note in solved[row.kind].warnings]
     warnings = list(gather_warnings(notes)[:20] if len(kinds) > 1 else solved[0].warnings)
+    warnings += scenario.calibration.warnings if scenario.calibration else []
     warnings += unlikely_starts(kinds, rows) + repeated_names(rows)
     if not years["spending"].any():
         late = " An inspection at the horizon's very end is in the next year." if scenario.is_periodic else ""

@@ -4,7 +4,7 @@ from analytic.solution import Solution
 from validation.render import page as show
 from validation.render.inputs import assumptions_fact, policy_fact, surrogate_fact
 from validation.render.page import Fact, Page, Plot, Table, level, money, percent
-from validation.render.verdicts import TONES, compared, conclusion
+from validation.render.verdicts import SAME_LAWS, TONES, compared, conclusion
 from validation.shell import command_line
 from validation.statistics.estimate import Interval
 from validation.statistics.verdict import relative_gap
@@ -30,7 +30,8 @@ def page(result: ValidateResult) -> Page:
             "This tested the paper's assumptions only. `cbmval explain` shows what inspecting on a schedule, "
             "and reading wear from age, do to the cost."
         )
-    notes += [] if isinstance(result.analytic, Claim) else blind_spots(scenario)
+    if not isinstance(result.analytic, Claim):
+        notes += [*blind_spots(scenario), *([SAME_LAWS] if scenario.calibration else [])]
     title = f"{scenario.name}: validation"
     verdict = result.verdict
     return Page(

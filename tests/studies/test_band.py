@@ -1,0 +1,104 @@
+"""The band that the laws' uncertainty gives a forecast."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from support import case, small, words
+
+from analytic.horizon import projector
+from cbm import CbmvalWarning, load_scenario
+from cbm.plausible import standard_normals, varied
+from cbm.start import Start
+from validation import forecast
+from validation.studies.forecast import band, study
+from validation.subject import subject_of
+
+RUN = {"years": 12, "cycles": 300}
+FLEET = pd.DataFrame({"condition": ["good", "fair", "poor"], "count": [30, 10, 2], "size": [1, 2, 25]})
+
+
+@pytest.fixture(autouse=True)
+def _brief(monkeypatch):
+    monkeypatch.setattr(band, "_EVENTS", 6_000_000)
+    monkeypatch.setattr(study, "cross_check", lambda *_: {})
+
+
+def fit(*estimates, correlation=0.0):
+    """From (condition, key, value, error)."""
+    listed = [dict(zip(("condition", "key", "value", "error"), estimate, strict=True)) for estimate in estimates]
+    return {"estimates": listed, "correlations": [[correlation] * at for at in range(len(listed))]}
+
+
+def decks(*fits, caveats=(), **changes):
+    """With exponential laws, under which the surrogate is exact."""
+    tables = case("decks", {"condition.*.law": "exponential", "assumptions.inspections": "poisson"}).to_dict()
+    return load_scenario(tables | {"calibration": {"caveats": caveats, "fit": fits}}, changes)
+
+
+MEANS = fit((1, "mean", 9.3, 0.15), (2, "mean", 19.8, 0.1), (3, "mean", 16.7, 0.2), correlation=0.3)
+
+
+@pytest.mark.slow
+def test_it_holds_the_middle_95_percent_of_the_exact_figures_under_drawn_laws():
+    scenario, starts = decks(MEANS), [Start(at, 0, None) for at in (0, 2, 3)]
+    (fitted,), exact = scenario.calibration.fit, []
+    for factors in fitted.factors(standard_normals(256, 3, np.random.default_rng(1))):
+        subject = subject_of(varied(scenario, fitted, factors), "never,repair=fair")
+        parts = list(map(projector(subject.surrogate, subject.policy, 12), starts))
+        figures = [[part.present_value.sum(), part.by_year[-1].sum()] for part in parts]
+        exact.append((FLEET["count"] * FLEET["size"]).to_numpy() @ figures)
+    (low, last_low), (high, last_high) = np.quantile(exact, [0.025, 0.975], axis=0)
+
+    result = forecast(scenario, "never,repair=fair", fleet=FLEET, years=12, cycles=20_000)
+    assert (result.laws.low, result.laws.high) == pytest.approx((low, high), abs=0.12 * (high - low))
+    last = result.by_year[-1]
+    assert (last.laws_low, last.laws_high) == pytest.approx((last_low, last_high), abs=0.2 * (last_high - last_low))
+
+
+def test_the_page_and_the_json_show_it_and_repeat_the_caveats():
+    with pytest.warns(CbmvalWarning, match="From the calibration: Mind."):
+        result = forecast(decks(MEANS, caveats=["Mind."]), "fair", fleet=FLEET, **RUN)
+    document = result.to_dict()
+    assert document["laws"]["low"] < result.present_value < document["laws"]["high"]
+    assert document["by_year"][5]["laws_low"] == result.to_frame()["laws_low"][5] < document["by_year"][5]["laws_high"]
+    for phrase in "under the laws that the records allow", "says nothing of whether", "From the calibration: Mind.":
+        assert phrase in words(result)
+    assert any("plausible laws" in text.get_text() for text in result.plot("spending").legends[0].get_texts())
+
+    plain = forecast(small(), **RUN).to_dict()
+    assert ("laws" in plain, "laws_low" in plain["by_year"][0]) == (False, False)
+
+
+def test_the_errors_of_groups_are_independent_and_an_edited_law_is_known():
+    def width(first, second):
+        fleet = pd.DataFrame({"condition": "fair", "count": 50, "condition.fair.mean": [first, second]})
+        fits = [fit((3, "mean", mean, 0.2)) for mean in (10, 10.01)]
+        laws = forecast(decks(*fits), "never", fleet=fleet, **RUN).laws
+        return laws and laws.high - laws.low
+
+    together = width(10, 10)
+    assert (width(10, 10.01), width(10, 10.02)) == pytest.approx((together / 2**0.5, together / 2), rel=0.08)
+    assert width(11, 11) is None
+    edited = forecast(decks(MEANS, **{"condition.good.mean": 12}), "fair", fleet=FLEET, **RUN)
+    assert "100% of the fleet has laws that are not the calibration's" in words(edited)
+
+
+def test_practice_is_uncertain_only_for_an_owner_who_follows_it():
+    scenario = decks(fit((4, "practice.renew", 0.024, 0.3)))
+    assert forecast(scenario, "fair", fleet=FLEET, **RUN).laws is None
+    assert forecast(scenario, "practice", fleet=FLEET, **RUN).laws is not None
+
+
+@pytest.mark.slow
+def test_many_kinds_of_asset_are_stood_in_for_by_some_on_any_number_of_workers():
+    fleet = pd.DataFrame({"condition": ["good", "fair"] * 100, "inspection.cost": 500 + np.arange(200) / 1000})
+    one, two = (forecast(decks(MEANS), "fair", fleet=fleet, workers=workers, **RUN).laws for workers in (1, 2))
+    alike = forecast(decks(MEANS), "fair", fleet=fleet[["condition"]], **RUN).laws
+    assert one == two
+    assert one.high - one.low == pytest.approx(alike.high - alike.low, rel=0.08)
+
+
+def test_a_drawn_shape_leaves_the_rules_sub_states_alone():
+    scenario = load_scenario(small().to_dict() | {"calibration": {"fit": [fit((2, "shape", 2.6, 0.5))]}})
+    result = forecast(scenario, "2,3", start="B", **RUN)
+    assert result.laws.low < result.present_value < result.laws.high

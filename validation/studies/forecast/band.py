@@ -1,0 +1,144 @@
+"""The band that a calibration's sampling error gives a forecast.
+
+Each of its fits is drawn from, and the fleet is simulated under each draw, with the rules unchanged. A draw's figures
+carry the simulation's own noise, which in one year's spending may be larger than the laws' effect. So they are
+regressed on the draw's standard normal numbers. The squared slopes, less what noise adds to them, sum to the variance
+that the laws give. Fits are independent, so their variances add.
+
+The fleet is stood in for by assets of one size, picked at even steps along its total size. That keeps the work
+bounded, and no one large asset adds noise.
+"""
+
+import math
+from collections import Counter
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+
+from cbm.calibration import Calibration, Estimate, Fitted
+from cbm.laws import Array
+from cbm.plausible import standard_normals, stands, varied
+from sim.fleet import Fleet, Member
+from sim.streams import Purpose, stream
+from sim.system import System
+from validation.running.runner import Runner
+from validation.statistics.estimate import Interval
+from validation.statistics.outlook import TOTAL, Outlook
+
+_EVENTS = 40_000_000  # in all draws together
+_LEAST_DRAWS, _DRAWS_A_FIGURE = 32, 3
+_LEAST_LIVES = 500  # in one draw
+_MOST_SYSTEMS = 64  # each needs its tables made again for every draw
+
+
+@dataclass(frozen=True)
+class Band:
+    """Of the present value, and of each year's expected spending, from the `low` end to the `high`.
+
+    `known` is the share of the fleet, by size, that has some law which is not the calibration's, and so adds nothing.
+    """
+
+    low: float
+    high: float
+    by_year: list[tuple[float, float]]
+    known: float
+
+
+def find_band(
+    calibration: Calibration, fleet: Fleet, outlook: Outlook, events_a_life: float, runner: Runner
+) -> Band | None:
+    """None if no estimate of the calibration has any bearing on this fleet."""
+    total, variances = _size(fleet.members), []
+    for number, fit in enumerate(calibration.fit):
+        bears = np.array([[_bears_on(estimate, system) for estimate in fit.estimates] for system in fleet.systems])
+        if members := tuple(member for member in fleet.members if bears[member.system].any()):
+            events = _EVENTS * _size(members) / total
+            part = replace(fleet, members=members, tables=())
+            variances.append(
+                _variances(
+                    number, fit.only(np.flatnonzero(bears.any(axis=0)).tolist()), part, events / events_a_life, runner
+                )
+            )
+    if not variances:
+        return None
+
+    values = [outlook.present_value, *outlook.years["spending"].sum(axis=1).tolist()]
+    deviations = np.sqrt(np.sum(variances, axis=0)).tolist()
+    (low, high), *by_year = map(partial(_ends, confidence=outlook.confidence), values, deviations)
+    is_calibrated = [_is_calibrated(system, calibration) for system in fleet.systems]
+    known = [member for member in fleet.members if not is_calibrated[member.system]]
+    return Band(low, high, by_year, _size(known) / total)
+
+
+def _size(members: Iterable[Member]) -> float:
+    return sum(member.assets * member.size for member in members)
+
+
+def _bears_on(estimate: Estimate, system: System) -> bool:
+    return (system.policy.is_practice or not estimate.key.startswith("practice")) and stands(estimate, system.scenario)
+
+
+def _is_calibrated(system: System, calibration: Calibration) -> bool:
+    """Whether each of its means is an estimate."""
+    means = (estimate for fit in calibration.fit for estimate in fit.estimates if estimate.key == "mean")
+    standing = {(estimate.condition, estimate.level) for estimate in means if stands(estimate, system.scenario)}
+    return len(standing) == len(system.laws) * len(system.scenario.levels)
+
+
+def _variances(number: int, fit: Fitted, fleet: Fleet, lives: float, runner: Runner) -> Array:
+    """Of the present value and of each year's spending, from about so many `lives` in all."""
+    seed, figures = runner.settings.seed, len(fit.estimates)
+    draws = 2 ** math.ceil(math.log2(max(_LEAST_DRAWS, _DRAWS_A_FIGURE * figures)))
+    normals = standard_normals(draws, figures, stream(seed, Purpose.LAWS, number))
+    factors, sample = fit.factors(normals), _stand_ins(fleet, max(int(lives / draws), _LEAST_LIVES))
+
+    def remaining(done: int, _: object) -> Iterator[tuple[Array, np.random.Generator]]:
+        return ((factors[draw], stream(seed, Purpose.LAWS, number, draw)) for draw in range(done, draws))
+
+    def add(so_far: list[list[float]] | None, found: list[float]) -> list[list[float]]:
+        runner.show("Simulating under other plausible laws", len(so_far or ()) / draws)
+        return [*(so_far or ()), found]
+
+    outcomes = runner.fold(["laws", number], partial(_simulate, sample, fit), remaining, add=add, restore=list)
+
+    design = np.column_stack([normals, np.ones(draws)])
+    inverse = np.linalg.inv(design.T @ design)
+    coefficients = inverse @ design.T @ np.array(outcomes)
+    noise = ((outcomes - design @ coefficients) ** 2).sum(axis=0) / (draws - figures - 1)
+    return np.maximum((coefficients[:-1] ** 2).sum(axis=0) - noise * np.trace(inverse[:-1, :-1]), 0)
+
+
+def _stand_ins(fleet: Fleet, lives: int) -> Fleet:
+    """About so many assets, of the same size in all. Of many systems, only some are picked."""
+    is_varied = len({member.system for member in fleet.members}) > _MOST_SYSTEMS
+    picks = _MOST_SYSTEMS if is_varied else lives
+    members = sorted(fleet.members, key=lambda member: member.start.condition)
+    edges = np.cumsum([member.assets * member.size for member in members])
+    picked = np.searchsorted(edges, (np.arange(picks) + 0.5) * edges[-1] / picks)
+
+    each = max(lives // picks, 1)
+    size, numbers = edges[-1] / picks / each, dict[int, int]()
+    stand_ins = [
+        Member(numbers.setdefault(members[at].system, len(numbers)), members[at].start, count * each, size)
+        for at, count in Counter(picked.tolist()).items()
+    ]
+    return Fleet(tuple(fleet.systems[system] for system in numbers), tuple(stand_ins), fleet.years)
+
+
+def _simulate(fleet: Fleet, fit: Fitted, factors: Array, random: np.random.Generator) -> list[float]:
+    """One future's present value, and its spending in each year."""
+    from sim.compiled import horizon
+
+    systems = tuple(replace(system, scenario=varied(system.scenario, fit, factors)) for system in fleet.systems)
+    future = horizon.run_block(horizon.lay_out(replace(fleet, systems=systems)), random, 1)
+    return [float(future.values[0] @ TOTAL), *future.totals[0].tolist()]
+
+
+def _ends(value: float, deviation: float, confidence: float) -> tuple[float, float]:
+    """Means and rates err by factors, and so does a cost. One that is small beside its error may have either sign."""
+    reach = Interval.around(0, deviation, confidence).high
+    if value <= deviation:
+        return value - reach, value + reach
+    return value / math.exp(reach / value), value * math.exp(reach / value)
