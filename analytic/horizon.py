@@ -77,24 +77,28 @@ def state_at(surrogate: Surrogate, start: Start) -> Array:
     if start.condition == len(surrogate.fits):
         return np.append(state, 1)
 
-    chances = _phase_chances(surrogate.fits[start.condition][start.level].phases, start.age)
+    chances = _phase_chances(surrogate.fits[start.condition][start.level].phases, start)
     first = surrogate.rates.firsts[start.condition]
     state[first : first + len(chances), start.level] = chances / chances.sum()
     return np.append(state, 0)
 
 
-def _phase_chances(phases: Phases, age: float | None) -> Array:
-    """In proportion: given survival to an age, or else by mean occupancy. Phases never reached are left off."""
-    if age == 0:
+def _phase_chances(phases: Phases, start: Start) -> Array:
+    """In proportion, given survival: from new to a known age, or else from their mean occupancy while it was seen.
+
+    Phases that are never reached are left off.
+    """
+    if start.age == 0:
         return np.ones(1)
     reached = np.cumprod(np.append(1, 1 - np.array(phases.exits[:-1])))
     count = int(np.count_nonzero(reached))
     means = np.array(phases.phase_means[:count])
-    if age is None:
-        return reached[:count] * means
+    chances, years = (reached[:count] * means, start.seen_for) if start.age is None else (np.eye(count)[0], start.age)
+    if not years:
+        return chances
 
     kept = [*range(count), -1]
-    chances = unabsorbed(phases.generator()[np.ix_(kept, kept)], age)[0]
+    chances = chances @ unabsorbed(phases.generator()[np.ix_(kept, kept)], years)
     if chances.any():
         return chances
     slowest = count - 1 - int(means[::-1].argmax())  # at so great an age, the last of the slowest holds them all

@@ -17,7 +17,7 @@ import simpy
 from cbm.costs import discounting
 from cbm.laws import Array, Law
 from cbm.policy import age_bounds, first_substates
-from cbm.start import Start
+from cbm.start import MOST_DRAWS, Start
 from cbm.support import GENERAL, Support, require_support
 from sim.books import Books
 from sim.system import Block, System
@@ -89,8 +89,7 @@ class Asset:
         if age == 0:
             ends = self.cut_sojourn(laws[0], shares, laws[0].sample(self.random))
         else:
-            length = law.sample_biased(self.random) if age is None else law.sample_beyond(age, self.random)
-            age = length * self.random.random() if age is None else age
+            age, length = self.meet(law) if age is None else (age, law.sample_beyond(age, self.random))
             ends = self.cut_sojourn(laws[0], shares, law.age_under(laws[0], length))
             stage = min(bisect_right(ends, law.age_under(laws[0], age)), len(ends) - 1)
         assert age is not None
@@ -110,6 +109,14 @@ class Asset:
                     age = law.age_under(laws[self.level], age + (self.env.now - since))
                 else:
                     ends, stage, age = self.cut_sojourn(laws[0], shares, laws[0].sample(self.random)), 0, 0.0
+
+    def meet(self, law: Law) -> tuple[float, float]:
+        """The age and the whole length of a sojourn that was met at a random moment, and has been seen since."""
+        for _ in range(MOST_DRAWS):
+            length = law.sample_biased(self.random)
+            if (age := length * self.random.random()) >= self.start.seen_for:
+                return age, length
+        return self.start.seen_for, law.sample_beyond(self.start.seen_for, self.random)
 
     def cut_sojourn(self, law: Law, shares: tuple[float, ...], sojourn: float) -> list[float]:
         """The ages, in level-0 years, at which the inspector's reading moves on. The last ends the sojourn."""

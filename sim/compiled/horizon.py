@@ -47,6 +47,7 @@ MEMBER = np.dtype(
         ("level", np.int64),
         ("age", float),
         ("due", float),
+        ("seen_for", float),
     ]
 )
 
@@ -83,7 +84,7 @@ def lay_out(fleet: Fleet) -> Layout:
     for number, start, assets, size in fleet.members:
         known = start.age, start.first_inspection(parts[number].interval)
         age, due = (UNKNOWN if value is None else value for value in known)
-        members.append((number, assets, size, start.condition, start.level, age, due))
+        members.append((number, assets, size, start.condition, start.level, age, due, start.seen_for))
 
     return Layout(
         tables=_joined(parts),
@@ -209,7 +210,7 @@ def _start(path: Record, diary: Record, member: Record, tables: Tables, random: 
     due = tables.interval * random.random() if member.due == UNKNOWN else member.due
     steps.start(path, stage, member.level, due, random)
     if member.age != 0 and stage != tables.failed:
-        steps.start_aged(path, member.age, tables, random)
+        steps.start_aged(path, member.age, member.seen_for, tables, random)
 
 
 @inline

@@ -22,6 +22,7 @@ from numpy.random import Generator
 from cbm.interpolation import place_of
 from cbm.jit import inline
 from cbm.laws import Array
+from cbm.start import MOST_DRAWS
 from sim.compiled import draws
 from sim.compiled.layout import BY_AGE, INDEPENDENT, NONE, Record, Tables
 
@@ -73,14 +74,18 @@ def redraw_budget(path: Record, random: Generator) -> None:
 
 
 @inline
-def start_aged(path: Record, years: float, tables: Tables, random: Generator) -> None:
-    """Give a path that was just started so many years in its condition, or an UNKNOWN number."""
+def start_aged(path: Record, years: float, seen_for: float, tables: Tables, random: Generator) -> None:
+    """Give a path that was just started so many years in its condition, or an UNKNOWN number of at least `seen_for`."""
     stage, cell = tables.stages[path.stage], tables.cells[path.stage, path.level]
-    if years == UNKNOWN:
+    least = (seen_for if years == UNKNOWN else years) * cell.pace
+    path.age, length = -1.0, 0.0
+    for _ in range(MOST_DRAWS if years == UNKNOWN else 0):
         length = cell.scale * draws.sojourn_met(stage.law, cell.shape, random)
         path.age = length * random.random()
-    else:
-        path.age = years * cell.pace
+        if path.age >= least:
+            break
+    if path.age < least:
+        path.age = least
         length = cell.scale * draws.sojourn_beyond(stage.law, cell.shape, path.age / cell.scale, random)
 
     path.total = carry(tables.warps, stage.warp, path.level, 0, length)

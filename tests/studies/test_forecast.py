@@ -383,3 +383,18 @@ def test_years_go_by_the_calendar(dates, start_year, year, calendar_year):
     result = forecast(small(), fleet=fleet, years=2, start_year=start_year, cycles=30, engine="simpy")
     assert (result.by_year[0].year, result.by_year[0].calendar_year) == (year, calendar_year)
     assert (f"from {calendar_year} to" if calendar_year else "Over 2 years") in words(result)
+
+
+@pytest.mark.parametrize("seen_for", [6, pytest.param(60, marks=pytest.mark.slow)])
+def test_an_asset_that_was_seen_for_long_is_older_than_one_met_today(seen_for):
+    """Its chance of lasting 2 more years is E(seen + 2) / E(seen), with E the mean excess."""
+    scenario = small(WHOLE | {"environment.decline_after": "never", "condition.B.decline_after": "never"})
+    scenario = load_scenario(scenario, {"inspection.interval": "never"})
+    fleet = pd.DataFrame({"condition": ["B"], "seen_for": [seen_for]})
+    result = forecast(scenario, fleet=fleet, years=2, cycles=20_000 if seen_for < 10 else 2000)
+    excess = scenario.conditions[1].laws[0].mean_excess
+    asset = result.by_asset().iloc[0]
+    assert asset["chance_of_failure"] == pytest.approx(
+        1 - excess(seen_for + 2) / excess(seen_for), abs=4 * asset["failure_standard_error"]
+    )
+    assert apart(result, result.analytic.present_value) < 4

@@ -18,6 +18,7 @@ from validation.cases.columns import Column, read_column
 AS_OF = "as_of"  # the title of a fleet's date
 _NOTES = ("note", "notes", "remark", "remarks", "comment", "comments", "description", "group", AS_OF)
 _IDENTIFIERS = ("asset_id", "asset", "id", "asset_name")  # which name a row where no column is headed `name`
+_NUMBER_OR_TIME = re.compile(r"[\d\W]*\d([eE][+-]?\d+)?( (year|month|week|day|hour)s?)?")
 _SUMMARIES = ("total", "totals", "subtotal", "grand_total", "sum", "average")
 
 
@@ -102,10 +103,10 @@ def _score(cells: list[Any], own: Collection[str]) -> int:
 
 
 def _is_numeric(key: str, header: Row, rows: list[Row]) -> bool:
-    """Whether some cell under this title is a number."""
+    """Whether some cell under this title is a number or a time, unless all are empty."""
     places = [at for at, title in enumerate(header[1]) if normal_key(title) == key]
-    cells = (line[at] for _, line in rows for at in places if at < len(line))
-    return any(re.fullmatch(r"[\d\W]*\d([eE][+-]?\d+)?", str(cell)) for cell in cells)
+    cells = [str(line[at]) for _, line in rows for at in places if at < len(line) and line[at] is not None]
+    return any(map(_NUMBER_OR_TIME.fullmatch, cells)) if cells else bool(places)
 
 
 def _columns(header: Row, scenario: Scenario, own: Collection[str], source: str) -> dict[int, Column]:

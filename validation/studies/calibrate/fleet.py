@@ -1,6 +1,7 @@
 """The fleet as its records leave it: each asset that is still recorded, as it was last seen."""
 
 import math
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,6 +14,7 @@ from estimation.premises import Premises
 from estimation.records import Records
 from estimation.spells import Indices, Spells, find_spells
 from validation.cases.table import AS_OF
+from validation.studies.calibrate.figures import rounded
 from validation.studies.calibrate.keys import group_keys
 
 _MUCH = 0.1  # of the assets
@@ -21,7 +23,8 @@ Marks = NDArray[np.bool_]
 
 
 class Fleet(NamedTuple):
-    """`assets` has each one's last record, with its `age` in its condition, or NaN, and its `size` if there are any.
+    """`assets` has each one's last record, and its `size` if there are any. It has the asset's `age` in its condition,
+    or else for how long it has been `seen_for` there, or NaN for both.
 
     `date` is when the fleet stood so. `left_out` counts the other assets by reason.
     """
@@ -39,7 +42,7 @@ def find_fleet(records: Records, premises: Premises, as_of: float | None = None)
         records = _until(records, as_of)
     every_spell = find_spells(records, premises)
     last = np.flatnonzero(np.append(records.is_first[1:], True))
-    assets = records.frame.iloc[last].assign(age=_ages(every_spell))
+    assets = records.frame.iloc[last].assign(**_times_in_condition(every_spell))
 
     seen, patience = assets["time"].to_numpy(), _patience(every_spell)
     is_failed = assets["state"].to_numpy() == records.states.failure
@@ -68,8 +71,8 @@ def _until(records: Records, time: float) -> Records:
     return records.where(times <= time)
 
 
-def _ages(every_spell: Spells) -> Array:
-    """Each asset's time in its condition: from its renewal, or from midway through the window in which it moved.
+def _times_in_condition(every_spell: Spells) -> dict[str, Array]:
+    """Each asset's `age` runs from its renewal, or from midway through the window in which it moved.
 
     Where ratings may be misread, a change of rating says too little, and only a dated renewal counts.
     """
@@ -78,10 +81,14 @@ def _ages(every_spell: Spells) -> Array:
     if spells.premises.misread:
         began = np.where(condition == 0, spells.column("renewed")[spells.last], math.nan)
         began[began != spells.origin] = math.nan
+        is_unmoved = np.zeros(len(spells), bool)
     else:
         entered, renewed = spells.entered(condition), np.where(condition == 0, spells.origin, math.nan)
         began = np.where(entered > spells.first, (time[entered] + time[entered - 1]) / 2, renewed)
-    return np.where(condition == spells.records.states.failure, math.nan, time[spells.last] - began)
+        is_unmoved = np.isnan(began) & (spells.last > spells.first)
+
+    age = np.where(condition == spells.records.states.failure, math.nan, time[spells.last] - began)
+    return {"age": age, "seen_for": np.where(is_unmoved, time[spells.last] - time[spells.first], math.nan)}
 
 
 def _patience(every_spell: Spells) -> float:
@@ -165,6 +172,9 @@ def fleet_table(fleet: Fleet, records: Records, groups: list[dict[str, Any]], *,
     if len(records.levels) > 1:
         table["level"] = named("level", records.levels)
     table["time_in_condition"] = assets["age"].round(4)
+    table["seen_for"] = assets["seen_for"].map(
+        partial(rounded, digits=2)
+    )  # few values, so that like rows share a solve
     if "size" in assets:
         table["size"] = assets["size"]
     if clock.calendar:

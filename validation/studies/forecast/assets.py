@@ -22,6 +22,7 @@ from validation.subject import check_request
 
 COLUMNS = ("condition", "level", "time_in_condition", "next_inspection", "count", "policy")
 _SIZE = "size"
+_NUMERIC = (_SIZE, "seen_for")
 _SIZES = (1e-9, 1e12)
 _MOST_INTERVALS = 5
 CALENDAR = (1800, 2200)
@@ -71,7 +72,7 @@ def _read_start(scenario: Scenario, given: dict[str, Any]) -> Start:
     is_new = normal_key(condition) == "new" and "new" not in map(normal_key, conditions)
     times = {
         key: named(key, given[key], _wait)
-        for key in ("time_in_condition", "next_inspection")
+        for key in ("time_in_condition", "next_inspection", "seen_for")
         if key in given and normal_key(given[key]) != "unknown"
     }
     if is_new and times.get("time_in_condition"):
@@ -89,11 +90,12 @@ def _read_start(scenario: Scenario, given: dict[str, Any]) -> Start:
     level = named("level", given["level"], _index, scenario.levels) if "level" in given else 0
     if index == len(scenario.conditions):  # a failed asset has no level, and its time there changes nothing
         return Start(index, 0, None, due)
-    return Start(index, level, 0.0 if is_new or "condition" not in given else times.get("time_in_condition"), due)
+    age = 0.0 if is_new or "condition" not in given else times.get("time_in_condition")
+    return Start(index, level, age, due, times.get("seen_for", 0.0) if age is None else 0.0)
 
 
 def _read_fleet(source: Source, scenario: Scenario, policy: PolicyLike | None) -> tuple[list[Kind], list[Row]]:
-    entries, problems = read_table(source, scenario, COLUMNS, limits.FLEET_ROWS, limits.FLEET_BYTES, numeric=[_SIZE])
+    entries, problems = read_table(source, scenario, COLUMNS, limits.FLEET_ROWS, limits.FLEET_BYTES, numeric=_NUMERIC)
     if entries and not any("condition" in entry.changes for entry in entries):
         raise InputError(
             f"{label(source)}: needs a column headed `condition`, with each asset's condition today, or `new`."
@@ -102,7 +104,7 @@ def _read_fleet(source: Source, scenario: Scenario, policy: PolicyLike | None) -
     found: dict[str, int | str] = {}  # a kind's number, or what is wrong with it
     unsized = []
     for entry in entries:
-        changes = {key: value for key, value in entry.changes.items() if key not in (*COLUMNS, _SIZE)}
+        changes = {key: value for key, value in entry.changes.items() if key not in (*COLUMNS, *_NUMERIC)}
         chosen = entry.changes.get("policy", policy)
         if (key := repr((changes, chosen))) not in found:
             try:

@@ -141,9 +141,9 @@ def _cross_checked(result: ForecastResult, fleet: Fleet) -> ForecastResult:
 def _digest(kinds: list[Kind], rows: list[Row]) -> str:
     """A checkpoint serves these assets only."""
     parts: list[Any] = [[[kind.changes, kind.policy and list(kind.policy)] for kind in kinds]]
-    parts.append([(row.kind, row.start, row.assets) for row in rows])
-    if any(row.size != 1 for row in rows):
-        parts.append([row.size for row in rows])
+    parts.append([(row.kind, row.start[:4], row.assets) for row in rows])
+    if any(row.size != 1 or row.start.seen_for for row in rows):  # release 1.1 had neither
+        parts.append([(row.size, row.start.seen_for) for row in rows])
     return digest(parts)
 
 
