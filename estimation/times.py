@@ -39,6 +39,10 @@ class Clock:
             return (_EPOCH + (time - 1970) * _YEAR + dt.timedelta(minutes=1)).date().isoformat()
         return f"{time * in_a_year(self.unit):.10g}"
 
+    def year(self, time: float) -> float:
+        """As a number on the calendar, whose years have leap days."""
+        return 1970 + (time - 1970) * DAYS_PER_YEAR / 365.25 if self.dated else time
+
 
 def of_date(date: dt.datetime) -> float:
     return 1970 + (date.replace(tzinfo=None) - _EPOCH) / _YEAR

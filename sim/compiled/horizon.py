@@ -4,7 +4,7 @@ Its clock is the calendar, which every inspection moves, so none is skipped. All
 diary. So futures can be advanced to a date, looked at or changed, and continued.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from itertools import accumulate
 from typing import NamedTuple
 
@@ -147,6 +147,12 @@ def run_until(layout: Layout, random: Generator, futures: int, dates: Sequence[f
             raise EndlessCycleError(EVENTS_ONCE_UNDER_WAY)
         out = out._replace(events=out.events + events)
         yield out
+
+
+def shares_at(layout: Layout, random: Generator, futures: int, dates: Iterable[float]) -> Array:
+    """By date, which lies before the horizon, the share of the fleet's size in each state over so many futures."""
+    sizes = np.array([out.moves.sum(axis=0) for out in run_until(layout, random, futures, list(dates))]).clip(0)
+    return sizes / sizes.sum(axis=1, keepdims=True)
 
 
 @kernel

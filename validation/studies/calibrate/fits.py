@@ -1,17 +1,9 @@
-"""The families fitted and compared: to all records, to each group, and on records held out."""
-
-import math
-from dataclasses import asdict, dataclass
-from typing import Any
-
-import numpy as np
+"""The families of laws, fitted and compared; or else a scenario's laws, checked for whether they can be scored."""
 
 from cbm.errors import InputError
 from cbm.laws import LAWS, Family
 from cbm.rule import listed
 from cbm.scenario import Scenario
-from estimation.chances import Theory
-from estimation.checks import later_deviances
 from estimation.fit import MUCH_WORSE, Fit, fit_family
 from estimation.likelihood import Model
 from estimation.records import Records
@@ -19,30 +11,6 @@ from estimation.spells import Spells
 from validation.running.runner import Runner
 
 MARKOV: Family = "exponential"
-
-
-@dataclass(frozen=True)
-class Score:
-    """The deviance of the later records, and by how much that is below the Markov model's."""
-
-    law: str
-    deviance: float
-    gain: float
-    standard_error: float
-
-    @property
-    def verdict(self) -> str:
-        return "no better" if abs(self.gain) <= 2 * self.standard_error else "better" if self.gain > 0 else "worse"
-
-
-@dataclass(frozen=True)
-class Holdout:
-    time: str
-    records: int
-    fits: list[Score]
-
-    def to_dict(self) -> dict[str, Any]:
-        return asdict(self) | {"fits": [asdict(score) | {"verdict": score.verdict} for score in self.fits]}
 
 
 def fit_all(spells: Spells, law: str, *, runner: Runner, threads: int = 1, label: str = "Fitting") -> list[Fit]:
@@ -119,37 +87,3 @@ def given_model(scenario: Scenario | None, records: Records) -> Model:
     if scenario.assumptions.clock != "carry" and len(scenario.levels) > 1:
         raise InputError("--law given: the likelihood carries wear, and does not cover assumptions.clock = 'restart'.")
     return [condition.laws for condition in scenario.conditions]
-
-
-def hold_out(spells: Spells, time: float, law: str, given: Model | None, *, runner: Runner, threads: int) -> Holdout:
-    """A gain's standard error comes from its scatter over assets."""
-    early, clock = spells.until(time), spells.records.clock
-    if not len(early.informative) or not (later := int((spells.last - early.last).sum())):
-        first, last = (clock.show(float(end(spells.column("time")))) for end in (np.min, np.max))
-        raise InputError(
-            f"--holdout {clock.show(time)} leaves nothing to fit, or nothing to test: the records run from {first} to "
-            f"{last}."
-        )
-    try:
-        fits = fit_all(early.informative, law, runner=runner, threads=threads, label="Holding out:")
-        markov = choose_fit(fits, MARKOV)
-    except InputError as error:
-        raise InputError(f"--holdout: up to {clock.show(time)}: {error} Or hold out from later.") from None
-    theories: dict[str, Theory] = {fit.family: fit.theory for fit in fits if not fit.problem}
-    if given:
-        theories["given"] = Theory.plain(given)
-    resolution = max(fit.resolution for fit in (markov, *fits) if not fit.problem) + bool(given)
-    assets = np.unique(spells.column("asset")[spells.first], return_inverse=True)[1]
-    scores = {
-        name: np.bincount(assets, later_deviances(spells, time, theory, resolution=resolution))
-        for name, theory in theories.items()
-    }
-    gains = {name: scores[MARKOV] - score for name, score in scores.items()}
-    return Holdout(
-        clock.show(time),
-        later,
-        [
-            Score(name, float(scores[name].sum()), float(gain.sum()), float(gain.std()) * math.sqrt(len(gain)))
-            for name, gain in gains.items()
-        ],
-    )

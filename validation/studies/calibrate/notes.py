@@ -5,11 +5,13 @@ from typing import Any
 
 import pandas as pd
 
+from cbm.rule import listed
 from cbm.scenario import Scenario
 from estimation.records import Records
 from estimation.spells import Spells, count_rises
 from validation.cases.suite import gather_warnings
 from validation.studies.calibrate.building import Written
+from validation.studies.calibrate.holdout import Holdout, verdict_on
 
 _MOST_NOTES = 10  # of one kind
 # Reasons for skipping a row that point to a mistake, and not merely to a record that says nothing.
@@ -76,6 +78,25 @@ def about_large_rises(every_run: Spells) -> list[str]:
         "history. So work is done on these assets, and smaller jobs pass for misreadings. "
         "Calibrate with --rises both."
     ]
+
+
+def about_backtest(holdout: Holdout | None) -> list[str]:
+    """What a forecast from this calibration should be read with."""
+    if not (holdout and (test := holdout.backtest)):
+        return []
+    last, notes = test.last, []
+    opening = f"In a backtest from {holdout.time} to {last.time},"
+    if (verdict := verdict_on(test.gain, test.standard_error)) != "better":
+        notes.append(
+            f"{opening} the forecast did {verdict} than assuming that nothing changes: it misplaced "
+            f"{last.misplaced:.1%} of the fleet, against {last.misplaced_if_unchanged:.1%}."
+        )
+    if last.outside:
+        notes.append(
+            f"{opening} the recorded share lay outside the forecast's band in {listed(last.outside, ' and ')}. So such "
+            "a band may understate a forecast's error."
+        )
+    return notes
 
 
 def about_scenario(written: Written, base: Scenario | None, spells: Spells, *, demonstration: bool) -> list[str]:

@@ -2,11 +2,14 @@
 
 import math
 
+from cbm.rule import listed
 from validation.render import page as show
 from validation.render.page import Fact, Page, Plot, Table, level, money, percent
 from validation.statistics.verdict import relative_gap
-from validation.studies.calibrate.fits import MARKOV, Holdout
-from validation.studies.calibrate.plots import moves, sojourns, uncertainty
+from validation.studies.calibrate.backtest import Backtest
+from validation.studies.calibrate.fits import MARKOV
+from validation.studies.calibrate.holdout import Holdout, verdict_on
+from validation.studies.calibrate.plots import backtest, moves, sojourns, uncertainty
 from validation.studies.calibrate.result import CalibrateResult
 from validation.studies.calibrate.tables import of_the_fit
 from validation.studies.calibrate.uncertainty import DRAWS, Cost
@@ -15,35 +18,54 @@ _RISES = {"repairs": "work", "misreadings": "a misreading", "both": "work or a m
 
 
 def page(result: CalibrateResult) -> Page:
-    tables = of_the_fit(result)
-    plots = [Plot("Moves out of each condition, as observed and as predicted.", moves, result)]
-    plots.append(Plot("How long each condition lasts, by each family of laws.", sojourns, result))
-    sentences = [_choice(result), *_match(result), *result.doubts]
-    if result.holdout:
-        table, sentence = _holdout(result.holdout)
-        tables, sentences = [*tables, table], [*sentences, sentence]
+    tables, sentences = of_the_fit(result), [_choice(result), *_match(result), *result.doubts]
+    plots = [
+        Plot("Moves out of each condition, as observed and as predicted.", moves, result),
+        Plot("How long each condition lasts, by each family of laws.", sojourns, result),
+    ]
+
+    def add(table: Table, sentence: str) -> None:
+        tables.append(table)
+        sentences.append(sentence)
+
+    if holdout := result.holdout:
+        add(*_holdout(holdout))
+    if holdout and holdout.backtest:
+        add(*_backtest(holdout.time, holdout.backtest, result.confidence))
+        plots.append(
+            Plot("The forecast that the earlier records gave, beside what was then recorded.", backtest, result)
+        )
     if result.cost:
-        table, sentence = _cost(result, result.cost)
-        tables, sentences = [*tables, table], [*sentences, sentence]
-        if result.draws:
-            plots.append(Plot("The best rule's cost under the laws that the records allow.", uncertainty, result))
-    notes = [
-        "These records are simulated, as a demonstration. Give your own file: see `cbmval calibrate --help`."
-    ] * result.simulated
-    if not result.cost and result.scenario.major.placeholder_cost is not None:
-        notes.append("With your costs in a --scenario, this would show the best rule and what the uncertainty costs.")
-    if result.cost and result.scenario.assumptions.reading != "condition":
-        notes.append("Only rules by whole conditions were compared. `cbmval optimize` searches the others.")
-    outcome = "Given laws" if result.chosen == "given" else f"{result.chosen.capitalize()} laws"
+        add(*_cost(result, result.cost))
+    if result.draws:
+        plots.append(Plot("The best rule's cost under the laws that the records allow.", uncertainty, result))
+
     return Page(
         f"{result.scenario.name}: calibration",
-        outcome,
+        f"{result.chosen.capitalize()} laws",
         " ".join(sentences),
         facts=_facts(result),
         tables=tables,
         plots=plots,
-        notes=notes,
+        notes=_notes(result),
     )
+
+
+def _notes(result: CalibrateResult) -> list[str]:
+    notes = []
+    if result.simulated:
+        notes.append(
+            "These records are simulated, as a demonstration. Give your own file: see `cbmval calibrate --help`."
+        )
+    if result.holdout and not result.holdout.backtest:
+        notes.append(
+            f"There is no backtest, since no asset of the fleet of {result.holdout.time} was followed further."
+        )
+    if not result.cost and result.scenario.major.placeholder_cost is not None:
+        notes.append("With your costs in a --scenario, this would show the best rule and what the uncertainty costs.")
+    if result.cost and result.scenario.assumptions.reading != "condition":
+        notes.append("Only rules by whole conditions were compared. `cbmval optimize` searches the others.")
+    return notes
 
 
 def _facts(result: CalibrateResult) -> list[Fact]:
@@ -114,6 +136,41 @@ def _holdout(holdout: Holdout) -> tuple[Table, str]:
     if not verdicts:
         return table, "Only the Markov model could be tested on the later records."
     return table, f"On the records after {holdout.time}, against the Markov model: {'; '.join(verdicts)}."
+
+
+def _backtest(time: str, test: Backtest, confidence: float) -> tuple[Table, str]:
+    last = test.last
+    rows = [
+        [
+            name,
+            f"{then:.1%}",
+            f"{last.predicted[name]:.1%}",
+            f"{last.low[name]:.1%} to {last.high[name]:.1%}",
+            f"{last.observed[name]:.1%}",
+        ]
+        for name, then in test.unchanged.items()
+    ]
+    rows.append(["misplaced", f"{last.misplaced_if_unchanged:.1%}", f"{last.misplaced:.1%}", "", ""])
+    table = Table(
+        f"Backtest: shares of {test.assets:,} assets in {last.time}{', by size' if test.by_size else ''}",
+        ["condition", "nothing changes", "forecast", f"{level(confidence)} band", "recorded"],
+        rows,
+        total=True,
+        note=f"The forecast has the {test.law} laws and the practice of the records up to {time}.",
+    )
+
+    verdicts = {"better": "does better than that", "no better": "does no better than that", "worse": "does worse"}
+    verdict = verdicts[verdict_on(test.gain, test.standard_error)]
+    if 0 < test.gain <= 2 * test.standard_error:
+        verdict += ", beyond what chance could explain"
+    where = (
+        f"outside its band in {listed(last.outside, ' and ')}" if last.outside else "inside its band in every condition"
+    )
+    return table, (
+        f"A forecast from {time} misplaces {last.misplaced:.1%} of the fleet in {last.time}, and to assume that "
+        f"nothing changes misplaces {last.misplaced_if_unchanged:.1%}. The model {verdict}. The recorded share lies "
+        f"{where}."
+    )
 
 
 def _cost(result: CalibrateResult, cost: Cost) -> tuple[Table, str]:

@@ -69,6 +69,29 @@ def sojourns(figure: Figure, result: CalibrateResult) -> None:
     _label_axes(figure, f"{unit.capitalize()} since entering it", "Share still in it")
 
 
+def backtest(figure: Figure, result: CalibrateResult) -> None:
+    assert result.holdout is not None and result.holdout.backtest is not None
+    test, (factor, unit) = result.holdout.backtest, time_axis(result.scenario)
+    years = np.array([0, *(item.years for item in test.by_year)])
+    at = years * factor if test.start is None else years + test.start
+
+    panels = _panels(figure, result, f"backtest from {result.holdout.time}", list(map(short, test.unchanged)))
+    for (name, then), axes in zip(test.unchanged.items(), panels, strict=False):
+        low, high, predicted, observed = (
+            100 * np.array([then, *(getattr(item, part)[name] for item in test.by_year)])
+            for part in ("low", "high", "predicted", "observed")
+        )
+        band = f"{level(result.confidence)} band: laws and chance"
+        axes.fill_between(at, low, high, color=BLUE, alpha=0.2, linewidth=0, label=band)
+        axes.plot(at, predicted, color=BLUE, label="forecast")
+        axes.axhline(100 * then, color=RED, linestyle="--", label="nothing changes")
+        axes.plot(at, observed, "o", color="black", markersize=4, label="recorded")
+        axes.locator_params(axis="x", integer=bool(np.ptp(at) >= 2), nbins=5)
+
+    across = f"{unit.capitalize()} later" if test.start is None else "Year"
+    _label_axes(figure, across, "Share of the fleet, by size (%)" if test.by_size else "Share of assets (%)")
+
+
 def uncertainty(figure: Figure, result: CalibrateResult) -> None:
     axes, cost = sized(figure, 3.8).subplots(), result.cost
     assert cost is not None

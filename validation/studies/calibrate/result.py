@@ -13,9 +13,7 @@ from validation.render.page import level as as_level
 from validation.render.save import as_csv
 from validation.result import Result
 from validation.studies.calibrate.building import Written
-from validation.studies.calibrate.fits import (
-    Holdout,
-)
+from validation.studies.calibrate.holdout import Holdout
 from validation.studies.calibrate.keys import group_keys
 from validation.studies.calibrate.summaries import LawFit, Work
 from validation.studies.calibrate.uncertainty import Cost
@@ -31,7 +29,7 @@ class CalibrateResult(Result):
     """
 
     command = "calibrate"
-    files = ("moves.png", "sojourns.png", "uncertainty.png", "scenario.toml", "fleet.csv", "cases.csv")
+    files = ("moves.png", "sojourns.png", "uncertainty.png", "backtest.png", "scenario.toml", "fleet.csv", "cases.csv")
     assets: int
     spells: int
     chosen: str

@@ -25,9 +25,10 @@ from validation.running.settings import Options, Settings, as_percent, read_opti
 from validation.studies.calibrate import notes
 from validation.studies.calibrate.description import Description, describe
 from validation.studies.calibrate.findings import mismatch, signs_of_misreading
-from validation.studies.calibrate.fits import MARKOV, given_model, hold_out
+from validation.studies.calibrate.fits import MARKOV, given_model
 from validation.studies.calibrate.fleet import find_fleet, fleet_table
 from validation.studies.calibrate.groups import fit_groups
+from validation.studies.calibrate.holdout import hold_out
 from validation.studies.calibrate.laws import Laws, fit_laws, predicted_moves, score_laws, surprises
 from validation.studies.calibrate.page import page
 from validation.studies.calibrate.request import Request, read_premises, read_request
@@ -101,7 +102,7 @@ def calibrate(
 
         runner.show("Comparing predicted and observed moves")
         moves = predicted_moves(spells, laws)
-        scores = None if cut is None else hold_out(spells, cut, law, given, runner=runner, threads=threads)
+        scores = None if cut is None else hold_out(every_run, cut, law, given, runner=runner, threads=threads)
         groups, errors_of_groups = fit_groups(found, law, premises, runner) if group else ([], [])
 
         described = describe(laws.summary(laws.name), laws.fit, every_run, base, settings.confidence)
@@ -115,6 +116,7 @@ def calibrate(
         *notes.about_single_records(every_run),
         *notes.about_large_rises(every_run),
         *surprising,
+        *notes.about_backtest(scores),
         *notes.about_groups(groups),
         *written.caveats,
         *fleet.warnings,

@@ -1,0 +1,113 @@
+"""The records up to a time are fitted, and the later ones test that fit: by their deviance, and by a backtest."""
+
+import math
+from dataclasses import asdict, dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from cbm.errors import InputError
+from estimation.chances import Theory
+from estimation.checks import later_deviances
+from estimation.fit import Fit
+from estimation.histories import find_runs
+from estimation.likelihood import Model
+from estimation.spells import Spells
+from validation.running.runner import Runner
+from validation.studies.calibrate.backtest import Backtest, backtest
+from validation.studies.calibrate.description import describe
+from validation.studies.calibrate.fits import MARKOV, choose_fit, fit_all
+from validation.studies.calibrate.fleet import find_fleet
+from validation.studies.calibrate.summaries import summarise, summarise_given
+
+
+@dataclass(frozen=True)
+class Score:
+    """The deviance of the later records, and by how much that is below the Markov model's."""
+
+    law: str
+    deviance: float
+    gain: float
+    standard_error: float
+
+    @property
+    def verdict(self) -> str:
+        return verdict_on(self.gain, self.standard_error)
+
+
+@dataclass(frozen=True)
+class Holdout:
+    """There is no `backtest` if none of the assets that stood then was followed further."""
+
+    time: str
+    records: int
+    fits: list[Score]
+    backtest: Backtest | None
+
+    def to_dict(self) -> dict[str, Any]:
+        document = asdict(self)
+        document["fits"] = [asdict(score) | {"verdict": score.verdict} for score in self.fits]
+        if test := self.backtest:
+            document["backtest"] |= asdict(test.last) | {"verdict": verdict_on(test.gain, test.standard_error)}
+        return document
+
+
+def verdict_on(gain: float, standard_error: float) -> str:
+    if abs(gain) <= 2 * standard_error:
+        return "no better"
+    return "better" if gain > 0 else "worse"
+
+
+def hold_out(every_run: Spells, time: float, law: str, given: Model | None, *, runner: Runner, threads: int) -> Holdout:
+    spells, records = every_run.informative, every_run.records
+    times, show = records.frame["time"], records.clock.show
+    later = int((spells.last - spells.until(time).last).sum())
+    early = find_runs(records.where(times <= time), spells.premises) if time >= times.min() else None
+    if early is None or not len(early.informative) or not later:
+        raise InputError(
+            f"--holdout {show(time)} leaves nothing to fit, or nothing to test: the records run from "
+            f"{show(times.min())} to {show(times.max())}."
+        )
+
+    try:
+        fits = fit_all(early.informative, law, runner=runner, threads=threads, label="Holding out:")
+        choose_fit(fits, MARKOV)
+        chosen = None if given else choose_fit(fits, law)
+    except InputError as error:
+        raise InputError(f"--holdout: up to {show(time)}: {error} Or hold out from later.") from None
+
+    scores = _scores(spells, time, [fit for fit in fits if not fit.problem], given)
+    return Holdout(show(time), later, scores, _backtest(every_run, early, time, chosen, given, runner))
+
+
+def _scores(spells: Spells, time: float, fits: list[Fit], given: Model | None) -> list[Score]:
+    """A gain's standard error comes from its scatter over assets."""
+    theories: dict[str, Theory] = {fit.family: fit.theory for fit in fits}
+    resolution = max(fit.resolution for fit in fits)
+    if given:
+        theories["given"] = Theory.plain(given)
+        resolution += 1
+
+    assets = np.unique(spells.column("asset")[spells.first], return_inverse=True)[1]
+    by_asset = {
+        name: np.bincount(assets, later_deviances(spells, time, theory, resolution=resolution))
+        for name, theory in theories.items()
+    }
+    gains = {name: by_asset[MARKOV] - deviances for name, deviances in by_asset.items()}
+    return [
+        Score(name, float(by_asset[name].sum()), float(gain.sum()), float(gain.std()) * math.sqrt(len(gain)))
+        for name, gain in gains.items()
+    ]
+
+
+def _backtest(
+    every_run: Spells, early: Spells, time: float, fit: Fit | None, given: Model | None, runner: Runner
+) -> Backtest | None:
+    """What is forecast is the records, in which a failed asset stays so until the next. So failure is hidden."""
+    records, premises, confidence = every_run.records, every_run.premises, runner.settings.confidence
+    summary = summarise(fit, records, confidence) if fit else summarise_given(given or (), math.nan, records)
+    as_inspected = replace(early, premises=premises._replace(exact=False))
+    scenario = describe(summary, fit, as_inspected, None, confidence).scenario()
+
+    then, now = find_fleet(early.records, premises), find_fleet(records, premises)
+    return backtest(scenario, summary.law, then, now, records, time, runner)
