@@ -1,4 +1,4 @@
-"""Inspection records of assets that the SimPy model ages. `python tests/histories.py` writes the demonstration's."""
+"""Simulated inspection records. `python tests/histories.py` writes the demonstration's."""
 
 import numpy as np
 import pandas as pd
@@ -126,9 +126,16 @@ def runs_of(frame, premises, renewed=(), levels=None):
 
 
 if __name__ == "__main__":
-    frame = histories(asset(), 900, seed=1, visits=7)
-    ratings = np.array([8, 7, 6, 5])[frame["condition"]]
-    dates = pd.Timestamp("2010-01-01") + pd.to_timedelta((frame["time"] - 2000) * 365, "D")
-    table = pd.DataFrame({"asset": "D" + frame["asset"].astype(str), "inspected": dates.dt.date, "rating": ratings})
+    jobs = [[0, 0, 0], [0.003, 0, 0], [0.008, 0.012, 0], [0.03, 0.006, 0.015]]
+    frame = inspected(DECK, 900, seed=1, visits=8, gap=(1.5, 2.5), jobs=jobs)
+    ends = 2025 - np.random.default_rng(2).uniform(0, 2, 900)
+    frame["time"] += ends[frame["asset"]] - frame.groupby("asset")["time"].transform("last")
+    sizes = np.random.default_rng(1).lognormal(-0.18, 0.6, 900).round(2)  # with a mean of 1
+    table = {
+        "asset": "D" + frame["asset"].astype(str),
+        "inspected": (pd.Timestamp("2000-01-01") + pd.to_timedelta((frame["time"] - 2000) * 365.25, "D")).dt.date,
+        "rating": np.array([8, 7, 6, 5])[frame["condition"]],
+        "size": sizes[frame["asset"]],
+    }
     print("SIMULATED records of no real bridge: Gamma sojourns of shape 3 / 1.5 / 0.9 and mean 11 / 20 / 17 years")
-    print(table.to_csv(index=False), end="")
+    print(pd.DataFrame(table).to_csv(index=False), end="")

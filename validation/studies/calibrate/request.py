@@ -13,7 +13,7 @@ from estimation.layout import NBI_STATES, Layout
 from estimation.premises import Premises, Rises
 from estimation.states import States
 
-DEMONSTRATION = {"asset": "asset", "time": "inspected", "rating": "rating", "states": "9-8,7,6,5-0"}
+DEMONSTRATION = {"asset": "asset", "time": "inspected", "rating": "rating", "size": "size", "states": "9-8,7,6,5-0"}
 
 
 @dataclass(frozen=True)

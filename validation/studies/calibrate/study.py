@@ -166,7 +166,7 @@ def _base_scenario(scenario: Scenario | PathLike | None, *, demonstration: bool)
         return scenario
     if scenario:
         return load_scenario(scenario)
-    return load_scenario("bridge", {"name": "Simulated decks"}) if demonstration else None
+    return load_scenario("deck", {"name": "Simulated decks"}) if demonstration else None
 
 
 def _read(request: Request, base: Scenario | None, settings: Settings) -> Records:
