@@ -4,7 +4,7 @@ A basic asset's policies share most of their work: see `analytic.products`. A ge
 share only what does not depend on the rule.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Sequence
 from functools import partial
 
 import numpy as np
@@ -25,6 +25,7 @@ from cbm.laws import Array
 from cbm.limits import POLICIES
 from cbm.policy import Policy
 from cbm.response import Response, respond
+from cbm.scenario import Scenario
 from cbm.support import GENERAL, Support, require_support, unsupported
 
 # A search, with either model, must know every kind of rule. So it declares for itself what it honours.
@@ -55,14 +56,22 @@ def price_policies(surrogate: Surrogate, model: Model, resolution: int | None = 
         raise NotExactError(f"for a search, {reason}")
     search: Callable[[Recursion], Ranking] = partial(price_by_products, scenario, reading, model)
     if scenario.is_general:
-        policies = ordered_policies(scenario, reading, always=True)
-        search = partial(
-            _price_each_exactly, {each: respond(scenario, each, scenario.substates, reading) for each in policies}
-        )
+        search = partial(_price_each_exactly, _responses(scenario, ordered_policies(scenario, reading, always=True)))
     if resolution is not None:
         return search(solvers(scenario, surrogate.shares, None)[resolution])
     ranking, errors, finest = refine(scenario, surrogate.shares, None, search, _compare)
     return with_repeats(surrogate, ranking._replace(error=float(errors.max()), resolution=finest - 1))
+
+
+def price_exactly(surrogate: Surrogate, policies: Sequence[Policy], resolution: int) -> Array:
+    """Some policies of a general asset, at the `resolution` of a ranking for much the same scenario."""
+    scenario = surrogate.scenario
+    solver = solvers(scenario, surrogate.shares, None)[resolution]
+    return _price_each_exactly(_responses(scenario, policies), solver).costs
+
+
+def _responses(scenario: Scenario, policies: Iterable[Policy]) -> dict[Policy, Response]:
+    return {policy: respond(scenario, policy, scenario.substates, scenario.assumptions.reading) for policy in policies}
 
 
 def _price_each_by_surrogate(surrogate: Surrogate) -> Ranking:

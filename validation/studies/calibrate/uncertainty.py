@@ -7,7 +7,7 @@ import numpy as np
 
 from analytic.fit import fit_surrogate
 from analytic.ranking import Ranking
-from analytic.search import price_policies
+from analytic.search import price_exactly, price_policies
 from analytic.solution import solve_policy
 from cbm.laws import Array
 from cbm.load import load_scenario
@@ -20,6 +20,7 @@ from validation.statistics.verdict import relative_gap
 from validation.subject import Subject
 
 DRAWS = 256
+_RIVALS = 4  # of a general asset's best rule. Each of its rules takes a solve of its own in every draw.
 # Rules by whole conditions need no sub-states, and the exact solver no more of a surrogate.
 _BY_CONDITION = {"assumptions.reading": "condition", "surrogate.fit": "anchored", "surrogate.phases": 1}
 
@@ -28,7 +29,7 @@ _BY_CONDITION = {"assumptions.reading": "condition", "surrogate.fit": "anchored"
 class Cost:
     """The exact cost a year of the best rule by condition, with the interval that the laws' sampling error gives it.
 
-    `stays_best` is the share of plausible laws under which no rule is cheaper. The gaps are those of the scenario's
+    `stays_best` is the share of plausible laws under which no rival is cheaper. The gaps are those of the scenario's
     surrogate, and of the Markov model fitted to the same records.
     """
 
@@ -56,31 +57,31 @@ def price_uncertainty(
     def subject(ranking: Ranking) -> Subject:
         return Subject(surrogate, ranking.ordered().best.renumbered(lambda threshold: ends[threshold - ALWAYS]))
 
-    plain = load_scenario(scenario, _BY_CONDITION)
-    ours = _price(plain)
-    theirs = markov and _price(load_scenario(markov, _BY_CONDITION))
+    plain = _without_practice(scenario)
+    ours = price_policies(fit_surrogate(plain), "exact")
+    theirs = markov and price_policies(fit_surrogate(_without_practice(markov)), "exact")
     best, chosen = _row_of(ours.ordered().best, ours), subject(ours)
     value = float(ours.costs[best])
 
-    costs = _under_draws(plain, ours.resolution, runner) if is_fitted else np.full((1, len(ours.costs)), np.nan)
-    low, high = np.quantile(costs[:, best], 0.5 + runner.settings.confidence * np.array([-0.5, 0.5]), method="hazen")
+    costs, least = _under_draws(plain, ours, best, runner) if is_fitted else np.full((2, 1), np.nan)
+    low, high = np.quantile(costs, 0.5 + runner.settings.confidence * np.array([-0.5, 0.5]), method="hazen")
     cost = Cost(
         policy=chosen.policy,
         rule=chosen.rule,
         value=value,
         low=float(low),
         high=float(high),
-        stays_best=float(np.mean(costs[:, best] <= costs.min(axis=1) + 1e-9 * abs(value))) if is_fitted else np.nan,
+        stays_best=float(np.mean(costs <= least + 1e-9 * abs(value))) if is_fitted else np.nan,
         surrogate_gap=relative_gap(solve_policy(surrogate, chosen.policy).cost, value),
         markov_gap=relative_gap(float(theirs.costs[best]), value) if theirs else np.nan,
         markov_rule=subject(theirs).rule if theirs else None,
     )
-    return cost, costs[:, best].tolist() if is_fitted else []
+    return cost, costs.tolist() if is_fitted else []
 
 
-def _price(scenario: Scenario, resolution: int | None = None) -> Ranking:
-    """No rule depends on today's practice, and a basic asset's are far quicker to price."""
-    return price_policies(fit_surrogate(scenario.without("practice")), "exact", resolution)
+def _without_practice(scenario: Scenario) -> Scenario:
+    """No rule depends on it, and without it the asset may be a basic one, whose rules are far quicker to price."""
+    return load_scenario(scenario.without("practice"), _BY_CONDITION)
 
 
 def _row_of(policy: Policy, ranking: Ranking) -> int:
@@ -88,12 +89,21 @@ def _row_of(policy: Policy, ranking: Ranking) -> int:
     return next(row for row in rows if ranking.policy(row) == policy)
 
 
-def _under_draws(scenario: Scenario, resolution: int, runner: Runner) -> Array:
-    """By draw, every rule's cost."""
+def _under_draws(scenario: Scenario, ranking: Ranking, best: int, runner: Runner) -> Array:
+    """By draw: the cost of the rule in the row `best`, and the least of that and its rivals'."""
     assert scenario.calibration is not None
-    fit, rows = scenario.calibration.fit[0], list[Array]()
+    fit, found = scenario.calibration.fit[0], list[tuple[float, float]]()
     normals = standard_normals(DRAWS, len(fit.estimates), stream(runner.settings.seed, Purpose.LAWS))
+    ordered = ranking.ordered()
+    rules = [ordered.policy(row) for row in range(min(len(ordered.costs), 1 + _RIVALS))]
+
     for factors in fit.factors(normals):
-        runner.show("Pricing the uncertainty", len(rows) / DRAWS)
-        rows.append(_price(varied(scenario, fit, factors), resolution).costs)
-    return np.array(rows)
+        runner.show("Pricing the uncertainty", len(found) / DRAWS)
+        surrogate = fit_surrogate(varied(scenario, fit, factors))
+        if scenario.is_general:
+            costs = price_exactly(surrogate, rules, ranking.resolution)
+            found.append((costs[0], costs.min()))
+        else:
+            costs = price_policies(surrogate, "exact", ranking.resolution).costs
+            found.append((costs[best], costs.min()))
+    return np.transpose(found)
