@@ -125,7 +125,7 @@ def _conclusion(result: ForecastResult) -> str:
         if 0 < chance < 1:
             sentences.append(f"{budget} is likeliest to be exceeded in {risky.name}: {_chance(chance)} of futures.")
         else:
-            sentences.append(f"{budget} was exceeded in {f'{risky.name} of every' if chance else 'no'} future.")
+            sentences.append(f"{budget} was exceeded in {f'{risky.name} in every' if chance else 'no'} future.")
     return " ".join(sentences)
 
 

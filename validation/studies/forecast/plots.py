@@ -1,16 +1,36 @@
 """The figures of `cbmval forecast`."""
 
+from typing import Any
+
 import numpy as np
 
 from validation.render.page import level
-from validation.render.style import BLUE, GREY, ORANGE, RED, Figure, short, title
+from validation.render.style import BLUE, GREY, ORANGE, RED, Figure, short, sized, title
 from validation.render.verdicts import draw_convergence
 from validation.studies.forecast.result import ForecastResult
 
+_USUAL = 0.7  # the quantile of the years' highest figures
+_DEAR, _HEADROOM = 3.0, 1.5  # in multiples of that
+
 
 def spending(figure: Figure, result: ForecastResult) -> None:
+    """Where a few dear years would flatten the others, a second panel looks at those more closely."""
+    tops = [max(year.p90, year.simulated, year.laws_high or 0) for year in result.by_year]
+    usual = float(np.quantile(tops, _USUAL))
+    panels = [figure.subplots()] if not 0 < usual < max(tops) / _DEAR else sized(figure, 6.6).subplots(2, sharex=True)
+    for axes in panels:
+        _draw_spending(axes, result)
+
+    panels[0].set_title(title(result.scenario.name, "spending by year, undiscounted"))
+    panels[-1].set_xlabel("Year")
+    if len(panels) > 1:
+        panels[1].set_title("The same, without the dearest years")
+        panels[1].set_ylim(top=_HEADROOM * usual)
+
+
+def _draw_spending(axes: Any, result: ForecastResult) -> None:
     """Each year is a step, since its figures hold for the whole of it."""
-    axes, edges = figure.subplots(), result.by_year[0].number + np.arange(result.years + 1) - 0.5
+    edges = result.by_year[0].number + np.arange(result.years + 1) - 0.5
     low, high, mean, analytic = np.array(
         [(year.p10, year.p90, year.simulated, year.analytic) for year in result.by_year]
     ).T
@@ -23,8 +43,8 @@ def spending(figure: Figure, result: ForecastResult) -> None:
     axes.plot(edges[:-1] + 0.5, analytic, ".--", color=RED, linewidth=1, markersize=4, label="surrogate")
     if result.budget is not None:
         axes.axhline(result.budget, color="black", linestyle=":", label="budget")
-    axes.set(xlabel="Year", ylabel=_money_label("Spending", result), xlim=edges[[0, -1]])
-    axes.set_title(title(result.scenario.name, "spending by year, undiscounted"))
+
+    axes.set(ylabel=_money_label("Spending", result), xlim=edges[[0, -1]])
     axes.set_ylim(min(0, axes.get_ylim()[0]) if min(low.min(), mean.min()) < 0 else 0, 1.05 * axes.get_ylim()[1] or 1)
     axes.yaxis.set_major_formatter(lambda value, _: f"{value:,.12g}")
     axes.locator_params(axis="x", integer=True)
