@@ -152,7 +152,7 @@ def _backtest(time: str, test: Backtest, confidence: float) -> tuple[Table, str]
     ]
     rows.append(["misplaced", f"{last.misplaced_if_unchanged:.1%}", f"{last.misplaced:.1%}", "", ""])
     table = Table(
-        f"Backtest: shares of {test.assets:,} assets in {last.time}{', by size' if test.by_size else ''}",
+        f"Backtest: shares of {test.assets:,} assets as of {last.time}{', by size' if test.by_size else ''}",
         ["condition", "nothing changes", "forecast", f"{level(confidence)} band", "recorded"],
         rows,
         total=True,
@@ -167,7 +167,7 @@ def _backtest(time: str, test: Backtest, confidence: float) -> tuple[Table, str]
         f"outside its band in {listed(last.outside, ' and ')}" if last.outside else "inside its band in every condition"
     )
     return table, (
-        f"A forecast from {time} misplaces {last.misplaced:.1%} of the fleet in {last.time}, and to assume that "
+        f"A forecast from {time} misplaces {last.misplaced:.1%} of the fleet by {last.time}, and to assume that "
         f"nothing changes misplaces {last.misplaced_if_unchanged:.1%}. The model {verdict}. The recorded share lies "
         f"{where}."
     )

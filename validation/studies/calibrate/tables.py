@@ -18,7 +18,10 @@ def _rows(result: CalibrateResult) -> Table:
     examples = result.ledger.examples
     skipped = [[f"skipped: {reason}", examples[reason], f"{count:,}"] for reason, count in result.skipped.items()]
     rows = [["used", "", f"{result.used:,}"], *skipped, ["total", "", f"{result.ledger.rows:,}"]]
-    return Table("What became of the rows", ["", "for example", "rows"], rows, words=2, total=True)
+    note = ""
+    if result.skipped.keys() & {"already failed", "only record of its spell"}:
+        note = "A row that says nothing of the laws still counts for the fleet and for the work that is done."
+    return Table("What became of the rows", ["", "for example", "rows"], rows, words=2, total=True, note=note)
 
 
 def _families(result: CalibrateResult) -> Table:
