@@ -37,7 +37,7 @@ if (seconds < 20) seconds <- min(seconds, once(), once())
 cat(seconds, format(m$minus2loglik, digits = 12), 1 / qmatrix.msm(m, ci = "none")[cbind(1:3, 2:4)])
 """
 TRUE_READINGS = "qmatrix = q, gen.inits = TRUE"
-MISREADINGS = "qmatrix = q / 15, ematrix = e * 0.03, est.initprobs = TRUE, initprobs = rep(0.25, 4)"
+MISREADINGS = 'qmatrix = q / 15, ematrix = e * 0.03, est.initprobs = TRUE, initprobs = rep(0.25, 4), method = "BFGS"'
 GAPS = {"yearly records": (1, 1), "irregular dates": (0.5, 1.5)}
 
 
@@ -47,7 +47,7 @@ def true_records(gap):
 
 def misread_records(gap):
     """One reading in twenty is off by one, a failure's too. No work is done."""
-    frame = inspected(DECK, 1000, seed=1, visits=13, gap=gap, jobs=np.zeros((4, 3)), misread=0.05, before=20)
+    frame = inspected(DECK, 1000, seed=1, visits=13, gap=gap, jobs=np.zeros((4, 3)), misread=0.05, before=7)
     is_missed = (frame["truth"] == 3) & (np.random.default_rng(1).random(len(frame)) < 0.05)
     return frame.assign(condition=frame["condition"] - is_missed)
 
