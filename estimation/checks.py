@@ -25,6 +25,7 @@ from estimation.spells import Spells
 _MOST_STEPS = 100_000  # of more, every so many spells are looked at
 _BINS, _LEAST_MOVES = 8, 15
 _MOST_HAZARD = 50
+_NEARLY_ALL = 0.9  # of the steps
 _SUSPECTS = 20  # the least likely spells, among which the least likely record is sought
 
 
@@ -32,8 +33,8 @@ _SUSPECTS = 20  # the least likely spells, among which the least likely record i
 class Moves:
     """The steps from one record to the next that began in `condition`, after `start` to `end` years seen in it.
 
-    Where no spell has a second step, they go `by_length` instead, and those are the years that each took. `predicted`
-    is each model's mean number of those that end worse, and `deviations` their standard deviation.
+    Where hardly any spell has a second step, they go `by_length` instead, and those are the years that each took.
+    `predicted` is each model's mean number of those that end worse, and `deviations` their standard deviation.
     """
 
     condition: int
@@ -62,7 +63,7 @@ def compare_moves(spells: Spells, theories: Mapping[str, Theory], *, resolution:
     means = {name: _mean_moves(spells, theory, resolution) for name, theory in theories.items()}
     variances = {name: np.where(_is_watched(spells), mean, mean * (1 - mean)) for name, mean in means.items()}
 
-    by_length = len(spell) == len(spells)
+    by_length = len(spells) >= _NEARLY_ALL * len(spell)
     times = lengths if by_length else _years_seen(spells)
     # An exact failure cuts its step short, so bins by length would sort the steps by their outcome.
     most_bins = 1 if by_length and spells.premises.exact else _BINS
