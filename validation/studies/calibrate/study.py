@@ -113,6 +113,7 @@ def calibrate(
     caveats = [
         *laws.doubts,
         *misfits,
+        *notes.about_records(found),
         *notes.about_single_records(every_run),
         *notes.about_large_rises(every_run),
         *surprising,
@@ -125,7 +126,6 @@ def calibrate(
         *written.scenario.warnings,
         *caveats,
         *priced.warnings,
-        *notes.about_records(found),
         *([] if demonstration else notes.about_sizes(fleet.assets)),
         *notes.about_scenario(written, base, spells, demonstration=demonstration),
     )
