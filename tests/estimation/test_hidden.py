@@ -9,6 +9,7 @@ from histories import DECK, asset, histories, runs_of
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy import linalg
+from support import DATA
 
 from cbm.laws import LAWS, Gamma
 from estimation.chances import Chances
@@ -126,3 +127,15 @@ def test_the_chances_of_all_histories_add_up_to_1():
 def test_a_history_ends_where_its_premises_cannot_follow(premises, firsts, lasts):
     runs = runs_of(pd.DataFrame({"asset": 1, "time": range(9), "condition": [1, 2, 0, 2, 3, 3, 2, 1, 0]}), premises)
     assert (runs.first.tolist(), runs.last.tolist()) == (firsts, lasts)
+
+
+def test_exponential_laws_give_the_likelihood_of_msm_with_an_ematrix():
+    """R's msm 1.7 gave this deviance for these simulated records, with `fixedpars`. It includes the first records."""
+    frame = pd.read_csv(DATA / "records" / "misread-msm.csv")
+    chances = Chances.none(3)._replace(
+        better=np.array([0, 0.04, 0.03, 0.08]), worse=np.array([0.06, 0.05, 0, 0]), first=np.array([6, 10, 3, 1])
+    )
+    likelihood = HiddenLikelihood(runs_of(frame, Premises(rises="misreadings")), briefest=7, resolution=2)
+    firsts = frame.groupby("asset")["condition"].first().value_counts()
+    deviance = likelihood.deviance([[Gamma(1, mean)] for mean in (7, 20, 15)], chances)
+    assert deviance - 2 * firsts @ np.log(firsts / firsts.sum()) == pytest.approx(486.404763, abs=1e-4)
