@@ -20,11 +20,12 @@ from estimation.chances import Theory
 from estimation.evidence import Evidence
 from estimation.hidden import HiddenLikelihood
 from estimation.likelihood import Likelihood
-from estimation.spells import Spells
+from estimation.spells import Indices, Spells
 
 _MOST_STEPS = 100_000  # of more, every so many spells are looked at
 _BINS, _LEAST_MOVES = 8, 15
 _MOST_HAZARD = 50
+_LIKE_LENGTHS = 1.25  # steps within about this factor share a bin
 _NEARLY_ALL = 0.9  # of the steps
 _SUSPECTS = 20  # the least likely spells, among which the least likely record is sought
 
@@ -58,20 +59,21 @@ def compare_moves(spells: Spells, theories: Mapping[str, Theory], *, resolution:
     spells = spells.take(np.arange(0, len(spells), math.ceil((spells.last - spells.first).sum() / _MOST_STEPS)))
     (spell, earlier), time, state = spells.steps, spells.column("time"), spells.column("state")
     moved, lengths = state[earlier + 1] > state[earlier], time[earlier + 1] - time[earlier]
-    is_from_new = ~np.isnan(spells.origin[spell])
+    is_from_new = _is_from_new(spells)
 
     means = {name: _mean_moves(spells, theory, resolution) for name, theory in theories.items()}
     variances = {name: np.where(_is_watched(spells), mean, mean * (1 - mean)) for name, mean in means.items()}
 
     by_length = len(spells) >= _NEARLY_ALL * len(spell)
     times = lengths if by_length else _years_seen(spells)
+    classes = np.round(np.log(lengths) / math.log(_LIKE_LENGTHS)) if by_length else times
     # An exact failure cuts its step short, so bins by length would sort the steps by their outcome.
     most_bins = 1 if by_length and spells.premises.exact else _BINS
 
     found = []
     for condition, from_new in product(range(spells.records.states.failure), (False, True)):
         among = (state[earlier] == condition) & (is_from_new == from_new)
-        for chosen in _bins(times, among, int(np.clip((moved & among).sum() // _LEAST_MOVES, 1, most_bins))):
+        for chosen in _bins(classes, among, int(np.clip((moved & among).sum() // _LEAST_MOVES, 1, most_bins))):
             moves = Moves(
                 condition=condition,
                 from_new=from_new,
@@ -111,13 +113,25 @@ def _is_watched(spells: Spells) -> NDArray[np.bool_]:
     return spells.premises.exact & is_last
 
 
+def _is_from_new(spells: Spells) -> NDArray[np.bool_]:
+    """For each step. A history may hold several spells, and one that follows a rise into the first condition is new."""
+    (spell, earlier), state = spells.steps, spells.column("state")
+    begun = _latest(np.diff(state, prepend=0) < 0, spells)[earlier]
+    return np.where(begun == spells.first[spell], ~np.isnan(spells.origin[spell]), state[begun] == 0)
+
+
 def _years_seen(spells: Spells) -> Array:
     """For each step, the years for which its spell's records have had the rating that it starts from."""
-    time, state, earlier = spells.column("time"), spells.column("state"), spells.steps[1]
-    is_change = np.diff(state, prepend=-1) != 0
-    is_change[spells.first] = True
-    latest_change = np.maximum.accumulate(np.where(is_change, np.arange(len(state)), 0))
-    return time[earlier] - time[latest_change[earlier]]
+    time, earlier = spells.column("time"), spells.steps[1]
+    changed = _latest(np.diff(spells.column("state"), prepend=-1) != 0, spells)[earlier]
+    return time[earlier] - time[changed]
+
+
+def _latest(marks: NDArray[np.bool_], spells: Spells) -> Indices:
+    """For each record, the latest one by then that is marked or is the first of a spell."""
+    places = np.where(marks, np.arange(len(marks)), 0)
+    places[spells.first] = spells.first
+    return np.maximum.accumulate(places)
 
 
 def _bins(times: Array, among: NDArray[np.bool_], count: int) -> Iterator[NDArray[np.bool_]]:
