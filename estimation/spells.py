@@ -59,32 +59,45 @@ class Spells:
     def take(self, chosen: NDArray[np.intp] | NDArray[np.bool_]) -> "Spells":
         return replace(self, first=self.first[chosen], last=self.last[chosen], origin=self.origin[chosen])
 
-    @property
-    def seen_once(self) -> NDArray[np.bool_]:
-        """Whether each spell is the only record of an asset of known age."""
+    @cached_property
+    def from_laying(self) -> NDArray[np.bool_]:
+        """Whether each spell's first record is evidence too, of what became of an asset since it was new.
+
+        That must not depend on what the record says, and in many registers a failed asset is not visited again. So in
+        a survey, where most working assets are seen once, every first record of known age counts. Elsewhere a lone
+        record counts only if assets that are first found failed are usually seen again.
+        """
         asset = self.column("asset")
+        is_dated = self.records.is_first[self.first] & (self.column("time")[self.first] - self.origin > _BRIEF)
         is_alone = np.bincount(asset)[asset[self.first]] == 1
-        return is_alone & (self.column("time")[self.first] - self.origin > _BRIEF)
+        is_failed = self.column("state")[self.first] == self.records.states.failure
+
+        def most(marks: NDArray[np.bool_], among: NDArray[np.bool_]) -> bool:
+            return bool(2 * (marks & among).sum() > among.sum())
+
+        if is_alone.all() or most(is_alone, is_dated & ~is_failed):
+            return is_dated
+        return is_dated & is_alone & most(~is_alone, is_dated & is_failed)
 
     @property
     def informative(self) -> "Spells":
         """The likelihood is conditional on a spell's first record, so one alone says nothing.
 
-        But an asset that is `seen_once` was also new when it was laid. That becomes a first record, marked `laid`.
+        Where it runs `from_laying`, the day when the asset was new becomes the first record, marked `laid`.
         """
-        once = self.seen_once
-        if not once.any():
+        dated = self.from_laying
+        if not dated.any():
             return self.take(self.last > self.first)
 
         copies = np.ones(len(self.records.frame), np.intp)
-        copies[self.first[once]] = 2
+        copies[self.first[dated]] = 2
         frame = self.records.frame.iloc[np.repeat(np.arange(len(copies)), copies)].reset_index(drop=True)
         places = np.cumsum(copies) - 1
-        first, last = places[self.first] - once, places[self.last]
+        first, last = places[self.first] - dated, places[self.last]
 
-        frame["laid"] = frame.index.isin(first[once])
-        frame.loc[first[once], "state"] = 0
-        frame.loc[first[once], "time"] = self.origin[once]
+        frame["laid"] = frame.index.isin(first[dated])
+        frame.loc[first[dated], "state"] = 0
+        frame.loc[first[dated], "time"] = self.origin[dated]
         return replace(self, records=replace(self.records, frame=frame), first=first, last=last).take(last > first)
 
     @property
@@ -172,7 +185,7 @@ def spells_from(records: Records, premises: Premises, starts: NDArray[np.bool_])
 def account(spells: Spells) -> None:
     """Enter in the ledger the records that no informative spell holds."""
     records, ends = spells.records, np.append(spells.first[1:], len(spells.records.frame)) - 1
-    alone = (spells.first == spells.last) & ~spells.seen_once
+    alone = (spells.first == spells.last) & ~spells.from_laying
     failed = alone & (spells.column("state")[spells.first] == records.states.failure)
     after = ends - spells.last + failed
     if after.any():

@@ -136,7 +136,7 @@ def test_a_shape_that_far_apart_records_only_bound_is_held():
 
 
 def test_one_look_and_a_date_laid():
-    with pytest.warns(CbmvalWarning, match="300 asset.s. were seen only once.*no unrecorded work"):
+    with pytest.warns(CbmvalWarning, match="seen only once, 300 asset.*no unrecorded work"):
         result = calibrate(RECORDS / "seen-once.csv", **COLUMNS, states="1,2", law="weibull")
     assert result.chosen_fit.deviance == pytest.approx(224.805, abs=0.002)
     assert conditions(result) == [("weibull", pytest.approx(1.964, rel=1e-3), pytest.approx(12.785, rel=1e-3))]
@@ -161,3 +161,17 @@ def test_lives_that_ended_or_go_on_need_one_row_each():
     result = calibrate(frame, **COLUMNS, states="0,1", law="weibull", failure="exact")
     deviance, shape, _ = independent_weibull(np.zeros(200), lives.clip(0, 35), lives < 35)
     assert (result.chosen_fit.deviance, conditions(result)[0][1]) == pytest.approx((deviance, shape), rel=1e-4)
+
+
+@pytest.mark.parametrize(("revisited", "ends_at_failure"), [(1, True), (0.4, True), (0.8, False)])
+def test_whether_a_first_record_counts_does_not_depend_on_what_it_says(revisited, ends_at_failure):
+    random, rows = np.random.default_rng(6), []
+    for name, (age, life) in enumerate(zip(random.integers(1, 50, 1500), random.gamma(3, 10, 1500), strict=True)):
+        for later in range(0, 12, 2) if random.random() < revisited else [0]:
+            rows.append((name, 2000 + later, int(age + later > life), 2000 - age))
+            if ends_at_failure and age + later > life:
+                break
+    result = calibrate(pd.DataFrame(rows, columns=list(COLUMNS.values())), **COLUMNS, states="0,1", law="gamma")
+    (mean,) = result.chosen_fit.conditions[0].levels
+    assert abs(mean.mean - 30) < mean.high - mean.low < 6
+    assert any("seen only once" in warning for warning in result.warnings) == (revisited < 1)

@@ -55,12 +55,13 @@ def about_sizes(assets: pd.DataFrame) -> list[str]:
 
 
 def about_single_records(every_spell: Spells) -> list[str]:
-    """What the likelihood of an asset that was seen once assumes."""
-    if not (count := every_spell.seen_once.sum()):
+    """What is assumed where a first record counts as evidence."""
+    if not (count := every_spell.from_laying.sum()):
         return []
     return [
-        f"{count:,} asset(s) were seen only once, and are followed from when they were new. That assumes no unrecorded "
-        "work, and that none was removed before the survey. Either would make the lives seem too long."
+        f"Since some were seen only once, {count:,} asset(s) are followed from when they were new to their first "
+        "record. That assumes no unrecorded work, and that none was removed before the survey. Either would make the "
+        "lives seem too long."
     ]
 
 
