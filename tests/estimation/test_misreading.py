@@ -1,5 +1,7 @@
 """Laws, misreading, work and sudden failure, fitted together to simulated records."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from histories import JOBS, MISREAD, inspected, runs_of
@@ -7,6 +9,7 @@ from histories import JOBS, MISREAD, inspected, runs_of
 from cbm import InputError
 from estimation.fit import fit_family
 from estimation.premises import Premises
+from validation.studies.calibrate.figures import find_jobs
 
 NO_JOBS = np.zeros((4, 3))
 
@@ -62,3 +65,15 @@ def test_records_that_cannot_tell_a_blip_from_a_repair():
     assert fit_family(runs_of(frame, Premises(rises="both")).informative, "exponential").problem
     with pytest.raises(InputError, match="no asset has 3 records in a row"):
         fit_family(runs_of(frame.query("time < 2003"), Premises(rises="both")).informative, "exponential")
+
+
+def test_the_errors_of_fitted_work_follow_from_those_of_its_rates():
+    jobs = [[0, 0, 0], [0, 0, 0], [0, 0, 0], [0.5, 0, 0.3]]
+    runs = runs_of(inspected(MISREAD, 200, seed=6, jobs=jobs, before=20), Premises(rises="both"))
+    fit = fit_family(runs.informative, "exponential")
+    found = find_jobs(runs, fit)
+    for parameter, nudge in enumerate(1e-6 * np.eye(len(fit.parameters))):
+        moved = find_jobs(runs, replace(fit, parameters=fit.parameters + nudge))
+        assert (moved.rates - found.rates)[3, [0, 2]] / 1e-6 == pytest.approx(
+            found.slopes[3, [0, 2], parameter], abs=1e-4
+        )

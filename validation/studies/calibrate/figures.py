@@ -95,9 +95,11 @@ def find_jobs(every_run: Spells, fit: Fit | None) -> Jobs:
         if field == "jobs":
             fitted[index], slopes[(*index, parameter)] = value, slope
 
-    expected = np.maximum(gap * fitted.sum(axis=1, keepdims=True), 1e-12)
-    factors = -np.expm1(-expected) / expected
-    return Jobs(fitted * factors, slopes * factors[..., None], counted)
+    total = np.maximum(fitted.sum(axis=1, keepdims=True), 1e-12 / gap)
+    factors = -np.expm1(-gap * total) / (gap * total)
+    through_total = fitted / total * (np.exp(-gap * total) - factors)
+    slopes = factors[..., None] * slopes + through_total[..., None] * slopes.sum(axis=1, keepdims=True)
+    return Jobs(fitted * factors, slopes, counted)
 
 
 def as_stored(figures: list[Figure], fit: Fit | None) -> dict[str, Any] | None:
