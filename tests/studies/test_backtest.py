@@ -69,3 +69,16 @@ def test_no_backtest_without_an_asset_that_was_followed_further():
     frame = inspected(DECK, 300, seed=4, visits=8, before=10)
     frame["asset"] += 1000 * (frame["time"] > 2007)
     assert "There is no backtest" in words(calibrate(frame, **OPTIONS | {"law": "exponential"}, holdout=2007))
+
+
+def test_the_markov_model_stands_in_where_the_early_records_do_not_determine_the_family():
+    frame = inspected([("gamma", 1, 10)], 60, seed=5, visits=12, jobs=[[0], [0.2]], before=0)
+    result = calibrate(frame, **OPTIONS | {"states": "0,1"}, holdout=2002)
+    assert (result.chosen, result.holdout.backtest.law) == ("gamma", "exponential")
+
+
+def test_a_later_job_of_a_new_kind_does_not_swamp_the_deviance():
+    frame = inspected(DECK, 200, seed=6, visits=10, jobs=np.zeros((4, 3)), misread=0.05, before=8)
+    frame.loc[(frame["time"] == 2018) & (frame["condition"] == 3), "condition"] = 0
+    holdout = calibrate(frame, **OPTIONS | {"law": "exponential"}, rises="both", holdout=2010).holdout
+    assert holdout.fits[0].deviance < 2 * holdout.records

@@ -12,6 +12,7 @@ from estimation.checks import later_deviances
 from estimation.fit import Fit
 from estimation.histories import find_runs
 from estimation.likelihood import Model
+from estimation.practice import count_jobs
 from estimation.spells import Spells
 from validation.running.runner import Runner
 from validation.studies.calibrate.backtest import Backtest, backtest
@@ -72,17 +73,18 @@ def hold_out(every_run: Spells, time: float, law: str, given: Model | None, *, r
     try:
         fits = fit_all(early.informative, law, runner=runner, threads=threads, label="Holding out:")
         choose_fit(fits, MARKOV)
-        chosen = None if given else choose_fit(fits, law)
     except InputError as error:
         raise InputError(f"--holdout: up to {show(time)}: {error} Or hold out from later.") from None
 
-    scores = _scores(spells, time, [fit for fit in fits if not fit.problem], given)
-    return Holdout(show(time), later, scores, _backtest(every_run, early, time, chosen, given, runner))
+    fits = [fit for fit in fits if not fit.problem]
+    chosen = min((fit for fit in fits if law in ("best", fit.family)), key=lambda fit: fit.aic, default=fits[0])
+    test = _backtest(every_run, early, time, None if given else chosen, given, runner)
+    return Holdout(show(time), later, _scores(spells, early, time, fits, given), test)
 
 
-def _scores(spells: Spells, time: float, fits: list[Fit], given: Model | None) -> list[Score]:
+def _scores(spells: Spells, early: Spells, time: float, fits: list[Fit], given: Model | None) -> list[Score]:
     """A gain's standard error comes from its scatter over assets."""
-    theories: dict[str, Theory] = {fit.family: fit.theory for fit in fits}
+    theories: dict[str, Theory] = {fit.family: _open_to_any_job(fit.theory, early) for fit in fits}
     resolution = max(fit.resolution for fit in fits)
     if given:
         theories["given"] = Theory.plain(given)
@@ -98,6 +100,16 @@ def _scores(spells: Spells, time: float, fits: list[Fit], given: Model | None) -
         Score(name, float(by_asset[name].sum()), float(gain.sum()), float(gain.std()) * math.sqrt(len(gain)))
         for name, gain in gains.items()
     ]
+
+
+def _open_to_any_job(theory: Theory, early: Spells) -> Theory:
+    """A kind of job that the early records lack would make a later one impossible. So it counts as half seen."""
+    if early.premises.rises != "both":
+        return theory
+    years = count_jobs(early.records, early.steps[1]).years
+    jobs, half = theory.chances.jobs, 0.5 / np.where(years > 0, years, years.sum())
+    least = np.tril(np.broadcast_to(half[:, None], jobs.shape), -1)
+    return theory._replace(chances=theory.chances._replace(jobs=np.maximum(jobs, least)))
 
 
 def _backtest(
