@@ -121,7 +121,7 @@ def respond(scenario: Scenario, policy: Policy, substates: Sequence[int], readin
     states = np.repeat(range(len(substates) + 1), [*substates, 1])  # of each row
     orders = _by_practice(scenario, states) if policy.is_practice else _by_rule(scenario, policy, states)
     if reading == "condition":
-        read = _misreading(scenario)[states]
+        read = misreading(scenario)[states]
         orders = _Orders(*(read @ order[first_substates(substates)] for order in orders))
     return _carried_out(scenario, states, orders)
 
@@ -149,7 +149,7 @@ def _by_practice(scenario: Scenario, states: NDArray[np.intp]) -> _Orders:
     return orders
 
 
-def _misreading(scenario: Scenario) -> Array:
+def misreading(scenario: Scenario) -> Array:
     """The chance of each reading, by the true condition. Failure comes last in both."""
     read = np.zeros((len(scenario.conditions) + 1,) * 2)
     for index, state in list(enumerate(scenario.states))[1:]:

@@ -76,6 +76,10 @@ class Records:
         return np.diff(self.frame["asset"], prepend=-1) != 0
 
     @property
+    def is_last(self) -> NDArray[np.bool_]:
+        return np.append(self.is_first[1:], True)
+
+    @property
     def follows_renewal(self) -> NDArray[np.bool_]:
         """Whether a dated renewal lies between each record and its asset's one before."""
         return ~self.is_first & (self.frame["renewed"] > self.frame["time"].shift()).to_numpy()

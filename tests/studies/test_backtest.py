@@ -2,20 +2,20 @@
 
 import numpy as np
 import pytest
-from histories import DECK, asset, histories, inspected
+from histories import DECK, MISREAD, asset, histories, inspected
 from support import words
 
 from cbm import CbmvalWarning
 from validation import calibrate
-from validation.studies.calibrate import backtest
+from validation.studies.calibrate import hindcast
 
 OPTIONS = {"asset": "asset", "time": "time", "rating": "condition", "states": "0,1,2,3", "law": "gamma"}
 
 
 @pytest.fixture(autouse=True)
 def _brief(monkeypatch):
-    monkeypatch.setattr(backtest, "DRAWS", 64)
-    monkeypatch.setattr(backtest, "LIVES", 100_000)
+    monkeypatch.setattr(hindcast, "DRAWS", 64)
+    monkeypatch.setattr(hindcast, "LIVES", 100_000)
 
 
 def scores(last):
@@ -82,3 +82,10 @@ def test_a_later_job_of_a_new_kind_does_not_swamp_the_deviance():
     frame.loc[(frame["time"] == 2018) & (frame["condition"] == 3), "condition"] = 0
     holdout = calibrate(frame, **OPTIONS | {"law": "exponential"}, rises="both", holdout=2010).holdout
     assert holdout.fits[0].deviance < 2 * holdout.records
+
+
+@pytest.mark.slow
+def test_misread_ratings_are_forecast_as_they_will_be_read():
+    frame = inspected(MISREAD, 6000, seed=7, visits=11, jobs=np.zeros((4, 3)), misread=0.1, before=0)
+    result = calibrate(frame.assign(new=2000), **OPTIONS, renewed="new", rises="misreadings", holdout=2014)
+    assert max(scores(result.holdout.backtest.last)) < 3

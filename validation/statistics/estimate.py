@@ -4,7 +4,10 @@ import math
 from dataclasses import asdict, dataclass, field, fields
 from typing import Any, ClassVar, Literal, Self
 
+import numpy as np
 from scipy.special import stdtrit
+
+from cbm.laws import Array
 
 Stop = Literal["precision", "cycles", "cap", "interrupt"]
 LEAST_CYCLES = 1000  # or futures
@@ -131,3 +134,8 @@ class Estimate(Run):
     def to_dict(self) -> dict[str, Any]:
         figures = {"cost": self.cost} | super().to_dict()
         return {name: value for name, value in figures.items() if name != "time_failed" or value}
+
+
+def middle_of(draws: Array, confidence: float) -> Array:
+    """The two ends of that share of some draws, which lie along the first axis."""
+    return np.quantile(draws, [(1 - confidence) / 2, (1 + confidence) / 2], axis=0, method="hazen")

@@ -2,36 +2,24 @@
 
 An asset counts as its latest record says, and that record may be a year or two old. So the forecast is taken, for each
 asset, at the time that has passed between its two records, and not simply at the date.
-
-The band holds the middle futures of the fleet, each under its own draw of the laws and the practice. So it has both
-their sampling error and chance.
 """
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from cbm.laws import Array
-from cbm.load import load_scenario
-from cbm.plausible import standard_normals, varied
-from cbm.policy import PRACTICE, Policy
 from cbm.scenario import Scenario
-from cbm.start import Start
 from estimation.records import Records
-from sim.fleet import Fleet, Member
-from sim.streams import Purpose, stream
-from sim.system import System
 from validation.running.runner import Runner
-from validation.studies.calibrate import fleet as recorded
+from validation.statistics.estimate import middle_of
+from validation.studies.calibrate.fleet import Fleet
+from validation.studies.calibrate.hindcast import forecast_readings
 
-DRAWS = 256
-LIVES = 1_000_000  # for the forecast itself
-_LIVES_AT_ONCE = 200_000
 _MOST_DATES, _LEAST_DATES = 30, 4
-_NEXT_TO_NEVER = 1e-9  # renewals a year. A scenario's practice must deal with a failed asset in the end.
 Shares = dict[str, float]
 
 
@@ -97,8 +85,8 @@ class _Observed(NamedTuple):
 def backtest(
     scenario: Scenario,
     law: str,
-    then: recorded.Fleet,
-    now: recorded.Fleet,
+    then: Fleet,
+    now: Fleet,
     records: Records,
     cut: float,
     runner: Runner,
@@ -119,9 +107,9 @@ def backtest(
     dates = np.append(np.arange(cut + step, now.date - step / 2, step), now.date)
     observed = _observe(assets, records, dates, step)
 
-    curve, futures = _forecast(scenario, assets, observed.grid, runner)
+    curve, futures = forecast_readings(scenario, assets, observed.grid, runner)
     predicted, futures = observed.weights @ curve, observed.weights @ futures
-    lows, highs = np.quantile(futures, 0.5 + runner.settings.confidence * np.array([-0.5, 0.5]), axis=0, method="hazen")
+    lows, highs = middle_of(futures, runner.settings.confidence)
 
     def named(shares: Array) -> Shares:
         return dict(zip(scenario.state_names, shares.tolist(), strict=True))
@@ -165,7 +153,7 @@ def _observe(assets: pd.DataFrame, records: Records, dates: Array, step: float) 
 
     Its own elapsed time depends on what happened to it, so it is taken to have been followed as long as the others.
     """
-    frame = records.frame[["asset", "time", "state"]].assign(is_last=np.append(records.is_first[1:], True))
+    frame = records.frame[["asset", "time", "state"]].assign(is_last=records.is_last)
     shares, elapsed, sizes = [], [], []
     for date in dates:
         latest = frame[frame["time"] <= date + 1e-9].groupby("asset").last().reindex(assets["asset"])
@@ -181,43 +169,3 @@ def _observe(assets: pd.DataFrame, records: Records, dates: Array, step: float) 
         np.add.at(row, point.astype(int), size * (1 - along))
         np.add.at(row, point.astype(int) + 1, size * along)
     return _Observed(np.array(shares), weights / weights.sum(axis=1, keepdims=True), grid)
-
-
-def _forecast(scenario: Scenario, assets: pd.DataFrame, times: Array, runner: Runner) -> tuple[Array, Array]:
-    """The shares by condition at these times: as expected, and in one future under each draw."""
-    from sim.compiled import horizon
-
-    assert scenario.failure is not None
-    if not (scenario.failure.practice and scenario.failure.practice.renew):
-        scenario = load_scenario(scenario, {"failure.practice.renew": _NEXT_TO_NEVER})
-    system = System(scenario, Policy(PRACTICE), ((1.0,),) * len(scenario.conditions))
-    fleet = Fleet((system,), _members(assets, len(scenario.conditions)), math.ceil(times[-1]) + 1)
-    layout, seed = horizon.lay_out(fleet), runner.settings.seed
-
-    runner.show("Backtest: forecasting")
-    at_once = max(min(LIVES, _LIVES_AT_ONCE) // len(assets), 1)
-    blocks = range(max(LIVES // (at_once * len(assets)), 1))
-    curves = [horizon.shares_at(layout, stream(seed, Purpose.ESTIMATE, block), at_once, times) for block in blocks]
-
-    futures = []
-    for draw, drawn in enumerate(_draws(scenario, seed)):
-        runner.show("Backtest: other plausible laws", draw / DRAWS)
-        tables = horizon.forecast_tables(replace(system, scenario=drawn))
-        futures.append(horizon.shares_at(layout._replace(tables=tables), stream(seed, Purpose.LAWS, 0, draw), 1, times))
-    return np.mean(curves, axis=0), np.array(futures)
-
-
-def _members(assets: pd.DataFrame, failure: int) -> tuple[Member, ...]:
-    members = []
-    for asset in assets.fillna({"seen_for": 0.0}).itertuples():
-        level, age = 0 if asset.state == failure else asset.level, None if math.isnan(asset.age) else asset.age
-        members.append(Member(0, Start(asset.state, level, age, seen_for=asset.seen_for), size=asset.size))
-    return tuple(members)
-
-
-def _draws(scenario: Scenario, seed: int) -> list[Scenario]:
-    if not (scenario.calibration and scenario.calibration.fit):  # the laws were given, and no work was seen
-        return [scenario] * DRAWS
-    (fit,) = scenario.calibration.fit
-    normals = standard_normals(DRAWS, len(fit.estimates), stream(seed, Purpose.LAWS))
-    return [varied(scenario, fit, factors) for factors in fit.factors(normals)]

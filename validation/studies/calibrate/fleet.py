@@ -41,7 +41,7 @@ def find_fleet(records: Records, premises: Premises, as_of: float | None = None)
     if as_of is not None:
         records = _until(records, as_of)
     every_spell = find_spells(records, premises)
-    last = np.flatnonzero(np.append(records.is_first[1:], True))
+    last = np.flatnonzero(records.is_last)
     assets = records.frame.iloc[last].assign(**_times_in_condition(every_spell))
 
     seen, patience = assets["time"].to_numpy(), _patience(every_spell)
@@ -114,8 +114,7 @@ def _stop_at_failure(records: Records, end: float, patience: float) -> bool:
     """Whether an asset's records usually end when it fails. If so, their end does not show that it has gone."""
     frame = records.frame
     had_time = ((frame["state"] == records.states.failure) & (frame["time"] < end - patience)).to_numpy()
-    is_last = np.append(records.is_first[1:], True)
-    return bool(2 * (had_time & is_last).sum() > had_time.sum())
+    return bool(2 * (had_time & records.is_last).sum() > had_time.sum())
 
 
 def _about_dates(records: Records, last: Indices, *, stale: Marks, aged: Marks, parked: Marks) -> list[str]:

@@ -16,6 +16,7 @@ from cbm.policy import ALWAYS, Policy, first_substates
 from cbm.scenario import Scenario
 from sim.streams import Purpose, stream
 from validation.running.runner import Runner
+from validation.statistics.estimate import middle_of
 from validation.statistics.verdict import relative_gap
 from validation.subject import Subject
 
@@ -64,7 +65,7 @@ def price_uncertainty(
     value = float(ours.costs[best])
 
     costs, least = _under_draws(plain, ours, best, runner) if is_fitted else np.full((2, 1), np.nan)
-    low, high = np.quantile(costs, 0.5 + runner.settings.confidence * np.array([-0.5, 0.5]), method="hazen")
+    low, high = middle_of(costs, runner.settings.confidence)
     cost = Cost(
         policy=chosen.policy,
         rule=chosen.rule,

@@ -1,0 +1,98 @@
+"""What a fleet's records would show, if it followed its owner's practice: the forecast that a backtest tests.
+
+Where ratings are misread, a future starts from true states that are drawn given the readings, and ends by being read.
+"""
+
+import math
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from cbm.laws import Array
+from cbm.load import load_scenario
+from cbm.plausible import standard_normals, varied
+from cbm.policy import PRACTICE, Policy
+from cbm.response import misreading
+from cbm.scenario import Scenario
+from cbm.start import Start
+from sim.fleet import Fleet, Member
+from sim.streams import Purpose, stream
+from sim.system import System
+from validation.running.runner import Runner
+
+DRAWS = 256
+LIVES = 1_000_000  # for the expected shares
+_MOST_BLOCKS = 64  # of those lives. Each has its own true states at the start.
+_NEXT_TO_NEVER = 1e-9  # renewals a year. A scenario's practice must deal with a failed asset in the end.
+
+
+def forecast_readings(scenario: Scenario, assets: pd.DataFrame, times: Array, runner: Runner) -> tuple[Array, Array]:
+    """The shares of each reading at these times: as expected, and in one future under each draw of the estimates.
+
+    The scenario's failure is hidden, and `assets` are as in a `calibrate.fleet.Fleet`, with sizes.
+    """
+    from sim.compiled import horizon
+
+    assert scenario.failure is not None
+    if not (scenario.failure.practice and scenario.failure.practice.renew):
+        scenario = load_scenario(scenario, {"failure.practice.renew": _NEXT_TO_NEVER})
+    system = System(scenario, Policy(PRACTICE), ((1.0,),) * len(scenario.conditions))
+    fleet = Fleet((system,), _members(assets, len(scenario.conditions)), math.ceil(times[-1]) + 1)
+    layout, seed = horizon.lay_out(fleet), runner.settings.seed
+
+    def true_shares(under: Scenario, random: np.random.Generator, futures: int) -> Array:
+        tables = horizon.forecast_tables(replace(system, scenario=under))
+        members = _as_they_truly_were(layout.members, misreading(under), random)
+        return horizon.shares_at(layout._replace(tables=tables, members=members), random, futures, times)
+
+    runner.show("Backtest: forecasting")
+    blocks = int(np.clip(LIVES // len(assets), 1, _MOST_BLOCKS))
+    each = max(LIVES // (blocks * len(assets)), 1)
+    expected = [true_shares(scenario, stream(seed, Purpose.ESTIMATE, block), each) for block in range(blocks)]
+
+    futures, equal_assets = [], assets["size"].sum() ** 2 / (assets["size"] ** 2).sum()
+    for draw, drawn in enumerate(_draws(scenario, seed)):
+        runner.show("Backtest: other plausible laws", draw / DRAWS)
+        random = stream(seed, Purpose.LAWS, 0, draw)
+        futures.append(_as_read(true_shares(drawn, random, 1), misreading(drawn), equal_assets, random))
+    return np.mean(expected, axis=0) @ misreading(scenario), np.array(futures)
+
+
+def _members(assets: pd.DataFrame, failure: int) -> tuple[Member, ...]:
+    members = []
+    for asset in assets.fillna({"seen_for": 0.0}).itertuples():
+        level, age = 0 if asset.state == failure else asset.level, None if math.isnan(asset.age) else asset.age
+        members.append(Member(0, Start(asset.state, level, age, seen_for=asset.seen_for), size=asset.size))
+    return tuple(members)
+
+
+def _draws(scenario: Scenario, seed: int) -> list[Scenario]:
+    if not (scenario.calibration and scenario.calibration.fit):  # the laws were given, and no work was seen
+        return [scenario] * DRAWS
+    (fit,) = scenario.calibration.fit
+    normals = standard_normals(DRAWS, len(fit.estimates), stream(seed, Purpose.LAWS))
+    return [varied(scenario, fit, factors) for factors in fit.factors(normals)]
+
+
+def _as_they_truly_were(members: Any, readings: Array, random: np.random.Generator) -> Any:
+    """The engine's table of members, each in a state that is drawn given its reading, by Bayes' rule."""
+    from sim.compiled.steps import UNKNOWN
+
+    read = np.bincount(members["condition"], members["size"], len(readings))
+    states = np.linalg.lstsq(readings.T, read, rcond=None)[0].clip(1e-9 * read.sum())  # which would be read so
+    odds = np.cumsum(states[:, None] * readings, axis=0)[:, members["condition"]]
+
+    truly = members.copy()
+    truly["condition"] = (odds <= random.random(len(members)) * odds[-1]).sum(axis=0)
+    truly["age"][truly["condition"] != members["condition"]] = UNKNOWN
+    truly["level"][truly["condition"] == len(readings) - 1] = 0
+    return truly
+
+
+def _as_read(shares: Array, readings: Array, equal_assets: float, random: np.random.Generator) -> Array:
+    """By time, the shares of the readings. They scatter as those of so many assets of one size would."""
+    counts = np.maximum(np.round(shares * equal_assets), 1).astype(int)
+    read = random.multinomial(counts, readings) / counts[..., None]
+    return np.einsum("ts,tsr->tr", shares, read)
