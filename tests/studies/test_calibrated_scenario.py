@@ -123,3 +123,7 @@ def test_misreadings_alone_leave_no_practice_and_point_to_the_large_rises():
         result = calibrate(decks(), **OPTIONS, rises="misreadings")
     assert (result.scenario.has_practice, result.scenario.is_misread) == (False, True)
     assert load_scenario(tomllib.loads(text_of(result))) == result.scenario
+
+
+def test_an_only_group_adds_no_error_of_its_own():
+    assert len(calibrate(decks().assign(kind="all"), **OPTIONS, group="kind").scenario.calibration.fit) == 1

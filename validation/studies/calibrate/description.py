@@ -21,7 +21,10 @@ class Description(NamedTuple):
 
     def scenario(self, caveats: Sequence[str] = (), groups: Sequence[dict[str, Any]] = ()) -> Scenario:
         """With its errors, those of any `groups`, and these caveats."""
-        fits = [self.errors, *groups] if self.errors else groups
+        fits = [self.errors] if self.errors else []
+        own = self.errors["estimates"] if self.errors else []
+        # An only group has the fit of all the records, whose error must not count twice.
+        fits += [group for group in groups if any(estimate not in own for estimate in group["estimates"])]
         if not (fits or caveats):
             return self.written.scenario
         calibration = Calibration.model_validate({"caveats": caveats, "fit": fits})
