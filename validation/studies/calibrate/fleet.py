@@ -37,7 +37,6 @@ class Fleet(NamedTuple):
 
 def find_fleet(records: Records, premises: Premises, as_of: float | None = None) -> Fleet:
     """Records after `as_of` are not used, and times in condition run up to it."""
-    sizes = records.frame.groupby("asset")["size"].last() if "size" in records.frame else None
     if as_of is not None:
         records = _until(records, as_of)
     every_spell = find_spells(records, premises)
@@ -53,12 +52,13 @@ def find_fleet(records: Records, premises: Premises, as_of: float | None = None)
     date = _bulk_end(seen[is_current] if is_current.any() else seen) if as_of is None else as_of
     if as_of is not None:
         assets["age"] += as_of - seen
+        assets["seen_for"] += as_of - seen
     is_old = seen < date - patience
     warnings = _about_dates(records, last, stale=is_stale, aged=is_current & is_old, parked=is_parked & is_old)
 
     assets = assets[~is_stale].reset_index(drop=True)
-    if sizes is not None:
-        assets["size"] = sizes.reindex(assets["asset"]).to_numpy()
+    if "size" in assets:
+        assets["size"] = records.frame.groupby("asset")["size"].last().reindex(assets["asset"]).to_numpy()
         warnings += _fill_in_sizes(assets, records)
     return Fleet(assets, date, {"failed": 0, "no longer recorded": int(is_stale.sum())}, warnings)
 
