@@ -58,6 +58,11 @@ class Theory(NamedTuple):
     laws: Model
     chances: Chances
 
+    @property
+    def briefest(self) -> float:
+        """The shortest mean sojourn."""
+        return min(law.mean for laws in self.laws for law in laws)
+
     @classmethod
     def plain(cls, laws: Model) -> Self:
         return cls(laws, Chances.none(len(laws)))

@@ -94,8 +94,7 @@ def compare_moves(spells: Spells, theories: Mapping[str, Theory], *, resolution:
 def _mean_moves(spells: Spells, theory: Theory, resolution: int) -> Array:
     """For each step. Of one that is watched, the hazard that was run up is what has the right mean."""
     if not spells.premises.is_plain:
-        briefest = min(law.mean for laws in theory.laws for law in laws)
-        return HiddenLikelihood(spells, briefest, resolution=resolution).moves(*theory)
+        return HiddenLikelihood(spells, theory.briefest, resolution=resolution).moves(*theory)
 
     spell, earlier = spells.steps
     so_far = replace(spells.take(spell), last=earlier)
@@ -159,4 +158,4 @@ def least_likely(spells: Spells, theory: Theory, *, resolution: int) -> tuple[in
 
 
 def _each(spells: Spells, theory: Theory, resolution: int) -> Array:
-    return Evidence(spells, theory.laws, resolution).each(theory)
+    return Evidence(spells, theory, resolution).each(theory)

@@ -6,23 +6,22 @@ from cbm.errors import InputError
 from cbm.laws import Array
 from estimation.chances import Theory
 from estimation.hidden import HiddenLikelihood
-from estimation.likelihood import Likelihood, Model
+from estimation.likelihood import Likelihood
 from estimation.spells import Spells
 
 
 class Evidence:
     """The likelihood that the spells' premises need. Like paths are taken together, and `counts` says how many each is.
 
-    A higher resolution is more exact. `rough` are any laws with about the right means.
+    A higher resolution is more exact. `rough` is any theory with about the right means.
     """
 
-    def __init__(self, spells: Spells, rough: Model, resolution: int = 0, threads: int = 1) -> None:
+    def __init__(self, spells: Spells, rough: Theory, resolution: int = 0, threads: int = 1) -> None:
         self._likelihood: Likelihood | HiddenLikelihood
         if spells.premises.is_plain:
             self._likelihood = Likelihood(spells.paths(), exact=spells.premises.exact, threads=threads)
         else:
-            briefest = min(law.mean for laws in rough for law in laws)
-            self._likelihood = HiddenLikelihood(spells, briefest, threads=threads)
+            self._likelihood = HiddenLikelihood(spells, rough.briefest, threads=threads)
         self.counts, self.resolution = self._likelihood.counts, resolution
 
     def deviance(self, theory: Theory) -> float:

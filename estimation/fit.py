@@ -125,7 +125,7 @@ class _Fitter:
         self.crude = crude_means(spells)
         self.is_plain = spells.premises.is_plain
 
-        rough = [[Exponential(1.0, mean) for mean in row] for row in self.crude.tolist()]
+        rough = Theory.plain([[Exponential(1.0, mean) for mean in row] for row in self.crude.tolist()])
         self.whole = self.sample = Evidence(spells, rough, threads=threads)
         if (stride := len(self.whole.counts) // _SAMPLE) > 1:
             self.sample = Evidence(spells.take(np.arange(0, len(spells), stride)), rough, threads=threads)

@@ -86,8 +86,3 @@ class Form:
         means = [law.mean for laws in theory.laws for law in laws]
         of_laws = np.log([*means, *(theory.laws[condition][0].shape for condition in self.shaped)])
         return np.append(of_laws, [unknown.parameter(unknown.value_in(theory.chances)) for unknown in self.unknowns])
-
-    def within_limits(self, parameters: Array) -> Array:
-        """The parameters, with their shapes brought into the range that is searched."""
-        low, high = self.shape_range
-        return np.append(parameters[: self.means], np.clip(parameters[self.means : self.of_laws], low, high))

@@ -42,9 +42,6 @@ class HiddenLikelihood:
         self._weights = np.ascontiguousarray(table["weight"])
         self._offsets = self._constant_parts()
 
-    def deviance(self, model: Model, chances: Chances) -> float:
-        return -2 * float(self.counts @ self.distinct(model, chances))
-
     def each(self, model: Model, chances: Chances) -> Array:
         """The log likelihood of every history."""
         return self.distinct(model, chances)[self.places]

@@ -137,5 +137,5 @@ def test_exponential_laws_give_the_likelihood_of_msm_with_an_ematrix():
     )
     likelihood = HiddenLikelihood(runs_of(frame, Premises(rises="misreadings")), briefest=7, resolution=2)
     firsts = frame.groupby("asset")["condition"].first().value_counts()
-    deviance = likelihood.deviance([[Gamma(1, mean)] for mean in (7, 20, 15)], chances)
+    deviance = -2 * likelihood.each([[Gamma(1, mean)] for mean in (7, 20, 15)], chances).sum()
     assert deviance - 2 * firsts @ np.log(firsts / firsts.sum()) == pytest.approx(486.404763, abs=1e-4)

@@ -22,7 +22,7 @@ from validation.subject import check_request
 
 COLUMNS = ("condition", "level", "time_in_condition", "next_inspection", "count", "policy")
 _SIZE = "size"
-_NUMERIC = (_SIZE, "seen_for")
+_NUMERIC = (_SIZE, "seen_for")  # columns too, unless they hold words: a table for release 1.1 may have such of its own
 _SIZES = (1e-9, 1e12)
 _MOST_INTERVALS = 5
 CALENDAR = (1800, 2200)

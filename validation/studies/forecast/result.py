@@ -155,7 +155,7 @@ class ForecastResult(Judged):
         return {"assets.csv": as_csv(self.by_asset())}
 
     def _body(self) -> dict[str, Any]:
-        worst = self.worst_year
+        worst, absent = self.worst_year, () if self.laws else ("laws_low", "laws_high")
         return {
             "verdict": self.verdict,
             "policy": self.policy and list(self.policy),
@@ -171,8 +171,7 @@ class ForecastResult(Judged):
             "cycles_needed": self.cycles_needed,
             "worst_year": worst and {"year": worst[0], "gap": asdict(worst[1])},
             "by_year": [
-                {key: value for key, value in vars(year).items() if self.laws or "laws" not in key}
-                for year in self.by_year
+                {key: value for key, value in vars(year).items() if key not in absent} for year in self.by_year
             ],
             "cross_check": self.cross_check,
             "settings": self.settings.to_dict(),
