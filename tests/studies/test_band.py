@@ -102,3 +102,9 @@ def test_a_drawn_shape_leaves_the_rules_sub_states_alone():
     scenario = load_scenario(small().to_dict() | {"calibration": {"fit": [fit((2, "shape", 2.6, 0.5))]}})
     result = forecast(scenario, "2,3", start="B", **RUN)
     assert result.laws.low < result.present_value < result.laws.high
+
+
+def test_laws_that_are_hardly_known_give_a_band_above_zero_that_is_called_rough():
+    result = forecast(decks(fit((3, "mean", 16.7, 2.0))), "never", start="fair", **RUN)
+    assert min(result.laws.low, *(year.laws_low for year in result.by_year)) >= 0
+    assert "only rough" in words(result)

@@ -2,8 +2,9 @@
 
 Each of its fits is drawn from, and the fleet is simulated under each draw, with the rules unchanged. A draw's figures
 carry the simulation's own noise, which in one year's spending may be larger than the laws' effect. So they are
-regressed on the draw's standard normal numbers. The squared slopes, less what noise adds to them, sum to the variance
-that the laws give. Fits are independent, so their variances add.
+regressed on the draw's standard normal numbers: as logarithms, since means and rates err by factors, unless some are
+not above zero. The squared slopes, less what noise adds to them, sum to the variance that the laws give. Fits are
+independent, so their variances add.
 
 The fleet is stood in for by assets of one size, picked at even steps along its total size. That keeps the work
 bounded, and no one large asset adds noise.
@@ -14,6 +15,7 @@ from collections import Counter
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -29,6 +31,7 @@ from validation.statistics.outlook import TOTAL, Outlook
 
 _EVENTS = 40_000_000  # in all draws together
 _LEAST_DRAWS, _DRAWS_A_FIGURE = 32, 3
+_WIDEST = 20.0  # the logarithm of a factor that already says nothing, and must not overflow
 _LEAST_LIVES = 500  # in one draw
 _MOST_SYSTEMS = 64  # each needs its tables made again for every draw
 
@@ -46,27 +49,32 @@ class Band:
     known: float
 
 
+class _Spread(NamedTuple):
+    """What one fit does to the present value and to each year's spending."""
+
+    variances: Array
+    least: Array
+
+
 def find_band(
     calibration: Calibration, fleet: Fleet, outlook: Outlook, events_a_life: float, runner: Runner
 ) -> Band | None:
     """None if no estimate of the calibration has any bearing on this fleet."""
-    total, variances = _size(fleet.members), []
+    total, spreads = _size(fleet.members), []
     for number, fit in enumerate(calibration.fit):
         bears = np.array([[_bears_on(estimate, system) for estimate in fit.estimates] for system in fleet.systems])
         if members := tuple(member for member in fleet.members if bears[member.system].any()):
-            events = _EVENTS * _size(members) / total
-            part = replace(fleet, members=members, tables=())
-            variances.append(
-                _variances(
-                    number, fit.only(np.flatnonzero(bears.any(axis=0)).tolist()), part, events / events_a_life, runner
-                )
-            )
-    if not variances:
+            lives = _EVENTS / events_a_life * _size(members) / total
+            relevant = fit.only(np.flatnonzero(bears.any(axis=0)).tolist())
+            spreads.append(_spread(*_under_draws(number, relevant, replace(fleet, members=members), lives, runner)))
+    if not spreads:
         return None
 
     values = [outlook.present_value, *outlook.years["spending"].sum(axis=1).tolist()]
-    deviations = np.sqrt(np.sum(variances, axis=0)).tolist()
-    (low, high), *by_year = map(partial(_ends, confidence=outlook.confidence), values, deviations)
+    deviations = np.sqrt(np.sum([spread.variances for spread in spreads], axis=0)).tolist()
+    least = np.min([spread.least for spread in spreads], axis=0).tolist()
+    (low, high), *by_year = map(partial(_ends, confidence=outlook.confidence), values, deviations, least)
+
     is_calibrated = [_is_calibrated(system, calibration) for system in fleet.systems]
     known = [member for member in fleet.members if not is_calibrated[member.system]]
     return Band(low, high, by_year, _size(known) / total)
@@ -87,8 +95,8 @@ def _is_calibrated(system: System, calibration: Calibration) -> bool:
     return len(standing) == len(system.laws) * len(system.scenario.levels)
 
 
-def _variances(number: int, fit: Fitted, fleet: Fleet, lives: float, runner: Runner) -> Array:
-    """Of the present value and of each year's spending, from about so many `lives` in all."""
+def _under_draws(number: int, fit: Fitted, fleet: Fleet, lives: float, runner: Runner) -> tuple[Array, Array]:
+    """By draw: its normal numbers; and the present value and each year's spending, from about so many `lives` in all."""
     seed, figures = runner.settings.seed, len(fit.estimates)
     draws = 2 ** math.ceil(math.log2(max(_LEAST_DRAWS, _DRAWS_A_FIGURE * figures)))
     normals = standard_normals(draws, figures, stream(seed, Purpose.LAWS, number))
@@ -102,12 +110,21 @@ def _variances(number: int, fit: Fitted, fleet: Fleet, lives: float, runner: Run
         return [*(so_far or ()), found]
 
     outcomes = runner.fold(["laws", number], partial(_simulate, sample, fit), remaining, add=add, restore=list)
+    return normals, np.array(outcomes)
 
-    design = np.column_stack([normals, np.ones(draws)])
+
+def _spread(normals: Array, outcomes: Array) -> _Spread:
+    least = outcomes.min(axis=0)
+    figures = np.where(least > 0, np.log(np.where(least > 0, outcomes, 1)), outcomes)
+
+    design = np.column_stack([normals, np.ones(len(normals))])
     inverse = np.linalg.inv(design.T @ design)
-    coefficients = inverse @ design.T @ np.array(outcomes)
-    noise = ((outcomes - design @ coefficients) ** 2).sum(axis=0) / (draws - figures - 1)
-    return np.maximum((coefficients[:-1] ** 2).sum(axis=0) - noise * np.trace(inverse[:-1, :-1]), 0)
+    coefficients = inverse @ design.T @ figures
+    noise = ((figures - design @ coefficients) ** 2).sum(axis=0) / (len(design) - len(inverse))
+    variances = np.maximum((coefficients[:-1] ** 2).sum(axis=0) - noise * np.trace(inverse[:-1, :-1]), 0)
+
+    scales = np.exp(np.where(least > 0, coefficients[-1], 0))  # from a logarithm's variance to an amount's
+    return _Spread(variances * scales**2, least)
 
 
 def _stand_ins(fleet: Fleet, lives: int) -> Fleet:
@@ -136,9 +153,10 @@ def _simulate(fleet: Fleet, fit: Fitted, factors: Array, random: np.random.Gener
     return [float(future.values[0] @ TOTAL), *future.totals[0].tolist()]
 
 
-def _ends(value: float, deviation: float, confidence: float) -> tuple[float, float]:
-    """Means and rates err by factors, and so does a cost. One that is small beside its error may have either sign."""
+def _ends(value: float, deviation: float, least: float, confidence: float) -> tuple[float, float]:
+    """`least` is the figure's least in any draw."""
     reach = Interval.around(0, deviation, confidence).high
-    if value <= deviation:
-        return value - reach, value + reach
-    return value / math.exp(reach / value), value * math.exp(reach / value)
+    if least > 0 and value > 0:
+        factor = math.exp(min(reach / value, _WIDEST))
+        return value / factor, value * factor
+    return max(value - reach, 0.0 if min(least, value) >= 0 else -math.inf), value + reach

@@ -141,6 +141,8 @@ def _figure(result: ForecastResult) -> list[str]:
             f"{start} {value}{currency}, and between {low} and {high} under the laws that the records allow "
             f"({level(run.confidence)}). Simulation adds ± {width}."
         ]
+    if band and band.high - band.low > abs(run.present_value):
+        sentences.append("The laws are so uncertain that this band is only rough.")
     if band and band.known:
         sentences.append(
             f"That band is too narrow: {band.known:.0%} of the fleet has laws that are not the calibration's, and are "
