@@ -108,3 +108,10 @@ def test_laws_that_are_hardly_known_give_a_band_above_zero_that_is_called_rough(
     result = forecast(decks(fit((3, "mean", 16.7, 2.0))), "never", start="fair", **RUN)
     assert min(result.laws.low, *(year.laws_low for year in result.by_year)) >= 0
     assert "only rough" in words(result)
+
+
+def test_an_edit_that_every_row_overrides_is_pointed_out():
+    fleet = pd.DataFrame({"condition": "fair", "condition.fair.mean": [10, 20]})
+    with pytest.warns(CbmvalWarning, match="condition.fair.mean was changed in the scenario, but every row"):
+        result = forecast(decks(MEANS, **{"condition.fair.mean": 3}), "fair", fleet=fleet, **RUN)
+    assert "every row has its own condition.fair.mean" in words(result)

@@ -243,6 +243,7 @@ def test_every_bad_row_is_reported_by_number(tmp_path):
     [
         ({"years": 201}, "limit of 200"),
         ({"years": 2.5}, "whole"),
+        ({"fleet": FLEET[["condition"]], "policy": "practice"}, "every row: policy = 'practice', but"),
         ({"start_year": 27}, "calendar year"),
         ({"start": "Z"}, "unknown"),
         ({"start": "A", "time_in_condition": 2015}, "calendar year"),

@@ -8,6 +8,7 @@ from cbm import limits
 from cbm.errors import InputError, named, refuse_all, suggest, warn
 from cbm.load import build_scenario
 from cbm.naming import state_covering
+from cbm.plausible import stands
 from cbm.policy import Policy, PolicyLike
 from cbm.reading.fields import normal_key
 from cbm.reading.numbers import parse_count, parse_number
@@ -125,6 +126,8 @@ def _read_fleet(source: Source, scenario: Scenario, policy: PolicyLike | None) -
                 unsized.append(entry.place)
         except InputError as error:
             problems.append(f"{entry.place}: {error}")
+    if len(entries) > 1 and not kinds and len(faults := set(found.values())) == 1:
+        raise InputError(f"{label(source)}, every row: {faults.pop()}")
     refuse_all(label(source), by_row(problems))
     if (assets := sum(row.assets for row in rows)) > limits.ASSETS:
         raise InputError(f"{label(source)}: {assets:,} assets are past the limit of {limits.ASSETS:,}; split the fleet")
@@ -140,6 +143,26 @@ def repeated_names(rows: list[Row]) -> list[str]:
         f"{row.name} has the same name as {row.repeats} ({len(repeats):,} such in all). Every row is costed, so delete "
         "any that list an asset again."
         for row in repeats[:1]
+    ]
+
+
+def overridden_keys(kinds: list[Kind]) -> list[str]:
+    """Those that every row sets."""
+    return [key for key in kinds[0].changes if all(key in kind.changes for kind in kinds)]
+
+
+def overridden_edits(scenario: Scenario, kinds: list[Kind]) -> list[str]:
+    """A warning, if a calibrated law was edited in the scenario, though every row has its own."""
+    fits = scenario.calibration.fit[:1] if scenario.calibration else ()
+    edited = (estimate for fit in fits for estimate in fit.estimates if not stands(estimate, scenario))
+    conditions = dict(enumerate(scenario.conditions, 1))
+    keys = {
+        f"condition.{conditions[item.condition].name}.{item.key}" for item in edited if item.condition in conditions
+    }
+    return [
+        f"{key} was changed in the scenario, but every row of the fleet has its own. Change it there instead."
+        for key in overridden_keys(kinds)
+        if key in keys
     ]
 
 

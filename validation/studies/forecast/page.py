@@ -84,6 +84,9 @@ def _fleet(result: ForecastResult) -> list[str]:
         lines.append(
             f"{len(result.solved):,} kinds, which vary the scenario above or its policy; assets.csv has each one's rule"
         )
+    if keys := result.overridden:
+        more = f" and {len(keys) - 1} more key(s)" if keys[1:] else ""
+        lines.append(f"every row has its own {keys[0]}{more}, so the scenario's play no part")
     return lines
 
 

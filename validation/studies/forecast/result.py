@@ -87,6 +87,7 @@ class ForecastResult(Judged):
     assets: list[Row] = field(repr=False)
     solved: list[Solved] = field(repr=False, compare=False)
     is_fleet: bool
+    overridden: list[str]  # the keys that every row sets
     approximate: bool  # whether some surrogate was solved on a lattice
     settings: Settings = field(repr=False)
 

@@ -25,7 +25,16 @@ from validation.running.checkpoint import digest
 from validation.running.runner import open_runner
 from validation.running.settings import Options, Settings, read_options
 from validation.statistics.outlook import Outlook, OutlookEstimator, Sums, marks_from, pilot_quantiles, summarise
-from validation.studies.forecast.assets import COLUMNS, Kind, Row, read_assets, repeated_names, unlikely_starts
+from validation.studies.forecast.assets import (
+    COLUMNS,
+    Kind,
+    Row,
+    overridden_edits,
+    overridden_keys,
+    read_assets,
+    repeated_names,
+    unlikely_starts,
+)
 from validation.studies.forecast.band import Band, find_band
 from validation.studies.forecast.calendar import read_start_year, start_year_of
 from validation.studies.forecast.page import page
@@ -33,6 +42,7 @@ from validation.studies.forecast.result import ForecastResult, Projected, Year
 from validation.studies.forecast.solving import Solved, cross_check, solve_kinds
 
 _PRECISION = 0.002
+_MOST_WARNINGS = 20
 _PILOT = 128, 4096  # futures
 
 
@@ -158,6 +168,13 @@ def _summarise(simulator: Simulator[Futures], marks: Array, index: int, size: in
     return summarise(simulator.block(index, size), marks)
 
 
+def _of_the_kinds(rows: list[Row], solved: list[Solved]) -> list[str]:
+    """Their warnings. One that all kinds have is the scenario's, and names no asset."""
+    shared = [note for note in solved[0].warnings if all(note in item.warnings for item in solved)]
+    others = [(row.name, note) for row in rows for note in solved[row.kind].warnings if note not in shared]
+    return [*shared, *gather_warnings(others)[:_MOST_WARNINGS]]
+
+
 def _conclude(request: _Request, solved: list[Solved], outlook: Outlook) -> ForecastResult:
     scenario, kinds, rows = request.scenario, request.kinds, request.rows
     budget, settings = request.budget, request.settings
@@ -180,8 +197,7 @@ def _conclude(request: _Request, solved: list[Solved], outlook: Outlook) -> Fore
         )
         for at in range(len(spending))
     )
-    notes = [(row.name, note) for row in rows for note in solved[row.kind].warnings]
-    warnings = list(gather_warnings(notes)[:20] if len(kinds) > 1 else solved[0].warnings)
+    warnings = _of_the_kinds(rows, solved) + overridden_edits(scenario, kinds)
     warnings += scenario.calibration.warnings if scenario.calibration else []
     warnings += unlikely_starts(kinds, rows) + repeated_names(rows)
     if not years["spending"].any():
@@ -202,6 +218,7 @@ def _conclude(request: _Request, solved: list[Solved], outlook: Outlook) -> Fore
         assets=rows,
         solved=solved,
         is_fleet=request.is_fleet,
+        overridden=overridden_keys(kinds),
         approximate=any(kind.scenario.surrogate_is_periodic for kind in kinds),
         settings=settings,
         warnings=(*warnings, *outlook.warnings),
