@@ -156,7 +156,7 @@ def test_the_fleet_at_another_date():
         ["b", "rating 1", -1, "2013"],
         ["e", "rating 2", -1, "2013"],
     ]
-    with pytest.warns(CbmvalWarning, match="4 of the fleet's 4 assets were last seen well before its date"):
+    with pytest.warns(CbmvalWarning, match="dated 2026, but most records end by 2016"):
         assert few(as_of=2026).fleet["time_in_condition"][0] == 15
     with pytest.raises(InputError, match="before the first record"):
         few(as_of=1990)

@@ -50,7 +50,8 @@ def test_failure_that_inspections_find_is_written_as_hidden_with_the_practice():
         assert abs(work.renew - jobs[0]) <= work.renew_high - work.renew_low
         assert abs(work.repair - sum(jobs[1:])) <= work.repair_high - work.repair_low
     assert solve(scenario, "practice").time_failed == pytest.approx((decks()["truth"] == 3).mean(), abs=0.05)
-    assert calibrate(decks(), **OPTIONS, failure="exact").scenario.hidden_failure is None
+    with pytest.warns(CbmvalWarning, match="failed assets stay so for a time"):
+        assert calibrate(decks(), **OPTIONS, failure="exact").scenario.hidden_failure is None
 
 
 def test_what_a_given_scenario_has_no_cost_for_is_commented_out():
@@ -58,7 +59,10 @@ def test_what_a_given_scenario_has_no_cost_for_is_commented_out():
         result = calibrate(decks(), **OPTIONS, scenario=bridge())
     scenario, text = result.scenario, text_of(result)
     assert (scenario.hidden_failure, scenario.repair, load_scenario(tomllib.loads(text))) == (None, None, scenario)
-    assert "leaves out the repairs" in scenario.warnings[-1]
+    assert ("replaces them at once" in scenario.warnings[-2], "leaves out the repairs" in scenario.warnings[-1]) == (
+        True,
+        True,
+    )
 
     filled_in = load_scenario(tomllib.loads(re.sub(r"(?m)^# (?=\[repair|[\w.]+ = )", "", text)))
     bare = calibrate(decks(), **OPTIONS).scenario

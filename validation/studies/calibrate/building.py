@@ -19,6 +19,14 @@ from validation.studies.calibrate.summaries import LawFit, Work
 PLACEHOLDERS = {"inspection": 100, "minor": 2000, "repair": 15_000, "major": 50_000, "replacement": 150_000}
 _FAILED_A_YEAR = 10_000  # a placeholder too
 _UNKNOWN_INTERVAL = 1.0  # years: where no asset was inspected twice
+_FAILURES_WAIT = (
+    "In the records, failed assets stay so for a time, but the scenario replaces them at once. Unless failure is made "
+    "hidden, its practice spends far sooner than today's."
+)
+_REPAIRS_LEFT_OUT = (
+    "Unless [repair] is filled in, the scenario's practice leaves out the repairs that the records show."
+)
+_SOME = 0.1  # of the records of failure
 _FIELD = {"assumptions": {"inspections": "periodic", "reading": "condition"}, "surrogate": {"fit": "coxian"}}
 
 
@@ -64,9 +72,9 @@ def build_scenario(fit: LawFit, practice: list[Work], spells: Spells, base: Scen
     else:
         states[-1] |= hiding
 
-    caveats = []
+    caveats = [] if states[-1].get("hidden") or not _failures_wait(spells) else [_FAILURES_WAIT]
     if "repair" not in tables and _set_repairs_aside(states, unpriced):
-        caveats.append("Its practice leaves out the repairs that the records show, until [repair] gives their cost.")
+        caveats.append(_REPAIRS_LEFT_OUT)
     caveats += _fit_practice_in(states, base.inspection.interval if base else _interval(spells))
 
     conditions = zip(fit.conditions, states, strict=False)
@@ -137,6 +145,13 @@ def _declines(spells: Spells) -> list[float | str]:
     return declines
 
 
+def _failures_wait(spells: Spells) -> bool:
+    """Whether more than a few failed assets were still failed at their next record."""
+    is_failed = spells.column("state") == spells.records.states.failure
+    still = is_failed[:-1] & is_failed[1:] & ~spells.records.is_last[:-1]
+    return bool(still.sum() > _SOME * is_failed.sum())
+
+
 def _set_repairs_aside(states: list[Keys], unpriced: list[Keys]) -> bool:
     """Move them to the `unpriced` keys. Returns whether the practice that is left is only a part."""
     for keys, waiting in zip(states, unpriced, strict=True):
@@ -159,4 +174,6 @@ def _fit_practice_in(states: list[Keys], interval: float) -> list[str]:
             is_cut = True
     if not is_cut:
         return []
-    return ["Its practice is cut to one job an inspection, which at this interval is less than the records show."]
+    return [
+        "The scenario's practice is cut to one job an inspection, which at this interval is less than the records show."
+    ]

@@ -49,12 +49,14 @@ def find_fleet(records: Records, premises: Premises, as_of: float | None = None)
     is_stale = ~is_parked & (seen < _when_most_were_seen(assets, ~is_failed) - patience)
     is_current = ~is_stale & ~is_parked
 
-    date = _bulk_end(seen[is_current] if is_current.any() else seen) if as_of is None else as_of
+    date = _bulk_end(seen[is_current] if is_current.any() else seen)
+    is_old = seen < date - patience
+    warnings = _about_dates(records, last, stale=is_stale, aged=is_current & is_old, parked=is_parked & is_old)
     if as_of is not None:
         assets["age"] += as_of - seen
         assets["seen_for"] += as_of - seen
-    is_old = seen < date - patience
-    warnings = _about_dates(records, last, stale=is_stale, aged=is_current & is_old, parked=is_parked & is_old)
+        warnings += _about_a_late_date(every_spell, date, as_of)
+        date = as_of
 
     assets = assets[~is_stale].reset_index(drop=True)
     if "size" in assets:
@@ -140,6 +142,17 @@ def _about_dates(records: Records, last: Indices, *, stale: Marks, aged: Marks, 
             f"({example(parked)}). The fleet has them as failed. Delete any that has gone, or has a new id."
         )
     return warnings
+
+
+def _about_a_late_date(every_spell: Spells, end: float, as_of: float) -> list[str]:
+    """`end` is where the bulk of the records end."""
+    show = every_spell.records.clock.show
+    if as_of - end <= (every_spell.usual_gap or 1.0):
+        return []
+    return [
+        f"The fleet is dated {show(as_of)}, but most records end by {show(end)}. It has every asset still in its last "
+        "recorded condition, so it is too good. Without --as-of, a forecast ages it through those years."
+    ]
 
 
 def _fill_in_sizes(assets: pd.DataFrame, records: Records) -> list[str]:

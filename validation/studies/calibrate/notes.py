@@ -13,6 +13,7 @@ from validation.cases.suite import gather_warnings
 from validation.studies.calibrate.building import Written
 from validation.studies.calibrate.holdout import Holdout, verdict_on
 
+_BY_CHANCE = 2  # standard deviations. In a steady fleet with one condition, rises and falls are about as many.
 _MOST_NOTES = 10  # of one kind
 # Reasons for skipping a row that point to a mistake, and not merely to a record that says nothing.
 _SLIPS = (
@@ -26,7 +27,7 @@ _SLIPS = (
 
 def about_records(records: Records) -> list[str]:
     ledger, steps, notes = records.ledger, count_rises(records), []
-    if steps["rises"] > steps["falls"]:
+    if steps["rises"] - steps["falls"] > _BY_CHANCE * math.sqrt(steps["rises"] + steps["falls"]):
         notes.append("Ratings improve more often than they get worse. Check that --states runs from new to failed.")
     notes += ledger.warnings
     for reason in _SLIPS:
@@ -89,12 +90,12 @@ def about_backtest(holdout: Holdout | None) -> list[str]:
     opening = f"In a backtest from {holdout.time} to {last.time},"
     if (verdict := verdict_on(test.gain, test.standard_error)) != "better":
         notes.append(
-            f"{opening} the forecast did {verdict} than assuming that nothing changes: it misplaced "
+            f"{opening} the forecast did {'not do clearly better' if test.gain > 0 else verdict} than assuming that nothing changes: it misplaced "
             f"{last.misplaced:.1%} of the fleet, against {last.misplaced_if_unchanged:.1%}."
         )
     if last.outside:
         notes.append(
-            f"{opening} the recorded share lay outside the forecast's band in {listed(last.outside, ' and ')}. So such "
+            f"{opening} the last recorded share lay outside the forecast's band in {listed(last.outside, ' and ')}. So such "
             "a band may understate a forecast's error."
         )
     return notes
@@ -111,6 +112,12 @@ def about_scenario(written: Written, base: Scenario | None, spells: Spells, *, d
         )
     elif not demonstration:
         notes += _about_base(scenario, base, spells)
+
+    failure = scenario.hidden_failure
+    if scenario.has_practice and failure and not failure.practice:
+        notes.append(
+            "The records show no work on a failed asset. Give failure.practice before using --policy practice."
+        )
 
     if len(records.levels) > 1 and math.isinf((scenario.environment.decline_after or [0])[0]):
         notes.append(

@@ -135,7 +135,10 @@ def _holdout(holdout: Holdout) -> tuple[Table, str]:
     ]
     if not verdicts:
         return table, "Only the Markov model could be tested on the later records."
-    return table, f"On the records after {holdout.time}, against the Markov model: {'; '.join(verdicts)}."
+    sentence = f"On the records after {holdout.time}, against the Markov model: {'; '.join(verdicts)}."
+    if any(score.law == "given" for score in holdout.fits):
+        sentence += " That is no test of the given laws if they were fitted to those records too."
+    return table, sentence
 
 
 def _backtest(time: str, test: Backtest, confidence: float) -> tuple[Table, str]:
@@ -156,7 +159,7 @@ def _backtest(time: str, test: Backtest, confidence: float) -> tuple[Table, str]
         ["condition", "nothing changes", "forecast", f"{level(confidence)} band", "recorded"],
         rows,
         total=True,
-        note=f"The forecast has the {test.law} laws and the practice of the records up to {time}.",
+        note=f"The forecast has the {test.law} laws and the practice of the records up to {time}. In it, a failed asset waits for work.",
     )
 
     verdicts = {"better": "does better than that", "no better": "does no better than that", "worse": "does worse"}
@@ -168,7 +171,7 @@ def _backtest(time: str, test: Backtest, confidence: float) -> tuple[Table, str]
     )
     return table, (
         f"A forecast from {time} misplaces {last.misplaced:.1%} of the fleet by {last.time}, and to assume that "
-        f"nothing changes misplaces {last.misplaced_if_unchanged:.1%}. The model {verdict}. The recorded share lies "
+        f"nothing changes misplaces {last.misplaced_if_unchanged:.1%}. The model {verdict}. The share recorded then lies "
         f"{where}."
     )
 

@@ -76,6 +76,8 @@ def calibrate(
     columns = {"asset": asset, "time": time, "rating": rating, "renewed": renewed, "level": level, "group": group}
     form = {"time_format": time_format, "time_unit": time_unit, "wide": wide, "preset": preset, "levels": levels}
     request = read_request(records, {**columns, "size": size, "states": states, **form})
+    if premises.sudden and request.states.failure == 1:
+        raise InputError("--sudden is failure from a condition before the last, and --states has only one condition.")
     demonstration = records is None
     base = _base_scenario(scenario, demonstration=demonstration)
 
