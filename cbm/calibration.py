@@ -13,6 +13,7 @@ from cbm.reading import fields
 Key = Literal[
     "mean", "shape", "sudden_failure_after", "reads_better", "reads_worse", "practice.repair", "practice.renew"
 ]
+ALL_RECORDS = "all records"  # the name of a fit that is not a group's
 _MOST_ERROR = 10.0
 _ROUNDING = 0.002  # by which a correlation that is written to three decimals may move an eigenvalue
 
@@ -33,7 +34,7 @@ class Estimate(Table):
 class Fitted(Table):
     """Estimates from one set of records. Row n of `correlations` has those of estimate n with each one before it."""
 
-    name: fields.Name = "all records"
+    name: fields.Name = ALL_RECORDS
     estimates: Annotated[tuple[Estimate, ...], Field(min_length=1)]
     correlations: tuple[tuple[Annotated[float, Field(ge=-1, le=1)], ...], ...]
 

@@ -131,3 +131,9 @@ def test_misreadings_alone_leave_no_practice_and_point_to_the_large_rises():
 
 def test_an_only_group_adds_no_error_of_its_own():
     assert len(calibrate(decks().assign(kind="all"), **OPTIONS, group="kind").scenario.calibration.fit) == 1
+
+
+def test_given_laws_keep_the_errors_that_they_came_with():
+    first = calibrate(decks(), **OPTIONS).scenario
+    again = calibrate(decks(), **OPTIONS | {"law": "given"}, scenario=first).scenario
+    assert {item for fit in again.calibration.fit for item in fit.estimates} == set(first.calibration.fit[0].estimates)

@@ -39,3 +39,12 @@ def describe(
     practice = summarise_work(jobs, fit, every_run.records, confidence)
     figures = [*(figures_of(fit) if fit else ()), *jobs.figures()]
     return Description(build_scenario(summary, practice, every_run, base), practice, as_stored(figures, fit))
+
+
+def errors_of_laws(base: Scenario | None) -> list[dict[str, Any]]:
+    """Those that a scenario holds already, which stay with its laws when they are given. Its practice is counted anew."""
+    kept = []
+    for fit in base.calibration.fit if base and base.calibration else ():
+        if places := [at for at, estimate in enumerate(fit.estimates) if not estimate.key.startswith("practice")]:
+            kept.append(fit.only(places).model_dump(exclude_none=True))
+    return kept

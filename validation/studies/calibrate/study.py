@@ -23,7 +23,7 @@ from estimation.times import read_moment
 from validation.running.runner import Runner, open_runner
 from validation.running.settings import Options, Settings, as_percent, read_options
 from validation.studies.calibrate import notes
-from validation.studies.calibrate.description import Description, describe
+from validation.studies.calibrate.description import Description, describe, errors_of_laws
 from validation.studies.calibrate.findings import mismatch, signs_of_misreading
 from validation.studies.calibrate.fits import MARKOV, given_model
 from validation.studies.calibrate.fleet import find_fleet, fleet_table
@@ -133,7 +133,7 @@ def calibrate(
     )
     return CalibrateResult(
         page_of=page,
-        scenario=described.scenario(caveats, errors_of_groups),
+        scenario=described.scenario(caveats, errors_of_laws(base) if given else errors_of_groups),
         rule=priced.cost.rule if priced.cost else None,
         assets=spells.assets,
         spells=len(spells),

@@ -5,6 +5,7 @@ from datetime import date
 from typing import Any, NamedTuple
 
 from cbm import limits
+from cbm.calibration import ALL_RECORDS
 from cbm.errors import InputError, named, refuse_all, suggest, warn
 from cbm.load import build_scenario
 from cbm.naming import state_covering
@@ -153,7 +154,7 @@ def overridden_keys(kinds: list[Kind]) -> list[str]:
 
 def overridden_edits(scenario: Scenario, kinds: list[Kind]) -> list[str]:
     """A warning, if a calibrated law was edited in the scenario, though every row has its own."""
-    fits = scenario.calibration.fit[:1] if scenario.calibration else ()
+    fits = [fit for fit in scenario.calibration.fit if fit.name == ALL_RECORDS] if scenario.calibration else []
     edited = (estimate for fit in fits for estimate in fit.estimates if not stands(estimate, scenario))
     conditions = dict(enumerate(scenario.conditions, 1))
     keys = {
