@@ -8,11 +8,11 @@ that start new are kept apart from those met at random, since a law can fit one 
 """
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
-from itertools import product
 
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
 
 from cbm.laws import Array
@@ -57,38 +57,75 @@ class Moves:
 def compare_moves(spells: Spells, theories: Mapping[str, Theory], *, resolution: int) -> list[Moves]:
     """Each step is predicted from the spell's records before it, so it does not matter why a spell ends."""
     spells = spells.take(np.arange(0, len(spells), math.ceil((spells.last - spells.first).sum() / _MOST_STEPS)))
-    (spell, earlier), time, state = spells.steps, spells.column("time"), spells.column("state")
-    moved, lengths = state[earlier + 1] > state[earlier], time[earlier + 1] - time[earlier]
-    is_from_new = _is_from_new(spells)
+    by_length = len(spells) >= _NEARLY_ALL * len(spells.steps[0])
+    trials = _steps_as_trials(spells, theories, resolution, by_length=by_length)
+    if by_length and spells.laid.any() and not spells.premises.exact:
+        trials = pd.concat([trials, *_passages(spells, theories, resolution)])
 
-    means = {name: _mean_moves(spells, theory, resolution) for name, theory in theories.items()}
-    variances = {name: np.where(_is_watched(spells), mean, mean * (1 - mean)) for name, mean in means.items()}
-
-    by_length = len(spells) >= _NEARLY_ALL * len(spell)
-    times = lengths if by_length else _years_seen(spells)
-    classes = np.round(np.log(lengths) / math.log(_LIKE_LENGTHS)) if by_length else times
     # An exact failure cuts its step short, so bins by length would sort the steps by their outcome.
     most_bins = 1 if by_length and spells.premises.exact else _BINS
-
     found = []
-    for condition, from_new in product(range(spells.records.states.failure), (False, True)):
-        among = (state[earlier] == condition) & (is_from_new == from_new)
-        for chosen in _bins(classes, among, int(np.clip((moved & among).sum() // _LEAST_MOVES, 1, most_bins))):
-            moves = Moves(
-                condition=condition,
-                from_new=from_new,
-                by_length=by_length,
-                start=float(times[chosen].min()),
-                end=float(times[chosen].max()),
-                middle=float(times[chosen].mean()),
-                steps=int(chosen.sum()),
-                years=float(lengths[chosen].sum()),
-                observed=int(moved[chosen].sum()),
-                predicted={name: float(mean[chosen].sum()) for name, mean in means.items()},
-                deviations={name: math.sqrt(each[chosen].clip(0).sum()) for name, each in variances.items()},
-            )
-            found.append(moves)
+    for _, alike in trials[trials["condition"] < spells.records.states.failure].groupby(["condition", "from_new"]):
+        count = int(np.clip(alike["moved"].sum() // _LEAST_MOVES, 1, most_bins))
+        classes = np.round(np.log(alike["time"]) / math.log(_LIKE_LENGTHS)) if by_length else alike["time"]
+        edges = np.quantile(classes, np.arange(1, count) / count, method="lower") + 1e-6
+        found += [_summed(part, theories, by_length) for _, part in alike.groupby(np.searchsorted(edges, classes))]
     return found
+
+
+def _steps_as_trials(
+    spells: Spells, theories: Mapping[str, Theory], resolution: int, *, by_length: bool
+) -> pd.DataFrame:
+    """A *trial* is one chance to move on from a condition. It has a column with each theory's mean number of moves."""
+    time, state, earlier = spells.column("time"), spells.column("state"), spells.steps[1]
+    years = time[earlier + 1] - time[earlier]
+    columns = {
+        "condition": state[earlier],
+        "from_new": _is_from_new(spells),
+        "time": years if by_length else _years_seen(spells),
+        "years": years,
+        "moved": state[earlier + 1] > state[earlier],
+        "watched": _is_watched(spells),
+    }
+    return pd.DataFrame(columns | {name: _mean_moves(spells, theory, resolution) for name, theory in theories.items()})
+
+
+def _passages(spells: Spells, theories: Mapping[str, Theory], resolution: int) -> Iterator[pd.DataFrame]:
+    """A first look at an asset of known age is a trial of each later condition too: had the asset gone past it?"""
+    looks = spells.take(spells.laid[spells.first])
+    looks = replace(looks, last=looks.first + 1)
+    time, state = looks.column("time"), looks.column("state")
+    ages = time[looks.last] - time[looks.first]
+
+    beyond = {name: np.ones(len(looks)) for name in theories}
+    for condition in range(looks.records.states.failure):
+        frame = looks.records.frame.copy()
+        frame.loc[looks.last, "state"] = condition
+        found_there = replace(looks, records=replace(looks.records, frame=frame))
+        beyond = {
+            name: beyond[name] - np.exp(_each(found_there, theory, resolution)) for name, theory in theories.items()
+        }
+        if condition:  # the first has its steps
+            columns = {"condition": condition, "from_new": True, "time": ages, "years": ages, "watched": False}
+            yield pd.DataFrame(columns | {"moved": state[looks.last] > condition} | beyond)
+
+
+def _summed(trials: pd.DataFrame, names: Iterable[str], by_length: bool) -> Moves:
+    means = {name: trials[name].to_numpy().clip(0) for name in names}
+    variances = {name: np.where(trials["watched"], mean, mean * (1 - mean)).clip(0) for name, mean in means.items()}
+    return Moves(
+        condition=int(trials["condition"].iloc[0]),
+        from_new=bool(trials["from_new"].iloc[0]),
+        by_length=by_length,
+        start=float(trials["time"].min()),
+        end=float(trials["time"].max()),
+        middle=float(trials["time"].mean()),
+        steps=len(trials),
+        years=float(trials["years"].sum()),
+        observed=int(trials["moved"].sum()),
+        predicted={name: float(mean.sum()) for name, mean in means.items()},
+        deviations={name: math.sqrt(variance.sum()) for name, variance in variances.items()},
+    )
 
 
 def _mean_moves(spells: Spells, theory: Theory, resolution: int) -> Array:
@@ -131,14 +168,6 @@ def _latest(marks: NDArray[np.bool_], spells: Spells) -> Indices:
     places = np.where(marks, np.arange(len(marks)), 0)
     places[spells.first] = spells.first
     return np.maximum.accumulate(places)
-
-
-def _bins(times: Array, among: NDArray[np.bool_], count: int) -> Iterator[NDArray[np.bool_]]:
-    """Some steps in at most so many parts of about equal size, by their times."""
-    if among.any():
-        edges = np.quantile(times[among], np.arange(1, count) / count, method="lower") + 1e-6
-        bins = np.searchsorted(edges, times)
-        yield from (among & (bins == number) for number in np.unique(bins[among]))
 
 
 def later_deviances(spells: Spells, time: float, theory: Theory, *, resolution: int) -> Array:

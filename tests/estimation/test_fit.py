@@ -175,3 +175,13 @@ def test_whether_a_first_record_counts_does_not_depend_on_what_it_says(revisited
     (mean,) = result.chosen_fit.conditions[0].levels
     assert abs(mean.mean - 30) < mean.high - mean.low < 6
     assert any("seen only once" in warning for warning in result.warnings) == (revisited < 1)
+
+
+@pytest.mark.parametrize(("stays", "is_wrong"), [([15, 15], False), ([0.5, 200], True)])
+def test_one_look_checks_the_later_conditions_too(stays, is_wrong):
+    random = np.random.default_rng(7)
+    ages, means = random.integers(1, 60, 2000), np.column_stack([[10] * 2000, stays * 1000, [20] * 2000])
+    ratings = (np.cumsum(random.exponential(means), axis=1) < ages[:, None]).sum(axis=1)
+    frame = pd.DataFrame({"id": range(2000), "t": 2020, "r": ratings, "built": 2020 - ages})
+    result = calibrate(frame, **COLUMNS, states="0,1,2,3", law="exponential")
+    assert ({item.condition for item in result.moves}, bool(result.misfits)) == ({0, 1, 2}, is_wrong)

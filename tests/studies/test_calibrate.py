@@ -246,7 +246,9 @@ def test_a_law_that_suits_only_the_spells_met_at_random():
 
 def test_a_law_too_brief_for_the_gaps_between_records_is_flagged():
     frame = histories(asset([DECK[0], ("gamma", 1, 0.5), DECK[2]]), 1500, seed=12)
-    with pytest.warns(CbmvalWarning, match="cannot support the law of rating 1. Its median is .* years apart"):
+    with pytest.warns(
+        CbmvalWarning, match="cannot support the law of rating 1. Its median is .* go unseen for at least 1.7"
+    ):
         assert len(calibrate(frame, **OPTIONS, law="exponential").doubts) == 1
 
 

@@ -53,13 +53,16 @@ def unsupported(model: Model, spells: Spells) -> list[str]:
         if median >= _BRIEF * gap:
             continue
 
-        found = earlier[state[earlier] == condition]
-        stayed = f", and {np.mean(state[found + 1] == condition):.0%} of those found in it were still there at the next"
+        found, stayed = earlier[(state[earlier] == condition) & ~spells.laid[earlier]], ""
+        if len(found):
+            stayed = (
+                f", and {np.mean(state[found + 1] == condition):.0%} of those found in it were still there next time"
+            )
         notes.append(
             f"The records cannot support the law of {records.states.names[condition]}. Its median is "
-            f"{format_time(median, unit=records.clock.unit)}, but most of them are at least "
-            f"{format_time(gap, unit=records.clock.unit)} apart{stayed if len(found) else ''}. Merge it with a "
-            "neighbour in --states, or try another --law."
+            f"{format_time(median, unit=records.clock.unit)}, but assets mostly go unseen for at least "
+            f"{format_time(gap, unit=records.clock.unit)}{stayed}. Merge it with a neighbour in --states, or try "
+            "another --law."
         )
     return notes
 

@@ -113,6 +113,10 @@ def _choice(result: CalibrateResult) -> str:
 
 def _match(result: CalibrateResult) -> list[str]:
     near = f"In all {len(result.moves)} bins of condition and time, the moves observed are near those predicted."
+    checked = {item.condition for item in result.moves}
+    unchecked = [item.name for at, item in enumerate(result.scenario.conditions) if at not in checked]
+    if unchecked:
+        return [*(result.misfits or [near]), f"No moves out of {listed(unchecked, ' or ')} could be checked."]
     return result.misfits or [near]
 
 

@@ -118,6 +118,8 @@ def _panels(figure: Figure, result: CalibrateResult, subject: str, names: list[s
 def _label_axes(figure: Figure, across: str, up: str) -> None:
     for axes in figure.axes:
         axes.set_xlabel(across)
+        if axes.get_xlim()[1] > 10_000:  # hours, whose long labels would collide
+            axes.locator_params(axis="x", nbins=3)
     figure.supylabel(up, fontsize=9.5)
 
 
