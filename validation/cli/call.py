@@ -117,7 +117,11 @@ def _deliver(result: Result, folder: Path | None, *, as_json: bool) -> None:
             show(result.page(), Console(highlight=False, width=max(Console().width, _WIDTH)))
         else:
             text = dumps(result.to_dict()) if as_json else f"{result}\n"
-            print(text if sys.stdout.encoding.lower().startswith("utf") else text.replace("─", "-"), end="", flush=True)
+            print(
+                text if (sys.stdout.encoding or "utf-8").lower().startswith("utf") else text.replace("─", "-"),
+                end="",
+                flush=True,
+            )
     except OSError as error:
         raise ResourceError(f"standard output cannot be written ({error.strerror})") from None
     finally:
