@@ -42,7 +42,7 @@ def describe(
 
 
 def errors_of_laws(base: Scenario | None) -> list[dict[str, Any]]:
-    """Those that a scenario holds already, which stay with its laws when they are given. Its practice is counted anew."""
+    """Those that a scenario holds already, which stay with its laws if given. Its practice is counted anew."""
     kept = []
     for fit in base.calibration.fit if base and base.calibration else ():
         if places := [at for at, estimate in enumerate(fit.estimates) if not estimate.key.startswith("practice")]:

@@ -89,14 +89,15 @@ def about_backtest(holdout: Holdout | None) -> list[str]:
     last, notes = test.last, []
     opening = f"In a backtest from {holdout.time} to {last.time},"
     if (verdict := verdict_on(test.gain, test.standard_error)) != "better":
+        did = "did not do clearly better" if test.gain > 0 else f"did {verdict}"
         notes.append(
-            f"{opening} the forecast did {'not do clearly better' if test.gain > 0 else verdict} than assuming that nothing changes: it misplaced "
-            f"{last.misplaced:.1%} of the fleet, against {last.misplaced_if_unchanged:.1%}."
+            f"{opening} the forecast {did} than assuming that nothing changes: it misplaced {last.misplaced:.1%} of "
+            f"the fleet, against {last.misplaced_if_unchanged:.1%}."
         )
     if last.outside:
         notes.append(
-            f"{opening} the last recorded share lay outside the forecast's band in {listed(last.outside, ' and ')}. So such "
-            "a band may understate a forecast's error."
+            f"{opening} the last recorded share lay outside the forecast's band in {listed(last.outside, ' and ')}. So "
+            "such a band may understate a forecast's error."
         )
     return notes
 

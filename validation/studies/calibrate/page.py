@@ -163,7 +163,7 @@ def _backtest(time: str, test: Backtest, confidence: float) -> tuple[Table, str]
         ["condition", "nothing changes", "forecast", f"{level(confidence)} band", "recorded"],
         rows,
         total=True,
-        note=f"The forecast has the {test.law} laws and the practice of the records up to {time}. In it, a failed asset waits for work.",
+        note=f"From the {test.law} laws and the practice of the records up to {time}. Failed assets wait for work.",
     )
 
     verdicts = {"better": "does better than that", "no better": "does no better than that", "worse": "does worse"}
@@ -175,8 +175,8 @@ def _backtest(time: str, test: Backtest, confidence: float) -> tuple[Table, str]
     )
     return table, (
         f"A forecast from {time} misplaces {last.misplaced:.1%} of the fleet by {last.time}, and to assume that "
-        f"nothing changes misplaces {last.misplaced_if_unchanged:.1%}. The model {verdict}. The share recorded then lies "
-        f"{where}."
+        f"nothing changes misplaces {last.misplaced_if_unchanged:.1%}. The model {verdict}. The share recorded then "
+        f"lies {where}."
     )
 
 

@@ -96,7 +96,7 @@ def _is_calibrated(system: System, calibration: Calibration) -> bool:
 
 
 def _under_draws(number: int, fit: Fitted, fleet: Fleet, lives: float, runner: Runner) -> tuple[Array, Array]:
-    """By draw: its normal numbers; and the present value and each year's spending, from about so many `lives` in all."""
+    """By draw: its normal numbers; and the present value and each year's spending, from so many `lives` in all."""
     seed, figures = runner.settings.seed, len(fit.estimates)
     draws = 2 ** math.ceil(math.log2(max(_LEAST_DRAWS, _DRAWS_A_FIGURE * figures)))
     normals = standard_normals(draws, figures, stream(seed, Purpose.LAWS, number))
