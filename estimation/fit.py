@@ -10,13 +10,14 @@ Likewise a chance of misreading that the records leave vague is pooled with othe
 import math
 from collections.abc import Iterator
 from copy import copy
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
 from cbm.laws import LAWS, Array, Exponential, Family, Law
 from estimation.chances import Theory
 from estimation.evidence import Evidence, crude_means, place_name
+from estimation.fitted import EDGE, Fit
 from estimation.form import Form
 from estimation.likelihood import FINEST, NARROW, step_factor
 from estimation.maximum import REACH, Summit, Surface, climb, survey, survey_by_slopes
@@ -27,7 +28,6 @@ MUCH_WORSE = 10.0  # a lead in deviance or AIC that leaves the other fit no supp
 _REJECTED, _SURELY_REJECTED = 3.84, 6.63  # the deviance that one wrong parameter may cost, at 95% and at 99%
 _FIRST_CV = 0.9
 _MEANS = math.log(1e4)  # how far a mean may go from its crude value
-_EDGE = 0.02  # a logarithm this near its bound is at it
 _VAGUEST = 1.0  # the standard error of a logarithm past which the records do not tell: a factor of 7 either way
 _VAGUEST_ALONE = 1.2  # of a mean with no shape beside it, to which a single move gives about 1
 _SAMPLE = 8000  # distinct paths on which a large fit finds its start
@@ -47,51 +47,6 @@ _LEVEL = 0.05  # a whole climb that gains less has reached the top, or a plateau
 _UNSETTLED = 0.05  # a point that still promises more is no maximum
 _QUADRATURE_ERROR, _QUADRATURE_ERROR_A_SPELL = 0.01, 3e-6  # allowed
 _CELL_ERROR, _CELL_ERROR_A_HISTORY = 0.3, 1e-4  # the same, in a search over hidden paths. Its deviance is then refined.
-
-
-@dataclass(frozen=True)
-class Fit:
-    """With a `problem`, the figures are where the search ended, and no estimate.
-
-    `at_fault` is the condition whose law the records do not determine, if that is the problem.
-    """
-
-    form: Form
-    parameters: Array
-    covariance: Array
-    deviance: float
-    resolution: int
-    problem: str | None = None
-    at_fault: int | None = None
-
-    @property
-    def family(self) -> Family:
-        return self.form.family
-
-    @property
-    def aic(self) -> float:
-        return self.deviance + 2 * self.form.freedom
-
-    @property
-    def model(self) -> list[list[Law]]:
-        return self.form.model(self.parameters)
-
-    @property
-    def theory(self) -> Theory:
-        return self.form.theory(self.parameters)
-
-    @property
-    def unknowns(self) -> tuple[Array, Array]:
-        """The values of the form's unknowns, and how fast each changes with its parameter. One at its floor is 0."""
-        parameters = self.parameters[self.form.of_laws :]
-        floors = np.array([unknown.floor for unknown in self.form.unknowns])
-        slopes = np.exp(parameters)
-        return np.where(parameters < np.log(floors) + _EDGE, 0.0, slopes - floors), slopes
-
-    @property
-    def unknowns_errors(self) -> Array:
-        """The standard errors of those values."""
-        return self.unknowns[1] * np.sqrt(self.covariance.diagonal()[self.form.of_laws :])
 
 
 def fit_family(spells: Spells, family: Family, *, threads: int = 1, start: Fit | None = None) -> Fit:
@@ -254,7 +209,7 @@ class _Fitter:
             return replace(fit, problem=_MISREADING_UNKNOWN)
 
         form, of_laws = fit.form, slice(fit.form.of_laws)
-        on_edge = np.abs(fit.parameters[:, None] - self._bounds(form)).min(axis=1)[of_laws] < _EDGE
+        on_edge = np.abs(fit.parameters[:, None] - self._bounds(form)).min(axis=1)[of_laws] < EDGE
         errors = np.sqrt(fit.covariance.diagonal()[of_laws])
         if on_edge.any():
             return self._blame(fit, on_edge, "keeps rising as the {} goes to an extreme")
@@ -293,7 +248,7 @@ def _vague_chances(fit: Fit, most_error: float) -> list[Unknown]:
     return [
         unknown
         for unknown, value, error in found
-        if unknown.is_misreading and (error > most_error or value > unknown.most * (1 - _EDGE))
+        if unknown.is_misreading and (error > most_error or value > unknown.most * (1 - EDGE))
     ]
 
 

@@ -62,15 +62,7 @@ def build_scenario(fit: LawFit, practice: list[Work], spells: Spells, base: Scen
         tables["surrogate"].pop("reading", None)
 
     unpriced: list[Keys] = [{} for _ in states]
-    hiding = {"hidden": True, "cost_per_year": _FAILED_A_YEAR, "placeholder_cost": _FAILED_A_YEAR}
-    if base and base.hidden_failure:
-        states[-1] |= {key: value for key, value in source["failure"].items() if key in ("hidden", "placeholder_cost")}
-    elif spells.premises.exact:
-        states[-1] = {}
-    elif base:
-        states[-1], unpriced[-1] = {}, hiding | states[-1]
-    else:
-        states[-1] |= hiding
+    states[-1], unpriced[-1] = _failure_keys(states[-1], base, exact=spells.premises.exact)
 
     caveats = [] if states[-1].get("hidden") or not _failures_wait(spells) else [_FAILURES_WAIT]
     if "repair" not in tables and _set_repairs_aside(states, unpriced):
@@ -81,6 +73,16 @@ def build_scenario(fit: LawFit, practice: list[Work], spells: Spells, base: Scen
     tables["condition"] = [{"name": item.name, **law_keys(asdict(item), unit), **keys} for item, keys in conditions]
     tables["failure"] = {"name": fit.failure.name, **states[-1]}
     return Written(load_scenario(tables), unpriced, declines, notes, caveats)
+
+
+def _failure_keys(keys: Keys, base: Scenario | None, *, exact: bool) -> tuple[Keys, Keys]:
+    """Those that are written, and those that wait for a cost. A base keeps its own kind of failure."""
+    if base and base.hidden_failure:
+        return keys | {"hidden": True, "placeholder_cost": base.hidden_failure.placeholder_cost}, {}
+    if exact:
+        return {}, {}
+    hidden = {"hidden": True, "cost_per_year": _FAILED_A_YEAR, "placeholder_cost": _FAILED_A_YEAR} | keys
+    return ({}, hidden) if base else (hidden, {})
 
 
 def _interval(spells: Spells) -> float:

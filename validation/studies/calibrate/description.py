@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 from cbm.calibration import Calibration
 from cbm.scenario import Scenario
-from estimation.fit import Fit
+from estimation.fitted import Fit
 from estimation.spells import Spells
 from validation.studies.calibrate.building import Written, build_scenario
 from validation.studies.calibrate.figures import as_stored, figures_of, find_jobs

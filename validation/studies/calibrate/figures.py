@@ -10,7 +10,7 @@ import numpy as np
 
 from cbm.calibration import Key
 from cbm.laws import Array
-from estimation.fit import Fit
+from estimation.fitted import Fit
 from estimation.practice import Counted, count_jobs
 from estimation.spells import Spells
 

@@ -4,7 +4,8 @@ from cbm.errors import InputError
 from cbm.laws import LAWS, Family
 from cbm.rule import listed
 from cbm.scenario import Scenario
-from estimation.fit import MUCH_WORSE, Fit, fit_family
+from estimation.fit import MUCH_WORSE, fit_family
+from estimation.fitted import Fit
 from estimation.likelihood import Model
 from estimation.records import Records
 from estimation.spells import Spells

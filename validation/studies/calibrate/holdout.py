@@ -9,7 +9,7 @@ import numpy as np
 from cbm.errors import InputError
 from estimation.chances import Theory
 from estimation.checks import later_deviances
-from estimation.fit import Fit
+from estimation.fitted import Fit
 from estimation.histories import find_runs
 from estimation.likelihood import Model
 from estimation.practice import count_jobs

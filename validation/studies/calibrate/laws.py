@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from cbm.errors import InputError
 from estimation.chances import Theory
 from estimation.checks import Moves, compare_moves, least_likely
-from estimation.fit import Fit
+from estimation.fitted import Fit
 from estimation.likelihood import Likelihood, Model
 from estimation.spells import Spells
 from validation.running.runner import Runner

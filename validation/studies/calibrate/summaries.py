@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 from scipy.special import gammaincinv
 
 from cbm.laws import Family, Law
-from estimation.fit import Fit
+from estimation.fitted import Fit
 from estimation.likelihood import Model
 from estimation.records import Records
 from validation.statistics.estimate import Interval

@@ -1,0 +1,56 @@
+"""What a fit finds."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from cbm.laws import Array, Family, Law
+from estimation.chances import Theory
+from estimation.form import Form
+
+EDGE = 0.02  # a logarithm this near its bound is at it
+
+
+@dataclass(frozen=True)
+class Fit:
+    """With a `problem`, the figures are where the search ended, and no estimate.
+
+    `at_fault` is the condition whose law the records do not determine, if that is the problem.
+    """
+
+    form: Form
+    parameters: Array
+    covariance: Array
+    deviance: float
+    resolution: int
+    problem: str | None = None
+    at_fault: int | None = None
+
+    @property
+    def family(self) -> Family:
+        return self.form.family
+
+    @property
+    def aic(self) -> float:
+        return self.deviance + 2 * self.form.freedom
+
+    @property
+    def model(self) -> list[list[Law]]:
+        return self.form.model(self.parameters)
+
+    @property
+    def theory(self) -> Theory:
+        return self.form.theory(self.parameters)
+
+    @property
+    def unknowns(self) -> tuple[Array, Array]:
+        """The values of the form's unknowns, and how fast each changes with its parameter. One at its floor is 0."""
+        parameters = self.parameters[self.form.of_laws :]
+        floors = np.array([unknown.floor for unknown in self.form.unknowns])
+        slopes = np.exp(parameters)
+        return np.where(parameters < np.log(floors) + EDGE, 0.0, slopes - floors), slopes
+
+    @property
+    def unknowns_errors(self) -> Array:
+        """The standard errors of those values."""
+        return self.unknowns[1] * np.sqrt(self.covariance.diagonal()[self.form.of_laws :])
