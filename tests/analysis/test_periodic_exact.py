@@ -84,7 +84,8 @@ def random_case(seed):
     return scenario, sorted(random.integers(0, sum(scenario.substates), levels))
 
 
-@pytest.mark.parametrize("seed", [*range(6), *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(6, 60))])
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", range(60))
 def test_it_agrees_with_simulation_on_random_scenarios(seed):
     scenario, policy = random_case(seed)
     found, simulated = solve(scenario, policy, model="exact"), estimate(scenario, policy, cycles=300_000)

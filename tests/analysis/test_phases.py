@@ -76,6 +76,7 @@ def test_an_anchored_fit_keeps_the_mean_and_any_reachable_variance_in_any_unit(f
     assert np.array(fit.phase_means) / mean == pytest.approx(fit_phases(LAWS[family](law.shape), phases).phase_means)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["anchored", "four-moments", "three-moments"])
 @pytest.mark.parametrize(
     ("law", "phases"),

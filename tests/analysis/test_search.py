@@ -33,6 +33,7 @@ def test_the_search_is_brute_force(chain):
     assert_is_brute_force(chain[0], "surrogate")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("reading", ["stage", "age", "condition"])
 def test_the_exact_search_is_brute_force(reading):
     assert_is_brute_force(small(reading=reading), "exact")
@@ -79,6 +80,7 @@ def test_too_large_a_search_is_refused_with_advice(study):
         study(load_scenario(tables(3, 6), {"condition.*.shape": 40}))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("inspections", ["poisson", "periodic"])
 def test_the_best_interval_beats_others(inspections):
     best = optimize(bridge(inspections=inspections), interval_range="3 months,10 years")

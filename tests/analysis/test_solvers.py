@@ -139,6 +139,7 @@ def test_the_quadrature_matches_the_gamma_transform(shape):
     assert work == pytest.approx(np.linalg.solve(inner, expected - np.eye(3)), abs=1e-10)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("law", ["gamma", "weibull", "lognormal"])
 @pytest.mark.parametrize(("reading", "policy"), [("stage", "1,4"), ("age", "0,3"), ("condition", "0,3")])
 def test_the_exact_solver_agrees_with_simulation(law, reading, policy):

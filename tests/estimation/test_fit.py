@@ -87,6 +87,7 @@ def test_late_entry_and_few_failures_against_an_independent_fit(seeds):
     assert determined > 0.7 * len(seeds)
 
 
+@pytest.mark.slow
 def test_a_thin_condition_alone_falls_back(tmp_path):
     frame = pd.read_csv(RECORDS / "thin-condition.csv").assign(kind="all")
     with pytest.warns(CbmvalWarning, match="shape of rating 3, so it alone has an exponential law"):
@@ -143,6 +144,7 @@ def test_one_look_and_a_date_laid():
     assert (result.used, result.assets) == (300, 300)
 
 
+@pytest.mark.slow
 def test_one_look_at_several_conditions():
     random = np.random.default_rng(4)
     ages = random.integers(1, 60, 4000)

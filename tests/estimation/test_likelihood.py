@@ -120,6 +120,7 @@ def scores(fit, laws):
     return (fit.parameters - truth) / np.sqrt(fit.covariance.diagonal())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("laws", "options"),
     [

@@ -19,6 +19,7 @@ SPANS = [
 ]  # fmt: skip
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("span", SPANS, ids=repr)
 def test_a_time_span_in_every_form_and_place(span):
     assert bridge({"inspection.interval": span}).inspection.interval == 1.5

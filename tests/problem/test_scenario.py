@@ -135,6 +135,7 @@ JUNK = st.recursive(
 )
 
 
+@pytest.mark.slow
 @given(st.data())
 @pytest.mark.parametrize("table", TABLES)
 def test_junk_is_loaded_or_refused_but_never_crashes(table, data):

@@ -19,6 +19,7 @@ KEYS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("command", KEYS)
 def test_json_is_one_document_writes_nothing_and_can_be_repeated(cli, tmp_path, command):
     arguments, keys = KEYS[command]

@@ -33,6 +33,7 @@ def run(*arguments, **environment):
     return subprocess.run([*COMMAND, *arguments], capture_output=True, text=True, env=os.environ | environment)
 
 
+@pytest.mark.slow
 @POSIX
 @pytest.mark.parametrize(("how", "code"), [("SIGTERM", 143), ("SIGKILL", -9)])
 def test_a_folder_has_one_run_at_a_time_and_a_killed_run_leaves_nothing_behind(cli, how, code):
@@ -51,6 +52,7 @@ def test_a_folder_has_one_run_at_a_time_and_a_killed_run_leaves_nothing_behind(c
     assert cli("solve", "--out", "run", "--overwrite").code == 0
 
 
+@pytest.mark.slow
 @POSIX
 @pytest.mark.parametrize(("arguments", "code"), [(["solve", "--out", "out"], 0), (["--help"], 0), (["solve", "x"], 2)])
 def test_a_closed_pipe_does_not_change_the_exit_code(tmp_path, arguments, code):
@@ -66,6 +68,7 @@ def test_figures_need_no_backend(tmp_path):
     assert (done.returncode, (tmp_path / "components.png").exists()) == (0, True), done.stderr
 
 
+@pytest.mark.slow
 def test_without_numbas_compiler_simpy_stands_in():
     done = run("validate", "--cycles", "50", "--workers", "1", "--json", NUMBA_DISABLE_JIT="1")
     assert (done.returncode, '"engine": "simpy"' in done.stdout, "NUMBA_DISABLE_JIT" in done.stderr) == (3, True, True)
@@ -85,6 +88,7 @@ def test_a_damaged_cache_is_replaced(tmp_path, monkeypatch, suffix):
     assert numba.njit(cache=True)(double)(5) == 10
 
 
+@pytest.mark.slow
 def test_blocks_leak_nothing():
     """A leak shows in every round. Caches fill in the first, and Python may enlarge a table of its own in any."""
     simulator = prepare(subject_of(small(), "2,3").system, "compiled", 1)

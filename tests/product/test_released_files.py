@@ -50,6 +50,7 @@ def test_a_discounted_baseline():
     assert check(FIELD / "baseline.json", workers=1).passed
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("command", "cycles"), [("forecast", 2000), ("validate", 20_000)])
 def test_a_discounted_checkpoint(cli, tmp_path, command, cycles):
     shutil.copytree(FIELD, tmp_path, dirs_exist_ok=True)

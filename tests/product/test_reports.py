@@ -58,6 +58,7 @@ class Document(HTMLParser):
         self.text += data
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", STUDIES)
 def test_every_result_saves_a_whole_report_in_which_names_stay_text(name, tmp_path):
     result = STUDIES[name](tmp_path)
@@ -90,6 +91,7 @@ def test_a_figure_shows_in_a_notebook():
     assert solve(small()).plot()._repr_png_().startswith(b"\x89PNG")
 
 
+@pytest.mark.slow
 def test_the_report_renders_and_prints_in_a_browser(tmp_path):
     browser = shutil.which("chromium") or shutil.which("chromium-browser")
     if not browser:

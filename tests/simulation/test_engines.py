@@ -98,6 +98,7 @@ def test_a_stage_of_no_length_does_not_shift_the_schedule():
     assert (cycles["inspections"] == (cycles["uptime"] + 1e-9) // 1.5).all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("inspections", VALUES["inspections"])
 def test_whole_distributions_agree_not_just_means(inspections):
     scenario = small(inspections=inspections, durations="exponential")

@@ -58,6 +58,7 @@ def restart_cost(scenario, policy):
     return long_run_costs(scenario, np.linalg.solve(np.eye(size) - moves[:, :size], counts)[0])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("engine", "cycles"), [("simpy", 10_000), ("compiled", 1_000_000)])
 def test_the_restart_clock_has_a_closed_form(engine, cycles):
     found = estimate(small(clock="restart"), "2,3", engine=engine, cycles=cycles)
@@ -70,6 +71,7 @@ def test_that_closed_form_on_the_bridge():
     assert restart_cost(bridge(), row["policy"]) == pytest.approx(row["cost"], abs=3 * row["standard_error"])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("engine", "cycles"), [("simpy", 10_000), ("compiled", 500_000)])
 @pytest.mark.parametrize("inspections", ["poisson", "periodic"])
 def test_with_a_whole_shape_the_system_is_its_surrogate(engine, cycles, inspections):

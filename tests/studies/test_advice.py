@@ -100,6 +100,7 @@ def test_rules_in_words(policy, assumptions, phrases):
     assert [phrase for phrase in phrases if phrase not in rule] == []
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("inspections", ["poisson", "periodic"])
 @pytest.mark.parametrize("engine", ["compiled", "simpy"])
 def test_running_to_failure_and_renewing_always_on_every_route(inspections, engine):
@@ -141,7 +142,8 @@ def test_lives_in_hours_stay_in_hours_and_the_old_interval_is_gone():
     assert study.plot("costs").axes[0].lines[-1].get_xdata() == pytest.approx([300, 600])
 
 
-@pytest.mark.parametrize("model", [pytest.param("simulation", marks=pytest.mark.slow), "exact"])
+@pytest.mark.slow
+@pytest.mark.parametrize("model", ["simulation", "exact"])
 def test_the_best_interval_for_age_replacement(model):
     result = optimize(
         case("age-replacement"), model=model, interval_range="0.2,15" if model == "simulation" else "0.9,3", cycles=1000
@@ -180,6 +182,7 @@ def test_simulation_alone_refines_the_interval(monkeypatch):
         assert result.savings[name].cost == pytest.approx(truth[name].cost, rel=0.01)
 
 
+@pytest.mark.slow
 def test_explain_starts_from_the_users_own_gap():
     for scenario, real in (
         (case("transformer"), "exact"),
@@ -198,6 +201,7 @@ def test_explain_starts_from_the_users_own_gap():
     ]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("scenario", "cause", "changes"),
     [

@@ -50,6 +50,7 @@ def test_a_fleet_that_stops_ageing_defeats_the_forecast_and_every_later_result_s
     assert "misplaces 0.0%. The model does worse" in words(result)
 
 
+@pytest.mark.slow
 def test_the_true_laws_on_irregular_records_that_end_at_failure():
     result = calibrate(histories(asset(), 1500, seed=3), **OPTIONS | {"law": "given"}, scenario=asset(), holdout=2008)
     test = result.holdout.backtest
@@ -77,6 +78,7 @@ def test_the_markov_model_stands_in_where_the_early_records_do_not_determine_the
     assert (result.chosen, result.holdout.backtest.law) == ("gamma", "exponential")
 
 
+@pytest.mark.slow
 def test_a_later_job_of_a_new_kind_does_not_swamp_the_deviance():
     frame = inspected(DECK, 200, seed=6, visits=10, jobs=np.zeros((4, 3)), misread=0.05, before=8)
     frame.loc[(frame["time"] == 2018) & (frame["condition"] == 3), "condition"] = 0

@@ -69,6 +69,7 @@ def test_the_page_and_the_json_show_it_and_repeat_the_caveats():
     assert ("laws" in plain, "laws_low" in plain["by_year"][0]) == (False, False)
 
 
+@pytest.mark.slow
 def test_the_errors_of_groups_are_independent_and_an_edited_law_is_known():
     def width(first, second):
         fleet = pd.DataFrame({"condition": "fair", "count": 50, "condition.fair.mean": [first, second]})

@@ -46,6 +46,7 @@ def test_the_demonstration_writes_a_scenario_that_runs(cli):
     assert verdict["exact"]["cost"] == pytest.approx(document["cost"]["value"], rel=1e-5)
 
 
+@pytest.mark.slow
 def test_the_costs_interval_holds_the_true_cost_and_dwarfs_the_surrogates_error():
     cost = calibrate(decks(), **OPTIONS, law="gamma", scenario=bridge()).cost
     true_laws = {"condition": asset().to_dict()["condition"], "environment": {"levels": ["x"]}}
@@ -96,6 +97,7 @@ def test_later_records_tell_a_richer_law_from_an_idle_one():
         calibrate(decks(), **OPTIONS, holdout=2100, law="exponential")
 
 
+@pytest.mark.slow
 def test_levels_get_a_mean_each_and_an_order(tmp_path):
     laws = [("gamma", 2, [12, 4])] * 3
     frame = histories(asset(laws, decline_after=25), 1500, seed=9, gap=(0.4, 0.6), visits=12)
@@ -108,6 +110,7 @@ def test_levels_get_a_mean_each_and_an_order(tmp_path):
     assert set(result.fleet["level"]) == {"dry", "wet"}
 
 
+@pytest.mark.slow
 def test_groups_give_cases_for_a_sweep_and_a_fleet_with_their_laws(tmp_path):
     quick = histories(asset([("gamma", 2, 5)] * 3), 500, seed=10, visits=4)
     lone = pd.DataFrame({"asset": -1, "time": [2014, 2016], "condition": 0, "kind": "timber"})

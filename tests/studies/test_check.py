@@ -26,6 +26,7 @@ def test_a_fit_with_its_mean_one_percent_off_trips_it(monkeypatch):
         assert_no_regression(BASELINE, precision="0.1%", workers=1)
 
 
+@pytest.mark.slow
 def test_other_seeds_raise_no_false_alarm(tmp_path):
     record_baseline(path := tmp_path / "b.json", small(clock="restart"), vary={"minor.cost": [1, 500]}, cycles=3000)
     assert all(check(path, seed=seed, slack=0, workers=1).passed for seed in range(2, 32))

@@ -30,6 +30,7 @@ def test_a_policy_does_not_win_on_failures_that_were_not_seen(seed):
     assert result.selection.estimate.low < 1023.48 < result.selection.estimate.high
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("base", "rate", "best"), [(90, 0.02, 0), (90, 0.005, 1), (99.5, 0.002, 0)])
 def test_selection_keeps_its_promise_where_a_ruinous_event_is_rare(base, rate, best):
     """The second system costs `base`, and 1,000 for an event that its first stage will mostly miss."""

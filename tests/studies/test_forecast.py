@@ -47,6 +47,7 @@ def apart(result, truth, truth_error=0.0):
     return abs(result.present_value - truth) / math.hypot(result.simulated.standard_error, truth_error)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("row", REFERENCE["discounted_at_3.5_percent"]["present_value"])
 def test_the_reference_figures(row):
     scenario = bridge(RATE, **{key: row[key] for key in ("inspections", "reading") if key in row})
@@ -134,6 +135,7 @@ def test_the_engines_agree(law, assumptions, start):
     assert ours.by_asset()[chances].to_numpy() == pytest.approx(theirs.by_asset()[chances].to_numpy(), abs=0.04)
 
 
+@pytest.mark.slow
 def test_a_faulty_engine_gives_no_verdict(monkeypatch):
     from sim.compiled import horizon
 
@@ -182,6 +184,7 @@ def test_percentiles_and_budgets_of_a_known_distribution():
         assert year.standard_error == pytest.approx((21 / 50_000) ** 0.5, rel=0.2)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("engine", ["compiled", "simpy"])
 @pytest.mark.parametrize("law", ["gamma", "weibull", "lognormal"])
 def test_an_asset_far_older_than_its_mean_life(law, engine):
@@ -274,6 +277,7 @@ def test_the_command_writes_its_tables_and_repeats(cli, tmp_path):
     assert list(by_asset["time_in_condition"]) == [12]
 
 
+@pytest.mark.slow
 def test_a_gap_within_sampling_error_is_not_called_a_finding():
     assert "within sampling error" in words(forecast(small(WHOLE), "2,4", years=30, cycles=20_000))
 
@@ -290,6 +294,7 @@ def test_percentiles_do_not_rest_on_a_small_pilot():
     )
 
 
+@pytest.mark.slow
 def test_like_rows_get_like_figures():
     assets = forecast(small(), fleet=pd.DataFrame({"condition": list("BABB")}), years=5, cycles=1000).by_asset()
     assert list(assets.groupby("condition")["present_value"].nunique()) == [1, 1]
@@ -311,6 +316,7 @@ def test_names_keep_their_spelling_and_a_repeated_one_is_questioned(tmp_path):
     assert list(result.by_asset()["name"]) == ["1 -  32/", "-7", "ab1", "AB1", "ab1 (row 6)"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("duration", [0, "200 days"])
 @pytest.mark.parametrize("inspections", ["poisson", "periodic"])
 def test_a_failed_asset_is_replaced_at_time_0(inspections, duration):
@@ -334,6 +340,7 @@ def test_a_row_may_give_any_rating_that_a_condition_covers():
         forecast(small(names), fleet=pd.DataFrame({"condition": [10]}))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("engine", ["compiled", "simpy"])
 def test_a_size_multiplies_every_cost_and_weighs_the_shares(engine):
     def run(*sizes):

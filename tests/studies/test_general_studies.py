@@ -23,6 +23,7 @@ POISSON = {"assumptions.inspections": "poisson"}
 STAGED = {"repair.duration": "9 days", "repair.cost": 150, "condition.B.repair_to": {"A": 0.6, "B": 0.4}}
 
 
+@pytest.mark.slow
 def test_validate_shows_the_new_figures_and_can_be_repeated(cli):
     outcome = cli("validate", DATA / "cases" / "everything.toml", "--precision", "0.3%", "--out", "run")
     assert outcome.code == 0
@@ -79,6 +80,7 @@ def test_a_run_resumes_with_its_policy_and_its_legs(tmp_path):
         validate(case("everything"), "never,repair=poor", cycles=3000, checkpoint=tmp_path)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("model", ["surrogate", "exact", "simulation"])
 def test_each_model_finds_the_best_rule_and_its_saving_against_practice(model):
     result = optimize(case("everything"), model=model, **({"precision": "0.2%"} if model == "simulation" else {}))
@@ -162,6 +164,7 @@ def test_sweep_and_check_keep_each_cases_repairs(tmp_path):
     assert not check(tmp_path / "baseline.json", overrides={"surrogate.inspections": "poisson"}).passed
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("changes", [{}, POISSON])
 def test_a_forecast_follows_a_fleet_with_failed_assets(changes):
     fleet = pd.DataFrame(
@@ -185,6 +188,7 @@ def test_a_long_forecast_is_worth_what_the_endless_future_is(changes):
         assert projected == pytest.approx(solve(wall, policy).present_value, rel=1e-3)
 
 
+@pytest.mark.slow
 def test_only_some_of_a_fleet_need_have_repairs():
     fleet = pd.DataFrame({"condition": ["B", "B"], "policy": ["B", "never,repair=B"]})
     fleet = fleet.assign(**{key: [None, value] for key, value in (STAGED | {"condition.B.repair_to": "A"}).items()})

@@ -30,6 +30,7 @@ def cluster():
         yield local
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("engine", "precision"), [("compiled", "0.1%"), ("simpy", "2%")])
 def test_workers_do_not_change_a_bit(engine, precision):
     one, two, three = (estimate(small(), "2,3", engine=engine, precision=precision, workers=n) for n in (1, 2, 3))
@@ -63,6 +64,7 @@ def test_a_scheduler_without_dask_says_how_to_install_it(monkeypatch):
         validate(small(), scheduler="tcp://127.0.0.1:1")
 
 
+@pytest.mark.slow
 def test_processes_start_from_code_with_no_file_and_no_main_guard():
     """As in a notebook, on a system whose default is to spawn."""
     code = (
@@ -82,6 +84,7 @@ STUDIES = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", STUDIES)
 def test_every_study_resumes_to_the_unbroken_result(name, tmp_path, monkeypatch):
     folded, honest = [], runner.Pool.map

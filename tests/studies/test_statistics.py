@@ -58,6 +58,7 @@ def rare_decline(years, minor_cost):
     return load_scenario(tables(1, 2), changes | {"environment.decline_after": years, "minor.cost": minor_cost})
 
 
+@pytest.mark.slow
 def test_a_run_does_not_stop_before_it_has_seen_a_rare_and_dear_minor_maintenance():
     scenario = rare_decline(50_000, 1e5)
     truth = solve(scenario, "3,3").cost

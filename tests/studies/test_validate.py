@@ -26,6 +26,7 @@ def _brief(monkeypatch):
     monkeypatch.setattr(module, "_CHECK_EVENTS", 6000)
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("_brief")
 @pytest.mark.parametrize("engine", ["compiled", "simpy"])
 def test_the_plain_markov_model_is_refuted(engine):
@@ -136,6 +137,7 @@ def test_unusual_assets_work_in_every_study_on_both_engines(name):
     assert all(scenario.name in str(result) for result in (fast, quick))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("engine", ["compiled", "simpy"])
 @pytest.mark.usefixtures("_brief")
 def test_a_free_asset_is_validated_at_once(engine, tmp_path):
