@@ -30,6 +30,10 @@ class Estimate(Table):
     value: Annotated[float, Field(gt=0, allow_inf_nan=False)]
     error: Annotated[float, Field(ge=0, le=_MOST_ERROR)]
 
+    @property
+    def is_practice(self) -> bool:
+        return self.key.startswith("practice")
+
 
 class Fitted(Table):
     """Estimates from one set of records. Row n of `correlations` has those of estimate n with each one before it."""

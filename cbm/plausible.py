@@ -43,6 +43,15 @@ def standard_normals(draws: int, size: int, random: np.random.Generator) -> Arra
     return qmc.MultivariateNormalQMC(np.zeros(size), rng=random).random(draws)
 
 
+def drawn(scenario: Scenario, draws: int, random: np.random.Generator) -> list[Scenario]:
+    """So many plausible ones, by its calibration's first fit. Without any, each is the scenario itself."""
+    if not (scenario.calibration and scenario.calibration.fit):
+        return [scenario] * draws
+    fit = scenario.calibration.fit[0]
+    normals = standard_normals(draws, len(fit.estimates), random)
+    return [varied(scenario, fit, factors) for factors in fit.factors(normals)]
+
+
 def varied(scenario: Scenario, fit: Fitted, factors: Array) -> Scenario:
     """With each estimate that stands multiplied by its factor, as far as a scenario allows."""
     states = list(scenario.states)

@@ -45,6 +45,6 @@ def errors_of_laws(base: Scenario | None) -> list[dict[str, Any]]:
     """Those that a scenario holds already, which stay with its laws if given. Its practice is counted anew."""
     kept = []
     for fit in base.calibration.fit if base and base.calibration else ():
-        if places := [at for at, estimate in enumerate(fit.estimates) if not estimate.key.startswith("practice")]:
+        if places := [at for at, estimate in enumerate(fit.estimates) if not estimate.is_practice]:
             kept.append(fit.only(places).model_dump(exclude_none=True))
     return kept

@@ -12,7 +12,7 @@ import pandas as pd
 
 from cbm.laws import Array
 from cbm.load import load_scenario
-from cbm.plausible import standard_normals, varied
+from cbm.plausible import drawn
 from cbm.policy import PRACTICE, Policy
 from cbm.response import misreading
 from cbm.scenario import Scenario
@@ -53,10 +53,10 @@ def forecast_readings(scenario: Scenario, assets: pd.DataFrame, times: Array, ru
     expected = [true_shares(scenario, stream(seed, Purpose.ESTIMATE, block), each) for block in range(blocks)]
 
     futures, equal_assets = [], assets["size"].sum() ** 2 / (assets["size"] ** 2).sum()
-    for draw, drawn in enumerate(_draws(scenario, seed)):
+    for draw, other in enumerate(drawn(scenario, DRAWS, stream(seed, Purpose.LAWS))):
         runner.show("Backtest: other plausible laws", draw / DRAWS)
         random = stream(seed, Purpose.LAWS, 0, draw)
-        futures.append(_as_read(true_shares(drawn, random, 1), misreading(drawn), equal_assets, random))
+        futures.append(_as_read(true_shares(other, random, 1), misreading(other), equal_assets, random))
     return np.mean(expected, axis=0) @ misreading(scenario), np.array(futures)
 
 
@@ -66,14 +66,6 @@ def _members(assets: pd.DataFrame, failure: int) -> tuple[Member, ...]:
         level, age = 0 if asset.state == failure else asset.level, None if math.isnan(asset.age) else asset.age
         members.append(Member(0, Start(asset.state, level, age, seen_for=asset.seen_for), size=asset.size))
     return tuple(members)
-
-
-def _draws(scenario: Scenario, seed: int) -> list[Scenario]:
-    if not (scenario.calibration and scenario.calibration.fit):  # the laws were given, and no work was seen
-        return [scenario] * DRAWS
-    (fit,) = scenario.calibration.fit
-    normals = standard_normals(DRAWS, len(fit.estimates), stream(seed, Purpose.LAWS))
-    return [varied(scenario, fit, factors) for factors in fit.factors(normals)]
 
 
 def _as_they_truly_were(members: Any, readings: Array, random: np.random.Generator) -> Any:

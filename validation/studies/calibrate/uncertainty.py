@@ -11,7 +11,7 @@ from analytic.search import price_exactly, price_policies
 from analytic.solution import solve_policy
 from cbm.laws import Array
 from cbm.load import load_scenario
-from cbm.plausible import standard_normals, varied
+from cbm.plausible import drawn
 from cbm.policy import ALWAYS, Policy, first_substates
 from cbm.scenario import Scenario
 from sim.streams import Purpose, stream
@@ -92,15 +92,13 @@ def _row_of(policy: Policy, ranking: Ranking) -> int:
 
 def _under_draws(scenario: Scenario, ranking: Ranking, best: int, runner: Runner) -> Array:
     """By draw: the cost of the rule in the row `best`, and the least of that and its rivals'."""
-    assert scenario.calibration is not None
-    fit, found = scenario.calibration.fit[0], list[tuple[float, float]]()
-    normals = standard_normals(DRAWS, len(fit.estimates), stream(runner.settings.seed, Purpose.LAWS))
+    found: list[tuple[float, float]] = []
     ordered = ranking.ordered()
     rules = [ordered.policy(row) for row in range(min(len(ordered.costs), 1 + _RIVALS))]
 
-    for factors in fit.factors(normals):
+    for other in drawn(scenario, DRAWS, stream(runner.settings.seed, Purpose.LAWS)):
         runner.show("Pricing the uncertainty", len(found) / DRAWS)
-        surrogate = fit_surrogate(varied(scenario, fit, factors))
+        surrogate = fit_surrogate(other)
         if scenario.is_general:
             costs = price_exactly(surrogate, rules, ranking.resolution)
             found.append((costs[0], costs.min()))

@@ -85,7 +85,7 @@ def _size(members: Iterable[Member]) -> float:
 
 
 def _bears_on(estimate: Estimate, system: System) -> bool:
-    return (system.policy.is_practice or not estimate.key.startswith("practice")) and stands(estimate, system.scenario)
+    return (system.policy.is_practice or not estimate.is_practice) and stands(estimate, system.scenario)
 
 
 def _is_calibrated(system: System, calibration: Calibration) -> bool:
