@@ -8,7 +8,7 @@ that start new are kept apart from those met at random, since a law can fit one 
 """
 
 import math
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -51,7 +51,13 @@ class Moves:
     deviations: dict[str, float]
 
     def score(self, name: str) -> float:
-        return (self.observed - self.predicted[name]) / max(self.deviations[name], 1.0)
+        return joint_score([self], name)
+
+
+def joint_score(bins: Sequence[Moves], name: str) -> float:
+    """By how many standard deviations the moves observed in these bins together exceed a model's."""
+    excess = sum(item.observed - item.predicted[name] for item in bins)
+    return excess / max(math.hypot(*(item.deviations[name] for item in bins)), 1.0)
 
 
 def compare_moves(spells: Spells, theories: Mapping[str, Theory], *, resolution: int) -> list[Moves]:

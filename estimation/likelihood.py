@@ -47,9 +47,6 @@ class Likelihood:
             previous = np.where(seen, target, previous)
         self._runs = sorted(runs)
 
-    def deviance(self, model: Model) -> float:
-        return -2 * float(np.sum(self.counts * self.distinct(model)))
-
     def each(self, model: Model) -> Array:
         """The log likelihood of every path."""
         return self.distinct(model)[self.places]

@@ -107,10 +107,15 @@ class Spells:
         return self.column("laid") if "laid" in frame else np.zeros(len(frame), bool)
 
     @property
+    def revisited(self) -> Indices:
+        """The earlier record of each step that lies between two real inspections."""
+        earlier = self.steps[1]
+        return earlier[~self.laid[earlier]]
+
+    @property
     def usual_gap(self) -> float | None:
         """The median time from one inspection to the next, if there is any."""
-        time, earlier = self.column("time"), self.steps[1]
-        earlier = earlier[~self.laid[earlier]]
+        time, earlier = self.column("time"), self.revisited
         return float(np.median(time[earlier + 1] - time[earlier])) if len(earlier) else None
 
     @property

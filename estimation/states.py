@@ -51,6 +51,11 @@ class States:
     def failure_name(self) -> str:
         return _name(self.groups[-1])
 
+    @property
+    def all_names(self) -> list[str]:
+        """Of the conditions, and lastly of failure."""
+        return list(map(_name, self.groups))
+
     def of(self, rating: Any) -> int | None:
         if (word := normal_key(rating)) in self._words:
             return self._words[word]

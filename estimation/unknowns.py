@@ -101,7 +101,7 @@ def _first_shares(histories: Spells) -> list[Unknown]:
 
 def _jobs(histories: Spells, floor: float) -> list[Unknown]:
     """One for each rise that was seen. Those by one condition may be misreadings, so they start at a part."""
-    counted = count_jobs(histories.records, histories.steps[1][~histories.laid[histories.steps[1]]])
+    counted = count_jobs(histories.records, histories.revisited)
     most = _CERTAIN / (histories.usual_gap or 1.0)
     unknowns = []
     for reading, target in np.argwhere(counted.rates).tolist():

@@ -40,7 +40,7 @@ def run_kernels():
     weigh(enter([subject_of(case("everything"), "poor").system]), "compiled", stream(1, Purpose.SELECTION), 1)
     # One spell, which skips its second condition.
     paths = Paths(np.zeros(1, np.intp), np.array([[[0.0, 0, 0], [0, 0, 0], [1, 0, 0]]]), np.zeros((1, 1)))
-    Likelihood(paths, exact=False).deviance([[Exponential(1.0)]] * 2)
+    Likelihood(paths, exact=False).each([[Exponential(1.0)]] * 2)
 
 
 def run_filter():

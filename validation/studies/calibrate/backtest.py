@@ -73,6 +73,16 @@ class Backtest:
     def gain(self) -> float:
         return self.last.misplaced_if_unchanged - self.last.misplaced
 
+    @property
+    def verdict(self) -> str:
+        return verdict_on(self.gain, self.standard_error)
+
+
+def verdict_on(gain: float, standard_error: float) -> str:
+    if abs(gain) <= 2 * standard_error:
+        return "no better"
+    return "better" if gain > 0 else "worse"
+
 
 class _Observed(NamedTuple):
     """By date: the shares by condition, and how the assets' elapsed times are spread over the `grid`."""

@@ -134,8 +134,7 @@ def _add_environment(tables: Keys, base: Scenario | None, spells: Spells) -> str
 
 def _declines(spells: Spells) -> list[float | str]:
     """Declines that maintenance undid between two records are missed."""
-    time, level, earlier = spells.column("time"), spells.column("level"), spells.steps[1]
-    earlier = earlier[~spells.laid[earlier]]
+    time, level, earlier = spells.column("time"), spells.column("level"), spells.revisited
     declines: list[float | str] = []
     for each in range(len(spells.records.levels) - 1):
         steps = earlier[level[earlier] == each]

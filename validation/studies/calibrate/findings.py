@@ -9,7 +9,7 @@ import numpy as np
 
 from cbm.reading.units import format_time
 from estimation.blips import FALLS, RISES, count_blips
-from estimation.checks import Moves
+from estimation.checks import Moves, joint_score
 from estimation.likelihood import Model
 from estimation.spells import Spells
 
@@ -22,8 +22,8 @@ def mismatch(moves: Sequence[Moves], law: str, names: Sequence[str]) -> list[str
     """A warning, if the moves predicted are far from those observed: in some bin, or over one kind of spell."""
     far = [[item] for item in moves if abs(item.score(law)) > _FAR]
     kinds = [list(bins) for _, bins in groupby(moves, attrgetter("condition", "from_new"))]
-    worst = max([*far, *kinds], key=lambda bins: abs(_score(bins, law)))
-    if abs(_score(worst, law)) <= _FAR:
+    worst = max([*far, *kinds], key=lambda bins: abs(joint_score(bins, law)))
+    if abs(joint_score(worst, law)) <= _FAR:
         return []
 
     where = f" in {len(far)} of {len(moves)} bins of condition and time" if far else ""
@@ -33,11 +33,6 @@ def mismatch(moves: Sequence[Moves], law: str, names: Sequence[str]) -> list[str
         f"The laws do not match the records{where}, so their intervals understate the doubt. At worst, in spells "
         f"{kind}, {observed:,} assets left {names[worst[0].condition]} where they predict {predicted:,.0f}."
     ]
-
-
-def _score(bins: Sequence[Moves], law: str) -> float:
-    excess = sum(item.observed - item.predicted[law] for item in bins)
-    return excess / max(math.hypot(*(item.deviations[law] for item in bins)), 1.0)
 
 
 def unsupported(model: Model, spells: Spells) -> list[str]:
@@ -53,7 +48,7 @@ def unsupported(model: Model, spells: Spells) -> list[str]:
         if median >= _BRIEF * gap:
             continue
 
-        found, stayed = earlier[(state[earlier] == condition) & ~spells.laid[earlier]], ""
+        found, stayed = spells.revisited[state[spells.revisited] == condition], ""
         if len(found):
             stayed = (
                 f", and {np.mean(state[found + 1] == condition):.0%} of those found in it were still there next time"

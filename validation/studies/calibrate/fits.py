@@ -52,7 +52,7 @@ def doubts(fits: list[Fit], chosen: Fit, law: str, records: Records) -> list[str
                 "known."
             )
 
-    names = [*records.states.names, records.states.failure_name]
+    names = records.states.all_names
     for unknown in chosen.form.unknowns:
         if len(unknown.places) > 1:
             shared = listed([f"{names[state]} reads {way}" for way, (state, *_) in unknown.places], " or ")

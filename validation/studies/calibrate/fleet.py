@@ -180,7 +180,7 @@ def fleet_table(fleet: Fleet, records: Records, groups: list[dict[str, Any]], *,
         return np.array(names, object)[assets[column]]
 
     table = pd.DataFrame({"name": named("asset", records.assets)})
-    table["condition"] = named("state", [*records.states.names, records.states.failure_name])
+    table["condition"] = named("state", records.states.all_names)
     if len(records.levels) > 1:
         table["level"] = named("level", records.levels)
     table["time_in_condition"] = assets["age"].round(4)

@@ -15,7 +15,7 @@ from estimation.likelihood import Model
 from estimation.practice import count_jobs
 from estimation.spells import Spells
 from validation.running.runner import Runner
-from validation.studies.calibrate.backtest import Backtest, backtest
+from validation.studies.calibrate.backtest import Backtest, backtest, verdict_on
 from validation.studies.calibrate.description import describe
 from validation.studies.calibrate.fits import MARKOV, choose_fit, fit_all
 from validation.studies.calibrate.fleet import find_fleet
@@ -49,14 +49,8 @@ class Holdout:
         document = asdict(self)
         document["fits"] = [asdict(score) | {"verdict": score.verdict} for score in self.fits]
         if test := self.backtest:
-            document["backtest"] |= asdict(test.last) | {"verdict": verdict_on(test.gain, test.standard_error)}
+            document["backtest"] |= asdict(test.last) | {"verdict": test.verdict}
         return document
-
-
-def verdict_on(gain: float, standard_error: float) -> str:
-    if abs(gain) <= 2 * standard_error:
-        return "no better"
-    return "better" if gain > 0 else "worse"
 
 
 def hold_out(every_run: Spells, time: float, law: str, given: Model | None, *, runner: Runner, threads: int) -> Holdout:

@@ -6,8 +6,9 @@ from dataclasses import dataclass
 from cbm.errors import InputError
 from estimation.chances import Theory
 from estimation.checks import Moves, compare_moves, least_likely
+from estimation.evidence import Evidence
 from estimation.fitted import Fit
-from estimation.likelihood import Likelihood, Model
+from estimation.likelihood import Model
 from estimation.spells import Spells
 from validation.running.runner import Runner
 from validation.studies.calibrate.findings import unsupported
@@ -59,12 +60,11 @@ def score_laws(spells: Spells, given: Model, *, runner: Runner, threads: int) ->
             raise
         fits = []
 
-    likelihood = Likelihood(
-        spells.paths(), exact=spells.premises.exact, resolution=_GIVEN_RESOLUTION + 1, threads=threads
-    )
-    summaries = [summarise_given(given, likelihood.deviance(given), spells.records)]
+    theory = Theory.plain(given)
+    deviance = Evidence(spells, theory, _GIVEN_RESOLUTION + 1, threads).deviance(theory)
+    summaries = [summarise_given(given, deviance, spells.records)]
     summaries += [summarise(fit, spells.records, runner.settings.confidence) for fit in fits]
-    return Laws("given", Theory.plain(given), _GIVEN_RESOLUTION, None, _markov(fits), summaries, [])
+    return Laws("given", theory, _GIVEN_RESOLUTION, None, _markov(fits), summaries, [])
 
 
 def _markov(fits: list[Fit]) -> Fit | None:

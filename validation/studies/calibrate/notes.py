@@ -11,7 +11,7 @@ from estimation.records import Records
 from estimation.spells import Spells, count_rises
 from validation.cases.suite import gather_warnings
 from validation.studies.calibrate.building import Written
-from validation.studies.calibrate.holdout import Holdout, verdict_on
+from validation.studies.calibrate.holdout import Holdout
 
 _BY_CHANCE = 2  # standard deviations. In a steady fleet with one condition, rises and falls are about as many.
 _MOST_NOTES = 10  # of one kind
@@ -88,8 +88,8 @@ def about_backtest(holdout: Holdout | None) -> list[str]:
         return []
     last, notes = test.last, []
     opening = f"In a backtest from {holdout.time} to {last.time},"
-    if (verdict := verdict_on(test.gain, test.standard_error)) != "better":
-        did = "did not do clearly better" if test.gain > 0 else f"did {verdict}"
+    if test.verdict != "better":
+        did = "did not do clearly better" if test.gain > 0 else f"did {test.verdict}"
         notes.append(
             f"{opening} the forecast {did} than assuming that nothing changes: it misplaced {last.misplaced:.1%} of "
             f"the fleet, against {last.misplaced_if_unchanged:.1%}."

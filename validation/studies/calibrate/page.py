@@ -8,7 +8,7 @@ from validation.render.page import Fact, Page, Plot, Table, level, money, percen
 from validation.statistics.verdict import relative_gap
 from validation.studies.calibrate.backtest import Backtest
 from validation.studies.calibrate.fits import MARKOV
-from validation.studies.calibrate.holdout import Holdout, verdict_on
+from validation.studies.calibrate.holdout import Holdout
 from validation.studies.calibrate.plots import backtest, moves, sojourns, uncertainty
 from validation.studies.calibrate.result import CalibrateResult
 from validation.studies.calibrate.tables import of_the_fit
@@ -167,8 +167,8 @@ def _backtest(time: str, test: Backtest, confidence: float) -> tuple[Table, str]
     )
 
     verdicts = {"better": "does better than that", "no better": "does no better than that", "worse": "does worse"}
-    verdict = verdicts[verdict_on(test.gain, test.standard_error)]
-    if 0 < test.gain <= 2 * test.standard_error:
+    verdict = verdicts[test.verdict]
+    if test.verdict == "no better" and test.gain > 0:
         verdict += ", beyond what chance could explain"
     where = (
         f"outside its band in {listed(last.outside, ' and ')}" if last.outside else "inside its band in every condition"

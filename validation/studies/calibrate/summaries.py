@@ -1,7 +1,7 @@
 """The fits and the owner's practice as a result gives them: estimates with their intervals."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 from scipy.special import gammaincinv
@@ -131,7 +131,7 @@ def _sojourns(model: Model, records: Records) -> list[Sojourn]:
 def summarise_work(jobs: Jobs, fit: Fit | None, records: Records, confidence: float) -> list[Work]:
     """For each reading, failure included."""
     names, found = records.states.names, []
-    for reading, name in enumerate([*names, records.states.failure_name]):
+    for reading, name in enumerate(records.states.all_names):
         years = float(jobs.counted.years[reading])
         repair, renew = jobs.figure(reading, "practice.repair"), jobs.figure(reading, "practice.renew")
         rates = zip(names[1:], jobs.rates[reading, 1:].tolist(), strict=True)
@@ -161,3 +161,8 @@ def _with_interval(rate: Figure, fit: Fit | None, years: float, confidence: floa
 def _from_zero_up(figure: Figure, fit: Fit | None, confidence: float) -> tuple[float, float]:
     interval = Interval.around(figure.value, figure.error(fit), confidence)
     return max(interval.low, 0.0), interval.high
+
+
+def span(low: float, high: float, show: Callable[[float], str]) -> str:
+    """An interval in words, or nothing where there is none."""
+    return "" if math.isnan(low) else f"{show(low)} to {show(high)}"

@@ -1,11 +1,11 @@
 """The tables of `cbmval calibrate` that describe the records and the fit."""
 
 import math
-from collections.abc import Callable
 
 from validation.render.page import Table, level
 from validation.studies.calibrate.fits import MARKOV
 from validation.studies.calibrate.result import CalibrateResult
+from validation.studies.calibrate.summaries import span
 
 
 def of_the_fit(result: CalibrateResult) -> list[Table]:
@@ -39,12 +39,12 @@ def _laws(result: CalibrateResult) -> Table:
     has_levels = len(scenario.levels) > 1
     for item in result.chosen_fit.conditions:
         shape = f"{item.shape:.3g}" if item.law != MARKOV or result.chosen == MARKOV else MARKOV
-        shapes = _span(item.shape_low, item.shape_high, "{:.3g}".format)
+        shapes = span(item.shape_low, item.shape_high, "{:.3g}".format)
         if not shapes and result.chosen not in (MARKOV, "given"):
             shapes = "held"
         for mean in item.levels:
             names = [item.name, mean.level] if has_levels else [item.name]
-            rows.append([*names, scenario.time(mean.mean), _span(mean.low, mean.high, scenario.time), shape, shapes])
+            rows.append([*names, scenario.time(mean.mean), span(mean.low, mean.high, scenario.time), shape, shapes])
 
     header = ["condition", "level"] if has_levels else ["condition"]
     header += ["mean", f"{level(result.confidence)} interval", "shape", "interval"]
@@ -59,7 +59,7 @@ def _chances(result: CalibrateResult) -> Table:
         for key, show in kinds.items():
             value, low, high = (getattr(state, key + end, math.nan) for end in ("", "_low", "_high"))
             if state and not math.isnan(low):
-                rows.append([state.name, key.replace("_", " "), show(value), _span(low, high, show)])
+                rows.append([state.name, key.replace("_", " "), show(value), span(low, high, show)])
     header = ["condition", "", "estimate", f"{level(result.confidence)} interval"]
     return Table("Fitted with them", header, rows, words=2)
 
@@ -68,8 +68,8 @@ def _practice(result: CalibrateResult) -> Table:
     rows = [
         [
             work.name,
-            *(_share(work.renew), _span(work.renew_low, work.renew_high, _share)),
-            *((_share(work.repair), _span(work.repair_low, work.repair_high, _share)) if work.repair else ("", "")),
+            *(_share(work.renew), span(work.renew_low, work.renew_high, _share)),
+            *((_share(work.repair), span(work.repair_low, work.repair_high, _share)) if work.repair else ("", "")),
         ]
         for work in result.practice
         if work.repair or work.renew
@@ -91,10 +91,6 @@ def _groups(result: CalibrateResult) -> Table:
     header = ["group", "law", "spells", *(item.name for item in scenario.conditions)]
     where = f" at the {scenario.levels[0]} level" if len(scenario.levels) > 1 else ""
     return Table("Each group alone", header, rows, words=2, note=f"Means{where}. The CSV has their intervals.")
-
-
-def _span(low: float, high: float, show: Callable[[float], str]) -> str:
-    return "" if math.isnan(low) else f"{show(low)} to {show(high)}"
 
 
 def _share(chance: float) -> str:

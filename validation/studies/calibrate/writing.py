@@ -9,7 +9,7 @@ from typing import Any
 from cbm.scenario import Scenario
 from validation.studies.calibrate.building import PLACEHOLDERS
 from validation.studies.calibrate.keys import Keys, load_time
-from validation.studies.calibrate.summaries import Failed, LawFit, Sojourn, Work
+from validation.studies.calibrate.summaries import Failed, LawFit, Sojourn, Work, span
 
 _WIDTH = 110
 _COMMENTS = {
@@ -80,15 +80,14 @@ def _state_lines(
 def _intervals(scenario: Scenario, state: Sojourn | Failed, work: Work) -> dict[str, str]:
     """By key."""
 
-    def span(source: object, key: str, show: Callable[[float], str] = "{:.3g}".format) -> str:
-        low, high = (getattr(source, f"{key}_{end}".lstrip("_"), math.nan) for end in ("low", "high"))
-        return "" if math.isnan(low) else f"{show(low)} to {show(high)}"
+    def of(source: object, key: str, show: Callable[[float], str] = "{:.3g}".format) -> str:
+        return span(getattr(source, f"{key}_low", math.nan), getattr(source, f"{key}_high", math.nan), show)
 
-    notes = {key: span(state, key) for key in ("shape", "reads_better", "reads_worse")}
-    notes |= {f"practice.{job}": span(work, job) for job in ("repair", "renew")}
-    notes["sudden_failure_after"] = span(state, "sudden_failure_after", scenario.time)
+    notes = {key: of(state, key) for key in ("shape", "reads_better", "reads_worse")}
+    notes |= {f"practice.{job}": of(work, job) for job in ("repair", "renew")}
+    notes["sudden_failure_after"] = of(state, "sudden_failure_after", scenario.time)
     if isinstance(state, Sojourn):
-        notes["mean"] = "; ".join(filter(None, (span(mean, "", scenario.time) for mean in state.levels)))
+        notes["mean"] = "; ".join(filter(None, (span(mean.low, mean.high, scenario.time) for mean in state.levels)))
     return notes
 
 
