@@ -93,7 +93,7 @@ def _steps_as_trials(
         "moved": state[earlier + 1] > state[earlier],
         "watched": _is_watched(spells),
     }
-    return pd.DataFrame(columns | {name: _mean_moves(spells, theory, resolution) for name, theory in theories.items()})
+    return pd.DataFrame(columns | _mean_moves(spells, theories, resolution))
 
 
 def _passages(spells: Spells, theories: Mapping[str, Theory], resolution: int) -> Iterator[pd.DataFrame]:
@@ -134,19 +134,25 @@ def _summed(trials: pd.DataFrame, names: Iterable[str], by_length: bool) -> Move
     )
 
 
-def _mean_moves(spells: Spells, theory: Theory, resolution: int) -> Array:
-    """For each step. Of one that is watched, the hazard that was run up is what has the right mean."""
+def _mean_moves(spells: Spells, theories: Mapping[str, Theory], resolution: int) -> dict[str, Array]:
+    """By theory, for each step. Of one that is watched, the hazard that was run up is what has the right mean."""
     if not spells.premises.is_plain:
-        return HiddenLikelihood(spells, theory.briefest, resolution=resolution).moves(*theory)
+        return {
+            name: HiddenLikelihood(spells, theory.briefest, resolution=resolution).moves(*theory)
+            for name, theory in theories.items()
+        }
 
     spell, earlier = spells.steps
     so_far = replace(spells.take(spell), last=earlier)
     before, staying = (
-        Likelihood(so_far.paths(one_more=more), exact=spells.premises.exact, resolution=resolution).each(theory.laws)
+        Likelihood(so_far.paths(one_more=more), exact=spells.premises.exact, resolution=resolution)
         for more in (False, True)
     )
-    hazards = np.clip(before - staying, 0, _MOST_HAZARD)
-    return np.where(_is_watched(spells), hazards, -np.expm1(-hazards))
+    means, is_watched = {}, _is_watched(spells)
+    for name, theory in theories.items():
+        hazards = np.clip(before.each(theory.laws) - staying.each(theory.laws), 0, _MOST_HAZARD)
+        means[name] = np.where(is_watched, hazards, -np.expm1(-hazards))
+    return means
 
 
 def _is_watched(spells: Spells) -> NDArray[np.bool_]:

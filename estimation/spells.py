@@ -79,7 +79,7 @@ class Spells:
             return is_dated
         return is_dated & is_alone & most(~is_alone, is_dated & is_failed)
 
-    @property
+    @cached_property
     def informative(self) -> "Spells":
         """The likelihood is conditional on a spell's first record, so one alone says nothing.
 
