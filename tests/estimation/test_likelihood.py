@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
-from histories import DECK, asset, histories
+from histories import DECK, asset, histories, runs_of
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy import integrate, linalg, stats
@@ -15,22 +15,15 @@ from scipy import integrate, linalg, stats
 from cbm import InputError
 from cbm.laws import LAWS, Exponential
 from estimation.fit import fit_family
-from estimation.layout import Layout
 from estimation.likelihood import Likelihood
 from estimation.premises import Premises
-from estimation.records import read_records
-from estimation.spells import find_spells
-from estimation.states import States
 from validation import calibrate
 
 COLUMNS = {"asset": "asset", "time": "time", "rating": "condition"}
 
 
 def spells_of(frame, levels=None, renewed=(), exact=False):
-    layout = Layout(**COLUMNS, renewed=renewed, level="level" if levels else None)
-    return find_spells(
-        read_records([frame], layout, States("0,1,2,3"), None, levels, lambda _: None), Premises(exact)
-    ).informative
+    return runs_of(frame, Premises(exact), renewed, levels).informative
 
 
 def chance(records, model, renewed=None, exact=False, levels=None):
