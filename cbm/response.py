@@ -106,11 +106,14 @@ class Response:
         return [0, *(np.flatnonzero(differs) + 1).tolist()]
 
 
-class _Orders(NamedTuple):
+class Orders(NamedTuple):
     """The chance of each order, by sub-state and level. A last row is for failure. What is left of 1 is no order."""
 
     renew: Array
     repair: Array
+
+
+ORDERS = Orders._fields
 
 
 def respond(scenario: Scenario, policy: Policy, substates: Sequence[int], reading: str) -> Response:
@@ -119,10 +122,10 @@ def respond(scenario: Scenario, policy: Policy, substates: Sequence[int], readin
     The reading orders the work, and the true condition sets its effect.
     """
     states = np.repeat(range(len(substates) + 1), [*substates, 1])  # of each row
-    orders = _by_practice(scenario, states) if policy.is_practice else _by_rule(scenario, policy, states)
+    orders = _by_practice(scenario, states) if policy.is_practice else by_rule(scenario, policy, states)
     if reading == "condition":
         read = misreading(scenario)[states]
-        orders = _Orders(*(read @ order[first_substates(substates)] for order in orders))
+        orders = Orders(*(read @ order[first_substates(substates)] for order in orders))
     return _carried_out(scenario, states, orders)
 
 
@@ -130,18 +133,18 @@ def renewing_where(scenario: Scenario, major: NDArray[np.bool_]) -> Response:
     """For a basic asset, and rows of any meaning: major maintenance where `major[s, j]`, and elsewhere no order."""
     renew = np.vstack([major, np.ones(major.shape[1])])
     states = np.append(np.zeros(len(major), np.intp), len(scenario.conditions))
-    return _carried_out(scenario, states, _Orders(renew, np.zeros_like(renew)))
+    return _carried_out(scenario, states, Orders(renew, np.zeros_like(renew)))
 
 
-def _by_rule(scenario: Scenario, policy: Policy, states: NDArray[np.intp]) -> _Orders:
+def by_rule(scenario: Scenario, policy: Policy, states: NDArray[np.intp]) -> Orders:
     renew = policy.orders_major(len(states))
     repair = np.isin(states, policy.repaired_conditions(scenario))[:, None] & ~renew
     renew[-1], repair[-1] = not policy.repairs.failed, policy.repairs.failed
-    return _Orders(renew.astype(float), repair.astype(float))
+    return Orders(renew.astype(float), repair.astype(float))
 
 
-def _by_practice(scenario: Scenario, states: NDArray[np.intp]) -> _Orders:
-    orders = _Orders(*np.zeros((2, len(states), len(scenario.levels))))
+def _by_practice(scenario: Scenario, states: NDArray[np.intp]) -> Orders:
+    orders = Orders(*np.zeros((2, len(states), len(scenario.levels))))
     for index, state in enumerate(scenario.states):
         if state.practice and scenario.is_inspected:
             orders.renew[states == index] = state.practice.renew * scenario.inspection.interval
@@ -159,21 +162,27 @@ def misreading(scenario: Scenario) -> Array:
     return read + np.diag(_rest(read.sum(axis=1)))
 
 
-def _carried_out(scenario: Scenario, states: NDArray[np.intp], orders: _Orders) -> Response:
-    """What comes of the orders for an asset that is truly in each row's state."""
+def outcomes(scenario: Scenario) -> tuple[tuple[Action, ...], Array]:
+    """The actions, and the chance of each by the true condition and the order. Failure is the last condition."""
     actions: tuple[Action, ...] = ACTIONS
     if scenario.repair:
         actions += (REPAIR_IN_VAIN, *(Action("repair", index) for index in range(len(scenario.conditions))))
 
-    chances = np.zeros((*orders.renew.shape, len(actions)))
+    chances = np.zeros((len(scenario.conditions) + 1, len(ORDERS), len(actions)))
+    chances[:-1, ORDERS.index("renew"), actions.index(RENEW)] = 1
+    chances[-1, ORDERS.index("renew"), actions.index(REPLACE)] = 1
+    for index, state in enumerate(scenario.states if scenario.repair else ()):
+        chances[index, ORDERS.index("repair"), len(ACTIONS) :] = not state.repair_to, *scenario.repair_chances(state)
+    return actions, chances
+
+
+def _carried_out(scenario: Scenario, states: NDArray[np.intp], orders: Orders) -> Response:
+    """What comes of the orders for an asset that is truly in each row's state."""
+    actions, by_order = outcomes(scenario)
+    chances = np.stack(orders, axis=-1) @ by_order[states]
     unordered = _rest(orders.renew + orders.repair)
     chances[:, 0, actions.index(NOTHING)] = unordered[:, 0]
     chances[:, 1:, actions.index(MAINTAIN)] = unordered[:, 1:]
-    chances[:-1, :, actions.index(RENEW)] = orders.renew[:-1]
-    chances[-1, :, actions.index(REPLACE)] = orders.renew[-1]
-    for index, state in enumerate(scenario.states if scenario.repair else ()):
-        outcomes = [not state.repair_to, *scenario.repair_chances(state)]
-        chances[states == index, :, len(ACTIONS) :] = orders.repair[states == index, :, None] * outcomes
 
     at_failure = chances[-1, 0]  # a failed asset has no level, and counts as at the mildest
     if not scenario.hidden_failure:
