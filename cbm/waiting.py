@@ -1,0 +1,95 @@
+"""The owner's rule when money is short, as data: which job an inspection puts on the waiting list, and what it costs.
+
+A *job* is a repair or a renewal that waits for money. It remembers the reading that ordered it, since the list is
+ranked by that. As with `cbm.response`, the cohort model and the compiled engine read this table, and the SimPy model
+does not.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from cbm.costs import fees
+from cbm.laws import Array
+from cbm.policy import Policy, first_substates
+from cbm.response import Action, by_rule, misreading, outcomes
+from cbm.scenario import Scenario
+
+NO_JOB = -1  # in place of an order
+ROUNDING = 1e-12  # of a year's money: a job that is dearer by no more than this still fits
+
+
+class Job(NamedTuple):
+    """The condition and the level that were read, and the place of the order in `cbm.response.ORDERS`.
+
+    It indexes any table by job, such as a priority's.
+    """
+
+    reading: int
+    level: int
+    order: int
+
+
+class Listing(NamedTuple):
+    """A *row* is a true sub-state. The last row, and the last condition, is failure."""
+
+    conditions: NDArray[np.intp]  # by row
+    listed: Array  # by row, level, reading and order: the chance that an inspection lists that job
+    first: NDArray[np.intp]  # by condition and level: the order with which an asset starts, or NO_JOB
+    actions: tuple[Action, ...]
+    done: Array  # by true condition and order: the chance of each action, once the job is funded
+    prices: Array  # by true condition and order
+
+    def by_phase(self, substates: Sequence[int]) -> "Listing":
+        """The table for a surrogate's phases, each of which lies in one of these sub-states."""
+        rows = [*substates, -1]
+        return self._replace(conditions=self.conditions[rows], listed=self.listed[rows])
+
+    def first_job(self, condition: int, level: int) -> Job | None:
+        order = int(self.first[condition, level])
+        return None if order == NO_JOB else Job(condition, level, order)
+
+    @property
+    def jobs(self) -> list[Job]:
+        """All that can be listed."""
+        is_listed = self.listed.any(axis=0).transpose(1, 0, 2)
+        is_listed |= self.first[..., None] == np.arange(is_listed.shape[-1])
+        return [Job(*place) for place in np.argwhere(is_listed).tolist()]
+
+
+def list_jobs(scenario: Scenario, policy: Policy, substates: Sequence[int], reading: str) -> Listing:
+    """The table of a rule. The arguments are those of `cbm.response.respond`."""
+    conditions = np.repeat(range(len(substates) + 1), [*substates, 1])
+    orders = np.stack(by_rule(scenario, policy, conditions), axis=-1)  # by row, level and order
+    orders[-1, 0 if scenario.hidden_failure is None else 1 :] = 0  # only a hidden failure waits, and at level 0
+    by_condition = orders[first_substates(substates)]
+
+    if reading == "condition":
+        listed = np.einsum("sr,rjo->sjro", misreading(scenario)[conditions], by_condition)
+    else:
+        listed = np.einsum("sr,sjo->sjro", np.eye(len(by_condition))[conditions], orders)
+    listed[-1, 1:] = 0
+
+    actions, done = outcomes(scenario)
+    by_activity = fees(scenario)
+    by_action = [by_activity.get(action.activity or "", np.zeros(len(done))) for action in actions]
+    return Listing(
+        conditions=conditions,
+        listed=listed,
+        first=np.where(by_condition.any(axis=-1), by_condition.argmax(axis=-1), NO_JOB),
+        actions=actions,
+        done=done,
+        prices=np.take_along_axis(np.transpose(by_action), done.argmax(axis=-1), axis=1),
+    )
+
+
+def fund(prices: Sequence[float], money: float) -> list[bool]:
+    """Which of the jobs are funded, if they are taken in this order. One that does not fit is passed over."""
+    left, funded = money * (1 + ROUNDING), []
+    for price in prices:
+        funded.append(price <= left)
+        if funded[-1]:
+            left -= price
+    return funded
