@@ -54,7 +54,7 @@ class Listing(NamedTuple):
     @property
     def jobs(self) -> list[Job]:
         """All that can be listed."""
-        is_listed = self.listed.any(axis=0).transpose(1, 0, 2)
+        is_listed = np.swapaxes(self.listed.any(axis=0), 0, 1)
         is_listed |= self.first[..., None] == np.arange(is_listed.shape[-1])
         return [Job(*place) for place in np.argwhere(is_listed).tolist()]
 

@@ -102,9 +102,9 @@ def prepare_fleet(
         events = _events_per_cycle(run, random, _BLOCK_EVENTS[engine] // 10)
     else:
         from cbm.jit import announcing
-        from sim.compiled import horizon
+        from sim.compiled import fleets, horizon
 
-        run = partial(horizon.run_block, horizon.lay_out(fleet))
+        run = partial(horizon.run_block, fleets.lay_out(fleet))
         with announcing(on_compile):
             events = _events_per_cycle(run, random, _BLOCK_EVENTS[engine])
     # A block carries the whole fleet's tables to a cluster and its tallies back, which a few futures would not repay.

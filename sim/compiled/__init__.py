@@ -2,6 +2,7 @@
 
 steps                              The dynamics: one step of one asset. Read this first.
 layout, stages, tables, draws      What it reads, how that is built, and its random draws
+fleets                             A fleet's systems and assets, laid out together
 cycles, horizon                    Loops round that step: a long run, and a forecast
 survey, weighing                   Two more: many policies at once, of a basic asset and of a general one
 discounts, controls, accounts      What those loops note of each step. None changes the asset.

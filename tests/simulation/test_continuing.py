@@ -6,7 +6,7 @@ from scipy import stats
 from support import small
 
 from cbm.start import Start
-from sim.compiled import horizon
+from sim.compiled import fleets, horizon
 from sim.fleet import Fleet, Member
 from sim.streams import Purpose, stream
 from validation.subject import subject_of
@@ -17,7 +17,7 @@ ASSUMPTIONS = [{"durations": "exponential"}, {"inspections": "periodic", "readin
 
 def layout(assumptions, *members):
     system = subject_of(small({"discount_rate": 0.05, "condition.A.shape": [1.7, 1.2]}, **assumptions), "2,3").system
-    return horizon.lay_out(Fleet((system,), members, YEARS))
+    return fleets.lay_out(Fleet((system,), members, YEARS))
 
 
 @pytest.mark.parametrize("assumptions", ASSUMPTIONS)

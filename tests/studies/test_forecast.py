@@ -137,15 +137,15 @@ def test_the_engines_agree(law, assumptions, start):
 
 @pytest.mark.slow
 def test_a_faulty_engine_gives_no_verdict(monkeypatch):
-    from sim.compiled import horizon
+    from sim.compiled import fleets
 
     def dearer(fleet):
         layout = honest(fleet)
         layout.tables.stages["fees"] *= 1.2
         return layout
 
-    honest = horizon.lay_out
-    monkeypatch.setattr(horizon, "lay_out", dearer)
+    honest = fleets.lay_out
+    monkeypatch.setattr(fleets, "lay_out", dearer)
     with pytest.raises(EngineDisagreementError):
         forecast(small(), start="B", years=10, cycles=2000)
 

@@ -33,17 +33,17 @@ def forecast_readings(scenario: Scenario, assets: pd.DataFrame, times: Array, ru
 
     The scenario's failure is hidden, and `assets` are as in a `calibrate.fleet.Fleet`, with sizes.
     """
-    from sim.compiled import horizon
+    from sim.compiled import fleets, horizon
 
     assert scenario.failure is not None
     if not (scenario.failure.practice and scenario.failure.practice.renew):
         scenario = load_scenario(scenario, {"failure.practice.renew": _NEXT_TO_NEVER})
     system = System(scenario, Policy(PRACTICE), ((1.0,),) * len(scenario.conditions))
     fleet = Fleet((system,), _members(assets, len(scenario.conditions)), math.ceil(times[-1]) + 1)
-    layout, seed = horizon.lay_out(fleet), runner.settings.seed
+    layout, seed = fleets.lay_out(fleet), runner.settings.seed
 
     def true_shares(under: Scenario, random: np.random.Generator, futures: int) -> Array:
-        tables = horizon.forecast_tables(replace(system, scenario=under))
+        tables = fleets.forecast_tables(replace(system, scenario=under))
         members = _as_they_truly_were(layout.members, misreading(under), random)
         return horizon.shares_at(layout._replace(tables=tables, members=members), random, futures, times)
 

@@ -146,10 +146,10 @@ def _stand_ins(fleet: Fleet, lives: int) -> Fleet:
 
 def _simulate(fleet: Fleet, fit: Fitted, factors: Array, random: np.random.Generator) -> list[float]:
     """One future's present value, and its spending in each year."""
-    from sim.compiled import horizon
+    from sim.compiled import fleets, horizon
 
     systems = tuple(replace(system, scenario=varied(system.scenario, fit, factors)) for system in fleet.systems)
-    future = horizon.run_block(horizon.lay_out(replace(fleet, systems=systems)), random, 1)
+    future = horizon.run_block(fleets.lay_out(replace(fleet, systems=systems)), random, 1)
     return [float(future.values[0] @ TOTAL), *future.totals[0].tolist()]
 
 

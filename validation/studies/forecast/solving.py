@@ -63,7 +63,7 @@ def _solve(years: int, runner: Runner, jobs: list[tuple[Kind, dict[Start, str]]]
             subject, tables = subject_of(kind.scenario, kind.policy), None
             project = projector(subject.surrogate, subject.policy, years)
             if runner.settings.engine == "compiled":
-                from sim.compiled.horizon import forecast_tables
+                from sim.compiled.fleets import forecast_tables
 
                 tables = forecast_tables(subject.system)
         except InputError as error:
