@@ -1,9 +1,10 @@
-"""What the engines are handed for a forecast, and what they hand back."""
+"""What the engines are handed for a forecast or a plan, and what they hand back."""
 
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from cbm.costs import ACTIVITIES, COMPONENTS
 from cbm.laws import Array
@@ -12,6 +13,7 @@ from sim.system import System
 
 VALUES = (*COMPONENTS, *(f"{activity}_count" for activity in ACTIVITIES), "failure_count")
 PRESENT_VALUE, RENEWED, FAILED = range(3)
+SPENT, EMERGENCIES, BACKLOG, SIZES = range(4)
 
 
 class Member(NamedTuple):
@@ -60,3 +62,29 @@ class Futures(NamedTuple):
             (members, 3),
         )
         return cls(*map(np.zeros, shapes))  # type: ignore[arg-type]
+
+
+class Plans(NamedTuple):
+    """Some plans for a fleet. Each has a budget for every year, which may be infinite, and a rank for every job.
+
+    `ranks` are by plan, system and `cbm.waiting.Job`. They count from 0, which is funded first.
+    """
+
+    budgets: Array
+    ranks: NDArray[np.int64]
+
+
+class Planned(NamedTuple):
+    """Some futures of a fleet under each plan. A future has the same random numbers under all of them.
+
+    `yearly` has the fees of the jobs that were funded at the year's start, those of the failures that were replaced
+    at once during it, and at its end the price of the jobs that wait. The size that is then in each state follows.
+    """
+
+    values: Array  # (plans, futures, VALUES)
+    yearly: Array  # (plans, futures, years, SPENT to SIZES and on)
+    events: int = 0
+
+    @classmethod
+    def empty(cls, plans: int, futures: int, years: int, states: int) -> "Planned":
+        return cls(np.zeros((plans, futures, len(VALUES))), np.zeros((plans, futures, years, SIZES + states)))

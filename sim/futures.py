@@ -1,7 +1,7 @@
 """A forecast by the SimPy model, which defines it: legs run until the horizon, and their logs are priced."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -13,11 +13,12 @@ from sim.fleet import FAILED, PRESENT_VALUE, RENEWED, VALUES, Fleet, Futures, Me
 from sim.model import Asset, require_modelled
 from sim.system import System
 
+Leg = tuple[float, Asset]  # and the time at which it begins
 Payment = tuple[str, int, float, float]  # a component, a year, an amount, and what each unit of it is worth today
 
 
-def legs(system: System, start: Start, years: float, random: np.random.Generator) -> Iterator[tuple[float, Asset]]:
-    """One asset's legs that begin before the horizon, and when each does."""
+def legs(system: System, start: Start, years: float, random: np.random.Generator) -> Iterator[Leg]:
+    """One asset's legs that begin before the horizon."""
     now = 0.0
     while now + EARLY < years:
         asset = Asset(system, random, logged=True, start=start)
@@ -35,19 +36,21 @@ def run_block(fleet: Fleet, random: np.random.Generator, futures: int) -> Future
     for future in range(futures):
         for row, member in enumerate(fleet.members):
             for _ in range(member.assets):
-                events += _follow(fleet.systems[member.system], member, random, future, row, out)
+                system = fleet.systems[member.system]
+                events += enter(list(legs(system, member.start, fleet.years, random)), member, future, row, out)
     return out._replace(events=events)
 
 
-def _follow(system: System, member: Member, random: np.random.Generator, future: int, row: int, out: Futures) -> int:
-    """Enter one asset's future in the books, and return how many events it had."""
+def enter(life: Sequence[Leg], member: Member, future: int, row: int, out: Futures) -> int:
+    """Enter one asset's legs in the books, and return how many events they had."""
+    system = life[0][1].system
     horizon, rate = len(out.failures), math.log1p(system.scenario.discount_rate)
     failing = ("failure", "sudden failure") if system.is_general else ("replacement",)
     happened, payments = list[str](), list[Payment]()
     condition = min(member.start.condition, len(system.scenario.states) - 1)
     out.moves[0, condition] += member.size
 
-    for begin, asset in legs(system, member.start, horizon, random):
+    for begin, asset in life:
         for charge in asset.books.charges:
             payments += _accruing("condition", charge.yearly, begin + charge.time, charge.years, horizon, rate)
         for event in asset.books.log:

@@ -7,6 +7,7 @@ years in service, and `sim.books` adds up the time that work takes beside it.
 import math
 from bisect import bisect_right
 from collections.abc import Generator, Iterator
+from contextlib import suppress
 from functools import lru_cache
 from itertools import accumulate, pairwise
 from typing import Any
@@ -50,8 +51,7 @@ class Asset:
             self.processes = [self.env.process(self.ageing()), weather]
             if any(map(any, system.sudden_rates)):
                 self.processes.append(self.env.process(self.shocks()))
-        if self.scenario.is_inspected:
-            self.env.process(self.inspector())
+        self.schedule = self.env.process(self.inspector()) if self.scenario.is_inspected else None
 
     @property
     def is_working(self) -> bool:
@@ -164,16 +164,22 @@ class Asset:
             self.end(0)
 
     def inspector(self) -> Process:
-        """Read the asset, and have the work done that this reading orders."""
+        """Read the asset, and respond to that reading. An interrupt starts the schedule afresh."""
         interval, periodic = self.scenario.inspection.interval, self.scenario.assumptions.inspections == "periodic"
         wait = self.start.first_inspection(interval)
         wait = interval * self.random.random() if periodic and wait is None else wait
         while self.next_start is None:
-            yield self.env.timeout(wait if periodic and wait is not None else self.random.exponential(interval))
+            due = self.env.timeout(wait if periodic and wait is not None else self.random.exponential(interval))
             wait = interval
-            reading = self.read()
-            self.perform("inspection", reading)
-            self.carry_out(self.order_by_practice(reading) if self.system.policy.is_practice else self.order(reading))
+            with suppress(simpy.Interrupt):
+                yield due
+                reading = self.read()
+                self.perform("inspection", reading)
+                self.respond(reading)
+
+    def respond(self, reading: int) -> None:
+        """Have the work done that this reading orders."""
+        self.carry_out(self.order_by_practice(reading) if self.system.policy.is_practice else self.order(reading))
 
     def read(self) -> int:
         """The condition that an inspection reports. A working asset is never read as failed."""
