@@ -9,8 +9,9 @@ from typing import Any, Generic, TypeVar
 import numpy as np
 
 from cbm.limits import EVENTS_PER_CYCLE
-from sim import futures, model
-from sim.fleet import Fleet, Futures
+from cbm.response import ORDERS
+from sim import futures, model, planning
+from sim.fleet import Fleet, Futures, Planned, Plans
 from sim.streams import Purpose, stream
 from sim.system import Block, Pilot, System
 
@@ -21,7 +22,7 @@ _PILOT_EVENTS, _PILOT_CYCLES = 4_000_000, 16_384
 _MOST_FUTURES = 30_000_000
 _SMALLEST_BLOCK, _LARGEST_BLOCK = 64, 32_768
 
-B = TypeVar("B", Block, Futures)
+B = TypeVar("B", Block, Futures, Planned)
 Run = Callable[[np.random.Generator, int], Block]
 
 
@@ -110,6 +111,40 @@ def prepare_fleet(
     # A block carries the whole fleet's tables to a cluster and its tallies back, which a few futures would not repay.
     largest = int(np.clip(_BLOCK_EVENTS[engine] / events, 2 if engine == "simpy" else 16, _LARGEST_BLOCK))
     return Simulator(run, partial(stream, seed, purpose, sample), events, largest, (), _MOST_FUTURES)
+
+
+@dataclass(frozen=True)
+class Planner:
+    """A fleet that is ready to run under any plans. `events` are those of one future under one plan."""
+
+    run: Callable[[Plans, np.random.Generator, int], Planned]
+    engine: str
+    seed: int
+    events: float
+
+    def simulator(self, plans: Plans, purpose: Purpose = Purpose.ESTIMATE, sample: int = 0) -> Simulator[Planned]:
+        """Its "cycles" are futures of the whole fleet, each under every plan."""
+        events = self.events * len(plans.budgets)
+        largest = int(np.clip(_BLOCK_EVENTS[self.engine] / events, 1, _LARGEST_BLOCK))
+        streams = partial(stream, self.seed, purpose, sample)
+        return Simulator(partial(self.run, plans), streams, events, largest, (), _MOST_FUTURES)
+
+
+def prepare_planner(fleet: Fleet, engine: str, seed: int, on_compile: Callable[[], None] = lambda: None) -> Planner:
+    scenario, random = fleet.systems[0].scenario, stream(seed, Purpose.PILOT)
+    jobs = len(scenario.conditions) + 1, len(scenario.levels), len(ORDERS)
+    unlimited = Plans(np.full((1, fleet.years), math.inf), np.zeros((1, len(fleet.systems), *jobs), np.int64))
+    if engine == "simpy":
+        run = partial(planning.run_block, fleet)
+        events = _events_per_cycle(partial(run, unlimited), random, _BLOCK_EVENTS[engine] // 10)
+    else:
+        from cbm.jit import announcing
+        from sim.compiled import planning as compiled
+
+        run = partial(compiled.run_block, compiled.lay_out(fleet))
+        with announcing(on_compile):
+            events = _events_per_cycle(partial(run, unlimited), random, _BLOCK_EVENTS[engine])
+    return Planner(run, engine, seed, events)
 
 
 def _events_per_cycle(

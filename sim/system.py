@@ -17,6 +17,7 @@ from cbm.policy import Policy, PolicyLike
 from cbm.response import Response, respond
 from cbm.scenario import Scenario
 from cbm.start import Start
+from cbm.waiting import Listing, list_jobs
 
 Shares = Sequence[Sequence[float]]
 
@@ -83,6 +84,11 @@ class System:
         """The rules as a table. The SimPy model does without it."""
         counts = list(map(len, self.shares))
         return respond(self.scenario, self.policy, counts, self.scenario.assumptions.reading)
+
+    @cached_property
+    def listing(self) -> Listing:
+        """The same for a plan."""
+        return list_jobs(self.scenario, self.policy, list(map(len, self.shares)), self.scenario.assumptions.reading)
 
     @property
     def can_decline(self) -> bool:

@@ -158,15 +158,7 @@ def draw_move(path: Record, tables: Tables, random: Generator, watched: bool, lo
 @inline
 def take(path: Record, move: Move, tables: Tables, random: Generator) -> None:
     """Let the move's years pass, and its event happen. Work takes no time here: the clock is of years in service."""
-    cell = tables.cells[move.stage, move.level]
-    path.age += move.years * cell.pace
-    if tables.periodic:
-        path.due = path.due + move.skipped * tables.interval - move.years
-    if move.event in (DECLINE, SUDDEN) or (move.event == INSPECTION and not tables.periodic):  # a Poisson event
-        redraw_budget(path, random)
-    else:
-        path.budget = max(path.budget - move.poisson_rate * move.years, 0.0)
-
+    pass_years(path, move, tables, random)
     if move.event == AGEING:
         path.stage = path.next
         path.entering = True
@@ -178,6 +170,18 @@ def take(path: Record, move: Move, tables: Tables, random: Generator) -> None:
         path.stage = tables.failed
         path.level = 0
         path.entering = True
+
+
+@inline
+def pass_years(path: Record, move: Move, tables: Tables, random: Generator) -> None:
+    cell = tables.cells[move.stage, move.level]
+    path.age += move.years * cell.pace
+    if tables.periodic:
+        path.due = path.due + move.skipped * tables.interval - move.years
+    if move.event in (DECLINE, SUDDEN) or (move.event == INSPECTION and not tables.periodic):  # a Poisson event
+        redraw_budget(path, random)
+    else:
+        path.budget = max(path.budget - move.poisson_rate * move.years, 0.0)
 
 
 @inline

@@ -1,0 +1,54 @@
+"""Common random numbers for plans: a random stream, or *lane*, for each leg of each asset.
+
+One stream for a whole fleet would fall out of step at the first job that one plan funds and another does not. With
+lanes, an asset's n-th leg draws the same sojourns under every plan, whenever it begins. A generator for each asset
+would be too slow to make. So there is one, NumPy's SFC64, whose four words of state are swapped as the kernel turns
+from asset to asset.
+"""
+
+import ctypes
+from typing import NamedTuple
+
+import numpy as np
+from numpy.random import Generator
+
+from cbm.jit import inline
+from sim.compiled.layout import Table
+
+WORDS = 4
+_WARM_UP = 18  # draws, after which seeds that differ in one bit are unrelated: the count of SFC64's author
+
+
+class Lanes(NamedTuple):
+    """`state` is a view of the generator's own."""
+
+    random: Generator
+    state: Table
+
+
+def open_lanes() -> Lanes:
+    bits = np.random.SFC64(0)
+    state = np.ctypeslib.as_array((ctypes.c_uint64 * WORDS).from_address(bits.ctypes.state_address))
+    if not np.array_equal(state, bits.state["state"]["state"]):
+        raise RuntimeError("this NumPy lays out its SFC64 in an unknown way")
+    return Lanes(Generator(bits), state)
+
+
+@inline
+def begin(lanes: Lanes, key: int, asset: int, leg: int) -> None:
+    """Go to the start of a lane. `key` is that of the future."""
+    lanes.state[0], lanes.state[1], lanes.state[2], lanes.state[3] = key, asset, leg, 1
+    for _ in range(_WARM_UP):
+        lanes.random.random()
+
+
+@inline
+def leave(lanes: Lanes, bookmark: Table) -> None:
+    for word in range(WORDS):
+        bookmark[word] = lanes.state[word]
+
+
+@inline
+def resume(lanes: Lanes, bookmark: Table) -> None:
+    for word in range(WORDS):
+        lanes.state[word] = bookmark[word]

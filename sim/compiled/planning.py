@@ -1,0 +1,257 @@
+"""A plan by the compiled engine, as `sim.planning` defines it.
+
+It is `horizon`'s loop with two changes. An inspection lists a job, where it would have done one. And the years are the
+outer loop, since at each turn the whole fleet must stand still while its jobs are chosen.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.random import Generator
+
+from cbm.jit import borrow, call, inline, kernel
+from cbm.laws import Array
+from cbm.limits import EVENTS_ONCE_UNDER_WAY
+from cbm.response import ACTIONS, MAINTAIN, NOTHING, ORDERS
+from cbm.start import EARLY
+from cbm.waiting import NO_JOB
+from sim.compiled import draws, fleets, lanes, steps
+from sim.compiled.accounts import DIARY, INSPECTING, Account, note_failure, perform, serve
+from sim.compiled.funding import FUNDED, Queue, fund
+from sim.compiled.lanes import Lanes
+from sim.compiled.layout import NONE, PATH, Record, Table, Tables
+from sim.compiled.steps import INSPECTION, PAUSE, Move
+from sim.fleet import BACKLOG, EMERGENCIES, SIZES, SPENT, Fleet, Futures, Planned, Plans
+from sim.system import EndlessCycleError
+
+_NOTHING, _MAINTAIN = map(ACTIONS.index, (NOTHING, MAINTAIN))
+_ORDERS = len(ORDERS)
+_LOTTERY = 0  # the asset's number in the lanes that break ties; the real ones count from 1
+
+# Beside each path and diary: its `cbm.waiting.Job`, whose order may be NO_JOB, and where it is in its lanes.
+TICKET = np.dtype(
+    [
+        ("reading", np.int16),
+        ("level", np.int16),
+        ("order", np.int32),
+        ("asset", np.int32),
+        ("leg", np.int32),
+        ("bookmark", np.uint64, lanes.WORDS),
+    ]
+)
+
+
+class Layout(NamedTuple):
+    """A fleet, and the `cbm.waiting.Listing` of each of its systems."""
+
+    fleet: fleets.Layout
+    listed: Array  # by stage and level: the chance of no job, and then of each reading and order
+    first: Table  # these three by system
+    done: Array
+    prices: Array
+
+
+class _Room(NamedTuple):
+    """Where each asset stands."""
+
+    paths: Table
+    diaries: Table
+    tickets: Table
+    queue: Queue
+    lanes: Lanes
+
+
+class _Future(NamedTuple):
+    """One future under one plan."""
+
+    number: int
+    key: int
+    ranks: Table
+    yearly: Array
+    books: Futures
+
+
+def lay_out(assets: Fleet) -> Layout:
+    fleet, listings = fleets.lay_out(assets), [system.listing for system in assets.systems]
+    listed, done = [], np.zeros((len(listings), *listings[0].prices.shape, len(fleet.tables.actions)))
+    for number, (listing, system) in enumerate(zip(listings, fleet.systems, strict=True)):
+        rows = listing.listed[fleet.tables.stages["substate"][system["first"] : system["after"]]]
+        listed.append(rows.reshape(*rows.shape[:2], -1))
+        done[number, ..., : len(listing.actions)] = listing.done
+
+    chances = np.concatenate(listed)
+    return Layout(
+        fleet=fleet,
+        listed=np.dstack([(1 - chances.sum(axis=-1)).round(12), chances]),
+        first=np.array([listing.first for listing in listings], np.int64),
+        done=done,
+        prices=np.array([listing.prices for listing in listings]),
+    )
+
+
+def run_block(layout: Layout, plans: Plans, random: Generator, futures: int) -> Planned:
+    budgets, ranks = plans
+    fleet, assets = layout.fleet, int(layout.fleet.members["assets"].sum())
+    queue = Queue.empty(assets, ranks.max() + 1)
+    room = _Room(np.zeros(assets, PATH), np.zeros(assets, DIARY), np.zeros(assets, TICKET), queue, lanes.open_lanes())
+
+    out, events = Planned.empty(len(budgets), futures, fleet.years, fleet.states), 0
+    keys = random.integers(2**63, size=futures)
+    for plan in range(len(budgets)):
+        books = Futures.empty(futures, fleet.years, fleet.states, 1)
+        taken = call(_run_plan, layout, budgets[plan].copy(), ranks[plan].copy(), keys, room, books, out.yearly[plan])
+        if taken < 0:
+            raise EndlessCycleError(EVENTS_ONCE_UNDER_WAY)
+        out.values[plan], events = books.values, events + taken
+    return out._replace(events=events)
+
+
+@kernel
+def _run_plan(
+    layout: Layout, budgets: Array, ranks: Table, keys: Table, room: _Room, books: Futures, out: Array
+) -> int:
+    """Returns the number of events, or -1 if an asset would not reach the end of a year."""
+    layout, room, books = borrow(layout), borrow(room), borrow(books)
+    ranks, out = borrow(ranks), borrow(out)
+    events = 0
+    for number in range(len(keys)):
+        future = _Future(number, keys[number], ranks, out[number], books)
+        for date in range(len(budgets) + 1):
+            taken = _run_until(layout, room, future, date)
+            if taken < 0:
+                return -1
+            events += taken
+
+            if date < len(budgets):
+                money = max(budgets[date] - future.yearly[date - 1, EMERGENCIES], 0.0) if date else budgets[date]
+                lanes.begin(room.lanes, future.key, _LOTTERY, date)
+                future.yearly[date, SPENT] = min(fund(room.queue, money, room.lanes.random), money)
+    return events
+
+
+@inline
+def _run_until(layout: Layout, room: _Room, future: _Future, date: int) -> int:
+    """Start the funded jobs, follow each asset up to the turn of a year, and queue the jobs that then wait."""
+    fleet, queue, random = layout.fleet, room.queue, room.lanes.random
+    events = slot = 0
+    for member in fleet.members:
+        system = fleet.systems[member.system]
+        tables, listed = fleets.tables_of(fleet, member.system), layout.listed[system.first : system.after]
+        tariffs, exponential = fleet.tariffs[member.system], system.exponential != 0
+        account = Account(future.books, future.number, 0, member.size, tariffs, exponential, fleet.discount_rate)
+
+        for _ in range(member.assets):
+            path, diary, ticket = room.paths[slot], room.diaries[slot], room.tickets[slot]
+            if date == 0:
+                ticket.asset, ticket.leg = slot + 1, 0
+                lanes.begin(room.lanes, future.key, ticket.asset, ticket.leg)
+                fleets.start(path, diary, member, tables, random)
+                _list(
+                    ticket, member.condition, member.level, layout.first[member.system, member.condition, member.level]
+                )
+            else:
+                lanes.resume(room.lanes, ticket.bookmark)
+                if queue.ranks[slot] == FUNDED:
+                    if diary.now == date - 1 + EARLY:  # in service, so later inspections can fall on the very turn
+                        diary.now = date - 1
+                    stage = tables.stages[path.stage]
+                    action = draws.choice(layout.done[member.system, stage.condition, ticket.order], random)
+                    steps.carry_out(path, action, tables)
+                    _work(action, stage, path, diary, ticket, tables, account, room.lanes, future.key)
+
+            taken = _advance(path, diary, ticket, date, tables, listed, account, room.lanes, future)
+            if taken > EVENTS_ONCE_UNDER_WAY:
+                return -1
+            events += taken
+            lanes.leave(room.lanes, ticket.bookmark)
+
+            condition = tables.stages[path.stage].condition
+            queue.ranks[slot], queue.prices[slot] = NONE, 0.0
+            if ticket.order != NO_JOB:
+                queue.ranks[slot] = future.ranks[member.system, ticket.reading, ticket.level, ticket.order]
+                queue.prices[slot] = member.size * layout.prices[member.system, condition, ticket.order]
+            if date:
+                future.yearly[date - 1, BACKLOG] += queue.prices[slot]
+                future.yearly[date - 1, SIZES + condition] += member.size
+            slot += 1
+    return events
+
+
+@inline
+def _advance(
+    path: Record,
+    diary: Record,
+    ticket: Record,
+    date: int,
+    tables: Tables,
+    listed: Array,
+    account: Account,
+    own: Lanes,
+    future: _Future,
+) -> int:
+    """Follow one asset up to a date, and through what falls on it. Returns how many events that took."""
+    end, horizon, events = date + EARLY, len(future.yearly), 0
+    while diary.now < end and events <= EVENTS_ONCE_UNDER_WAY:
+        move = steps.draw_move(path, tables, own.random, watched=True, longest=end - diary.now)
+        stage, begin = tables.stages[move.stage], diary.now
+        action = move.action
+        if move.event == INSPECTION:
+            action = _inspect(path, ticket, move, tables, listed, own.random)
+        else:
+            steps.take(path, move, tables, own.random)
+        diary.now = end if move.event == PAUSE else begin + move.years
+        serve(tables.cells[move.stage, move.level], begin, min(diary.now, horizon), account)
+        events += 1
+
+        if move.event == INSPECTION:
+            perform(INSPECTING, stage, diary, account, own.random)
+        elif steps.is_failure(move.event):
+            note_failure(diary, account)
+        if action == tables.replace and diary.now + EARLY < horizon:
+            fee = stage.fees[tables.actions[action].activity]
+            future.yearly[int(diary.now + EARLY), EMERGENCIES] += account.size * fee
+        if action != NONE and action != _NOTHING:
+            _work(action, stage, path, diary, ticket, tables, account, own, future.key)
+    return events
+
+
+@inline
+def _inspect(path: Record, ticket: Record, move: Move, tables: Tables, listed: Array, random: Generator) -> int:
+    """Take a move that ends in an inspection, but list the job that it orders. Returns the action that is done."""
+    steps.pass_years(path, move, tables, random)
+    entry = draws.choice(listed[move.stage, move.level], random) - 1
+    if entry != NONE:
+        _list(ticket, entry // _ORDERS, move.level, entry % _ORDERS)
+        path.due = tables.interval
+        return _NOTHING
+
+    ticket.order = NO_JOB
+    action = _MAINTAIN if move.level else _NOTHING
+    steps.carry_out(path, action, tables)
+    return action
+
+
+@inline
+def _list(ticket: Record, reading: int, level: int, order: int) -> None:
+    ticket.reading, ticket.level, ticket.order = reading, level, order
+
+
+@inline
+def _work(
+    action: int,
+    stage: Record,
+    path: Record,
+    diary: Record,
+    ticket: Record,
+    tables: Tables,
+    account: Account,
+    own: Lanes,
+    key: int,
+) -> None:
+    """Pay for an action that was carried out on an asset in this stage. A new leg takes a new lane."""
+    perform(tables.actions[action].activity, stage, diary, account, own.random)
+    ticket.order = NO_JOB
+    if tables.actions[action].fresh_stay != NONE:
+        ticket.leg += 1
+        lanes.begin(own, key, ticket.asset, ticket.leg)
+        steps.redraw_budget(path, own.random)
