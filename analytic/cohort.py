@@ -1,0 +1,109 @@
+"""One kind of asset as the cohort model sees it: how it ages, is inspected and is worked on, as matrices.
+
+A *state* is that of `analytic.generator`. An *entry* is the asset's place on the waiting list: 0 for none, and then
+each `cbm.waiting.Job` that it can have. Every amount is a mean size: a number of assets, each weighed by its own.
+"""
+
+import math
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from analytic.fit import SUPPORT, Surrogate
+from analytic.horizon import state_at
+from cbm.costs import Tariff, tariffs, yearly_costs
+from cbm.laws import Array
+from cbm.policy import Policy
+from cbm.scenario import Scenario
+from cbm.start import Start
+from cbm.support import require_support
+from cbm.waiting import Job, Listing, list_jobs
+
+JOBS = ("major", "replacement", "repair")  # the activities that wait for money
+_AGE_DIGITS = 3  # ages that agree to so many share their chances of each phase
+_HALF_DAYS = 720  # in a year: first inspections are put off to the next of these, so that few dates are left
+
+
+class Cohort(NamedTuple):
+    """`starts` has the amounts at time 0 by entry and state, for each wait until an inspection. None is unknown."""
+
+    scenario: Scenario
+    jobs: tuple[Job, ...]
+    generator: Array
+    conditions: NDArray[np.intp]  # by state
+    yearly: Array  # by state: what a year in service costs
+    listed: Array  # by entry and state: the chance that an inspection leaves the asset with that entry
+    prices: Array  # by entry and state
+    activities: Array  # by activity of the JOBS, entry and state: 1 if that is what the job comes to
+    repaired: Array  # from state to state
+    tariffs: dict[str, Tariff]
+    starts: dict[float | None, Array]
+
+
+def build_cohort(surrogate: Surrogate, policy: Policy, sizes: Mapping[Start, float]) -> Cohort:
+    """`sizes` has the total size of the assets at each start."""
+    scenario = surrogate.scenario
+    require_support(scenario, SUPPORT, "The surrogate")
+    listing = list_jobs(scenario, policy, scenario.substates, scenario.surrogate_reading).by_phase(surrogate.substates)
+    generator, jobs = surrogate.rates.generator(), tuple(listing.jobs)
+    phases, levels = np.divmod(np.arange(len(generator)), len(scenario.levels))
+    conditions = listing.conditions[phases]
+
+    listed, prices = np.zeros((2, 1 + len(jobs), len(generator)))
+    activities = np.zeros((len(JOBS), *listed.shape))
+    is_activity = np.array([[action.activity == name for action in listing.actions] for name in JOBS])
+    for entry, job in enumerate(jobs, 1):
+        listed[entry] = listing.listed[phases, levels, job.reading, job.order] * (levels == job.level)
+        prices[entry] = listing.prices[conditions, job.order]
+        activities[:, entry] = is_activity @ listing.done[conditions, job.order].T
+    listed[0] = 1 - listed.sum(axis=0)
+
+    return Cohort(
+        scenario=scenario,
+        jobs=jobs,
+        generator=generator,
+        conditions=conditions,
+        yearly=yearly_costs(scenario)[conditions, levels],
+        listed=listed,
+        prices=prices,
+        activities=activities,
+        repaired=_repaired(surrogate, listing, phases),
+        tariffs=tariffs(scenario),
+        starts=_starts(surrogate, listing, jobs, sizes),
+    )
+
+
+def _repaired(surrogate: Surrogate, listing: Listing, phases: NDArray[np.intp]) -> Array:
+    """A repair in vain keeps the phase."""
+    levels, firsts = len(surrogate.scenario.levels), surrogate.rates.firsts
+    leads = np.zeros((len(phases), len(phases)))
+    by_action = listing.done[listing.conditions[phases]].sum(axis=1).T
+    for action, chances in zip(listing.actions, by_action, strict=True):
+        if action.activity == "repair":
+            after = phases if action.fresh_stay is None else firsts[action.fresh_stay]
+            leads[np.arange(len(phases)), after * levels] += chances
+    return leads
+
+
+def _starts(
+    surrogate: Surrogate, listing: Listing, jobs: tuple[Job, ...], sizes: Mapping[Start, float]
+) -> dict[float | None, Array]:
+    scenario, starts, chances = surrogate.scenario, dict[float | None, Array](), dict[Start, Array]()
+    for start, size in sizes.items():
+        alike = Start(start.condition, start.level, start.age and _rounded(start.age), None, _rounded(start.seen_for))
+        if alike not in chances:
+            chances[alike] = state_at(surrogate, alike)
+
+        due = start.first_inspection(scenario.inspection.interval) if scenario.surrogate_is_periodic else None
+        due = due and math.ceil(due * _HALF_DAYS - 1e-6) / _HALF_DAYS
+        if due not in starts:
+            starts[due] = np.zeros((1 + len(jobs), len(chances[alike])))
+        job = listing.first_job(start.condition, start.level)
+        starts[due][jobs.index(job) + 1 if job else 0] += size * chances[alike]
+    return starts
+
+
+def _rounded(years: float) -> float:
+    return float(f"{years:.{_AGE_DIGITS}g}")

@@ -1,0 +1,96 @@
+"""A plan's surrogate: the cohort model, which follows expected numbers of assets by phase and waiting job.
+
+At each turn of the year, the money funds rank after rank whole, and the last in part. That is the limit of a large
+fleet, in which no job is large against the budget and chance averages out. `analytic.stepping` takes the amounts
+through the year.
+"""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from analytic.cohort import Cohort
+from analytic.stepping import Batch, Stepper, shape_of
+from analytic.ticks import Clock, steps_for
+from cbm.laws import Array
+
+_STEPS = (24, 12, 6, 4)  # in a year: a fleet gets the most that its work allows
+_MOST_WORK = 1e10  # multiplications for one plan: a few seconds
+_WORK_A_TICK = 3e5  # what the calls of one tick take, in the same measure
+
+
+class Course(NamedTuple):
+    """The present value by component; and by year, what `sim.fleet.Planned` has for one future."""
+
+    present_value: Array
+    spent: Array
+    emergencies: Array
+    backlog: Array
+    sizes: Array
+
+
+class CohortModel:
+    """A fleet's cohorts, one for each kind of asset. `steps` is the fewest in a year that any of them takes."""
+
+    def __init__(self, cohorts: Sequence[Cohort], years: int) -> None:
+        alike: dict[Any, list[int]] = defaultdict(list)
+        for kind, cohort in enumerate(cohorts):
+            alike[shape_of(cohort)].append(kind)
+        self._kinds = list(alike.values())
+
+        groups = [[cohorts[kind] for kind in kinds] for kinds in self._kinds]
+        affordable = (steps for steps in _STEPS if sum(_work(group, years, steps) for group in groups) <= _MOST_WORK)
+        wanted = next(affordable, _STEPS[-1])
+        self._batches = [Batch(group, _clock(group, years, wanted)) for group in groups]
+        self.steps = min(batch.clock.steps for batch in self._batches)
+
+    def follow(self, budgets: Array, ranks: NDArray[np.int64]) -> Course:
+        """With a budget for each year, and `ranks` by kind and `cbm.waiting.Job`, from 0."""
+        steppers = [Stepper(batch) for batch in self._batches]
+        by_entry = [  # the first entry, which is no job, costs nothing at any rank
+            np.array([[0, *(ranks[kind][job] for job in batch.jobs)] for kind in kinds])
+            for batch, kinds in zip(self._batches, self._kinds, strict=True)
+        ]
+
+        def demand() -> Array:
+            parts = zip(by_entry, steppers, strict=True)
+            return np.sum([np.bincount(at.ravel(), it.demand().ravel(), ranks.max() + 1) for at, it in parts], axis=0)
+
+        years, waiting, emergencies = [], demand(), 0.0
+        for budget in budgets.tolist():
+            shares = _funded_shares(waiting, max(budget - emergencies, 0.0))
+            spent = shares @ waiting
+            for stepper, places in zip(steppers, by_entry, strict=True):
+                stepper.fund(shares[places] * (np.arange(places.shape[1]) > 0))
+                stepper.advance()
+
+            waiting, emergencies = demand(), sum(stepper.emergencies for stepper in steppers)
+            years.append((spent, emergencies, waiting.sum(), sum(stepper.sizes() for stepper in steppers)))
+            for stepper in steppers:
+                stepper.emergencies = 0.0
+        return Course(
+            np.sum([stepper.values for stepper in steppers], axis=0), *map(np.array, zip(*years, strict=True))
+        )
+
+
+def _funded_shares(prices: Array, money: float) -> Array:
+    """Of each rank, from what all its jobs would cost."""
+    shares = np.ones(len(prices))
+    for rank, price in enumerate(prices.tolist()):
+        if price > money:
+            shares[rank] = money / price
+        money = max(money - price, 0.0)
+    return shares
+
+
+def _clock(group: list[Cohort], years: int, wanted: int) -> Clock:
+    return Clock(max(steps_for(cohort.scenario, years, wanted) for cohort in group), years)
+
+
+def _work(group: list[Cohort], years: int, steps: int) -> float:
+    scenario, (entries, states) = group[0].scenario, group[0].listed.shape
+    reach = Clock(steps, years).reach(scenario.inspection.interval) if scenario.surrogate_is_periodic else 1
+    return 2 * steps * years * (len(group) * reach * entries * states**2 + _WORK_A_TICK)
