@@ -59,7 +59,7 @@ class Clock(NamedTuple):
         return 2 * math.floor(self._in_steps(wait)) + 4
 
     def holding(self, duration: float, *, from_end: bool) -> Holding:
-        """For an exponential one, whose mean it keeps. The first middle is a step away, or half of one from the end of a step."""
+        """Of an exponential downtime, keeping its mean. From the end of a step, the first middle is half as far."""
         if not duration:
             return Holding(0.0, 1.0)
         steps = duration * self.steps

@@ -64,6 +64,18 @@ def money(value: float, beside: float | None = None) -> str:
     return f"{value:z,.{decimals}f}"
 
 
+def amount(value: float, beside: float) -> str:
+    """As `money`, but with no decimals from a thousand on."""
+    return f"{value:z,.0f}" if abs(beside) >= 1000 else money(value, beside)
+
+
+def chance_of(share: float) -> str:
+    """Of the futures simulated."""
+    if share in (0, 1):
+        return "all" if share else "none"
+    return "under 0.1%" if share < 0.0005 else "over 99.9%" if share > 0.9995 else f"{share:.1%}"
+
+
 def percent(fraction: float) -> str:
     """A signed gap."""
     return f"{fraction:+z.{3 if abs(fraction) < 0.01 else 2}%}" if math.isfinite(fraction) else "unbounded"
@@ -82,6 +94,10 @@ def per_year(scenario: Scenario) -> str:
 def cost_label(scenario: Scenario) -> str:
     cost = "Discounted cost" if scenario.discount_rate else "Cost"
     return f"{cost} ({scenario.currency} a year)" if scenario.currency else f"{cost} a year"
+
+
+def money_label(what: str, scenario: Scenario) -> str:
+    return f"{what} ({scenario.currency})" if scenario.currency else what
 
 
 def level_headings(scenario: Scenario, alone: str) -> Sequence[str]:

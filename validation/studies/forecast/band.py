@@ -5,26 +5,22 @@ carry the simulation's own noise, which in one year's spending may be larger tha
 regressed on the draw's standard normal numbers: as logarithms, since means and rates err by factors, unless some are
 not above zero. The squared slopes, less what noise adds to them, sum to the variance that the laws give. Fits are
 independent, so their variances add.
-
-The fleet is stood in for by assets of one size, picked at even steps along its total size. That keeps the work
-bounded, and no one large asset adds noise.
 """
 
 import math
-from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
-from cbm.calibration import Calibration, Estimate, Fitted
+from cbm.calibration import Calibration, Fitted
 from cbm.laws import Array
-from cbm.plausible import standard_normals, stands, varied
-from sim.fleet import Fleet, Member
+from cbm.plausible import standard_normals, varied
+from sim.fleet import Fleet
 from sim.streams import Purpose, stream
-from sim.system import System
+from validation.fleets.drawing import bears_on, known_share, stand_ins, total_size
 from validation.running.runner import Runner
 from validation.statistics.estimate import Interval
 from validation.statistics.outlook import TOTAL, Outlook
@@ -33,7 +29,6 @@ _EVENTS = 40_000_000  # in all draws together
 _LEAST_DRAWS, _DRAWS_A_FIGURE = 32, 3
 _WIDEST = 20.0  # the logarithm of a factor that already says nothing, and must not overflow
 _LEAST_LIVES = 500  # in one draw
-_MOST_SYSTEMS = 64  # each needs its tables made again for every draw
 
 
 @dataclass(frozen=True)
@@ -60,11 +55,11 @@ def find_band(
     calibration: Calibration, fleet: Fleet, outlook: Outlook, events_a_life: float, runner: Runner
 ) -> Band | None:
     """None if no estimate of the calibration has any bearing on this fleet."""
-    total, spreads = _size(fleet.members), []
+    total, spreads = total_size(fleet.members), []
     for number, fit in enumerate(calibration.fit):
-        bears = np.array([[_bears_on(estimate, system) for estimate in fit.estimates] for system in fleet.systems])
+        bears = np.array([[bears_on(estimate, system) for estimate in fit.estimates] for system in fleet.systems])
         if members := tuple(member for member in fleet.members if bears[member.system].any()):
-            lives = _EVENTS / events_a_life * _size(members) / total
+            lives = _EVENTS / events_a_life * total_size(members) / total
             relevant = fit.only(np.flatnonzero(bears.any(axis=0)).tolist())
             spreads.append(_spread(*_under_draws(number, relevant, replace(fleet, members=members), lives, runner)))
     if not spreads:
@@ -75,24 +70,7 @@ def find_band(
     least = np.min([spread.least for spread in spreads], axis=0).tolist()
     (low, high), *by_year = map(partial(_ends, confidence=outlook.confidence), values, deviations, least)
 
-    is_calibrated = [_is_calibrated(system, calibration) for system in fleet.systems]
-    known = [member for member in fleet.members if not is_calibrated[member.system]]
-    return Band(low, high, by_year, _size(known) / total)
-
-
-def _size(members: Iterable[Member]) -> float:
-    return sum(member.assets * member.size for member in members)
-
-
-def _bears_on(estimate: Estimate, system: System) -> bool:
-    return (system.policy.is_practice or not estimate.is_practice) and stands(estimate, system.scenario)
-
-
-def _is_calibrated(system: System, calibration: Calibration) -> bool:
-    """Whether each of its means is an estimate."""
-    means = (estimate for fit in calibration.fit for estimate in fit.estimates if estimate.key == "mean")
-    standing = {(estimate.condition, estimate.level) for estimate in means if stands(estimate, system.scenario)}
-    return len(standing) == len(system.laws) * len(system.scenario.levels)
+    return Band(low, high, by_year, known_share(calibration, fleet))
 
 
 def _under_draws(number: int, fit: Fitted, fleet: Fleet, lives: float, runner: Runner) -> tuple[Array, Array]:
@@ -100,7 +78,7 @@ def _under_draws(number: int, fit: Fitted, fleet: Fleet, lives: float, runner: R
     seed, figures = runner.settings.seed, len(fit.estimates)
     draws = 2 ** math.ceil(math.log2(max(_LEAST_DRAWS, _DRAWS_A_FIGURE * figures)))
     normals = standard_normals(draws, figures, stream(seed, Purpose.LAWS, number))
-    factors, sample = fit.factors(normals), _stand_ins(fleet, max(int(lives / draws), _LEAST_LIVES))
+    factors, sample = fit.factors(normals), stand_ins(fleet, max(int(lives / draws), _LEAST_LIVES))[0]
 
     def remaining(done: int, _: object) -> Iterator[tuple[Array, np.random.Generator]]:
         return ((factors[draw], stream(seed, Purpose.LAWS, number, draw)) for draw in range(done, draws))
@@ -125,23 +103,6 @@ def _spread(normals: Array, outcomes: Array) -> _Spread:
 
     scales = np.exp(np.where(least > 0, coefficients[-1], 0))  # from a logarithm's variance to an amount's
     return _Spread(variances * scales**2, least)
-
-
-def _stand_ins(fleet: Fleet, lives: int) -> Fleet:
-    """About so many assets, of the same size in all. Of many systems, only some are picked."""
-    is_varied = len({member.system for member in fleet.members}) > _MOST_SYSTEMS
-    picks = _MOST_SYSTEMS if is_varied else lives
-    members = sorted(fleet.members, key=lambda member: member.start.condition)
-    edges = np.cumsum([member.assets * member.size for member in members])
-    picked = np.searchsorted(edges, (np.arange(picks) + 0.5) * edges[-1] / picks)
-
-    each = max(lives // picks, 1)
-    size, numbers = edges[-1] / picks / each, dict[int, int]()
-    stand_ins = [
-        Member(numbers.setdefault(members[at].system, len(numbers)), members[at].start, count * each, size)
-        for at, count in Counter(picked.tolist()).items()
-    ]
-    return Fleet(tuple(fleet.systems[system] for system in numbers), tuple(stand_ins), fleet.years)
 
 
 def _simulate(fleet: Fleet, fit: Fitted, factors: Array, random: np.random.Generator) -> list[float]:

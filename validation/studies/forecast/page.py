@@ -1,12 +1,23 @@
 """The page of `cbmval forecast`."""
 
-from collections import Counter
-
 from cbm.costs import COMPONENTS
 from cbm.scenario import Scenario
 from cbm.start import Start
+from validation.fleets.words import KNOWN_LAWS, OUTCOMES, band_doubts, fleet_lines
 from validation.render.inputs import assumptions_fact, policy_fact, surrogate_fact
-from validation.render.page import Fact, Page, Plot, Table, component_name, level, money, percent
+from validation.render.page import (
+    Fact,
+    Page,
+    Plot,
+    Table,
+    amount,
+    chance_of,
+    component_name,
+    level,
+    money,
+    money_label,
+    percent,
+)
 from validation.render.verdicts import SAME_LAWS, TONES, compared, conclusion
 from validation.studies.forecast.plots import conditions, convergence, spending
 from validation.studies.forecast.result import ForecastResult
@@ -14,12 +25,7 @@ from validation.studies.forecast.result import ForecastResult
 _LATTICE = (
     "Under periodic inspections the surrogate is solved in steps of a month or less, which can blur the turn of a year."
 )
-_OUTCOMES = {
-    "validated": "Validated as a surrogate",
-    "refuted": "Refuted as a surrogate",
-    "inconclusive": "Inconclusive",
-}
-_KNOWN = "The laws are taken as known. Their own uncertainty, which `calibrate` measures, is usually far above the ±."
+_RULES = "; assets.csv has each one's rule"
 _DOWNTIME = "Spending includes the cost of downtime, so the budget must too."
 _SKEWED = "In some years the mean lies above the 90th percentile: few futures have a renewal then, but it is dear."
 
@@ -37,7 +43,7 @@ def page(result: ForecastResult) -> Page:
     ]
     return Page(
         f"{scenario.name}: {result.years}-year forecast",
-        _OUTCOMES[result.verdict],
+        OUTCOMES[result.verdict],
         _conclusion(result),
         TONES[result.verdict],
         [*facts, assumptions_fact(scenario), surrogate_fact(scenario), ("Simulation", lines)],
@@ -51,7 +57,7 @@ def _notes(result: ForecastResult) -> list[str]:
     calibration = result.scenario.calibration
     notes = list(calibration.warnings) if calibration else []
     if not result.laws:
-        notes.append(_KNOWN)
+        notes.append(KNOWN_LAWS)
     has_downtime = any(year.components[name] for year in result.by_year for name in COMPONENTS if "downtime" in name)
     if has_downtime and result.budget is not None:
         notes.append(_DOWNTIME)
@@ -63,31 +69,11 @@ def _notes(result: ForecastResult) -> list[str]:
 
 
 def _assets(result: ForecastResult) -> Fact:
-    return ("Fleet", _fleet(result)) if result.is_fleet else ("Start", _start(result.scenario, result.assets[0].start))
-
-
-def _fleet(result: ForecastResult) -> list[str]:
-    scenario, counts = result.scenario, Counter[int]()
-    for row in result.assets:
-        counts[row.start.condition] += row.assets
-    parts = [f"{counts[at]:,} in {state.name}" for at, state in enumerate(scenario.states) if counts[at]]
-    if failed := counts[len(scenario.states)]:
-        parts.append(f"{failed:,} failed, and so replaced at once")
-
-    lines = [f"{counts.total():,} asset(s): {', '.join(parts)}"]
-    if result.has_sizes:
-        total = sum(row.assets * row.size for row in result.assets)
-        lines.append(
-            f"a size of {_amount(total, total)} in all: the costs above are for a size of 1, and shares are by size"
-        )
-    if len(result.solved) > 1:
-        lines.append(
-            f"{len(result.solved):,} kinds, which vary the scenario above or its policy; assets.csv has each one's rule"
-        )
-    if keys := result.overridden:
-        more = f" and {len(keys) - 1} more key(s)" if keys[1:] else ""
-        lines.append(f"every row has its own {keys[0]}{more}, so the scenario's play no part")
-    return lines
+    return (
+        ("Fleet", fleet_lines(result.scenario, result.assets, result.overridden, _RULES))
+        if result.is_fleet
+        else ("Start", _start(result.scenario, result.assets[0].start))
+    )
 
 
 def _start(scenario: Scenario, start: Start) -> list[str]:
@@ -124,9 +110,9 @@ def _conclusion(result: ForecastResult) -> str:
         sentences.append(f"The gap is largest in {year.name}, at {percent(gap.relative)} ({bounds}).")
     if result.budget is not None:
         risky = max(result.by_year, key=lambda year: year.over_budget or 0)
-        chance, budget = risky.over_budget or 0, f"The budget of {_amount(result.budget, result.budget)}"
+        chance, budget = risky.over_budget or 0, f"The budget of {amount(result.budget, result.budget)}"
         if 0 < chance < 1:
-            sentences.append(f"{budget} is likeliest to be exceeded in {risky.name}: {_chance(chance)} of futures.")
+            sentences.append(f"{budget} is likeliest to be exceeded in {risky.name}: {chance_of(chance)} of futures.")
         else:
             sentences.append(f"{budget} was exceeded in {f'{risky.name} in every' if chance else 'no'} future.")
     return " ".join(sentences)
@@ -135,24 +121,18 @@ def _conclusion(result: ForecastResult) -> str:
 def _figure(result: ForecastResult) -> list[str]:
     """The present value, with the largest of its errors that is known."""
     run, band, currency = result.simulated, result.laws, f" {result.scenario.currency}".rstrip()
-    value, width = (_amount(part, run.present_value) for part in (run.present_value, run.interval().half_width))
+    value, width = (amount(part, run.present_value) for part in (run.present_value, run.interval().half_width))
     start = f"{_horizon(result)} the {'present value' if result.scenario.discount_rate else 'expected spending'} is"
     sentences = [f"{start} {value} ± {width}{currency}."]
     if band:
-        low, high = (_amount(end, run.present_value) for end in (band.low, band.high))
+        low, high = (amount(end, run.present_value) for end in (band.low, band.high))
         sentences = [
             f"{start} {value}{currency}, and between {low} and {high} under the laws that the records allow "
             f"({level(run.confidence)}). Simulation adds ± {width}."
         ]
     if band and band.high - band.low > abs(run.present_value):
         sentences.append("The laws are so uncertain that this band is only rough.")
-    if band and band.known:
-        sentences.append(
-            f"That band is too narrow: {band.known:.0%} of the fleet has laws that are not the calibration's, and are "
-            "taken as known."
-        )
-    if (calibration := result.scenario.calibration) and calibration.caveats:
-        sentences.append(f"It does not allow for the calibration's {len(calibration.caveats)} caveat(s).")
+    sentences += band_doubts(result.scenario, band.known if band else 0.0)
     return sentences
 
 
@@ -168,7 +148,7 @@ def _years(result: ForecastResult) -> Table:
     decimals = 4 if max(year.failures for year in result.by_year) < 1 else 1
 
     def amounts(field: str) -> list[str]:
-        return [_amount(getattr(year, field), size) for year in result.by_year]
+        return [amount(getattr(year, field), size) for year in result.by_year]
 
     columns = {"year": [str(year.number) for year in result.by_year], "surrogate": amounts("analytic")}
     columns["simulated"] = amounts("simulated")
@@ -177,12 +157,11 @@ def _years(result: ForecastResult) -> Table:
     columns |= {"10th percentile": amounts("p10"), "90th percentile": amounts("p90")}
     columns["failures"] = [f"{year.failures:,.{decimals}f}" for year in result.by_year]
     if result.budget is not None:
-        columns["futures over budget"] = [_chance(year.over_budget or 0) for year in result.by_year]
+        columns["futures over budget"] = [chance_of(year.over_budget or 0) for year in result.by_year]
 
     header, rows = list(columns), list(zip(*columns.values(), strict=True))
-    currency = f" ({result.scenario.currency})" if result.scenario.currency else ""
     return Table(
-        f"Spending by year, undiscounted{currency}",
+        money_label("Spending by year, undiscounted", result.scenario),
         header,
         rows,
         note="The CSV has each year's components and conditions.",
@@ -199,16 +178,5 @@ def _present_value(result: ForecastResult) -> Table:
         ]
         for name, real in (run.components | {"total": run.interval()}).items()
     ]
-    title = "Present value" + (f" ({result.scenario.currency})" if result.scenario.currency else "")
+    title = money_label("Present value", result.scenario)
     return Table(title, ["component", "surrogate", "simulated", f"± {level(run.confidence)}", "gap"], rows, total=True)
-
-
-def _amount(value: float, beside: float) -> str:
-    return f"{value:z,.0f}" if abs(beside) >= 1000 else money(value, beside)
-
-
-def _chance(share: float) -> str:
-    """Of the futures simulated."""
-    if share in (0, 1):
-        return "all" if share else "none"
-    return "under 0.1%" if share < 0.0005 else "over 99.9%" if share > 0.9995 else f"{share:.1%}"

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from validation.render.page import level
+from validation.render.page import level, money_label
 from validation.render.style import BLUE, GREY, ORANGE, RED, Figure, short, sized, title
 from validation.render.verdicts import draw_convergence
 from validation.studies.forecast.result import ForecastResult
@@ -44,7 +44,7 @@ def _draw_spending(axes: Any, result: ForecastResult) -> None:
     if result.budget is not None:
         axes.axhline(result.budget, color="black", linestyle=":", label="budget")
 
-    axes.set(ylabel=_money_label("Spending", result), xlim=edges[[0, -1]])
+    axes.set(ylabel=money_label("Spending", result.scenario), xlim=edges[[0, -1]])
     axes.set_ylim(min(0, axes.get_ylim()[0]) if min(low.min(), mean.min()) < 0 else 0, 1.05 * axes.get_ylim()[1] or 1)
     axes.yaxis.set_major_formatter(lambda value, _: f"{value:,.12g}")
     axes.locator_params(axis="x", integer=True)
@@ -78,12 +78,8 @@ def convergence(figure: Figure, result: ForecastResult) -> None:
         result.scenario.name,
         f"{result.years} years, {'partial run' if result.partial else f'surrogate {result.verdict}'}",
     )
-    axes.set(xlabel="Simulated futures", ylabel=_money_label("Present value", result), title=heading)
+    axes.set(xlabel="Simulated futures", ylabel=money_label("Present value", result.scenario), title=heading)
     axes.yaxis.set_major_formatter(lambda value, _: f"{value:,.12g}")
-
-
-def _money_label(what: str, result: ForecastResult) -> str:
-    return what + (f" ({result.scenario.currency})" if result.scenario.currency else "")
 
 
 def _share_label(result: ForecastResult) -> str:

@@ -10,8 +10,11 @@ from cbm.laws import Array
 from cbm.policy import Policy
 from sim.fleet import FAILED, PRESENT_VALUE, RENEWED
 from validation.cases.table import with_carried
+from validation.fleets.assets import Row
+from validation.fleets.solving import Solved
+from validation.fleets.words import discounting_fact
 from validation.judged import Judged
-from validation.render.page import Fact, level
+from validation.render.page import Fact
 from validation.render.save import as_csv
 from validation.running.settings import Settings
 from validation.statistics.estimate import Interval
@@ -21,9 +24,8 @@ from validation.statistics.verdict import (
     joint_confidence,
     measure_gap,
 )
-from validation.studies.forecast.assets import Row
 from validation.studies.forecast.band import Band
-from validation.studies.forecast.solving import Solved
+from validation.studies.forecast.solving import Projections
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -85,7 +87,7 @@ class ForecastResult(Judged):
     laws: Band | None = None
     cross_check: dict[str, int] | None = None
     assets: list[Row] = field(repr=False)
-    solved: list[Solved] = field(repr=False, compare=False)
+    solved: list[Solved[Projections]] = field(repr=False, compare=False)
     is_fleet: bool
     overridden: list[str]  # the keys that every row sets
     approximate: bool  # whether some surrogate was solved on a lattice
@@ -137,7 +139,7 @@ class ForecastResult(Judged):
                 "time_in_condition": start.age,
                 "policy": solved.label,
                 "present_value": row.size * means[PRESENT_VALUE],
-                "analytic": row.size * solved.projections[start].present_value.sum(),
+                "analytic": row.size * solved.solution[start].present_value.sum(),
                 "chance_of_renewal": means[RENEWED],
                 "chance_of_failure": means[FAILED],
                 "renewal_standard_error": errors[RENEWED],
@@ -148,9 +150,7 @@ class ForecastResult(Judged):
         return pd.DataFrame(rows)
 
     def _discounting(self) -> list[Fact]:
-        rate = self.scenario.discount_rate
-        line = f"{level(rate)} a year, in the present value alone" if rate else "none: the present value is a plain sum"
-        return [("Discounting", [line])]
+        return [discounting_fact(self.scenario)]
 
     def _other_files(self) -> dict[str, str | bytes]:
         return {"assets.csv": as_csv(self.by_asset())}

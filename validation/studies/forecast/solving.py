@@ -1,86 +1,31 @@
-"""Each kind of asset's policy and its surrogate's projections, and the check of one engine against the other."""
+"""A surrogate's projections, and the check of one engine against the other."""
 
-from collections import defaultdict
 from dataclasses import replace
-from functools import partial
-from typing import Any, NamedTuple
 
 import numpy as np
 
 from analytic.horizon import Projection, projector
-from cbm.errors import InputError
-from cbm.policy import Policy
-from cbm.rule import policy_label
 from cbm.start import Start
 from sim.engine import prepare_fleet
-from sim.fleet import VALUES, Fleet, Member
+from sim.fleet import VALUES, Fleet
 from sim.streams import Purpose
-from sim.system import EndlessCycleError, System
+from sim.system import EndlessCycleError
 from validation.errors import EngineDisagreementError
-from validation.running.runner import Runner
+from validation.fleets.assets import Row
 from validation.statistics.agreement import differing
 from validation.statistics.moments import Sample
 from validation.statistics.outlook import TOTAL
-from validation.studies.forecast.assets import Kind, Row
-from validation.subject import subject_of
+from validation.subject import Subject
 
-_CHUNK = 50  # kinds that go to a worker together
 _CHECKED_ROWS, _CHECK_EVENTS, _LEAST_CHECKED = 6, 50_000, 30
 
 
-class Solved(NamedTuple):
-    policy: Policy
-    label: str
-    rule: str
-    shares: tuple[tuple[float, ...], ...]
-    warnings: tuple[str, ...]
-    projections: dict[Start, Projection]
-    tables: Any  # for the compiled engine, which are made here since that is side by side too
+Projections = dict[Start, Projection]
 
 
-def solve_kinds(kinds: list[Kind], rows: list[Row], years: int, runner: Runner) -> tuple[list[Solved], Fleet]:
-    starts: dict[int, dict[Start, str]] = defaultdict(dict)
-    for row in rows:
-        starts[row.kind].setdefault(row.start, row.name)
-    jobs = [(kind, starts[number]) for number, kind in enumerate(kinds)]
-    solved: list[Solved] = []
-    for outcome in runner.side_by_side(
-        partial(_solve, years), [jobs[at : at + _CHUNK] for at in range(0, len(jobs), _CHUNK)]
-    ):
-        if isinstance(outcome, Exception):
-            raise outcome
-        solved += outcome
-    systems = tuple(System(kind.scenario, item.policy, item.shares) for kind, item in zip(kinds, solved, strict=True))
-    members = tuple(Member(row.kind, row.start, row.assets, row.size) for row in rows)
-    return solved, Fleet(systems, members, years, tuple(item.tables for item in solved if item.tables))
-
-
-def _solve(years: int, runner: Runner, jobs: list[tuple[Kind, dict[Start, str]]]) -> list[Solved]:
-    solved = []
-    for kind, starts in jobs:
-        runner.show("Solving the surrogate")
-        try:
-            subject, tables = subject_of(kind.scenario, kind.policy), None
-            project = projector(subject.surrogate, subject.policy, years)
-            if runner.settings.engine == "compiled":
-                from sim.compiled.fleets import forecast_tables
-
-                tables = forecast_tables(subject.system)
-        except InputError as error:
-            raise InputError(f"{next(iter(starts.values()))}: {error}") from None
-        projections = {start: project(start) for start in starts}
-        solved.append(
-            Solved(
-                subject.policy,
-                policy_label(kind.scenario, subject.policy),
-                subject.rule,
-                subject.surrogate.shares,
-                subject.warnings,
-                projections,
-                tables,
-            )
-        )
-    return solved
+def project(years: int, subject: Subject, sizes: dict[Start, float]) -> Projections:
+    from_start = projector(subject.surrogate, subject.policy, years)
+    return {start: from_start(start) for start in sizes}
 
 
 def cross_check(fleet: Fleet, rows: list[Row], seed: int) -> dict[str, int] | None:

@@ -6,43 +6,37 @@ from typing import Any, NamedTuple, Unpack
 
 import numpy as np
 
-from cbm import limits
 from cbm.costs import by_component
-from cbm.errors import InputError, named
+from cbm.errors import named
 from cbm.laws import Array
 from cbm.policy import PolicyLike
-from cbm.reading.numbers import parse_count, parse_money
+from cbm.reading.numbers import parse_money
 from cbm.reading.table import Source
-from cbm.reading.units import parse_time
 from cbm.scenario import Scenario, require_scenario
 from sim.engine import Simulator, prepare_fleet
 from sim.fleet import Fleet, Futures
 from sim.streams import Purpose, stream
-from validation.cases.suite import gather_warnings, suite_flags
+from validation.cases.suite import suite_flags
 from validation.errors import Interrupted
-from validation.judged import judgement
-from validation.running.checkpoint import digest
-from validation.running.runner import open_runner
-from validation.running.settings import Options, Settings, read_options
-from validation.statistics.outlook import Outlook, OutlookEstimator, Sums, marks_from, pilot_quantiles, summarise
-from validation.studies.forecast.assets import (
+from validation.fleets.assets import (
     COLUMNS,
     Kind,
     Row,
-    overridden_edits,
     overridden_keys,
     read_assets,
-    repeated_names,
-    unlikely_starts,
 )
+from validation.fleets.calendar import read_start_year, read_years, start_year_of
+from validation.fleets.solving import Solved, fleet_digest, fleet_warnings, solve_kinds
+from validation.judged import judgement
+from validation.running.runner import open_runner
+from validation.running.settings import Options, Settings, read_options
+from validation.statistics.outlook import Outlook, OutlookEstimator, Sums, marks_from, pilot_quantiles, summarise
 from validation.studies.forecast.band import Band, find_band
-from validation.studies.forecast.calendar import read_start_year, start_year_of
 from validation.studies.forecast.page import page
 from validation.studies.forecast.result import ForecastResult, Projected, Year
-from validation.studies.forecast.solving import Solved, cross_check, solve_kinds
+from validation.studies.forecast.solving import Projections, cross_check, project
 
 _PRECISION = 0.002
-_MOST_WARNINGS = 20
 _PILOT = 128, 4096  # futures
 
 
@@ -81,7 +75,7 @@ def forecast(
     """
     require_scenario(scenario)
     settings = replace(read_options(options, _PRECISION), variance_reduction=False)
-    years = named("years", years, _read_years)
+    years = named("years", years, read_years)
     budget = None if budget is None else named("budget", budget, parse_money, scenario.currency)
     start_year = None if start_year is None else named("start year", start_year, read_start_year)
     given = zip(COLUMNS, (start, start_level, time_in_condition, next_inspection), strict=False)
@@ -104,9 +98,9 @@ def forecast(
         flags=tuple(flags),
     )
 
-    assets = _digest(kinds, rows)
+    assets = fleet_digest(kinds, rows)
     with open_runner(settings, scenario, command="forecast", assets=assets, years=years, budget=budget) as runner:
-        solved, simulated = solve_kinds(kinds, rows, years, runner)
+        solved, simulated = solve_kinds(kinds, rows, years, runner, partial(project, years))
         simulator = prepare_fleet(simulated, settings.engine, settings.seed, on_compile=runner.announce_compiling)
         size = int(np.clip(simulator.largest_block, *_PILOT))
         pilot = partial(simulator.run, stream(settings.seed, Purpose.PILOT), min(size, settings.cycles or size))
@@ -148,38 +142,15 @@ def _cross_checked(result: ForecastResult, fleet: Fleet) -> ForecastResult:
     return replace(result, warnings=(*result.warnings, note))
 
 
-def _digest(kinds: list[Kind], rows: list[Row]) -> str:
-    """A checkpoint serves these assets only."""
-    parts: list[Any] = [[[kind.changes, kind.policy and list(kind.policy)] for kind in kinds]]
-    parts.append([(row.kind, row.start[:4], row.assets) for row in rows])
-    if any(row.size != 1 or row.start.seen_for for row in rows):  # release 1.1 had neither
-        parts.append([(row.size, row.start.seen_for) for row in rows])
-    return digest(parts)
-
-
-def _read_years(value: Any) -> int:
-    years = parse_count(round(parse_time(value), 9), 1)
-    if years > limits.HORIZON:
-        raise InputError(f"past the limit of {limits.HORIZON}; for an endless future, use `cbmval validate`")
-    return years
-
-
 def _summarise(simulator: Simulator[Futures], marks: Array, index: int, size: int) -> Sums:
     return summarise(simulator.block(index, size), marks)
 
 
-def _of_the_kinds(rows: list[Row], solved: list[Solved]) -> list[str]:
-    """Their warnings. One that all kinds have is the scenario's, and names no asset."""
-    shared = [note for note in solved[0].warnings if all(note in item.warnings for item in solved)]
-    others = [(row.name, note) for row in rows for note in solved[row.kind].warnings if note not in shared]
-    return [*shared, *gather_warnings(others)[:_MOST_WARNINGS]]
-
-
-def _conclude(request: _Request, solved: list[Solved], outlook: Outlook) -> ForecastResult:
+def _conclude(request: _Request, solved: list[Solved[Projections]], outlook: Outlook) -> ForecastResult:
     scenario, kinds, rows = request.scenario, request.kinds, request.rows
     budget, settings = request.budget, request.settings
     values, spending = (
-        np.sum([row.assets * row.size * solved[row.kind].projections[row.start][part] for row in rows], axis=0)
+        np.sum([row.assets * row.size * solved[row.kind].solution[row.start][part] for row in rows], axis=0)
         for part in (0, 1)
     )
     value, real, years = float(values.sum()), outlook.interval(), outlook.years
@@ -197,9 +168,7 @@ def _conclude(request: _Request, solved: list[Solved], outlook: Outlook) -> Fore
         )
         for at in range(len(spending))
     )
-    warnings = _of_the_kinds(rows, solved) + overridden_edits(scenario, kinds)
-    warnings += scenario.calibration.warnings if scenario.calibration else []
-    warnings += unlikely_starts(kinds, rows) + repeated_names(rows)
+    warnings = fleet_warnings(scenario, kinds, rows, solved)
     if not years["spending"].any():
         late = " An inspection at the horizon's very end is in the next year." if scenario.is_periodic else ""
         warnings.append(f"Nothing was spent in any future.{late}")

@@ -1,4 +1,4 @@
-"""The assets of a forecast, from options or a fleet table. All are checked before any work starts."""
+"""The assets of a forecast or a plan, from options or a fleet table. All are checked before any work starts."""
 
 from collections.abc import Sequence
 from datetime import date

@@ -1,15 +1,24 @@
-"""The calendar year in which a forecast starts: as given, or from the date in its fleet's table."""
+"""The years of a forecast or a plan: how many, and the calendar year of the first, as given or from a fleet's date."""
 
 import math
 from contextlib import suppress
 from typing import Any
 
+from cbm import limits
 from cbm.errors import InputError, warn
 from cbm.reading.fields import normal_key
 from cbm.reading.numbers import parse_count
+from cbm.reading.units import parse_time
 from estimation.times import read_times
 from validation.cases.table import AS_OF
-from validation.studies.forecast.assets import CALENDAR, Row
+from validation.fleets.assets import CALENDAR, Row
+
+
+def read_years(value: Any) -> int:
+    years = parse_count(round(parse_time(value), 9), 1)
+    if years > limits.HORIZON:
+        raise InputError(f"past the limit of {limits.HORIZON}; for an endless future, use `cbmval validate`")
+    return years
 
 
 def read_start_year(value: Any) -> int:
