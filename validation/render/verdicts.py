@@ -8,7 +8,7 @@ import numpy as np
 
 from validation.render.page import Tone, level, money, percent
 from validation.render.style import BLUE, ORANGE, RED, plain_log_ticks
-from validation.statistics.estimate import Estimate, Interval, scarcity
+from validation.statistics.estimate import Estimate, Interval, Run, scarcity
 from validation.statistics.outlook import Outlook
 from validation.statistics.verdict import Gap, Verdict, acceptable_costs, relative_gap
 
@@ -21,7 +21,7 @@ def conclusion(
     verdict: Verdict,
     gap: Gap,
     tolerance: float,
-    run: Estimate | Outlook,
+    run: Run,
     needed: int | None,
     unit: str,
     against: str = "the real system's",

@@ -29,6 +29,7 @@ class Estimating(ABC, Generic[State, Found]):
     """What the runner needs of an estimator."""
 
     unit: str  # what it counts
+    least = LEAST_CYCLES  # of those, in a run to a precision
 
     def __init__(self, confidence: float) -> None:
         self.confidence = confidence
@@ -53,15 +54,19 @@ class Estimating(ABC, Generic[State, Found]):
 
     def is_precise(self, state: State, precision: float, patience: int) -> bool:
         """After `patience` cycles, an event that is still rare is waited for only if it matters at this precision."""
-        figure = self.headline(state)
-        wanted = precision * abs(figure.interval.value)
-        if state.size < LEAST_CYCLES or figure.interval.half_width > wanted:
-            return False
-        return all(state.size >= patience and doubt <= _MATTERS * wanted for doubt in figure.doubts.values())
+        return self._is_precise(self.headline(state), state.size, precision, patience)
 
-    def _run_fields(self, state: State, stopped_by: Stop, engine: str, seed: int, most_cycles: int) -> dict[str, Any]:
-        """Those of a `Run`, but for its components."""
-        figure = self.headline(state)
+    def _is_precise(self, figure: Figure, size: int, precision: float, patience: int) -> bool:
+        wanted = precision * abs(figure.interval.value)
+        if size < self.least or figure.interval.half_width > wanted:
+            return False
+        return all(size >= patience and doubt <= _MATTERS * wanted for doubt in figure.doubts.values())
+
+    def _run_fields(
+        self, state: State, stopped_by: Stop, engine: str, seed: int, most_cycles: int, figure: Figure | None = None
+    ) -> dict[str, Any]:
+        """Those of a `Run`, but for its components. The `figure` is by default the headline."""
+        figure = figure or self.headline(state)
         earlier = (point for point in state.history if point[0] < state.size)
         return {
             "low": figure.interval.low,

@@ -1,6 +1,6 @@
 """A fleet's present value and yearly spending from independent futures, in memory that does not grow with them.
 
-The present value is a plain mean, widened as `validation.statistics.rare` says. Percentiles would need every future. So
+The present value is `validation.statistics.valuing`'s. Percentiles would need every future. So
 a pilot first sets *marks* at its own quantiles of each year's total, the run counts the futures up to each mark, and a
 percentile is read off those counts. The pilot only places the marks, so its own scatter hardly matters.
 """
@@ -11,24 +11,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from cbm.costs import COMPONENTS, components_of, fees, yearly_costs
+from cbm.costs import COMPONENTS
 from cbm.laws import Array
 from sim.fleet import VALUES, Fleet, Futures
-from sim.system import System
 from validation.statistics.estimate import Interval, Point, Run, Stop
 from validation.statistics.estimating import Estimating
-from validation.statistics.events import stay_lengths
 from validation.statistics.moments import Sample
-from validation.statistics.rare import UNSEEN, Figure, Sighting, widened
+from validation.statistics.rare import UNSEEN, Figure
+from validation.statistics.valuing import Valuer
 
-TOTAL = np.array([float(name in COMPONENTS) for name in VALUES])
-_EVENTS = {
-    "inspections": "inspection",
-    "minors": "minor",
-    "repairs": "repair",
-    "majors": "major",
-    "failures": "failure",
-}
 # The values and components in the checkpoints of release 1.1, where every failure was a replacement.
 _RELEASED_COMPONENTS = [name for name in COMPONENTS if name not in ("repair", "condition")]
 _RELEASED_VALUES = [*_RELEASED_COMPONENTS, "inspection_count", "minor_count", "major_count", "replacement_count"]
@@ -102,43 +93,13 @@ def summarise(futures: Futures, marks: Array) -> Sums:
     )
 
 
-def _dearest_effects(fleet: Fleet) -> dict[str, Array]:
-    """For each event that can happen to some asset, the most that one can add to each value."""
-    starts = sorted({(member.system, member.start.level) for member in fleet.members})
-    largest = np.zeros(len(fleet.systems))
-    for member in fleet.members:
-        largest[member.system] = max(largest[member.system], member.size)
-
-    effects = {}
-    for name, title in _EVENTS.items():
-        possible = sorted({at for at, level in starts if fleet.systems[at].can_have(name, level)})
-        if possible:
-            each = np.array([largest[at] * _dearest_effect(fleet.systems[at], title, fleet.years) for at in possible])
-            effects[name] = each[np.abs(each).argmax(axis=0), range(len(VALUES))]
-    return effects
-
-
-def _dearest_effect(system: System, event: str, years: int) -> Array:
-    """A failure is taken to come with a replacement, and with the dearest stay that there is."""
-    scenario, effect = system.scenario, np.zeros(len(VALUES))
-    activity = "replacement" if event == "failure" else event
-    tariff = system.response.tariffs[activity]
-    effect[VALUES.index(activity)] = max(fees(scenario)[activity], key=abs) if system.is_general else tariff.fee
-    effect[VALUES.index(tariff.downtime)] = tariff.yearly * min(tariff.duration, years)
-    if event == "failure" and system.is_general:
-        stays = yearly_costs(scenario) * np.minimum(stay_lengths(system), years)
-        effect[VALUES.index("condition")] = max(stays.ravel(), key=abs)
-    return effect
-
-
 class OutlookEstimator(Estimating[Sums, Outlook]):
     unit = Outlook.unit
 
     def __init__(self, fleet: Fleet, marks: Array, confidence: float) -> None:
         super().__init__(confidence)
         self._marks = marks
-        self._effects = _dearest_effects(fleet)
-        self._components = components_of(*(system.scenario for system in fleet.systems))
+        self._valuer = Valuer(fleet, confidence)
 
     def restore(self, stored: Any) -> Sums:
         values, *totals, history = stored
@@ -147,14 +108,13 @@ class OutlookEstimator(Estimating[Sums, Outlook]):
         return sums if len(sums.values.mean) == len(VALUES) else _migrated(sums)
 
     def headline(self, sums: Sums) -> Figure:
-        return self._value(sums.values, TOTAL)
+        return self._valuer.value(sums.values)
 
     def estimate(self, sums: Sums, stopped_by: Stop, engine: str, seed: int, most_cycles: int) -> Outlook:
-        weights = dict(zip(VALUES, np.eye(len(VALUES)), strict=True))
         return Outlook(
             **self._run_fields(sums, stopped_by, engine, seed, most_cycles),
             present_value=self.headline(sums).interval.value,
-            components={name: self._value(sums.values, weights[name]).interval for name in self._components},
+            components=self._valuer.components(sums.values),
             years=self._by_year(sums),
             members=sums.members / sums.size,
         )
@@ -164,8 +124,7 @@ class OutlookEstimator(Estimating[Sums, Outlook]):
         spending, shares = sums.spending / size, sums.below / size
         scatter = sums.squares - size * (spending.sum(axis=1) - self._marks[:, 0]) ** 2
         variances = scatter.clip(0) / max(size - 1, 1)
-        dearest = max((abs(TOTAL @ effect) for effect in self._effects.values()), default=0.0)
-        unseen = UNSEEN * (dearest / size) ** 2  # any year may hold what was not seen
+        unseen = UNSEEN * (self._valuer.dearest / size) ** 2  # any year may hold what was not seen
 
         def percentiles(level: float) -> Array:
             years = zip(self._marks[:, :-1], shares[:, :-1], strict=True)
@@ -181,23 +140,6 @@ class OutlookEstimator(Estimating[Sums, Outlook]):
             "failures": sums.failures / size,
             "conditions": conditions / conditions.sum(axis=1, keepdims=True),
         }
-
-    def _value(self, sample: Sample, weights: Array) -> Figure:
-        """The mean of these weights on the values.
-
-        A count can overstate what was learnt. The event may come in every future alike, or often to cheap assets and
-        never to a dear one. So it counts for no more of the dearest events than would give the value its scatter.
-        """
-        variance = sample.variance(weights)
-        sightings = {}
-        for name, effect in self._effects.items():
-            if price := float(weights @ effect):
-                count = round(sample.size * sample.mean[VALUES.index(f"{_EVENTS[name]}_count")])
-                evidence = min(count, variance * sample.size / price / price)
-                sightings[name] = Sighting(price / sample.size, count, evidence, count)
-
-        error = math.sqrt(variance / sample.size)
-        return widened(float(weights @ sample.mean), error, sample.size, self.confidence, sightings)
 
 
 def _migrated(sums: Sums) -> Sums:

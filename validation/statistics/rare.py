@@ -41,10 +41,16 @@ class Figure(NamedTuple):
 
 
 def widened(
-    value: float, error: float, size: int, confidence: float, sightings: Mapping[str, Sighting], least_error: float = 0
+    value: float,
+    error: float,
+    size: int,
+    confidence: float,
+    sightings: Mapping[str, Sighting],
+    least_error: float = 0,
+    least_size: int = LEAST_CYCLES,
 ) -> Figure:
     """A figure with the standard `error` that a sample of this size shows."""
-    harmless = _HARMLESS * error if size >= LEAST_CYCLES else 0.0
+    harmless = _HARMLESS * error if size >= least_size else 0.0
     doubts = {}
     for name, sighting in sightings.items():
         if sighting.evidence < ENOUGH and sighting.doubt > harmless:

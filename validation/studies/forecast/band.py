@@ -23,7 +23,8 @@ from sim.streams import Purpose, stream
 from validation.fleets.drawing import bears_on, known_share, stand_ins, total_size
 from validation.running.runner import Runner
 from validation.statistics.estimate import Interval
-from validation.statistics.outlook import TOTAL, Outlook
+from validation.statistics.outlook import Outlook
+from validation.statistics.valuing import TOTAL
 
 _EVENTS = 40_000_000  # in all draws together
 _LEAST_DRAWS, _DRAWS_A_FIGURE = 32, 3

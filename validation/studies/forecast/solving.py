@@ -14,7 +14,7 @@ from validation.errors import EngineDisagreementError
 from validation.fleets.assets import Row
 from validation.statistics.agreement import differing
 from validation.statistics.moments import Sample
-from validation.statistics.outlook import TOTAL
+from validation.statistics.valuing import TOTAL
 from validation.subject import Subject
 
 _CHECKED_ROWS, _CHECK_EVENTS, _LEAST_CHECKED = 6, 50_000, 30
