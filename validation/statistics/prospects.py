@@ -1,0 +1,200 @@
+"""What some plans bring, from futures that each ran under all of them, in memory that does not grow with the futures.
+
+A future of a large fleet is itself a sum over many assets. So it is near to normal, and fewer futures are enough than
+for one asset. The percentiles by year come from the first few hundred futures, which are kept only until there are that
+many.
+"""
+
+import math
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from cbm.costs import discounting
+from cbm.laws import Array
+from sim.fleet import BACKLOG, EMERGENCIES, SIZES, Fleet, Planned
+from validation.statistics.estimate import LEAST_CYCLES, Interval, Point, Run, Stop
+from validation.statistics.estimating import Estimating
+from validation.statistics.moments import Sample
+from validation.statistics.rare import Figure
+from validation.statistics.valuing import TOTAL, Valuer
+
+# A year's figures are those of `sim.fleet.Planned`, with shares in place of sizes. Two more follow: the share that is
+# watched, and whether the failures of the year before cost more than this year's budget.
+WATCHED, OVERRUN = -2, -1
+RANGED = 400  # futures
+_PERCENTILES = 0.1, 0.9
+_LEAST_LIVES, _LEAST_FUTURES = 400_000, 100
+_TOTAL, _SHARE, _MET = range(3)
+
+
+class Watch(NamedTuple):
+    """A future is judged by its share in this `state` or worse, and by whether that ends within the `limit`."""
+
+    state: int
+    limit: float = 1.0
+
+
+class Sums(NamedTuple):
+    """Over futures. `ends` is across the plans: of their total, their watched share, and whether that met the limit.
+
+    `early` has the yearly figures of the first futures, until it gives way to their `percentiles`.
+    """
+
+    values: Sample  # by plan
+    ends: Sample
+    yearly: Array
+    early: Array | None
+    percentiles: Array | None = None
+    history: tuple[Point, ...] = ()
+
+    @property
+    def size(self) -> int:
+        return self.values.size
+
+    def merge(self, block: "Sums") -> "Sums":
+        early = None if self.early is None or block.early is None else np.concatenate([self.early, block.early], axis=1)
+        values, ends = self.values.merge(block.values), self.ends.merge(block.ends)
+        return self._replace(values=values, ends=ends, yearly=self.yearly + block.yearly, early=early)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Prospect(Run):
+    """One plan as simulated. `cycles` counts futures of the whole fleet.
+
+    `total` is the present value and the discounted backlog at the end. `share` is the watched one then, and `chance`
+    that of its being within the limit.
+    """
+
+    unit = "futures"
+    present_value: float
+    total: Interval = field(repr=False)
+    share: Interval = field(repr=False)
+    chance: Interval = field(repr=False)
+    yearly: Array = field(repr=False, compare=False)  # the mean, the 10th percentile and the 90th, by year and figure
+
+    def interval(self) -> Interval:
+        return Interval(self.present_value, self.low, self.high, self.standard_error)
+
+    def to_dict(self) -> dict[str, Any]:
+        return {"present_value": self.present_value} | super().to_dict()
+
+
+class Prospects(NamedTuple):
+    plans: list[Prospect]
+    ends: Sample
+
+    def difference(self, first: int, second: int) -> tuple[Interval, Interval]:
+        """One plan's total less another's, and likewise its watched share. Common random numbers narrow both."""
+        contrast = np.eye(len(self.plans))[first] - np.eye(len(self.plans))[second]
+        totals, shares, _ = self.ends.by_start()
+        return _mean(totals, contrast, self.plans[0].confidence), _mean(shares, contrast, self.plans[0].confidence)
+
+
+def effective_assets(fleet: Fleet) -> float:
+    """How many assets of one size would average out as well as these."""
+    counts, sizes = np.array([(member.assets, member.size) for member in fleet.members]).T
+    return float((counts @ sizes) ** 2 / (counts @ sizes**2))
+
+
+def yearly_figures(planned: Planned, budgets: Array, watch: Watch) -> Array:
+    """By plan, future, year and figure."""
+    money, sizes = planned.yearly[..., :SIZES], planned.yearly[..., SIZES:]
+    shares = sizes / sizes.sum(axis=-1, keepdims=True)
+    overrun = np.zeros(money.shape[:-1])
+    overrun[..., 1:] = money[..., :-1, EMERGENCIES] > budgets[:, None, 1:]
+    return np.concatenate(
+        [money, shares, np.stack([shares[..., watch.state :].sum(axis=-1), overrun], axis=-1)], axis=-1
+    )
+
+
+def summarise(planned: Planned, budgets: Array, watch: Watch, worth_at_end: float) -> Sums:
+    yearly = yearly_figures(planned, budgets, watch)
+    totals = (planned.values * TOTAL).sum(axis=-1) + worth_at_end * yearly[..., -1, BACKLOG]
+    shares = yearly[..., -1, WATCHED]
+    ends = np.array([totals, shares, shares <= watch.limit + 1e-12])
+    return Sums(
+        Sample.of(planned.values.swapaxes(1, 2).copy()), Sample.of(ends), yearly.sum(axis=1), yearly[:, :RANGED]
+    )
+
+
+def worth_at_end(fleet: Fleet) -> float:
+    return math.exp(-discounting(fleet.systems[0].scenario).rate * fleet.years)
+
+
+class ProspectsEstimator(Estimating[Sums, Prospects]):
+    """A run ends once every plan's present value is precise. `cycles` is its length, if that is fixed."""
+
+    unit = Prospect.unit
+
+    def __init__(self, fleet: Fleet, confidence: float, cycles: int | None) -> None:
+        super().__init__(confidence)
+        self.least = int(np.clip(_LEAST_LIVES / effective_assets(fleet), _LEAST_FUTURES, LEAST_CYCLES))
+        self._ranged = min(cycles or self.least, RANGED)
+        self._valuer = Valuer(fleet, confidence, self.least)
+
+    def restore(self, stored: Any) -> Sums:
+        values, ends, *arrays, history = stored
+        yearly, early, percentiles = (None if part is None else np.array(part) for part in arrays)
+        assert yearly is not None
+        return Sums(
+            Sample.from_json(values), Sample.from_json(ends), yearly, early, percentiles, tuple(map(tuple, history))
+        )
+
+    def add(self, state: Sums | None, block: Sums) -> Sums:
+        total = super().add(state, block)
+        if total.early is None or total.size < self._ranged:
+            return total
+        return total._replace(early=None, percentiles=self._percentiles(total))
+
+    def headline(self, sums: Sums) -> Figure:
+        return self._valuer.value(sums.values.by_start()[0])
+
+    def is_precise(self, state: Sums, precision: float, patience: int) -> bool:
+        figures = map(self._valuer.value, state.values.by_start())
+        return all(self._is_precise(figure, state.size, precision, patience) for figure in figures)
+
+    def estimate(self, sums: Sums, stopped_by: Stop, engine: str, seed: int, most_cycles: int) -> Prospects:
+        ends, percentiles, plans = sums.ends.by_start(), self._percentiles(sums), []
+        for number, (sample, own) in enumerate(zip(sums.values.by_start(), np.eye(len(sums.yearly)), strict=True)):
+            figure = self._valuer.value(sample)
+            run = self._run_fields(sums, stopped_by, engine, seed, most_cycles, figure)
+            run["history"] = ()  # which follows the first plan alone
+            plans.append(
+                Prospect(
+                    **run,
+                    present_value=figure.interval.value,
+                    components=self._valuer.components(sample),
+                    total=_mean(ends[_TOTAL], own, self.confidence, least_error=run["doubt"]),
+                    share=_within_0_and_1(_mean(ends[_SHARE], own, self.confidence)),
+                    chance=_chance(float(ends[_MET].mean[number]), sums.size, self.confidence),
+                    yearly=np.array([sums.yearly[number] / sums.size, *percentiles[:, number]]),
+                )
+            )
+        return Prospects(plans, sums.ends)
+
+    def _percentiles(self, sums: Sums) -> Array:
+        if sums.early is None:
+            assert sums.percentiles is not None
+            return sums.percentiles
+        return np.quantile(sums.early[:, : self._ranged], _PERCENTILES, axis=1, method="inverted_cdf")
+
+
+def _mean(sample: Sample, weights: Array, confidence: float, least_error: float = 0.0) -> Interval:
+    error = max(math.sqrt(sample.variance(weights) / sample.size), least_error)
+    return Interval.around(float(weights @ sample.mean), error, confidence, sample.size)
+
+
+def _within_0_and_1(share: Interval) -> Interval:
+    return Interval(share.value, max(share.low, 0.0), min(share.high, 1.0), share.standard_error)
+
+
+def _chance(share: float, size: int, confidence: float) -> Interval:
+    """Clopper and Pearson's interval, which holds where all futures or none succeed."""
+    from scipy.special import betaincinv
+
+    count, tail = round(share * size), (1 - confidence) / 2
+    low = betaincinv(count, size - count + 1, tail) if count else 0.0
+    high = betaincinv(count + 1, size - count, 1 - tail) if count < size else 1.0
+    return Interval(count / size, float(low), float(high), math.sqrt(max(share * (1 - share), 0.0) / size))
