@@ -36,7 +36,7 @@ class Call:
         self._files = [
             item.name or ""
             for item in context.command.params
-            if (item.metavar or "").strip("[.]") in ("FILE", "SCENARIO")
+            if (item.metavar or "").strip("[.]").endswith(("FILE", "SCENARIO"))
         ]
         self._run = run = {name: given.pop(name, None) for name in _PER_RUN}
         if run["resume"]:

@@ -47,6 +47,12 @@ Workers = Annotated[Text, option("--workers", "N", "Default: all cores. It never
 Scheduler = Annotated[Text, option("--scheduler", "ADDRESS", "Run on this Dask cluster.", _RUN)]
 Resume = Annotated[Text, option("--resume", "DIR", "Continue the run that was writing to this folder.", _RUN)]
 
+# Of forecasts and plans.
+Years = Annotated[Text, option("--years", "N", "The horizon. Default: 30.")]
+StartYear = Annotated[Text, option("--start-year", "YEAR", "Label years by the calendar, from this one.")]
+FleetPrecision = Annotated[Text, option("--precision", "PERCENT", "Half-width to reach. Default: 0.2%.", _RUN)]
+Futures = Annotated[Text, option("--cycles", "N", "Run this many futures, instead of to a precision.", _RUN)]
+
 Json = Annotated[bool, flag("--json", "Print one JSON document, and write files only with --out.", _OUTPUT)]
 Out = Annotated[Text, option("--out", "DIR", "The folder for the JSON, CSV, figures and report.", _OUTPUT)]
 Overwrite = Annotated[bool, flag("--overwrite", "Replace earlier files.", _OUTPUT)]

@@ -87,7 +87,7 @@ def _read_start(scenario: Scenario, given: dict[str, Any]) -> Start:
             'give the wait from today, with its unit, as in "6 months"'
         )
 
-    index = 0 if is_new or "condition" not in given else named("condition", condition, _state_index, scenario)
+    index = 0 if is_new or "condition" not in given else named("condition", condition, state_index, scenario)
     due = times.get("next_inspection") if scenario.is_periodic else None
     level = named("level", given["level"], _index, scenario.levels) if "level" in given else 0
     if index == len(scenario.conditions):  # a failed asset has no level, and its time there changes nothing
@@ -135,6 +135,14 @@ def _read_fleet(source: Source, scenario: Scenario, policy: PolicyLike | None) -
     if 0 < len(unsized) < len(rows):
         warn(f"{label(source)}: {len(unsized):,} row(s) have no size, and count as of size 1 ({unsized[0]}).")
     return kinds, rows
+
+
+def shares_today(rows: list[Row], states: int) -> list[float]:
+    """Of the fleet's size, in each state. An asset that is replaced at once counts as new."""
+    sizes = [0.0] * states
+    for row in rows:
+        sizes[row.start.condition % states] += row.assets * row.size
+    return [size / sum(sizes) for size in sizes]
 
 
 def repeated_names(rows: list[Row]) -> list[str]:
@@ -202,7 +210,7 @@ def _shared(scenario: Scenario) -> dict[str, Any]:
     }
 
 
-def _state_index(value: Any, scenario: Scenario) -> int:
+def state_index(value: Any, scenario: Scenario) -> int:
     """Of a condition, or lastly of failure: by its name, or by any rating that it covers."""
     names, word = scenario.state_names, _word(value)
     if word in map(normal_key, names):

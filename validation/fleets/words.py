@@ -11,6 +11,7 @@ OUTCOMES = {
     "refuted": "Refuted as a surrogate",
     "inconclusive": "Inconclusive",
 }
+UNCHECKED = "The SimPy cross-check was left out: these futures have too many events for a brief run."
 KNOWN_LAWS = (
     "The laws are taken as known. Their own uncertainty, which `calibrate` measures, is usually far above the ±."
 )

@@ -55,6 +55,9 @@ class Page:
     notes: list[str] = field(default_factory=list)
     inputs: list[Table] = field(default_factory=list)
     rule: str | None = None
+    answers: list[tuple[str, str]] = field(
+        default_factory=list
+    )  # a study's several questions, and what it says to each
 
 
 def money(value: float, beside: float | None = None) -> str:

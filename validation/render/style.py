@@ -25,10 +25,14 @@ def title(name: str, subject: str) -> str:
     return textwrap.fill(f"{short(name, 50)}: {subject}", 85)
 
 
+def plain_ticks(axis: Any) -> None:
+    axis.set_major_formatter(lambda value, _: f"{value:,.12g}")
+
+
 def plain_log_ticks(axis: Any, *, dense: bool = False) -> None:
     from matplotlib.ticker import LogLocator
 
     if dense:
         axis.set_major_locator(LogLocator(subs=(1, 2, 3, 5)))
-    axis.set_major_formatter(lambda value, _: f"{value:,.12g}")
+    plain_ticks(axis)
     axis.set_minor_formatter("")

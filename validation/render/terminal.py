@@ -28,6 +28,8 @@ def show(page: Page, console: Console) -> None:
         console.print("", facts)
     for table in page.tables:
         _show_table(table, console)
+    for question, answer in page.answers:
+        console.print("", Text.assemble((f"{question} ", "bold"), answer), sep="\n")
     outcome = page.outcome if page.tone == "neutral" else page.outcome.upper()
     console.print("", Text.assemble((f"{outcome}. ", _COLOURS[page.tone]), page.conclusion), sep="\n")
     for note in page.notes:

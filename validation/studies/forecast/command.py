@@ -4,26 +4,22 @@ from typing import Annotated
 
 from validation.cli import options as o
 
-Years = Annotated[o.Text, o.option("--years", "N", "The horizon. Default: 30.")]
 Start = Annotated[o.Text, o.option("--start", "CONDITION", "Where the asset stands today. Default: new.")]
 Level = Annotated[o.Text, o.option("--start-level", "LEVEL", "Its environment today. Default: the mildest.")]
 Age = Annotated[o.Text, o.option("--time-in-condition", "TIME", "How long it has been there. Default: unknown.")]
 Due = Annotated[o.Text, o.option("--next-inspection", "TIME", "The wait for a periodic one. Default: unknown.")]
 Fleet = Annotated[o.Text, o.option("--fleet", "FILE", "A CSV or xlsx table with a row per asset, in place of --start.")]
-StartYear = Annotated[o.Text, o.option("--start-year", "YEAR", "Label years by the calendar, from this one.")]
 Budget = Annotated[o.Text, o.option("--budget", "AMOUNT", "Show each year's chance of spending more than this.")]
-Precision = Annotated[o.Text, o.option("--precision", "PERCENT", "Half-width to reach. Default: 0.2%.", "Simulation")]
-Cycles = Annotated[o.Text, o.option("--cycles", "N", "Run this many futures, instead of to a precision.", "Simulation")]
 
 
 def command(
     context: o.Context, scenario: o.Scenario = None, changes: o.Set = None, policy: o.Policy = None,
-    years: Years = None, start: Start = None, start_level: Level = None, time_in_condition: Age = None,
-    next_inspection: Due = None, fleet: Fleet = None, budget: Budget = None, start_year: StartYear = None,
-    engine: o.Engine = None, precision: Precision = None, cycles: Cycles = None, max_cycles: o.MaxCycles = None,
-    confidence: o.Confidence = None, tolerance: o.Tolerance = None, seed: o.Seed = None, plain: o.Plain = False,
-    workers: o.Workers = None, scheduler: o.Scheduler = None, resume: o.Resume = None,
-    as_json: o.Json = False, out: o.Out = None, overwrite: o.Overwrite = False,
+    years: o.Years = None, start: Start = None, start_level: Level = None, time_in_condition: Age = None,
+    next_inspection: Due = None, fleet: Fleet = None, budget: Budget = None, start_year: o.StartYear = None,
+    engine: o.Engine = None, precision: o.FleetPrecision = None, cycles: o.Futures = None,
+    max_cycles: o.MaxCycles = None, confidence: o.Confidence = None, tolerance: o.Tolerance = None,
+    seed: o.Seed = None, plain: o.Plain = False, workers: o.Workers = None, scheduler: o.Scheduler = None,
+    resume: o.Resume = None, as_json: o.Json = False, out: o.Out = None, overwrite: o.Overwrite = False,
 ) -> int:  # fmt: skip
     """What will this asset or fleet cost, year by year? Exit codes are those of validate."""
     from validation.cli.call import Call

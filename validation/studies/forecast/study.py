@@ -27,6 +27,7 @@ from validation.fleets.assets import (
 )
 from validation.fleets.calendar import read_start_year, read_years, start_year_of
 from validation.fleets.solving import Solved, fleet_digest, fleet_warnings, solve_kinds
+from validation.fleets.words import UNCHECKED
 from validation.judged import judgement
 from validation.running.runner import open_runner
 from validation.running.settings import Options, Settings, read_options
@@ -138,8 +139,7 @@ def _with_band(result: ForecastResult, band: Band | None) -> ForecastResult:
 def _cross_checked(result: ForecastResult, fleet: Fleet) -> ForecastResult:
     if (checked := cross_check(fleet, result.assets, result.settings.seed)) is not None:
         return replace(result, cross_check=checked)
-    note = "The SimPy cross-check was left out: these futures have too many events for a brief run."
-    return replace(result, warnings=(*result.warnings, note))
+    return replace(result, warnings=(*result.warnings, UNCHECKED))
 
 
 def _summarise(simulator: Simulator[Futures], marks: Array, index: int, size: int) -> Sums:
