@@ -1,0 +1,1 @@
+"""What a limited budget buys, and whether the cohort model can be trusted to say so."""

@@ -1,0 +1,57 @@
+"""What a plan needs to know of each kind of asset, and the ranks that a priority gives its jobs."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from analytic.benefit import benefit_indices
+from analytic.cohort import Cohort, build_cohort
+from analytic.ticks import fewest_steps
+from cbm.laws import Array
+from cbm.start import Start
+from cbm.waiting import Listing
+from sim.fleet import Plans
+from validation.studies.plan.budgets import Budget
+from validation.subject import Subject
+
+_DIGITS = 6  # indices that agree to so many are a tie, on any processor
+
+
+class Prepared(NamedTuple):
+    cohort: Cohort
+    indices: Array  # by `cbm.waiting.Job`
+    listing: Listing  # the real system's
+
+    @property
+    def dearest(self) -> float:
+        """The highest price of any job at a size of 1. An asset may worsen while it waits."""
+        listing, prices = self.listing, [0.0]
+        for job in listing.jobs:
+            ordering = listing.conditions[listing.listed[:, job.level, job.reading, job.order] > 0]
+            best = min([job.reading, *ordering])
+            prices.append(listing.prices[best : len(self.cohort.scenario.states), job.order].max())
+        return float(max(prices))
+
+
+def prepare(years: int, subject: Subject, sizes: dict[Start, float]) -> Prepared:
+    fewest_steps(subject.scenario, years)  # or it is refused here, under an asset's name
+    cohort = build_cohort(subject.surrogate, subject.policy, sizes)
+    indices = benefit_indices(subject.surrogate, subject.policy)
+    rounded = np.reshape([float(f"{index:.{_DIGITS}g}") for index in indices.flat], indices.shape)
+    return Prepared(cohort, rounded, subject.system.listing)
+
+
+def ranks_by(priority: str, kinds: Sequence[Prepared]) -> NDArray[np.int64]:
+    """By kind and job, from 0 for those that are funded first."""
+    scores = np.array([kind.indices for kind in kinds])
+    if priority == "worst":
+        scores[:] = np.arange(scores.shape[1])[:, None, None]  # the reading
+    return np.unique(-scores, return_inverse=True)[1].reshape(scores.shape).astype(np.int64)
+
+
+def plans_of(budgets: Sequence[Budget], ranks: Sequence[NDArray[np.int64]]) -> Plans:
+    """Through the priorities' ranks, within each budget."""
+    amounts = np.array([budget.amounts for budget in budgets], float)
+    return Plans(np.repeat(amounts, len(ranks), axis=0), np.array([*ranks] * len(budgets)))
