@@ -16,6 +16,7 @@ if TYPE_CHECKING:  # for editors and type checkers alone
     from validation.studies.forecast.study import forecast
     from validation.studies.optimize.study import optimize
     from validation.studies.paper.study import paper
+    from validation.studies.plan.study import plan
     from validation.studies.solve.study import solve
     from validation.studies.sweep.study import sweep
     from validation.studies.validate.study import validate

@@ -5,6 +5,7 @@ STUDIES = {
     "validate": ["validate"],
     "calibrate": ["calibrate"],
     "forecast": ["forecast"],
+    "plan": ["plan"],
     "fit": ["fit"],
     "solve": ["solve"],
     "optimize": ["optimize"],

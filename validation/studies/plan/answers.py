@@ -1,0 +1,133 @@
+"""A plan's four questions, each answered in a few sentences."""
+
+import math
+
+from validation.fleets.words import band_doubts
+from validation.render.page import amount, chance_of, level
+from validation.statistics.estimate import Interval
+from validation.studies.plan.result import Comparison, Plan, PlanResult, Target
+from validation.studies.plan.target import STEP
+
+_MOST_SENTENCES = 4  # on budgets; the table has them all
+
+
+def answers(result: PlanResult) -> list[tuple[str, str]]:
+    found = [("What does this budget buy?", _buys(result))]
+    if result.comparisons:
+        found.append(
+            ("Which jobs first?", " ".join(_order(result, item) for item in result.comparisons[: _told(result)]))
+        )
+    if result.targets:
+        found.append(("What budget meets the target?", " ".join(_needs(result, item) for item in result.targets)))
+    return [*found, ("What do we do next year?", _next_year(result))]
+
+
+def _told(result: PlanResult) -> int:
+    """How many budgets get a sentence: those that were asked for, or else the first target's."""
+    return min(len(result.request.budgets), _MOST_SENTENCES) or 1
+
+
+def share(fraction: float) -> str:
+    return f"{fraction:z.1%}"
+
+
+def watched(result: PlanResult) -> str:
+    return result.watched[0] + (" or worse" if result.watched[1:] else "")
+
+
+def budget_words(result: PlanResult, plan: Plan) -> str:
+    if plan.money.is_table:
+        return f"the budgets of {plan.name}"
+    return "no limit" if plan.budget is None else f"{_money(result, plan.money.amounts[0])} a year"
+
+
+def _money(result: PlanResult, value: float) -> str:
+    return f"{amount(value, value) if value else 0} {result.scenario.currency}".rstrip()
+
+
+def _at_the_end(result: PlanResult) -> str:
+    last = result.plans[0].by_year[-1].calendar_year
+    return f"at the end of {last}" if last else f"after {result.request.years} year(s)"
+
+
+def _buys(result: PlanResult) -> str:
+    priority, today = result.plans[0].priority, sum(result.today[result.request.watch.state :])
+    plans = [plan for plan in result.plans if plan.priority == priority]
+    sentences = [f"Today {share(today)} of the fleet is {watched(result)}."]
+    for plan in plans[: _told(result)]:
+        last = plan.by_year[-1]
+        ranges = f"{share(last.share_p10)} to {share(last.share_p90)} in 8 futures of 10"
+        if plan.laws:
+            ranges += "; {} to {} under other plausible laws".format(*map(share, plan.laws.shares[-1]))
+        when = f" and `{priority}` first, {_at_the_end(result)}" if plan is plans[0] else ""
+        sentences.append(
+            f"With {budget_words(result, plan)}{when} it is {share(last.share)} ({ranges}), and jobs worth "
+            f"{_money(result, plan.backlog)} wait."
+        )
+    if result.request.budgets[_MOST_SENTENCES:]:
+        sentences.append("The table of plans has the other budgets.")
+    laws = plans[0].laws
+    return " ".join(sentences + (band_doubts(result.scenario, laws.known) if laws else []))
+
+
+def _order(result: PlanResult, comparison: Comparison) -> str:
+    plans = {plan.priority: plan for plan in result.plans if plan.name == comparison.name}
+    start, difference = f"With {budget_words(result, plans['worst'])},", comparison.total
+    if difference.low == difference.high == 0:
+        return f"{start} the order made no difference."
+
+    by = f"{_between(difference)} {result.scenario.currency}".rstrip()
+    shares = {name: share(plan.share.value) for name, plan in plans.items()}
+    if difference.low <= 0 <= difference.high:
+        return f"{start} neither order is clearly cheaper: `worst` less `benefit` is {by}."
+    better, other = ("benefit", "worst") if difference.value > 0 else ("worst", "benefit")
+    return (
+        f"{start} `{better}` is cheaper than `{other}` by {by.lstrip('-')}, and leaves {shares[better]} "
+        f"{watched(result)} against {shares[other]}."
+    )
+
+
+def _between(interval: Interval) -> str:
+    beside = max(abs(interval.value), interval.half_width)
+    return f"{amount(interval.value, beside)} ± {amount(interval.half_width, beside)}"
+
+
+def _needs(result: PlanResult, target: Target) -> str:
+    plan, aim = result.plans[target.plan], f"{level(target.limit)} {watched(result)} {_at_the_end(result)}"
+    if target.budget is None:
+        nearest = min(target.trials, key=lambda trial: trial.share)
+        verb = "No budget will do" if nearest.low > target.limit else "No budget was found"
+        return (
+            f"{verb} under this rule, with `{target.priority}` first. The target is {aim}, and even with no limit "
+            f"{share(plan.share.value)} is expected. Try a rule that acts earlier, or more frequent inspections."
+        )
+
+    chance = plan.simulated.chance
+    sentences = [
+        f"With `{target.priority}` first, {_money(result, target.budget)} a year is the least that leaves an expected "
+        f"share of at most {aim}. It meets that in {chance_of(chance.value)} of futures ({chance.low:.0%} to "
+        f"{chance.high:.0%})."
+    ]
+    if target.budget and (target.high or math.inf) > STEP**3 * (target.low or 0):
+        low = f"at {_money(result, target.low)}" if target.low is not None else "at no budget that was tried"
+        high = f"at {_money(result, target.high)}" if target.high is not None else "at no budget that was tried"
+        sentences.append(f"That budget is not known to 1%: the target is clearly missed {low}, and clearly met {high}.")
+    if plan.laws:
+        low, high = map(share, plan.laws.shares[-1])
+        sentences.append(f"That takes the laws as known. Under other plausible ones it leaves {low} to {high}.")
+    return " ".join(sentences)
+
+
+def _next_year(result: PlanResult) -> str:
+    plan, jobs = result.plans[0], result.jobs
+    funded = [work.price for work in jobs if work.funded]
+    sentences = ["No job is waiting, so none is started in the first year."]
+    if jobs:
+        sentences = [
+            f"With {budget_words(result, plan)} and `{plan.priority}` first, {len(funded):,} of the {len(jobs):,} "
+            f"waiting job(s) are funded, for {_money(result, sum(funded))}. work.csv lists them all in order."
+        ]
+    failed = sum(row.assets for row in result.request.rows if row.start.condition == len(result.scenario.states))
+    if failed:
+        sentences.append(f"{failed:,} failed asset(s) are replaced at once, out of the second year's money.")
+    return " ".join(sentences)

@@ -1,0 +1,33 @@
+"""`cbmval plan`."""
+
+from typing import Annotated
+
+from validation.cli import options as o
+
+Fleet = Annotated[o.Text, o.option("--fleet", "FILE", "A CSV or xlsx table with a row per asset.")]
+_BUDGET = "An amount a year, unlimited (the default), or a table with a year and a budget in each row. Repeatable."
+Budget = Annotated[o.Texts, o.option("--budget", "AMOUNT|FILE", _BUDGET)]
+_PRIORITY = "Which jobs go first: benefit (the default) or worst. Give both to compare them."
+Priority = Annotated[o.Texts, o.option("--priority", "ORDER", _PRIORITY)]
+_TARGET = "Find the least budget that leaves at most this share in a condition or worse, as in poor=10%."
+Target = Annotated[o.Text, o.option("--target", "NAME=SHARE", _TARGET)]
+_POLICY = "The rule that orders jobs, as in S3 or never,repair=S2,failed=repair. Default: the long-run optimum."
+Policy = Annotated[o.Text, o.option("--policy", "RULE", _POLICY)]
+
+
+def command(
+    context: o.Context, scenario: o.Scenario = None, changes: o.Set = None, fleet: Fleet = None,
+    years: o.Years = None, budget: Budget = None, priority: Priority = None, target: Target = None,
+    policy: Policy = None, start_year: o.StartYear = None,
+    engine: o.Engine = None, precision: o.FleetPrecision = None, cycles: o.Futures = None,
+    max_cycles: o.MaxCycles = None, confidence: o.Confidence = None, tolerance: o.Tolerance = None,
+    seed: o.Seed = None, workers: o.Workers = None, scheduler: o.Scheduler = None, resume: o.Resume = None,
+    as_json: o.Json = False, out: o.Out = None, overwrite: o.Overwrite = False,
+) -> int:  # fmt: skip
+    """What does a limited budget buy, and which jobs come first? Exit codes are those of validate."""
+    from validation.cli.call import Call
+    from validation.studies.plan.result import PlanResult
+    from validation.studies.plan.study import plan
+
+    call = Call(context)
+    return call.run(plan, PlanResult, scenario=call.scenario(), saves=True, simulates=True)

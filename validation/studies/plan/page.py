@@ -1,0 +1,179 @@
+"""The page of `cbmval plan`."""
+
+from validation.fleets.assets import overridden_keys
+from validation.fleets.words import KNOWN_LAWS, OUTCOMES, fleet_lines
+from validation.render.inputs import assumptions_fact, policy_fact, surrogate_fact
+from validation.render.page import Fact, Page, Plot, Table, amount, level, money_label, percent
+from validation.render.verdicts import SAME_LAWS, TONES, conclusion
+from validation.studies.plan import plots
+from validation.studies.plan.answers import answers, budget_words, share, watched
+from validation.studies.plan.result import Plan, PlanResult
+
+_SHOWN_JOBS = 12
+_COARSE = 12  # steps in a year
+_OUTSIDE = (
+    "The budget covers the fees of repairs, renewals and replacements. Inspections, minor maintenance, downtime and "
+    "the costs of conditions lie outside it, and inside the present value."
+)
+
+
+def page(result: PlanResult) -> Page:
+    return Page(
+        f"{result.scenario.name}: {result.request.years}-year plan",
+        OUTCOMES[result.verdict],
+        _conclusion(result),
+        TONES[result.verdict],
+        _facts(result),
+        [_years(result), *([_jobs(result)] if result.jobs else []), _verdicts(result), _plans(result)],
+        _plots(result),
+        _notes(result),
+        answers=answers(result),
+    )
+
+
+def _conclusion(result: PlanResult) -> str:
+    plan, tolerance = result.doubted, result.request.settings.tolerance
+    verdict = plan.verdict, plan.gap, tolerance, plan.simulated, plan.cycles_needed
+    sentences = [conclusion("cohort model's present value", *verdict, "futures", "the simulated one")]
+    if len(result.plans) > 1:
+        passed = sum(each.verdict == "validated" for each in result.plans)
+        sentences.append(
+            f"That is its worst plan, with {budget_words(result, plan)} and `{plan.priority}` first. It is validated "
+            f"for {passed} of the {len(result.plans)}."
+        )
+    if result.verdict != "validated":
+        sentences.append("The answers come from the simulation, so they stand.")
+    return " ".join([*sentences, SAME_LAWS])
+
+
+def _facts(result: PlanResult) -> list[Fact]:
+    scenario, run, request = result.scenario, result.plans[0].simulated, result.request
+    lines = [f"{run.cycles:,} futures under each plan, {run.engine} engine, seed {run.seed}"]
+    if check := result.cross_check:
+        lines.append(f"the SimPy model agrees on {check['assets']} asset(s), over {check['cycles']:,} futures")
+    title, surrogate = surrogate_fact(scenario)
+    return [
+        ("Fleet", fleet_lines(scenario, request.rows, overridden_keys(request.kinds))),
+        *([policy_fact(scenario, result.policy)] if result.policy and result.rule else []),
+        assumptions_fact(scenario),
+        (title, [*surrogate, f"as a cohort model, in {result.steps} steps a year"]),
+        ("Simulation", lines),
+    ]
+
+
+def _notes(result: PlanResult) -> list[str]:
+    notes = [*(result.scenario.calibration.warnings if result.scenario.calibration else ()), _OUTSIDE]
+    if not result.plans[0].laws:
+        notes.append(KNOWN_LAWS)
+    elif result.comparisons:
+        notes.append("The ± on a difference between priorities takes the laws as known.")
+    if result.steps < _COARSE:
+        notes.append(
+            "With so many kinds of asset the cohort model takes long steps, which may add a few tenths of a percent to "
+            "its gap."
+        )
+    if not result.comparisons:
+        notes.append("To compare the two orders of jobs, give --priority benefit --priority worst.")
+    return notes
+
+
+def _plots(result: PlanResult) -> list[Plot]:
+    shown = [
+        Plot(f"What each budget buys: the share that is {watched(result)}, and the backlog.", plots.budgets, result),
+        Plot("The share of the fleet in each condition under each plan.", plots.conditions, result),
+        Plot("The fees of the jobs that each year's budget funds.", plots.spending, result),
+    ]
+    if result.comparisons:
+        shown.append(Plot("What taking the worst first adds, at each budget.", plots.priorities, result))
+    if result.targets:
+        shown.append(Plot("The budgets that were tried, and the share that each leaves.", plots.target, result))
+    if result.jobs:
+        shown.append(Plot("The first year's jobs in order, under the first plan.", plots.work, result))
+    return [*shown, Plot("The cohort model's gap for each plan.", plots.gaps, result)]
+
+
+def _plans(result: PlanResult) -> Table:
+    size = max(abs(plan.total.value) for plan in result.plans)
+    header = ["budget", "priority", "present value", "backlog at the end", "total", f"{watched(result)} at the end"]
+    rows = [
+        [
+            plan.name,
+            plan.priority,
+            *(amount(value, size) for value in (plan.simulated.present_value, plan.backlog, plan.total.value)),
+            share(plan.share.value),
+        ]
+        for plan in result.plans
+    ]
+    if result.plans[0].laws:
+        header.append("present value under other laws")
+        for row, plan in zip(rows, result.plans, strict=True):
+            row.append(f"{amount(plan.laws.low, size)} to {amount(plan.laws.high, size)}" if plan.laws else "")
+    note = "Plans are ranked by the total: the present value and the discounted backlog."
+    return Table(money_label("Plans, as simulated", result.scenario), header, rows, words=2, note=note)
+
+
+def _verdicts(result: PlanResult) -> Table:
+    size = max(abs(plan.simulated.present_value) for plan in result.plans)
+
+    def row(plan: Plan) -> list[str]:
+        values = plan.analytic.present_value, plan.simulated.present_value, plan.simulated.interval().half_width
+        return [
+            plan.name,
+            plan.priority,
+            plan.verdict,
+            *(amount(value, size) for value in values),
+            percent(plan.gap.relative),
+        ]
+
+    header = [
+        "budget",
+        "priority",
+        "verdict",
+        "cohort model",
+        "simulated",
+        f"± {level(result.doubted.gap.confidence)}",
+        "gap",
+    ]
+    return Table(money_label("Present value", result.scenario), header, list(map(row, result.plans)), words=3)
+
+
+def _years(result: PlanResult) -> Table:
+    plan = result.plans[0]
+    size = max(max(abs(year.spent), abs(year.backlog)) for year in plan.by_year)
+    money = {"spent": "spent", "10th percentile": "p10", "90th percentile": "p90", "backlog": "backlog"}
+    if any(year.emergencies for year in plan.by_year):
+        money["failures"] = "emergencies"
+
+    rows = [
+        [
+            str(year.number),
+            *(amount(getattr(year, key), size) for key in money.values()),
+            share(year.share),
+            f"{share(year.share_p10)} to {share(year.share_p90)}",
+        ]
+        for year in plan.by_year
+    ]
+    title = money_label(
+        f"By year, with {budget_words(result, plan)} and {plan.priority} first, undiscounted", result.scenario
+    )
+    header = ["year", *money, watched(result), "8 futures of 10"]
+    return Table(title, header, rows, note="The CSV has every plan and every condition.")
+
+
+def _jobs(result: PlanResult) -> Table:
+    jobs, names = result.jobs[:_SHOWN_JOBS], result.scenario.state_names
+    size = max(abs(work.price) for work in jobs)
+    rows = [
+        [
+            str(rank),
+            work.row.name + (f" ({work.number} of {work.row.assets:,})" if work.row.assets > 1 else ""),
+            names[work.row.start.condition],
+            work.job,
+            "funded" if work.funded else "waits",
+            amount(work.price, size),
+        ]
+        for rank, work in enumerate(jobs, 1)
+    ]
+    more = f"work.csv has all {len(result.jobs):,}." if result.jobs[_SHOWN_JOBS:] else ""
+    header = ["rank", "asset", "condition", "job", "", "price"]
+    return Table(money_label("The first year's jobs", result.scenario), header, rows, words=5, note=more)

@@ -1,0 +1,216 @@
+"""The figures of `cbmval plan`. A budget has a colour, and a priority a kind of line."""
+
+import math
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from validation.fleets.figures import draw_conditions, spending_panels
+from validation.render.page import level, money_label
+from validation.render.style import BLUE, GREEN, GREY, ORANGE, RED, Figure, plain_ticks, short, sized, title
+from validation.studies.plan.answers import watched
+from validation.studies.plan.result import Plan, PlanResult
+
+_COLOURS = (BLUE, RED, GREEN, ORANGE, "#cc79a7", "#56b4e9", "black")
+_LINES = {"benefit": "-", "worst": "--"}
+_CHANCE = "by chance: 10th to 90th percentile"
+
+
+def budgets(figure: Figure, result: PlanResult) -> None:
+    shares, backlogs = sized(figure, 7.4).subplots(2, sharex=True)
+    today = sum(result.today[result.request.watch.state :]), sum(work.price for work in result.jobs)
+    for plan in result.plans:
+        laws = plan.laws
+        _draw_course(shares, result, plan, "share", today[0], laws and laws.shares, 100)
+        _draw_course(backlogs, result, plan, "backlog", today[1], laws and laws.backlogs, 1)
+
+    backlogs.fill_between([], [], color=GREY, alpha=0.2, linewidth=0, label=_CHANCE)
+    backlogs.plot([], [], "x", color=GREY, markersize=4, label="cohort model")
+    if result.plans[0].laws:
+        backlogs.plot(
+            [], [], ":", color=GREY, label=f"under other plausible laws ({level(result.doubted.gap.confidence)})"
+        )
+    if result.target:
+        shares.axhline(100 * result.target.limit, color="black", linewidth=0.8, label="target")
+
+    shares.set(title=title(result.scenario.name, "what each budget buys"), ylabel=_share_label(result))
+    shares.set_ylim(bottom=0)
+    backlogs.set(
+        xlabel=_ends_label(result), ylabel=money_label("Backlog", result.scenario), xlim=_ends(result)[[0, -1]]
+    )
+    backlogs.set_ylim(bottom=min(0, *(year.backlog_p10 for plan in result.plans for year in plan.by_year)))
+    backlogs.locator_params(axis="x", integer=True)
+    plain_ticks(backlogs.yaxis)
+
+
+def _draw_course(axes: Any, result: PlanResult, plan: Plan, key: str, today: float, laws: Any, scale: float) -> None:
+    """One yearly figure from today on: its mean, its range, the laws' band and the cohort model's."""
+    ends, colour = _ends(result), _colour(result, plan)
+    mean, low, high, analytic = (
+        scale * np.array([today, *(getattr(year, name) for year in plan.by_year)])
+        for name in (key, f"{key}_p10", f"{key}_p90", f"analytic_{key}")
+    )
+    axes.fill_between(ends, low, high, color=colour, alpha=0.16, linewidth=0)
+    axes.plot(ends, mean, _LINES[plan.priority], color=colour, linewidth=1.8, label=_label(result, plan))
+    axes.plot(
+        ends[1:], analytic[1:], "x", color=colour, markersize=4, markeredgewidth=0.8, markevery=-(-len(ends) // 40)
+    )
+    if laws:
+        axes.plot(ends, scale * np.array([(today, today), *laws]), ":", color=colour, linewidth=1)
+
+
+def conditions(figure: Figure, result: PlanResult) -> None:
+    columns = min(len(result.plans), 2 if len(result.plans) <= 4 or result.comparisons else 3)
+    rows = math.ceil(len(result.plans) / columns)
+    panels = (
+        sized(figure, max(4.4, 1.4 + 2.1 * rows))
+        .subplots(rows, columns, sharex=True, sharey=True, squeeze=False)
+        .ravel()
+    )
+    names = [state.name for state in result.scenario.states]
+    for axes, plan in zip(panels, result.plans, strict=False):
+        shares = [result.today, *(list(year.conditions.values()) for year in plan.by_year)]
+        draw_conditions(axes, _ends(result), shares, names)
+        axes.set_title(_label(result, plan), fontsize=9.5)
+    for axes in panels[len(result.plans) :]:
+        axes.remove()
+    for axes in panels[: len(result.plans)][-columns:]:
+        axes.tick_params(labelbottom=True)
+        axes.set_xlabel(_ends_label(result))
+    figure.supylabel("Share of the fleet (%)", fontsize=9.5)
+    figure.suptitle(title(result.scenario.name, "conditions, with the best at the bottom"))
+
+
+def spending(figure: Figure, result: PlanResult) -> None:
+    edges = _ends(result) + 0.5
+    tops = [max(year.p90, year.spent) for plan in result.plans for year in plan.by_year]
+    for axes in spending_panels(figure, tops, title(result.scenario.name, "jobs funded by year, undiscounted")):
+        for plan in result.plans:
+            colour, (mean, low, high) = (
+                _colour(result, plan),
+                np.array([(it.spent, it.p10, it.p90) for it in plan.by_year]).T,
+            )
+            axes.stairs(high, edges, baseline=low, fill=True, color=colour, alpha=0.16)
+            line = {"linewidth": 1.8, "linestyle": _LINES[plan.priority], "label": _label(result, plan)}
+            axes.stairs(mean, edges, baseline=None, color=colour, **line)
+        axes.fill_between([], [], color=GREY, alpha=0.2, linewidth=0, label=_CHANCE)
+        axes.set(ylabel=money_label("Fees", result.scenario), xlim=edges[[0, -1]])
+        axes.set_ylim(bottom=min(0, *(year.p10 for plan in result.plans for year in plan.by_year)))
+
+
+def priorities(figure: Figure, result: PlanResult) -> None:
+    places = np.arange(len(result.comparisons))
+    panels = sized(figure, 2 + 0.45 * len(places)).subplots(1, 2, sharey=True)
+    labels = (
+        money_label("Present value and backlog", result.scenario),
+        f"Share {short(watched(result))} at the end (points)",
+    )
+    for axes, key, scale, label in zip(panels, ("total", "share"), (1, 100), labels, strict=True):
+        differences = [getattr(comparison, key) for comparison in result.comparisons]
+        values, arms = scale * np.array([(item.value, item.half_width) for item in differences]).T
+        interval = f"{level(result.doubted.gap.confidence)} interval, on common random numbers"
+        axes.barh(places, values, height=0.55, color=BLUE, alpha=0.55, label="worst first, less benefit first")
+        axes.errorbar(values, places, xerr=arms, linestyle="", color="black", capsize=3, label=interval)
+        axes.axvline(0, color=GREY, linewidth=0.8)
+        axes.set_xlabel(label)
+        axes.locator_params(axis="x", nbins=4)
+        plain_ticks(axes.xaxis)
+    panels[0].set_yticks(places, [short(comparison.name) for comparison in result.comparisons])
+    panels[0].set(ylabel="Budget", ylim=(len(places) - 0.4, -0.6))
+    figure.suptitle(title(result.scenario.name, "what it adds to take the worst first"))
+
+
+def target(figure: Figure, result: PlanResult) -> None:
+    """Up to twice the budget that was found, since those far above it say nothing."""
+    axes, found = figure.subplots(), [item.budget for item in result.targets]
+    most = 2 * max(budget or 0 for budget in found) if all(found) else math.inf
+    for item, colour in zip(result.targets, _COLOURS, strict=False):
+        amounts, shares, _, _ = np.array([trial for trial in item.trials if trial.budget < most]).T
+        axes.plot(
+            amounts,
+            100 * shares,
+            "o" + _LINES[item.priority],
+            color=colour,
+            markersize=3.5,
+            label=f"{item.priority} first",
+        )
+        if item.budget is not None:
+            axes.axvline(
+                item.budget, color=colour, linestyle=":", label=f"least budget: {result.plans[item.plan].name}"
+            )
+    axes.axhline(100 * result.targets[0].limit, color="black", linewidth=0.8, label="target")
+    axes.set(xlabel=money_label("Budget a year", result.scenario), ylabel=_share_label(result))
+    axes.set_title(title(result.scenario.name, f"the expected share after {result.request.years} year(s), by budget"))
+    axes.set_ylim(bottom=0)
+    axes.locator_params(axis="x", nbins=6)
+    plain_ticks(axes.xaxis)
+
+
+def work(figure: Figure, result: PlanResult) -> None:
+    """The running total of the list's prices, in runs of the same job."""
+    axes, plan, names = figure.subplots(), result.plans[0], result.scenario.state_names
+    totals = np.cumsum([0, *(job.price for job in result.jobs)])
+    kinds = np.array([f"{job.job} of {short(names[job.row.start.condition])}" for job in result.jobs])
+    shown = np.unique(np.linspace(0, len(kinds), 1001).round().astype(int))  # more could not be told apart
+    for number, kind in enumerate(dict.fromkeys(kinds.tolist())):
+        heights = np.where(kinds[shown[1:] - 1] == kind, totals[shown[1:]], 0)
+        axes.stairs(heights, shown + 0.5, fill=True, color=_COLOURS[number % len(_COLOURS)], alpha=0.7, label=kind)
+
+    if math.isfinite(money := plan.money.amounts[0]) and money < 2 * totals.max():
+        funded = sum(job.funded for job in result.jobs)
+        axes.axhline(money, color="black", linestyle=":", label=f"the budget, which funds {funded:,}")
+    axes.set(
+        xlabel="Rank",
+        ylabel=money_label("Price of the jobs up to this one", result.scenario),
+        xlim=(0.5, len(kinds) + 0.5),
+    )
+    axes.set_title(title(result.scenario.name, f"the first year's jobs, {plan.priority} first"))
+    axes.locator_params(axis="x", integer=True)
+    plain_ticks(axes.yaxis)
+
+
+def gaps(figure: Figure, result: PlanResult) -> None:
+    axes, tolerance = sized(figure, 2.2 + 0.35 * len(result.plans)).subplots(), result.request.settings.tolerance
+    axes.axvspan(
+        -100 * tolerance, 100 * tolerance, color=ORANGE, alpha=0.16, linewidth=0, label=f"tolerance ±{level(tolerance)}"
+    )
+    axes.axvline(0, color=GREY, linewidth=0.8)
+    for place, plan in enumerate(result.plans):
+        gap, label = plan.gap, f"{level(plan.gap.confidence)} interval"
+        if math.isfinite(gap.half_width):
+            arms = [[100 * max(gap.relative - gap.low, 0)], [100 * max(gap.high - gap.relative, 0)]]
+            axes.errorbar(
+                100 * gap.relative, place, xerr=arms, color=BLUE, marker="o", markersize=4, capsize=3, label=label
+            )
+    axes.set_yticks(range(len(result.plans)), [f"{_label(result, plan)}: {plan.verdict}" for plan in result.plans])
+    axes.set(
+        xlabel="The cohort model's present value, against the simulated one (%)", ylim=(len(result.plans) - 0.4, -0.6)
+    )
+    figure.suptitle(title(result.scenario.name, "the cohort model on trial"))
+
+
+def _ends(result: PlanResult) -> NDArray[np.int_]:
+    """Today, and the end of each year."""
+    return result.plans[0].by_year[0].number - 1 + np.arange(result.request.years + 1)
+
+
+def _ends_label(result: PlanResult) -> str:
+    return "End of the year" if result.request.start_year else "Years from now"
+
+
+def _share_label(result: PlanResult) -> str:
+    return f"Share that is {short(watched(result))} (%)"
+
+
+def _label(result: PlanResult, plan: Plan) -> str:
+    name = short(plan.name) + ("" if plan.money.is_table or plan.budget is None else " a year")
+    return f"{name}, {plan.priority} first" if result.comparisons else name
+
+
+def _colour(result: PlanResult, plan: Plan) -> Any:
+    from matplotlib import colormaps
+
+    names = list(dict.fromkeys(each.name for each in result.plans))
+    place = names.index(plan.name)
+    return _COLOURS[place] if len(names) <= len(_COLOURS) else colormaps["viridis"](0.9 * place / (len(names) - 1))

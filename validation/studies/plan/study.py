@@ -1,0 +1,141 @@
+"""The computation of `cbmval plan`."""
+
+import math
+from dataclasses import replace
+from functools import partial
+from typing import Any, Unpack
+
+import numpy as np
+from numpy.typing import NDArray
+
+from analytic.planning import CohortModel
+from cbm.laws import Array
+from cbm.policy import PolicyLike
+from cbm.reading.table import Source
+from cbm.scenario import Scenario
+from sim.engine import Planner, Simulator, prepare_planner
+from sim.fleet import Fleet, Planned, Plans
+from validation.errors import Interrupted
+from validation.fleets.solving import fleet_digest, solve_kinds
+from validation.fleets.words import UNCHECKED
+from validation.running.runner import Runner, open_runner
+from validation.running.settings import Options
+from validation.statistics.prospects import Prospects, ProspectsEstimator, Sums, Watch, summarise, worth_at_end
+from validation.studies.plan.band import find_bands
+from validation.studies.plan.budgets import Budget
+from validation.studies.plan.checking import cross_check
+from validation.studies.plan.findings import conclude
+from validation.studies.plan.kinds import Prepared, plans_of, prepare, ranks_by
+from validation.studies.plan.request import Request, read_request
+from validation.studies.plan.result import PlanResult
+from validation.studies.plan.target import Search, find_budget
+
+
+def plan(
+    scenario: Scenario,
+    policy: PolicyLike | None = None,
+    *,
+    fleet: "Source | None" = None,
+    years: int | str = 30,
+    budget: Any = None,
+    priority: str | list[str] | tuple[str, ...] = "benefit",
+    target: str | dict[str, float | str] | None = None,
+    start_year: int | str | None = None,
+    **options: Unpack[Options],
+) -> PlanResult:
+    """Simulate a `fleet` whose jobs wait for a limited `budget`, and judge the cohort model's present value.
+
+    A budget is an amount a year, "unlimited", or a table of years and amounts: a file, a DataFrame or a dictionary.
+    Each of a list of budgets is planned under each `priority`. A `target` such as "poor=10%" adds the least budget that
+    meets it. `cycles` and `max_cycles` count futures of the whole fleet. Raises as `validate` does.
+    """
+    request = read_request(scenario, policy, fleet, years, budget, priority, target, start_year, options)
+    settings = request.settings
+    with open_runner(settings, scenario, command="plan", **_identity(request)) as runner:
+        solved, assets = solve_kinds(
+            request.kinds, request.rows, request.years, runner, partial(prepare, request.years)
+        )
+        kinds = [item.solution for item in solved]
+        ranks = [ranks_by(name, kinds) for name in request.priorities]
+        model = CohortModel([kind.cohort for kind in kinds], request.years)
+        planner = prepare_planner(assets, settings.engine, settings.seed, runner.announce_compiling)
+
+        searches = _searches(request, planner, assets, kinds, ranks, runner) if request.has_target else []
+        budgets = _with_those_found(request, searches)
+        plans = plans_of(budgets, ranks)
+        runner.show("Solving the cohort model")
+        courses = list(map(model.follow, *plans))
+
+        concluded = partial(conclude, request, solved, budgets, searches, courses, model.steps)
+        try:
+            prospects = _simulate(request, planner, assets, plans, runner)
+        except Interrupted as stop:
+            raise Interrupted(concluded(stop.result).announce()) from None
+
+        result = concluded(prospects)
+        try:
+            if scenario.calibration and (
+                bands := find_bands(scenario.calibration, assets, plans, request.watch, prospects.plans, runner)
+            ):
+                banded = (replace(item, laws=band) for item, band in zip(result.plans, bands, strict=True))
+                result = replace(result, plans=tuple(banded))
+            if settings.engine == "compiled":
+                runner.show("Checking against the SimPy model")
+                result = _with_check(result, cross_check(assets, kinds, ranks, settings.seed))
+        except KeyboardInterrupt:
+            raise Interrupted(replace(result, partial=True).announce()) from None
+    return result.announce()
+
+
+def _identity(request: Request) -> dict[str, Any]:
+    """A checkpoint serves this request only."""
+    return {
+        "assets": fleet_digest(request.kinds, request.rows),
+        "years": request.years,
+        "budget": [budget.amounts for budget in request.budgets],
+        "priority": request.priorities,
+        "target": request.watch if request.has_target else None,
+    }
+
+
+def _searches(
+    request: Request,
+    planner: Planner,
+    fleet: Fleet,
+    kinds: list[Prepared],
+    ranks: list[NDArray[np.int64]],
+    runner: Runner,
+) -> list[Search]:
+    """One for each priority. Ctrl-C leaves no result, but the checkpoint has each budget that was tried."""
+    dearest = [kind.dearest for kind in kinds]
+    ample = sum(member.assets * member.size * dearest[member.system] for member in fleet.members)
+    try:
+        pairs = zip(ranks, request.priorities, strict=True)
+        return [find_budget(planner, fleet, own, request.watch, ample, runner, name) for own, name in pairs]
+    except Interrupted:
+        raise KeyboardInterrupt from None
+
+
+def _with_those_found(request: Request, searches: list[Search]) -> list[Budget]:
+    """Where no budget will do, the unlimited one shows how near the rule can come."""
+    found = (Budget.level(math.inf if item.budget is None else item.budget, request.years) for item in searches)
+    return list(dict.fromkeys([*request.budgets, *found]))
+
+
+def _simulate(request: Request, planner: Planner, fleet: Fleet, plans: Plans, runner: Runner) -> Prospects:
+    settings, simulator = request.settings, planner.simulator(plans)
+    estimator = ProspectsEstimator(fleet, settings.confidence, settings.cycles)
+    summarised = partial(_summarise, simulator, plans.budgets, request.watch, worth_at_end(fleet))
+    return runner.converge("plans", simulator, summarised, estimator, settings, "Simulating")[0]
+
+
+def _summarise(
+    simulator: Simulator[Planned], budgets: Array, watch: Watch, worth: float, index: int, size: int
+) -> Sums:
+    return summarise(simulator.block(index, size), budgets, watch, worth)
+
+
+def _with_check(result: PlanResult, checked: dict[str, int] | None) -> PlanResult:
+    if checked:
+        return replace(result, cross_check=checked)
+    return replace(result, warnings=(*result.warnings, UNCHECKED))
