@@ -26,6 +26,7 @@ WATCHED, OVERRUN = -2, -1
 RANGED = 400  # futures
 _PERCENTILES = 0.1, 0.9
 _LEAST_LIVES, _LEAST_FUTURES = 400_000, 100
+_ENOUGH = 30  # of the dearest events: a few unseen ones would then add under a twentieth to the standard error
 _TOTAL, _SHARE, _MET = range(3)
 
 
@@ -132,7 +133,7 @@ class ProspectsEstimator(Estimating[Sums, Prospects]):
         super().__init__(confidence)
         self.least = int(np.clip(_LEAST_LIVES / effective_assets(fleet), _LEAST_FUTURES, LEAST_CYCLES))
         self._ranged = min(cycles or self.least, RANGED)
-        self._valuer = Valuer(fleet, confidence, self.least)
+        self._valuer = Valuer(fleet, confidence, self.least, _ENOUGH)
 
     def restore(self, stored: Any) -> Sums:
         values, ends, *arrays, history = stored

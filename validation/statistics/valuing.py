@@ -8,7 +8,7 @@ from cbm.costs import COMPONENTS, components_of, fees, yearly_costs
 from cbm.laws import Array
 from sim.fleet import VALUES, Fleet
 from sim.system import System
-from validation.statistics.estimate import LEAST_CYCLES, Interval
+from validation.statistics.estimate import ENOUGH, LEAST_CYCLES, Interval
 from validation.statistics.events import stay_lengths
 from validation.statistics.moments import Sample
 from validation.statistics.rare import Figure, Sighting, widened
@@ -24,10 +24,13 @@ _EVENTS = {
 
 
 class Valuer:
-    """Its samples are of `sim.fleet.VALUES`. A run of fewer than the `least` futures takes no doubt for harmless."""
+    """Its samples are of `sim.fleet.VALUES`. A run of fewer than the `least` futures takes no doubt for harmless.
 
-    def __init__(self, fleet: Fleet, confidence: float, least: int = LEAST_CYCLES) -> None:
-        self._confidence, self._least = confidence, least
+    A common event is beyond doubt once the scatter is as much as `enough` of the dearest would give.
+    """
+
+    def __init__(self, fleet: Fleet, confidence: float, least: int = LEAST_CYCLES, enough: int = ENOUGH) -> None:
+        self._confidence, self._least, self._enough = confidence, least, enough
         self._effects = _dearest_effects(fleet)
         self._components = components_of(*(system.scenario for system in fleet.systems))
 
@@ -52,7 +55,8 @@ class Valuer:
             if price := float(weights @ effect):
                 count = round(sample.size * sample.mean[VALUES.index(f"{_EVENTS[name]}_count")])
                 evidence = min(count, variance * sample.size / price / price)
-                sightings[name] = Sighting(price / sample.size, count, evidence, count)
+                if count < ENOUGH or evidence < self._enough:
+                    sightings[name] = Sighting(price / sample.size, count, evidence, count)
 
         error = math.sqrt(variance / sample.size)
         return widened(
