@@ -20,6 +20,6 @@ RECORDS = 50_000_000  # rows of inspection records, and cells of a wide table
 RECORD_BYTES = 2_000_000_000  # in one file of them
 HORIZON = 200  # years of a forecast
 BUDGETS = 12  # in one plan
-FLEET_ROWS = 100_000
+FLEET_ROWS = 1_000_000
 FLEET_BYTES = 100_000_000
 ASSETS = 1_000_000  # in a fleet, counts included

@@ -15,6 +15,8 @@ FORMAT = 1
 
 def plain(value: Any) -> Any:
     """`value` in JSON's own types. NaN and infinity, which JSON lacks, become null."""
+    if value is None or type(value) in (str, int):
+        return value
     if isinstance(value, np.ndarray | np.generic):
         value = value.tolist()
     if isinstance(value, dict):

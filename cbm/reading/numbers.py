@@ -15,6 +15,8 @@ _SYMBOLS = {"GBP": "£", "EUR": "€", "USD": "$", "CAD": "$", "AUD": "$", "NZD"
 _CURRENCY = re.compile(r"[£€$¥₹]|(?<![A-Za-z])(?!NAN|INF)[A-Z]{3}(?![A-Za-z])")
 _GROUPED = r"[+-]?[1-9]\d{{0,2}}(?:(?:{0}\d{{3}})+|(?:{0}\d{{2}})+{0}\d{{3}})(?:{1}\d*)?"
 _NUMBER = re.compile(r"\d[\d.,]*\d")
+_PLAIN = re.compile(r"\d*\.?\d*")
+_THREE_DECIMALS = {mark: re.compile(rf"[+-]?[1-9]\d{{0,2}}\{mark}\d{{3}}") for mark in ".,"}
 _RANGE = re.compile(r"(-?\d+(?:\.\d+)?)(?:\s*(?:-|to|\.\.)\s*(-?\d+(?:\.\d+)?))?")
 _OTHER = {".": ",", ",": "."}
 
@@ -35,7 +37,7 @@ def tidy(text: str) -> str:
 
 def is_ambiguous(text: str, mark: str) -> bool:
     """Whether `mark` in a number such as 1,500 could set off either thousands or decimals."""
-    return re.fullmatch(rf"[+-]?[1-9]\d{{0,2}}{re.escape(mark)}\d{{3}}", text) is not None
+    return _THREE_DECIMALS[mark].fullmatch(text) is not None
 
 
 def looks_grouped(text: str) -> bool:
@@ -52,6 +54,8 @@ def ambiguity(text: str, mark: str) -> InputError:
 
 
 def _without_grouping(text: str) -> str:
+    if _PLAIN.fullmatch(text):
+        return text
     if is_ambiguous(text, ","):
         raise ambiguity(text, ",")
     for group, point in ((",", r"\."), (r"\.", ","), ("[ ']", "[.,]")):

@@ -57,6 +57,8 @@ def _in_seconds(seconds: float) -> str:
 
 def plain_value(value: Any) -> Any:
     """Lists as lists, spans as text and NumPy's scalars as Python's, all the way down. Labelled lists stay labelled."""
+    if type(value) in (str, int, float):  # the cells of a long table, quickly
+        return value
     if is_pandas(value, "Series") and all(isinstance(label, str) for label in value.index) and value.index.is_unique:
         value = dict(value.items())
     if isinstance(value, Mapping):

@@ -25,6 +25,7 @@ from validation.subject import check_request
 COLUMNS = ("condition", "level", "time_in_condition", "next_inspection", "count", "policy")
 _SIZE = "size"
 _NUMERIC = (_SIZE, "seen_for")  # columns too, unless they hold words: a table for release 1.1 may have such of its own
+_OF_A_START = (*COLUMNS[:4], "seen_for")
 _SIZES = (1e-9, 1e12)
 _MOST_INTERVALS = 5
 CALENDAR = (1800, 2200)
@@ -104,6 +105,7 @@ def _read_fleet(source: Source, scenario: Scenario, policy: PolicyLike | None) -
         )
     base, kinds, rows = scenario.to_dict(), list[Kind](), []
     found: dict[str, int | str] = {}  # a kind's number, or what is wrong with it
+    starts: dict[tuple[Any, ...], Start] = {}  # which many rows share
     unsized = []
     for entry in entries:
         changes = {key: value for key, value in entry.changes.items() if key not in (*COLUMNS, *_NUMERIC)}
@@ -120,9 +122,10 @@ def _read_fleet(source: Source, scenario: Scenario, policy: PolicyLike | None) -
             if "condition" not in entry.changes:
                 raise InputError("has no condition; give one, or `new`")
             count = named("count", entry.changes.get("count", 1), parse_count, 1)
-            start = _read_start(kinds[kind].scenario, entry.changes)
+            if (where := (kind, *(repr(entry.changes.get(column)) for column in _OF_A_START))) not in starts:
+                starts[where] = _read_start(kinds[kind].scenario, entry.changes)
             size = named(_SIZE, entry.changes.get(_SIZE, 1), _read_size)
-            rows.append(Row(entry.name, kind, start, count, entry.carried, entry.repeats, size))
+            rows.append(Row(entry.name, kind, starts[where], count, entry.carried, entry.repeats, size))
             if _SIZE not in entry.changes:
                 unsized.append(entry.place)
         except InputError as error:
