@@ -5,6 +5,7 @@ each `cbm.waiting.Job` that it can have. Every amount is a mean size: a number o
 """
 
 import math
+from collections import defaultdict
 from collections.abc import Mapping
 from typing import NamedTuple
 
@@ -12,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from analytic.fit import SUPPORT, Surrogate
-from analytic.horizon import state_at
+from analytic.horizon import states_at
 from cbm.costs import Tariff, tariffs, yearly_costs
 from cbm.laws import Array
 from cbm.policy import Policy
@@ -90,18 +91,19 @@ def _repaired(surrogate: Surrogate, listing: Listing, phases: NDArray[np.intp]) 
 def _starts(
     surrogate: Surrogate, listing: Listing, jobs: tuple[Job, ...], sizes: Mapping[Start, float]
 ) -> dict[float | None, Array]:
-    scenario, starts, chances = surrogate.scenario, dict[float | None, Array](), dict[Start, Array]()
+    scenario, alike = surrogate.scenario, defaultdict[Start, float](float)
     for start, size in sizes.items():
-        alike = Start(start.condition, start.level, start.age and _rounded(start.age), None, _rounded(start.seen_for))
-        if alike not in chances:
-            chances[alike] = state_at(surrogate, alike)
-
         due = start.first_inspection(scenario.inspection.interval) if scenario.surrogate_is_periodic else None
         due = due and math.ceil(due * _HALF_DAYS - 1e-6) / _HALF_DAYS
-        if due not in starts:
-            starts[due] = np.zeros((1 + len(jobs), len(chances[alike])))
-        job = listing.first_job(start.condition, start.level)
-        starts[due][jobs.index(job) + 1 if job else 0] += size * chances[alike]
+        alike[start._replace(age=start.age and _rounded(start.age), due=due, seen_for=_rounded(start.seen_for))] += size
+
+    undated = list(dict.fromkeys(start._replace(due=None) for start in alike))
+    chances = dict(zip(undated, states_at(surrogate, undated), strict=True))
+    starts: dict[float | None, Array] = {}
+    for start, size in alike.items():
+        state, job = chances[start._replace(due=None)], listing.first_job(start.condition, start.level)
+        amounts = starts.setdefault(start.due, np.zeros((1 + len(jobs), len(state))))
+        amounts[jobs.index(job) + 1 if job else 0] += size * state
     return starts
 
 

@@ -5,7 +5,8 @@ costs V = the integral of exp(G t) C up to t = 1, and year n + 1 costs exp(G)^n 
 the integral too. Under periodic inspections there is no such chain: see `analytic.lattice`.
 """
 
-from collections.abc import Callable
+from collections import defaultdict
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -14,12 +15,14 @@ from analytic.chain import SERVICE, build_chain
 from analytic.fit import SUPPORT, Surrogate
 from analytic.lattice import Lattice
 from analytic.phases import Phases
-from analytic.transient import transition_and_total, unabsorbed
+from analytic.transient import propagate, transition_and_total, unabsorbed
 from cbm.costs import COMPONENTS, discounting
 from cbm.laws import Array
 from cbm.policy import Policy
 from cbm.start import Start
 from cbm.support import require_support
+
+_FAINT = 1e-100  # a chance of survival below which its parts may have underflowed
 
 
 class Projection(NamedTuple):
@@ -73,33 +76,45 @@ def _by_chain(surrogate: Surrogate, policy: Policy, years: int) -> Callable[[Sta
 
 def state_at(surrogate: Surrogate, start: Start) -> Array:
     """The chance of each (phase, level), and lastly of hidden failure."""
-    state = np.zeros(surrogate.rates.onward.shape)
-    if start.condition == len(surrogate.fits):
-        return np.append(state, 1)
-
-    chances = _phase_chances(surrogate.fits[start.condition][start.level].phases, start)
-    first = surrogate.rates.firsts[start.condition]
-    state[first : first + len(chances), start.level] = chances / chances.sum()
-    return np.append(state, 0)
+    return states_at(surrogate, [start])[0]
 
 
-def _phase_chances(phases: Phases, start: Start) -> Array:
-    """In proportion, given survival: from new to a known age, or else from their mean occupancy while it was seen.
+def states_at(surrogate: Surrogate, starts: Sequence[Start]) -> Array:
+    """A row for each start. Those that differ only in their time in a condition are solved together."""
+    levels = len(surrogate.scenario.levels)
+    states = np.zeros((len(starts), surrogate.rates.onward.size + 1))
+    alike: dict[tuple[int, int, bool], list[int]] = defaultdict(list)
+    for row, start in enumerate(starts):
+        alike[start.condition, start.level, start.age is None].append(row)
+
+    for (condition, level, is_unknown), rows in alike.items():
+        if condition == len(surrogate.fits):
+            states[rows, -1] = 1
+            continue
+        years = np.array([starts[row].seen_for if is_unknown else starts[row].age for row in rows])
+        chances = _phase_chances(surrogate.fits[condition][level].phases, years, is_unknown)
+        phases = surrogate.rates.firsts[condition] + np.arange(chances.shape[1])
+        states[np.array(rows)[:, None], phases * levels + level] = chances / chances.sum(axis=1, keepdims=True)
+    return states
+
+
+def _phase_chances(phases: Phases, years: Array, is_unknown: bool) -> Array:
+    """In proportion, given survival for each of these times: from new, or else from their mean occupancy.
 
     Phases that are never reached are left off.
     """
-    if start.age == 0:
-        return np.ones(1)
     reached = np.cumprod(np.append(1, 1 - np.array(phases.exits[:-1])))
     count = int(np.count_nonzero(reached))
     means = np.array(phases.phase_means[:count])
-    chances, years = (reached[:count] * means, start.seen_for) if start.age is None else (np.eye(count)[0], start.age)
-    if not years:
-        return chances
+    first = reached[:count] * means if is_unknown else np.eye(count)[0]
+    if not years.any():
+        return np.tile(first, (len(years), 1))
 
     kept = [*range(count), -1]
-    chances = chances @ unabsorbed(phases.generator()[np.ix_(kept, kept)], years)
-    if chances.any():
-        return chances
-    slowest = count - 1 - int(means[::-1].argmax())  # at so great an age, the last of the slowest holds them all
-    return np.eye(count)[slowest]
+    generator = phases.generator()[np.ix_(kept, kept)]
+    chances = propagate(generator, np.append(first, 0)[None], years)[:, 0, :-1]
+    for row in np.flatnonzero(chances.sum(axis=1) < _FAINT * first.sum()):
+        chances[row] = first @ unabsorbed(generator, years[row])
+        if not chances[row].any():  # at so great an age, the last of the slowest holds them all
+            chances[row, count - 1 - int(means[::-1].argmax())] = 1
+    return chances
