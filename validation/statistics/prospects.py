@@ -25,7 +25,7 @@ from validation.statistics.valuing import TOTAL, Valuer
 WATCHED, OVERRUN = -2, -1
 RANGED = 400  # futures
 _PERCENTILES = 0.1, 0.9
-_LEAST_LIVES, _LEAST_FUTURES = 400_000, 100
+_LEAST_LIVES, _LEAST_FUTURES = 400_000, 64
 _ENOUGH = 30  # of the dearest events: a few unseen ones would then add under a twentieth to the standard error
 _TOTAL, _SHARE, _MET = range(3)
 

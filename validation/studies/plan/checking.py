@@ -17,7 +17,7 @@ from validation.statistics.valuing import TOTAL
 from validation.studies.plan.budgets import Budget
 from validation.studies.plan.kinds import Prepared, plans_of
 
-_ASSETS, _EVENTS, _LEAST_FUTURES = 6, 40_000, 20
+_ASSETS, _EVENTS, _LEAST_FUTURES = 6, 20_000, 20
 _MONEY = ("spending", "failures' fees", "backlog")  # as `sim.fleet.Planned` has them
 
 
