@@ -56,30 +56,33 @@ class CohortModel:
         ]
 
         def demand() -> Array:
-            parts = zip(by_entry, steppers, strict=True)
-            return np.sum([np.bincount(at.ravel(), it.demand().ravel(), ranks.max() + 1) for at, it in parts], axis=0)
+            """By rank: the prices, and the salvage."""
+            totals = np.zeros((ranks.max() + 1, 2))
+            for places, stepper in zip(by_entry, steppers, strict=True):
+                np.add.at(totals, places, np.moveaxis(stepper.demand(), 0, -1))
+            return totals.T
 
-        years, waiting, emergencies = [], demand(), 0.0
+        years, (prices, salvage), emergencies = [], demand(), 0.0
         for budget in budgets.tolist():
-            shares = _funded_shares(waiting, max(budget - emergencies, 0.0))
-            spent = shares @ waiting
-            for stepper, places in zip(steppers, by_entry, strict=True):
-                stepper.fund(shares[places] * (np.arange(places.shape[1]) > 0))
+            shares = _funded_shares(prices, salvage, max(budget - emergencies, 0.0))
+            spent = shares @ prices - salvage.sum()
+            for places, stepper in zip(by_entry, steppers, strict=True):
+                stepper.fund(shares[places])
                 stepper.advance()
 
-            waiting, emergencies = demand(), sum(stepper.emergencies for stepper in steppers)
-            years.append((spent, emergencies, waiting.sum(), sum(stepper.sizes() for stepper in steppers)))
-            for stepper in steppers:
-                stepper.emergencies = 0.0
-        return Course(
-            np.sum([stepper.values for stepper in steppers], axis=0), *map(np.array, zip(*years, strict=True))
-        )
+            (prices, salvage), emergencies = demand(), sum(stepper.take_emergencies() for stepper in steppers)
+            sizes = sum(stepper.sizes() for stepper in steppers)
+            years.append((spent, emergencies, prices.sum() - salvage.sum(), sizes))
+
+        values = np.sum([stepper.values for stepper in steppers], axis=0)
+        return Course(values, *map(np.array, zip(*years, strict=True)))
 
 
-def _funded_shares(prices: Array, money: float) -> Array:
-    """Of each rank, from what all its jobs would cost."""
+def _funded_shares(prices: Array, salvage: Array, money: float) -> Array:
+    """Of each rank, from what all its jobs would cost and bring in."""
     shares = np.ones(len(prices))
-    for rank, price in enumerate(prices.tolist()):
+    for rank, (price, brought) in enumerate(zip(prices.tolist(), salvage.tolist(), strict=True)):
+        money += brought
         if price > money:
             shares[rank] = money / price
         money = max(money - price, 0.0)
@@ -92,5 +95,5 @@ def _clock(group: list[Cohort], years: int, wanted: int) -> Clock:
 
 def _work(group: list[Cohort], years: int, steps: int) -> float:
     scenario, (entries, states) = group[0].scenario, group[0].listed.shape
-    reach = Clock(steps, years).reach(scenario.inspection.interval) if scenario.surrogate_is_periodic else 1
+    reach = Clock(steps, years).reach(scenario.inspection.interval) if scenario.surrogate_is_periodic else 2
     return 2 * steps * years * (len(group) * reach * entries * states**2 + _WORK_A_TICK)

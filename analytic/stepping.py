@@ -7,7 +7,7 @@ Amounts in service are held by the ticks until their inspection, by entry and by
 
 Ageing is exact, by the matrix exponential, and so is the cost of conditions. Under Poisson inspections nobody has a
 date: the share 1 - exp(-step / interval) is inspected at each middle, and pays for as many inspections as they would
-have had.
+have had. Those who came back from work at the middle before have had half a step more in which to be inspected.
 
 An activity is paid for as it begins, its mean downtime up to the horizon included. It then holds some of its assets out
 of service, and the rest go on at once.
@@ -28,6 +28,7 @@ from cbm.costs import ACTIVITIES, COMPONENTS, discounting
 from cbm.laws import Array
 
 _CONDITION = COMPONENTS.index("condition")
+_RETURNED = 1  # under Poisson inspections, in place of a date: those who came back from work at the last middle
 
 
 def shape_of(cohort: Cohort) -> tuple[Any, ...]:
@@ -73,7 +74,7 @@ class Batch:
         self.fees["inspection"] *= repeats
 
         waits = [due or 0.0 for cohort in cohorts for due in cohort.starts]
-        self.reach = clock.reach(max(self.interval, *waits)) if self.is_periodic else 1
+        self.reach = clock.reach(max(self.interval, *waits)) if self.is_periodic else 2
 
     def at_start(self) -> Array:
         """By kind, ticks until the inspection, entry and state."""
@@ -91,13 +92,12 @@ class Batch:
 class Stepper:
     """A batch under one plan. It stands at the turn of a year, between an inspection that falls there and its sequel.
 
-    `values` is the present value so far, by component, and `emergencies` the fees of failures since it was last
-    cleared.
+    `values` is the present value so far, by component.
     """
 
     def __init__(self, batch: Batch) -> None:
         self._batch, self._ticks = batch, 0
-        self.values, self.emergencies = np.zeros(len(COMPONENTS)), 0.0
+        self.values, self._emergencies = np.zeros(len(COMPONENTS)), 0.0
         self._service = batch.at_start()
         self._held = {name: np.zeros_like(batch.listed) for name in ACTIVITIES if batch.durations[name]}
 
@@ -107,16 +107,26 @@ class Stepper:
         self._just_read = self._read_sharp()
 
     def demand(self) -> Array:
-        """The price of the jobs that wait, by kind and entry."""
-        return (self._everyone() * self._batch.prices).sum(axis=-1)
+        """By kind and entry: what the jobs that wait would cost, and what those with salvage would bring in."""
+        prices = self._batch.prices
+        return (self._everyone() * np.array([prices.clip(min=0), -prices.clip(max=0)])).sum(axis=-1)
 
     def sizes(self) -> Array:
         """In each condition, and in hidden failure."""
         return self._everyone().sum(axis=(0, 1)) @ self._batch.by_condition
 
+    def take_emergencies(self) -> float:
+        """The fees of the failures that were replaced at once, since this was last asked."""
+        fees, self._emergencies = self._emergencies, 0.0
+        return fees
+
     def fund(self, shares: Array) -> None:
-        """Start these shares of the jobs, by kind and entry. Those who are being inspected start a little later."""
-        funded = shares[..., None]
+        """Start these shares of the jobs, by kind and entry, and all that cost nothing, since those always fit.
+
+        Assets that are being inspected start a little later.
+        """
+        funded = np.where(self._batch.prices > 0, shares[..., None], 1.0)
+        funded[:, 0] = 0
         self._start_jobs(self._service.sum(axis=1) * funded, sharp=True)
         self._service *= 1 - funded[:, None]
 
@@ -154,17 +164,30 @@ class Stepper:
 
     def _at_middle(self) -> None:
         batch = self._batch
-        due = self._service[:, 0] * (1.0 if batch.is_periodic else batch.inspected)
-        self._service[:, 0] -= due
-
+        due = self._take_due()
         freed = {}
         for name, held in self._held.items():
             freed[name] = held * batch.clock.holding(batch.durations[name], from_end=False).freed
             held -= freed[name]
 
         self._after_inspection(self._hold("inspection", self._read(due)) + freed.pop("inspection", 0), sharp=False)
-        for amounts in freed.values():
-            self._resume(amounts, sharp=False)
+        for name, amounts in freed.items():
+            if name in JOBS and not batch.is_periodic:
+                self._service[:, _RETURNED] += amounts
+            else:
+                self._resume(amounts, sharp=False)
+
+    def _take_due(self) -> Array:
+        """Take out those who are inspected at this middle."""
+        batch, service = self._batch, self._service
+        if batch.is_periodic:
+            due, service[:, 0] = service[:, 0].copy(), 0
+            return due
+
+        due = batch.inspected * service[:, 0] + min(1.5 * batch.inspected, 1) * service[:, _RETURNED]
+        service[:, 0] += service[:, _RETURNED] - due
+        service[:, _RETURNED] = 0
+        return due
 
     def _read_sharp(self) -> Array:
         """Take out those whose inspection falls on the end of this step."""
@@ -214,7 +237,7 @@ class Stepper:
         """Returns those that are new at once."""
         new = np.zeros_like(self._batch.listed)
         new[:, 0, 0] = self._failed
-        self.emergencies += float(self._failed @ self._batch.fees["replacement"])
+        self._emergencies += float(self._failed @ self._batch.fees["replacement"])
         self._failed = np.zeros_like(self._failed)
         self._pay("replacement", new)
         return self._hold("replacement", new)
@@ -231,8 +254,10 @@ class Stepper:
         aged = new @ batch.across
         self._failed += aged[:, 0, -1]
         aged[..., -1] = 0
-        placing = batch.clock.from_middle(batch.interval) if batch.is_periodic else [(1, 1.0)]
-        self._place(aged, [(ticks - 1, chance) for ticks, chance in placing])
+        if batch.is_periodic:
+            self._place(aged, [(ticks - 1, chance) for ticks, chance in batch.clock.from_middle(batch.interval)])
+        else:
+            self._service[:, _RETURNED] += aged
 
     def _hold(self, activity: str, amounts: Array) -> Array:
         """Put some in the activity's downtime, and return the rest."""
