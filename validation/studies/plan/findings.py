@@ -8,8 +8,8 @@ from cbm.costs import by_component
 from sim.fleet import BACKLOG, EMERGENCIES, SIZES, SPENT
 from validation.fleets.solving import Solved, fleet_warnings
 from validation.judged import judgement
-from validation.render.page import chance_of
 from validation.statistics.prospects import OVERRUN, WATCHED, Prospect, Prospects
+from validation.studies.plan.answers import futures_with
 from validation.studies.plan.budgets import Budget
 from validation.studies.plan.kinds import Prepared
 from validation.studies.plan.page import page
@@ -108,9 +108,10 @@ def _overruns(plans: list[Plan]) -> list[str]:
     year = max((year for plan in plans for year in plan.by_year), key=lambda year: year.overrun)
     if year.overrun < _OFTEN:
         return []
+    futures = futures_with(year.overrun)
     return [
         f"Failures, which are replaced at once, can cost more than the next year's whole budget ({plans[0].name}): "
-        f"that of year {year.number} in {chance_of(year.overrun)} of futures. The excess is in the present value, but "
+        f"that of year {year.number} in {futures}. The excess is in the present value, but "
         "comes off no year's money, so the owner would overspend."
     ]
 

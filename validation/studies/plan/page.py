@@ -11,6 +11,7 @@ from validation.studies.plan.result import Plan, PlanResult
 
 _SHOWN_JOBS = 12
 _COARSE = 12  # steps in a year
+_POINT = 0.01  # a miss in a share that is worth a sentence
 _OUTSIDE = (
     "The budget covers the fees of repairs, renewals and replacements. Inspections, minor maintenance, downtime and "
     "the costs of conditions lie outside it, and inside the present value."
@@ -41,9 +42,26 @@ def _conclusion(result: PlanResult) -> str:
             f"That is its worst plan, with {budget_words(result, plan)} and `{plan.priority}` first. It is validated "
             f"for {passed} of the {len(result.plans)}."
         )
-    if result.verdict != "validated":
+    if missed := _missed_share(result):
+        sentences.append(missed)
+    if missed or result.verdict != "validated":
         sentences.append("The answers come from the simulation, so they stand.")
     return " ".join([*sentences, SAME_LAWS])
+
+
+def _missed_share(result: PlanResult) -> str | None:
+    """A sentence, if the cohort model is clearly wrong on condition, which the verdict does not judge."""
+
+    def miss(plan: Plan) -> float:
+        return abs(plan.by_year[-1].analytic_share - plan.share.value) - plan.share.half_width
+
+    if miss(plan := max(result.plans, key=miss)) <= _POINT:
+        return None
+    return (
+        f"The verdict is on cost alone: with {budget_words(result, plan)} and `{plan.priority}` first, the cohort "
+        f"model ends with {share(plan.by_year[-1].analytic_share)} {watched(result)}, and the simulation with "
+        f"{share(plan.share.value)}."
+    )
 
 
 def _facts(result: PlanResult) -> list[Fact]:
