@@ -11,7 +11,7 @@ import pytest
 from support import SMALL, small, tables, words
 
 from cbm import load_scenario
-from validation import check, explain, fit, forecast, optimize, paper, record_baseline, solve, sweep, validate
+from validation import check, explain, fit, forecast, optimize, paper, plan, record_baseline, solve, sweep, validate
 from validation.cli.folders import new_folder
 
 NASTY = "=1+$x^$ <script>alert(1)</script> [/bold] ../橋"
@@ -39,6 +39,16 @@ STUDIES = {
     "dots": lambda _: sweep(NAMED, vary={"name": [NASTY, "b"]}, **RUN),
     "forecast": lambda _: forecast(NAMED, years=5, start=NASTY, budget=100, **RUN),
     "fleet": lambda _: forecast(NAMED, years=1, fleet=pd.DataFrame({"name": [NASTY], "condition": ["B"]}), **RUN),
+    "plan": lambda _: plan(
+        NAMED,
+        "always",
+        fleet=pd.DataFrame({"name": [NASTY, "b"], "condition": ["B", NASTY]}),
+        years=2,
+        budget=[0, {1: 500, 2: "unlimited"}],
+        priority=["worst", "benefit"],
+        target="B=60%",
+        **RUN,
+    ),
     "check": checked,
     "paper": lambda _: paper(),
 }

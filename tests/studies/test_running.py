@@ -16,7 +16,7 @@ import pytest
 from support import COMMAND, DATA, bridge, estimate, small, wait_for
 
 from cbm import InputError
-from validation import Interrupted, check, explain, forecast, optimize, record_baseline, sweep, validate
+from validation import Interrupted, check, explain, forecast, optimize, plan, record_baseline, sweep, validate
 from validation.running import runner
 from validation.running.checkpoint import has_work, read_part, write_part
 
@@ -58,6 +58,13 @@ def test_a_cluster_does_not_change_a_bit_even_when_a_worker_is_killed(cluster, t
     assert found == estimate(bridge(), "7,7,8", precision="0.003%", workers=2)
 
 
+@pytest.mark.slow
+def test_a_plan_is_the_same_on_any_workers_and_on_a_cluster(cluster):
+    places = {"workers": 1}, {"workers": 3}, {"scheduler": cluster.scheduler_address}
+    alone, threads, remote = (STUDIES["target"](**where).to_dict() for where in places)
+    assert alone == threads == remote
+
+
 def test_a_scheduler_without_dask_says_how_to_install_it(monkeypatch):
     monkeypatch.setitem(sys.modules, "distributed", None)
     with pytest.raises(InputError, match=r'pip install ".\[cluster\]"'):
@@ -75,11 +82,14 @@ def test_processes_start_from_code_with_no_file_and_no_main_guard():
     assert float(done.stdout) == estimate(bridge(), None, engine="simpy", cycles=200).cost
 
 
+WORN = pd.DataFrame({"condition": ["A", "B"], "count": 20})
 STUDIES = {
     "validate": lambda **options: validate(small(), precision="0.1%", **options),
     "explain": lambda **options: explain(small(), precision="0.5%", **options),
     "sweep": lambda **options: sweep(small(), vary={"minor.cost": [1, 2, 3]}, precision="0.4%", **options),
     "forecast": lambda **options: forecast(small(), start="B", years=10, precision="0.5%", **options),
+    "plan": lambda **options: plan(small(), "B", fleet=WORN, years=5, budget=[900, 2000], **options),
+    "target": lambda **options: plan(small(), "B", fleet=WORN, years=5, target="B=30%", cycles=10, **options),
     "optimize": lambda **options: optimize(small(), model="simulation", precision="0.5%", **options),
 }
 
@@ -103,7 +113,7 @@ def test_every_study_resumes_to_the_unbroken_result(name, tmp_path, monkeypatch)
     stop_after = total * 2 // 3
     with pytest.raises(KeyboardInterrupt) as stop:
         STUDIES[name](checkpoint=tmp_path)
-    if name != "optimize":
+    if name not in ("optimize", "target"):
         assert isinstance(stop.value, Interrupted)
         assert stop.value.result.to_dict()["partial"]
         assert "PARTIAL" in str(stop.value.result)
