@@ -7,6 +7,7 @@ cycles, horizon, planning          Loops round that step: a long run, a forecast
 funding, lanes                     A plan's choice of jobs, and its common random numbers
 survey, weighing                   Two more: many policies at once, of a basic asset and of a general one
 discounts, controls, accounts      What those loops note of each step. None changes the asset.
+waits, hazards                     More controls, for periodic inspections, and the tables that both read
 averages                           What a general asset's long run takes by its mean
 blocks, control_tables, reduction  A long run's blocks of cycles, and the tuning of its variance reduction
 """

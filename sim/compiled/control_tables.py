@@ -8,12 +8,15 @@ from scipy.special import poch
 
 from cbm.costs import discounting
 from cbm.laws import Array, Gamma, Law
-from sim.compiled.controls import AS_CONTROL, AS_FAILURES, EXPECTED, GENERAL_KINDS, GRID, KINDS, PLACES, Controls
+from sim.compiled import waits
+from sim.compiled.controls import AS_CONTROL, AS_FAILURES, EXPECTED, GENERAL_KINDS, KINDS, PLACES, Controls
+from sim.compiled.hazards import GRID
 from sim.compiled.layout import BY_AGE, INDEPENDENT, NONE, Table, Tables
 from sim.compiled.stages import first_renewing
 from sim.system import System
 
 _MOST_CONTROLS = 480  # past this, neighbouring stages share their controls
+_MOST_WITH_WAITS = 3  # stages
 _HAZARD_POINTS = 2048
 _EVEN_SCORES = np.linspace(-8, 8, 321)
 
@@ -24,13 +27,16 @@ def no_controls() -> Controls:
 
 def count_terms(system: System, controls: Controls) -> int:
     """How many outcomes and controls a leg has."""
-    return int(controls.places["terms"].max()) + _kinds(system) if controls.places.size else system.outcomes
+    if not controls.places.size:
+        return system.outcomes
+    return int(max(controls.places["terms"].max() + _kinds(system), controls.places["waits"].max() + waits.KINDS))
 
 
 def build_controls(system: System, tables: Tables) -> Controls:
     expected = np.zeros(len(tables.stages), EXPECTED)
     places = np.zeros(tables.cells.shape, PLACES)
     places["terms"][: tables.failed] = _first_terms(system, tables.failed)
+    places["waits"] = NONE
     hazard_laws: dict[Law, int] = {}
 
     last, discount_rate = len(system.laws) - 1, discounting(system.scenario).rate
@@ -48,11 +54,11 @@ def build_controls(system: System, tables: Tables) -> Controls:
         if near_failure and (known := _known_ending(stages, laws)):
             count, by_level = known
             own["chance"][-count:] = AS_FAILURES if condition == last and _counts_failures(system) else AS_CONTROL
-            on_schedule = system.scenario.is_periodic and system.is_general
-            if condition < last:
-                own["timed"] = on_schedule
-            elif _counts_failures(system):
-                own["timed"] = bool(discount_rate or (on_schedule and system.scenario.hidden_failure))
+            if condition < last and system.scenario.is_periodic:
+                _place_waits(places[after - count : after], places["terms"].max() + _kinds(system))
+            elif condition == last and _counts_failures(system):
+                is_hidden = system.scenario.hidden_failure is not None
+                own["timed"] = bool(discount_rate or (system.scenario.is_periodic and is_hidden))
             places["law"][first:after] = [hazard_laws.setdefault(law, len(hazard_laws)) for law in by_level]
 
     grids = np.array([_log_hazards(law)[0] for law in hazard_laws], GRID)
@@ -69,6 +75,13 @@ def _first_terms(system: System, stages: int) -> Table:
     kinds, levels = _kinds(system), len(system.scenario.levels)
     groups = np.arange(stages) * min(stages, _MOST_CONTROLS // (kinds * levels)) // stages
     return system.outcomes + kinds * (groups[:, None] * levels + np.arange(levels))
+
+
+def _place_waits(places: Table, first: int) -> None:
+    """For these stages. Where they are many, the earlier ones share."""
+    stages, levels = places.shape
+    groups = np.maximum(np.arange(stages) - stages + _MOST_WITH_WAITS, 0)
+    places["waits"] = first + waits.KINDS * ((groups - groups[0])[:, None] * levels + np.arange(levels))
 
 
 def _expect_work(expected: Table, stages: Table, law: Law) -> None:

@@ -17,8 +17,8 @@ A general asset has some more. An order and a sudden failure owe nothing to the 
     SHOCKS, SHOCKS_BY_REST      Sudden failures, less rate × years; and the same, weighed by the rest of the stage
     GOES_ON ... GOES_ON_BY_AGE  Whether the leg went on after an inspection, less its chance; and the same, weighed by
                                 two functions of the rest of the stage, and by age
-    ENDING_BY_WAIT, ..._FINER   On a schedule: ENDING, weighed by the wait for the next inspection and by its square.
-                                The last condition starts then, and its risk grows with that wait.
+
+On a schedule, the condition before the last has those of `sim.compiled.waits` too.
 
 Under discounting, a guess of the discount factor at the stage's end takes the place of age in the first ten.
 
@@ -35,22 +35,21 @@ import numpy as np
 from numpy.random import Generator
 
 from cbm.costs import FAILURES, TIME_FAILED
-from cbm.interpolation import place_of, value_at
 from cbm.jit import inline
 from cbm.laws import Array
 from sim.compiled import steps
 from sim.compiled.discounts import Discounts, Span, over, until_inspection
+from sim.compiled.hazards import age_at, hazard_at
 from sim.compiled.layout import BY_AGE, INDEPENDENT, NONE, Record, Table, Tables
 from sim.compiled.steps import AGEING, DECLINE, INSPECTION, SUDDEN, WORN_OUT, Move
+from sim.compiled.waits import Stay, add_declines, add_ending
 
 KINDS = 10
 WORK, SECOND, DECAY, FASTER_DECAY, RACE, ENDING, DECLINES, DECLINES_BY_AGE, TIMING, FINER_TIMING = range(KINDS)
-GENERAL_KINDS = 18
-SHOCKS, SHOCKS_BY_REST, GOES_ON, GOES_ON_BY_REST, GOES_ON_FINER, GOES_ON_BY_AGE = range(KINDS, KINDS + 6)
-ENDING_BY_WAIT, ENDING_FINER = range(KINDS + 6, GENERAL_KINDS)
+GENERAL_KINDS = 16
+SHOCKS, SHOCKS_BY_REST, GOES_ON, GOES_ON_BY_REST, GOES_ON_FINER, GOES_ON_BY_AGE = range(KINDS, GENERAL_KINDS)
 # What is made of the chance that the work runs out. It may also be counted as failures, in place of those that happen.
 UNUSED, AS_CONTROL, AS_FAILURES = range(3)
-_TINY, _FARTHEST, _LARGEST_LOG = 1e-300, 1e6, 600.0
 
 # Beside each stage.
 EXPECTED = np.dtype(
@@ -63,13 +62,12 @@ EXPECTED = np.dtype(
         ("years", float),  # that a unit of work takes at level 0
         ("races", np.int64),  # whether RACE is worth its time
         ("chance", np.int64),
-        ("timed", np.int64),  # whether the moment of its ending matters, as well as that chance
+        ("timed", np.int64),  # whether the moment of a failure matters, as well as its chance
     ]
 )
-# Beside each cell: where its controls start among the terms, and the number of its law among the hazards.
-PLACES = np.dtype([("terms", np.int64), ("law", np.int64)])
-# Even steps in log age: the first point, and how many there are to a unit.
-GRID = np.dtype([("first", float), ("fineness", float)])
+# Beside each cell: where its controls start among the terms, where those of `waits` do or NONE, and the number of its
+# law among the hazards.
+PLACES = np.dtype([("terms", np.int64), ("waits", np.int64), ("law", np.int64)])
 # Beside each path. It is one branch of a cycle's tree.
 BRANCH = np.dtype(
     [
@@ -134,24 +132,26 @@ def add_controls(
     window = min(until_bound, min(move.until_due, move.until_poisson))
     used = path.age - path.begun if stage.cutting == INDEPENDENT else path.age
     before = branch.hazard  # `_add_work` set it to 0 when that work was drawn
-    branch.hazard = _hazard_at(grid, log_hazards, used + window * cell.pace)
+    branch.hazard = hazard_at(grid, log_hazards, used + window * cell.pace)
     chance = -math.expm1(min(before - branch.hazard, 0.0))
 
     stage_ends = move.event in (AGEING, WORN_OUT)
     ends = stage_ends and (stage.cutting != BY_AGE or path.next == stage.after)
     own[ENDING] += weight * (ends - chance)
 
-    years = 0.0
-    if expected.timed:  # that moment is drawn, given that the work does run out
-        ending_age = _age_at(grid, log_hazards, before - math.log1p(-chance * random.random()))
-        years = min(max(ending_age - used, 0.0) * cell.mean, window)
+    if places.waits != NONE:
+        stay = Stay(grid, log_hazards, used, cell.pace, before, path.due, tables.interval, discounts.rate)
+        add_ending(stay, weight, window, chance, move.years if ends else math.inf, terms[places.waits :])
+        if cell.decline:
+            worth = branch.prospect if discounts.rate else 1.0
+            add_declines(stay, branch.weight * worth, cell.decline, move, terms[places.waits :])
     if expected.chance != AS_FAILURES:
-        if expected.timed:
-            real, drawn = steps.due_after(tables, path.due, move.years), steps.due_after(tables, path.due, years)
-            own[ENDING_BY_WAIT] += weight * (ends * real - chance * drawn)
-            own[ENDING_FINER] += weight * (ends * real * real - chance * drawn * drawn)
         return False
 
+    years = 0.0
+    if expected.timed:  # that moment is drawn, given that the work does run out
+        ending_age = age_at(grid, log_hazards, before - math.log1p(-chance * random.random()))
+        years = min(max(ending_age - used, 0.0) * cell.mean, window)
     add_failures(weight * chance, years, path, move, tables, discounts, terms)
     return True
 
@@ -250,17 +250,3 @@ def _add_order(path: Record, branch: Record, cell: Record, move: Move, span: Spa
     own[GOES_ON_BY_REST] += surprise * nearness
     own[GOES_ON_FINER] += surprise * nearness * nearness
     own[GOES_ON_BY_AGE] += surprise * age
-
-
-@inline
-def _hazard_at(grid: Record, log_hazards: Array, age: float) -> float:
-    """A law's cumulative hazard. The limits keep an age of 0 or infinity from giving NaN."""
-    place = min((math.log(max(age, _TINY)) - grid.first) * grid.fineness, _FARTHEST)
-    return math.exp(min(value_at(log_hazards, place), _LARGEST_LOG))
-
-
-@inline
-def _age_at(grid: Record, log_hazards: Array, hazard: float) -> float:
-    """The inverse of `_hazard_at`."""
-    point, along = place_of(log_hazards, math.log(max(hazard, _TINY)))
-    return math.exp(grid.first + (point + along) / grid.fineness)

@@ -1,0 +1,108 @@
+"""Controls for the wait until a periodic inspection as the last condition starts, whose risk grows steeply with it.
+
+Let x be the wait as a share of the interval, and f(x) = x^k - 1 / (k + 1) for k = 1, 2 and 3. Each f has mean 0 over an
+interval. Inspections cut a move into *pieces*, of which only the first and the last can be less than a whole interval.
+
+Endings. Given the piece in which the sojourn ends, the chance u that it would have ended earlier in that piece is
+uniform. So the moment that lies a share u through the piece is uniform too, and it is close to the real one. The
+control is f at that moment, less each piece's chance times the mean of f over it. Whole pieces add nothing to that sum.
+
+Declines. One brings a spell at a harsher level until the next inspection, in which the sojourn is likelier to end the
+older it is. So each decline adds a × x^k, for k from 0 to 3, where a is the age at that inspection. From that is taken
+its rate times the integral over the move, in which a is constant within each piece.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from cbm.jit import inline
+from cbm.laws import Array
+from sim.compiled.hazards import hazard_at
+from sim.compiled.layout import Record
+from sim.compiled.steps import DECLINE, Move
+
+_POWERS = 3
+_DECLINES = _POWERS  # where their controls start, after those of endings
+KINDS = 2 * _POWERS + 1
+
+
+class Stay(NamedTuple):
+    """A sojourn at the start of a move, as one who has not seen its length knows it."""
+
+    grid: Record
+    log_hazards: Array
+    age: float
+    pace: float
+    hazard: float  # cumulative, at that age
+    due: float
+    interval: float
+    discount_rate: float
+
+
+@inline
+def add_ending(stay: Stay, weight: float, window: float, chance: float, ending: float, terms: Array) -> None:
+    """It has this `chance` of ending in the `window` of years before anything else. `ending` is when, or infinite."""
+    if window <= stay.due:
+        _add_mean(stay, -weight * chance, stay.due, stay.due - window, terms)
+    else:
+        if stay.due < stay.interval:
+            _add_mean(stay, weight * math.expm1(stay.hazard - _hazard(stay, stay.due)), stay.due, 0.0, terms)
+        if chance < 1:
+            last = _next_inspection(stay, window) - stay.interval
+            in_last = math.exp(stay.hazard - _hazard(stay, last)) - (1 - chance)
+            _add_mean(stay, -weight * _worth(stay, last) * in_last, stay.interval, last + stay.interval - window, terms)
+    if math.isinf(ending):
+        return
+
+    inspection = _next_inspection(stay, ending)
+    begin, end = max(inspection - stay.interval, 0.0), min(inspection, window)
+    at_begin = _hazard(stay, begin) if begin else stay.hazard
+    whole = math.expm1(at_begin - _hazard(stay, end))
+    moment = begin + (end - begin) * math.expm1(at_begin - _hazard(stay, ending)) / whole if whole < 0 else ending
+    _add_mean(stay, weight * _worth(stay, begin), inspection - moment, inspection - moment, terms)
+
+
+@inline
+def add_declines(stay: Stay, weight: float, rate: float, move: Move, terms: Array) -> None:
+    """The wait falls from `was` to 0, through whole intervals, and to `now`."""
+    was = stay.due / stay.interval
+    now = was + move.skipped - move.years / stay.interval
+    first, step = stay.age + stay.due * stay.pace, stay.interval * stay.pace
+    last = first + move.skipped * step
+    later = move.skipped * (first + step + last) / 2  # the sum of the ages at all inspections after the first
+
+    declined = move.event == DECLINE
+    was_power = now_power = 1.0
+    for power in range(_POWERS + 1):
+        integral = (first * was_power * was + later - last * now_power * now) * stay.interval / (power + 1)
+        terms[_DECLINES + power] += weight * (declined * last * now_power - rate * integral)
+        was_power *= was
+        now_power *= now
+
+
+@inline
+def _add_mean(stay: Stay, weight: float, longest: float, shortest: float, terms: Array) -> None:
+    """Of each f, over the waits between these."""
+    high, low = longest / stay.interval, shortest / stay.interval
+    terms[0] += weight * ((high + low) / 2 - 1 / 2)
+    terms[1] += weight * ((high * high + high * low + low * low) / 3 - 1 / 3)
+    terms[2] += weight * ((high + low) * (high * high + low * low) / 4 - 1 / 4)
+
+
+@inline
+def _hazard(stay: Stay, years: float) -> float:
+    return hazard_at(stay.grid, stay.log_hazards, stay.age + years * stay.pace)
+
+
+@inline
+def _next_inspection(stay: Stay, years: float) -> float:
+    """The first at or after so many years from the move's start."""
+    return stay.due + max(np.ceil((years - stay.due) / stay.interval), 0.0) * stay.interval
+
+
+@inline
+def _worth(stay: Stay, years: float) -> float:
+    """Roughly. Any weight will do that is the same throughout a piece."""
+    return math.exp(-stay.discount_rate * years) if stay.discount_rate else 1.0
