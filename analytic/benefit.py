@@ -28,6 +28,7 @@ from analytic.horizon import state_at
 from cbm.costs import Tariff, discounting, tariffs, yearly_costs
 from cbm.laws import Array
 from cbm.policy import Policy
+from cbm.response import ORDERS
 from cbm.start import Start
 from cbm.waiting import Job, list_jobs
 
@@ -38,7 +39,7 @@ _FEES, _OTHERS = range(2)
 def benefit_indices(surrogate: Surrogate, policy: Policy) -> Array:
     """By `cbm.waiting.Job`. A job that costs nothing has an endless index, and one that is never ordered has 0."""
     asset = _Asset(surrogate, policy)
-    indices = np.zeros(asset.listing.first.shape + asset.listing.prices.shape[1:])
+    indices = np.zeros((len(asset.listing.prices), len(surrogate.scenario.levels), len(ORDERS)))
     left = asset.listing.jobs
     chosen = [job for job in left if asset.listing.prices[job.reading, job.order] <= 0]
     for job in chosen:

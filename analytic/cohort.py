@@ -20,7 +20,7 @@ from cbm.policy import Policy
 from cbm.scenario import Scenario
 from cbm.start import Start
 from cbm.support import require_support
-from cbm.waiting import Job, Listing, list_jobs
+from cbm.waiting import Job, Listing, known_substate, list_jobs
 
 JOBS = ("major", "replacement", "repair")  # the activities that wait for money
 _AGE_DIGITS = 3  # ages that agree to so many share their chances of each phase
@@ -47,7 +47,8 @@ def build_cohort(surrogate: Surrogate, policy: Policy, sizes: Mapping[Start, flo
     """`sizes` has the total size of the assets at each start."""
     scenario = surrogate.scenario
     require_support(scenario, SUPPORT, "The surrogate")
-    listing = list_jobs(scenario, policy, scenario.substates, scenario.surrogate_reading).by_phase(surrogate.substates)
+    by_substate = list_jobs(scenario, policy, scenario.substates, scenario.surrogate_reading)
+    listing = by_substate.by_phase(surrogate.substates)
     generator, jobs = surrogate.rates.generator(), tuple(listing.jobs)
     phases, levels = np.divmod(np.arange(len(generator)), len(scenario.levels))
     conditions = listing.conditions[phases]
@@ -72,7 +73,7 @@ def build_cohort(surrogate: Surrogate, policy: Policy, sizes: Mapping[Start, flo
         activities=activities,
         repaired=_repaired(surrogate, listing, phases),
         tariffs=tariffs(scenario),
-        starts=_starts(surrogate, listing, jobs, sizes),
+        starts=_starts(surrogate, by_substate, jobs, sizes),
     )
 
 
@@ -91,19 +92,22 @@ def _repaired(surrogate: Surrogate, listing: Listing, phases: NDArray[np.intp]) 
 def _starts(
     surrogate: Surrogate, listing: Listing, jobs: tuple[Job, ...], sizes: Mapping[Start, float]
 ) -> dict[float | None, Array]:
-    scenario, alike = surrogate.scenario, defaultdict[Start, float](float)
+    """`listing` is by sub-state."""
+    scenario, shares = surrogate.scenario, surrogate.shares
+    alike: dict[tuple[Start, float | None, int], float] = defaultdict(float)  # by start, first inspection and entry
     for start, size in sizes.items():
         due = start.first_inspection(scenario.inspection.interval) if scenario.surrogate_is_periodic else None
-        due = due and math.ceil(due * _HALF_DAYS - 1e-6) / _HALF_DAYS
-        alike[start._replace(age=start.age and _rounded(start.age), due=due, seen_for=_rounded(start.seen_for))] += size
+        job = listing.first_job(known_substate(scenario, shares, start), start.level)
+        rounded = Start(start.condition, start.level, start.age and _rounded(start.age), None, _rounded(start.seen_for))
+        alike[rounded, due and math.ceil(due * _HALF_DAYS - 1e-6) / _HALF_DAYS, jobs.index(job) + 1 if job else 0] += (
+            size
+        )
 
-    undated = list(dict.fromkeys(start._replace(due=None) for start in alike))
-    chances = dict(zip(undated, states_at(surrogate, undated), strict=True))
+    distinct = list(dict.fromkeys(start for start, _, _ in alike))
+    chances = dict(zip(distinct, states_at(surrogate, distinct), strict=True))
     starts: dict[float | None, Array] = {}
-    for start, size in alike.items():
-        state, job = chances[start._replace(due=None)], listing.first_job(start.condition, start.level)
-        amounts = starts.setdefault(start.due, np.zeros((1 + len(jobs), len(state))))
-        amounts[jobs.index(job) + 1 if job else 0] += size * state
+    for (start, due, entry), size in alike.items():
+        starts.setdefault(due, np.zeros((1 + len(jobs), len(chances[start]))))[entry] += size * chances[start]
     return starts
 
 

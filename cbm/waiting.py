@@ -5,6 +5,7 @@ ranked by that. As with `cbm.response`, the cohort model and the compiled engine
 does not.
 """
 
+from bisect import bisect_right
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -13,9 +14,10 @@ from numpy.typing import NDArray
 
 from cbm.costs import fees
 from cbm.laws import Array
-from cbm.policy import Policy, first_substates
+from cbm.policy import Policy, age_bounds, first_substates
 from cbm.response import Action, by_rule, misreading, outcomes
 from cbm.scenario import Scenario
+from cbm.start import Start
 
 NO_JOB = -1  # in place of an order
 ROUNDING = 1e-12  # of a year's money: a job that is dearer by no more than this still fits
@@ -37,7 +39,7 @@ class Listing(NamedTuple):
 
     conditions: NDArray[np.intp]  # by row
     listed: Array  # by row, level, reading and order: the chance that an inspection lists that job
-    first: NDArray[np.intp]  # by condition and level: the order with which an asset starts, or NO_JOB
+    first: NDArray[np.intp]  # by row and level: the order of a true reading, or NO_JOB
     actions: tuple[Action, ...]
     done: Array  # by true condition and order: the chance of each action, once the job is funded
     prices: Array  # by true condition and order
@@ -45,18 +47,19 @@ class Listing(NamedTuple):
     def by_phase(self, substates: Sequence[int]) -> "Listing":
         """The table for a surrogate's phases, each of which lies in one of these sub-states."""
         rows = [*substates, -1]
-        return self._replace(conditions=self.conditions[rows], listed=self.listed[rows])
+        return self._replace(conditions=self.conditions[rows], listed=self.listed[rows], first=self.first[rows])
 
-    def first_job(self, condition: int, level: int) -> Job | None:
-        order = int(self.first[condition, level])
-        return None if order == NO_JOB else Job(condition, level, order)
+    def first_job(self, row: int, level: int) -> Job | None:
+        """That with which an asset starts, if it is known to be in this row."""
+        order = int(self.first[row, level])
+        return None if order == NO_JOB else Job(int(self.conditions[row]), level, order)
 
     @property
     def jobs(self) -> list[Job]:
         """All that can be listed."""
-        is_listed = np.swapaxes(self.listed.any(axis=0), 0, 1)
-        is_listed |= self.first[..., None] == np.arange(is_listed.shape[-1])
-        return [Job(*place) for place in np.argwhere(is_listed).tolist()]
+        listed = (Job(*place) for place in np.argwhere(np.swapaxes(self.listed.any(axis=0), 0, 1)).tolist())
+        first = (self.first_job(row, level) for row, level in np.argwhere(self.first != NO_JOB).tolist())
+        return sorted({*listed, *filter(None, first)})
 
 
 def list_jobs(scenario: Scenario, policy: Policy, substates: Sequence[int], reading: str) -> Listing:
@@ -64,6 +67,8 @@ def list_jobs(scenario: Scenario, policy: Policy, substates: Sequence[int], read
     conditions = np.repeat(range(len(substates) + 1), [*substates, 1])
     orders = np.stack(by_rule(scenario, policy, conditions), axis=-1)  # by row, level and order
     orders[-1, 0 if scenario.hidden_failure is None else 1 :] = 0  # only a hidden failure waits, and at level 0
+    if not scenario.is_inspected:
+        orders[:] = 0
     by_condition = orders[first_substates(substates)]
 
     if reading == "condition":
@@ -78,11 +83,21 @@ def list_jobs(scenario: Scenario, policy: Policy, substates: Sequence[int], read
     return Listing(
         conditions=conditions,
         listed=listed,
-        first=np.where(by_condition.any(axis=-1), by_condition.argmax(axis=-1), NO_JOB),
+        first=np.where(orders.any(axis=-1), orders.argmax(axis=-1), NO_JOB),
         actions=actions,
         done=done,
         prices=np.take_along_axis(np.transpose(by_action), done.argmax(axis=-1), axis=1),
     )
+
+
+def known_substate(scenario: Scenario, shares: Sequence[Sequence[float]], start: Start) -> int:
+    """What orders an asset's first job: its condition's first, unless the reading is by an age that is known."""
+    first = sum(map(len, shares[: start.condition]))
+    if scenario.assumptions.reading != "age" or not start.age or start.condition == len(shares):
+        return first
+    laws = scenario.conditions[start.condition].laws
+    work = laws[start.level].age_under(laws[0], start.age) / laws[0].mean
+    return first + bisect_right(age_bounds(shares[start.condition]), work)
 
 
 def fund(prices: Sequence[float], money: float) -> list[bool]:

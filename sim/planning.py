@@ -4,11 +4,13 @@ Assets affect each other only through that money. So each is run up to the turn 
 all go on.
 """
 
+from bisect import bisect_right
 from collections.abc import Sequence
 
 import numpy as np
 
 from cbm.laws import Array
+from cbm.policy import age_bounds
 from cbm.response import ORDERS
 from cbm.start import EARLY, Start
 from cbm.waiting import Job, fund
@@ -34,6 +36,14 @@ class WaitingAsset(Asset):
     def list_job(self, reading: int, order: str | None) -> None:
         """In place of any earlier one."""
         self.job = None if order is None else Job(reading, self.level, ORDERS.index(order))
+
+    def list_first_job(self) -> None:
+        """That which its condition orders. Only a known age, under the `age` reading, tells more than that."""
+        if self.scenario.assumptions.reading == "age" and self.start.age and self.is_working:
+            laws = self.system.laws[self.condition]
+            bounds = [bound * laws[0].mean for bound in age_bounds(self.system.shares[self.condition])]
+            self.substate += bisect_right(bounds, laws[self.level].age_under(laws[0], self.start.age))
+        self.list_job(self.condition, self.order(self.condition))
 
     def run_until(self, time: float) -> None:
         """Up to a calendar time in the leg, or to its end. What falls on that very time happens too."""
@@ -66,8 +76,8 @@ class Life:
         self.system, self.member, self.key = system, member, key
         self.legs: list[tuple[float, WaitingAsset]] = []
         self.begin_leg(0.0, member.start)
-        if member.start.condition < len(system.scenario.states):
-            self.asset.list_job(member.start.condition, self.asset.order(member.start.condition))
+        if system.scenario.is_inspected and member.start.condition < len(system.scenario.states):
+            self.asset.list_first_job()
 
     @property
     def asset(self) -> WaitingAsset:

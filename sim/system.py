@@ -17,7 +17,7 @@ from cbm.policy import Policy, PolicyLike
 from cbm.response import Response, respond
 from cbm.scenario import Scenario
 from cbm.start import Start
-from cbm.waiting import Listing, list_jobs
+from cbm.waiting import Job, Listing, known_substate, list_jobs
 
 Shares = Sequence[Sequence[float]]
 
@@ -89,6 +89,10 @@ class System:
     def listing(self) -> Listing:
         """The same for a plan."""
         return list_jobs(self.scenario, self.policy, list(map(len, self.shares)), self.scenario.assumptions.reading)
+
+    def first_job(self, start: Start) -> Job | None:
+        """That with which an asset starts a plan."""
+        return self.listing.first_job(known_substate(self.scenario, self.shares, start), start.level)
 
     @property
     def can_decline(self) -> bool:

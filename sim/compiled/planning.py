@@ -4,6 +4,7 @@ It is `horizon`'s loop with two changes. An inspection lists a job, where it wou
 outer loop, since at each turn the whole fleet must stand still while its jobs are chosen.
 """
 
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -13,7 +14,7 @@ from cbm.jit import borrow, call, inline, kernel
 from cbm.laws import Array
 from cbm.limits import EVENTS_ONCE_UNDER_WAY
 from cbm.response import ACTIONS, MAINTAIN, NOTHING, ORDERS
-from cbm.start import EARLY
+from cbm.start import EARLY, Start
 from cbm.waiting import NO_JOB
 from sim.compiled import draws, fleets, lanes, steps
 from sim.compiled.accounts import DIARY, INSPECTING, Account, note_failure, perform, serve
@@ -46,8 +47,8 @@ class Layout(NamedTuple):
 
     fleet: fleets.Layout
     listed: Array  # by stage and level: the chance of no job, and then of each reading and order
-    first: Table  # these three by system
-    done: Array
+    first: Table  # by member: the order with which it starts
+    done: Array  # these two by system
     prices: Array
 
 
@@ -79,11 +80,16 @@ def lay_out(assets: Fleet) -> Layout:
         listed.append(rows.reshape(*rows.shape[:2], -1))
         done[number, ..., : len(listing.actions)] = listing.done
 
+    @cache
+    def first_order(system: int, start: Start) -> int:
+        job = assets.systems[system].first_job(start)
+        return job.order if job else NO_JOB
+
     chances = np.concatenate(listed)
     return Layout(
         fleet=fleet,
         listed=np.dstack([(1 - chances.sum(axis=-1)).round(12), chances]),
-        first=np.array([listing.first for listing in listings], np.int64),
+        first=np.array([first_order(member.system, member.start) for member in assets.members], np.int64),
         done=done,
         prices=np.array([listing.prices for listing in listings]),
     )
@@ -134,7 +140,7 @@ def _run_until(layout: Layout, room: _Room, future: _Future, date: int) -> int:
     """Start the funded jobs, follow each asset up to the turn of a year, and queue the jobs that then wait."""
     fleet, queue, random = layout.fleet, room.queue, room.lanes.random
     events = slot = 0
-    for member in fleet.members:
+    for row, member in enumerate(fleet.members):
         system = fleet.systems[member.system]
         tables, listed = fleets.tables_of(fleet, member.system), layout.listed[system.first : system.after]
         tariffs, exponential = fleet.tariffs[member.system], system.exponential != 0
@@ -146,9 +152,7 @@ def _run_until(layout: Layout, room: _Room, future: _Future, date: int) -> int:
                 ticket.asset, ticket.leg = slot + 1, 0
                 lanes.begin(room.lanes, future.key, ticket.asset, ticket.leg)
                 fleets.start(path, diary, member, tables, random)
-                _list(
-                    ticket, member.condition, member.level, layout.first[member.system, member.condition, member.level]
-                )
+                _list(ticket, member.condition, member.level, layout.first[row])
             else:
                 lanes.resume(room.lanes, ticket.bookmark)
                 if queue.ranks[slot] == FUNDED:

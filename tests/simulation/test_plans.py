@@ -52,8 +52,8 @@ def test_an_inspection_at_the_very_turn_of_a_year_comes_first(engine, duration, 
 
 @pytest.mark.parametrize("engine", ENGINES)
 def test_a_failure_is_replaced_at_once_out_of_the_next_year(engine):
-    starts = [(Start(2), 1), (Start(1, 0, None), 7)]
-    scenario = small(AGELESS | {"inspection.interval": "never"})
+    starts = [(Start(2), 1), (Start(1, 0, None, due=10), 7)]
+    scenario = small(AGELESS | {"inspection.interval": 10}, inspections="periodic")
     yearly, _ = future(engine, scenario, starts, 1300, policy="B")
     assert yearly[:, EMERGENCIES].tolist() == [900, 0, 0, 0]
     assert yearly[:, SPENT].tolist() == [1200, 400, 1200, 0]
@@ -72,6 +72,21 @@ def test_the_true_condition_sets_the_price(engine):
     scenario = ageless({"condition.fair.mean": 0.001, "inspection.interval": 20})
     yearly, _ = future(engine, scenario, [(FAIR._replace(due=10), 1)], 0)
     assert yearly[:, BACKLOG].tolist() == [150_000] * 4
+
+
+@pytest.mark.parametrize("engine", ENGINES)
+@pytest.mark.parametrize(("reading", "spent"), [("age", 400), ("stage", 0)])
+def test_a_known_age_orders_the_first_job_if_the_inspector_goes_by_age(engine, reading, spent):
+    starts = [(Start(1, 0, 4.9), 1), (Start(1, 0, 0.1), 1), (Start(1, 0, None), 1)]
+    fleet, plans, model = planned(small(reading=reading), "3,3", starts, [math.inf], years=1)
+    assert simulated(fleet, plans, 1, engine).yearly[0, 0, 0, SPENT] == spent
+    assert model.follow(plans.budgets[0], plans.ranks[0]).spent[0] == pytest.approx(spent)
+
+
+@pytest.mark.parametrize("engine", ENGINES)
+def test_an_asset_that_is_never_inspected_has_no_job(engine):
+    yearly, _ = future(engine, small({"inspection.interval": "never"}), [(Start(1, 0, None), 1)], 1000, policy="B")
+    assert not yearly[:, [SPENT, BACKLOG]].any()
 
 
 @pytest.mark.parametrize("engine", ENGINES)

@@ -11,7 +11,7 @@ from analytic.cohort import Cohort, build_cohort
 from analytic.ticks import fewest_steps
 from cbm.laws import Array
 from cbm.start import Start
-from cbm.waiting import Listing
+from cbm.waiting import Job, Listing
 from sim.fleet import Plans
 from validation.studies.plan.budgets import Budget
 from validation.subject import Subject
@@ -23,6 +23,7 @@ class Prepared(NamedTuple):
     cohort: Cohort
     indices: Array  # by `cbm.waiting.Job`
     listing: Listing  # the real system's
+    first: dict[Start, Job | None]  # the job with which each of its assets starts
 
     @property
     def dearest(self) -> float:
@@ -40,7 +41,8 @@ def prepare(years: int, subject: Subject, sizes: dict[Start, float]) -> Prepared
     cohort = build_cohort(subject.surrogate, subject.policy, sizes)
     indices = benefit_indices(subject.surrogate, subject.policy)
     rounded = np.reshape([float(f"{index:.{_DIGITS}g}") for index in indices.flat], indices.shape)
-    return Prepared(cohort, rounded, subject.system.listing)
+    system = subject.system
+    return Prepared(cohort, rounded, system.listing, {start: system.first_job(start) for start in sizes})
 
 
 def ranks_by(priority: str, kinds: Sequence[Prepared]) -> NDArray[np.int64]:

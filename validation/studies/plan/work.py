@@ -1,16 +1,18 @@
 """The first year's jobs under a plan, in order; and the jobs that no year could pay for.
 
-Each asset starts with the job that its condition orders, so this list owes nothing to chance. Where the simulation
-breaks a tie at random, the list keeps the order of the owner's table.
+The list holds the jobs with which the assets start, so it owes nothing to chance. Where the simulation breaks a tie at
+random, the list keeps the order of the owner's table.
 """
 
 from collections.abc import Sequence
+from functools import cache
+from operator import attrgetter
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from cbm.waiting import ROUNDING, fund
+from cbm.waiting import NO_JOB, ROUNDING, Job, fund
 from validation.fleets.assets import Row
 from validation.studies.plan.budgets import Budget
 from validation.studies.plan.kinds import Prepared
@@ -20,10 +22,11 @@ _MOST_NAMED = 10
 
 
 class Work(NamedTuple):
-    """One asset's job. `number` tells apart the assets of a row, and `benefit` is the job's index."""
+    """One asset's job. `number` tells apart the assets of a row. Jobs of the same `tier` tie."""
 
     row: Row
     number: int
+    tier: int
     job: str
     price: float
     benefit: float
@@ -31,29 +34,46 @@ class Work(NamedTuple):
 
 
 def first_year(rows: Sequence[Row], kinds: Sequence[Prepared], ranks: NDArray[np.int64], money: float) -> list[Work]:
-    described: dict[tuple[int, int, int], tuple[int, str, float, float] | None] = {}
-    ranked: list[tuple[int, Work]] = []
-    for row in rows:
-        if (key := (row.kind, row.start.condition, row.start.level)) not in described:
-            described[key] = _describe(kinds[row.kind], ranks[row.kind], *key[1:])
-        if found := described[key]:
-            rank, name, price, benefit = found
-            ranked += [(rank, Work(row, at + 1, name, row.size * price, benefit)) for at in range(row.assets)]
+    @cache
+    def described(kind: int, job: Job) -> tuple[int, str, float, float]:
+        """Its tier, its name, its price at a size of 1 and its index."""
+        listing = kinds[kind].listing
+        activity = listing.actions[listing.done[job.reading, job.order].argmax()].activity or ""
+        price, index = listing.prices[job.reading, job.order], kinds[kind].indices[job]
+        return int(ranks[kind][job]), _JOB_NAMES.get(activity, activity), float(price), float(index)
 
-    jobs = [work for _, work in sorted(ranked, key=lambda pair: pair[0])]
+    jobs = []
+    for row in rows:
+        if job := kinds[row.kind].first[row.start]:
+            tier, name, price, benefit = described(row.kind, job)
+            jobs += [Work(row, at + 1, tier, name, row.size * price, benefit) for at in range(row.assets)]
+
+    jobs.sort(key=attrgetter("tier"))
     funded = fund([work.price for work in jobs], money)
     return [work._replace(funded=True) if is_funded else work for work, is_funded in zip(jobs, funded, strict=True)]
 
 
-def _describe(
-    kind: Prepared, ranks: NDArray[np.int64], condition: int, level: int
-) -> tuple[int, str, float, float] | None:
-    """The rank, the name, the price at a size of 1 and the index of the job with which such an asset starts."""
-    if not (job := kind.listing.first_job(condition, level)):
-        return None
-    activity = kind.listing.actions[kind.listing.done[condition, job.order].argmax()].activity or ""
-    price = float(kind.listing.prices[condition, job.order])
-    return int(ranks[job]), _JOB_NAMES.get(activity, activity), price, float(kind.indices[job])
+def tied_at_the_cut(jobs: Sequence[Work]) -> int:
+    """How many jobs tie with one that is funded, where some of them are not."""
+    split = {work.tier for work in jobs if work.funded} & {work.tier for work in jobs if not work.funded}
+    return sum(work.tier in split for work in jobs)
+
+
+def unsettled(rows: Sequence[Row], kinds: Sequence[Prepared]) -> tuple[int, int]:
+    """How many assets start without a job that a later sub-state would have; and how many are inspected at time 0."""
+
+    @cache
+    def may_need_one(kind: int, condition: int, level: int) -> bool:
+        listing = kinds[kind].listing
+        return bool((listing.first[listing.conditions == condition, level] != NO_JOB).any())
+
+    hidden = 0
+    for row in rows:
+        kind, start = kinds[row.kind], row.start
+        is_known = kind.cohort.scenario.assumptions.reading == "age" and start.age is not None
+        if not (is_known or start.age == 0 or kind.first[start]) and may_need_one(row.kind, *start[:2]):
+            hidden += row.assets
+    return hidden, sum(row.assets for row in rows if row.start.due == 0)
 
 
 def too_dear(rows: Sequence[Row], kinds: Sequence[Prepared], budget: Budget) -> list[Row]:
