@@ -130,6 +130,20 @@ def test_ids_stay_text_in_every_file(cli, tmp_path):
     assert ">007<" in (tmp_path / "out/report.html").read_text("utf-8")
 
 
+def test_the_list_says_what_it_cannot_know():
+    fleet = pd.DataFrame({"condition": "B", "level": ["calm", "rough"], "count": [2, 3], "next_inspection": [0, 1]})
+    result = plan(small(inspections="periodic"), "1,3", fleet=fleet, budget=500, years=1, engine="simpy", cycles=2)
+    for said in "among 3 jobs that tie", "2 asset(s) may be past the rule's threshold", "2 asset(s) are inspected on":
+        assert said in words(result)
+
+
+@pytest.mark.slow
+def test_a_target_that_failures_meet_is_not_called_free():
+    result = plan(small(), "B", fleet=pd.DataFrame({"condition": ["B"], "count": 50}), target="B=90%", cycles=50)
+    assert (result.target.budget, result.target.overruns) == (0, True)
+    assert "But the owner would spend more than that" in words(result)
+
+
 def test_a_job_that_no_year_can_pay_for_is_named():
     with pytest.warns(CbmvalWarning, match=r"2 asset\(s\) have or may come to have a job .* for ever: 4.50, 1E5\."):
         result = plan(markov(), fleet=FEW, budget={1: 100_000, 2: 150_000, 3: 0}, **QUICK)

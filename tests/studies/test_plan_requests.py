@@ -77,6 +77,7 @@ def test_a_budget_that_is_given_twice_is_planned_once():
         ({"budget": pd.DataFrame({"year": [1, 1, 2], "budget": [5, 5, None]})}, "(?s)listed twice.*write 0 for no"),
         ({"budget": pd.DataFrame({"when": [1, 2], "budget": 5})}, "needs one column headed `year`"),
         ({"budget": pd.DataFrame({"year": [1, 2], "budget (millions)": 5})}, "cannot be in 'millions'"),
+        ({"budget": pd.DataFrame({"year": [1, 2], "budget in thousands": 5})}, "with the amounts in full"),
         ({"priority": "wurst"}, "did you mean 'worst'"),
         ({"target": "por=10%"}, "condition = 'por': unknown; did you mean 'poor'"),
         ({"target": "10%"}, 'as in "poor=10%"'),

@@ -7,6 +7,7 @@ from validation.render.page import amount, chance_of, level
 from validation.statistics.estimate import Interval
 from validation.studies.plan.result import Comparison, Plan, PlanResult, Target
 from validation.studies.plan.target import STEP
+from validation.studies.plan.work import tied_at_the_cut, unsettled
 
 _MOST_SENTENCES = 4  # on budgets; the table has them all
 
@@ -116,6 +117,12 @@ def _needs(result: PlanResult, target: Target) -> str:
         low = f"at {_money(result, target.low)}" if target.low is not None else "at no budget that was tried"
         high = f"at {_money(result, target.high)}" if target.high is not None else "at no budget that was tried"
         sentences.append(f"That budget is not known to 1%: the target is clearly missed {low}, and clearly met {high}.")
+    if plan.overruns:
+        yearly = sum(year.emergencies for year in plan.by_year) / len(plan.by_year)
+        sentences.append(
+            f"But the owner would spend more than that: failures are replaced whatever the budget, for "
+            f"{_money(result, yearly)} a year on average."
+        )
     if plan.laws:
         low, high = map(share, plan.laws.shares[-1])
         sentences.append(f"That takes the laws as known. Under other plausible ones it leaves {low} to {high}.")
@@ -131,6 +138,20 @@ def _next_year(result: PlanResult) -> str:
             f"With {budget_words(result, plan)} and `{plan.priority}` first, {len(funded):,} of the {len(jobs):,} "
             f"waiting job(s) are funded, for {_money(result, sum(funded))}. work.csv lists them all in order."
         ]
+    if tied := tied_at_the_cut(jobs):
+        sentences.append(
+            f"The money runs out among {tied:,} jobs that tie. The list takes those in your table's order, and the "
+            "simulation at random."
+        )
+    hidden, due = unsettled(result.request.rows, [item.solution for item in result.solved])
+    if hidden:
+        sentences.append(
+            f"{hidden:,} asset(s) may be past the rule's threshold, which only their next inspection tells."
+        )
+    if due:
+        sentences.append(
+            f"{due:,} asset(s) are inspected on the first day, before the choice, which may change the list."
+        )
     failed = sum(row.assets for row in result.request.rows if row.start.condition == len(result.scenario.states))
     if failed:
         sentences.append(f"{failed:,} failed asset(s) are replaced at once, out of the second year's money.")

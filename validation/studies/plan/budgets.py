@@ -19,7 +19,7 @@ from validation.fleets.assets import CALENDAR
 from validation.render.page import amount
 
 UNLIMITED = "unlimited"
-_AMOUNT_TITLES = ("budget", "amount")
+_AMOUNT_TITLES = ("budget", "amount", "funds")
 _UNIT = re.compile(r"\s*[(\[]\s*(?:in )?([^()\[\]]*?)\s*[)\]]$")
 
 
@@ -150,13 +150,11 @@ def _score(cells: list[Any]) -> int:
 
 
 def _columns(header: list[Any], currency: str) -> tuple[int, int]:
-    """The places of the year and the amount. Where there are just two columns, the amount's may have any title."""
-    titles = {at: _title(cell) for at, cell in enumerate(header) if cell is not None}
-    years = [at for at, title in titles.items() if title == "year"]
-    others = [at for at in titles if at not in years]
-    amounts = others if len(others) == 1 else [at for at in others if titles[at] in _AMOUNT_TITLES]
+    """The places of the year and the amount. Any other title might hide a unit, as "budget in thousands" does."""
+    years = [at for at, cell in enumerate(header) if _title(cell) == "year"]
+    amounts = [at for at, cell in enumerate(header) if _title(cell) in _AMOUNT_TITLES]
     if len(years) != 1 or len(amounts) != 1:
-        raise InputError("needs one column headed `year`, and one headed `budget`")
+        raise InputError("needs one column headed `year`, and one headed `budget` with the amounts in full")
 
     if unit := _UNIT.search(str(header[amounts[0]])):
         if not is_currency(unit[1].upper()):

@@ -18,8 +18,6 @@ from validation.studies.plan.result import Comparison, Plan, PlanResult, Project
 from validation.studies.plan.target import Search
 from validation.studies.plan.work import too_dear, warn_of
 
-_OFTEN = 0.01  # a chance of overrunning in some year that is worth a warning
-
 
 def conclude(
     request: Request,
@@ -105,9 +103,9 @@ def _year(request: Request, budget: Budget, course: Course, prospect: Prospect, 
 
 def _overruns(plans: list[Plan]) -> list[str]:
     """A warning, if failures alone may cost more than these plans' budget."""
-    year = max((year for plan in plans for year in plan.by_year), key=lambda year: year.overrun)
-    if year.overrun < _OFTEN:
+    if not any(plan.overruns for plan in plans):
         return []
+    year = max((year for plan in plans for year in plan.by_year), key=lambda year: year.overrun)
     futures = futures_with(year.overrun)
     return [
         f"Failures, which are replaced at once, can cost more than the next year's whole budget ({plans[0].name}): "
@@ -135,6 +133,7 @@ def _targets(request: Request, searches: list[Search], plans: list[Plan]) -> Ite
             low=search.low,
             high=search.high,
             chance=None if search.budget is None else plans[at].simulated.chance.value,
+            overruns=plans[at].overruns,
             plan=at,
             trials=search.trials,
         )

@@ -45,7 +45,7 @@ def _conclusion(result: PlanResult) -> str:
     if missed := _missed_share(result):
         sentences.append(missed)
     if missed or result.verdict != "validated":
-        sentences.append("The answers come from the simulation, so they stand.")
+        sentences.append("The answers above come from the simulation, and not from the cohort model.")
     return " ".join([*sentences, SAME_LAWS])
 
 

@@ -84,7 +84,7 @@ def conditions(figure: Figure, result: PlanResult) -> None:
 
 def spending(figure: Figure, result: PlanResult) -> None:
     edges = _ends(result) + 0.5
-    tops = [max(year.p90, year.spent) for plan in result.plans for year in plan.by_year]
+    tops = [max(year.p90, year.spent, year.emergencies) for plan in result.plans for year in plan.by_year]
     for axes in spending_panels(figure, tops, title(result.scenario.name, "jobs funded by year, undiscounted")):
         for plan in result.plans:
             colour, (mean, low, high) = (
@@ -94,6 +94,10 @@ def spending(figure: Figure, result: PlanResult) -> None:
             axes.stairs(high, edges, baseline=low, fill=True, color=colour, alpha=0.16)
             line = {"linewidth": 1.8, "linestyle": _LINES[plan.priority], "label": _label(result, plan)}
             axes.stairs(mean, edges, baseline=None, color=colour, **line)
+            if any(failures := [year.emergencies for year in plan.by_year]):
+                axes.stairs(failures, edges, baseline=None, color=colour, linestyle=":")
+        if any(year.emergencies for plan in result.plans for year in plan.by_year):
+            axes.plot([], [], ":", color=GREY, label="failures, replaced at once")
         axes.fill_between([], [], color=GREY, alpha=0.2, linewidth=0, label=_CHANCE)
         axes.set(ylabel=money_label("Fees", result.scenario), xlim=edges[[0, -1]])
         axes.set_ylim(bottom=min(0, *(year.p10 for plan in result.plans for year in plan.by_year)))
@@ -157,9 +161,9 @@ def work(figure: Figure, result: PlanResult) -> None:
         heights = np.where(kinds[shown[1:] - 1] == kind, totals[shown[1:]], 0)
         axes.stairs(heights, shown + 0.5, fill=True, color=_COLOURS[number % len(_COLOURS)], alpha=0.7, label=kind)
 
-    if math.isfinite(money := plan.money.amounts[0]) and money < 2 * totals.max():
-        funded = sum(job.funded for job in result.jobs)
-        axes.axhline(money, color="black", linestyle=":", label=f"the budget, which funds {funded:,}")
+    funded = np.cumsum([0, *(job.price * job.funded for job in result.jobs)])
+    count = sum(job.funded for job in result.jobs)
+    axes.stairs(funded[shown[1:]], shown + 0.5, baseline=None, color="black", label=f"the {count:,} that are funded")
     axes.set(
         xlabel="Rank",
         ylabel=money_label("Price of the jobs up to this one", result.scenario),
@@ -178,7 +182,9 @@ def gaps(figure: Figure, result: PlanResult) -> None:
     axes.axvline(0, color=GREY, linewidth=0.8)
     for place, plan in enumerate(result.plans):
         gap, label = plan.gap, f"{level(plan.gap.confidence)} interval"
-        if math.isfinite(gap.half_width):
+        if not math.isfinite(gap.half_width):
+            axes.text(0, place, "not measured: the interval is unbounded", ha="center", va="center")
+        else:
             arms = [[100 * max(gap.relative - gap.low, 0)], [100 * max(gap.high - gap.relative, 0)]]
             axes.errorbar(
                 100 * gap.relative, place, xerr=arms, color=BLUE, marker="o", markersize=4, capsize=3, label=label

@@ -26,6 +26,7 @@ from validation.studies.plan.work import Work, first_year
 if TYPE_CHECKING:
     import pandas as pd
 
+_OFTEN = 0.01  # a chance of overrunning a year's budget that is worth telling
 _WORST_FIRST: tuple[Verdict, ...] = ("refuted", "inconclusive", "validated")
 _WORK_COLUMNS = ("name", "rank", "job", "price", "funded", "condition", "benefit", "budget", "priority")
 
@@ -112,6 +113,11 @@ class Plan:
         """The expected share of the watched conditions at the end."""
         return self.simulated.share
 
+    @property
+    def overruns(self) -> bool:
+        """Whether failures alone may well cost more than some year's budget."""
+        return any(year.overrun >= _OFTEN for year in self.by_year)
+
     def years(self) -> list[dict[str, Any]]:
         """With the ends of the laws' band, if there is one."""
         years = [dict(vars(year)) for year in self.by_year]
@@ -158,6 +164,7 @@ class Target:
     low: float | None
     high: float | None
     chance: float | None
+    overruns: bool  # as that plan does
     plan: int
     trials: tuple[Trial, ...] = field(repr=False)
 
