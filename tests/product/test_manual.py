@@ -14,7 +14,7 @@ from cbm.overrides import TABLES
 from validation.app import app
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-SLOW = ("accuracy", "tutorial", "README", "forecast", "commands", "python", "calibration", "assets")
+SLOW = ("accuracy", "tutorial", "README", "forecast", "plan", "commands", "python", "calibration", "assets")
 BLOCK = re.compile(r"^```(\w+)(?: (\S+))?\n(.*?)^```", re.DOTALL | re.MULTILINE)
 
 
@@ -57,9 +57,11 @@ def test_every_public_name_exists_and_is_documented(package):
 def test_every_option_and_key_is_documented():
     for command in typer.main.get_command(app).commands.values():
         for flag in (flag for parameter in command.params for flag in parameter.opts if flag.startswith("--")):
-            assert re.search(rf"`{flag}\b", "".join(map(text, ["commands.md", "calibration.md", "forecast.md"]))), flag
+            assert re.search(
+                rf"`{flag}\b", "".join(map(text, ["commands.md", "calibration.md", "forecast.md", "plan.md"]))
+            ), flag
     for model in TABLES.values():
         assert [key for key in model.model_fields if f"`{key}`" not in text("scenario.md")] == []
     sizes = "CONDITIONS LEVELS PHASES STATES CASES POLICIES GENERAL_POLICIES SIMULATED_POLICIES EVENTS_PER_CYCLE"
-    for name in [*sizes.split(), "RECORDS", "HORIZON", "FLEET_ROWS", "ASSETS"]:
+    for name in [*sizes.split(), "RECORDS", "HORIZON", "BUDGETS", "FLEET_ROWS", "ASSETS"]:
         assert f"| {getattr(limits, name):,} |" in text("scenario.md"), name
