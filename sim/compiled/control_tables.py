@@ -12,7 +12,7 @@ from sim.compiled import waits
 from sim.compiled.controls import AS_CONTROL, AS_FAILURES, EXPECTED, GENERAL_KINDS, KINDS, PLACES, Controls
 from sim.compiled.hazards import GRID
 from sim.compiled.layout import BY_AGE, INDEPENDENT, NONE, Table, Tables
-from sim.compiled.stages import first_renewing
+from sim.compiled.stages import first_renewing, gateway
 from sim.system import System
 
 _MOST_CONTROLS = 480  # past this, neighbouring stages share their controls
@@ -27,9 +27,7 @@ def no_controls() -> Controls:
 
 def count_terms(system: System, controls: Controls) -> int:
     """How many outcomes and controls a leg has."""
-    if not controls.places.size:
-        return system.outcomes
-    return int(max(controls.places["terms"].max() + _kinds(system), controls.places["waits"].max() + waits.KINDS))
+    return _after_all(system, controls.places) if controls.places.size else system.outcomes
 
 
 def build_controls(system: System, tables: Tables) -> Controls:
@@ -51,11 +49,11 @@ def build_controls(system: System, tables: Tables) -> Controls:
         near_failure = condition >= last - 1
         own["races"] = near_failure or tables.restart or tables.stages["substate"][after] >= renewing
 
-        if near_failure and (known := _known_ending(stages, laws)):
+        if (near_failure or condition == gateway(system)) and (known := _known_ending(stages, laws)):
             count, by_level = known
             own["chance"][-count:] = AS_FAILURES if condition == last and _counts_failures(system) else AS_CONTROL
             if condition < last and system.scenario.is_periodic:
-                _place_waits(places[after - count : after], places["terms"].max() + _kinds(system))
+                _place_waits(places[after - count : after], _after_all(system, places))
             elif condition == last and _counts_failures(system):
                 is_hidden = system.scenario.hidden_failure is not None
                 own["timed"] = bool(discount_rate or (system.scenario.is_periodic and is_hidden))
@@ -68,6 +66,11 @@ def build_controls(system: System, tables: Tables) -> Controls:
 
 def _kinds(system: System) -> int:
     return GENERAL_KINDS if system.is_general else KINDS
+
+
+def _after_all(system: System, places: Table) -> int:
+    """The first term that these leave free."""
+    return int(max(places["terms"].max() + _kinds(system), places["waits"].max() + waits.KINDS))
 
 
 def _first_terms(system: System, stages: int) -> Table:

@@ -18,7 +18,8 @@ A general asset has some more. An order and a sudden failure owe nothing to the 
     GOES_ON ... GOES_ON_BY_AGE  Whether the leg went on after an inspection, less its chance; and the same, weighed by
                                 two functions of the rest of the stage, and by age
 
-On a schedule, the condition before the last has those of `sim.compiled.waits` too.
+On a schedule, two conditions have those of `sim.compiled.waits` too: the one before the last, and the one whose end
+brings the first sub-state in which work may be ordered.
 
 Under discounting, a guess of the discount factor at the stage's end takes the place of age in the first ten.
 
@@ -221,9 +222,16 @@ def _add_poisson_events(
         was, whole = path.due, tables.interval
         now = was + move.skipped * whole - move.years
         wait_integral = (was * was - now * now + move.skipped * whole * whole) / 2
-        square_integral = (was * was * was - now * now * now + move.skipped * whole * whole * whole) * (1 / 3)
         own[TIMING] += weight * (declined * now - cell.decline * wait_integral)
-        own[FINER_TIMING] += weight * (declined * now * now - cell.decline * square_integral)
+        if not discount_rate:
+            square_integral = (was * was * was - now * now * now + move.skipped * whole * whole * whole) * (1 / 3)
+            own[FINER_TIMING] += weight * (declined * now * now - cell.decline * square_integral)
+            return
+
+        # Maintenance follows at the next inspection, so the second control weighs the wait by the worth of money then.
+        first, last = math.exp(-discount_rate * was), span.factor * math.exp(-discount_rate * now)
+        squares = whole * whole * (span.inspections - first + last) + was * was * first - now * now * last
+        own[FINER_TIMING] += branch.weight * branch.worth * (declined * now * last - cell.decline * squares / 2)
     else:
         own[TIMING] += weight * (inspected - move.inspection_rate * move.years)
         own[FINER_TIMING] += weight * (inspected * age - move.inspection_rate * age_integral)

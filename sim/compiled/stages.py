@@ -68,6 +68,11 @@ def first_renewing(system: System) -> int:
     return int(np.append(may_end, True).argmax())
 
 
+def gateway(system: System) -> int:
+    """The condition of the last sub-state in which no inspection ends the leg. Then failure races the inspector."""
+    return int(system.response.conditions[max(first_renewing(system) - 1, 0)])
+
+
 def _is_better_whole(system: System, last: Cut) -> bool:
     """A last sojourn that is not cut at random has a known chance of ending, which gains more than splitting does."""
     if system.scenario.assumptions.reading == "stage":

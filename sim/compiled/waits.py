@@ -1,6 +1,6 @@
-"""Controls for the wait until a periodic inspection as the last condition starts, whose risk grows steeply with it.
+"""Controls for the wait until a periodic inspection as a dangerous condition starts. Its risk grows with that wait.
 
-Let x be the wait as a share of the interval, and f(x) = x^k - 1 / (k + 1) for k = 1, 2 and 3. Each f has mean 0 over an
+Let x be the wait as a share of the interval, and f(x) = x^k - 1 / (k + 1) for k from 1 to 5. Each f has mean 0 over an
 interval. Inspections cut a move into *pieces*, of which only the first and the last can be less than a whole interval.
 
 Endings. Given the piece in which the sojourn ends, the chance u that it would have ended earlier in that piece is
@@ -23,9 +23,9 @@ from sim.compiled.hazards import hazard_at
 from sim.compiled.layout import Record
 from sim.compiled.steps import DECLINE, Move
 
-_POWERS = 3
+_POWERS, _DECLINE_POWERS = 5, 4
 _DECLINES = _POWERS  # where their controls start, after those of endings
-KINDS = 2 * _POWERS + 1
+KINDS = _POWERS + _DECLINE_POWERS
 
 
 class Stay(NamedTuple):
@@ -75,7 +75,7 @@ def add_declines(stay: Stay, weight: float, rate: float, move: Move, terms: Arra
 
     declined = move.event == DECLINE
     was_power = now_power = 1.0
-    for power in range(_POWERS + 1):
+    for power in range(_DECLINE_POWERS):
         integral = (first * was_power * was + later - last * now_power * now) * stay.interval / (power + 1)
         terms[_DECLINES + power] += weight * (declined * last * now_power - rate * integral)
         was_power *= was
@@ -86,9 +86,11 @@ def add_declines(stay: Stay, weight: float, rate: float, move: Move, terms: Arra
 def _add_mean(stay: Stay, weight: float, longest: float, shortest: float, terms: Array) -> None:
     """Of each f, over the waits between these."""
     high, low = longest / stay.interval, shortest / stay.interval
-    terms[0] += weight * ((high + low) / 2 - 1 / 2)
-    terms[1] += weight * ((high * high + high * low + low * low) / 3 - 1 / 3)
-    terms[2] += weight * ((high + low) * (high * high + low * low) / 4 - 1 / 4)
+    products = low_power = 1.0  # the sum of all products of so many factors, each `high` or `low`
+    for power in range(1, _POWERS + 1):
+        low_power *= low
+        products = products * high + low_power
+        terms[power - 1] += weight * (products - 1) * (1 / (power + 1))
 
 
 @inline
