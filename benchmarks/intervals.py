@@ -20,7 +20,9 @@ PERIODIC = {"assumptions.inspections": "periodic"}
 FIELD = PERIODIC | {"assumptions.reading": "condition"}
 POISSON = {"assumptions.inspections": "poisson"}
 ROOT = Path(__file__).parent.parent
-WALL, DECKS = (ROOT / f"tests/data/cases/{name}.toml" for name in ("everything", "decks"))
+WALL, DECKS, TRANSFORMER, BEARING = (
+    ROOT / f"tests/data/cases/{name}.toml" for name in ("everything", "decks", "transformer", "bearing")
+)
 CASES = {
     "bridge": ("bridge", {}, "7,7,8", {"precision": "0.1%"}),
     "bridge, default precision": ("bridge", {}, "7,7,8", {}),
@@ -30,6 +32,10 @@ CASES = {
     "periodic, age": ("bridge", PERIODIC | {"assumptions.reading": "age"}, "9,9,10", {}),
     "rare failures": ("bridge", {}, "2,3,3", {"precision": "0.05%"}),
     "rare, ruinous failures": ("bridge", {"replacement.cost": 2e8}, "2,3,3", {"precision": "2%"}),
+    "transformer": (TRANSFORMER, {}, "gassing", {}),
+    "transformer, 3.5%": (TRANSFORMER, {"discount_rate": "3.5%"}, "gassing", {}),
+    "bearing": (BEARING, {}, "vibration alert", {"precision": "0.1%"}),
+    "pump": ("pump", {}, None, {}),
     "general: wall, practice": (WALL, {}, "practice", {}),
     "general: wall, Poisson, 3.5%": (
         WALL,

@@ -38,6 +38,8 @@ ROWS = {
     "9,9,10 periodic, age": ("bridge", PERIODIC | AGE, "9,9,10"),
     "8,8,8 periodic, condition, 3.5%": ("bridge", PERIODIC | CONDITION | {"discount_rate": "3.5%"}, "8,8,8"),
     "transformer": (CASES / "transformer.toml", {}, "gassing"),
+    "bearing": (CASES / "bearing.toml", {}, "vibration alert"),
+    "pump": ("pump", {}, None),
     "general: sea wall, best rule": (CASES / "everything.toml", {}, "never,repair=poor,failed=repair"),
     "general: decks, best rule, 3.5%": (CASES / "decks.toml", {}, "never,repair=fair,failed=repair"),
 }

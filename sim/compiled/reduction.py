@@ -1,7 +1,8 @@
 """Variance reduction, tuned on pilot samples whose costs are then thrown away, so the estimate stays unbiased.
 
 Splitting: a path that enters a rarely reached stage is halved into two of half the weight, so that the approach to
-failure is seen often. The last condition gets more copies still, as far as they repay their work.
+failure is seen often. The last condition gets more copies still, as far as they repay their work, and then so do
+all those after the `gateway`.
 Controls: at each stage and level the kernel adds up quantities whose mean is zero by construction, and a regression
 finds how much of each to take off the counts.
 Repeats: a general asset's leg may be split at its very start. So each start gets about its due share of the work, and
@@ -24,13 +25,15 @@ from sim.compiled.control_tables import count_terms
 from sim.compiled.controls import AS_FAILURES
 from sim.compiled.cycles import PILOT, PLAIN, Design
 from sim.compiled.discounts import with_majors
+from sim.compiled.stages import gateway
 from sim.system import Pilot, System
 
 # A stage that is reached with chance p gets p^-1.5 copies, or 1 / p where failures enter by their chance.
 _STEEPNESS = {False: 1.5, True: 1.0}
 _MOST_COPIES, _MOST_AT_THE_END = 32, 128
 _LEAST_TRIAL = 3000  # cycles
-_TRIAL = 4  # times as many copies in the last condition, to learn what they gain
+_TRIAL = 4  # times as many copies at the end, to learn what they gain
+_ROUNDS = 2  # of such trials, for the conditions between the gateway and the last
 _CYCLES_A_CONTROL = 10  # that a regression needs
 _OVERHEAD = 6  # the work that a cycle takes beside its events, in events
 _EVIDENCE = 40  # cycles in which a control must be positive, and negative, before its coefficient is believed
@@ -108,22 +111,32 @@ def _tune_start(
     scouts = max(trial // 2, 1)
     reached = run_kernel(system, design, PLAIN, random, scouts)[0].visits[:, -1] / scouts
     copies = np.clip(np.maximum(reached, 1e-9) ** -_STEEPNESS[by_chance], 1, _MOST_COPIES)
-    conditions = design.tables.stages["condition"]
-    at_the_end = conditions == len(system.laws) - 1
+    if trial < _LEAST_TRIAL:
+        return _regress(system, design._replace(copies=copies), random, cycles)
 
-    def regress(times: float, size: int) -> _Regression:
-        """With so many times the copies in the last condition."""
-        split = design._replace(copies=np.where(at_the_end, np.minimum(copies * times, _MOST_AT_THE_END), copies))
-        return _regress(system, split, random, size)
+    few = _regress(system, design._replace(copies=copies), random, trial)
+    if length(few.variance) <= cycles and few.rarest >= _AMPLE_VISITS and (few.pilot.expected or not by_chance):
+        return few
 
-    times = 1
-    if trial >= _LEAST_TRIAL:
-        few = regress(1, trial)
-        if length(few.variance) <= cycles and few.rarest >= _AMPLE_VISITS and (few.pilot.expected or not by_chance):
-            return few
-        if not at_the_end[design.start]:
-            times = _best_multiple(few, regress(_TRIAL, trial))
-    return regress(times, cycles)
+    def multiplied(first: int, times: int) -> Design:
+        """With so many times the copies from this condition on."""
+        conditions = design.tables.stages["condition"]
+        within = (first <= conditions) & (conditions < len(system.laws))
+        return design._replace(copies=np.where(within, np.minimum(copies * times, _MOST_AT_THE_END), copies))
+
+    last, start = len(system.laws) - 1, design.tables.stages["condition"][design.start]
+    earlier = [gateway(system) + 1] * _ROUNDS if gateway(system) + 1 < last else []
+    for first in (condition for condition in (last, *earlier) if condition > start):
+        many = _regress(system, multiplied(first, _TRIAL), random, trial)
+        times = _best_multiple(few, many)
+        copies = multiplied(first, times).copies
+        if times == _TRIAL:
+            few = many
+        elif first < last:
+            break
+        elif times > 1 and earlier:
+            few = _regress(system, design._replace(copies=copies), random, trial)
+    return _regress(system, design._replace(copies=copies), random, cycles)
 
 
 def _best_multiple(few: _Regression, many: _Regression) -> int:
