@@ -19,12 +19,16 @@ _MOST_GROUPS = 1000
 
 def fit_groups(records: Records, law: str, premises: Premises, runner: Runner) -> tuple[list[Group], list[Group]]:
     """Each group's part of the JSON, and their `[[calibration.fit]]` tables. One with no fit has its `error`."""
-    numbers = sorted(set(records.frame["group"]) - {-1}, key=records.groups.__getitem__)
+    places = records.frame.groupby("group").indices
+    numbers = sorted(places.keys() - {-1}, key=records.groups.__getitem__)
     if len(numbers) > _MOST_GROUPS:
         raise InputError(
             f"--group has {len(numbers):,} values, past the limit of {_MOST_GROUPS:,}; is it the right column?"
         )
-    parts = [replace(records.where(records.frame["group"] == number), assets=[]) for number in numbers]
+    parts = [
+        replace(records, frame=records.frame.take(places[number]).reset_index(drop=True), assets=[])
+        for number in numbers
+    ]
 
     groups, errors = [], []
     for number, outcome in zip(numbers, runner.side_by_side(partial(_fit_group, law, premises), parts), strict=True):
