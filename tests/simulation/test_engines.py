@@ -9,7 +9,7 @@ from itertools import product
 import numpy as np
 import pytest
 from scipy import stats
-from support import ENDLESS, ROOT, bridge, estimate, score, small, tables
+from support import ENDLESS, ROOT, bridge, case, estimate, score, small, tables
 
 from cbm import InputError, load_scenario
 from cbm.costs import COUNTS
@@ -162,3 +162,27 @@ def test_the_kernel_runs_where_no_cache_can_be_written(tmp_path):
     environment = {key: value for key, value in os.environ.items() if key != "NUMBA_CACHE_DIR"} | homes
     done = subprocess.run([sys.executable, "-c", code], cwd=tmp_path, env=environment, capture_output=True, text=True)
     assert done.stdout.split() == ["5", "None"], done.stderr
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("discount_rate", [0, 0.05])
+@pytest.mark.parametrize("name", ["transformer", "bearing", "pump", "everything"])
+def test_every_control_has_mean_zero(name, discount_rate):
+    from sim.compiled import blocks, cycles
+
+    changes = {"discount_rate": discount_rate}
+    system = subject_of(load_scenario(name, changes) if name == "pump" else case(name, changes), None).system
+    design = blocks.build_designs(system, reduce_variance=True)[0]
+    terms = blocks.run_kernel(system, design, cycles.PILOT, np.random.default_rng(1), 150_000)[0].terms
+    controls = terms[:, system.outcomes :]
+    seen = np.minimum((controls > 1e-9).sum(axis=0), (controls < -1e-9).sum(axis=0)) > 500
+    assert seen[design.controls.places["waits"].max() - system.outcomes :].sum() >= 5
+    assert np.abs(stats.ttest_1samp(controls[:, seen], 0).statistic).max() < 4.5
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("name", "policy", "least_cut"), [("transformer", "gassing", 1000), ("bearing", None, 200)])
+def test_the_wait_for_an_inspection_is_controlled(name, policy, least_cut):
+    found = estimate(case(name), policy, cycles=200_000)
+    assert score(found, subject_of(case(name), policy).exact().cost) < 4
+    assert (found.plain.standard_error / found.standard_error) ** 2 > least_cut

@@ -76,7 +76,8 @@ def test_a_short_run_covers_the_truth_where_controls_leave_only_rare_events():
 
 
 def test_failures_that_cannot_matter_are_not_waited_for():
-    found = estimate(bridge({"inspection.interval": "1 week"}, inspections="periodic"), "0,0,0", precision="1%")
+    scenario = bridge({"inspection.interval": "1 week", "replacement.cost": 1e7}, inspections="periodic")
+    found = estimate(scenario, "0,0,0", precision="1%")
     assert (found.failures, found.converged, found.too_few) == (0, True, {"failures": 0})
     assert found.cycles < 1_000_000
 
