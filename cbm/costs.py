@@ -98,10 +98,10 @@ def tariffs(scenario: Scenario) -> dict[str, Tariff]:
 
 def fees(scenario: Scenario) -> dict[str, Array]:
     """By activity, its fee for an asset that is truly in each condition, and lastly for a failed one."""
-    states = *scenario.conditions, scenario.hidden_failure
+    states = [*map(vars, scenario.conditions), vars(scenario.hidden_failure) if scenario.hidden_failure else {}]
     found = {}
     for name, tariff in tariffs(scenario).items():
-        own = [getattr(state, f"{name}_cost", None) for state in states]
+        own = [keys.get(f"{name}_cost") for keys in states]
         found[name] = np.array([tariff.fee if fee is None else fee for fee in own])
     return found
 
@@ -110,6 +110,15 @@ def yearly_costs(scenario: Scenario) -> Array:
     """What a year in service costs at each level: in each condition, and lastly in hidden failure."""
     failed = (scenario.hidden_failure and scenario.hidden_failure.cost_per_year) or 0.0
     return np.array([*map(scenario.yearly_costs, scenario.conditions), [failed] * len(scenario.levels)])
+
+
+def price_list(scenario: Scenario) -> list[float]:
+    """Every price. With the rest of the scenario and the policy fixed, every cost is linear in these."""
+    found = [price for activity in scenario.activities for price in (activity.cost, activity.downtime_cost_per_day)]
+    for state in scenario.states:
+        found += [vars(state).get(key) or 0.0 for key in ("repair_cost", "major_cost")]
+    found += [cost for condition in scenario.conditions for cost in scenario.yearly_costs(condition)]
+    return [*found, (scenario.hidden_failure and scenario.hidden_failure.cost_per_year) or 0.0]
 
 
 def prices(scenario: Scenario) -> Array:

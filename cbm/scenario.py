@@ -92,7 +92,7 @@ class Scenario(Table):
 
     @property
     def fails_suddenly(self) -> bool:
-        return any(any(self.sudden_rates(condition)) for condition in self.conditions)
+        return any(time < math.inf for condition in self.conditions for time in condition.sudden_failure_after or ())
 
     @property
     def is_general(self) -> bool:
@@ -151,7 +151,7 @@ class Scenario(Table):
     @property
     def placeholders(self) -> list[str]:
         """The keys of the costs that are not yet the owner's."""
-        activities = [(name, part) for name, part in self if isinstance(part, Activity)]
+        activities = [(name, part) for name, part in vars(self).items() if isinstance(part, Activity)]
         keys = [f"{name}.cost" for name, part in activities if part.cost == part.placeholder_cost]
         failure = self.hidden_failure
         if failure and failure.placeholder_cost is not None and failure.cost_per_year == failure.placeholder_cost:

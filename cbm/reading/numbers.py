@@ -108,7 +108,7 @@ def is_currency(text: str) -> bool:
 
 def parse_money(value: object, currency: str = "") -> float:
     """An amount such as "£200,000" or "(500)". A currency in the text must be the scenario's."""
-    if not isinstance(value, str):
+    if not isinstance(value, str) or value.isdecimal():
         return parse_number(value)
     text = re.sub(r"^([+-]?)\s*", r"\1", _CURRENCY.sub("", tidy(value)).strip())
     if text.startswith("(") and text.endswith(")"):
