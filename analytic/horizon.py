@@ -32,25 +32,65 @@ class Projection(NamedTuple):
     by_year: Array
 
 
+# From rows of chances of the generator's states, and the wait for a periodic inspection: a projection for each row.
+Spending = Callable[[Array, float | None], Projection]
+
+
 def projector(surrogate: Surrogate, policy: Policy, years: int) -> Callable[[Start], Projection]:
     """What all starts share is solved once."""
+    spending = _spending(surrogate, policy, years)
+    return lambda start: _project(surrogate, spending, [start], np.ones(1))[1]
+
+
+def project_fleet(
+    surrogate: Surrogate, policy: Policy, years: int, starts: Sequence[Start], amounts: Array
+) -> tuple[Array, Projection]:
+    """The present value from each start, and the projection of so many assets at each, all together."""
+    return _project(surrogate, _spending(surrogate, policy, years), starts, amounts)
+
+
+def _project(
+    surrogate: Surrogate, spending: Spending, starts: Sequence[Start], amounts: Array
+) -> tuple[Array, Projection]:
+    """Spending is linear in the chances of the states. So where starts outnumber states, the states are solved."""
+    scenario, by_due = surrogate.scenario, defaultdict[float | None, list[int]](list)
+    for row, start in enumerate(starts):
+        due = start.first_inspection(scenario.inspection.interval) if scenario.surrogate_is_periodic else None
+        by_due[due].append(row)
+
+    states, values, totals = states_at(surrogate, starts), np.zeros(len(starts)), []
+    for due, rows in by_due.items():
+        used = states[rows].any(axis=0)
+        if len(rows) > used.sum():
+            mixes, solved = states[rows][:, used], spending(np.eye(states.shape[1])[used], due)
+        else:
+            mixes, solved = np.eye(len(rows)), spending(states[rows], due)
+        values[rows] = mixes @ solved.present_value.sum(axis=1)
+        totals.append([np.tensordot(amounts[rows] @ mixes, part, axes=1) for part in solved])
+    return values, Projection(*(np.sum(parts, axis=0) for parts in zip(*totals, strict=True)))
+
+
+def _spending(surrogate: Surrogate, policy: Policy, years: int) -> Spending:
+    """An asset that starts in a failure which is not hidden is replaced at time 0."""
     scenario = surrogate.scenario
     require_support(scenario, SUPPORT, "The surrogate")
     if not scenario.surrogate_is_periodic:
         return _by_chain(surrogate, policy, years)
-
     lattice = Lattice(surrogate, policy, years)
 
-    def project(start: Start) -> Projection:
-        if start.condition == len(scenario.states):
-            return Projection(*lattice.spending_after_failure())
-        due = start.first_inspection(scenario.inspection.interval)
-        return Projection(*lattice.spending(state_at(surrogate, start), due))
+    def spending(states: Array, due: float | None) -> Projection:
+        found = [
+            lattice.spending_after_failure()
+            if state[-1] and not scenario.hidden_failure
+            else lattice.spending(state, due)
+            for state in states
+        ]
+        return Projection(*map(np.array, zip(*found, strict=True)))
 
-    return project
+    return spending
 
 
-def _by_chain(surrogate: Surrogate, policy: Policy, years: int) -> Callable[[Start], Projection]:
+def _by_chain(surrogate: Surrogate, policy: Policy, years: int) -> Spending:
     states, generator, costs, after_failure = build_chain(surrogate, policy, merged=True)
     rate = discounting(surrogate.scenario).rate
 
@@ -59,19 +99,19 @@ def _by_chain(surrogate: Surrogate, policy: Policy, years: int) -> Callable[[Sta
     by_year = [first_year]  # plain, and then discounted to its own year's start
     for _ in range(years - 1):
         by_year.append(across @ by_year[-1])
-    by_state = np.array(by_year)
-    in_service = by_state[:, [state.layer == SERVICE for state in states]]
 
-    def project(start: Start) -> Projection:
-        if start.condition == len(surrogate.scenario.states):  # it is replaced at time 0
-            amounts = by_state[:, after_failure].copy()
-            amounts[0, COMPONENTS.index("replacement") :: len(COMPONENTS)] += surrogate.scenario.replacement.cost
-        else:
-            amounts = state_at(surrogate, start)[: in_service.shape[1]] @ in_service
-        spending, values = np.hsplit(amounts, 2)
-        return Projection(np.exp(-rate * np.arange(years)) @ values, spending)
+    by_state = np.swapaxes(by_year, 0, 1)
+    from_each = by_state[[state.layer == SERVICE for state in states]][: surrogate.rates.onward.size + 1]
+    if not surrogate.scenario.hidden_failure:
+        replaced = by_state[after_failure].copy()
+        replaced[0, COMPONENTS.index("replacement") :: len(COMPONENTS)] += surrogate.scenario.replacement.cost
+        from_each = np.vstack([from_each[: surrogate.rates.onward.size], replaced[None]])
 
-    return project
+    def spending(chances: Array, _: float | None) -> Projection:
+        plain, values = np.split(np.tensordot(chances, from_each, axes=1), 2, axis=-1)
+        return Projection(np.exp(-rate * np.arange(years)) @ values, plain)
+
+    return spending
 
 
 def state_at(surrogate: Surrogate, start: Start) -> Array:
