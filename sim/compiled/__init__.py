@@ -4,6 +4,7 @@ steps                              The dynamics: one step of one asset. Read thi
 layout, stages, tables, draws      What it reads, how that is built, and its random draws
 fleets                             A fleet's systems and assets, laid out together
 cycles, horizon, planning          Loops round that step: a long run, a forecast, and a plan
+evenly                             A forecast's variance reduction
 funding, lanes                     A plan's choice of jobs, and its common random numbers
 survey, weighing                   Two more: many policies at once, of a basic asset and of a general one
 discounts, controls, accounts      What those loops note of each step. None changes the asset.
