@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, Generic, TypeVar
 
@@ -21,6 +21,7 @@ _BLOCK_EVENTS = {"compiled": 1_000_000, "simpy": 40_000}
 _PILOT_EVENTS, _PILOT_CYCLES = 4_000_000, 16_384
 _MOST_FUTURES = 30_000_000
 _SMALLEST_BLOCK, _LARGEST_BLOCK = 64, 32_768
+_SMALLEST_GROUP, _LARGEST_GROUP = 2**10, 2**14
 
 B = TypeVar("B", Block, Futures, Planned)
 Run = Callable[[np.random.Generator, int], Block]
@@ -36,6 +37,7 @@ class Simulator(Generic[B]):
     largest_block: int
     pilots: tuple[Pilot, ...]  # by start, under variance reduction
     most_cycles: int = 10**9  # unless more are asked for
+    is_even: bool = False  # whether each block is of the largest size, and its futures are spread evenly
 
     def blocks(self, cycles: int, index: int = 0, done: int = 0) -> Iterator[tuple[int, int]]:
         """(index, size) of the blocks that make up `cycles`. They start small, so that convergence shows early.
@@ -43,7 +45,8 @@ class Simulator(Generic[B]):
         A resumed run goes on from the blocks and cycles that it has `done`, which another release may have sized.
         """
         while done < cycles:
-            size = min(max(done // 3, _SMALLEST_BLOCK), self.largest_block, cycles - done)
+            size = self.largest_block if self.is_even else min(max(done // 3, _SMALLEST_BLOCK), self.largest_block)
+            size = min(size, cycles - done)
             yield index, size
             index, done = index + 1, done + size
 
@@ -111,6 +114,15 @@ def prepare_fleet(
     # A block carries the whole fleet's tables to a cluster and its tallies back, which a few futures would not repay.
     largest = int(np.clip(_BLOCK_EVENTS[engine] / events, 2 if engine == "simpy" else 16, _LARGEST_BLOCK))
     return Simulator(run, partial(stream, seed, purpose, sample), events, largest, (), _MOST_FUTURES)
+
+
+def spread_evenly(simulator: Simulator[Futures], most: float) -> Simulator[Futures] | None:
+    """The compiled engine's, in groups of at `most` so many futures. None where groups would be too small to gain."""
+    room = min(simulator.largest_block / 2, most, _LARGEST_GROUP)
+    if room < _SMALLEST_GROUP:
+        return None
+    group = 2 ** int(math.log2(room))
+    return replace(simulator, run=partial(simulator.run, group=group), largest_block=group, is_even=True)  # type: ignore[call-arg]
 
 
 @dataclass(frozen=True)

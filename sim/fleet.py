@@ -1,5 +1,6 @@
 """What the engines are handed for a forecast or a plan, and what they hand back."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -27,12 +28,20 @@ class Member(NamedTuple):
 
 @dataclass(frozen=True)
 class Fleet:
-    """Its systems share their states, levels and discount rate. `tables` are the kernel's, if made already."""
+    """Its systems share their states, levels and discount rate.
+
+    Systems that differ only in their prices may be one *family*, which has the number of its first. `tables` are the
+    kernel's, by family, if made already.
+    """
 
     systems: tuple[System, ...]
     members: tuple[Member, ...]
     years: int
-    tables: tuple[Any, ...] = field(default=(), repr=False)
+    families: tuple[int, ...] = ()  # by system
+    tables: Mapping[int, Any] = field(default_factory=dict, repr=False)
+
+    def family_of(self, system: int) -> int:
+        return self.families[system] if self.families else system
 
 
 class Futures(NamedTuple):

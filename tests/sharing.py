@@ -6,7 +6,6 @@ import subprocess
 import sys
 from functools import lru_cache
 from pathlib import Path
-from types import SimpleNamespace
 
 from filelock import FileLock
 
@@ -65,8 +64,7 @@ def _share_integrals():
 def _share_cross_checks(once):
     """The SimPy model's side of them. The compiled engine's side is run, and compared, every time."""
     from cbm.costs import ACTIVITIES
-    from sim.engine import prepare_fleet
-    from validation.studies.forecast import solving
+    from validation.studies.forecast import checking
     from validation.studies.validate import study
 
     def identity(system, **also_left_out):
@@ -87,17 +85,13 @@ def _share_cross_checks(once):
 
     study._brief_run = brief_run
 
-    def prepare(fleet, engine, seed, purpose, sample):
-        if engine != "simpy":
-            return prepare_fleet(fleet, engine, seed, purpose, sample=sample)
+    honest_forecast = checking.brief_run
 
-        def block(*which):
-            key = list(map(identity, fleet.systems)), fleet.members, fleet.years, seed, purpose, sample, which
-            return once(key, lambda: prepare_fleet(fleet, engine, seed, purpose, sample=sample).block(*which))
+    def brief_forecast(alone, *arguments):
+        key = list(map(identity, alone.systems)), alone.members, alone.years, arguments
+        return once(key, lambda: honest_forecast(alone, *arguments))
 
-        return SimpleNamespace(block=block)
-
-    solving.prepare_fleet = prepare
+    checking.brief_run = brief_forecast
 
 
 def _share_images(once):

@@ -8,6 +8,7 @@ from numpy.random import Generator
 
 from cbm.costs import ACTIVITIES, COMPONENTS
 from cbm.jit import inline
+from cbm.laws import Array
 from cbm.start import EARLY
 from sim.compiled.layout import Record, Table
 from sim.fleet import FAILED, PRESENT_VALUE, RENEWED, VALUES, Futures
@@ -16,10 +17,20 @@ INSPECTING, RENEWING = map(ACTIVITIES.index, ("inspection", "major"))
 _CONDITION, _FAILURES = map(VALUES.index, ("condition", "failure_count"))
 _COUNTED = len(COMPONENTS)  # where the counts start in `sim.fleet.VALUES`
 
-# A `cbm.costs.Tariff`, with the numbers of its components. The fee depends on the stage.
+# A `cbm.costs.Tariff`, with the numbers of its components. The fee depends on the condition.
 TARIFF = np.dtype([("duration", float), ("yearly", float), ("component", np.int64), ("downtime", np.int64)])
 # Beside each path: its calendar time, and whether it has yet had major maintenance, and a failure.
 DIARY = np.dtype([("now", float), ("renewed", np.int64), ("failed", np.int64)])
+
+
+class Prices(NamedTuple):
+    """One system's."""
+
+    tariffs: Table  # by activity
+    fees: Array  # by activity and true condition
+    yearly: Array  # by condition and level
+    exponential: bool  # whether durations are
+    discount_rate: float
 
 
 class Account(NamedTuple):
@@ -29,38 +40,37 @@ class Account(NamedTuple):
     future: int
     member: int
     size: float
-    tariffs: Table  # by activity
-    exponential: bool  # whether durations are
-    discount_rate: float
+    prices: Prices
 
 
 @inline
 def perform(activity: int, stage: Record, diary: Record, account: Account, random: Generator) -> None:
     """Pay for an activity that begins now on an asset in this stage, and move the diary on to its end."""
-    out, tariff = account.out, account.tariffs[activity]
+    out, tariff = account.out, account.prices.tariffs[activity]
     begin, horizon = diary.now, float(len(out.failures))
     if begin + EARLY >= horizon:
         return
     year = int(begin + EARLY)
-    diary.now += tariff.duration * random.standard_exponential() if account.exponential else tariff.duration
+    diary.now += tariff.duration * random.standard_exponential() if account.prices.exponential else tariff.duration
 
     out.values[account.future, _COUNTED + activity] += 1
     if activity == RENEWING and not diary.renewed:
         diary.renewed = True
         out.members[account.member, RENEWED] += 1
 
-    fee = stage.fees[activity]
-    worth = math.exp(-account.discount_rate * begin) if account.discount_rate else 1.0
+    fee = account.prices.fees[activity, stage.condition]
+    worth = math.exp(-account.prices.discount_rate * begin) if account.prices.discount_rate else 1.0
     _add_value(account, tariff.component, worth * fee)
     _add_spending(account, tariff.component, year, fee)
     _accrue(account, tariff.downtime, tariff.yearly, begin, min(diary.now, horizon), worth)
 
 
 @inline
-def serve(cell: Record, begin: float, end: float, account: Account) -> None:
+def serve(stage: Record, level: int, begin: float, end: float, account: Account) -> None:
     """Pay for the condition of an asset that was in service between these times."""
-    if cell.yearly:
-        _accrue(account, _CONDITION, cell.yearly, begin, end, math.exp(-account.discount_rate * begin))
+    yearly = account.prices.yearly[stage.condition, level]
+    if yearly:
+        _accrue(account, _CONDITION, yearly, begin, end, math.exp(-account.prices.discount_rate * begin))
 
 
 @inline
@@ -88,7 +98,7 @@ def _accrue(account: Account, component: int, yearly: float, begin: float, end: 
     """So much a year between two times. Money at the first has this `worth`."""
     if not yearly or end <= begin:
         return
-    rate = account.discount_rate
+    rate = account.prices.discount_rate
     discounted_years = -math.expm1(-rate * (end - begin)) / rate if rate else end - begin
     _add_value(account, component, worth * yearly * discounted_years)
 

@@ -7,18 +7,18 @@ from typing import NamedTuple
 import numpy as np
 from numpy.random import Generator
 
-from cbm.costs import COMPONENTS, Tariff, discounting
+from cbm.costs import COMPONENTS, Tariff, discounting, fees, tariffs, yearly_costs
 from cbm.jit import inline
 from cbm.laws import Array
 from sim.compiled import stages, steps
-from sim.compiled.accounts import TARIFF
+from sim.compiled.accounts import TARIFF, Prices
 from sim.compiled.layout import Record, Table, Tables
 from sim.compiled.steps import UNKNOWN
 from sim.compiled.tables import build_tables
 from sim.fleet import Fleet
 from sim.system import System
 
-# What a system has of its own in `Tables`. Its stages are `first` to before `after`.
+# What a system has of its own in `Tables`. Its stages are `first` to before `after`, and those of its whole family.
 SYSTEM = np.dtype(
     [
         ("first", np.int64),
@@ -49,9 +49,11 @@ MEMBER = np.dtype(
 class Layout(NamedTuple):
     """A fleet."""
 
-    tables: Tables  # with the stages of all systems, one after another
+    tables: Tables  # with the stages of all families, one after another
     systems: Table
     tariffs: Table  # by system and activity
+    fees: Array  # by system, activity and true condition
+    yearly: Array  # by system, condition and level
     members: Table
     discount_rate: float
     years: int
@@ -63,27 +65,29 @@ def forecast_tables(system: System) -> Tables:
 
 
 def lay_out(fleet: Fleet) -> Layout:
-    parts = fleet.tables or tuple(map(forecast_tables, fleet.systems))
-    firsts = np.cumsum([0, *(len(part.stages) for part in parts)])
+    families = dict.fromkeys(map(fleet.family_of, range(len(fleet.systems))))
+    parts = {family: fleet.tables.get(family) or forecast_tables(fleet.systems[family]) for family in families}
+    firsts = dict(zip(parts, accumulate((len(part.stages) for part in parts.values()), initial=0), strict=False))
 
-    systems, tariffs = [], []
-    for number, (system, part) in enumerate(zip(fleet.systems, parts, strict=True)):
-        exponential = system.scenario.assumptions.durations == "exponential"
-        first, after = firsts[number : number + 2]
+    systems, scenarios = [], [system.scenario for system in fleet.systems]
+    for number, scenario in enumerate(scenarios):
+        part, first = parts[fleet.family_of(number)], firsts[fleet.family_of(number)]
+        exponential = scenario.assumptions.durations == "exponential"
         clock = part.periodic, part.interval, part.inspection_rate
-        systems.append((first, after, part.failed, part.restart, *clock, exponential))
-        tariffs.append([_tariff(*item) for item in system.response.tariffs.items()])
+        systems.append((first, first + len(part.stages), part.failed, part.restart, *clock, exponential))
 
     members = []
     for number, start, assets, size in fleet.members:
-        known = start.age, start.first_inspection(parts[number].interval)
+        known = start.age, start.first_inspection(scenarios[number].inspection.interval)
         age, due = (UNKNOWN if value is None else value for value in known)
         members.append((number, assets, size, start.condition, start.level, age, due, start.seen_for))
 
     return Layout(
-        tables=_joined(parts),
+        tables=_joined(list(parts.values())),
         systems=np.array(systems, SYSTEM),
-        tariffs=np.array(tariffs, TARIFF),
+        tariffs=np.array([[_tariff(*item) for item in tariffs(scenario).items()] for scenario in scenarios], TARIFF),
+        fees=np.array([list(fees(scenario).values()) for scenario in scenarios]),
+        yearly=np.array(list(map(yearly_costs, scenarios))),
         members=np.array(members, MEMBER),
         discount_rate=discounting(fleet.systems[0].scenario).rate,
         years=fleet.years,
@@ -138,6 +142,12 @@ def tables_of(layout: Layout, number: int) -> Tables:
         system.interval,
         system.inspection_rate,
     )
+
+
+@inline
+def prices_of(layout: Layout, number: int) -> Prices:
+    exponential = layout.systems[number].exponential != 0
+    return Prices(layout.tariffs[number], layout.fees[number], layout.yearly[number], exponential, layout.discount_rate)
 
 
 @inline

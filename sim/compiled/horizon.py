@@ -5,6 +5,7 @@ diary. So futures can be advanced to a date, looked at or changed, and continued
 """
 
 from collections.abc import Iterable, Iterator, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.random import Generator
@@ -13,8 +14,9 @@ from cbm.jit import borrow, call, inline, kernel
 from cbm.laws import Array
 from cbm.limits import EVENTS_ONCE_UNDER_WAY
 from cbm.start import EARLY
-from sim.compiled import fleets, steps
+from sim.compiled import evenly, fleets, steps
 from sim.compiled.accounts import DIARY, INSPECTING, Account, note_failure, note_move, perform, serve
+from sim.compiled.evenly import Evenly
 from sim.compiled.fleets import Layout
 from sim.compiled.layout import NONE, PATH, Record, Table, Tables
 from sim.compiled.steps import INSPECTION, PAUSE
@@ -22,11 +24,22 @@ from sim.fleet import Futures
 from sim.system import EndlessCycleError
 
 
-def run_block(layout: Layout, random: Generator, futures: int) -> Futures:
-    return next(run_until(layout, random, futures, [layout.years]))
+class _Spread(NamedTuple):
+    """The source of a block's draws: a point for each future, and a shift for each asset. Both may be empty."""
+
+    source: Evenly
+    points: Array
+    shifts: Array
 
 
-def run_until(layout: Layout, random: Generator, futures: int, dates: Sequence[float]) -> Iterator[Futures]:
+def run_block(layout: Layout, random: Generator, futures: int, group: int = 0) -> Futures:
+    """If the futures are a whole `group`, they are spread `evenly`."""
+    return next(run_until(layout, random, futures, [layout.years], is_even=futures == group))
+
+
+def run_until(
+    layout: Layout, random: Generator, futures: int, dates: Sequence[float], *, is_even: bool = False
+) -> Iterator[Futures]:
     """Advance the same futures to each date in turn, and yield their books, which are filled in place.
 
     Work that an event before a date has ordered is in the books whole, even where it goes on past that date.
@@ -35,8 +48,12 @@ def run_until(layout: Layout, random: Generator, futures: int, dates: Sequence[f
     remembered = futures * layout.members["assets"].sum() if len(dates) > 1 else 1
     paths, diaries = np.zeros(remembered, PATH), np.zeros(remembered, DIARY)
 
+    points = evenly.lattice(futures) if is_even else np.zeros((0, 0))
+    shifts = random.random((layout.members["assets"].sum() if is_even else 0, points.shape[1]))
+    spread = _Spread(Evenly.of(random, points.shape[1]), points, shifts)
+
     for number, date in enumerate(dates):
-        events = call(_run_fleet, layout, random, paths, diaries, number == 0, float(date), out)
+        events = call(_run_fleet, layout, spread, paths, diaries, number == 0, float(date), out)
         if events < 0:
             raise EndlessCycleError(EVENTS_ONCE_UNDER_WAY)
         out = out._replace(events=out.events + events)
@@ -51,20 +68,22 @@ def shares_at(layout: Layout, random: Generator, futures: int, dates: Iterable[f
 
 @kernel
 def _run_fleet(
-    layout: Layout, random: Generator, paths: Table, diaries: Table, starting: bool, date: float, out: Futures
+    layout: Layout, spread: _Spread, paths: Table, diaries: Table, starting: bool, date: float, out: Futures
 ) -> int:
     """Returns the number of events, or -1 if an asset would not reach the date. With only one path, all reuse it."""
-    layout, random, out = borrow(layout), borrow(random), borrow(out)
-    events = slot = 0
+    layout, spread, out = borrow(layout), borrow(spread), borrow(out)
+    random: Any = spread.source  # it stands in for a generator
+    events = slot = before = 0
     for row in range(len(layout.members)):
         member = layout.members[row]
         tables = fleets.tables_of(layout, member.system)
-        tariffs = layout.tariffs[member.system]
-        exponential = layout.systems[member.system].exponential != 0
+        prices = fleets.prices_of(layout, member.system)
 
         for future in range(len(out.values)):
-            account = Account(out, future, row, member.size, tariffs, exponential, layout.discount_rate)
-            for _ in range(member.assets):
+            account = Account(out, future, row, member.size, prices)
+            for asset in range(before, before + member.assets):
+                if len(spread.points):
+                    evenly.move_to(random, spread.points[future], spread.shifts[asset])
                 path, diary = paths[slot], diaries[slot]
                 if len(paths) > 1:
                     slot += 1
@@ -76,6 +95,7 @@ def _run_fleet(
                 if taken > EVENTS_ONCE_UNDER_WAY:
                     return -1
                 events += taken
+        before += member.assets
     return events
 
 
@@ -88,10 +108,10 @@ def _advance(path: Record, diary: Record, date: float, tables: Tables, account: 
         steps.take(path, move, tables, random)
         begin = diary.now
         diary.now = date if move.event == PAUSE else begin + move.years
-        serve(tables.cells[move.stage, move.level], begin, diary.now, account)
+        stage = tables.stages[move.stage]
+        serve(stage, move.level, begin, diary.now, account)
         events += 1
 
-        stage = tables.stages[move.stage]
         if move.event == INSPECTION:
             perform(INSPECTING, stage, diary, account, random)
         elif steps.is_failure(move.event):

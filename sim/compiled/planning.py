@@ -74,21 +74,22 @@ class _Future(NamedTuple):
 
 def lay_out(assets: Fleet) -> Layout:
     fleet, listings = fleets.lay_out(assets), [system.listing for system in assets.systems]
-    listed, done = [], np.zeros((len(listings), *listings[0].prices.shape, len(fleet.tables.actions)))
+    chances = np.zeros((len(fleet.tables.stages), *listings[0].listed.shape[1:]))
+    done = np.zeros((len(listings), *listings[0].prices.shape, len(fleet.tables.actions)))
     for number, (listing, system) in enumerate(zip(listings, fleet.systems, strict=True)):
-        rows = listing.listed[fleet.tables.stages["substate"][system["first"] : system["after"]]]
-        listed.append(rows.reshape(*rows.shape[:2], -1))
+        own = slice(system["first"], system["after"])
+        chances[own] = listing.listed[fleet.tables.stages["substate"][own]]
         done[number, ..., : len(listing.actions)] = listing.done
+    listed = chances.reshape(*chances.shape[:2], -1)
 
     @cache
     def first_order(system: int, start: Start) -> int:
         job = assets.systems[system].first_job(start)
         return job.order if job else NO_JOB
 
-    chances = np.concatenate(listed)
     return Layout(
         fleet=fleet,
-        listed=np.dstack([(1 - chances.sum(axis=-1)).round(12), chances]),
+        listed=np.dstack([(1 - listed.sum(axis=-1)).round(12), listed]),
         first=np.array([first_order(member.system, member.start) for member in assets.members], np.int64),
         done=done,
         prices=np.array([listing.prices for listing in listings]),
@@ -143,8 +144,7 @@ def _run_until(layout: Layout, room: _Room, future: _Future, date: int) -> int:
     for row, member in enumerate(fleet.members):
         system = fleet.systems[member.system]
         tables, listed = fleets.tables_of(fleet, member.system), layout.listed[system.first : system.after]
-        tariffs, exponential = fleet.tariffs[member.system], system.exponential != 0
-        account = Account(future.books, future.number, 0, member.size, tariffs, exponential, fleet.discount_rate)
+        account = Account(future.books, future.number, 0, member.size, fleets.prices_of(fleet, member.system))
 
         for _ in range(member.assets):
             path, diary, ticket = room.paths[slot], room.diaries[slot], room.tickets[slot]
@@ -204,7 +204,7 @@ def _advance(
         else:
             steps.take(path, move, tables, own.random)
         diary.now = end if move.event == PAUSE else begin + move.years
-        serve(tables.cells[move.stage, move.level], begin, min(diary.now, horizon), account)
+        serve(stage, move.level, begin, min(diary.now, horizon), account)
         events += 1
 
         if move.event == INSPECTION:
@@ -212,7 +212,7 @@ def _advance(
         elif steps.is_failure(move.event):
             note_failure(diary, account)
         if action == tables.replace and diary.now + EARLY < horizon:
-            fee = stage.fees[tables.actions[action].activity]
+            fee = account.prices.fees[tables.actions[action].activity, stage.condition]
             future.yearly[int(diary.now + EARLY), EMERGENCIES] += account.size * fee
         if action != NONE and action != _NOTHING:
             _work(action, stage, path, diary, ticket, tables, account, own, future.key)

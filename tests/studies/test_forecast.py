@@ -141,7 +141,7 @@ def test_a_faulty_engine_gives_no_verdict(monkeypatch):
 
     def dearer(fleet):
         layout = honest(fleet)
-        layout.tables.stages["fees"] *= 1.2
+        layout.fees[:] *= 1.2
         return layout
 
     honest = fleets.lay_out
@@ -200,7 +200,7 @@ def test_an_asset_far_older_than_its_mean_life(law, engine):
 
 @pytest.mark.slow
 def test_intervals_cover(monkeypatch):
-    monkeypatch.setattr(study, "cross_check", lambda *_: {})
+    monkeypatch.setattr(study, "brief_runs", lambda *_: [])
     scenario = small(WHOLE)
     truth = project(scenario, "2,4", 8).present_value.sum()
     runs = [forecast(scenario, "2,4", years=8, precision="2%", workers=1, seed=seed) for seed in range(400)]
@@ -271,7 +271,7 @@ def test_percentiles_do_not_rest_on_a_small_pilot():
     totals = np.random.default_rng(1).normal(100, 10, (100_128, 40))
     pilot, run = (Futures.empty(len(part), 40, 1, 1)._replace(totals=part) for part in np.split(totals, [128]))
     marks = outlook.marks_from(outlook.pilot_quantiles(pilot), None)
-    estimator = outlook.OutlookEstimator(Fleet((), (), 40), marks, 0.95)
+    estimator = outlook.OutlookEstimator(Fleet((), (), 40), marks, 0.95, 1000)
     sums = outlook.summarise(run._replace(moves=np.ones((40, 1))), marks)
     years = estimator.estimate(sums, "cycles", "compiled", 1, 0).years
     assert np.array([years["p10"], years["p90"]]) == pytest.approx(

@@ -16,6 +16,7 @@ from cbm.reading.numbers import parse_count, parse_number
 from cbm.reading.table import Source, label
 from cbm.reading.units import format_time, parse_time
 from cbm.reading.values import as_text, is_pandas
+from cbm.repricing import is_price, repriced, shape_of_prices
 from cbm.scenario import Scenario
 from cbm.start import Start
 from validation.cases.suite import by_row
@@ -34,11 +35,15 @@ _OPTIONS = ("--start", "--start-level", "--time-in-condition", "--next-inspectio
 
 
 class Kind(NamedTuple):
-    """Assets with one scenario and one policy, which without a policy their surrogate chooses."""
+    """Assets with one scenario and one policy, which without a policy their surrogate chooses.
+
+    Kinds with the same `family` differ only in their prices.
+    """
 
     scenario: Scenario
     policy: Policy | None
     changes: dict[str, Any]
+    family: Any = None
 
 
 class Row(NamedTuple):
@@ -105,6 +110,7 @@ def _read_fleet(source: Source, scenario: Scenario, policy: PolicyLike | None) -
         )
     base, kinds, rows = scenario.to_dict(), list[Kind](), []
     found: dict[str, int | str] = {}  # a kind's number, or what is wrong with it
+    built: dict[str, Kind] = {}  # the first with each set of changes, but for the prices
     starts: dict[tuple[Any, ...], Start] = {}  # which many rows share
     unsized = []
     for entry in entries:
@@ -112,7 +118,8 @@ def _read_fleet(source: Source, scenario: Scenario, policy: PolicyLike | None) -
         chosen = entry.changes.get("policy", policy)
         if (key := repr((changes, chosen))) not in found:
             try:
-                kinds.append(_kind(scenario, base, changes, chosen))
+                kinds.append(_like_another(built, changes, chosen) or _kind(scenario, base, changes, chosen))
+                built.setdefault(_but_for_prices(changes, chosen), kinds[-1])
                 found[key] = len(kinds) - 1
             except InputError as error:
                 found[key] = str(error)
@@ -122,7 +129,8 @@ def _read_fleet(source: Source, scenario: Scenario, policy: PolicyLike | None) -
             if "condition" not in entry.changes:
                 raise InputError("has no condition; give one, or `new`")
             count = named("count", entry.changes.get("count", 1), parse_count, 1)
-            if (where := (kind, *(repr(entry.changes.get(column)) for column in _OF_A_START))) not in starts:
+            where = kinds[kind].family, *(repr(entry.changes.get(column)) for column in _OF_A_START)
+            if where not in starts:
                 starts[where] = _read_start(kinds[kind].scenario, entry.changes)
             size = named(_SIZE, entry.changes.get(_SIZE, 1), _read_size)
             rows.append(Row(entry.name, kind, starts[where], count, entry.carried, entry.repeats, size))
@@ -199,7 +207,20 @@ def _kind(scenario: Scenario, base: dict[str, Any], changes: dict[str, Any], pol
     for name, part in _shared(changed).items():
         if part != _shared(scenario)[name]:
             raise InputError(f"changes the {name}, which a fleet shares; set that in the scenario")
-    return Kind(changed, check_request(changed, policy), changes)
+    family = _but_for_prices(changes, policy), shape_of_prices(changed)
+    return Kind(changed, check_request(changed, policy), changes, family)
+
+
+def _but_for_prices(changes: dict[str, Any], policy: PolicyLike | None) -> str:
+    return repr(([key if is_price(key) else (key, value) for key, value in changes.items()], policy))
+
+
+def _like_another(built: dict[str, Kind], changes: dict[str, Any], policy: PolicyLike | None) -> Kind | None:
+    """From a kind that differs only in its prices, which is far quicker than to build it."""
+    if not (other := built.get(key := _but_for_prices(changes, policy))):
+        return None
+    changed = repriced(other.scenario, {name: value for name, value in changes.items() if is_price(name)})
+    return Kind(changed, other.policy, changes, (key, shape_of_prices(changed))) if changed else None
 
 
 def _shared(scenario: Scenario) -> dict[str, Any]:

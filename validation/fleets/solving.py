@@ -5,6 +5,8 @@ from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any, Generic, NamedTuple, TypeVar
 
+from analytic.fit import Surrogate, fit_surrogate
+from analytic.sharing import basis_of, best_policies
 from cbm.errors import InputError
 from cbm.policy import Policy
 from cbm.rule import policy_label
@@ -16,65 +18,108 @@ from validation.cases.suite import gather_warnings
 from validation.fleets.assets import Kind, Row, overridden_edits, repeated_names, unlikely_starts
 from validation.running.checkpoint import digest
 from validation.running.runner import Runner
-from validation.subject import Subject, subject_of
+from validation.subject import Subject
 
-_CHUNK = 50  # kinds that go to a worker together
+_CHUNK = 50  # families that go to a worker together
 _MOST_WARNINGS = 20
 
 Solution = TypeVar("Solution")
-Solve = Callable[[Subject, dict[Start, float]], Solution]  # from the total size of the kind's assets at each start
+Sizes = dict[Start, float]  # the total size of a kind's assets at each start
+# For kinds that differ only in their prices. The subject is the first's, and has their common policy.
+Solve = Callable[[Subject, list[Scenario], list[Sizes]], list[Solution]]
 
 
 class Solved(NamedTuple, Generic[Solution]):
+    """`family` is as in `sim.fleet.Fleet`. Its first kind has the `tables`, which are made side by side too."""
+
     policy: Policy
     label: str
     rule: str
     shares: tuple[tuple[float, ...], ...]
     warnings: tuple[str, ...]
     solution: Solution
-    tables: Any  # for the compiled engine, which are made here since that is side by side too
+    family: int
+    tables: Any
+
+
+class _Job(NamedTuple):
+    number: int
+    kind: Kind
+    name: str  # of its first asset
+    sizes: Sizes
 
 
 def solve_kinds(
     kinds: list[Kind], rows: list[Row], years: int, runner: Runner, solve: Solve[Solution]
 ) -> tuple[list[Solved[Solution]], Fleet]:
-    names: dict[int, str] = {}
-    sizes: dict[int, dict[Start, float]] = defaultdict(lambda: defaultdict(float))
+    jobs: dict[int, _Job] = {}
     for row in rows:
-        names.setdefault(row.kind, row.name)
-        sizes[row.kind][row.start] += row.assets * row.size
+        if row.kind not in jobs:
+            jobs[row.kind] = _Job(row.kind, kinds[row.kind], row.name, defaultdict(float))
+        jobs[row.kind].sizes[row.start] += row.assets * row.size
 
-    jobs = [(kind, names[number], sizes[number]) for number, kind in enumerate(kinds)]
-    chunks = [jobs[at : at + _CHUNK] for at in range(0, len(jobs), _CHUNK)]
-    solved: list[Solved[Solution]] = []
-    for outcome in runner.side_by_side(partial(_solve, solve), chunks):
+    alike: dict[Any, list[_Job]] = defaultdict(list)
+    for job in jobs.values():
+        alike[job.kind.family].append(job)
+    families = list(alike.values())
+    chunks = [families[at : at + _CHUNK] for at in range(0, len(families), _CHUNK)]
+
+    found: dict[int, Solved[Solution]] = {}
+    for outcome in runner.side_by_side(partial(_solve_families, solve), chunks):
         if isinstance(outcome, Exception):
             raise outcome
-        solved += outcome
+        found |= outcome
 
-    systems = tuple(System(kind.scenario, item.policy, item.shares) for kind, item in zip(kinds, solved, strict=True))
-    members = tuple(Member(row.kind, row.start, row.assets, row.size) for row in rows)
-    return solved, Fleet(systems, members, years, tuple(item.tables for item in solved if item.tables))
+    solved = [found[number] for number in range(len(kinds))]
+    return solved, Fleet(
+        systems=tuple(System(kind.scenario, it.policy, it.shares) for kind, it in zip(kinds, solved, strict=True)),
+        members=tuple(Member(row.kind, row.start, row.assets, row.size) for row in rows),
+        years=years,
+        families=tuple(item.family for item in solved),
+        tables={item.family: item.tables for item in solved if item.tables},
+    )
 
 
-def _solve(
-    solve: Solve[Solution], runner: Runner, jobs: list[tuple[Kind, str, dict[Start, float]]]
-) -> list[Solved[Solution]]:
-    solved = []
-    for kind, name, sizes in jobs:
+def _solve_families(solve: Solve[Solution], runner: Runner, families: list[list[_Job]]) -> dict[int, Solved[Solution]]:
+    """Prices may lead to different rules, which parts a family."""
+    solved: dict[int, Solved[Solution]] = {}
+    for jobs in families:
         runner.show("Solving the surrogate")
         try:
-            subject, tables = subject_of(kind.scenario, kind.policy), None
-            solution = solve(subject, sizes)
-            if runner.settings.engine == "compiled":
-                from sim.compiled.fleets import forecast_tables
-
-                tables = forecast_tables(subject.system)
+            surrogate = fit_surrogate(jobs[0].kind.scenario)
+            by_policy: dict[Policy, list[_Job]] = defaultdict(list)
+            for job, policy in zip(jobs, _policies(surrogate, jobs), strict=True):
+                by_policy[policy].append(job)
+            for policy, alike in by_policy.items():
+                subject = Subject(Surrogate(alike[0].kind.scenario, surrogate.fits), policy)
+                solved |= _solve_alike(solve, subject, alike, runner.settings.engine)
         except InputError as error:
-            raise InputError(f"{name}: {error}") from None
-        label, shares = policy_label(kind.scenario, subject.policy), subject.surrogate.shares
-        solved.append(Solved(subject.policy, label, subject.rule, shares, subject.warnings, solution, tables))
+            raise InputError(f"{jobs[0].name}: {error}") from None
     return solved
+
+
+def _policies(surrogate: Surrogate, jobs: list[_Job]) -> list[Policy]:
+    if given := jobs[0].kind.policy:
+        return [given] * len(jobs)
+    return best_policies(basis_of(surrogate, [job.kind.scenario for job in jobs]))
+
+
+def _solve_alike(
+    solve: Solve[Solution], subject: Subject, jobs: list[_Job], engine: str
+) -> dict[int, Solved[Solution]]:
+    solutions = solve(subject, [job.kind.scenario for job in jobs], [job.sizes for job in jobs])
+    tables = None
+    if engine == "compiled":
+        from sim.compiled.fleets import forecast_tables
+
+        tables = forecast_tables(subject.system)
+
+    words = policy_label(subject.scenario, subject.policy), subject.rule
+    common, family = (subject.policy, *words, subject.surrogate.shares, subject.warnings), jobs[0].number
+    return {
+        job.number: Solved(*common, solution, family, tables if job.number == family else None)
+        for job, solution in zip(jobs, solutions, strict=True)
+    }
 
 
 def fleet_warnings(scenario: Scenario, kinds: list[Kind], rows: list[Row], solved: Sequence[Solved[Any]]) -> list[str]:

@@ -52,6 +52,11 @@ def resumed_policy(folder: Path | None, scenario: Scenario) -> list[int | str] |
     return request.get("policy") if request and request["scenario"] == fingerprint(scenario) else None
 
 
+def resumed_setting(folder: Path | None, name: str) -> Any:
+    """What the unfinished run in this folder had for a setting, or None."""
+    return _request(folder).get(name) if folder and has_work(folder) else None
+
+
 def _request(folder: Path) -> dict[str, Any]:
     return _comparable(read_part(folder, "run"))
 

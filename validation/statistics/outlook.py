@@ -18,7 +18,7 @@ from validation.statistics.estimate import Interval, Point, Run, Stop
 from validation.statistics.estimating import Estimating
 from validation.statistics.moments import Sample
 from validation.statistics.rare import UNSEEN, Figure
-from validation.statistics.valuing import Valuer
+from validation.statistics.valuing import LEAST_GROUPS, Valuer, as_group
 
 # The values and components in the checkpoints of release 1.1, where every failure was a replacement.
 _RELEASED_COMPONENTS = [name for name in COMPONENTS if name not in ("repair", "condition")]
@@ -38,6 +38,7 @@ class Sums(NamedTuple):
     moves: Array
     members: Array
     history: tuple[Point, ...] = ()
+    groups: Sample | None = None  # where each block's futures were spread evenly
 
     @property
     def size(self) -> int:
@@ -45,10 +46,11 @@ class Sums(NamedTuple):
 
     def merge(self, block: "Sums") -> "Sums":
         totals = {name: getattr(self, name) + getattr(block, name) for name in _TOTALS}
-        return self._replace(values=self.values.merge(block.values), **totals)
+        groups = self.groups and block.groups and self.groups.merge(block.groups)
+        return self._replace(values=self.values.merge(block.values), groups=groups, **totals)
 
 
-_TOTALS = Sums._fields[1:-1]  # the fields that are simply added up
+_TOTALS = Sums._fields[1:-2]  # the fields that are simply added up
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -77,7 +79,7 @@ def marks_from(quantiles: Array, budget: float | None) -> Array:
     return np.column_stack([pairs, np.full(len(quantiles), math.inf if budget is None else budget)])
 
 
-def summarise(futures: Futures, marks: Array) -> Sums:
+def summarise(futures: Futures, marks: Array, *, is_group: bool = False) -> Sums:
     totals = np.sort(futures.totals.T)
     reach = marks + 1e-9 * np.abs(marks)  # equal amounts may have been added up in another order
     below = np.array([np.searchsorted(year, row, side="right") for year, row in zip(totals, reach, strict=True)], float)
@@ -90,31 +92,43 @@ def summarise(futures: Futures, marks: Array) -> Sums:
         futures.failures,
         futures.moves,
         futures.members,
+        groups=as_group(futures.values) if is_group else None,
     )
 
 
 class OutlookEstimator(Estimating[Sums, Outlook]):
     unit = Outlook.unit
 
-    def __init__(self, fleet: Fleet, marks: Array, confidence: float) -> None:
+    def __init__(self, fleet: Fleet, marks: Array, confidence: float, least: int) -> None:
         super().__init__(confidence)
+        self.least = least
         self._marks = marks
-        self._valuer = Valuer(fleet, confidence)
+        self._valuer = Valuer(fleet, confidence, least)
 
     def restore(self, stored: Any) -> Sums:
-        values, *totals, history = stored
+        values, *totals, history = stored[: len(_TOTALS) + 2]
+        groups = stored[-1] if len(stored) > len(_TOTALS) + 2 else None  # release 1.1 stored none
         arrays = dict(zip(_TOTALS, map(np.array, totals), strict=True))
-        sums = Sums(Sample.from_json(values), **arrays, history=tuple(map(tuple, history)))
+        sums = Sums(
+            Sample.from_json(values),
+            **arrays,
+            history=tuple(map(tuple, history)),
+            groups=groups and Sample.from_json(groups),
+        )
         return sums if len(sums.values.mean) == len(VALUES) else _migrated(sums)
 
     def headline(self, sums: Sums) -> Figure:
-        return self._valuer.value(sums.values)
+        return self._valuer.value(sums.values, groups=sums.groups)
+
+    def is_precise(self, state: Sums, precision: float, patience: int) -> bool:
+        has_enough_groups = state.groups is None or state.groups.size >= LEAST_GROUPS
+        return has_enough_groups and super().is_precise(state, precision, patience)
 
     def estimate(self, sums: Sums, stopped_by: Stop, engine: str, seed: int, most_cycles: int) -> Outlook:
         return Outlook(
             **self._run_fields(sums, stopped_by, engine, seed, most_cycles),
             present_value=self.headline(sums).interval.value,
-            components=self._valuer.components(sums.values),
+            components=self._valuer.components(sums.values, sums.groups),
             years=self._by_year(sums),
             members=sums.members / sums.size,
         )

@@ -1,8 +1,6 @@
 """What some plans bring, from futures that each ran under all of them, in memory that does not grow with the futures.
 
-A future of a large fleet is itself a sum over many assets. So it is near to normal, and fewer futures are enough than
-for one asset. The percentiles by year come from the first few hundred futures, which are kept only until there are that
-many.
+The percentiles by year come from the first few hundred futures, which are kept only until there are that many.
 """
 
 import math
@@ -14,19 +12,17 @@ import numpy as np
 from cbm.costs import discounting
 from cbm.laws import Array
 from sim.fleet import BACKLOG, EMERGENCIES, SIZES, Fleet, Planned
-from validation.statistics.estimate import LEAST_CYCLES, Interval, Point, Run, Stop
+from validation.statistics.estimate import Interval, Point, Run, Stop
 from validation.statistics.estimating import Estimating
 from validation.statistics.moments import Sample
 from validation.statistics.rare import Figure
-from validation.statistics.valuing import TOTAL, Valuer
+from validation.statistics.valuing import TOTAL, Valuer, least_futures
 
 # A year's figures are those of `sim.fleet.Planned`, with shares in place of sizes. Two more follow: the share that is
 # watched, and whether the failures of the year before cost more than this year's budget.
 WATCHED, OVERRUN = -2, -1
 RANGED = 400  # futures
 _PERCENTILES = 0.1, 0.9
-_LEAST_LIVES, _LEAST_FUTURES = 400_000, 64
-_ENOUGH = 30  # of the dearest events: a few unseen ones would then add under a twentieth to the standard error
 _TOTAL, _SHARE, _MET = range(3)
 
 
@@ -93,12 +89,6 @@ class Prospects(NamedTuple):
         return _mean(totals, contrast, self.plans[0].confidence), _mean(shares, contrast, self.plans[0].confidence)
 
 
-def effective_assets(fleet: Fleet) -> float:
-    """How many assets of one size would average out as well as these."""
-    counts, sizes = np.array([(member.assets, member.size) for member in fleet.members]).T
-    return float((counts @ sizes) ** 2 / (counts @ sizes**2))
-
-
 def yearly_figures(planned: Planned, budgets: Array, watch: Watch) -> Array:
     """By plan, future, year and figure."""
     money, sizes = planned.yearly[..., :SIZES], planned.yearly[..., SIZES:]
@@ -131,9 +121,9 @@ class ProspectsEstimator(Estimating[Sums, Prospects]):
 
     def __init__(self, fleet: Fleet, confidence: float, cycles: int | None) -> None:
         super().__init__(confidence)
-        self.least = int(np.clip(_LEAST_LIVES / effective_assets(fleet), _LEAST_FUTURES, LEAST_CYCLES))
+        self.least = least_futures(fleet)
         self._ranged = min(cycles or self.least, RANGED)
-        self._valuer = Valuer(fleet, confidence, self.least, _ENOUGH)
+        self._valuer = Valuer(fleet, confidence, self.least)
 
     def restore(self, stored: Any) -> Sums:
         values, ends, *arrays, history = stored

@@ -1,10 +1,16 @@
-"""A fleet's present value from independent futures: a plain mean, widened as `validation.statistics.rare` says."""
+"""A fleet's present value from independent futures: a plain mean, widened as `validation.statistics.rare` says.
+
+A future of a large fleet is itself a sum over many assets. So it is near to normal, and fewer futures are enough than
+for one asset. Futures that were spread evenly are independent only from group to group, so then the groups give the
+error.
+"""
 
 import math
+from collections import defaultdict
 
 import numpy as np
 
-from cbm.costs import COMPONENTS, components_of, fees, yearly_costs
+from cbm.costs import COMPONENTS, components_of, fees, price_list, yearly_costs
 from cbm.laws import Array
 from sim.fleet import VALUES, Fleet
 from sim.system import System
@@ -14,6 +20,9 @@ from validation.statistics.moments import Sample
 from validation.statistics.rare import Figure, Sighting, widened
 
 TOTAL = np.array([float(name in COMPONENTS) for name in VALUES])
+LEAST_GROUPS = 20
+_LEAST_LIVES, _LEAST_FUTURES = 400_000, 64
+_ENOUGH_OF_THE_DEAREST = 30  # a few unseen ones would then add under a twentieth to the standard error
 _EVENTS = {
     "inspections": "inspection",
     "minors": "minor",
@@ -23,14 +32,26 @@ _EVENTS = {
 }
 
 
+def effective_assets(fleet: Fleet) -> float:
+    """How many assets of one size would average out as well as these."""
+    counts, sizes = np.array([(member.assets, member.size) for member in fleet.members]).T
+    return float((counts @ sizes) ** 2 / (counts @ sizes**2))
+
+
+def least_futures(fleet: Fleet) -> int:
+    return int(np.clip(_LEAST_LIVES / effective_assets(fleet), _LEAST_FUTURES, LEAST_CYCLES))
+
+
+def as_group(values: Array) -> Sample:
+    """A sample of one group of futures: the sums of their values, and lastly their number."""
+    return Sample.of(np.append(values.sum(axis=0), len(values))[:, None])
+
+
 class Valuer:
-    """Its samples are of `sim.fleet.VALUES`. A run of fewer than the `least` futures takes no doubt for harmless.
+    """Its samples are of `sim.fleet.VALUES`. A run of fewer than the `least` futures takes no doubt for harmless."""
 
-    A common event is beyond doubt once the scatter is as much as `enough` of the dearest would give.
-    """
-
-    def __init__(self, fleet: Fleet, confidence: float, least: int = LEAST_CYCLES, enough: int = ENOUGH) -> None:
-        self._confidence, self._least, self._enough = confidence, least, enough
+    def __init__(self, fleet: Fleet, confidence: float, least: int) -> None:
+        self._confidence, self._least = confidence, least
         self._effects = _dearest_effects(fleet)
         self._components = components_of(*(system.scenario for system in fleet.systems))
 
@@ -39,11 +60,11 @@ class Valuer:
         """The most that one event can add to the total."""
         return max((abs(TOTAL @ effect) for effect in self._effects.values()), default=0.0)
 
-    def components(self, sample: Sample) -> dict[str, Interval]:
+    def components(self, sample: Sample, groups: Sample | None = None) -> dict[str, Interval]:
         weights = dict(zip(VALUES, np.eye(len(VALUES)), strict=True))
-        return {name: self.value(sample, weights[name]).interval for name in self._components}
+        return {name: self.value(sample, weights[name], groups).interval for name in self._components}
 
-    def value(self, sample: Sample, weights: Array = TOTAL) -> Figure:
+    def value(self, sample: Sample, weights: Array = TOTAL, groups: Sample | None = None) -> Figure:
         """The mean of these weights on the values.
 
         A count can overstate what was learnt. The event may come in every future alike, or often to cheap assets and
@@ -55,26 +76,41 @@ class Valuer:
             if price := float(weights @ effect):
                 count = round(sample.size * sample.mean[VALUES.index(f"{_EVENTS[name]}_count")])
                 evidence = min(count, variance * sample.size / price / price)
-                if count < ENOUGH or evidence < self._enough:
+                if count < ENOUGH or evidence < _ENOUGH_OF_THE_DEAREST:
                     sightings[name] = Sighting(price / sample.size, count, evidence, count)
 
-        error = math.sqrt(variance / sample.size)
-        return widened(
-            float(weights @ sample.mean), error, sample.size, self._confidence, sightings, least_size=self._least
-        )
+        value, error = float(weights @ sample.mean), math.sqrt(variance / sample.size)
+        figure = widened(value, error, sample.size, self._confidence, sightings, least_size=self._least)
+        if groups is None or groups.size < LEAST_GROUPS:
+            return figure
+
+        # A doubt that is harmless beside the plain error need not be so beside this one.
+        doubt = max((item.doubt for item in sightings.values() if item.evidence < ENOUGH), default=0.0)
+        error = math.hypot(groups.ratio(np.append(weights, 0), np.append(0 * weights, 1))[1], doubt)
+        return figure._replace(interval=Interval.around(value, error, self._confidence, groups.size, figure.reach))
 
 
 def _dearest_effects(fleet: Fleet) -> dict[str, Array]:
     """For each event that can happen to some asset, the most that one can add to each value."""
-    starts = sorted({(member.system, member.start.level) for member in fleet.members})
+    levels: dict[int, set[int]] = defaultdict(set)  # at which each family's assets start
     largest = np.zeros(len(fleet.systems))
     for member in fleet.members:
+        levels[fleet.family_of(member.system)].add(member.start.level)
         largest[member.system] = max(largest[member.system], member.size)
+
+    kin: dict[int, list[int]] = defaultdict(list)
+    for system in np.flatnonzero(largest).tolist():
+        kin[fleet.family_of(system)].append(system)
+    for family, systems in kin.items():  # only those that are the dearest in some price
+        amounts = np.abs([price_list(fleet.systems[at].scenario) for at in systems]) * largest[systems, None]
+        kin[family] = [systems[at] for at in np.unique(amounts.argmax(axis=0))]
 
     effects = {}
     for name, title in _EVENTS.items():
-        possible = sorted({at for at, level in starts if fleet.systems[at].can_have(name, level)})
-        if possible:
+        able = (
+            family for family in kin if any(fleet.systems[family].can_have(name, level) for level in levels[family])
+        )
+        if possible := [at for family in able for at in kin[family]]:
             each = np.array([largest[at] * _dearest_effect(fleet.systems[at], title, fleet.years) for at in possible])
             effects[name] = each[np.abs(each).argmax(axis=0), range(len(VALUES))]
     return effects

@@ -62,7 +62,8 @@ def find_band(
         if members := tuple(member for member in fleet.members if bears[member.system].any()):
             lives = _EVENTS / events_a_life * total_size(members) / total
             relevant = fit.only(np.flatnonzero(bears.any(axis=0)).tolist())
-            spreads.append(_spread(*_under_draws(number, relevant, replace(fleet, members=members), lives, runner)))
+            part = Fleet(fleet.systems, members, fleet.years)
+            spreads.append(_spread(*_under_draws(number, relevant, part, lives, runner)))
     if not spreads:
         return None
 

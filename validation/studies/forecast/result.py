@@ -139,7 +139,7 @@ class ForecastResult(Judged):
                 "time_in_condition": start.age,
                 "policy": solved.label,
                 "present_value": row.size * means[PRESENT_VALUE],
-                "analytic": row.size * solved.solution[start].present_value.sum(),
+                "analytic": row.size * solved.solution.values[start],
                 "chance_of_renewal": means[RENEWED],
                 "chance_of_failure": means[FAILED],
                 "renewal_standard_error": errors[RENEWED],

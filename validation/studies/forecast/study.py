@@ -1,5 +1,7 @@
 """The computation of `cbmval forecast`."""
 
+import math
+from contextlib import nullcontext
 from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple, Unpack
@@ -13,9 +15,10 @@ from cbm.policy import PolicyLike
 from cbm.reading.numbers import parse_money
 from cbm.reading.table import Source
 from cbm.scenario import Scenario, require_scenario
-from sim.engine import Simulator, prepare_fleet
+from sim.engine import Simulator, prepare_fleet, spread_evenly
 from sim.fleet import Fleet, Futures
 from sim.streams import Purpose, stream
+from validation.aside import aside
 from validation.cases.suite import suite_flags
 from validation.errors import Interrupted
 from validation.fleets.assets import (
@@ -29,16 +32,19 @@ from validation.fleets.calendar import read_start_year, read_years, start_year_o
 from validation.fleets.solving import Solved, fleet_digest, fleet_warnings, solve_kinds
 from validation.fleets.words import UNCHECKED
 from validation.judged import judgement
+from validation.running.checkpoint import resumed_setting
 from validation.running.runner import open_runner
 from validation.running.settings import Options, Settings, read_options
 from validation.statistics.outlook import Outlook, OutlookEstimator, Sums, marks_from, pilot_quantiles, summarise
+from validation.statistics.valuing import LEAST_GROUPS, least_futures
 from validation.studies.forecast.band import Band, find_band
+from validation.studies.forecast.checking import Brief, brief_runs, cross_check
 from validation.studies.forecast.page import page
 from validation.studies.forecast.result import ForecastResult, Projected, Year
-from validation.studies.forecast.solving import Projections, cross_check, project
+from validation.studies.forecast.solving import Projections, project
 
 _PRECISION = 0.002
-_PILOT = 128, 4096  # futures
+_PILOTS_IN_A_RUN, _LARGEST_PILOT = 4, 4096  # of the shortest run, and in futures
 
 
 class _Request(NamedTuple):
@@ -75,7 +81,9 @@ def forecast(
     `max_cycles` count futures of the whole fleet. Raises as `validate` does.
     """
     require_scenario(scenario)
-    settings = replace(read_options(options, _PRECISION), variance_reduction=False)
+    settings = read_options(options, _PRECISION)
+    if resumed_setting(settings.checkpoint, "variance_reduction") is False:  # as in every run of release 1.1
+        settings = replace(settings, variance_reduction=False)
     years = named("years", years, read_years)
     budget = None if budget is None else named("budget", budget, parse_money, scenario.currency)
     start_year = None if start_year is None else named("start year", start_year, read_start_year)
@@ -86,7 +94,7 @@ def forecast(
     flags = [*suite_flags(policy, None, None), "--years", str(years), *where]
     flags += [] if budget is None else ["--budget", f"{budget:.15g}"]
     flags += [] if start_year is None else ["--start-year", str(start_year)]
-    flags += replace(settings, variance_reduction=True).flags()
+    flags += settings.flags()
     request = _Request(
         scenario=scenario,
         kinds=kinds,
@@ -99,14 +107,23 @@ def forecast(
         flags=tuple(flags),
     )
 
-    assets = fleet_digest(kinds, rows)
-    with open_runner(settings, scenario, command="forecast", assets=assets, years=years, budget=budget) as runner:
+    identity = {"assets": fleet_digest(kinds, rows), "years": years, "budget": budget}
+    brief = partial(brief_runs, kinds, rows, years, settings.seed)
+    with (
+        aside(brief) if settings.engine == "compiled" else nullcontext(brief) as briefs,
+        open_runner(settings, scenario, command="forecast", **identity) as runner,
+    ):
         solved, simulated = solve_kinds(kinds, rows, years, runner, partial(project, years))
         simulator = prepare_fleet(simulated, settings.engine, settings.seed, on_compile=runner.announce_compiling)
-        size = int(np.clip(simulator.largest_block, *_PILOT))
+        least = least_futures(simulated)
+        size = int(np.clip(simulator.largest_block, least // _PILOTS_IN_A_RUN, _LARGEST_PILOT))
         pilot = partial(simulator.run, stream(settings.seed, Purpose.PILOT), min(size, settings.cycles or size))
         marks = marks_from(np.array(runner.once("quantiles", lambda: pilot_quantiles(pilot()).tolist())), budget)
-        estimator = OutlookEstimator(simulated, marks, settings.confidence)
+
+        longest = min(settings.cycles or math.inf, settings.max_cycles or math.inf)
+        if settings.variance_reduction and settings.engine == "compiled":
+            simulator = spread_evenly(simulator, longest / LEAST_GROUPS) or simulator
+        estimator = OutlookEstimator(simulated, marks, settings.confidence, least)
         conclude = partial(_conclude, request, solved)
         try:
             outlook, _ = runner.converge(
@@ -122,7 +139,7 @@ def forecast(
                 result = _with_band(result, find_band(scenario.calibration, simulated, outlook, events_a_life, runner))
             if settings.engine == "compiled":
                 runner.show("Checking against the SimPy model")
-                result = _cross_checked(result, simulated)
+                result = _cross_checked(result, simulated, briefs())
         except (KeyboardInterrupt, Interrupted):
             raise Interrupted(replace(result, partial=True).announce()) from None
     return result.announce()
@@ -136,23 +153,21 @@ def _with_band(result: ForecastResult, band: Band | None) -> ForecastResult:
     return replace(result, laws=band, by_year=by_year)
 
 
-def _cross_checked(result: ForecastResult, fleet: Fleet) -> ForecastResult:
-    if (checked := cross_check(fleet, result.assets, result.settings.seed)) is not None:
+def _cross_checked(result: ForecastResult, fleet: Fleet, briefs: list[Brief]) -> ForecastResult:
+    if (checked := cross_check(fleet, result.assets, briefs, result.settings.seed)) is not None:
         return replace(result, cross_check=checked)
     return replace(result, warnings=(*result.warnings, UNCHECKED))
 
 
 def _summarise(simulator: Simulator[Futures], marks: Array, index: int, size: int) -> Sums:
-    return summarise(simulator.block(index, size), marks)
+    return summarise(simulator.block(index, size), marks, is_group=simulator.is_even)
 
 
 def _conclude(request: _Request, solved: list[Solved[Projections]], outlook: Outlook) -> ForecastResult:
     scenario, kinds, rows = request.scenario, request.kinds, request.rows
     budget, settings = request.budget, request.settings
-    values, spending = (
-        np.sum([row.assets * row.size * solved[row.kind].solution[row.start][part] for row in rows], axis=0)
-        for part in (0, 1)
-    )
+    totals = [item.solution.total for item in solved if item.solution.total]
+    values, spending = (np.sum(parts, axis=0) for parts in zip(*totals, strict=True))
     value, real, years = float(values.sum()), outlook.interval(), outlook.years
     names = [state.name for state in scenario.states]
     by_year = (

@@ -55,7 +55,7 @@ def find_bands(
     if not (bearing := list(_bearing(calibration, sample))):
         return None
 
-    undrawn, *drawn = _under_draws(replace(sample, tables=()), plans, watch, bearing, runner)
+    undrawn, *drawn = _under_draws(Fleet(sample.systems, sample.members, sample.years), plans, watch, bearing, runner)
     effects = middle_of(np.array(drawn) - undrawn, runner.settings.confidence).swapaxes(0, 1)
     return list(map(partial(_band, known_share(calibration, fleet)), prospects, effects))
 

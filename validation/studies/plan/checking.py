@@ -1,7 +1,6 @@
 """The check of one engine against the other, on a few of the fleet's assets that compete for a small budget."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -30,12 +29,8 @@ def cross_check(
     count = min(_ASSETS, edges[-1])
     chosen = [members[at] for at in np.searchsorted(edges, (np.arange(count) + 0.5) * edges[-1] / count)]
     numbers = [member.system for member in chosen]
-    few = replace(
-        fleet,
-        systems=tuple(fleet.systems[number] for number in numbers),
-        members=tuple(member._replace(system=at, assets=1) for at, member in enumerate(chosen)),
-        tables=(),
-    )
+    alone = tuple(member._replace(system=at, assets=1) for at, member in enumerate(chosen))
+    few = Fleet(tuple(fleet.systems[number] for number in numbers), alone, fleet.years)
     yearly = float(np.mean([member.size * kinds[member.system].dearest for member in chosen]))  # about a job a year
     plans = plans_of([Budget.level(yearly, fleet.years)], [each[numbers] for each in ranks])
 

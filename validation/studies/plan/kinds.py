@@ -8,11 +8,14 @@ from numpy.typing import NDArray
 
 from analytic.benefit import benefit_indices
 from analytic.cohort import Cohort, build_cohort
+from analytic.fit import Surrogate
 from analytic.ticks import fewest_steps
 from cbm.laws import Array
+from cbm.scenario import Scenario
 from cbm.start import Start
 from cbm.waiting import Job, Listing
 from sim.fleet import Plans
+from validation.fleets.solving import Sizes
 from validation.studies.plan.budgets import Budget
 from validation.subject import Subject
 
@@ -36,7 +39,12 @@ class Prepared(NamedTuple):
         return float(max(prices))
 
 
-def prepare(years: int, subject: Subject, sizes: dict[Start, float]) -> Prepared:
+def prepare_all(years: int, first: Subject, scenarios: list[Scenario], sizes: list[Sizes]) -> list[Prepared]:
+    subjects = (Subject(Surrogate(scenario, first.surrogate.fits), first.policy) for scenario in scenarios)
+    return [prepare(years, subject, own) for subject, own in zip(subjects, sizes, strict=True)]
+
+
+def prepare(years: int, subject: Subject, sizes: Sizes) -> Prepared:
     fewest_steps(subject.scenario, years)  # or it is refused here, under an asset's name
     cohort = build_cohort(subject.surrogate, subject.policy, sizes)
     indices = benefit_indices(subject.surrogate, subject.policy)

@@ -39,8 +39,8 @@ def _conclusion(result: PlanResult) -> str:
     if len(result.plans) > 1:
         passed = sum(each.verdict == "validated" for each in result.plans)
         sentences.append(
-            f"That is its worst plan, with {budget_words(result, plan)} and `{plan.priority}` first. It is validated "
-            f"for {passed} of the {len(result.plans)}."
+            f"That is where it does worst, with {budget_words(result, plan)} and `{plan.priority}` first. "
+            f"It is validated for {passed} of the {len(result.plans)}."
         )
     if missed := _missed_share(result):
         sentences.append(missed)

@@ -25,7 +25,7 @@ from validation.studies.plan.band import find_bands
 from validation.studies.plan.budgets import Budget
 from validation.studies.plan.checking import cross_check
 from validation.studies.plan.findings import conclude
-from validation.studies.plan.kinds import Prepared, plans_of, prepare, ranks_by
+from validation.studies.plan.kinds import Prepared, plans_of, prepare_all, ranks_by
 from validation.studies.plan.request import Request, read_request
 from validation.studies.plan.result import PlanResult
 from validation.studies.plan.target import Search, find_budget
@@ -53,7 +53,7 @@ def plan(
     settings = request.settings
     with open_runner(settings, scenario, command="plan", **_identity(request)) as runner:
         solved, assets = solve_kinds(
-            request.kinds, request.rows, request.years, runner, partial(prepare, request.years)
+            request.kinds, request.rows, request.years, runner, partial(prepare_all, request.years)
         )
         kinds = [item.solution for item in solved]
         ranks = [ranks_by(name, kinds) for name in request.priorities]
