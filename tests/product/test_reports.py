@@ -36,6 +36,7 @@ STUDIES = {
     "explain": lambda _: explain(NAMED, **RUN),
     "line": lambda _: sweep(NAMED, vary={"minor.cost": [-1, 1000]}, **RUN),
     "heat map": lambda _: sweep(NAMED, vary={"name": [NASTY, "b"], "policy": ["1,2", "2,2"]}, **RUN),
+    "time failed": lambda _: sweep(NAMED, vary={"failure.hidden": [False, True], "minor.cost": [1, 2]}, **RUN),
     "dots": lambda _: sweep(NAMED, vary={"name": [NASTY, "b"]}, **RUN),
     "forecast": lambda _: forecast(NAMED, years=5, start=NASTY, budget=100, **RUN),
     "fleet": lambda _: forecast(NAMED, years=1, fleet=pd.DataFrame({"name": [NASTY], "condition": ["B"]}), **RUN),

@@ -7,7 +7,7 @@ from cbm.scenario import Scenario
 from validation.cases.columns import TIMES
 from validation.render.inputs import assumptions_fact, changed_sojourns, surrogate_fact
 from validation.render.page import Page, Plot, Table, Tone, level, money, percent
-from validation.studies.sweep.plots import costs, gaps
+from validation.studies.sweep.plots import costs, gaps, time_failed
 from validation.studies.sweep.result import SweepResult
 
 
@@ -62,13 +62,18 @@ def page(result: SweepResult) -> Page:
             *changed_sojourns(result.scenario, scenarios),
             Table("Gap of each case", header, rows, words=len(header) - 3, note=joint),
         ],
-        plots=[
-            Plot("The gap of each case, with its verdict.", gaps, result),
-            Plot("The cost of each case.", costs, result),
-        ]
-        if judged
-        else [],
+        plots=_plots(result) if judged else [],
     )
+
+
+def _plots(result: SweepResult) -> list[Plot]:
+    plots = [
+        Plot("The gap of each case, with its verdict.", gaps, result),
+        Plot("The cost of each case.", costs, result),
+    ]
+    if any(case.on_time_failed for case in result.cases):
+        plots.append(Plot("The gap in the share of time that is spent in hidden failure.", time_failed, result))
+    return plots
 
 
 def _shown(scenario: Scenario, key: str, value: object) -> str:

@@ -1,5 +1,6 @@
 """The gaps (a line for one varied key, a heat map for two, and otherwise a dot per case) and the costs."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -10,25 +11,37 @@ from validation.cases.columns import TIMES
 from validation.cases.suite import as_number
 from validation.render.page import cost_label, level, time_axis
 from validation.render.style import BLUE, GREEN, GREY, ORANGE, RED, Figure, plain_log_ticks, short, sized, title
+from validation.statistics.verdict import Gap, Verdict
 from validation.studies.sweep.result import SweepCase, SweepResult
 
 _MARKS = {"validated": ("o", BLUE), "inconclusive": ("D", GREY), "refuted": ("X", RED)}
 _COLOURS = BLUE, RED, GREEN, ORANGE, "#cc79a7", "#56b4e9"
-_GAP = "Gap (% of the real cost)"
 _MOST_LABELS = 40
+
+_Judged = Sequence[tuple[Gap, Verdict] | None]  # for each case that ran
 
 
 def gaps(figure: Figure, result: SweepResult) -> None:
-    cases, values = _varied(result)
+    judged = [(case.result.gap, case.result.verdict) for case in result.cases if case.result]
+    _draw_gaps(figure, result, judged, "Gap (% of the real cost)", "gap")
+
+
+def time_failed(figure: Figure, result: SweepResult) -> None:
+    judged = [case.on_time_failed for case in result.cases if case.result]
+    _draw_gaps(figure, result, judged, "Gap (% of the real time failed)", "gap in the time failed")
+
+
+def _draw_gaps(figure: Figure, result: SweepResult, judged: _Judged, quantity: str, subject: str) -> None:
+    values = _varied(result)[1]
     if len(values) == 2 and all(len(set(column)) <= _MOST_LABELS for column in values.values()):
-        _heat_map(figure, cases, values, result.tolerance)
+        _heat_map(figure, judged, values, result.tolerance)
     else:
-        axes, places, kind = _layout(figure, result, _GAP)
-        _dots(axes, cases, places, result.tolerance, kind == "names")
+        axes, places, kind = _layout(figure, result, quantity)
+        _dots(axes, judged, places, result.tolerance, kind == "names")
         if kind == "numbers":
-            line = sorted(zip(places, (100 * case.result.gap.relative for case in cases if case.result), strict=True))
+            line = sorted((place, 100 * item[0].relative) for place, item in zip(places, judged, strict=True) if item)
             axes.plot(*np.array(line).T, color=GREY, linewidth=1, zorder=1)
-    heading = title(result.scenario.name, f"gap against a tolerance of ±{level(result.tolerance)}")
+    heading = title(result.scenario.name, f"{subject} against a tolerance of ±{level(result.tolerance)}")
     figure.suptitle(heading, x=0.01, ha="left")
 
 
@@ -121,25 +134,25 @@ def _layout(
     return axes, order, "names"
 
 
-def _dots(axes: Any, cases: list[SweepCase], places: NDArray[Any], tolerance: float, sideways: bool) -> None:
+def _dots(axes: Any, judged: _Judged, places: NDArray[Any], tolerance: float, sideways: bool) -> None:
     span, line = (axes.axvspan, axes.axvline) if sideways else (axes.axhspan, axes.axhline)
     span(-100 * tolerance, 100 * tolerance, color=ORANGE, alpha=0.16, linewidth=0, label="tolerance")
     line(0, color=GREY, linewidth=0.8)
     for verdict, (marker, colour) in _MARKS.items():
         found = [
-            (place, case.result.gap.relative, case.result.gap.half_width)
-            for place, case in zip(places, cases, strict=True)
-            if case.result and case.result.verdict == verdict
+            (place, item[0].relative, item[0].half_width)
+            for place, item in zip(places, judged, strict=True)
+            if item and item[1] == verdict
         ]
         if found:
             at, gap, half = np.nan_to_num(np.array(found) * [1, 100, 100], posinf=np.nan, neginf=np.nan).T
             x, y, xerr, yerr = (gap, at, half, None) if sideways else (at, gap, None, half)
             axes.errorbar(
-                x, y, yerr, xerr, marker, color=colour, markersize=6 if len(cases) < 100 else 3, label=verdict
+                x, y, yerr, xerr, marker, color=colour, markersize=6 if len(judged) < 100 else 3, label=verdict
             )
 
 
-def _heat_map(figure: Figure, cases: list[SweepCase], values: dict[str, list[float | str]], tolerance: float) -> None:
+def _heat_map(figure: Figure, judged: _Judged, values: dict[str, list[float | str]], tolerance: float) -> None:
     """The key with more values runs across."""
     from matplotlib.colors import SymLogNorm
 
@@ -147,9 +160,9 @@ def _heat_map(figure: Figure, cases: list[SweepCase], values: dict[str, list[flo
     rows, columns = (list(dict.fromkeys(values[key])) for key in (down, across))
     axes = sized(figure, min(1.9 + 0.55 * len(rows), 10), 9 if len(columns) > 8 else 8).subplots()
     found = [
-        (rows.index(row), columns.index(column), 100 * case.result.gap.relative, case.result.verdict)
-        for row, column, case in zip(values[down], values[across], cases, strict=True)
-        if case.result
+        (rows.index(row), columns.index(column), 100 * item[0].relative, item[1])
+        for row, column, item in zip(values[down], values[across], judged, strict=True)
+        if item
     ]
     grid = np.full((len(rows), len(columns)), np.nan)
     for row, column, gap, _ in found:

@@ -8,7 +8,8 @@ from validation.cases.suite import as_number
 from validation.cases.table import with_carried
 from validation.documents import FORMAT
 from validation.result import Result, mean_years
-from validation.statistics.verdict import Verdict, judge, relative_gap
+from validation.statistics.verdict import Gap, Verdict, judge, measure_gap, relative_gap
+from validation.studies.validate.caveats import real_time_failed
 from validation.studies.validate.result import ValidateResult
 
 
@@ -28,12 +29,23 @@ class SweepCase:
         result = self.result
         return judge(result.analytic.cost, result.simulated.interval(), result.tolerance) if result else None
 
+    @property
+    def on_time_failed(self) -> tuple[Gap, Verdict] | None:
+        """As its caveat judges it, for this case alone. None without hidden failure."""
+        if not self.result:
+            return None
+        ours = getattr(self.result.analytic, "time_failed", None)
+        real = real_time_failed(self.result.simulated, self.result.exact)
+        if ours is None or real is None:
+            return None
+        return measure_gap(ours, real, self.result.simulated.confidence), judge(ours, real, self.result.tolerance)
+
 
 @dataclass(frozen=True, kw_only=True)
 class SweepResult(Result):
     """All verdicts hold together with probability `confidence`, since each has `case_confidence`."""
 
-    command, files = "sweep", ("gaps.png", "costs.png")
+    command, files = "sweep", ("gaps.png", "costs.png", "time_failed.png")
     cases: tuple[SweepCase, ...] = field(repr=False)
     confidence: float
     case_confidence: float

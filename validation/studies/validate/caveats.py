@@ -42,14 +42,19 @@ def caveats(surrogate: Solution, simulated: Estimate, exact: Solution | None, to
     return notes + _on_time_failed(surrogate, simulated, exact, tolerance)
 
 
+def real_time_failed(simulated: Estimate, exact: Solution | None) -> Interval | None:
+    """The exact solver's, where that applies. None without hidden failure."""
+    if not exact or exact.time_failed is None:
+        return simulated.time_failed
+    error = exact.error_in_time_failed
+    return Interval(exact.time_failed, exact.time_failed - error, exact.time_failed + error, 0.0)
+
+
 def _on_time_failed(surrogate: Solution, simulated: Estimate, exact: Solution | None, tolerance: float) -> list[str]:
     """It is held to the tolerance of the cost. If the run cannot tell whether it meets that, this says so."""
-    ours, real = surrogate.time_failed, simulated.time_failed
+    ours, real = surrogate.time_failed, real_time_failed(simulated, exact)
     if ours is None or real is None:
         return []
-    if exact and exact.time_failed is not None:
-        error = exact.error_in_time_failed
-        real = Interval(exact.time_failed, exact.time_failed - error, exact.time_failed + error, 0.0)
 
     verdict = judge(ours, real, tolerance)
     if verdict == "validated":
