@@ -13,7 +13,7 @@ BASELINE = DATA / "accuracy-baseline.json"
 
 def test_our_own_accuracy_has_not_got_worse():
     result = assert_no_regression(BASELINE)
-    assert len(result.cases) >= 20
+    assert len(result.cases) >= 32
     assert {case.now.method for case in result.cases} == {"exact", "simulation"}
 
 
@@ -22,7 +22,7 @@ def test_a_fit_with_its_mean_one_percent_off_trips_it(monkeypatch):
     monkeypatch.setattr(
         fitting, "fit_phases", lambda *given: Hypoexponential(1.01 * m for m in honest(*given).phase_means)
     )
-    with pytest.raises(AssertionError, match=r"^Worse: \d+ of 24 case\(s\) got worse: bridge; .*periodic"):
+    with pytest.raises(AssertionError, match=r"^Worse: \d+ of 32 case\(s\) got worse: bridge; .*periodic"):
         assert_no_regression(BASELINE, precision="0.1%", workers=1)
 
 
