@@ -22,9 +22,10 @@ from cbm.policy import reachable_levels
 from sim.compiled.averages import completion
 from sim.compiled.blocks import run_kernel
 from sim.compiled.control_tables import count_terms
-from sim.compiled.controls import AS_FAILURES
+from sim.compiled.controls import AS_FAILURES, RACE
 from sim.compiled.cycles import PILOT, PLAIN, Design
 from sim.compiled.discounts import with_majors
+from sim.compiled.layout import Table
 from sim.compiled.stages import gateway
 from sim.system import Pilot, System
 
@@ -156,7 +157,7 @@ def _best_multiple(few: _Regression, many: _Regression) -> int:
 
 def _regress(system: System, design: Design, random: np.random.Generator, cycles: int) -> _Regression:
     terms = _observe(system, design, random, cycles)
-    blend, used = _blend(terms, system.outcomes, cycles)
+    blend, used = _blend(terms, system.outcomes, cycles, design.controls.places["terms"] + RACE)
     freedom = cycles - 1 - used
 
     scenario, means = system.scenario, terms.means[: system.outcomes]
@@ -206,7 +207,7 @@ def _observe(system: System, design: Design, random: np.random.Generator, cycles
     return _Terms(sums / cycles, scatter, np.minimum(above, below), largest, visits, events)
 
 
-def _blend(terms: _Terms, outcomes: int, cycles: int) -> tuple[Array, int]:
+def _blend(terms: _Terms, outcomes: int, cycles: int, races: Table) -> tuple[Array, int]:
     """Each outcome less its regression on the controls that were seen often enough, and how many those are."""
     used = outcomes + np.flatnonzero(terms.evidence[outcomes:] >= _EVIDENCE)  # money may take both signs too
     if _CYCLES_A_CONTROL * len(used) > cycles:
@@ -214,8 +215,10 @@ def _blend(terms: _Terms, outcomes: int, cycles: int) -> tuple[Array, int]:
     spread = np.sqrt(terms.scatter.diagonal()[used])[:, None]
 
     # Two controls may jump together in all but a cycle too rare for the pilot, and must not get vast opposite
-    # coefficients. So one with rare jumps is treated as if it had once jumped alone.
-    alone = np.maximum((terms.largest[used] / spread[:, 0]) ** 2 - _ORDINARY**2 / cycles, 1e-6)
+    # coefficients. So one with rare jumps is treated as if it had once jumped alone. So is every race, which jumps with
+    # its event's other controls unless the asset has failed first.
+    ordinary = np.where(np.isin(used, races), 0, _ORDINARY**2 / cycles)
+    alone = np.maximum((terms.largest[used] / spread[:, 0]) ** 2 - ordinary, 1e-6)
     correlation = terms.scatter[np.ix_(used, used)] / (spread * spread.T) + np.diag(alone)
 
     blend = np.eye(outcomes, len(terms.means))
