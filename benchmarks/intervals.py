@@ -23,6 +23,7 @@ ROOT = Path(__file__).parent.parent
 WALL, DECKS, TRANSFORMER, BEARING = (
     ROOT / f"tests/data/cases/{name}.toml" for name in ("everything", "decks", "transformer", "bearing")
 )
+REPAIRS = {"repair.cost": 60_000, "repair.duration": "3 days", "condition.S3.repair_to": {"S1": 0.3, "S2": 0.7}}
 CASES = {
     "bridge": ("bridge", {}, "7,7,8", {"precision": "0.1%"}),
     "bridge, default precision": ("bridge", {}, "7,7,8", {}),
@@ -36,6 +37,7 @@ CASES = {
     "transformer, 3.5%": (TRANSFORMER, {"discount_rate": "3.5%"}, "gassing", {}),
     "bearing": (BEARING, {}, "vibration alert", {"precision": "0.1%"}),
     "pump": ("pump", {}, None, {}),
+    "general: bridge, repaired": ("bridge", FIELD | REPAIRS | {"condition.*.cv": 1}, "never,repair=S3", {}),
     "general: wall, practice": (WALL, {}, "practice", {}),
     "general: wall, Poisson, 3.5%": (
         WALL,

@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
-from support import bridge, estimate, score, small, tables
+from support import bridge, case, estimate, score, small, tables
 
 from cbm import load_scenario
 from sim.engine import prepare
@@ -73,6 +73,17 @@ def test_a_short_run_covers_the_truth_where_controls_leave_only_rare_events():
     runs = [estimate(scenario, "3,3", cycles=1000, seed=seed) for seed in range(150)]
     covered = sum(run.low <= truth <= run.high for run in runs)
     assert stats.binomtest(covered, 150, 0.95, alternative="less").pvalue > 0.002  # widened intervals may cover more
+
+
+@pytest.mark.slow
+def test_a_short_run_covers_the_truth_where_two_controls_seldom_part():
+    """A decline's race and its count part only if the transformer fails first, which a short pilot may never see."""
+    scenario = case("transformer")
+    truth = subject_of(scenario, "gassing").exact().cost
+    runs = [estimate(scenario, "gassing", precision="0.02%", seed=seed) for seed in range(200)]
+    scores = np.array([(run.cost - truth) / run.standard_error for run in runs])
+    assert np.abs(scores).max() < 4
+    assert scores.std() < 1.15
 
 
 def test_failures_that_cannot_matter_are_not_waited_for():

@@ -34,6 +34,8 @@ from validation.statistics.joining import Joined, join, possible_endings
 from validation.statistics.moments import Sample
 from validation.statistics.rare import UNSEEN, Figure, Sighting, widened
 
+_LEAST_REDUCED = 4000  # cycles
+
 
 class Tally(NamedTuple):
     """The moments of a run's records, as in `Block`."""
@@ -92,6 +94,8 @@ class Estimator(Estimating[Tally, Estimate]):
         self.events, self.endings = possible_events(system), possible_endings(system)
         self.stays = possible_stays(system)
         self.can_decline = system.can_decline
+        if pilots:  # the run must be long enough to measure its own variance
+            self.least = max(self.least, min(_LEAST_REDUCED, *(pilot.freedom for pilot in pilots)))
 
         # From a leg's outcomes to its fields, of which the record comes first.
         durations, endings = mean_durations(system.scenario), system.outcomes - len(self.ledger.counts)
@@ -148,14 +152,22 @@ class Estimator(Estimating[Tally, Estimate]):
         ).interval
 
     def _best(self, tally: Tally) -> _View:
-        """Controls leave mostly rare events, which a short run may miss. So its variance is pooled with the pilot's."""
+        """Controls leave mostly rare events, which a short run may miss. So its variance is pooled with the pilot's.
+
+        But the controls were fitted to the pilot, which makes its variance too low. It may only raise the run's.
+        """
         if tally.reduced is None:
             return self._view(tally, tally.priced.by_start(), self.discount_rate)
-        legs = []
-        for (size, mean, scatter), pilot in zip(tally.reduced.by_start(), self.pilots, strict=True):
-            pooled = (scatter + pilot.scatter) * ((size - 1) / (size - 1 + pilot.freedom))
-            legs.append(Sample(size, mean, pooled).transform(self.complete))
-        return self._view(tally, legs, self.discount_rate, reduced=True)
+        own = tally.reduced.by_start()
+        pooled = [
+            Sample(size, mean, (scatter + pilot.scatter) * ((size - 1) / (size - 1 + pilot.freedom)))
+            for (size, mean, scatter), pilot in zip(own, self.pilots, strict=True)
+        ]
+        views = [
+            self._view(tally, [leg.transform(self.complete) for leg in legs], self.discount_rate, reduced=True)
+            for legs in (pooled, own)
+        ]
+        return max(views, key=lambda view: view.joined.sample.ratio(self.total, self.ledger.length)[1])
 
     def _view(self, tally: Tally, legs: list[Sample], discount_rate: float, *, reduced: bool = False) -> _View:
         plain, rare = tally.plain.by_start(), []
