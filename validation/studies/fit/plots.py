@@ -32,7 +32,7 @@ def densities(figure: Figure, scenario: Scenario) -> None:
                 linewidth=1.2,
                 label="fitted phases",
             )
-            if row == rows[0]:
+            if row == rows[0] and len(scenario.levels) > 1:
                 axes.set_title(_wrapped(scenario.levels[column], 70 // len(columns)), fontsize=9.5, loc="center")
             if column == columns[0]:
                 axes.set_ylabel(_wrapped(scenario.conditions[row].name, 16))

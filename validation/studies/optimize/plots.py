@@ -21,7 +21,7 @@ def ranking(figure: Figure, result: OptimizeResult) -> None:
     axes = sized(figure, 1.4 + 0.22 * len(costs)).subplots()
     bars = axes.barh(range(len(costs)), costs - result.cost, color=BLUE, tick_label=names)
     axes.bar_label(bars, [money(cost - result.cost, result.cost) for cost in costs], padding=3)
-    axes.set(xlabel=f"Extra cost over the best ({per_year(result.scenario)})", ylabel="Renew from")
+    axes.set(xlabel=f"Extra cost over the best, in {per_year(scenario)}", ylabel="Renew from")
     figure.suptitle(title(scenario.name, f"the best costs {money(result.cost)}"), x=0.01, ha="left")
     axes.margins(x=0.15)
     axes.invert_yaxis()

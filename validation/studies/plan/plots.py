@@ -118,7 +118,7 @@ def priorities(figure: Figure, result: PlanResult) -> None:
         axes.errorbar(values, places, xerr=arms, linestyle="", color="black", capsize=3, label=interval)
         axes.axvline(0, color=GREY, linewidth=0.8)
         axes.set_xlabel(label)
-        axes.locator_params(axis="x", nbins=4)
+        axes.locator_params(axis="x", nbins=2, min_n_ticks=2)
         plain_ticks(axes.xaxis)
     panels[0].set_yticks(places, [short(comparison.name) for comparison in result.comparisons])
     panels[0].set(ylabel="Budget", ylim=(len(places) - 0.4, -0.6))

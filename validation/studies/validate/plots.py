@@ -1,9 +1,11 @@
 """The figures of a validation: convergence, and one sample life."""
 
-from typing import TYPE_CHECKING
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
 
 from analytic.fit import fit_surrogate
 from cbm.rule import policy_name
+from cbm.scenario import Scenario
 from sim.frames import trace
 from validation.render.page import cost_label, time_axis
 from validation.render.style import (
@@ -42,41 +44,54 @@ def convergence(figure: Figure, result: ValidateResult) -> None:
 
 
 def history(figure: Figure, result: ValidateResult) -> None:
+    """The condition through one life, and below it the level if there are several."""
     scenario, events = result.scenario, _one_life(result)
     factor, unit = time_axis(scenario)
     times = events["time"] * factor
-    conditions = events["condition"].cat.codes
-    levels = events["level"].cat.codes.where(events["level"].notna())  # a failed asset has none
-    rows = len(scenario.states) + 1, len(scenario.levels) + 1
+    rows = [len(scenario.states) + 1]
+    if len(scenario.levels) > 1:
+        rows.append(len(scenario.levels) + 1)
     sized(figure, min(2.2 + 0.25 * sum(rows), 11))
-    upper, lower = figure.subplots(2, sharex=True, height_ratios=rows)
-    upper.step(times, conditions, where="post", color=BLUE)
-    lower.step(
-        times, levels.mask(events["event"].isin(["minor", "repair"]) & levels.notna(), 0), where="post", color=BLUE
-    )
+    panels = figure.subplots(len(rows), sharex=True, height_ratios=rows, squeeze=False).ravel()
 
+    _draw_conditions(panels[0], scenario, events, times)
+    if len(scenario.levels) > 1:
+        _draw_levels(panels[1], scenario, events, times)
+    panels[0].set_title(title(scenario.name, f"one life under policy {policy_name(scenario, result.policy)}"))
+    panels[-1].set_xlabel(f"{unit.capitalize()} since new")
+
+
+def _draw_conditions(axes: Any, scenario: Scenario, events: "pd.DataFrame", times: "pd.Series") -> None:
+    conditions = events["condition"].cat.codes
+    axes.step(times, conditions, where="post", color=BLUE)
     if scenario.is_misread and (wrong := events["reading"].notna() & (events["reading"] != events["condition"])).any():
-        upper.plot(
+        axes.plot(
             times[wrong], events["reading"].cat.codes[wrong], "o", color=GREY, fillstyle="none", label="misreading"
         )
     replacement = "replacement" if scenario.hidden_failure else "failure and replacement"
-    for event, label, axes, heights, marker, colour, size in (
-        ("inspection", "inspection", upper, conditions, "|", GREY, 5),
-        ("minor", "minor maintenance", lower, levels, "v", GREEN, 7),
-        ("repair", "repair", upper, conditions, "D", GREEN, 7),
-        ("major", "major maintenance", upper, conditions, "s", ORANGE, 9),
-        ("replacement", replacement, upper, conditions, "X", RED, 10),
+    for event, label, marker, colour, size in (
+        ("inspection", "inspection", "|", GREY, 5),
+        ("repair", "repair", "D", GREEN, 7),
+        ("major", "major maintenance", "s", ORANGE, 9),
+        ("replacement", replacement, "X", RED, 10),
     ):
         if (chosen := events["event"] == event).any():
-            axes.plot(times[chosen], heights[chosen], marker, color=colour, markersize=size, label=label)
-    for axes, names, label in (
-        (upper, [state.name for state in scenario.states], "Condition"),
-        (lower, scenario.levels, "Level"),
-    ):
-        axes.set_yticks(range(len(names)), map(short, names))
-        axes.set(ylabel=label, ylim=(-0.5, len(names) - 0.5))
-    upper.set_title(title(scenario.name, f"one life under policy {policy_name(scenario, result.policy)}"))
-    lower.set_xlabel(f"{unit.capitalize()} since new")
+            axes.plot(times[chosen], conditions[chosen], marker, color=colour, markersize=size, label=label)
+    _name_rows(axes, "Condition", [state.name for state in scenario.states])
+
+
+def _draw_levels(axes: Any, scenario: Scenario, events: "pd.DataFrame", times: "pd.Series") -> None:
+    levels = events["level"].cat.codes.where(events["level"].notna())  # a failed asset has none
+    restored = events["event"].isin(["minor", "repair"]) & levels.notna()
+    axes.step(times, levels.mask(restored, 0), where="post", color=BLUE)
+    if (minor := events["event"] == "minor").any():
+        axes.plot(times[minor], levels[minor], "v", color=GREEN, markersize=7, label="minor maintenance")
+    _name_rows(axes, "Level", scenario.levels)
+
+
+def _name_rows(axes: Any, label: str, names: Sequence[str]) -> None:
+    axes.set_yticks(range(len(names)), map(short, names))
+    axes.set(ylabel=label, ylim=(-0.5, len(names) - 0.5))
 
 
 def _one_life(result: ValidateResult) -> "pd.DataFrame":
