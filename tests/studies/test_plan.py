@@ -119,6 +119,12 @@ def test_the_first_year_under_the_owners_ids():
     assert "2 of the 3 waiting job(s) are funded, for 180,000 USD" in words(result)
 
 
+def test_a_price_has_no_stray_digits():
+    fleet = pd.DataFrame({"condition": ["fair"], "size": [80.08]})
+    result = plan(markov({"condition.fair.repair_cost": 140}), fleet=fleet, **QUICK)
+    assert result.work()["price"].tolist() == [11211.2]
+
+
 @pytest.mark.slow
 def test_ids_stay_text_in_every_file(cli, tmp_path):
     FEW.to_csv("fleet.csv", index=False)

@@ -241,7 +241,7 @@ class PlanResult(Result):
 
         def line(rank: int, work: Work) -> dict[str, Any]:
             found = {"name": work.row.name, **({"number": work.number} if has_counts else {}), "rank": rank}
-            found |= {"job": work.job, "price": work.price, "funded": work.funded}
+            found |= {"job": work.job, "price": _without_noise(work.price), "funded": work.funded}
             found["condition"] = names[work.row.start.condition]
             if len(self.scenario.levels) > 1:
                 found["level"] = self.scenario.levels[work.row.start.level]
@@ -295,3 +295,8 @@ class PlanResult(Result):
             "cross_check": self.cross_check,
             "settings": self.request.settings.to_dict(),
         }
+
+
+def _without_noise(price: float) -> float:
+    """A size times a fee may come to 11211.199999999999, where an owner expects 11211.2."""
+    return float(f"{price:.14g}")
