@@ -36,24 +36,15 @@ class Projection(NamedTuple):
 Spending = Callable[[Array, float | None], Projection]
 
 
-def projector(surrogate: Surrogate, policy: Policy, years: int) -> Callable[[Start], Projection]:
-    """What all starts share is solved once."""
-    spending = _spending(surrogate, policy, years)
-    return lambda start: _project(surrogate, spending, [start], np.ones(1))[1]
-
-
 def project_fleet(
     surrogate: Surrogate, policy: Policy, years: int, starts: Sequence[Start], amounts: Array
 ) -> tuple[Array, Projection]:
-    """The present value from each start, and the projection of so many assets at each, all together."""
-    return _project(surrogate, _spending(surrogate, policy, years), starts, amounts)
+    """The present value from each start, and the projection of so many assets at each, all together.
 
-
-def _project(
-    surrogate: Surrogate, spending: Spending, starts: Sequence[Start], amounts: Array
-) -> tuple[Array, Projection]:
-    """Spending is linear in the chances of the states. So where starts outnumber states, the states are solved."""
-    scenario, by_due = surrogate.scenario, defaultdict[float | None, list[int]](list)
+    Spending is linear in the chances of the states. So where starts outnumber states, the states are solved.
+    """
+    scenario, spending = surrogate.scenario, _spending(surrogate, policy, years)
+    by_due = defaultdict[float | None, list[int]](list)
     for row, start in enumerate(starts):
         due = start.first_inspection(scenario.inspection.interval) if scenario.surrogate_is_periodic else None
         by_due[due].append(row)

@@ -42,10 +42,6 @@ class HiddenLikelihood:
         self._weights = np.ascontiguousarray(table["weight"])
         self._offsets = self._constant_parts()
 
-    def each(self, model: Model, chances: Chances) -> Array:
-        """The log likelihood of every history."""
-        return self.distinct(model, chances)[self.places]
-
     def distinct(self, model: Model, chances: Chances) -> Array:
         """The log likelihood of each distinct history. `counts` says how often it occurs."""
         dynamics = _dynamics(model, chances)

@@ -53,7 +53,7 @@ def run_filter():
     from estimation.premises import Premises
 
     runs = runs_of(pd.DataFrame({"asset": 1, "time": [0, 1], "condition": 0}), Premises(sudden=True))
-    HiddenLikelihood(runs, 1.0).each([[Exponential(1.0)]] * 3, Chances.none(3))
+    HiddenLikelihood(runs, 1.0).distinct([[Exponential(1.0)]] * 3, Chances.none(3))
 
 
 run_kernels()

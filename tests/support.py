@@ -5,10 +5,12 @@ import sys
 import time
 from pathlib import Path
 
+import numpy as np
 import pytest
 from hypothesis import strategies as st
 
 from analytic.fit import fit_surrogate
+from analytic.horizon import project_fleet
 from analytic.search import rank_policies
 from cbm import Policy, load_scenario
 from cbm.candidates import ordered_policies
@@ -82,6 +84,10 @@ def score(found, truth, truth_error=0.0):
     """How many standard errors an estimate or interval lies from the truth."""
     value = found.cost if hasattr(found, "cost") else found.value
     return abs(value - truth) / (found.standard_error**2 + truth_error**2) ** 0.5
+
+
+def project_one(subject, start, years):
+    return project_fleet(subject.surrogate, subject.policy, years, [start], np.ones(1))[1]
 
 
 def workbook(path, rows, change=lambda book: None):

@@ -7,11 +7,10 @@ import pytest
 from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
 from plans import DECKS, PATCHING, everywhere, planned, simulated
-from support import case, general_assets, small
+from support import case, general_assets, project_one, small
 
 from analytic.benefit import benefit_indices
 from analytic.cohort import build_cohort
-from analytic.horizon import projector
 from analytic.planning import CohortModel
 from cbm import InputError
 from cbm.costs import COMPONENTS
@@ -61,8 +60,7 @@ def test_without_money_fair_decks_fail_as_their_law_says():
 def test_where_no_job_is_ordered_it_is_the_forecast(inspections):
     scenario = small({"discount_rate": 0.04}, inspections=inspections)
     subject, starts = subject_of(scenario, "never"), everywhere(scenario)
-    project = projector(subject.surrogate, subject.policy, 8)
-    expected = sum(math.prod(amounts) * project(start).present_value for start, *amounts in starts)
+    expected = sum(math.prod(amounts) * project_one(subject, start, 8).present_value for start, *amounts in starts)
     assert course(scenario, starts, 0, "never").present_value == pytest.approx(expected, abs=0.002 * expected.sum())
 
 

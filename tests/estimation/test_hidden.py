@@ -27,6 +27,11 @@ CHANCES = Chances(
 MEANS, SHAPES = np.array([[5, 2], [3, 3.5], [8, 4]]), [3, 1, 2]
 
 
+def each(likelihood, model, chances):
+    """The log likelihood of every history."""
+    return likelihood.distinct(model, chances)[likelihood.places]
+
+
 def by_phases(records, age, chances, exact):
     """The chance of the records after the first. With whole shapes, the phases are a Markov chain."""
     states = np.repeat(range(4), [*SHAPES, 1])
@@ -79,7 +84,7 @@ def test_whole_shapes_give_the_likelihood_of_their_phases(steps, age, exact):
     frame = pd.DataFrame(records, columns=["time", "condition", "level"]).assign(asset=1, new=age and times[0] - age)
     runs = runs_of(frame, Premises(exact, "both", sudden=True), ("new",), ["a", "b"])
     model = [[Gamma(shape, mean) for mean in means] for shape, means in zip(SHAPES, MEANS, strict=True)]
-    found = HiddenLikelihood(runs, briefest=2, resolution=3).each(model, chances)
+    found = each(HiddenLikelihood(runs, briefest=2, resolution=3), model, chances)
     assert np.exp(found) == pytest.approx([by_phases(records, age, chances, exact)], rel=2e-4)
 
 
@@ -95,7 +100,7 @@ def test_whole_shapes_give_the_likelihood_of_their_phases(steps, age, exact):
 def test_with_nothing_hidden_it_is_the_likelihood_of_spells(laws, exact, renewed):
     spells = runs_of(histories(asset(laws), 150, seed=3, exact=exact), Premises(exact), renewed).informative
     model = [[LAWS[family](shape, mean)] for family, shape, mean in laws]
-    found = HiddenLikelihood(spells, briefest=4, resolution=3).each(model, Chances.none(3))
+    found = each(HiddenLikelihood(spells, briefest=4, resolution=3), model, Chances.none(3))
     assert found == pytest.approx(Likelihood(spells.paths(), exact=exact, resolution=2).each(model), abs=2e-3)
 
 
@@ -113,7 +118,7 @@ def test_the_chances_of_all_histories_add_up_to_1():
     likelihood = HiddenLikelihood(
         runs_of(frame.assign(new=-9), Premises(rises="both"), ("new",)), briefest=5, resolution=2
     )
-    assert np.exp(likelihood.each(model, CHANCES)).sum() == pytest.approx(1, abs=1e-4)
+    assert np.exp(each(likelihood, model, CHANCES)).sum() == pytest.approx(1, abs=1e-4)
 
 
 @pytest.mark.parametrize(
@@ -137,5 +142,5 @@ def test_exponential_laws_give_the_likelihood_of_msm_with_an_ematrix():
     )
     likelihood = HiddenLikelihood(runs_of(frame, Premises(rises="misreadings")), briefest=7, resolution=2)
     firsts = frame.groupby("asset")["condition"].first().value_counts()
-    deviance = -2 * likelihood.each([[Gamma(1, mean)] for mean in (7, 20, 15)], chances).sum()
+    deviance = -2 * each(likelihood, [[Gamma(1, mean)] for mean in (7, 20, 15)], chances).sum()
     assert deviance - 2 * firsts @ np.log(firsts / firsts.sum()) == pytest.approx(486.404763, abs=1e-4)

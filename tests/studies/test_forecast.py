@@ -7,9 +7,8 @@ import pandas as pd
 import pytest
 from hypothesis import given, settings
 from scipy import stats
-from support import REFERENCE, SMALL, bridge, chains, small, words
+from support import REFERENCE, SMALL, bridge, chains, project_one, small, words
 
-from analytic.horizon import projector
 from cbm import InputError, load_scenario
 from cbm.start import Start
 from sim.fleet import Fleet, Futures
@@ -35,7 +34,7 @@ FLEET = pd.DataFrame(
 
 def project(scenario, policy, years, *start):
     subject = subject_of(scenario, policy)
-    return projector(subject.surrogate, subject.policy, years)(Start(*start))
+    return project_one(subject, Start(*start), years)
 
 
 def of_law(law, cv, **assumptions):

@@ -6,10 +6,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
-from support import bridge, case, general_assets, score, small
+from support import bridge, case, general_assets, project_one, score, small
 
 from analytic.fit import fit_surrogate
-from analytic.horizon import project_fleet, projector
+from analytic.horizon import project_fleet
 from analytic.search import rank_policies
 from analytic.sharing import basis_of, best_policies
 from cbm import InputError, load_scenario
@@ -61,7 +61,7 @@ def test_a_few_scenarios_span_the_prices_of_many_and_find_their_best_rules():
 def test_many_starts_together_are_each_alone(inspections):
     subject = subject_of(small(inspections=inspections), "2,3")
     starts = [Start(1, 1, age) for age in (0.5, 1, 2, 3, 40, None)] + [Start(), Start(2, 0, None), Start(0, 0, 1, 0.5)]
-    amounts, alone = np.arange(len(starts)) - 2.0, list(map(projector(subject.surrogate, subject.policy, 5), starts))
+    amounts, alone = np.arange(len(starts)) - 2.0, [project_one(subject, start, 5) for start in starts]
     values, total = project_fleet(subject.surrogate, subject.policy, 5, starts, amounts)
     assert values == pytest.approx([each.present_value.sum() for each in alone])
     assert total.by_year == pytest.approx(np.tensordot(amounts, [each.by_year for each in alone], axes=1), abs=1e-6)
