@@ -3,9 +3,8 @@
 import numpy as np
 import pandas as pd
 import pytest
-from support import case, small, words
+from support import case, project_one, small, words
 
-from analytic.horizon import projector
 from cbm import CbmvalWarning, load_scenario
 from cbm.plausible import standard_normals, varied
 from cbm.start import Start
@@ -44,7 +43,7 @@ def test_it_holds_the_middle_95_percent_of_the_exact_figures_under_drawn_laws():
     (fitted,), exact = scenario.calibration.fit, []
     for factors in fitted.factors(standard_normals(256, 3, np.random.default_rng(1))):
         subject = subject_of(varied(scenario, fitted, factors), "never,repair=fair")
-        parts = list(map(projector(subject.surrogate, subject.policy, 12), starts))
+        parts = [project_one(subject, start, 12) for start in starts]
         figures = [[part.present_value.sum(), part.by_year[-1].sum()] for part in parts]
         exact.append((FLEET["count"] * FLEET["size"]).to_numpy() @ figures)
     (low, last_low), (high, last_high) = np.quantile(exact, [0.025, 0.975], axis=0)
@@ -55,7 +54,7 @@ def test_it_holds_the_middle_95_percent_of_the_exact_figures_under_drawn_laws():
     assert (last.laws_low, last.laws_high) == pytest.approx((last_low, last_high), abs=0.2 * (last_high - last_low))
 
 
-def test_the_page_and_the_json_show_it_and_repeat_the_caveats():
+def test_the_page_and_the_json_show_it_and_repeat_the_caveats(tmp_path):
     with pytest.warns(CbmvalWarning, match="From the calibration: Mind."):
         result = forecast(decks(MEANS, caveats=["Mind."]), "fair", fleet=FLEET, **RUN)
     document = result.to_dict()
@@ -64,6 +63,8 @@ def test_the_page_and_the_json_show_it_and_repeat_the_caveats():
     for phrase in "under the laws that the records allow", "says nothing of whether", "From the calibration: Mind.":
         assert phrase in words(result)
     assert any("plausible laws" in text.get_text() for text in result.plot("spending").legends[0].get_texts())
+    result.save(tmp_path)
+    assert (tmp_path / "report.html").read_text("utf-8").count(">From the calibration: Mind.</p>") == 1
 
     plain = forecast(small(), **RUN).to_dict()
     assert ("laws" in plain, "laws_low" in plain["by_year"][0]) == (False, False)
