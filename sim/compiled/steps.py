@@ -78,13 +78,13 @@ def start_aged(path: Record, years: float, seen_for: float, tables: Tables, rand
     """Give a path that was just started so many years in its condition, or an UNKNOWN number of at least `seen_for`."""
     stage, cell = tables.stages[path.stage], tables.cells[path.stage, path.level]
     least = (seen_for if years == UNKNOWN else years) * cell.pace
-    path.age, length = -1.0, 0.0
+    length = 0.0
     for _ in range(MOST_DRAWS if years == UNKNOWN else 0):
         length = cell.scale * draws.sojourn_met(stage.law, cell.shape, random)
         path.age = length * random.random()
         if path.age >= least:
             break
-    if path.age < least:
+    else:
         path.age = least
         length = cell.scale * draws.sojourn_beyond(stage.law, cell.shape, path.age / cell.scale, random)
 
