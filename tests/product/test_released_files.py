@@ -67,3 +67,49 @@ def test_a_selection_goes_on_from_its_observations(cli, tmp_path, monkeypatch):
     monkeypatch.setattr("sim.survey.survey", lambda *_: pytest.fail("an observation was made again"))
     resumed = cli("optimize", "--resume", "selection", "--json").json
     assert (resumed["policy"], resumed["selection"]["cycles"]) == (stored["policy"], stored["selection"]["cycles"])
+
+
+FLEETS = RELEASED / "1.2"
+
+
+def stored_result(folder):
+    return json.loads((FLEETS / folder / "result.json").read_text())
+
+
+def test_a_general_scenario_and_its_baseline():
+    wall = load_scenario(FLEETS / "wall.toml")
+    assert wall.is_general
+    assert wall == load_scenario(FLEETS / "validate" / "result.json")
+    result = check(FLEETS / "baseline.json", workers=1)
+    assert (result.passed, len(result.cases)) == (True, 2)
+
+
+def test_a_scenario_with_its_errors_and_practice():
+    scenario = load_scenario(FLEETS / "fit" / "scenario.toml")
+    assert scenario == load_scenario(FLEETS / "fit" / "result.json") == load_scenario(FLEETS / "plan" / "result.json")
+    assert scenario.calibration.fit[0].estimates
+    assert scenario.failure.practice.renew > 0
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("command", "cycles"), [("forecast", 100_000), ("validate", 20_000)])
+def test_the_checkpoint_of_a_general_asset(cli, tmp_path, command, cycles):
+    """The forecast's futures are spread evenly, in groups."""
+    shutil.copytree(FLEETS, tmp_path, dirs_exist_ok=True)
+    partial, resumed = stored_result(command), cli(command, "--resume", command, "--json").json
+    assert_holds(resumed["convergence"][:3], partial["convergence"][:3], rel=1e-9)
+    assert resumed["simulated"]["cycles"] == cycles > partial["simulated"]["cycles"]
+    assert resumed["verdict"] == partial["verdict"]
+
+
+@pytest.mark.slow
+def test_a_plan_goes_on_from_its_budgets_futures_and_draws(cli, tmp_path):
+    """It has a table of budgets, a fleet with sizes and a target. It was stopped while it found the laws' band."""
+    shutil.copytree(FLEETS, tmp_path, dirs_exist_ok=True)
+    partial, resumed = stored_result("plan"), cli("plan", "--resume", "plan", "--json").json
+    assert (partial["partial"], resumed["partial"]) == (True, False)
+    for key in "target", "first_year":
+        assert_holds(resumed[key], partial[key], rel=1e-9)
+    for found, stored in zip(resumed["plans"], partial["plans"], strict=True):
+        assert_holds(found["simulated"], stored["simulated"], rel=1e-9)
+        assert found["laws"]["low"] < stored["simulated"]["present_value"] < found["laws"]["high"]
