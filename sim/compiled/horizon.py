@@ -1,9 +1,10 @@
 """A forecast by the compiled engine, as `sim.futures` defines it.
 
-Its clock is the calendar, which every inspection moves, so none is skipped. All of an asset's state is its path and its
-diary. So futures can be advanced to a date, looked at or changed, and continued.
+Its clock is the calendar, which every inspection moves, so each is an event. All of an asset's state is its path and
+its diary. So futures can be advanced to a date, looked at or changed, and continued.
 """
 
+import math
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Any, NamedTuple
 
@@ -100,19 +101,21 @@ def _run_fleet(
 
 
 @inline
-def _advance(path: Record, diary: Record, date: float, tables: Tables, account: Account, random: Generator) -> int:
+def _advance(path: Record, diary: Record, date: float, tables: Tables, account: Account, random: Any) -> int:
     """Follow one asset up to a date. Returns how many events that took, and gives up past the limit."""
     events = 0
     while diary.now < date and events <= EVENTS_ONCE_UNDER_WAY:
-        move = steps.draw_move(path, tables, random, watched=True, longest=date - diary.now)
+        left, until_idle = date - diary.now, _until_idle_inspection(path, tables, random)
+        move = steps.draw_move(path, tables, random, watched=tables.periodic, longest=min(left, until_idle))
         steps.take(path, move, tables, random)
+        is_idle_inspection = move.event == PAUSE and until_idle < left
         begin = diary.now
-        diary.now = date if move.event == PAUSE else begin + move.years
+        diary.now = date if move.event == PAUSE and not is_idle_inspection else begin + move.years
         stage = tables.stages[move.stage]
         serve(stage, move.level, begin, diary.now, account)
         events += 1
 
-        if move.event == INSPECTION:
+        if move.event == INSPECTION or is_idle_inspection:
             perform(INSPECTING, stage, diary, account, random)
         elif steps.is_failure(move.event):
             note_failure(diary, account)
@@ -120,3 +123,14 @@ def _advance(path: Record, diary: Record, date: float, tables: Tables, account: 
         if move.action != NONE and tables.actions[move.action].activity != NONE:
             perform(tables.actions[move.action].activity, stage, diary, account, random)
     return events
+
+
+@inline
+def _until_idle_inspection(path: Record, tables: Tables, random: Evenly) -> float:
+    """The wait for a Poisson inspection that can order nothing. It only pauses the path, which keeps its budget.
+
+    The wait is drawn plainly, so that a future's even draws are all spent on events that change its course.
+    """
+    if tables.periodic or not tables.inspection_rate or not tables.cells[path.stage, path.level].idle:
+        return math.inf
+    return tables.interval * random.plain.standard_exponential()
