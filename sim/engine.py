@@ -116,12 +116,12 @@ def prepare_fleet(
     return Simulator(run, partial(stream, seed, purpose, sample), events, largest, (), _MOST_FUTURES)
 
 
-def spread_evenly(simulator: Simulator[Futures], most: float) -> Simulator[Futures] | None:
-    """The compiled engine's, in groups of at `most` so many futures. None where groups would be too small to gain."""
+def spread_evenly(simulator: Simulator[Futures], most: float, wanted: float) -> Simulator[Futures] | None:
+    """The compiled engine's, in groups of about the `wanted` size. None if at `most` they are too small to gain."""
     room = min(simulator.largest_block / 2, most, _LARGEST_GROUP)
     if room < _SMALLEST_GROUP:
         return None
-    group = 2 ** int(math.log2(room))
+    group = 2 ** int(math.log2(np.clip(wanted, _SMALLEST_GROUP, room)))
     return replace(simulator, run=partial(simulator.run, group=group), largest_block=group, is_even=True)  # type: ignore[call-arg]
 
 

@@ -103,12 +103,19 @@ def test_even_draws_have_their_laws(shape):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(("source", "least_cut"), [("valve", 15), ("deck", 4)])
+@pytest.mark.parametrize(("source", "least_cut"), [("valve", 15), ("deck", 4), ("bridge", 6)])
 def test_even_futures_agree_with_plain_ones_and_scatter_less(source, least_cut):
     even, plain = (forecast(load_scenario(source), years=10, cycles=2**20, variance_reduction=on) for on in (1, 0))
     assert score(even.simulated.interval(), plain.present_value, plain.simulated.standard_error) < 4
     assert (plain.simulated.standard_error / even.simulated.standard_error) ** 2 > least_cut
     assert even.by_year[-1].conditions == pytest.approx(plain.by_year[-1].conditions, abs=0.003)
+
+
+@pytest.mark.slow
+def test_a_short_run_has_small_groups():
+    """Twenty of the largest would be about as many futures as the plain run needs."""
+    even, plain = (forecast(bridge(), years=10, start="S3", variance_reduction=on) for on in (True, False))
+    assert even.simulated.cycles < plain.simulated.cycles / 2
 
 
 @pytest.mark.slow

@@ -36,13 +36,14 @@ from validation.running.checkpoint import resumed_setting
 from validation.running.runner import open_runner
 from validation.running.settings import Options, Settings, read_options
 from validation.statistics.outlook import Outlook, OutlookEstimator, Sums, marks_from, pilot_quantiles, summarise
-from validation.statistics.valuing import LEAST_GROUPS, least_futures
+from validation.statistics.valuing import LEAST_GROUPS, TOTAL, least_futures
 from validation.studies.forecast.band import Band, find_band
 from validation.studies.forecast.checking import Brief, brief_runs, cross_check
 from validation.studies.forecast.page import page
 from validation.studies.forecast.result import ForecastResult, Projected, Year
 from validation.studies.forecast.solving import Projections, project
 
+_LIKELY_GAIN = 5  # about how many times fewer futures are needed once they are spread evenly
 _PRECISION = 0.002
 _PILOTS_IN_A_RUN, _LARGEST_PILOT = 4, 4096  # of the shortest run, and in futures
 
@@ -117,12 +118,11 @@ def forecast(
         simulator = prepare_fleet(simulated, settings.engine, settings.seed, on_compile=runner.announce_compiling)
         least = least_futures(simulated)
         size = int(np.clip(simulator.largest_block, least // _PILOTS_IN_A_RUN, _LARGEST_PILOT))
-        pilot = partial(simulator.run, stream(settings.seed, Purpose.PILOT), min(size, settings.cycles or size))
-        marks = marks_from(np.array(runner.once("quantiles", lambda: pilot_quantiles(pilot()).tolist())), budget)
+        pilot = simulator.run(stream(settings.seed, Purpose.PILOT), min(size, settings.cycles or size))
+        marks = marks_from(np.array(runner.once("quantiles", lambda: pilot_quantiles(pilot).tolist())), budget)
 
-        longest = min(settings.cycles or math.inf, settings.max_cycles or math.inf)
         if settings.variance_reduction and settings.engine == "compiled":
-            simulator = spread_evenly(simulator, longest / LEAST_GROUPS) or simulator
+            simulator = _in_groups(simulator, pilot, settings)
         estimator = OutlookEstimator(simulated, marks, settings.confidence, least)
         conclude = partial(_conclude, request, solved)
         try:
@@ -143,6 +143,15 @@ def forecast(
         except (KeyboardInterrupt, Interrupted):
             raise Interrupted(replace(result, partial=True).announce()) from None
     return result.announce()
+
+
+def _in_groups(simulator: Simulator[Futures], pilot: Futures, settings: Settings) -> Simulator[Futures]:
+    """Larger groups gain more, but a run needs `LEAST_GROUPS` of them. So a short run has small ones."""
+    longest = min(settings.cycles or math.inf, settings.max_cycles or math.inf)
+    values, likely = pilot.values @ TOTAL, math.inf
+    if settings.precision and values.mean():
+        likely = (2 * values.std() / (settings.precision * values.mean())) ** 2 / _LIKELY_GAIN
+    return spread_evenly(simulator, longest / LEAST_GROUPS, likely / LEAST_GROUPS) or simulator
 
 
 def _with_band(result: ForecastResult, band: Band | None) -> ForecastResult:
