@@ -14,7 +14,7 @@ from cbm.overrides import TABLES
 from validation.app import app
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-SLOW = ("accuracy", "tutorial", "README", "forecast", "plan", "commands", "python", "calibration", "assets")
+QUICK = ("glossary", "upgrading", "performance", "scenario")
 BLOCK = re.compile(r"^```(\w+)(?: (\S+))?\n(.*?)^```", re.DOTALL | re.MULTILINE)
 
 
@@ -23,9 +23,9 @@ def text(name):
 
 
 @pytest.mark.parametrize(
-    "page", [pytest.param(page, id=page.name, marks=[pytest.mark.slow] * (page.stem in SLOW)) for page in PAGES]
+    "page", [pytest.param(page, id=page.name, marks=[pytest.mark.slow] * (page.stem not in QUICK)) for page in PAGES]
 )
-def test_examples_run_and_links_lead_somewhere(page, cli):
+def test_examples_run(page, cli):
     """A block whose fence names a file is saved as that file. A command exits 0 unless its comment says otherwise."""
     content, names = page.read_text("utf-8"), {}
     if page.name == "accuracy.md":  # the whole study takes a minute
@@ -43,8 +43,15 @@ def test_examples_run_and_links_lead_somewhere(page, cli):
             if line.startswith("cbmval "):
                 outcome = cli(*shlex.split(line, comments=True)[1:])
                 assert outcome.code == int(line.partition("# exit ")[2][:1] or 0), f"{line}\n{outcome.err}"
-    for target in re.findall(r"\]\(([^)#]+)", content):
-        assert (page.parent / target).exists(), target
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    for target, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", page.read_text("utf-8")):
+        path = page.parent / target if target else page
+        assert path.exists(), target
+        headings = re.findall(r"^#+ (.*)", path.read_text("utf-8"), re.MULTILINE) if anchor else []
+        assert not anchor or anchor in [re.sub(r"[^\w -]", "", it.lower()).replace(" ", "-") for it in headings], anchor
 
 
 @pytest.mark.parametrize("package", ["cbm", "sim", "analytic", "validation"])
