@@ -26,8 +26,8 @@ _SCENARIO = "A TOML file, a result.json, or bridge (the default), bridge-table2,
 Scenario = Annotated[Text, argument(_SCENARIO, "[SCENARIO]")]
 Set = Annotated[Texts, option("--set", "KEY=VALUE", "Change a key, as in condition.S1.shape=2. Repeatable.")]
 _POLICY = (
-    "S3, never, always, severe=S2,mild=S3 or 7,7,8; then perhaps ,repair=S2 and ,failed=repair. Or practice. "
-    "Default: the surrogate's best."
+    "S3, never, always, severe=S2,moderate=S3,mild=S3 or 7,7,8; then perhaps ,repair=S2 and ,failed=repair. "
+    "Or practice. Default: the surrogate's best."
 )
 Policy = Annotated[Text, option("--policy", "RULE", _POLICY)]
 Vary = Annotated[Texts, option("--vary", "KEY=V1,V2", "Values of a key, or policy=all. Repeat it for a grid.")]
@@ -50,7 +50,9 @@ Resume = Annotated[Text, option("--resume", "DIR", "Continue the run that was wr
 # Of forecasts and plans.
 Years = Annotated[Text, option("--years", "N", "The horizon. Default: 30.")]
 StartYear = Annotated[Text, option("--start-year", "YEAR", "Label years by the calendar, from this one.")]
-FleetPrecision = Annotated[Text, option("--precision", "PERCENT", "Half-width to reach. Default: 0.2%.", _RUN)]
+FleetPrecision = Annotated[
+    Text, option("--precision", "PERCENT", "Half-width to reach. Default: 0.2% (simpy: 0.5%).", _RUN)
+]
 Futures = Annotated[Text, option("--cycles", "N", "Run this many futures, instead of to a precision.", _RUN)]
 
 Json = Annotated[bool, flag("--json", "Print one JSON document, and write files only with --out.", _OUTPUT)]

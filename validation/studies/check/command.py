@@ -5,10 +5,13 @@ from typing import Annotated
 
 from validation.cli import options as o
 
+_SCENARIO = "A TOML file, a result.json or a shipped name. Default: the recorded one, or with --record, bridge."
+Scenario = Annotated[o.Text, o.argument(_SCENARIO, "[SCENARIO]")]
+
 
 def command(
     context: o.Context, baseline: Annotated[str, o.argument("The baseline's JSON file.")],
-    scenario: o.Scenario = None, changes: o.Set = None,
+    scenario: Scenario = None, changes: o.Set = None,
     record: Annotated[bool, o.flag("--record", "Write the baseline instead of checking it.")] = False,
     slack: Annotated[o.Text, o.option("--slack", "PERCENT", "How much a gap may grow. Default: 0.01%.")] = None,
     policy: o.Policy = None, vary: o.Vary = None, cases: o.Cases = None,

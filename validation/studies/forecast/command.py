@@ -7,7 +7,8 @@ from validation.cli import options as o
 Start = Annotated[o.Text, o.option("--start", "CONDITION", "Where the asset stands today. Default: new.")]
 Level = Annotated[o.Text, o.option("--start-level", "LEVEL", "Its environment today. Default: the mildest.")]
 Age = Annotated[o.Text, o.option("--time-in-condition", "TIME", "How long it has been there. Default: unknown.")]
-Due = Annotated[o.Text, o.option("--next-inspection", "TIME", "The wait for a periodic one. Default: unknown.")]
+_DUE = "The wait for a periodic one. Default: a full interval if new, and otherwise any time within one."
+Due = Annotated[o.Text, o.option("--next-inspection", "TIME", _DUE)]
 Fleet = Annotated[o.Text, o.option("--fleet", "FILE", "A CSV or xlsx table with a row per asset, in place of --start.")]
 Budget = Annotated[o.Text, o.option("--budget", "AMOUNT", "Show each year's chance of spending more than this.")]
 

@@ -5,11 +5,13 @@ from typing import Annotated
 from validation.cli import options as o
 
 Fleet = Annotated[o.Text, o.option("--fleet", "FILE", "A CSV or xlsx table with a row per asset.")]
-_BUDGET = "An amount a year, unlimited (the default), or a table with a year and a budget in each row. Repeatable."
+_BUDGET = (
+    "An amount a year, unlimited, or a table of year and budget. Repeatable. Without --target, default: unlimited."
+)
 Budget = Annotated[o.Texts, o.option("--budget", "AMOUNT|FILE", _BUDGET)]
 _PRIORITY = "Which jobs go first: benefit (the default) or worst. Give both to compare them."
 Priority = Annotated[o.Texts, o.option("--priority", "ORDER", _PRIORITY)]
-_TARGET = "Find the least budget that leaves at most this share in a condition or worse, as in poor=10%."
+_TARGET = "Find the least budget that leaves at most this expected share in a condition or worse, as in poor=10%."
 Target = Annotated[o.Text, o.option("--target", "NAME=SHARE", _TARGET)]
 _POLICY = "The rule that orders jobs, as in S3 or never,repair=S2,failed=repair. Default: the long-run optimum."
 Policy = Annotated[o.Text, o.option("--policy", "RULE", _POLICY)]
