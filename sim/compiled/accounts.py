@@ -19,8 +19,15 @@ _COUNTED = len(COMPONENTS)  # where the counts start in `sim.fleet.VALUES`
 
 # A `cbm.costs.Tariff`, with the numbers of its components. The fee depends on the condition.
 TARIFF = np.dtype([("duration", float), ("yearly", float), ("component", np.int64), ("downtime", np.int64)])
-# Beside each path: its calendar time, and whether it has yet had major maintenance, and a failure.
-DIARY = np.dtype([("now", float), ("renewed", np.int64), ("failed", np.int64)])
+# What stands beside each path.
+DIARY = np.dtype(
+    [
+        ("now", float),  # its calendar time
+        ("renewed", np.int64),  # whether it has yet had major maintenance
+        ("failed", np.int64),  # and a failure
+        ("until_idle", float),  # a forecast's wait for a Poisson inspection that can order nothing; 0 until drawn
+    ]
+)
 
 
 class Prices(NamedTuple):

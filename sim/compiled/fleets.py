@@ -153,7 +153,7 @@ def prices_of(layout: Layout, number: int) -> Prices:
 @inline
 def start(path: Record, diary: Record, member: Record, tables: Tables, random: Generator) -> None:
     """Put an asset where the member stands."""
-    diary.now = 0.0
+    diary.now = diary.until_idle = 0.0
     diary.renewed = diary.failed = False
     stage = steps.first_stage(tables, member.condition)
     if stage == tables.failed and not steps.is_hidden(tables):

@@ -105,10 +105,12 @@ def _advance(path: Record, diary: Record, date: float, tables: Tables, account: 
     """Follow one asset up to a date. Returns how many events that took, and gives up past the limit."""
     events = 0
     while diary.now < date and events <= EVENTS_ONCE_UNDER_WAY:
-        left, until_idle = date - diary.now, _until_idle_inspection(path, tables, random)
+        left, until_idle = date - diary.now, _until_idle_inspection(path, diary, tables, random)
         move = steps.draw_move(path, tables, random, watched=tables.periodic, longest=min(left, until_idle))
         steps.take(path, move, tables, random)
         is_idle_inspection = move.event == PAUSE and until_idle < left
+        if until_idle < math.inf:
+            diary.until_idle -= move.years
         begin = diary.now
         diary.now = date if move.event == PAUSE and not is_idle_inspection else begin + move.years
         stage = tables.stages[move.stage]
@@ -126,11 +128,14 @@ def _advance(path: Record, diary: Record, date: float, tables: Tables, account: 
 
 
 @inline
-def _until_idle_inspection(path: Record, tables: Tables, random: Evenly) -> float:
+def _until_idle_inspection(path: Record, diary: Record, tables: Tables, random: Evenly) -> float:
     """The wait for a Poisson inspection that can order nothing. It only pauses the path, which keeps its budget.
 
-    The wait is drawn plainly, so that a future's even draws are all spent on events that change its course.
+    The wait is drawn plainly, so that a future's even draws are all spent on events that change its course. What
+    is left of it is kept in the diary, so that stopping at a date changes nothing.
     """
     if tables.periodic or not tables.inspection_rate or not tables.cells[path.stage, path.level].idle:
         return math.inf
-    return tables.interval * random.plain.standard_exponential()
+    if diary.until_idle <= 0:
+        diary.until_idle = tables.interval * random.plain.standard_exponential()
+    return float(diary.until_idle)
