@@ -11,13 +11,12 @@ which keeps like draws together in futures that went different ways.
 """
 
 import math
-from collections.abc import Callable
 from functools import lru_cache, partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numba
 import numpy as np
-from numba.extending import overload_method
+from numba.extending import models, overload_method, register_model, typeof_impl
 from numpy.random import Generator
 
 from cbm.jit import inline
@@ -108,12 +107,15 @@ def _gamma(source: Evenly, shape: float) -> float:
     return drawn * _uniform(source, _SOJOURN) ** (1 / shape) if shape < 1 else drawn
 
 
-def _if_evenly(source: Any, method: Callable[..., float]) -> Callable[..., float] | None:
-    return method if source.instance_class is Evenly else None
+class _EvenlyType(numba.types.NamedTuple):  # type: ignore[misc]
+    """Numba's type for `Evenly`. Given to all named tuples, its methods would hide any field of the same name."""
 
 
-_method = partial(overload_method, numba.types.BaseNamedTuple, jit_options={"_nrt": False, "forceinline": True})
-_method("random")(lambda source: _if_evenly(source, lambda source: _uniform(source, _CHOICE)))
-_method("standard_exponential")(lambda source: _if_evenly(source, lambda source: _exponential(source, _WAIT)))
-_method("standard_normal")(lambda source: _if_evenly(source, lambda source: _normal(source)))
-_method("standard_gamma")(lambda source, shape: _if_evenly(source, lambda source, shape: _gamma(source, shape)))
+register_model(_EvenlyType)(models.TupleModel)
+typeof_impl.register(Evenly)(lambda source, _: _EvenlyType([numba.typeof(part) for part in source], Evenly))
+
+_method = partial(overload_method, _EvenlyType, jit_options={"_nrt": False, "forceinline": True})
+_method("random")(lambda source: lambda source: _uniform(source, _CHOICE))
+_method("standard_exponential")(lambda source: lambda source: _exponential(source, _WAIT))
+_method("standard_normal")(lambda source: lambda source: _normal(source))
+_method("standard_gamma")(lambda source, shape: lambda source, shape: _gamma(source, shape))

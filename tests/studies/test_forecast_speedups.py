@@ -102,6 +102,16 @@ def test_even_draws_have_their_laws(shape):
     assert out[:, 1] == pytest.approx(stats.norm.ppf(points[:, 6 if shape < 1 else 3]), abs=1e-7)
 
 
+def test_the_methods_of_even_draws_hide_no_field_of_another_tuple():
+    """A plan's lanes have a field `random`, and its kernel may be compiled after a forecast's."""
+    import numba
+
+    from sim.compiled import evenly, lanes  # noqa: F401  (importing `evenly` registers its methods)
+
+    drawn = numba.njit(lambda own: own.random.random())(lanes.open_lanes())
+    assert drawn == lanes.open_lanes().random.random()
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize(("source", "least_cut"), [("valve", 15), ("deck", 4), ("bridge", 6)])
 def test_even_futures_agree_with_plain_ones_and_scatter_less(source, least_cut):
