@@ -28,8 +28,8 @@ def text(name):
 def test_examples_run(page, cli):
     """A block whose fence names a file is saved as that file. A command exits 0 unless its comment says otherwise."""
     content, names = page.read_text("utf-8"), {}
-    if page.name == "accuracy.md":  # the whole study takes a minute
-        content = content.replace("--precision 0.05%", "--cycles 100 --no-variance-reduction --json")
+    if page.name == "accuracy.md":  # its sweeps take minutes; the opening example, which ends in a comment, runs whole
+        content = content.replace("--precision 0.05%\n", "--cycles 100 --no-variance-reduction --json\n")
     blocks = BLOCK.findall(content)
     assert 2 * len(blocks) == len(re.findall(r"^\s*```", content, re.MULTILINE))  # none is passed over
     for language, file, body in blocks:

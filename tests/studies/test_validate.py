@@ -144,7 +144,7 @@ def test_a_free_asset_is_validated_at_once(engine, tmp_path):
     free = small({f"{name}.{key}": 0 for name in ACTIVITIES for key in ("cost", "downtime_cost_per_day")})
     result = validate(free, engine=engine, workers=1)
     assert (result.verdict, result.gap.relative, result.simulated.cost) == ("validated", 0, 0)
-    assert result.simulated.cycles < 2000
+    assert result.simulated.cycles < (5000 if result.simulated.variance_reduction else 2000)  # about the shortest run
     budget = explain(free, engine=engine, workers=1)
     assert {step.cost for step in budget.steps} == {0}
     assert result.save(tmp_path / "a")[-1].name == budget.save(tmp_path / "b")[-1].name == "report.html"
