@@ -54,6 +54,7 @@ def test_it_holds_the_middle_95_percent_of_the_exact_figures_under_drawn_laws():
     assert (last.laws_low, last.laws_high) == pytest.approx((last_low, last_high), abs=0.2 * (last_high - last_low))
 
 
+@pytest.mark.slow
 def test_the_page_and_the_json_show_it_and_repeat_the_caveats(tmp_path):
     with pytest.warns(CbmvalWarning, match="From the calibration: Mind."):
         result = forecast(decks(MEANS, caveats=["Mind."]), "fair", fleet=FLEET, **RUN)
@@ -85,6 +86,7 @@ def test_the_errors_of_groups_are_independent_and_an_edited_law_is_known():
     assert "100% of the fleet has laws that are not the calibration's" in words(edited)
 
 
+@pytest.mark.slow
 def test_practice_is_uncertain_only_for_an_owner_who_follows_it():
     scenario = decks(fit((4, "practice.renew", 0.024, 0.3)))
     assert forecast(scenario, "fair", fleet=FLEET, **RUN).laws is None
@@ -112,6 +114,7 @@ def test_laws_that_are_hardly_known_give_a_band_above_zero_that_is_called_rough(
     assert "only rough" in words(result)
 
 
+@pytest.mark.slow
 def test_an_edit_that_every_row_overrides_is_pointed_out():
     fleet = pd.DataFrame({"condition": "fair", "condition.fair.mean": [10, 20]})
     with pytest.warns(CbmvalWarning, match="condition.fair.mean was changed in the scenario, but every row"):

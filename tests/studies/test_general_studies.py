@@ -67,6 +67,7 @@ def test_the_time_failed_is_measured_as_well_under_discounting():
     assert score(result.simulated.time_failed, result.exact.time_failed) < 4
 
 
+@pytest.mark.slow
 def test_plain_cycles_expose_a_fault_that_the_solvers_and_the_variance_reduction_share(monkeypatch):
     honest = effects.yearly_costs
     monkeypatch.setattr(effects, "yearly_costs", lambda scenario: 3 * honest(scenario))

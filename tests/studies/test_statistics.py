@@ -86,6 +86,7 @@ def test_a_short_run_covers_the_truth_where_two_controls_seldom_part():
     assert scores.std() < 1.15
 
 
+@pytest.mark.slow
 def test_failures_that_cannot_matter_are_not_waited_for():
     scenario = bridge({"inspection.interval": "1 week", "replacement.cost": 1e7}, inspections="periodic")
     found = estimate(scenario, "0,0,0", precision="1%")
