@@ -28,8 +28,6 @@ def text(name):
 def test_examples_run(page, cli):
     """A block whose fence names a file is saved as that file. A command exits 0 unless its comment says otherwise."""
     content, names = page.read_text("utf-8"), {}
-    if page.name == "accuracy.md":  # its sweeps take minutes; the opening example, which ends in a comment, runs whole
-        content = content.replace("--precision 0.05%\n", "--cycles 100 --no-variance-reduction --json\n")
     blocks = BLOCK.findall(content)
     assert 2 * len(blocks) == len(re.findall(r"^\s*```", content, re.MULTILINE))  # none is passed over
     for language, file, body in blocks:
@@ -40,6 +38,8 @@ def test_examples_run(page, cli):
             for name in [name for name in names if name.startswith("test_")]:
                 names.pop(name)()
         for line in body.replace("\\\n", " ").splitlines() if language == "sh" else []:
+            if page.name == "accuracy.md" and line.startswith("cbmval sweep "):  # in full they take minutes
+                line = line.replace("--precision 0.05%", "--cycles 100 --no-variance-reduction --json")
             if line.startswith("cbmval "):
                 outcome = cli(*shlex.split(line, comments=True)[1:])
                 assert outcome.code == int(line.partition("# exit ")[2][:1] or 0), f"{line}\n{outcome.err}"
