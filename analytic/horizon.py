@@ -2,19 +2,19 @@
 
 Under Poisson inspections that is its chain's, exactly. With the chain's generator G and costs C a year, the first year
 costs V = the integral of exp(G t) C up to t = 1, and year n + 1 costs exp(G)^n V. A present value discounts within
-the integral too. Under periodic inspections there is no such chain: see `analytic.lattice`.
+the integral too. Under periodic inspections there is no such chain: see `analytic.timetable`.
 """
 
 from collections import defaultdict
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from analytic.chain import SERVICE, build_chain
 from analytic.fit import SUPPORT, Surrogate
-from analytic.lattice import Lattice
 from analytic.phases import Phases
+from analytic.timetable import Timetable
 from analytic.transient import propagate, transition_and_total, unabsorbed
 from cbm.costs import COMPONENTS, discounting
 from cbm.laws import Array
@@ -23,17 +23,20 @@ from cbm.start import Start
 from cbm.support import require_support
 
 _FAINT = 1e-100  # a chance of survival below which its parts may have underflowed
+_DUES_TOGETHER = 100  # dates of a first inspection that are solved at once, which bounds the memory
 
 
 class Projection(NamedTuple):
-    """By component: the present value, and each year's undiscounted spending."""
+    """By component: the present value, and each year's undiscounted spending. Then the errors of their sums."""
 
     present_value: Array
     by_year: Array
+    present_value_error: Array
+    by_year_error: Array
 
 
-# From rows of chances of the generator's states, and the wait for a periodic inspection: a projection for each row.
-Spending = Callable[[Array, float | None], Projection]
+# From rows of chances of the generator's states, and each one's wait for a periodic inspection: a projection by row.
+Spending = Callable[[Array, Sequence[float | None]], Projection]
 
 
 def project_fleet(
@@ -50,15 +53,37 @@ def project_fleet(
         by_due[due].append(row)
 
     states, values, totals = states_at(surrogate, starts), np.zeros(len(starts)), []
-    for due, rows in by_due.items():
-        used = states[rows].any(axis=0)
-        if len(rows) > used.sum():
-            mixes, solved = states[rows][:, used], spending(np.eye(states.shape[1])[used], due)
-        else:
-            mixes, solved = np.eye(len(rows)), spending(states[rows], due)
-        values[rows] = mixes @ solved.present_value.sum(axis=1)
-        totals.append([np.tensordot(amounts[rows] @ mixes, part, axes=1) for part in solved])
-    return values, Projection(*(np.sum(parts, axis=0) for parts in zip(*totals, strict=True)))
+    for at in range(0, len(by_due), _DUES_TOGETHER):
+        groups = list(by_due.items())[at : at + _DUES_TOGETHER]
+        mixes, basics = zip(*(_as_mixes(states[rows]) for _, rows in groups), strict=True)
+        dues = [due for (due, _), own in zip(groups, basics, strict=True) for _ in own]
+        solved, weights = spending(np.vstack(basics), dues), []
+
+        by_group = np.split(solved.present_value.sum(axis=1), np.cumsum(list(map(len, basics))))
+        for (_, rows), mix, own in zip(groups, mixes, by_group, strict=False):
+            values[rows] = mix @ own
+            weights.extend(amounts[rows] @ mix)
+        totals.append(_weighed(solved, np.array(weights)))
+    return values, summed(totals)
+
+
+def summed(projections: Iterable[Projection]) -> Projection:
+    return Projection(*(np.sum(parts, axis=0) for parts in zip(*projections, strict=True)))
+
+
+def _as_mixes(states: Array) -> tuple[Array, Array]:
+    """Two factors of `states`, the second with the fewer rows."""
+    used = states.any(axis=0)
+    if len(states) > used.sum():
+        return states[:, used], np.eye(states.shape[1])[used]
+    return np.eye(len(states)), states
+
+
+def _weighed(by_row: Projection, weights: Array) -> Projection:
+    """A weight may be negative, and errors are not taken to cancel."""
+    figures = (np.tensordot(weights, part, axes=1) for part in (by_row.present_value, by_row.by_year))
+    errors = (np.abs(weights) @ part for part in (by_row.present_value_error, by_row.by_year_error))
+    return Projection(*figures, *errors)
 
 
 def _spending(surrogate: Surrogate, policy: Policy, years: int) -> Spending:
@@ -67,16 +92,11 @@ def _spending(surrogate: Surrogate, policy: Policy, years: int) -> Spending:
     require_support(scenario, SUPPORT, "The surrogate")
     if not scenario.surrogate_is_periodic:
         return _by_chain(surrogate, policy, years)
-    lattice = Lattice(surrogate, policy, years)
+    timetable = Timetable(surrogate, policy, years)
 
-    def spending(states: Array, due: float | None) -> Projection:
-        found = [
-            lattice.spending_after_failure()
-            if state[-1] and not scenario.hidden_failure
-            else lattice.spending(state, due)
-            for state in states
-        ]
-        return Projection(*map(np.array, zip(*found, strict=True)))
+    def spending(states: Array, dues: Sequence[float | None]) -> Projection:
+        totals, errors = timetable.spending(states, dues)
+        return Projection(totals[:, -1], totals[:, :-1], errors[:, -1], errors[:, :-1])
 
     return spending
 
@@ -98,9 +118,10 @@ def _by_chain(surrogate: Surrogate, policy: Policy, years: int) -> Spending:
         replaced[0, COMPONENTS.index("replacement") :: len(COMPONENTS)] += surrogate.scenario.replacement.cost
         from_each = np.vstack([from_each[: surrogate.rates.onward.size], replaced[None]])
 
-    def spending(chances: Array, _: float | None) -> Projection:
+    def spending(chances: Array, _: Sequence[float | None]) -> Projection:
         plain, values = np.split(np.tensordot(chances, from_each, axes=1), 2, axis=-1)
-        return Projection(np.exp(-rate * np.arange(years)) @ values, plain)
+        exact = np.zeros(plain.shape[:2])
+        return Projection(np.exp(-rate * np.arange(years)) @ values, plain, exact[:, 0], exact)
 
     return spending
 

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from analytic.horizon import Projection, project_fleet
+from analytic.horizon import Projection, project_fleet, summed
 from analytic.sharing import basis_of
 from cbm.scenario import Scenario
 from cbm.start import Start
@@ -30,7 +30,7 @@ def project(years: int, subject: Subject, scenarios: list[Scenario], sizes: list
     values, totals = zip(
         *(project_fleet(it, subject.policy, years, list(places), own) for it, own in pairs), strict=True
     )
-    by_start, total = np.transpose(values), Projection(*(np.sum(parts, axis=0) for parts in zip(*totals, strict=True)))
+    by_start, total = np.transpose(values), summed(totals)
     return [
         Projections({start: float(by_start[places[start]] @ weights) for start in own}, None if at else total)
         for at, (own, weights) in enumerate(zip(sizes, basis.weights, strict=True))

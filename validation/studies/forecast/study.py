@@ -176,7 +176,7 @@ def _conclude(request: _Request, solved: list[Solved[Projections]], outlook: Out
     scenario, kinds, rows = request.scenario, request.kinds, request.rows
     budget, settings = request.budget, request.settings
     totals = [item.solution.total for item in solved if item.solution.total]
-    values, spending = (np.sum(parts, axis=0) for parts in zip(*totals, strict=True))
+    values, spending, *_ = (np.sum(parts, axis=0) for parts in zip(*totals, strict=True))
     value, real, years = float(values.sum()), outlook.interval(), outlook.years
     names = [state.name for state in scenario.states]
     by_year = (
