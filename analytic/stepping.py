@@ -101,6 +101,7 @@ class Stepper:
         self._service = batch.at_start()
         self._held = {name: np.zeros_like(batch.listed) for name in ACTIVITIES if batch.durations[name]}
 
+        self._starting = np.zeros_like(batch.listed)  # funded, and held by an inspection
         self._failed = np.zeros(len(batch.cohorts))
         self._collect_failures()
         self._resume(self._replace_failures(), sharp=not batch.durations["replacement"])
@@ -123,17 +124,21 @@ class Stepper:
     def fund(self, shares: Array) -> None:
         """Start these shares of the jobs, by kind and entry, and all that cost nothing, since those always fit.
 
-        Assets that are being inspected start a little later.
+        An asset that is being inspected starts when that ends.
         """
         funded = np.where(self._batch.prices > 0, shares[..., None], 1.0)
         funded[:, 0] = 0
         self._start_jobs(self._service.sum(axis=1) * funded, sharp=True)
         self._service *= 1 - funded[:, None]
 
-        inspected = [self._just_read, *([self._held["inspection"]] if "inspection" in self._held else [])]
-        self._start_jobs(sum(inspected) * funded, sharp="inspection" not in self._held)
-        for amounts in inspected:
-            amounts *= 1 - funded
+        just_read = self._just_read * funded
+        self._just_read -= just_read
+        if "inspection" in self._held:
+            held = self._batch.clock.holding(self._batch.durations["inspection"], from_end=True).held
+            self._starting = held * just_read + self._held["inspection"] * funded
+            self._held["inspection"] *= 1 - funded
+            just_read *= 1 - held
+        self._start_jobs(just_read, sharp="inspection" not in self._held)
 
     def advance(self) -> None:
         """From the choice of jobs to the next turn of the year."""
@@ -176,6 +181,16 @@ class Stepper:
                 self._service[:, _RETURNED] += amounts
             else:
                 self._resume(amounts, sharp=False)
+
+        if self._starting.any():  # none is left for the next choice
+            freeing = batch.clock.holding(batch.durations["inspection"], from_end=False).freed
+            started = self._starting * (1.0 if self._is_last_step() else freeing)
+            self._starting -= started
+            self._start_jobs(started, sharp=False)
+
+    def _is_last_step(self) -> bool:
+        """Of a year, at a step's middle."""
+        return (self._ticks + 1) % (2 * self._batch.clock.steps) == 0
 
     def _take_due(self) -> Array:
         """Take out those who are inspected at this middle."""
