@@ -24,11 +24,14 @@ from cbm.waiting import Job, Listing, known_substate, list_jobs
 
 JOBS = ("major", "replacement", "repair")  # the activities that wait for money
 _AGE_DIGITS = 3  # ages that agree to so many share their chances of each phase
-_HALF_DAYS = 720  # in a year: first inspections are put off to the next of these, so that few dates are left
+_HALF_DAYS = 720  # in a year: first inspections within one of these are taken together, so that few dates are left
 
 
 class Cohort(NamedTuple):
-    """`starts` has the amounts at time 0 by entry and state, for each wait until an inspection. None is unknown."""
+    """`starts` has the amounts at time 0 by entry and state, for each wait until an inspection. None is unknown.
+
+    Those waits are rounded. `dues` has the size at each known wait, as it was given.
+    """
 
     scenario: Scenario
     jobs: tuple[Job, ...]
@@ -41,6 +44,7 @@ class Cohort(NamedTuple):
     repaired: Array  # from state to state
     tariffs: dict[str, Tariff]
     starts: dict[float | None, Array]
+    dues: dict[float, float]
 
 
 def build_cohort(surrogate: Surrogate, policy: Policy, sizes: Mapping[Start, float]) -> Cohort:
@@ -74,7 +78,26 @@ def build_cohort(surrogate: Surrogate, policy: Policy, sizes: Mapping[Start, flo
         repaired=_repaired(surrogate, listing, phases),
         tariffs=tariffs(scenario),
         starts=_starts(surrogate, by_substate, jobs, sizes),
+        dues=_dues(scenario, sizes),
     )
+
+
+def on_half_day(wait: float) -> float:
+    """The middle of its half day, or the very end, so that it stays on its own side of the turn of a year."""
+    half_days = wait * _HALF_DAYS
+    return wait if abs(math.remainder(half_days, 1)) < 1e-6 else (math.floor(half_days) + 0.5) / _HALF_DAYS
+
+
+def _due(scenario: Scenario, start: Start) -> float | None:
+    return start.first_inspection(scenario.inspection.interval) if scenario.surrogate_is_periodic else None
+
+
+def _dues(scenario: Scenario, sizes: Mapping[Start, float]) -> dict[float, float]:
+    dues: dict[float, float] = defaultdict(float)
+    for start, size in sizes.items():
+        if (due := _due(scenario, start)) is not None:
+            dues[due] += size
+    return dict(dues)
 
 
 def _repaired(surrogate: Surrogate, listing: Listing, phases: NDArray[np.intp]) -> Array:
@@ -96,12 +119,10 @@ def _starts(
     scenario, shares = surrogate.scenario, surrogate.shares
     alike: dict[tuple[Start, float | None, int], float] = defaultdict(float)  # by start, first inspection and entry
     for start, size in sizes.items():
-        due = start.first_inspection(scenario.inspection.interval) if scenario.surrogate_is_periodic else None
+        due = _due(scenario, start)
         job = listing.first_job(known_substate(scenario, shares, start), start.level)
         rounded = Start(start.condition, start.level, start.age and _rounded(start.age), None, _rounded(start.seen_for))
-        alike[rounded, due and math.ceil(due * _HALF_DAYS - 1e-6) / _HALF_DAYS, jobs.index(job) + 1 if job else 0] += (
-            size
-        )
+        alike[rounded, due and on_half_day(due), jobs.index(job) + 1 if job else 0] += size
 
     distinct = list(dict.fromkeys(start for start, _, _ in alike))
     chances = dict(zip(distinct, states_at(surrogate, distinct), strict=True))

@@ -3,10 +3,13 @@
 At each turn of the year, the money funds rank after rank whole, and the last in part. That is the limit of a large
 fleet, in which no job is large against the budget and chance averages out. `analytic.stepping` takes the amounts
 through the year.
+
+The clock's error in the present value is measured in two parts: the change with a step of another length, and the
+change when the inspections that `analytic.timing` finds on the wrong side of the turn of a year are moved across it.
 """
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,21 +18,27 @@ from numpy.typing import NDArray
 from analytic.cohort import Cohort
 from analytic.stepping import Batch, Stepper, shape_of
 from analytic.ticks import Clock, steps_for
+from analytic.timing import misplaced
 from cbm.laws import Array
 
 _STEPS = (24, 12, 6, 4)  # in a year: a fleet gets the most that its work allows
 _MOST_WORK = 1e10  # multiplications for one plan: a few seconds
+_COARSER = 0.75  # the most steps that a clock may have, for its share of another's, and still show that one's error
 _WORK_A_TICK = 3e5  # what the calls of one tick take, in the same measure
 
 
 class Course(NamedTuple):
-    """The present value by component; and by year, what `sim.fleet.Planned` has for one future."""
+    """The present value by component; and by year, what `sim.fleet.Planned` has for one future.
+
+    `error` is the clock's, in the whole present value.
+    """
 
     present_value: Array
     spent: Array
     emergencies: Array
     backlog: Array
     sizes: Array
+    error: float = 0.0
 
 
 class CohortModel:
@@ -46,10 +55,23 @@ class CohortModel:
         wanted = next(affordable, _STEPS[-1])
         self._batches = [Batch(group, _clock(group, years, wanted)) for group in groups]
         self.steps = min(batch.clock.steps for batch in self._batches)
+        self._others = [Batch(batch.cohorts, _another_clock(batch)) for batch in self._batches]
+        self._misplaced = [misplaced(batch.cohorts, batch.clock) for batch in self._batches]
 
     def follow(self, budgets: Array, ranks: NDArray[np.int64]) -> Course:
         """With a budget for each year, and `ranks` by kind and `cbm.waiting.Job`, from 0."""
-        steppers = [Stepper(batch) for batch in self._batches]
+        course = self._course(list(map(Stepper, self._batches)), budgets, ranks)
+
+        def change(steppers: Iterable[Stepper]) -> Array:
+            return self._course(list(steppers), budgets, ranks).present_value - course.present_value
+
+        error = abs(change(map(Stepper, self._others)).sum())
+        for shares in [item.last for item in self._misplaced], [-item.first for item in self._misplaced]:
+            if any(shares):  # only some turns may be at fault, so the components are not taken to cancel
+                error += np.abs(change(map(Stepper, self._batches, shares))).sum()
+        return course._replace(error=float(error))
+
+    def _course(self, steppers: list[Stepper], budgets: Array, ranks: NDArray[np.int64]) -> Course:
         by_entry = [  # the first entry, which is no job, costs nothing at any rank
             np.array([[0, *(ranks[kind][job] for job in batch.jobs)] for kind in kinds])
             for batch, kinds in zip(self._batches, self._kinds, strict=True)
@@ -75,7 +97,8 @@ class CohortModel:
             years.append((spent, emergencies, prices.sum() - salvage.sum(), sizes))
 
         values = np.sum([stepper.values for stepper in steppers], axis=0)
-        return Course(values, *map(np.array, zip(*years, strict=True)))
+        spent, replaced, backlog, by_condition = map(np.array, zip(*years, strict=True))
+        return Course(values, spent, replaced, backlog, by_condition)
 
 
 def _funded_shares(prices: Array, salvage: Array, money: float) -> Array:
@@ -89,8 +112,15 @@ def _funded_shares(prices: Array, salvage: Array, money: float) -> Array:
     return shares
 
 
-def _clock(group: list[Cohort], years: int, wanted: int) -> Clock:
+def _clock(group: Sequence[Cohort], years: int, wanted: int) -> Clock:
     return Clock(max(steps_for(cohort.scenario, years, wanted) for cohort in group), years)
+
+
+def _another_clock(batch: Batch) -> Clock:
+    """With about half as many steps, or else twice as many."""
+    steps, years = batch.clock
+    coarser = _clock(batch.cohorts, years, steps // 2)
+    return coarser if coarser.steps <= _COARSER * steps else Clock(2 * steps, years)
 
 
 def _work(group: list[Cohort], years: int, steps: int) -> float:

@@ -92,11 +92,12 @@ class Batch:
 class Stepper:
     """A batch under one plan. It stands at the turn of a year, between an inspection that falls there and its sequel.
 
-    `values` is the present value so far, by component.
+    `values` is the present value so far, by component. To see what it matters on which side of a turn an inspection
+    falls, a share of those in each year's last step can be `moved` to the next step; or if negative, the other way.
     """
 
-    def __init__(self, batch: Batch) -> None:
-        self._batch, self._ticks = batch, 0
+    def __init__(self, batch: Batch, moved: float = 0.0) -> None:
+        self._batch, self._ticks, self._moved = batch, 0, moved
         self.values, self._emergencies = np.zeros(len(COMPONENTS)), 0.0
         self._service = batch.at_start()
         self._held = {name: np.zeros_like(batch.listed) for name in ACTIVITIES if batch.durations[name]}
@@ -196,6 +197,10 @@ class Stepper:
         """Take out those who are inspected at this middle."""
         batch, service = self._batch, self._service
         if batch.is_periodic:
+            if self._moved and self._is_last_step():
+                later = self._moved * service[:, 0 if self._moved > 0 else 2]
+                service[:, 0] -= later
+                service[:, 2] += later
             due, service[:, 0] = service[:, 0].copy(), 0
             return due
 
