@@ -27,13 +27,15 @@ class Judged(Result):
         return self.plot("convergence")
 
 
-def judgement(analytic: float, real: Interval, confidence: float, run: Run, tolerance: float) -> dict[str, Any]:
-    """The fields of a `Judged`, from a run's interval at this confidence."""
-    verdict = judge(analytic, real, tolerance)
-    needed = cycles_to_decide(analytic, real, tolerance, run.cycles) if verdict == "inconclusive" else None
+def judgement(
+    analytic: float, real: Interval, confidence: float, run: Run, tolerance: float, error: float = 0.0
+) -> dict[str, Any]:
+    """The fields of a `Judged`, from a run's interval at this confidence, and the solver's numerical `error`."""
+    verdict = judge(analytic, real, tolerance, error)
+    needed = cycles_to_decide(analytic, real, tolerance, run.cycles, error) if verdict == "inconclusive" else None
     return {
         "verdict": verdict,
-        "gap": measure_gap(analytic, real, confidence),
+        "gap": measure_gap(analytic, real, confidence, error),
         "tolerance": tolerance,
         "cycles_needed": needed if needed and needed <= run.most_cycles else None,
         "partial": run.stopped_by == "interrupt",

@@ -1,13 +1,16 @@
 """Each kind of asset's policy and surrogate, solved side by side, and the fleet that the engines are then handed."""
 
 from collections import defaultdict
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
 from functools import partial
-from typing import Any, Generic, NamedTuple, TypeVar
+from typing import Any, Generic, NamedTuple, Self, TypeVar
 
 from analytic.fit import Surrogate, fit_surrogate
 from analytic.sharing import basis_of, best_policies
+from cbm.costs import by_component
 from cbm.errors import InputError
+from cbm.laws import Array
 from cbm.policy import Policy
 from cbm.rule import policy_label
 from cbm.scenario import Scenario
@@ -40,6 +43,21 @@ class Solved(NamedTuple, Generic[Solution]):
     solution: Solution
     family: int
     tables: Any
+
+
+@dataclass(frozen=True)
+class Projected:
+    """A present value as the surrogate or the cohort model gives it. Its solver's `numerical_error` is relative."""
+
+    present_value: float
+    components: dict[str, float]
+    numerical_error: float = 0.0
+
+    @classmethod
+    def of(cls, values: Array, error: float, components: Iterable[str]) -> Self:
+        """From the value of each of the `cbm.costs.COMPONENTS`, and the error of their sum."""
+        value = float(values.sum())
+        return cls(value, by_component(values, components), error / abs(value) if value else 0.0)
 
 
 class _Job(NamedTuple):

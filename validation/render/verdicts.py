@@ -13,6 +13,7 @@ from validation.statistics.outlook import Outlook
 from validation.statistics.verdict import Gap, Verdict, acceptable_costs, relative_gap
 
 TONES: dict[Verdict, Tone] = {"validated": "good", "refuted": "bad", "inconclusive": "unsure"}
+_NOTABLE = 0.1  # of an interval's half-width
 SAME_LAWS = "Both figures rest on the same laws, so the verdict says nothing of whether those suit real assets."
 
 
@@ -25,14 +26,17 @@ def conclusion(
     needed: int | None,
     unit: str,
     against: str = "the real system's",
+    error: float = 0.0,
 ) -> str:
-    """`what` was judged, and `needed` of the run's `unit` would decide."""
+    """`what` was judged, and `needed` of the run's `unit` would decide. `error` is the solver's, as a share."""
     where = {"validated": "inside", "refuted": "outside", "inconclusive": "across the edge of"}[verdict]
     start = f"The {what} differs from {against} by {percent(gap.relative)}."
     if verdict == "inconclusive" and scarcity(run.too_few) and run.doubt >= run.standard_error:
         start = f"With only {scarcity(run.too_few)} seen, the gap of the {what} is hardly measured."
     span = f"{percent(gap.low)} to {percent(gap.high)}" if math.isfinite(gap.high - gap.low) else "which is unbounded"
     text = f"{start} The {level(gap.confidence)} interval, {span}, lies {where} the tolerance of ±{level(tolerance)}."
+    if error > _NOTABLE * gap.half_width:
+        text += f" It allows for a numerical error of {percent(error).lstrip('+')} in the solver."
     if needed:
         return f"{text} About {needed:,} {unit} would decide it, if the estimate holds."
     if verdict == "inconclusive" and math.isfinite(gap.relative):  # an estimate of nothing foretells nothing

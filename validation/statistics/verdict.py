@@ -34,17 +34,26 @@ def relative_gap(analytic: float, real: float) -> float:
     return (analytic - real) / real + 0.0
 
 
-def measure_gap(analytic: float, real: Interval, confidence: float) -> Gap:
-    ends = [relative_gap(analytic, end) for end in (real.low, real.high)]
-    low, high = (-math.inf, math.inf) if real.low < 0 < real.high else sorted(ends)
+def measure_gap(analytic: float, real: Interval, confidence: float, error: float = 0.0) -> Gap:
+    """Here and below, `error` is how far the solver's own numerical error may have moved the `analytic` figure."""
+    figures = analytic - error, analytic + error
+    ends = [relative_gap(figure, end) for figure in figures for end in (real.low, real.high)]
+    low, high = (-math.inf, math.inf) if real.low < 0 < real.high else (min(ends), max(ends))
     return Gap(relative_gap(analytic, real.value), low, high, confidence)
 
 
-def judge(analytic: float, real: Interval, tolerance: float) -> Verdict:
-    low, high = acceptable_costs(analytic, tolerance)
-    if low <= real.low and real.high <= high:
+def judge(analytic: float, real: Interval, tolerance: float, error: float = 0.0) -> Verdict:
+    """A verdict holds wherever the solver's error has put the figure."""
+    lows, highs = _edges(analytic, tolerance, error)
+    if max(lows) <= real.low and real.high <= min(highs):
         return "validated"
-    return "refuted" if real.high < low or real.low > high else "inconclusive"
+    return "refuted" if real.high < min(lows) or real.low > max(highs) else "inconclusive"
+
+
+def _edges(analytic: float, tolerance: float, error: float) -> list[tuple[float, float]]:
+    """Between what the lowest acceptable cost lies, and the highest."""
+    below, above = (acceptable_costs(figure, tolerance) for figure in (analytic - error, analytic + error))
+    return list(zip(below, above, strict=True))
 
 
 def acceptable_costs(analytic: float, tolerance: float) -> tuple[float, float]:
@@ -53,9 +62,9 @@ def acceptable_costs(analytic: float, tolerance: float) -> tuple[float, float]:
     return min(ends), max(ends)
 
 
-def cycles_to_decide(analytic: float, real: Interval, tolerance: float, cycles: int) -> int | None:
+def cycles_to_decide(analytic: float, real: Interval, tolerance: float, cycles: int, error: float = 0.0) -> int | None:
     """The cycles at which the interval would clear the tolerance's edge, if the estimate stayed where it is."""
-    margin = min(abs(real.value - end) for end in acceptable_costs(analytic, tolerance))
+    margin = min(max(low - real.value, real.value - high, 0) for low, high in _edges(analytic, tolerance, error))
     return math.ceil(cycles * (real.half_width / margin) ** 2) if margin and math.isfinite(real.half_width) else None
 
 

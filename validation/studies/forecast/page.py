@@ -22,9 +22,6 @@ from validation.render.verdicts import SAME_LAWS, TONES, compared, conclusion
 from validation.studies.forecast.plots import conditions, convergence, spending
 from validation.studies.forecast.result import ForecastResult
 
-_LATTICE = (
-    "Under periodic inspections the surrogate is solved in steps of a month or less, which can blur the turn of a year."
-)
 _RULES = "; assets.csv has each one's rule"
 _DOWNTIME = "Spending includes the cost of downtime, so the budget must too."
 _SKEWED = "In some years the mean lies above the 90th percentile: few futures have a renewal then, but it is dear."
@@ -61,8 +58,6 @@ def _notes(result: ForecastResult) -> list[str]:
     has_downtime = any(year.components[name] for year in result.by_year for name in COMPONENTS if "downtime" in name)
     if has_downtime and result.budget is not None:
         notes.append(_DOWNTIME)
-    if result.approximate:
-        notes.append(_LATTICE)
     if any(year.simulated > year.p90 for year in result.by_year):
         notes.append(_SKEWED)
     return notes
@@ -101,7 +96,7 @@ def _conclusion(result: ForecastResult) -> str:
     verdict = result.verdict, result.gap, result.tolerance, result.simulated, result.cycles_needed
     sentences = [
         *_figure(result),
-        conclusion("surrogate's figure", *verdict, "futures", "the simulated one"),
+        conclusion("surrogate's figure", *verdict, "futures", "the simulated one", result.analytic.numerical_error),
         SAME_LAWS,
     ]
     if worst := result.worst_year:

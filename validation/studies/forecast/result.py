@@ -11,7 +11,7 @@ from cbm.policy import Policy
 from sim.fleet import FAILED, PRESENT_VALUE, RENEWED
 from validation.cases.table import with_carried
 from validation.fleets.assets import Row
-from validation.fleets.solving import Solved
+from validation.fleets.solving import Projected, Solved
 from validation.fleets.words import discounting_fact
 from validation.judged import Judged
 from validation.render.page import Fact
@@ -31,14 +31,6 @@ if TYPE_CHECKING:
     import pandas as pd
 
 _SMALL_YEAR = 0.01  # of the mean year's spending: a gap against less than this says nothing
-
-
-@dataclass(frozen=True)
-class Projected:
-    """The surrogate's present value."""
-
-    present_value: float
-    components: dict[str, float]
 
 
 @dataclass(frozen=True)
@@ -91,6 +83,7 @@ class ForecastResult(Judged):
     is_fleet: bool
     overridden: list[str]  # the keys that every row sets
     approximate: bool  # whether some surrogate was solved on a lattice
+    yearly_errors: tuple[float, ...] = field(repr=False)  # the solver's, in each year's `analytic`
     settings: Settings = field(repr=False)
 
     @property
@@ -104,16 +97,16 @@ class ForecastResult(Judged):
 
     @property
     def worst_year(self) -> tuple[int, Gap] | None:
-        """The year whose gap is largest beyond its sampling error, of those with spending that is clearly measured.
+        """The year whose gap is largest beyond its errors, of those with spending that is clearly measured.
 
         All years' intervals hold together, since the worst of many is picked.
         """
         least = _SMALL_YEAR * np.mean([abs(year.simulated) for year in self.by_year])
         confidence, gaps = joint_confidence(self.gap.confidence, self.years), []
-        for year in self.by_year:
+        for year, error in zip(self.by_year, self.yearly_errors, strict=True):
             real = Interval.around(year.simulated, year.standard_error, confidence, self.simulated.cycles)
             if abs(year.simulated) > max(least, 2 * real.half_width):
-                gaps.append((year.year, measure_gap(year.analytic, real, confidence)))
+                gaps.append((year.year, measure_gap(year.analytic, real, confidence, error)))
         return max(gaps, key=lambda item: (max(item[1].low, -item[1].high, 0), abs(item[1].relative)), default=None)
 
     def by_asset(self) -> "pd.DataFrame":

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple, Unpack
 
 import numpy as np
 
+from analytic.horizon import summed
 from cbm.costs import by_component
 from cbm.errors import named
 from cbm.laws import Array
@@ -29,7 +30,7 @@ from validation.fleets.assets import (
     read_assets,
 )
 from validation.fleets.calendar import read_start_year, read_years, start_year_of
-from validation.fleets.solving import Solved, fleet_digest, fleet_warnings, solve_kinds
+from validation.fleets.solving import Projected, Solved, fleet_digest, fleet_warnings, solve_kinds
 from validation.fleets.words import UNCHECKED
 from validation.judged import judgement
 from validation.running.checkpoint import resumed_setting
@@ -40,7 +41,7 @@ from validation.statistics.valuing import LEAST_GROUPS, TOTAL, least_futures
 from validation.studies.forecast.band import Band, find_band
 from validation.studies.forecast.checking import Brief, brief_runs, cross_check
 from validation.studies.forecast.page import page
-from validation.studies.forecast.result import ForecastResult, Projected, Year
+from validation.studies.forecast.result import ForecastResult, Year
 from validation.studies.forecast.solving import Projections, project
 
 _LIKELY_GAIN = 5  # about how many times fewer futures are needed once they are spread evenly
@@ -175,8 +176,7 @@ def _summarise(simulator: Simulator[Futures], marks: Array, index: int, size: in
 def _conclude(request: _Request, solved: list[Solved[Projections]], outlook: Outlook) -> ForecastResult:
     scenario, kinds, rows = request.scenario, request.kinds, request.rows
     budget, settings = request.budget, request.settings
-    totals = [item.solution.total for item in solved if item.solution.total]
-    values, spending, *_ = (np.sum(parts, axis=0) for parts in zip(*totals, strict=True))
+    values, spending, error, yearly_errors = summed(item.solution.total for item in solved if item.solution.total)
     value, real, years = float(values.sum()), outlook.interval(), outlook.years
     names = [state.name for state in scenario.states]
     by_year = (
@@ -201,11 +201,11 @@ def _conclude(request: _Request, solved: list[Solved[Projections]], outlook: Out
         page_of=page,
         scenario=scenario,
         rule=rules.pop() if len(rules) == 1 else None,
-        **judgement(value, real, settings.confidence, outlook, settings.tolerance),
+        **judgement(value, real, settings.confidence, outlook, settings.tolerance, float(error)),
         policy=policies.pop() if len(policies) == 1 else None,
         years=len(spending),
         budget=budget,
-        analytic=Projected(value, by_component(values, outlook.components)),
+        analytic=Projected.of(values, float(error), outlook.components),
         simulated=outlook,
         by_year=tuple(by_year),
         assets=rows,
@@ -213,6 +213,7 @@ def _conclude(request: _Request, solved: list[Solved[Projections]], outlook: Out
         is_fleet=request.is_fleet,
         overridden=overridden_keys(kinds),
         approximate=any(kind.scenario.surrogate_is_periodic for kind in kinds),
+        yearly_errors=tuple(yearly_errors.tolist()),
         settings=settings,
         warnings=(*warnings, *outlook.warnings),
         flags=request.flags,

@@ -4,9 +4,8 @@ import math
 from collections.abc import Iterator
 
 from analytic.planning import Course
-from cbm.costs import by_component
 from sim.fleet import BACKLOG, EMERGENCIES, SIZES, SPENT
-from validation.fleets.solving import Solved, fleet_warnings
+from validation.fleets.solving import Projected, Solved, fleet_warnings
 from validation.judged import judgement
 from validation.statistics.prospects import OVERRUN, WATCHED, Prospect, Prospects
 from validation.studies.plan.answers import futures_with
@@ -14,7 +13,7 @@ from validation.studies.plan.budgets import Budget
 from validation.studies.plan.kinds import Prepared
 from validation.studies.plan.page import page
 from validation.studies.plan.request import PRIORITIES, Request
-from validation.studies.plan.result import Comparison, Plan, PlanResult, Projected, Target, Year
+from validation.studies.plan.result import Comparison, Plan, PlanResult, Target, Year
 from validation.studies.plan.target import Search
 from validation.studies.plan.work import too_dear, warn_of
 
@@ -61,12 +60,12 @@ def _plan(
     request: Request, budget: Budget, priority: str, dear: tuple[str, ...], course: Course, prospect: Prospect
 ) -> Plan:
     value, settings = float(course.present_value.sum()), request.settings
-    judged = judgement(value, prospect.interval(), settings.confidence, prospect, settings.tolerance)
+    judged = judgement(value, prospect.interval(), settings.confidence, prospect, settings.tolerance, course.error)
     return Plan(
         money=budget,
         priority=priority,
         **{key: judged[key] for key in ("verdict", "gap", "cycles_needed")},
-        analytic=Projected(value, by_component(course.present_value, prospect.components)),
+        analytic=Projected.of(course.present_value, course.error, prospect.components),
         simulated=prospect,
         by_year=tuple(_year(request, budget, course, prospect, at) for at in range(request.years)),
         too_dear=dear,

@@ -10,7 +10,6 @@ from validation.studies.plan.answers import answers, budget_words, share, watche
 from validation.studies.plan.result import Plan, PlanResult
 
 _SHOWN_JOBS = 12
-_COARSE = 12  # steps in a year
 _POINT = 0.01  # a miss in a share that is worth a sentence
 _OUTSIDE = (
     "The budget covers the fees of repairs, renewals and replacements. Inspections, minor maintenance, downtime and "
@@ -35,7 +34,8 @@ def page(result: PlanResult) -> Page:
 def _conclusion(result: PlanResult) -> str:
     plan, tolerance = result.doubted, result.request.settings.tolerance
     verdict = plan.verdict, plan.gap, tolerance, plan.simulated, plan.cycles_needed
-    sentences = [conclusion("cohort model's present value", *verdict, "futures", "the simulated one")]
+    error = plan.analytic.numerical_error
+    sentences = [conclusion("cohort model's present value", *verdict, "futures", "the simulated one", error)]
     if len(result.plans) > 1:
         passed = sum(each.verdict == "validated" for each in result.plans)
         sentences.append(
@@ -85,11 +85,6 @@ def _notes(result: PlanResult) -> list[str]:
         notes.append(KNOWN_LAWS)
     elif result.comparisons:
         notes.append("The ± on a difference between priorities takes the laws as known.")
-    if result.steps < _COARSE:
-        notes.append(
-            "With so many kinds of asset the cohort model takes long steps, which may add a few tenths of a percent to "
-            "its gap."
-        )
     if not result.comparisons:
         notes.append("To compare the two orders of jobs, give --priority benefit --priority worst.")
     return notes

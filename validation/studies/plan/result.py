@@ -8,7 +8,7 @@ from cbm.errors import InputError
 from cbm.policy import Policy
 from validation.cases.table import with_carried
 from validation.fleets.assets import shares_today
-from validation.fleets.solving import Solved
+from validation.fleets.solving import Projected, Solved
 from validation.fleets.words import discounting_fact
 from validation.render.page import Fact
 from validation.render.save import as_csv
@@ -65,14 +65,6 @@ class Year:
     def number(self) -> int:
         """As a reader would count it."""
         return self.calendar_year or self.year
-
-
-@dataclass(frozen=True)
-class Projected:
-    """The cohort model's present value."""
-
-    present_value: float
-    components: dict[str, float]
 
 
 @dataclass(frozen=True, kw_only=True)
