@@ -2,6 +2,7 @@
 
 import csv
 import os
+import re
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from itertools import chain, islice
@@ -21,6 +22,7 @@ Source: TypeAlias = "PathLike | pd.DataFrame"
 Row = tuple[int, list[Any]]
 Score = Callable[[list[Any]], int]  # how much a row looks like the header; above 1 if it surely is
 _HEADER_WITHIN = 50
+_FORMULA = re.compile(r"['\s]*[=+@-]")
 
 
 class Table(NamedTuple):
@@ -47,7 +49,19 @@ class Table(NamedTuple):
 
 
 def trimmed(cell: Any) -> Any:
-    return (cell.strip() if tidy(cell) else None) if isinstance(cell, str) else cell
+    """Without stray spaces, or the apostrophe that `inert` adds."""
+    if not isinstance(cell, str):
+        return cell
+    text = cell.strip()
+    if text.startswith("'") and _FORMULA.match(text):
+        return text[1:].strip()
+    return text if tidy(text) else None
+
+
+def inert(cell: Any) -> Any:
+    """Text that a spreadsheet would run as a formula gets an apostrophe in front. So does text that only seems to
+    have had one, which would otherwise lose its own when it is read."""
+    return f"'{cell}" if isinstance(cell, str) and _FORMULA.match(cell) else cell
 
 
 def label(source: Source) -> str:

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from cbm.reading.files import require_writable, write_atomically
+from cbm.reading.table import inert
 from validation.aside import aside
 from validation.render.page import Page, Plot
 
@@ -60,16 +61,11 @@ def _figures_of_report(folder: Path) -> set[Path]:
 
 
 def as_csv(frame: Any) -> bytes:
-    frame = frame.rename(columns=_inert)
+    frame = frame.rename(columns=inert)
     for name in frame.columns.difference(frame.select_dtypes(["number", "bool"]).columns):
-        frame[name] = frame[name].map(_inert)
+        frame[name] = frame[name].map(inert)
     text = frame.to_csv(index=False, lineterminator="\n")
     return text.encode("utf-8" if text.isascii() else "utf-8-sig")  # Excel needs the mark to read UTF-8
-
-
-def _inert(cell: Any) -> Any:
-    """Text that a spreadsheet would run as a formula gets an apostrophe in front."""
-    return f"'{cell}" if isinstance(cell, str) and cell.lstrip().startswith(("=", "+", "-", "@")) else cell
 
 
 def _report(**parts: Any) -> str:
