@@ -11,6 +11,10 @@ from estimation.layout import Column, Sheet
 from estimation.names import as_numeral, is_no_id
 
 _QUOTED = "' "  # what may stand around a text
+# The codes 014 (Alabama) to 091 (Connecticut), without their zeros. Of those, 20, 49 and 56 are Kansas, Utah and
+# Wyoming too, and 69 is the Northern Mariana Islands, whose few bridges make it the less likely reading.
+_WITHOUT_ZERO = {"14", "20", "49", "56", "69", "88", "91"}
+_NO_STATE = {"14", "88", "91"}
 
 
 def is_own_record(kind: Any) -> bool:
@@ -24,7 +28,8 @@ def identify(sheets: Sequence[Sheet]) -> None:
     A row without a state belongs to the only one that the others have.
     """
     columns = [sheet.columns["state"] for sheet in sheets if "state" in sheet.columns]
-    states = {_state(value) for column in columns for value in column.values} - {None}
+    whole = {code for column in columns for code in map(_code, column.values) if code and len(code) == 3}
+    states = {state for column in columns for state in _states(column.values, whole)} - {None}
     states = {state for state in states if state and state.isdecimal()} or states  # a repeated header names none
     if not states:
         return
@@ -35,18 +40,34 @@ def identify(sheets: Sequence[Sheet]) -> None:
         if "state" not in sheet.columns and not only:
             raise InputError(f"{sheet.label}: has no STATE_CODE_001, though the other files cover several states")
         own = sheet.columns.get("state") or Column(np.zeros_like(numbers.codes), [None])
-        size = len(numbers.values)
+        size, own_states = len(numbers.values), _states(own.values, whole)
         pairs, codes = np.unique(own.codes.astype(np.int64) * size + numbers.codes, return_inverse=True)
-        ids = [_id(_state(own.values[pair // size]) or only, numbers.values[pair % size]) for pair in pairs.tolist()]
+        ids = [_id(own_states[pair // size] or only, numbers.values[pair % size]) for pair in pairs.tolist()]
         sheet.columns["asset"] = Column(codes.astype(np.int32), ids)
 
 
-def _state(value: Any) -> str | None:
-    """A third digit is the state's federal region."""
-    if value is None:
-        return None
-    code = as_text(value).removesuffix(".0")
-    return code.zfill(2)[:2] if code.isdecimal() else code
+def _code(value: Any) -> str | None:
+    return None if value is None else as_text(value).removesuffix(".0")
+
+
+def _states(values: Sequence[Any], whole: set[str]) -> list[str | None]:
+    """For the distinct cells of one file's column. `whole` has the codes of three digits in any file.
+
+    Older files add a third digit, the state's federal region. A spreadsheet drops the zero of 069, which is California,
+    and some such codes then look like another state's. The file's other codes tell which is meant, or else another
+    file that has the code whole.
+    """
+    codes = list(map(_code, values))
+    lengths = {len(code) for code in codes if code and code.isdecimal() and code not in _WITHOUT_ZERO}
+
+    def state(code: str | None) -> str | None:
+        if not (code and code.isdecimal()):
+            return code
+        is_likely = not lengths and (code == "69" or f"0{code}" in whole)
+        has_lost_zero = code in _WITHOUT_ZERO and (lengths == {3} or is_likely or code in _NO_STATE)
+        return code.zfill(3 if has_lost_zero else 2)[:2]
+
+    return list(map(state, codes))
 
 
 def _id(state: str | None, number: Any) -> Any:

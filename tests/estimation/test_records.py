@@ -348,3 +348,24 @@ def test_many_dates_that_stand_for_an_unknown_one():
 
     assert "10 record(s) have a date far from all others" in with_placeholder("1900-01-01").warnings[0]
     assert with_placeholder("9999-12-31").skipped == {"date in the future": 10}
+
+
+@pytest.mark.parametrize(
+    ("files", "states"),
+    [
+        ([["069"], ["69"], ["06"], [6]], ["06"]),
+        ([[69]], ["06"]),
+        ([[49, 243], ["049"]], ["04", "24"]),
+        ([["049"], [49]], ["04"]),
+        ([["04"], [49]], ["04", "49"]),
+        ([[6, 69, 20]], ["06", "69", "20"]),
+        ([[14], [88], [91]], ["01", "08", "09"]),
+    ],
+    ids=str,
+)
+def test_a_federal_code_that_has_lost_its_zero_keeps_its_state(files, states):
+    frames = [
+        pd.DataFrame({"STATE_CODE_001": codes, "STRUCTURE_NUMBER_008": "7", "data_year": 2000 + at, "deck": 7})
+        for at, codes in enumerate(files)
+    ]
+    assert sorted(read(*frames, nbi=True).assets) == sorted(f"{state}-7" for state in states)
