@@ -35,6 +35,7 @@ _NBI_IF_THERE = {
     "road": "appr_width_mt_032",
 }
 _MONTH_AND_YEAR = rf"(?i)({'|'.join([*calendar.month_name[1:], *calendar.month_abbr[1:]])})\W+\d+"
+_TIME = re.compile(r"-?\d[\d./-]*")
 _FISCAL_IN_TITLE = re.compile(r"\D+(\d{4} ?[-/] ?\d{2,4})\D*")
 _YEAR_IN_TITLE = re.compile(r"\D*((?:18|19|20)\d\d)(?:\.0)?\D*")
 
@@ -88,7 +89,10 @@ class Column(NamedTuple):
 
 @dataclass
 class Sheet:
-    """One file's columns by role, with a row for each record. The rows in `odd` have too many cells."""
+    """One file's columns by role, with a row for each record. The rows in `odd` have too many cells.
+
+    The roles in `constants` have no column of the file. Their option gave one time for every row.
+    """
 
     label: str
     layout: Layout
@@ -96,6 +100,7 @@ class Sheet:
     numbers: NDArray[np.int64]
     columns: dict[str, Column]
     odd: list[int] = field(default_factory=list)
+    constants: tuple[str, ...] = ()
 
 
 def read_sheet(source: Source, layout: Layout, room: int, progress: Progress) -> Sheet:
@@ -109,7 +114,8 @@ def read_sheet(source: Source, layout: Layout, room: int, progress: Progress) ->
     with open_table(source, score, limits.RECORD_BYTES, apostrophes=layout.nbi) as table:
         titles = table.header[1]
         layout = layout.for_header(titles)
-        places = {role: _find(title, titles, role) for role, title in layout.titles.items()}
+        constants = {role: title for role, title in layout.titles.items() if _is_constant(role, title, titles, layout)}
+        places = {role: _find(title, titles, role) for role, title in layout.titles.items() if role not in constants}
         if layout.nbi:
             keys = list(map(normal_key, titles))
             places |= {
@@ -122,7 +128,16 @@ def read_sheet(source: Source, layout: Layout, room: int, progress: Progress) ->
         table.require_saved(places.values())
         sheet = Sheet(label(source), layout, table.delimiter, np.empty(0, np.int64), {})
         _fill(sheet, table, places, room // max(len(times), 1), progress)
+    sheet.columns |= {role: Column(np.zeros(len(sheet.numbers), np.int32), [at]) for role, at in constants.items()}
+    sheet.constants = tuple(constants)
     return _lengthened(sheet, times) if layout.wide else sheet
+
+
+def _is_constant(role: str, title: str, titles: list[Any], layout: Layout) -> bool:
+    """Whether `--renewed` gives a time, and not a column. In a wide table, a column with that title holds ratings."""
+    if not role.startswith("renewed") or not _TIME.fullmatch(title):
+        return False
+    return layout.wide or normal_key(title) not in map(normal_key, titles)
 
 
 def _find(title: str, titles: list[Any], role: str) -> int:

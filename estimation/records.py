@@ -1,10 +1,8 @@
 """Inspection records as arrays, in order of asset and time. Every row is used, or skipped for a counted reason."""
 
-import math
-from collections import Counter
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -14,52 +12,31 @@ from numpy.typing import NDArray
 
 from cbm import limits
 from cbm.errors import InputError, suggest
-from cbm.laws import Array
 from cbm.reading.fields import normal_key
 from cbm.reading.numbers import tidy
 from cbm.reading.table import Source, label
-from cbm.reading.units import in_a_year
 from cbm.reading.values import as_text
 from estimation import federal
 from estimation.dates import TimeError
 from estimation.layout import Layout, Progress, Sheet, read_sheet
+from estimation.ledger import Ledger
 from estimation.names import Names, is_no_id
+from estimation.renewals import MOMENT, read_renewals, with_last_new, with_reports
 from estimation.sizes import read_sizes
 from estimation.slips import find_slips
 from estimation.states import States
-from estimation.times import Clock, on_one_clock, read_times, with_years
+from estimation.times import Clock, on_one_clock
 
-_MANY_CONFLICTS = 0.02  # of the records
+_UNRATED = ("blank rating", "rating not applicable")
 _NOT_APPLICABLE = {"n", "na", "n/a", "n.a.", "nan", "null", "none", "not_applicable", "", "#n/a"}
-
-
-@dataclass
-class Ledger:
-    """What became of the rows. `ignored` counts dates of renewal that were not used, in rows that were.
-
-    `warnings` are about what was read, and may have been meant otherwise.
-    """
-
-    sources: list[str] = field(default_factory=list)
-    rows: int = 0
-    skipped: Counter[str] = field(default_factory=Counter)
-    examples: dict[str, str] = field(default_factory=dict)
-    ignored: Counter[str] = field(default_factory=Counter)
-    warnings: list[str] = field(default_factory=list)
-
-    def place(self, source: int, row: int) -> str:
-        return f"{Path(self.sources[source]).name} row {row}" if len(self.sources) > 1 else f"row {row}"
-
-    def skip(self, reason: str, count: int, example: str) -> None:
-        self.skipped[reason] += int(count)
-        self.examples.setdefault(reason, example)
 
 
 @dataclass(frozen=True)
 class Records:
     """`frame` has `asset`, `time`, `state`, `level`, `group`, `renewed` (when last new, or NaN), `source` and `row`.
 
-    Where the records give sizes it has `size` too, which is NaN if a row has none.
+    An asset's last record is `replaced` if a renewal came directly after it. Where the records give sizes it has
+    `size` too, which is NaN if a row has none.
     """
 
     frame: pd.DataFrame
@@ -83,6 +60,12 @@ class Records:
     def follows_renewal(self) -> NDArray[np.bool_]:
         """Whether a dated renewal lies between each record and its asset's one before."""
         return ~self.is_first & (self.frame["renewed"] > self.frame["time"].shift()).to_numpy()
+
+    @property
+    def in_whole_years(self) -> bool:
+        """Whether every time is a bare year of the calendar."""
+        time = self.frame["time"]
+        return self.clock.calendar and not self.clock.dated and bool(((time - time.round()).abs() < 10 * MOMENT).all())
 
     def where(self, chosen: Any) -> "Records":
         return replace(self, frame=self.frame[chosen].reset_index(drop=True))
@@ -115,14 +98,14 @@ def read_records(
         for role in ("asset", "level", "group")
     }
 
-    frames, renewals, clocks = [], [], []
+    frames, unrated, renewals, clocks = [], [], [], []
     for number, sheet in enumerate(sheets):
-        frame, clock = _usable(sheet, number, states, unit, names, ledger)
-        renewals += [
-            _renewals(sheet, role, frame, clock, ledger) for role in sheet.columns if role.startswith("renewed")
-        ]
-        frames.append(frame)
+        frame, without_rating, clock = _usable(sheet, number, states, unit, names, ledger)
+        unrated.append(without_rating)
         if len(frame):
+            reported = [_renewals(sheet, role, frame, clock, ledger) for role in sheet.columns if "renewed" in role]
+            frames.append(with_reports(frame, reported))
+            renewals += reported
             clocks.append(clock)
     if not clocks:
         reasons = "; ".join(
@@ -136,28 +119,95 @@ def read_records(
 
     progress("Sorting the records")
     frame = pd.concat(frames, ignore_index=True)
-    frame = frame.iloc[np.lexsort((-frame["state"], frame["time"], frame["asset"]))].reset_index(drop=True)
+    order = np.lexsort((frame["latest"], -frame["state"], frame["time"], frame["asset"]))
+    frame = frame.iloc[order].reset_index(drop=True)
     frame["group"] = (
         frame["group"].where(frame["group"] >= 0).groupby(frame["asset"]).transform("last").fillna(-1).astype(int)
     )
     records = Records(frame, *(names[role].spellings for role in names), states, clocks[0], ledger)  # type: ignore[call-arg, arg-type]
-    repeated = (frame["asset"].diff().eq(0) & frame["time"].diff().lt(1e-9)).to_numpy()
-    if repeated.any():
-        ledger.skip("same asset and time as another", repeated.sum(), records.describe(int(repeated.argmax())))
-    ledger.warnings += _mixed_ids(records, repeated) + _unjoined_files(records)
-    records = _without_slips(records.where(~repeated))
-    records.frame["renewed"] = _last_new(records.frame, renewals)
+    records = _with_levels_of_failures(records)
+    ledger.warnings += _unjoined_files(records)
+    records, implied = _one_at_a_time(records)
+    records = _without_slips(records)
+    records = replace(records, frame=with_last_new(records.frame, [*renewals, implied], states.failure))
+    ledger.warnings += _no_longer_rated(records, pd.concat(unrated))
     return _in_order(records, levels) if layout.level else replace(records, levels=["normal"])
 
 
-def _mixed_ids(records: Records, repeated: NDArray[np.bool_]) -> list[str]:
-    """A warning, if many assets have two ratings at once."""
-    conflicts = repeated & records.frame["state"].diff().ne(0).to_numpy()
-    if conflicts.sum() <= max(_MANY_CONFLICTS * len(conflicts), 1):
+def _renewals(sheet: Sheet, role: str, frame: pd.DataFrame, clock: Clock, ledger: Ledger) -> pd.DataFrame:
+    with _naming_the_row(sheet, role):
+        return read_renewals(sheet, role, frame, clock, ledger)
+
+
+def _skipping(records: Records, marks: NDArray[np.bool_], reason: str) -> Records:
+    if marks.any():
+        failures = (records.frame["state"][marks] == records.states.failure).sum()
+        records.ledger.skip(reason, marks.sum(), records.describe(int(marks.argmax())), failures)
+    return records.where(~marks)
+
+
+def _with_levels_of_failures(records: Records) -> Records:
+    """A failed asset needs no level of its own, so one that has none keeps its last."""
+    level = records.frame["level"]
+    if level.min() >= 0:
+        return records
+    level = level.where(level >= 0).groupby(records.frame["asset"]).ffill().fillna(-1).astype(int)
+    records = _skipping(replace(records, frame=records.frame.assign(level=level)), level.to_numpy() < 0, "blank level")
+    if not len(records.frame):
+        raise InputError("No record can be used: only failures are left, and they have no level. Check --level.")
+    return records
+
+
+def _one_at_a_time(records: Records) -> tuple[Records, pd.DataFrame]:
+    """Of an asset's records with one time, the worst counts. Returns the renewals that the others imply too.
+
+    A failure beside a record as new was replaced on the spot, unless the next record has it failed still. Two failures
+    both count if the second row says that its asset was new at that time.
+    """
+    frame, failure = records.frame, records.states.failure
+    time, state = frame["time"], frame["state"]
+    repeated = frame["asset"].diff().eq(0) & time.diff().lt(1e-9)
+    is_newer = (frame["latest"] > time - MOMENT) & (frame["latest"].shift() < frame["latest"])
+    fails_again = repeated & (state == failure) & is_newer
+    repeated &= ~fails_again
+
+    kept = frame[~repeated]
+    follows = kept["state"].shift(-1).where(kept["asset"].diff(-1).eq(0), -1)  # or -1 after the last
+    worst = kept[["state", "row"]].assign(follows=follows).reindex(frame.index, method="ffill")
+    beside_failure = repeated & (worst["state"] == failure)
+    is_replaced = beside_failure & (state == 0) & (worst["follows"] < failure) & (not records.in_whole_years)
+    is_replaced &= (worst["follows"] >= 0) | (frame["row"] > worst["row"])  # at the end, only their order tells
+
+    is_explained = is_replaced | (frame["latest"] > time - MOMENT) | (beside_failure & records.in_whole_years)
+    if (conflicts := (repeated & (state != worst["state"]) & ~is_explained).to_numpy()).any():
+        records.ledger.warnings.append(
+            f"{conflicts.sum():,} row(s) give an asset a second condition at the same time, and the worse counts "
+            f"({records.describe(int(conflicts.argmax()))}). If that is wrong, stays seem too short. Check that no id "
+            "stands for several assets."
+        )
+
+    records = replace(records, frame=frame.assign(time=time + 2 * MOMENT * fails_again))
+    implied = pd.DataFrame({"asset": frame["asset"], "stated": time, "renewed": time})[is_replaced]
+    return _skipping(records, repeated.to_numpy(), "same asset and time as another"), implied
+
+
+def _no_longer_rated(records: Records, unrated: pd.DataFrame) -> list[str]:
+    """A warning, if working assets are still listed but no longer rated. `unrated` has the asset and time of such rows.
+
+    A gap in an asset's ratings only widens the time between two of them. But ratings may end because the asset did.
+    """
+    frame, last = records.frame, np.flatnonzero(records.is_last)
+    gaps = frame["time"].diff()[~records.is_first]
+    listed = unrated.groupby("asset")["time"].max().reindex(frame["asset"].iloc[last]).to_numpy()
+    waited = listed - frame["time"].to_numpy()[last]
+    ended = last[
+        (waited >= (gaps.median() if len(gaps) else MOMENT)) & (frame["state"].iloc[last] < records.states.failure)
+    ]
+    if not len(ended):
         return []
     return [
-        f"{conflicts.sum():,} row(s) give an asset a second condition at the same time, and the worse counts "
-        f"({records.describe(int(conflicts.argmax()))}). Check that no id stands for several assets."
+        f"{len(ended):,} working asset(s) have later rows without a rating ({records.describe(ended[0])}). If their "
+        "ratings end because they failed or wore out, stays seem too long. Rate those rows as failed."
     ]
 
 
@@ -179,21 +229,19 @@ def _unjoined_files(records: Records) -> list[str]:
 def _without_slips(records: Records) -> Records:
     """Skip the dates that cannot be true, and warn of the others that are in doubt."""
     slips, ledger = find_slips(records.frame["time"].to_numpy(), records.clock), records.ledger
-    if slips.impossible.any():
-        ledger.skip("date in the future", slips.impossible.sum(), records.describe(int(slips.impossible.argmax())))
     for where, marks in ("in the future", slips.future & ~slips.impossible), ("far from all others", slips.far):
         if marks.any():
             ledger.warnings.append(
                 f"{marks.sum():,} record(s) have a date {where} ({records.describe(int(marks.argmax()))}). They are "
                 "taken as they stand; correct any slip, and blank any date that stands for an unknown one."
             )
-    return records.where(~slips.impossible)
+    return _skipping(records, slips.impossible, "date in the future")
 
 
 def _usable(
     sheet: Sheet, source: int, states: States, unit: str | None, names: dict[str, Names], ledger: Ledger
-) -> tuple[pd.DataFrame, Clock]:
-    """The rows that have an asset, a time and a rating. The frame's index is their place in the sheet."""
+) -> tuple[pd.DataFrame, pd.DataFrame, Clock]:
+    """The rows that have an asset, a time and a rating, and those that lack a rating. The index is their place."""
     columns, size = sheet.columns, len(sheet.numbers)
     if sheet.odd:
         ledger.skip("more cells than the header", len(sheet.odd), ledger.place(source, sheet.odd[0]))
@@ -209,7 +257,7 @@ def _usable(
     def blank(role: str) -> NDArray[Any]:
         return columns[role].map(lambda value: value is None, bool)
 
-    keep, time = np.ones(size, bool), times[columns["time"].codes]
+    keep, is_unrated, time = np.ones(size, bool), np.zeros(size, bool), times[columns["time"].codes]
     title = normal_key(sheet.layout.asset)
     reasons = [
         ("not a bridge's own record", "kind", columns["kind"].map(lambda value: not federal.is_own_record(value), bool))
@@ -234,7 +282,7 @@ def _usable(
         ("rating not in --states", "rating", state < 0),
         ("blank time", "time", blank("time")),
         ("unreadable time", "time", np.isnan(time)),
-        ("blank level", "level", numbered["level"] < 0),
+        ("blank level", "level", (numbered["level"] < 0) & (state != states.failure)),
     ]
     for reason, role, marked in filter(None, reasons):
         if (marked := marked & keep).any():
@@ -244,13 +292,15 @@ def _usable(
                 reason,
                 marked.sum(),
                 ledger.place(source, sheet.numbers[first]) + (f": {value!r}" if value is not None else ""),
+                (marked & (state == states.failure)).sum(),
             )
             keep &= ~marked
+            is_unrated |= marked & (reason in _UNRATED)
 
     frame = pd.DataFrame({**numbered, "time": time, "state": state, "source": source, "row": sheet.numbers})
     if (sizes := read_sizes(sheet)) is not None:
         frame["size"] = sizes
-    return frame[keep], clock
+    return frame[keep], frame.loc[is_unrated, ["asset", "time"]], clock
 
 
 @contextmanager
@@ -265,42 +315,6 @@ def _naming_the_row(sheet: Sheet, role: str) -> Iterator[None]:
         if error.cell is not None and len(rows) and role in sheet.layout.titles:
             place += f", row {rows[0]}"
         raise InputError(f"{sheet.label}: {place}: {error}") from None
-
-
-def _renewals(sheet: Sheet, role: str, frame: pd.DataFrame, clock: Clock, ledger: Ledger) -> pd.DataFrame:
-    """The assets and times of renewal that a column gives. None can lie after the record that reports it."""
-    column, time_format = sheet.columns[role], None if sheet.layout.nbi else sheet.layout.time_format
-    with _naming_the_row(sheet, role):
-        dates, numbers = read_times(column.values, time_format, sheet.delimiter, clock.unit)
-    if clock.dated:
-        values = with_years(dates, numbers)
-    elif clock.calendar:
-        values = np.where(numbers > 1000, numbers, 1970 + (dates - 1970) * 365 / 365.25)
-    else:
-        values = numbers / in_a_year(clock.unit)
-    codes, time = column.codes[frame.index], frame["time"].to_numpy()
-    renewed = values[codes]
-    slack = 0.51 * (clock.dated & (numbers[codes] % 1 == 0))  # a bare year may have begun by the record
-    given = np.array([value not in (None, 0, "0") for value in column.values])[codes]
-    late = renewed > time + slack
-    ledger.ignored += Counter(
-        {"unreadable": int((given & np.isnan(renewed)).sum()), "after its record": int(late.sum())}
-    )
-    found = pd.DataFrame({"asset": frame["asset"], "stated": renewed, "renewed": np.minimum(renewed, time)})[
-        ~late
-    ].dropna()
-    return found.groupby(["asset", "stated"], as_index=False).min()[["asset", "renewed"]]
-
-
-def _last_new(frame: pd.DataFrame, renewals: list[pd.DataFrame]) -> Array:
-    """For each record, the latest renewal by then that any of the asset's rows reports."""
-    if not renewals:
-        return np.full(len(frame), math.nan)
-    by_time = frame[["asset", "time"]].reset_index().sort_values("time")
-    merged = pd.merge_asof(
-        by_time, pd.concat(renewals).sort_values("renewed"), left_on="time", right_on="renewed", by="asset"
-    )
-    return merged.sort_values("index")["renewed"].to_numpy()
 
 
 def _in_order(records: Records, given: Sequence[str] | None) -> Records:

@@ -18,7 +18,9 @@ Format = Annotated[o.Text, _records("--time-format", "FORMAT", "dmy, mdy, my, ym
 Unit = Annotated[o.Text, _records("--time-unit", "UNIT", "Of times that are numbers, if not years.")]
 Wide = Annotated[bool, o.flag("--wide", "A row per asset and a column per year.", "Records")]
 Preset = Annotated[o.Text, _records("--preset", "NAME", "nbi: the US federal bridge files.")]
-Renewed = Annotated[o.Texts, _records("--renewed", "COLUMN", "When the asset was last new. Repeatable.")]
+Renewed = Annotated[
+    o.Texts, _records("--renewed", "COLUMN", "When the asset was last new, or one time for all. Repeatable.")
+]
 Level = Annotated[o.Text, _records("--level", "COLUMN", "The environment's level.")]
 Levels = Annotated[o.Text, _records("--levels", "A,B", "Its values, mildest first. Default: in order of wear.")]
 Group = Annotated[o.Text, _records("--group", "COLUMN", "Classes of asset to fit separately.")]

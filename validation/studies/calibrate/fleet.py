@@ -42,6 +42,7 @@ def find_fleet(records: Records, premises: Premises, as_of: float | None = None)
     every_spell = find_spells(records, premises)
     last = np.flatnonzero(records.is_last)
     assets = records.frame.iloc[last].assign(**_times_in_condition(every_spell))
+    assets.loc[assets["replaced"], ["state", "level", "age", "seen_for"]] = 0, 0, 0.0, math.nan
 
     seen, patience = assets["time"].to_numpy(), _patience(every_spell)
     is_failed = assets["state"].to_numpy() == records.states.failure

@@ -188,7 +188,7 @@ def _moment(name: str, value: Any, records: Records, request: Request) -> float 
 
 def _digest(records: Records) -> str:
     """A checkpoint serves these records only. It holds fits, in which sizes play no part."""
-    frame = records.frame.drop(columns="size", errors="ignore")
+    frame = records.frame.drop(columns=["size", "replaced"], errors="ignore")
     return hashlib.sha256(pd.util.hash_pandas_object(frame).to_numpy().tobytes()).hexdigest()
 
 

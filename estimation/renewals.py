@@ -1,0 +1,147 @@
+"""When each asset was last new, from the dates of building and renewal that its rows report."""
+
+import datetime as dt
+import math
+from collections import Counter
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from cbm.errors import InputError
+from cbm.laws import Array
+from cbm.reading.units import in_a_year
+from cbm.reading.values import as_text
+from estimation.layout import Column, Sheet
+from estimation.ledger import Ledger
+from estimation.times import Clock, of_date, read_times, with_years
+
+MOMENT = 1e-7  # years: what puts one event after another that has the same date
+_HALF_YEAR = 0.51  # how far from its middle a bare year reaches
+# Day zero of spreadsheets and databases, which a register shows where it has no date.
+_DAYS_ZERO = (1753, 1, 1), (1800, 1, 1), (1899, 12, 30), (1899, 12, 31), (1900, 1, 1), (1901, 1, 1), (1904, 1, 1)
+_UNIX_ZERO, _YEAR_ZERO = (1970, 1, 1), 1900
+_NEARBY = 10  # years
+_HEAP, _LEAST_HEAP = 10, 5  # a date stands out with so many times the assets of any nearby, and at least so many
+_SCATTERED = 20  # dates. Among fewer, one that many assets share is likely a batch.
+
+
+def read_renewals(sheet: Sheet, role: str, frame: pd.DataFrame, clock: Clock, ledger: Ledger) -> pd.DataFrame:
+    """For those rows of `frame` in which a column gives one: the `asset`, and the time of renewal as it is `stated`.
+
+    None can lie after the record that reports it. A bare year may have begun by then, and is `renewed` no later.
+    """
+    column, time_format = sheet.columns[role], None if sheet.layout.nbi else sheet.layout.time_format
+    dates, numbers = read_times(column.values, time_format, sheet.delimiter, clock.unit)
+    if clock.dated:
+        values = with_years(dates, numbers)
+    elif clock.calendar:
+        values = np.where(numbers > 1000, numbers, 1970 + (dates - 1970) * 365 / 365.25)
+    else:
+        values = numbers / in_a_year(clock.unit)
+
+    codes, time = column.codes[frame.index], frame["time"].to_numpy()
+    stated = values[codes]
+    late = stated > time + _HALF_YEAR * (clock.dated & (numbers[codes] % 1 == 0))
+    if role in sheet.constants and (late | np.isnan(stated)).all():
+        raise InputError(
+            f"{sheet.label}: no column is headed {column.values[0]!r} (--renewed), and it is no time before these "
+            f"records, which start at {clock.show(time.min())}. Write it as their times are."
+        )
+
+    given = np.array([value not in (None, 0, "0") for value in column.values], bool)[codes]
+    unknown = np.zeros(len(codes), bool)
+    if clock.calendar and role not in sheet.constants:
+        pairs = pd.DataFrame({"code": codes, "asset": frame["asset"]}).drop_duplicates()
+        assets = np.bincount(pairs["code"], minlength=len(values))
+        unknown = _placeholders(column, values, dates, numbers, assets, codes, ledger)
+    reasons = {"unreadable": given & np.isnan(stated), "after its record": late, "placeholder": unknown & ~late}
+    ledger.ignored += Counter({reason: int(marks.sum()) for reason, marks in reasons.items()})
+
+    found = pd.DataFrame({"asset": frame["asset"], "stated": stated, "renewed": np.minimum(stated, time)})
+    return found[~late & ~unknown].dropna()
+
+
+def _placeholders(
+    column: Column, times: Array, dates: Array, numbers: Array, assets: NDArray[Any], codes: Any, ledger: Ledger
+) -> NDArray[np.bool_]:
+    """The rows whose date stands for an unknown one: a day zero that stands out. Any other that does gets a warning.
+
+    `times`, `dates`, `numbers` and the count of `assets` are by distinct cell, and `codes` gives each row's.
+    """
+    known = np.flatnonzero(~np.isnan(times) & (assets > 0))
+    distinct, places = np.unique(times[known], return_inverse=True)
+    counts, unknown = np.bincount(places, assets[known]), np.zeros(len(codes), bool)
+    is_zero = np.isin(dates[known], [of_date(dt.datetime(*day)) for day in _DAYS_ZERO])
+    may_be_zero = is_zero | (dates[known] == of_date(dt.datetime(*_UNIX_ZERO))) | (numbers[known] == _YEAR_ZERO)
+
+    for place in np.union1d(places[may_be_zero], np.argsort(-counts)[:1]) if len(distinct) > 1 else ():
+        nearby = np.abs(distinct - distinct[place]) <= _NEARBY
+        nearby[place] = False
+        own, least = places == place, 1 if is_zero[places == place].any() else _LEAST_HEAP
+        if counts[place] < max(_HEAP * counts[nearby].max(initial=0), least):
+            continue
+
+        rows = np.isin(codes, known[own])
+        opening = f"{rows.sum():,} row(s) give {_shown(column.values[known[own][0]])} as when the asset was last new"
+        if may_be_zero[own].any():
+            unknown |= rows
+            ledger.warnings.append(
+                f"{opening}. Registers write that for a date that they lack, so it is taken to be unknown. If it is "
+                "true, move it by a day or a year."
+            )
+        elif len(distinct) >= _SCATTERED:
+            ledger.warnings.append(
+                f"{opening}, far more than any date near it. It is taken as it stands. If it only stands for an "
+                "unknown date, blank it, or the ages of those assets bias the laws."
+            )
+    return unknown
+
+
+def _shown(cell: Any) -> str:
+    return cell.strftime("%Y-%m-%d") if isinstance(cell, dt.date) else as_text(cell)
+
+
+def with_reports(frame: pd.DataFrame, renewals: list[pd.DataFrame]) -> pd.DataFrame:
+    """With the `earliest` and the `latest` time of renewal that each row itself reports, or NaN."""
+    times = pd.DataFrame({at: found["renewed"] for at, found in enumerate(renewals)}, index=frame.index, dtype=float)
+    return frame.assign(earliest=times.min(axis=1), latest=times.max(axis=1))
+
+
+def with_last_new(frame: pd.DataFrame, renewals: list[pd.DataFrame], failure: int) -> pd.DataFrame:
+    """With the latest time by each record at which its asset was `renewed`, as any of the asset's rows reports it.
+
+    An asset's last record is marked `replaced` if a renewal came directly after it.
+    """
+    own = frame.drop(columns=["earliest", "latest"])
+    if not any(map(len, renewals)):
+        return own.assign(renewed=math.nan, replaced=False)
+
+    events = pd.concat(renewals).groupby(["asset", "stated"], as_index=False).min()[["asset", "renewed"]]
+    renewed = _latest(frame, events)
+    precedes = _precedes(frame, renewed, failure)
+    moved = frame.assign(renewed=renewed)[precedes].groupby(["asset", "renewed"])["time"].max() + MOMENT
+    events["renewed"] = events.join(moved, on=["asset", "renewed"])["time"].fillna(events["renewed"])
+    return own.assign(renewed=_latest(frame, events), replaced=precedes & frame["asset"].diff(-1).ne(0))
+
+
+def _latest(frame: pd.DataFrame, events: pd.DataFrame) -> Array:
+    by_time = frame[["asset", "time"]].reset_index().sort_values("time")
+    merged = pd.merge_asof(by_time, events.sort_values("renewed"), left_on="time", right_on="renewed", by="asset")
+    return merged.sort_values("index")["renewed"].to_numpy()
+
+
+def _precedes(frame: pd.DataFrame, renewed: Array, failure: int) -> NDArray[np.bool_]:
+    """Whether each record is of the asset that a renewal replaced, though that is dated no later than the record.
+
+    On the very date, that is so if its row still reports an earlier renewal, or reports none and is not as new. A
+    failure is the old asset's too if that was last seen working. And since a renewal's date may be a bare year or
+    month, so is a failure a little after it, whose row still reports an earlier one.
+    """
+    state, age = frame["state"], frame["time"] - renewed
+    is_failed, is_old = state == failure, frame["latest"] < renewed
+    was_working = frame["asset"].diff().eq(0) & (state.shift() < failure)
+    on_the_date = is_old | (frame["latest"].isna() & (state > 0))
+    on_the_date |= is_failed & (was_working | (frame["earliest"] < renewed))
+    return (((age < MOMENT) & on_the_date) | ((age < _HALF_YEAR) & is_failed & is_old)).to_numpy()
