@@ -26,6 +26,7 @@ _MOST_STEPS = 100_000  # of more, every so many spells are looked at
 _BINS, _LEAST_MOVES = 8, 15
 _MOST_HAZARD = 50
 _LIKE_LENGTHS = 1.25  # steps within about this factor share a bin
+_BRIEFEST = 1e-9  # years: a step to a failure in its asset's first year has no length
 _NEARLY_ALL = 0.9  # of the steps
 _SUSPECTS = 20  # the least likely spells, among which the least likely record is sought
 
@@ -73,7 +74,9 @@ def compare_moves(spells: Spells, theories: Mapping[str, Theory], *, resolution:
     found = []
     for _, alike in trials[trials["condition"] < spells.records.states.failure].groupby(["condition", "from_new"]):
         count = int(np.clip(alike["moved"].sum() // _LEAST_MOVES, 1, most_bins))
-        classes = np.round(np.log(alike["time"]) / math.log(_LIKE_LENGTHS)) if by_length else alike["time"]
+        classes = (
+            np.round(np.log(alike["time"].clip(_BRIEFEST)) / math.log(_LIKE_LENGTHS)) if by_length else alike["time"]
+        )
         edges = np.quantile(classes, np.arange(1, count) / count, method="lower") + 1e-6
         found += [_summed(part, theories, by_length) for _, part in alike.groupby(np.searchsorted(edges, classes))]
     return found

@@ -10,6 +10,7 @@ from functools import lru_cache
 from itertools import pairwise
 
 import numpy as np
+from scipy.special import xlog1py
 
 from cbm.jit import call
 from cbm.laws import Array, Law
@@ -24,6 +25,7 @@ _WORKS = (np.arange(filtering.POINTS) / np.arange(filtering.POINTS, 0, -1)) ** 2
 _CUBIC = np.linalg.inv(np.vander([-1, 0, 1, 2], increasing=True)).T  # from four values to coefficients
 _CELLS_IN_A_STAY = 4  # at the least, in the briefest condition
 _PART = 2000  # the fewest steps that are worth a thread
+_LEAST_CHANCE = 1e-12
 _MOST_CORRECTION = 0.3  # of a logarithm. Where two passes differ more, they are too coarse to extrapolate.
 
 
@@ -59,14 +61,18 @@ class HiddenLikelihood:
         histories, failure = self._histories, len(model)
         (history, earlier), state = histories.steps, histories.column("state")
         rows = self.steps.starts[self.places[history]] + 1 + earlier - histories.first[history]
-        states = self._follow(_dynamics(model, chances), 2**self.resolution)[0][rows]
+        every, seen = self._follow(_dynamics(model, chances), 2**self.resolution)
+        states = every[rows]
 
         worse = (states @ chances.readings) * (np.arange(failure + 1) > state[earlier, None])
         if not histories.premises.exact:
             return worse.sum(axis=1)
         working = np.maximum(states[:, :failure].sum(axis=1), filtering.IMPOSSIBLE)
         was_read = state[earlier + 1] < failure
-        return was_read * worse[:, :failure].sum(axis=1) / working - np.log(working)
+        hazards = -np.log(working)
+        failing = seen[rows[~was_read] + 1].clip(_LEAST_CHANCE, 1)  # within its instant, or its year
+        hazards[~was_read] += 1 + xlog1py(1 - failing, -failing) / failing  # the mean of what is run up there
+        return was_read * worse[:, :failure].sum(axis=1) / working + hazards
 
     def _constant_parts(self) -> Array:
         """What comes off each history's sum of logarithms, whatever the theory.

@@ -59,7 +59,7 @@ class Steps(NamedTuple):
     """History n has the rows of `table` from `starts[n]` to before `starts[n + 1]`.
 
     An exact failure takes two rows: up to the instant before, with the reading "working", which comes after failure;
-    and that instant.
+    and that instant. Where only its year is known, that year takes the instant's place.
     """
 
     table: NDArray[np.void]
@@ -99,7 +99,10 @@ def steps_of(histories: Spells) -> Steps:
 
     instants = starts[1:][is_exact] - 1
     years = table["years"][instants - 1]
-    table["years"][instants - 1], table["reading"][instants - 1] = years * (1 - INSTANT / 2), failure + 1
-    table["years"][instants], table["reading"][instants] = years * INSTANT, failure
+    before, within = years * (1 - INSTANT / 2), years * INSTANT
+    if premises.yearly:  # a record stands for the middle of its year
+        before, within = np.maximum(years - 0.5, 0), np.minimum(years, 0.5) + 0.5
+    table["years"][instants - 1], table["reading"][instants - 1] = before, failure + 1
+    table["years"][instants], table["reading"][instants] = within, failure
     table["level"][instants] = table["level"][instants - 1]
     return Steps(table, starts)

@@ -8,12 +8,13 @@ Rises = Literal["repairs", "misreadings", "both"]
 class Premises(NamedTuple):
     """With `exact`, a record of failure gives its very time. `rises` is what a rating that improves may mean.
 
-    With `sudden`, an asset may fail from any condition.
+    With `sudden`, an asset may fail from any condition. With `yearly`, an exact failure's time is only its year.
     """
 
     exact: bool = False
     rises: Rises = "repairs"
     sudden: bool = False
+    yearly: bool = False
 
     @property
     def misread(self) -> bool:
@@ -21,5 +22,5 @@ class Premises(NamedTuple):
 
     @property
     def is_plain(self) -> bool:
-        """Whether the records are true, and an asset passes through every condition on its way."""
-        return not self.misread and not self.sudden
+        """Whether the records are true to the letter, and an asset passes through every condition on its way."""
+        return not (self.misread or self.sudden or self.yearly)

@@ -59,25 +59,47 @@ class Spells:
     def take(self, chosen: NDArray[np.intp] | NDArray[np.bool_]) -> "Spells":
         return replace(self, first=self.first[chosen], last=self.last[chosen], origin=self.origin[chosen])
 
+    @property
+    def starts_life(self) -> NDArray[np.bool_]:
+        """Whether each spell starts a *life*: all of an asset's records from one dated renewal to the next."""
+        return (self.records.is_first | self.records.follows_renewal)[self.first]
+
+    @property
+    def has_failed(self) -> NDArray[np.bool_]:
+        """By each spell's first record."""
+        return self.column("state")[self.first] == self.records.states.failure
+
+    @property
+    def is_aged(self) -> NDArray[np.bool_]:
+        """Whether each spell starts a life, some known time after its asset was new."""
+        age = self.column("time")[self.first] - self.origin
+        return self.starts_life & ((age > _BRIEF) | ((age >= 0) & self.has_failed & self.premises.yearly))
+
+    @cached_property
+    def is_survey(self) -> bool:
+        """Whether most lives of working assets have one record."""
+        lives = np.cumsum(self.records.is_first | self.records.follows_renewal)
+        is_alone = np.bincount(lives)[lives[self.first]] == 1
+        return bool(is_alone.all()) or _most(is_alone, self.is_aged & ~self.has_failed)
+
     @cached_property
     def from_laying(self) -> NDArray[np.bool_]:
         """Whether each spell's first record is evidence too, of what became of an asset since it was new.
 
         That must not depend on what the record says, and in many registers a failed asset is not visited again. So in
-        a survey, where most working assets are seen once, every first record of known age counts. Elsewhere a lone
-        record counts only if assets that are first found failed are usually seen again.
+        a survey every first record of known age counts. Elsewhere an asset's lone record counts only if assets that are
+        first found failed are usually seen again.
+
+        An asset that is renewed between two records is watched from then on, so its next record counts too. But where
+        there are several conditions and failures are not logged, "renewed" may mean less than new, and it does not.
         """
-        asset = self.column("asset")
-        is_dated = self.records.is_first[self.first] & (self.column("time")[self.first] - self.origin > _BRIEF)
+        if self.is_survey:
+            return self.is_aged
+
+        asset, is_first = self.column("asset"), self.is_aged & self.records.is_first[self.first]
         is_alone = np.bincount(asset)[asset[self.first]] == 1
-        is_failed = self.column("state")[self.first] == self.records.states.failure
-
-        def most(marks: NDArray[np.bool_], among: NDArray[np.bool_]) -> bool:
-            return bool(2 * (marks & among).sum() > among.sum())
-
-        if is_alone.all() or most(is_alone, is_dated & ~is_failed):
-            return is_dated
-        return is_dated & is_alone & most(~is_alone, is_dated & is_failed)
+        is_watched = self.is_aged & ~is_first & (self.premises.exact or self.records.states.failure == 1)
+        return is_watched | (is_first & is_alone & _most(~is_alone, is_first & self.has_failed))
 
     @cached_property
     def informative(self) -> "Spells":
@@ -169,6 +191,10 @@ class Spells:
         return Paths(state[self.first].astype(np.intp), windows.round(10), tails.round(10).astype(float))
 
 
+def _most(marks: NDArray[np.bool_], among: NDArray[np.bool_]) -> bool:
+    return bool(2 * (marks & among).sum() > among.sum())
+
+
 def find_spells(records: Records, premises: Premises) -> Spells:
     """All spells, those of one record too. A spell ends at its first failure."""
     spells = spells_from(records, premises, np.diff(records.frame["state"], prepend=0) < 0)
@@ -191,7 +217,7 @@ def account(spells: Spells) -> None:
     """Enter in the ledger the records that no informative spell holds."""
     records, ends = spells.records, np.append(spells.first[1:], len(spells.records.frame)) - 1
     alone = (spells.first == spells.last) & ~spells.from_laying
-    failed = alone & (spells.column("state")[spells.first] == records.states.failure)
+    failed = alone & spells.has_failed
     after = ends - spells.last + failed
     if after.any():
         at = int(np.flatnonzero(after)[0])

@@ -112,7 +112,7 @@ def _backtest(
     """What is forecast is the records, in which a failed asset stays so until the next. So failure is hidden."""
     records, premises, confidence = every_run.records, every_run.premises, runner.settings.confidence
     summary = summarise(fit, records, confidence) if fit else summarise_given(given or (), math.nan, records)
-    as_inspected = replace(early, premises=premises._replace(exact=False))
+    as_inspected = replace(early, premises=premises._replace(exact=False, yearly=False))
     scenario = describe(summary, fit, as_inspected, None, confidence).scenario()
 
     then, now = find_fleet(early.records, premises), find_fleet(records, premises)

@@ -57,7 +57,7 @@ def about_sizes(assets: pd.DataFrame) -> list[str]:
 
 def about_single_records(every_spell: Spells) -> list[str]:
     """What is assumed where a first record counts as evidence."""
-    if not (count := every_spell.from_laying.sum()):
+    if not (count := (every_spell.from_laying & every_spell.records.is_first[every_spell.first]).sum()):
         return []
     return [
         f"Since some were seen only once, {count:,} asset(s) are followed from when they were new to their first "

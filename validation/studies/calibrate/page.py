@@ -78,6 +78,8 @@ def _facts(result: CalibrateResult) -> list[Fact]:
             f"{steps['small'] / steps['rises']:.0%} of them are by one condition"
         )
         lines.append(f"each is taken for {_RISES[result.premises.rises]} (--rises {result.premises.rises})")
+    if result.premises.yearly:
+        lines.append("times are whole years, so a failure is known only to lie within its year")
     lines += [f"{count:,} date(s) of renewal ignored: {reason}" for reason, count in result.ledger.ignored.items()]
     return [("Records", lines), ("Fleet", _fleet(result))]
 

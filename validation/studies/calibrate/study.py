@@ -82,6 +82,7 @@ def calibrate(
     base = _base_scenario(scenario, demonstration=demonstration)
 
     found = _read(request, base, settings)
+    premises = premises._replace(yearly=premises.exact and found.in_whole_years)
     every_run = find_runs(found, premises)
     account(every_run)
     spells = every_run.informative
@@ -193,8 +194,10 @@ def _digest(records: Records) -> str:
 
 
 def _asked(premises: Premises) -> dict[str, Any]:
-    """For a checkpoint. Those of release 1.1 have only `exact`."""
-    return {"exact": premises.exact} if premises.is_plain else premises._asdict()
+    """For a checkpoint. Those of release 1.1 have only `exact`, and those of 1.2 lack `yearly`."""
+    if premises.is_plain:
+        return {"exact": premises.exact}
+    return {name: value for name, value in premises._asdict().items() if value or name != "yearly"}
 
 
 class _Priced(NamedTuple):
