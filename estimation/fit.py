@@ -1,18 +1,21 @@
 """Maximum likelihood for one family of laws, and what the records cannot tell.
 
 The search climbs until it gains no more, and refines the quadrature wherever a finer one would change the deviance. The
-records are blamed only at a true maximum: for a parameter that lies at a bound there, or whose standard error is vast.
+records are blamed only at a true maximum: for a parameter that lies at a bound there, or whose standard error is vast,
+if a likelihood ratio agrees.
 
 One such condition does not cost the others their laws. Its shape is held, and the rest is fitted again.
-Likewise a chance of misreading that the records leave vague is pooled with others.
+Likewise a chance of misreading that the records leave vague is pooled with others, unless a likelihood ratio
+tells them apart.
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from copy import copy
 from dataclasses import replace
 
 import numpy as np
+from scipy.special import chdtri
 
 from cbm.laws import LAWS, Array, Exponential, Family, Law
 from estimation.chances import Theory
@@ -22,16 +25,19 @@ from estimation.form import Form
 from estimation.likelihood import FINEST, NARROW, step_factor
 from estimation.maximum import REACH, Summit, Surface, climb, survey, survey_by_slopes
 from estimation.spells import Spells
-from estimation.unknowns import Unknown, chances_from, pooled, unknowns_of
+from estimation.unknowns import Unknown, chances_from, poolings, unknowns_of
 
 MUCH_WORSE = 10.0  # a lead in deviance or AIC that leaves the other fit no support
 _REJECTED, _SURELY_REJECTED = 3.84, 6.63  # the deviance that one wrong parameter may cost, at 95% and at 99%
+_SIGNIFICANCE, _REACH_OF_ERROR = 0.05, 1.96  # of the first of those, and the standard errors that it stands for
 _FIRST_CV = 0.9
 _MEANS = math.log(1e4)  # how far a mean may go from its crude value
 _VAGUEST = 1.0  # the standard error of a logarithm past which the records do not tell: a factor of 7 either way
 _VAGUEST_ALONE = 1.2  # of a mean with no shape beside it, to which a single move gives about 1
+_MOST_VAGUENESS = 3.0  # times those: a standard error that a likelihood ratio belies by so much is of no use
 _SAMPLE = 8000  # distinct paths on which a large fit finds its start
 _VAGUE_CHANCE, _UNKNOWN_CHANCE = 0.025, 0.05  # the standard errors past which one is pooled, and is not determined
+_PINNED = 1e-4  # the room that is left to a parameter that is held
 _WIDTH = 0.01  # of the differences that give the curvature
 _DEAR = 2  # the resolution from which a climb takes long
 _REMEDY = "Merge that condition with a neighbour in --states, or add records"
@@ -176,26 +182,64 @@ class _Fitter:
         cost = self.sample.deviance(Theory(wider, chances)) - self.sample.deviance(Theory(model, chances))
         return narrowest if cost < MUCH_WORSE else None
 
-    def _finish(self, fit: Fit) -> Fit:
+    def _finish(self, fit: Fit, unpooled: Fit | None = None) -> Fit:
         """Climb the last of the way, unless each step is dear, and find the covariance or the problem there."""
-        if self.sample is self.whole and self.is_plain and not fit.problem:
+        if self.sample is self.whole and not fit.form.unknowns and not fit.problem:
             fit = self._search(fit.form, fit.theory, _FINE, fit.resolution)
         if fit.problem:
             return fit
 
         summit = self._survey(fit)
         fit = replace(fit, covariance=summit.covariance)
-        vague = _vague_chances(fit, _VAGUE_CHANCE)
-        if vague and (fewer := pooled(fit.form.unknowns, vague, fit.form.conditions)):
-            return self.fit(replace(fit.form, unknowns=fewer), fit.theory)
+        if shared := self._pool(fit, unpooled or fit):
+            return self._finish(shared, unpooled or fit)
 
         if not self.is_plain:
             fit = replace(fit, deviance=_finer(self.whole).deviance(fit.theory))
         return self._judge(fit, summit.promise)
 
+    def _pool(self, fit: Fit, unpooled: Fit) -> Fit | None:
+        """With a vague chance of misreading shared, in the first way that no likelihood ratio rejects."""
+        vague = _vague_chances(fit, _VAGUE_CHANCE)
+        for fewer in poolings(fit.form.unknowns, vague, fit.form.conditions) if vague else ():
+            trial = self._search(replace(fit.form, unknowns=fewer), fit.theory)
+            if all(
+                trial.deviance - self.whole.deviance(freer.theory)
+                <= chdtri(len(freer.form.unknowns) - len(fewer), _SIGNIFICANCE)
+                for freer in (fit, unpooled)
+            ):
+                return trial
+        self.sample.resolution = self.whole.resolution = fit.resolution
+        return None
+
+    def _allows(self, fit: Fit, parameter: int, values: Iterable[float]) -> bool:
+        """Whether the records allow one parameter any of these values, by a likelihood ratio with the others free."""
+        surface, bounds = _surface(self.whole, fit.form), self._bounds(fit.form)
+        allowed, (lowest, highest) = surface.deviance(fit.parameters) + _REJECTED, bounds[parameter]
+        for value in values:
+            at = fit.parameters.copy()
+            at[parameter] = min(max(value, lowest + _PINNED), highest - _PINNED)
+            bounds[parameter] = at[parameter] - _PINNED, at[parameter] + _PINNED
+            for _ in range(_MOST_CLIMBS):
+                at, gain = climb(surface, at, bounds, _ROUGH)
+                if surface.deviance(at) <= allowed:
+                    return True
+                if gain < _LEVEL:
+                    break
+        return False
+
+    def _leaves_misreading_open(self, fit: Fit) -> bool:
+        """Whether the chance of misreading is not determined, though all of it is pooled."""
+        chances = [unknown for unknown in fit.form.unknowns if unknown.is_misreading]
+        if len(chances) > 1 or not _vague_chances(fit, _UNKNOWN_CHANCE):
+            return False
+        at = fit.form.unknowns.index(chances[0])
+        ends = fit.unknowns[0][at] + _REACH_OF_ERROR * _UNKNOWN_CHANCE * np.array([1, -1])
+        return self._allows(fit, fit.form.of_laws + at, map(chances[0].parameter, ends[ends > 0]))
+
     def _survey(self, fit: Fit) -> Summit:
         form, at = fit.form, fit.parameters
-        if not self.is_plain:
+        if form.unknowns:
             at_floor = np.append(np.zeros(form.of_laws, bool), fit.unknowns[0] == 0)
             return survey_by_slopes(_surface(self.whole, form), at, at_floor)
 
@@ -205,25 +249,29 @@ class _Fitter:
 
     def _judge(self, fit: Fit, promise: float) -> Fit:
         """With its problem, if it has one. `promise` is what a further step would gain."""
-        if _vague_chances(fit, _UNKNOWN_CHANCE):
+        if self._leaves_misreading_open(fit):
             return replace(fit, problem=_MISREADING_UNKNOWN)
 
         form, of_laws = fit.form, slice(fit.form.of_laws)
         on_edge = np.abs(fit.parameters[:, None] - self._bounds(form)).min(axis=1)[of_laws] < EDGE
         errors = np.sqrt(fit.covariance.diagonal()[of_laws])
         if on_edge.any():
-            return self._blame(fit, on_edge, "keeps rising as the {} goes to an extreme")
+            return self._blame(fit, int(on_edge.argmax()), "keeps rising as the {} goes to an extreme")
         if promise > _UNSETTLED:
             return replace(fit, problem="the search did not settle on a maximum, which is no fault of the records")
         shaped = np.isin([form.condition_of(parameter) for parameter in range(form.of_laws)], form.shaped)
-        vagueness = errors / np.where(shaped, _VAGUEST, _VAGUEST_ALONE)
-        if vagueness.max() > 1:
-            return self._blame(fit, vagueness, "is flat in the {}")
+        limits = np.where(shaped, _VAGUEST, _VAGUEST_ALONE)
+        vagueness = errors / limits
+        for parameter in np.argsort(-vagueness)[: (vagueness > 1).sum()].tolist():
+            reach = _REACH_OF_ERROR * limits[parameter]
+            if self._allows(fit, parameter, fit.parameters[parameter] + np.array([-reach, reach])):
+                return self._blame(fit, parameter, "is flat in the {}")
+        if vagueness.max() > _MOST_VAGUENESS:
+            return replace(fit, problem="the curvature at the maximum was not found, which is no fault of the records")
         return fit
 
-    def _blame(self, fit: Fit, suspicion: Array, how: str) -> Fit:
-        """Name the parameter with the most `suspicion`."""
-        form, parameter = fit.form, int(np.argmax(suspicion))
+    def _blame(self, fit: Fit, parameter: int, how: str) -> Fit:
+        form = fit.form
         condition = form.condition_of(parameter)
         if parameter < form.means:
             what = f"mean of {place_name(self.spells, condition, parameter % form.levels)}"
@@ -244,11 +292,9 @@ def _finer(evidence: Evidence) -> Evidence:
 
 def _vague_chances(fit: Fit, most_error: float) -> list[Unknown]:
     """The chances of misreading that have a larger standard error, or have gone as high as they may."""
-    found = zip(fit.form.unknowns, fit.unknowns[0], fit.unknowns_errors, strict=True)
+    found = zip(fit.form.unknowns, fit.unknowns_errors, strict=True)
     return [
-        unknown
-        for unknown, value, error in found
-        if unknown.is_misreading and (error > most_error or value > unknown.most * (1 - EDGE))
+        unknown for unknown, error in found if unknown.is_misreading and (error > most_error or unknown in fit.at_most)
     ]
 
 

@@ -7,6 +7,7 @@ import numpy as np
 from cbm.laws import Array, Family, Law
 from estimation.chances import Theory
 from estimation.form import Form
+from estimation.unknowns import Unknown
 
 EDGE = 0.02  # a logarithm this near its bound is at it
 
@@ -54,3 +55,9 @@ class Fit:
     def unknowns_errors(self) -> Array:
         """The standard errors of those values."""
         return self.unknowns[1] * np.sqrt(self.covariance.diagonal()[self.form.of_laws :])
+
+    @property
+    def at_most(self) -> list[Unknown]:
+        """The unknowns that have gone as high as they may."""
+        pairs = zip(self.form.unknowns, self.unknowns[0], strict=True)
+        return [unknown for unknown, value in pairs if value > unknown.most * (1 - EDGE)]

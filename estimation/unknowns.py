@@ -4,7 +4,7 @@ Any of them may truly be 0, which no logarithm reaches. So the search runs over 
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -111,11 +111,11 @@ def _jobs(histories: Spells, floor: float) -> list[Unknown]:
     return unknowns
 
 
-def pooled(unknowns: Sequence[Unknown], vague: Sequence[Unknown], conditions: int) -> tuple[Unknown, ...] | None:
-    """With a `vague` chance of misreading shared more widely, or None if there is only one.
+def poolings(unknowns: Sequence[Unknown], vague: Sequence[Unknown], conditions: int) -> Iterator[tuple[Unknown, ...]]:
+    """The ways to share a `vague` chance of misreading more widely, the narrowest first.
 
-    It is first shared by the conditions that are misread in the same direction, and then by all. A hidden failure
-    keeps its own chance unless that is vague itself.
+    It is shared by the conditions that are misread in the same direction, or else by all. A hidden failure keeps its
+    own chance unless that is vague itself.
     """
     of_failure = (("better", (conditions,)),)
     others = [unknown for unknown in unknowns if unknown.is_misreading]
@@ -123,9 +123,8 @@ def pooled(unknowns: Sequence[Unknown], vague: Sequence[Unknown], conditions: in
         others = [unknown for unknown in others if unknown.places != of_failure]
 
     directions = dict.fromkeys(unknown.places[0][0] for unknown in vague)
-    pools = [[unknown for unknown in others if unknown.places[0][0] == direction] for direction in directions]
-    pool = next((pool for pool in (*pools, others) if len(pool) > 1), None)
-    if pool is None:
-        return None
-    shared = replace(pool[0], places=tuple(place for unknown in pool for place in unknown.places))
-    return (shared, *(unknown for unknown in unknowns if unknown not in pool))
+    pools = [tuple(unknown for unknown in others if unknown.places[0][0] == direction) for direction in directions]
+    for pool in dict.fromkeys([*pools, tuple(others)]):
+        if len(pool) > 1:
+            shared = replace(pool[0], places=tuple(place for unknown in pool for place in unknown.places))
+            yield (shared, *(unknown for unknown in unknowns if unknown not in pool))

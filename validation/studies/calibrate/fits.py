@@ -54,11 +54,16 @@ def doubts(fits: list[Fit], chosen: Fit, law: str, records: Records) -> list[str
 
     names = records.states.all_names
     for unknown in chosen.form.unknowns:
+        shared = listed([f"{names[state]} reads {way}" for way, (state, *_) in unknown.places], " or ")
         if len(unknown.places) > 1:
-            shared = listed([f"{names[state]} reads {way}" for way, (state, *_) in unknown.places], " or ")
             notes.append(
                 f"The records cannot tell apart the chances that {shared}, so these are taken to be one. The "
                 "intervals take that as known."
+            )
+        if unknown.is_misreading and unknown in chosen.at_most:
+            notes.append(
+                f"The chance that {shared} is at {unknown.most:.0%}, the highest that is tried, and may be more. "
+                "Merge those conditions in --states."
             )
 
     best = min((fit for fit in fits if law in ("best", fit.family)), key=lambda fit: fit.aic)
