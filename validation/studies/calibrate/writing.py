@@ -8,6 +8,7 @@ from typing import Any
 
 from cbm.scenario import Scenario
 from validation.studies.calibrate.building import PLACEHOLDERS
+from validation.studies.calibrate.figures import rounded
 from validation.studies.calibrate.keys import Keys, load_time
 from validation.studies.calibrate.summaries import Failed, LawFit, Sojourn, Work, span
 
@@ -73,18 +74,24 @@ def _state_lines(
             if len(set(keys[key])) == 1 and (key != "mean" or len(scenario.levels) == 1):
                 keys[key] = keys[key][0]
 
-    notes = _intervals(scenario, state, work) | _placeholder_notes(keys | waiting, "cost_per_year")
+    notes = _intervals(scenario, state, work, keys.get("practice", {})) | _placeholder_notes(
+        keys | waiting, "cost_per_year"
+    )
     return [*_lines(keys, notes), *(f"# {line}" for line in _lines(waiting, notes))]
 
 
-def _intervals(scenario: Scenario, state: Sojourn | Failed, work: Work) -> dict[str, str]:
-    """By key."""
+def _intervals(scenario: Scenario, state: Sojourn | Failed, work: Work, practice: Keys) -> dict[str, str]:
+    """By key. The `practice` that is written may be the given scenario's, or have been cut, and is then no estimate."""
 
     def of(source: object, key: str, show: Callable[[float], str] = "{:.3g}".format) -> str:
         return span(getattr(source, f"{key}_low", math.nan), getattr(source, f"{key}_high", math.nan), show)
 
     notes = {key: of(state, key) for key in ("shape", "reads_better", "reads_worse")}
-    notes |= {f"practice.{job}": of(work, job) for job in ("repair", "renew")}
+    for job in "repair", "renew":
+        estimate, interval = rounded(getattr(work, job)), of(work, job)
+        if practice.get(job, estimate) != estimate:
+            interval = f"not an estimate: the records show {estimate:.3g} ({interval})" if interval else ""
+        notes[f"practice.{job}"] = interval
     notes["sudden_failure_after"] = of(state, "sudden_failure_after", scenario.time)
     if isinstance(state, Sojourn):
         notes["mean"] = "; ".join(filter(None, (span(mean.low, mean.high, scenario.time) for mean in state.levels)))
