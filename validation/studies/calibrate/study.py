@@ -6,6 +6,7 @@ from dataclasses import replace
 from typing import Any, NamedTuple, Unpack
 
 import pandas as pd
+from loky import cpu_count
 
 from analytic.solver import NotExactError
 from cbm.errors import InputError, choose, named
@@ -36,6 +37,9 @@ from validation.studies.calibrate.result import CalibrateResult
 from validation.studies.calibrate.uncertainty import Cost, price_uncertainty
 
 _OPTIONS = {"confidence", "seed", "workers", "scheduler", "checkpoint", "progress"}
+_UNSENT = (
+    "Only the fits of --group go to a cluster. There are none, so --scheduler is not used, and all is fitted here."
+)
 
 
 def calibrate(
@@ -93,10 +97,12 @@ def calibrate(
     cut = _moment("holdout", holdout, found, request)
     fleet = find_fleet(found, premises, _moment("as of", as_of, found, request))
 
+    unsent = [_UNSENT] if settings.scheduler and not group else []
+    settings = replace(settings, scheduler=None) if unsent else settings
     with open_runner(
         settings, base, command="calibrate", records=_digest(found), law=law, **_asked(premises)
     ) as runner:
-        threads = 1 if settings.scheduler else runner.workers
+        threads = min(runner.workers, cpu_count()) if settings.scheduler else runner.workers
         if given:
             laws = score_laws(spells, given, runner=runner, threads=threads)
         else:
@@ -128,6 +134,7 @@ def calibrate(
     warnings = (
         *written.scenario.warnings,
         *caveats,
+        *unsent,
         *priced.warnings,
         *([] if demonstration else notes.about_sizes(fleet.assets)),
         *notes.about_scenario(written, base, spells, demonstration=demonstration),
