@@ -8,32 +8,22 @@ import pandas as pd
 from cbm.rule import listed
 from cbm.scenario import Scenario
 from estimation.records import Records
-from estimation.spells import Spells, count_rises
+from estimation.spells import Spells
 from validation.cases.suite import gather_warnings
 from validation.studies.calibrate.building import Written
 from validation.studies.calibrate.holdout import Holdout
 
 _BY_CHANCE = 2  # standard deviations. In a steady fleet with one condition, rises and falls are about as many.
 _MOST_NOTES = 10  # of one kind
-# Reasons for skipping a row that point to a mistake, and not merely to a record that says nothing.
-_SLIPS = (
-    "rating not in --states",
-    "unreadable time",
-    "date in the future",
-    "not an asset's id",
-    "more cells than the header",
-)
 
 
 def about_records(records: Records) -> list[str]:
-    ledger, steps, notes = records.ledger, count_rises(records), []
-    if steps["rises"] - steps["falls"] > _BY_CHANCE * math.sqrt(steps["rises"] + steps["falls"]):
+    """A dated renewal explains its own rise."""
+    steps = records.frame["state"].diff()[~records.is_first & ~records.follows_renewal]
+    rises, falls, notes = (steps < 0).sum(), (steps > 0).sum(), []
+    if rises - falls > _BY_CHANCE * math.sqrt(rises + falls):
         notes.append("Ratings improve more often than they get worse. Check that --states runs from new to failed.")
-    notes += ledger.warnings
-    for reason in _SLIPS:
-        if ledger.skipped[reason]:
-            notes.append(f"{ledger.skipped[reason]:,} row(s) were skipped: {reason} ({ledger.examples[reason]}).")
-    return notes
+    return notes + records.ledger.warnings
 
 
 def about_groups(groups: list[dict[str, Any]]) -> list[str]:
@@ -44,6 +34,15 @@ def about_groups(groups: list[dict[str, Any]]) -> list[str]:
     ]
     doubted = gather_warnings([(f"Group {group['name']}", doubt) for group in groups for doubt in group["doubts"]])
     return [*failed[:_MOST_NOTES], *doubted[:_MOST_NOTES]]
+
+
+def about_common_laws(groups: list[dict[str, Any]]) -> list[str]:
+    if len(groups) < 2:
+        return []
+    return [
+        f"The scenario's laws and practice pool the {len(groups):,} groups. Where those differ, pooled stays seem more "
+        "varied than any group's. Only fleet.csv and cases.csv have each group's own laws."
+    ]
 
 
 def about_sizes(assets: pd.DataFrame) -> list[str]:

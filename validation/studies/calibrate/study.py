@@ -23,7 +23,7 @@ from estimation.spells import Spells, account, count_rises
 from estimation.times import read_moment
 from validation.running.runner import Runner, open_runner
 from validation.running.settings import Options, Settings, as_percent, read_options
-from validation.studies.calibrate import notes
+from validation.studies.calibrate import biases, notes
 from validation.studies.calibrate.description import Description, describe, errors_of_laws
 from validation.studies.calibrate.findings import mismatch, signs_of_misreading
 from validation.studies.calibrate.fits import MARKOV, given_model
@@ -123,6 +123,8 @@ def calibrate(
         *laws.doubts,
         *misfits,
         *notes.about_records(found),
+        *biases.of_rows(every_run),
+        *biases.of_pooling(laws.fit, sudden=premises.sudden),
         *notes.about_single_records(every_run),
         *notes.about_large_rises(every_run),
         *surprising,
@@ -134,6 +136,7 @@ def calibrate(
     warnings = (
         *written.scenario.warnings,
         *caveats,
+        *notes.about_common_laws(groups),
         *unsent,
         *priced.warnings,
         *([] if demonstration else notes.about_sizes(fleet.assets)),
