@@ -1,6 +1,7 @@
 """What a calibration warns of, beside its doubts about the laws."""
 
 import math
+from collections.abc import Collection
 from typing import Any
 
 import pandas as pd
@@ -15,6 +16,7 @@ from validation.studies.calibrate.holdout import Holdout
 
 _BY_CHANCE = 2  # standard deviations. In a steady fleet with one condition, rises and falls are about as many.
 _MOST_NOTES = 10  # of one kind
+_BACKTEST, _EARLIER = "In a backtest from", "Of an earlier calibration: "
 
 
 def about_records(records: Records) -> list[str]:
@@ -86,7 +88,7 @@ def about_backtest(holdout: Holdout | None) -> list[str]:
     if not (holdout and (test := holdout.backtest)):
         return []
     last, notes = test.last, []
-    opening = f"In a backtest from {holdout.time} to {last.time},"
+    opening = f"{_BACKTEST} {holdout.time} to {last.time},"
     if test.verdict != "better":
         did = "did not do clearly better" if test.gain > 0 else f"did {test.verdict}"
         notes.append(
@@ -99,6 +101,25 @@ def about_backtest(holdout: Holdout | None) -> list[str]:
             "such a band may understate a forecast's error."
         )
     return notes
+
+
+def earlier_caveats(
+    base: Scenario | None, own: Collection[str], holdout: Holdout | None, *, keeps_laws: bool
+) -> tuple[list[str], list[str]]:
+    """Those of the `base` that the new scenario keeps beside its `own`, and a warning for each that it drops.
+
+    What a backtest found stands until another is run. The rest go with the laws that they were about.
+    """
+    kept, dropped = [], []
+    for caveat in base.calibration.caveats if base and base.calibration else ():
+        if (text := caveat.removeprefix(_EARLIER)) in own:
+            continue
+        is_replaced = bool(holdout and holdout.backtest) if text.startswith(_BACKTEST) else not keeps_laws
+        if not is_replaced:
+            kept.append(_EARLIER + text)
+        else:
+            dropped.append(f"This calibration does not repeat a caveat of the given scenario, so it is dropped: {text}")
+    return kept, dropped
 
 
 def about_scenario(written: Written, base: Scenario | None, spells: Spells, *, demonstration: bool) -> list[str]:

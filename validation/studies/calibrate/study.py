@@ -133,9 +133,12 @@ def calibrate(
         *written.caveats,
         *fleet.warnings,
     ]
+    kept, dropped = notes.earlier_caveats(base, caveats, scores, keeps_laws=given is not None)
+    caveats += kept
     warnings = (
         *written.scenario.warnings,
         *caveats,
+        *dropped,
         *notes.about_common_laws(groups),
         *unsent,
         *priced.warnings,
