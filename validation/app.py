@@ -9,11 +9,18 @@ from typer.core import TyperCommand, TyperGroup
 from validation.cli import options as o
 from validation.cli.exits import guarded
 from validation.cli.process import as_program
+from validation.cli.repeats import note_values
 from validation.shell import command_line
 from validation.studies import STUDIES
 
 
 class _Command(TyperCommand):
+    def parse_args(self, context: Any, args: list[str]) -> list[str]:
+        words = list(args)  # which the parser uses up
+        rest = super().parse_args(context, args)
+        note_values(self, context, words)
+        return rest
+
     def get_params(self, context: Any) -> Any:
         return _plain_flags(super().get_params(context))
 

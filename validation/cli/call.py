@@ -11,10 +11,12 @@ import typer
 from rich.console import Console
 
 from cbm import InputError, ResourceError, Scenario, load_scenario
+from cbm.errors import warn
 from cbm.overrides import split_assignment
 from validation.aside import forking
 from validation.cli import folders
 from validation.cli.exits import INTERRUPTED, tell
+from validation.cli.repeats import lost_values
 from validation.documents import dumps
 from validation.errors import Interrupted
 from validation.render.save import load_drawing
@@ -31,6 +33,8 @@ class Call:
     """`arguments` are those given, on top of a resumed run's. Whatever the command leaves of them goes to its study."""
 
     def __init__(self, context: typer.Context) -> None:
+        for message in lost_values(context):
+            warn(message)
         self._command, self._name = context.info_name or "", ""
         given = {name: value for name, value in context.params.items() if value not in (None, False, [], ())}
         self._files = [
@@ -49,7 +53,10 @@ class Call:
             given = stored | given
         self._given, self.arguments, self.overwrite = given, dict(given), bool(run["overwrite"])
         self.origin: tuple[str, ...] = ()  # how the command line names the scenario
-        self.changes = dict(split_assignment(text, "--set") for text in self.arguments.pop("changes", ()))
+        self.changes: dict[str, str] = {}
+        for key, value in (split_assignment(text, "--set") for text in self.arguments.pop("changes", ())):
+            self.changes.pop(key, None)  # so that it also comes after any other spelling of the key
+            self.changes[key] = value
         if "vary" in given:
             self.arguments["vary"] = dict(split_assignment(text, "--vary") for text in given["vary"])
             if len(self.arguments["vary"]) < len(given["vary"]):
