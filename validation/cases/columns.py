@@ -2,16 +2,17 @@
 
 import difflib
 import re
-from collections.abc import Collection, Iterable
-from typing import Any, NamedTuple
+from collections.abc import Collection, Iterable, Mapping
+from typing import Any, NamedTuple, get_args
 
 from cbm.errors import InputError
+from cbm.laws import LAWS
 from cbm.overrides import TABLES, read_value, resolve_key
-from cbm.parts import Failure
+from cbm.parts import Clock, Durations, Failure, Fit, Inspections, Reading
 from cbm.reading.fields import normal_key
 from cbm.reading.numbers import is_currency, parse_money, tidy
 from cbm.reading.units import is_time_unit
-from cbm.reading.values import is_list
+from cbm.reading.values import as_text, is_list
 from cbm.scenario import Scenario
 
 TIMES = ("interval", "duration", "mean", "median", "scale", "_after")  # how the keys of times end
@@ -19,6 +20,20 @@ TIMES = ("interval", "duration", "mean", "median", "scale", "_after")  # how the
 _GENERAL_TABLES = ("failure", "repair")
 _GENERAL_FIELDS = {*Failure.model_fields, "sudden_failure_after", "major_cost", "reads_worse"}
 _UNIT = re.compile(r"(.*?)\s*[(\[]\s*(?:in )?([^()\[\]]*?)\s*[)\]]")
+_DOTTED = re.compile(r"\w\.[\w*]")
+_ORDINARY = ("county",)  # a letter away from `count`, and often a numeric code, but far likelier to be meant as it is
+_AMOUNT = re.compile(r"\W*([A-Z]{3}\s*)?\d")  # how a number, a price, a time or a list of them begins
+_DATE = re.compile(r"\d{4}([-/.])\d\d?\1\d|\d\d?([-/. ])\w+\2\d{4}")
+_RULES = ("never", "always", "practice")
+_CHOICES: dict[str, Iterable[str]] = {  # the keys that take one of a few words
+    "law": LAWS,
+    "hidden": ("true", "false", "yes", "no", "1", "0"),
+    "inspections": get_args(Inspections),
+    "reading": get_args(Reading),
+    "clock": get_args(Clock),
+    "durations": get_args(Durations),
+    "fit": get_args(Fit),
+}
 
 
 class Column(NamedTuple):
@@ -48,19 +63,37 @@ def proper_key(key: str, scenario: Scenario, own: Collection[str] = ("policy",))
     return ".".join(resolve_key(str(key), (condition.name for condition in scenario.conditions)))
 
 
-def read_column(header: object, scenario: Scenario, own: Collection[str]) -> Column:
-    title = " ".join(tidy(str(header)).split())
-    name, unit = match.groups() if (match := _UNIT.fullmatch(title)) else (title, "")
+def read_column(
+    header: object, cells: list[Any] | None, headers: list[Any], scenario: Scenario, own: Collection[str]
+) -> Column:
+    """One of a table's `headers`, above those of its `cells` that hold something; or None, if they are not known.
+
+    A header that resembles a key is taken for a slip only if some cell could be a value of that key.
+    """
+    title, name, unit = _split(header)
+
+    def fits(key: str) -> bool:
+        return cells is None or any(_may_be_value(key, cell, scenario) for cell in cells)
+
     try:
         key = proper_key(name, scenario, own)
     except InputError as error:
-        if swapped := [word for word in own if sorted(word) == sorted(normal_key(name))]:
+        absent = set(own) - {normal_key(_split(other)[1]) for other in headers}
+        if swapped := [word for word in absent if sorted(word) == sorted(normal_key(name)) and fits(word)]:
             raise InputError(f"unknown column {name!r}; did you mean {swapped[0]!r}?") from None
-        if _is_near_a_key(name, scenario, own):
+        if any(map(fits, _keys_near(name, scenario, absent))) or (
+            _is_dotted_key(name, scenario) and not (cells and all(_DATE.match(str(cell)) for cell in cells))
+        ):
             keep = f" Keep ({unit}) after the key." if unit else ""
             raise InputError(f"{error}{keep} (To carry the column through as it is, rename it.)") from None
         return Column(title, carried=True)
     return Column(key, unit and _read_unit(key, unit, scenario))
+
+
+def _split(header: object) -> tuple[str, str, str]:
+    """Its whole title, its name, and any unit in brackets."""
+    title = " ".join(tidy(str(header)).split())
+    return (title, match[1], match[2]) if (match := _UNIT.fullmatch(title)) else (title, title, "")
 
 
 def _read_unit(key: str, unit: str, scenario: Scenario) -> str:
@@ -79,30 +112,69 @@ def _read_unit(key: str, unit: str, scenario: Scenario) -> str:
     raise InputError(f"{key} cannot be in {unit!r}; convert the values, and take the unit off the header")
 
 
-def _is_near_a_key(title: str, scenario: Scenario, own: Collection[str]) -> bool:
-    """Whether a header such as "Major cost", "S1.mean" or "inspecton.interval" was more likely meant as a key."""
+def _keys_near(title: str, scenario: Scenario, absent: Collection[str]) -> list[str]:
+    """The last parts of the keys that a header such as "Major cost" or "S1.mean" resembles.
 
-    def near(word: str, known: Iterable[str], cutoff: float = 0.8) -> list[str]:
-        return difflib.get_close_matches(word, list(known), cutoff=cutoff)
-
-    words = re.findall(r"[^\W_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", title).lower())
+    `absent` are the table's own keys that head no column. One that heads a column was not misspelt.
+    """
+    words = _words(title)
     while (
         len(words) > 1
         and (is_time_unit(words[-1]) or words[-1] == scenario.currency.lower())
         and "downtime" not in words
     ):
         words.pop()
-    whole, dotted = "_".join(words), re.search(r"\w\.[\w*]", title)
+    whole, dotted = "_".join(words), _DOTTED.search(title)
+    if not words or whole in _ORDINARY:
+        return []
     known = {table: model.model_fields.keys() - {"name"} for table, model in TABLES.items()}
     if not (dotted or scenario.is_general):
         known = {table: keys - _GENERAL_FIELDS for table, keys in known.items() if table not in _GENERAL_TABLES}
     fields = set().union(*known.values())
-    if not words or whole in fields or near(whole, [*own, "currency", "discount_rate"], 0.85):
-        return bool(words)
-    tables = near(words[0], known) + ["condition"] * any(
-        whole.startswith(normal_key(item.name) + "_") for item in scenario.conditions
-    )
+    keys = [*fields & {whole, normal_key(title.rpartition(".")[2]) if dotted else whole}]
+    keys += _near(whole, [*absent, "currency", "discount_rate"], 0.85)
     endings = ["_".join(words[start:]) for start in range(1, len(words))]
-    return any(dotted or near(ending, known[table]) for table in tables for ending in endings) or bool(
-        dotted and normal_key(title.rpartition(".")[2]) in fields
-    )
+    for table in _tables_near(words, known, scenario):
+        keys += [key for ending in endings for key in _near(ending, known[table])]
+    return keys
+
+
+def _is_dotted_key(title: str, scenario: Scenario) -> bool:
+    """Whether a header such as "inspecton.interval" or "major.price" is written as only a key is."""
+    return bool(_DOTTED.search(title) and _tables_near(_words(title), TABLES, scenario))
+
+
+def _tables_near(words: list[str], tables: Iterable[str], scenario: Scenario) -> list[str]:
+    """Those that a header's first words may name. A condition's name stands for its table."""
+    names = (normal_key(item.name) + "_" for item in scenario.conditions)
+    return _near("".join(words[:1]), tables) + ["condition"] * "_".join(words).startswith(tuple(names))
+
+
+def _near(word: str, known: Iterable[str], cutoff: float = 0.8) -> list[str]:
+    return difflib.get_close_matches(word, list(known), cutoff=cutoff)
+
+
+def _words(title: str) -> list[str]:
+    return re.findall(r"[^\W_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", title).lower())
+
+
+def _may_be_value(key: str, cell: Any, scenario: Scenario) -> bool:
+    """Whether a cell is of the kind that this key takes. It need not be a valid one."""
+    text = tidy(as_text(cell))
+    words = set(map(normal_key, re.split(r"[,;=\[\]'\"]", text)))
+    is_number = bool(_AMOUNT.match(text)) and not _DATE.match(text)
+    match key:
+        case "condition":
+            return True
+        case "level" | "levels":
+            return not words.isdisjoint(map(normal_key, scenario.levels))
+        case "policy":
+            return is_number or not words.isdisjoint([*map(normal_key, scenario.state_names), *_RULES])
+        case "currency":
+            return is_currency(text.upper())
+        case "repair_to" | "practice":
+            return "=" in text or isinstance(cell, Mapping)
+        case _ if key in _CHOICES:
+            return not words.isdisjoint(map(normal_key, _CHOICES[key]))
+        case _:
+            return is_number or not words.isdisjoint(["never", "auto"])

@@ -50,7 +50,7 @@ def read_table(
             table.require_saved(table.unsaved)
             raise InputError("holds no cases; put a row for each below a header of keys such as inspection.cost")
     own = [*own, *(key for key in numeric if _is_numeric(key, header, rows))]
-    columns = _columns(header, scenario, own, label(source))
+    columns = _columns(header, rows, table.unsaved, scenario, own, label(source))
     used = [at for at, column in columns.items() if not column.carried or normal_key(column.key) in _IDENTIFIERS]
     refuse_all(label(source), [table.unsaved[at] for at in used if at in table.unsaved])
     numbers = (
@@ -102,20 +102,27 @@ def _score(cells: list[Any], own: Collection[str]) -> int:
     return 2 * len(tables & TABLES.keys()) + 2 * len(plain.intersection([*own, "discount_rate"])) + ("name" in plain)
 
 
+def _cells(rows: list[Row], at: int) -> list[Any]:
+    """Those of a column that hold something."""
+    return [line[at] for _, line in rows if at < len(line) and line[at] is not None]
+
+
 def _is_numeric(key: str, header: Row, rows: list[Row]) -> bool:
     """Whether some cell under this title is a number or a time, unless all are empty."""
     places = [at for at, title in enumerate(header[1]) if normal_key(title) == key]
-    cells = [str(line[at]) for _, line in rows for at in places if at < len(line) and line[at] is not None]
+    cells = [str(cell) for at in places for cell in _cells(rows, at)]
     return any(map(_NUMBER_OR_TIME.fullmatch, cells)) if cells else bool(places)
 
 
-def _columns(header: Row, scenario: Scenario, own: Collection[str], source: str) -> dict[int, Column]:
+def _columns(
+    header: Row, rows: list[Row], unsaved: Collection[int], scenario: Scenario, own: Collection[str], source: str
+) -> dict[int, Column]:
     columns: dict[int, Column] = {}
     problems = []
     for at, title in enumerate(header[1]):
         try:
             if title is not None:
-                column = read_column(title, scenario, own)
+                column = read_column(title, None if at in unsaved else _cells(rows, at), header[1], scenario, own)
                 if any(column.key == other.key for other in columns.values()):
                     if not column.carried:
                         raise InputError(f"{column.key} heads two columns; keep one")
