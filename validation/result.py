@@ -127,7 +127,7 @@ class Result(ABC):
             require_room(Path(folder), self.files, overwrite=overwrite)
             document = self.to_dict()
             data: dict[str, str | bytes] = {"result.json": dumps(document), "result.csv": as_csv(self.to_frame())}
-            return save_all(Path(folder), data | self._other_files(), self.page(), document)
+            return save_all(Path(folder), data | self._other_files(), self.page(), document, self.files)
 
     def __str__(self) -> str:
         return as_text(self.page())

@@ -106,7 +106,9 @@ class Call:
                     result = study(**self.arguments, **arguments)
                 except Interrupted as stop:
                     result = stop.result
-                _deliver(replace(result, origin=self.origin), folder, as_json=bool(run["as_json"]))
+                _deliver(
+                    replace(result, origin=self.origin), folder, as_json=bool(run["as_json"]), overwrite=self.overwrite
+                )
                 resumable = result.partial
                 return INTERRUPTED if result.partial else result.exit_code
             except InputError as error:
@@ -117,7 +119,7 @@ class Call:
                     tell(f"To continue: {command_line(['cbmval', self._command, *words, '--resume', str(folder)])}")
 
 
-def _deliver(result: Result, folder: Path | None, *, as_json: bool) -> None:
+def _deliver(result: Result, folder: Path | None, *, as_json: bool, overwrite: bool) -> None:
     """The result is both shown and saved, so that trouble with one does not lose it."""
     try:
         if not as_json and sys.stdout.isatty():
@@ -133,5 +135,5 @@ def _deliver(result: Result, folder: Path | None, *, as_json: bool) -> None:
         raise ResourceError(f"standard output cannot be written ({error.strerror})") from None
     finally:
         if folder:
-            names = [path.name for path in result.save(folder, overwrite=True)]
+            names = [path.name for path in folders.save(result, folder, overwrite=overwrite)]
             tell(f"Saved in {folder}: {', '.join(names)}")

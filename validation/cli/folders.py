@@ -1,5 +1,6 @@
 """Where a command's files go. An earlier result is never replaced unasked."""
 
+import hashlib
 import os
 import re
 import unicodedata
@@ -9,12 +10,14 @@ from itertools import count
 from pathlib import Path
 from typing import Any
 
-from cbm.errors import InputError
-from cbm.reading.files import locked, require_writable
-from validation.render.save import require_room
+from cbm.errors import InputError, ResourceError, warn
+from cbm.reading.files import locked, require_writable, write_atomically
+from validation.render.save import ALWAYS_SAVED, require_room
+from validation.result import Result
 from validation.running import checkpoint
 
 CHECKPOINT = "checkpoint"
+_SAVED = "saved"  # the part of a checkpoint that has a digest of each file that the run saved
 _DEFAULT = Path("cbmval-results")
 
 
@@ -37,7 +40,59 @@ def claim(folder: Path, files: tuple[str, ...], *, overwrite: bool) -> None:
         raise InputError(
             f"{folder} holds an unfinished run. Continue it with --resume, or start anew with --overwrite."
         )
+    _discard(folder)
+
+
+def save(result: Result, folder: Path, *, overwrite: bool) -> list[Path]:
+    """Save in a folder that this run holds. Unless `overwrite`, only its own untouched files may be lost.
+
+    Any other file in the way is first copied to a new subfolder. Up to release 1.2 no digests were stored, so all the
+    files of such a run are taken to have been edited.
+    """
+    others = {} if overwrite else _not_as_saved(folder, (*ALWAYS_SAVED, *result.files))
+    kept = next(path for number in count(1) if not os.path.lexists(path := folder / f"kept-{number}"))
+    for name, content in others.items():
+        write_atomically(kept / name, content)
+    try:
+        paths = result.save(folder, overwrite=True)
+    finally:
+        replaced = [name for name, content in others.items() if _content(folder / name) != content]
+        for name in others.keys() - replaced:
+            (kept / name).unlink()
+        _remove_if_empty(kept)
+        if replaced:
+            warn(f"{', '.join(replaced)} may have held changes of yours, so what was there is now in {kept}.")
+
+    if checkpoint.has_work(folder / CHECKPOINT):
+        with suppress(ResourceError):  # a resumed run would then only keep more than it need
+            digests = {path.name: _digest(_content(path) or b"") for path in paths}
+            checkpoint.write_part(folder / CHECKPOINT, _SAVED, digests)
+    return paths
+
+
+def _not_as_saved(folder: Path, names: Iterable[str]) -> dict[str, bytes]:
+    """The contents of those of these files that exist, and are not known to be as the run saved them."""
+    digests = {}
+    with suppress(InputError):
+        digests = checkpoint.read_part(folder / CHECKPOINT, _SAVED)
+    contents = {name: _content(folder / name) for name in names}
+    return {name: item for name, item in contents.items() if item is not None and _digest(item) != digests.get(name)}
+
+
+def _content(path: Path) -> bytes | None:
+    try:
+        return path.read_bytes() if path.is_file() else None
+    except OSError as error:
+        raise ResourceError(f"{path}: cannot be read ({error.strerror}); move it, and resume the run") from None
+
+
+def _digest(content: bytes) -> str:
+    return hashlib.sha256(content).hexdigest()
+
+
+def _discard(folder: Path) -> None:
     checkpoint.discard(folder / CHECKPOINT)
+    (folder / CHECKPOINT / f"{_SAVED}.json").unlink(missing_ok=True)
 
 
 def stored_arguments(folder: Path, command: str, files: Iterable[str]) -> dict[str, Any]:
@@ -103,7 +158,7 @@ def using(folder: Path) -> Iterator[None]:
         finally:
             if not checkpoint.has_work(folder / CHECKPOINT):
                 with suppress(OSError):
-                    checkpoint.discard(folder / CHECKPOINT)
+                    _discard(folder)
                 _remove_if_empty(folder / CHECKPOINT)
 
 

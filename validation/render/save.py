@@ -1,7 +1,8 @@
 """A result as files: JSON, CSV, figures, and one self-contained report."""
 
 import base64
-from collections.abc import Iterable, Mapping
+import re
+from collections.abc import Collection, Iterable, Mapping
 from contextlib import ExitStack
 from functools import partial
 from importlib import import_module
@@ -13,17 +14,20 @@ from cbm.reading.table import inert
 from validation.aside import aside
 from validation.render.page import Page, Plot
 
+ALWAYS_SAVED = ("result.json", "result.csv", "report.html")
 _DPI = 130
 
 
 def require_room(folder: Path, names: Iterable[str], *, overwrite: bool) -> None:
-    for name in ("result.json", "result.csv", "report.html", *names):
+    for name in (*ALWAYS_SAVED, *names):
         require_writable(folder / name, overwrite=overwrite)
 
 
-def save_all(folder: Path, data: Mapping[str, str | bytes], page: Page, document: dict[str, Any]) -> list[Path]:
-    """The data are written first, so that no trouble with a figure can lose them."""
-    stale, written, images = _figures_of_report(folder), [], []
+def save_all(
+    folder: Path, data: Mapping[str, str | bytes], page: Page, document: dict[str, Any], names: Collection[str]
+) -> list[Path]:
+    """The data are written first, so that no trouble with a figure can lose them. `names` are the study's files."""
+    stale, written, images = _figures_of_report(folder, names), [], []
 
     def write(name: str, content: str | bytes) -> None:
         write_atomically(folder / name, content)
@@ -35,9 +39,9 @@ def save_all(folder: Path, data: Mapping[str, str | bytes], page: Page, document
     with ExitStack() as stack:
         others = [stack.enter_context(aside(partial(_as_png, plot))) for plot in page.plots[1:]]
         for plot, draw in zip(page.plots, [lambda: _as_png(page.plots[0]), *others], strict=False):
-            image = draw()
-            write(f"{plot.function.__name__}.png", image)
-            images.append((plot.caption, base64.b64encode(image).decode()))
+            name, image = f"{plot.function.__name__}.png", draw()
+            write(name, image)
+            images.append((name, plot.caption, base64.b64encode(image).decode()))
     write("report.html", _report(page=page, result=document, images=images))
     for path in stale - set(written):
         path.unlink(missing_ok=True)
@@ -53,10 +57,15 @@ def _as_png(plot: Plot) -> bytes:
     return plot.draw().as_png(_DPI)
 
 
-def _figures_of_report(folder: Path) -> set[Path]:
-    """The images that an earlier report embeds. Any other image is the user's own."""
+def _figures_of_report(folder: Path, names: Collection[str]) -> set[Path]:
+    """The images that an earlier report embeds. Any other is the user's own, and so is a copy under another name.
+
+    Up to release 1.2 a report did not name its images, so these `names` count too.
+    """
     report = (folder / "report.html").read_bytes() if (folder / "report.html").is_file() else b""
-    images = (path for path in folder.glob("*.png") if path.is_file() and path.stat().st_size < len(report))
+    names = {*names, *(name.decode() for name in re.findall(rb'data-file="(\w+\.png)"', report))}
+    named = (path for path in folder.glob("*.png") if path.name in names)
+    images = (path for path in named if path.is_file() and path.stat().st_size < len(report))
     return {path for path in images if b'base64,%s"' % base64.b64encode(path.read_bytes()) in report}
 
 
