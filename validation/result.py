@@ -12,7 +12,9 @@ from typing import TYPE_CHECKING, Any, ClassVar, Self
 from cbm.costs import present_value
 from cbm.errors import InputError, suggest, warn
 from cbm.reading.files import PathLike, locked
+from cbm.rule import listed
 from cbm.scenario import Scenario
+from validation.cases.repeating import InputFile
 from validation.documents import FORMAT, dumps, plain
 from validation.render.inputs import input_tables
 from validation.render.page import Fact, Page, level, money
@@ -41,6 +43,7 @@ class Result(ABC):
     partial: bool = False
     origin: tuple[str, ...] = field(default=("result.json",), repr=False)  # how the command names its scenario
     flags: tuple[str, ...] = field(default=(), repr=False)
+    _from_command: bool = field(default=False, repr=False)  # then its origin is the user's own file
 
     @abstractmethod
     def _body(self) -> dict[str, Any]:
@@ -87,6 +90,21 @@ class Result(ABC):
     def repeat(self) -> str:
         return command_line(["cbmval", self.command, *self.origin, *self.flags])
 
+    @property
+    def repeat_needs(self) -> str | None:
+        """What must be done for `repeat` to work, if anything."""
+        return " ".join(self._needs()) or None
+
+    def _needs(self) -> list[str]:
+        saved = ["result.json"] if "result.json" in self.origin and not self._from_command else []
+        saved += [word for word in self.flags if isinstance(word, InputFile)]
+        if not saved:
+            return []
+        return [
+            f"It reads {listed(saved, ' and ')}, which `save` writes. Run it in that folder, with the path from "
+            "there to any other file that it names."
+        ]
+
     def to_dict(self) -> dict[str, Any]:
         """The document that `--json` prints."""
         document = {
@@ -102,6 +120,7 @@ class Result(ABC):
             "partial": self.partial,
             "warnings": self.warnings,
             "repeat": self.repeat,
+            **({"repeat_needs": self.repeat_needs} if self.repeat_needs else {}),
             "mean_years": mean_years(self.scenario),
             "scenario": self.scenario.to_dict(),
             "versions": versions(),
@@ -122,11 +141,16 @@ class Result(ABC):
         return plots[name or next(iter(plots))].draw()
 
     def save(self, folder: PathLike, *, overwrite: bool = False) -> list[Path]:
-        """Write result.json, result.csv, the figures and report.html. Returns their paths."""
+        """Write result.json, result.csv, the figures, report.html and any table that `repeat` needs.
+
+        Returns their paths.
+        """
+        inputs = [word for word in self.flags if isinstance(word, InputFile)]
         with locked(Path(folder)):
-            require_room(Path(folder), self.files, overwrite=overwrite)
+            require_room(Path(folder), (*self.files, *inputs), overwrite=overwrite)
             document = self.to_dict()
             data: dict[str, str | bytes] = {"result.json": dumps(document), "result.csv": as_csv(self.to_frame())}
+            data |= {str(name): name.content() for name in inputs}
             return save_all(Path(folder), data | self._other_files(), self.page(), document, self.files)
 
     def __str__(self) -> str:

@@ -17,9 +17,10 @@ from cbm.reading.fields import check_units, normal_key
 from cbm.reading.numbers import parse_money, parse_number
 from cbm.reading.table import Source, label
 from cbm.reading.units import parse_time
-from cbm.reading.values import is_list, is_pandas, is_sequence, plain_value
+from cbm.reading.values import is_list, is_sequence, plain_value
 from cbm.scenario import Scenario, require_scenario
 from validation.cases.columns import TIMES, proper_key
+from validation.cases.repeating import file_word, policy_text, typed_list
 from validation.cases.table import Entry, read_table
 from validation.documents import plain
 from validation.subject import check_request
@@ -87,12 +88,12 @@ def as_number(key: str, value: Any) -> Any:
 
 def suite_flags(policy: PolicyLike | None, vary: Vary | None, table: "Source | None") -> list[str]:
     """The command-line options that give the same cases."""
-    flags = [] if policy is None else ["--policy", _policy_text(policy)]
+    flags = [] if policy is None else ["--policy", policy_text(policy)]
     for key, values in (vary or {}).items():
         if normal_key(key) == "policy" and not isinstance(values, str):
-            values = ";".join(map(_policy_text, values)) + ";"
-        flags += ["--vary", f"{key}={values if isinstance(values, str) else _text(_listed(values))[1:-1]}"]
-    return flags if table is None else [*flags, "--cases", "CASES.csv" if is_pandas(table, "DataFrame") else str(table)]
+            values = ";".join(map(policy_text, values)) + ";"
+        flags += ["--vary", f"{key}={values if isinstance(values, str) else typed_list(_listed(values))}"]
+    return flags if table is None else [*flags, "--cases", file_word(table, "cases")]
 
 
 def _read_grid(vary: Vary, scenario: Scenario) -> dict[str, list[Any]]:
@@ -130,12 +131,6 @@ def _policies(text: str, levels: int) -> list[Any]:
         parts = [",".join(parts[start : start + levels]) for start in range(0, len(parts), levels)]
     # Names need the case's scenario, and so does a bare number, which may have been meant as a rating.
     return [part.strip() if re.search(r"[^\W\d]|^\s*\d+\s*$", part) else Policy(part) for part in parts]
-
-
-def _policy_text(policy: PolicyLike) -> str:
-    if isinstance(value := plain_value(policy), Mapping):
-        return ",".join(f"{level}={start}" for level, start in value.items())
-    return value if isinstance(value, str) and re.search(r"[^\W\d]", value) else str(Policy(value))
 
 
 def _require_few(count: int) -> None:

@@ -107,7 +107,10 @@ class Call:
                 except Interrupted as stop:
                     result = stop.result
                 _deliver(
-                    replace(result, origin=self.origin), folder, as_json=bool(run["as_json"]), overwrite=self.overwrite
+                    replace(result, origin=self.origin, _from_command=True),
+                    folder,
+                    as_json=bool(run["as_json"]),
+                    overwrite=self.overwrite,
                 )
                 resumable = result.partial
                 return INTERRUPTED if result.partial else result.exit_code

@@ -15,10 +15,11 @@ from cbm.reading.fields import normal_key
 from cbm.reading.numbers import parse_count, parse_number
 from cbm.reading.table import Source, label
 from cbm.reading.units import format_time, parse_time
-from cbm.reading.values import as_text, is_pandas
+from cbm.reading.values import as_text
 from cbm.repricing import is_price, repriced, shape_of_prices
 from cbm.scenario import Scenario
 from cbm.start import Start
+from validation.cases.repeating import file_word
 from validation.cases.suite import by_row
 from validation.cases.table import read_table
 from validation.subject import check_request
@@ -63,8 +64,7 @@ def read_assets(
     if fleet is not None:
         if given:
             raise InputError("A fleet's table says where each asset stands; drop --start and the options with it.")
-        name = "FLEET.csv" if is_pandas(fleet, "DataFrame") else label(fleet)
-        return *_read_fleet(fleet, scenario, policy), ["--fleet", name]
+        return *_read_fleet(fleet, scenario, policy), ["--fleet", file_word(fleet, "fleet")]
     if "condition" not in given and given.keys() & {"level", "time_in_condition"}:
         raise InputError("--start-level and --time-in-condition go with --start; say which condition the asset is in.")
     kind, start = Kind(scenario, check_request(scenario, policy), {}), _read_start(scenario, given)

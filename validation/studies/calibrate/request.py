@@ -5,13 +5,14 @@ from importlib import resources
 from typing import Any, cast, get_args
 
 from cbm.errors import InputError, choose, named
-from cbm.reading.table import Source, label
+from cbm.reading.table import Source
 from cbm.reading.units import unit_of
-from cbm.reading.values import is_list, is_pandas
+from cbm.reading.values import is_list
 from estimation.dates import check_format
 from estimation.layout import NBI_STATES, Layout
 from estimation.premises import Premises, Rises
 from estimation.states import States
+from validation.cases.repeating import file_word
 
 DEMONSTRATION = {"asset": "asset", "time": "inspected", "rating": "rating", "size": "size", "states": "9-8,7,6,5-0"}
 
@@ -32,7 +33,7 @@ def read_request(records: Any, given: dict[str, Any]) -> Request:
     """`given` has the options on records. With no records, they default to the demonstration's."""
     given = {name: value for name, value in given.items() if value is not None and value is not False}
     sources = list(records) if isinstance(records, list | tuple) else [] if records is None else [records]
-    flags = ["RECORDS.csv" if is_pandas(source, "DataFrame") else label(source) for source in sources]
+    flags = [file_word(source, f"records-{number}") for number, source in enumerate(sources, 1)]
     if records is None:
         if extra := given.keys() - {"states"}:
             raise InputError(f"--{min(extra).replace('_', '-')} describes records; name their file before it.")

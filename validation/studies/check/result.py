@@ -74,6 +74,10 @@ class CheckResult(Result):
     def repeat(self) -> str:
         return command_line(["cbmval", self.command, self.baseline, *self.origin, *self.flags])
 
+    def _needs(self) -> list[str]:
+        overwrite = [f"Add --overwrite to replace {self.baseline}."] if self.recorded else []
+        return [*super()._needs(), *overwrite]
+
     def _body(self) -> dict[str, Any]:
         figures = {name: getattr(self, name) for name in ("baseline", "recorded", "passed", "worse", "slack")}
         cases = [row | case.now.model_dump() for row, case in zip(self.rows(), self.cases, strict=True)]

@@ -15,6 +15,7 @@ from cbm.policy import PolicyLike
 from cbm.reading.files import PathLike, read_bytes, require_writable, write_atomically
 from cbm.reading.table import Source
 from cbm.scenario import Scenario
+from validation.cases.repeating import typed
 from validation.cases.suite import Case, Vary, build_cases, gather_warnings, identify, suite_flags
 from validation.documents import FORMAT, dumps, read_document
 from validation.errors import Interrupted
@@ -115,7 +116,7 @@ def check(
         Comparison(old, new, abs(old.gap) + slack + critical * error + old.numerical_error + new.numerical_error + 1e-9)
         for old, new, error in zip(stored.cases, measured, errors, strict=True)
     ]
-    changes = [word for key, value in (overrides or {}).items() for word in ("--set", f"{key}={value}")]
+    changes = [word for key, value in (overrides or {}).items() for word in ("--set", f"{key}={typed(value)}")]
     return CheckResult(
         page_of=page,
         scenario=base,

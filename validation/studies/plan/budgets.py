@@ -15,6 +15,7 @@ from cbm.reading.fields import normal_key
 from cbm.reading.numbers import decimal_mark, is_currency, parse_count, parse_money, parse_number, settled
 from cbm.reading.table import Source, label, open_table
 from cbm.reading.values import is_list, is_pandas
+from validation.cases.repeating import file_word, typed
 from validation.fleets.assets import CALENDAR
 from validation.render.page import amount
 
@@ -35,7 +36,7 @@ class Budget(NamedTuple):
     def level(cls, yearly: float, years: int) -> "Budget":
         if math.isinf(yearly):
             return cls(UNLIMITED, (yearly,) * years, UNLIMITED)
-        return cls(amount(yearly, yearly) if yearly else "0", (yearly,) * years, f"{yearly:.15g}")
+        return cls(amount(yearly, yearly) if yearly else "0", (yearly,) * years, typed(float(f"{yearly:.15g}")))
 
     @property
     def value(self) -> float | list[float | None] | None:
@@ -84,10 +85,9 @@ def over_years(budget: float | Table, years: int, start_year: int | None) -> Bud
 
 def _read_budget(given: Any, number: int, currency: str) -> float | Table:
     if isinstance(given, Mapping) or is_pandas(given, "Series"):
-        rows = [(f"year {year}", year, money) for year, money in given.items()]
-        return _table(f"table {number}", "BUDGET.csv", rows, currency)
+        return _from_python(number, [(f"year {year}", year, money) for year, money in given.items()], currency)
     if is_pandas(given, "DataFrame"):
-        return _table(f"table {number}", "BUDGET.csv", _rows(given, currency), currency)
+        return _from_python(number, _rows(given, currency), currency)
     if _is_file(given):
         return _table(label(given), label(given), _rows(given, currency), currency)
     try:
@@ -96,6 +96,14 @@ def _read_budget(given: Any, number: int, currency: str) -> float | Table:
         if isinstance(given, str) and not re.search(r"\d", given):
             raise InputError(f"budget = {given!r}: expected an amount a year, {UNLIMITED}, or a file of them") from None
         raise error from None
+
+
+def _from_python(number: int, rows: list[tuple[str, Any, Any]], currency: str) -> Table:
+    import pandas as pd
+
+    table = _table(f"table {number}", "", rows, currency)
+    years = [(year, UNLIMITED if math.isinf(money) else money) for year, money in table.amounts.items()]
+    return table._replace(flag=file_word(pd.DataFrame(years, columns=["year", "budget"]), f"budget-{number}"))
 
 
 def _is_file(given: Any) -> bool:

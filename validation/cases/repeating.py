@@ -1,0 +1,75 @@
+"""Inputs that came from Python, as the words and files of the command that repeats a study."""
+
+import csv
+import io
+import os
+import re
+from collections.abc import Iterable, Mapping
+from datetime import date
+from typing import Any
+
+from cbm.policy import Policy, PolicyLike
+from cbm.reading.fields import normal_key
+from cbm.reading.numbers import is_ambiguous
+from cbm.reading.table import Source, label, open_table
+from cbm.reading.values import as_text, is_list, is_pandas, plain_value
+
+
+class InputFile(str):
+    """The name of a file that does not exist yet. A result that has it among its flags saves the `frame` under it."""
+
+    frame: Any
+
+    def content(self) -> bytes:
+        """A CSV file that reads as the DataFrame did."""
+        with open_table(self.frame, lambda _: 0) as table:
+            header = table.header[1]
+            writers = [_policy_cell if normal_key(title) == "policy" else typed for title in header]
+            writer = csv.writer(text := io.StringIO(), lineterminator="\n", quoting=csv.QUOTE_ALL)
+            writer.writerow(map(typed, header))
+            for _, cells in table.rows:
+                writer.writerow("" if cell is None else write(cell) for write, cell in zip(writers, cells, strict=True))
+        return text.getvalue().encode("utf-8-sig")
+
+
+def file_word(source: Source, role: str) -> str:
+    """A table on the command line: its path, or for a DataFrame a name that no study's own file has."""
+    if isinstance(source, str | os.PathLike) or not is_pandas(source, "DataFrame"):
+        return label(source)
+    word = InputFile(f"input-{role}.csv")
+    word.frame = source.copy()  # which the caller may change before the result is saved
+    return word
+
+
+def typed(value: Any) -> str:
+    """Text that a cell or --set reads as this value."""
+    value = plain_value(value)
+    if isinstance(value, Mapping):
+        return "{" + ", ".join(f"{_item(key)}={_item(item)}" for key, item in value.items()) + "}"
+    if isinstance(value, list):
+        return f"[{typed_list(value)}]"
+    if isinstance(value, date):
+        return str(value).removesuffix(" 00:00:00")
+    text = as_text(value)
+    return text + "0" if isinstance(value, float) and is_ambiguous(text, ".") else text  # 1.125 could be 1,125
+
+
+def typed_list(values: Iterable[Any]) -> str:
+    """A space follows each comma, which could otherwise be taken for a thousands separator."""
+    return ", ".join(map(_item, values))
+
+
+def _item(value: Any) -> str:
+    if isinstance(value, str) and re.search("[,;]", value) and not value.lstrip().startswith(("[", "{")):
+        return f'"{value}"'
+    return typed(value)
+
+
+def _policy_cell(cell: Any) -> str:
+    return policy_text(cell) if isinstance(cell, Policy | Mapping) or is_list(cell) else typed(cell)
+
+
+def policy_text(policy: PolicyLike) -> str:
+    if isinstance(value := plain_value(policy), Mapping):
+        return ",".join(f"{level}={start}" for level, start in value.items())
+    return value if isinstance(value, str) and re.search(r"[^\W\d]", value) else str(Policy(value))
