@@ -138,7 +138,7 @@ def _next_year(result: PlanResult) -> str:
             f"With {budget_words(result, plan)} and `{plan.priority}` first, {len(funded):,} of the {len(jobs):,} "
             f"waiting job(s) are funded, for {_money(result, sum(funded))}. work.csv lists them all in order."
         ]
-    if tied := tied_at_the_cut(jobs):
+    if tied := tied_at_the_cut(jobs, plan.money.amounts[0]):
         sentences.append(
             f"The money runs out among {tied:,} jobs that tie. The list takes those in your table's order, and the "
             "simulation at random."

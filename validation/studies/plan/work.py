@@ -6,6 +6,7 @@ random, the list keeps the order of the owner's table.
 
 from collections.abc import Sequence
 from functools import cache
+from itertools import groupby
 from operator import attrgetter
 from typing import NamedTuple
 
@@ -53,10 +54,19 @@ def first_year(rows: Sequence[Row], kinds: Sequence[Prepared], ranks: NDArray[np
     return [work._replace(funded=True) if is_funded else work for work, is_funded in zip(jobs, funded, strict=True)]
 
 
-def tied_at_the_cut(jobs: Sequence[Work]) -> int:
-    """How many jobs tie with one that is funded, where some of them are not."""
-    split = {work.tier for work in jobs if work.funded} & {work.tier for work in jobs if not work.funded}
-    return sum(work.tier in split for work in jobs)
+def tied_at_the_cut(jobs: Sequence[Work], money: float) -> int:
+    """How many jobs tie in the first tier whose order matters: one of them waits, but would be funded if it led them.
+
+    What is left after that tier may still fund a small job of a later one.
+    """
+    spent = 0.0
+    for _, group in groupby(jobs, attrgetter("tier")):
+        tied = list(group)
+        waiting = [work.price for work in tied if not work.funded]
+        if waiting and fund([spent, min(waiting)], money)[-1]:
+            return len(tied)
+        spent += sum(work.price for work in tied if work.funded)
+    return 0
 
 
 def unsettled(rows: Sequence[Row], kinds: Sequence[Prepared]) -> tuple[int, int]:
