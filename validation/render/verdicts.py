@@ -33,7 +33,9 @@ def conclusion(
     start = f"The {what} differs from {against} by {percent(gap.relative)}."
     if verdict == "inconclusive" and scarcity(run.too_few) and run.doubt >= run.standard_error:
         start = f"With only {scarcity(run.too_few)} seen, the gap of the {what} is hardly measured."
-    span = f"{percent(gap.low)} to {percent(gap.high)}" if math.isfinite(gap.high - gap.low) else "which is unbounded"
+    span = f"{percent(gap.low)} to {percent(gap.high)}"
+    if not math.isfinite(gap.high - gap.low):
+        span = f"from {percent(gap.low)} with no upper limit" if math.isfinite(gap.low) else "which is unbounded"
     text = f"{start} The {level(gap.confidence)} interval, {span}, lies {where} the tolerance of ±{level(tolerance)}."
     if error > _NOTABLE * gap.half_width:
         text += f" It allows for a numerical error of {percent(error).lstrip('+')} in the solver."
@@ -56,7 +58,10 @@ def draw_convergence(
 ) -> None:
     cycles, costs, _ = np.array(run.history).T
     bands = [
-        *(Interval.around(cost, error, run.confidence, count) for count, cost, error in run.history[:-1]),
+        *(
+            Interval.around(cost, error, run.confidence, count).within(run.floor)
+            for count, cost, error in run.history[:-1]
+        ),
         run.interval(),
     ]
     lows, highs, tolerated = (

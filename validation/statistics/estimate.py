@@ -1,13 +1,16 @@
 """What a simulation found."""
 
 import math
-from dataclasses import asdict, dataclass, field, fields
+from dataclasses import asdict, dataclass, field, fields, replace
+from functools import cached_property
 from typing import Any, ClassVar, Literal, Self
 
 import numpy as np
 from scipy.special import stdtrit
 
+from cbm.costs import COMPONENTS, fees, price_list, tariffs, yearly_costs
 from cbm.laws import Array
+from cbm.scenario import Scenario
 
 Stop = Literal["precision", "cycles", "cap", "interrupt"]
 LEAST_CYCLES = 1000  # or futures
@@ -29,6 +32,16 @@ def scarcity(too_few: dict[str, int]) -> str:
     return " and ".join(f"{count} {_EVENTS[name]}(s)" for name, count in too_few.items() if count < ENOUGH)
 
 
+def cost_floors(*scenarios: Scenario) -> list[float]:
+    """The least that each of the `COMPONENTS` can be: 0, unless one of its prices is negative, as salvage is."""
+    earning = set()
+    for scenario in (each for each in scenarios if min(price_list(each)) < 0):
+        earning |= {name for name, amounts in fees(scenario).items() if amounts.min() < 0}
+        earning |= {tariff.downtime for tariff in tariffs(scenario).values() if tariff.yearly < 0}
+        earning |= {"condition"} if yearly_costs(scenario).min() < 0 else set()
+    return [-math.inf if name in earning else 0.0 for name in COMPONENTS]
+
+
 @dataclass(frozen=True)
 class Interval:
     value: float
@@ -48,10 +61,22 @@ class Interval:
         half = float(stdtrit(min(max(cycles - 1, 1), 1e9), (1 + confidence) / 2)) * standard_error
         return cls(value, value - min(half, reach[0]), value + min(half, reach[1]), standard_error)
 
-    @property
+    @cached_property
     def half_width(self) -> float:
-        """The longer arm."""
+        """The longer arm, before any cut by `within`. A bound does not make a run more precise."""
         return max(self.high - self.value, self.value - self.low)
+
+    def within(self, floor: float, ceiling: float = math.inf) -> Self:
+        """Cut to what the quantity can be, which loses no coverage.
+
+        Control variates can put the estimate itself outside. It then moves to the bound and takes its arms along, so
+        that the interval does not shrink to a point.
+        """
+        value = min(max(self.value, floor), ceiling)
+        shift = value - self.value if value != self.value else 0.0
+        cut = replace(self, value=value, low=max(self.low + shift, floor), high=min(self.high + shift, ceiling))
+        vars(cut)["half_width"] = self.half_width  # which is no field, and so stays out of the JSON
+        return cut
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -77,6 +102,7 @@ class Run:
     components: dict[str, Interval]
     history: tuple[Point, ...] = field(repr=False)
     most_cycles: int = field(repr=False)  # the longest run that could be advised
+    floor: float = field(repr=False)  # the least that the figure can be
 
     def to_dict(self) -> dict[str, Any]:
         shown = {item.name: getattr(self, item.name) for item in fields(self) if item.repr}
@@ -129,7 +155,8 @@ class Estimate(Run):
     time_failed: Interval | None = None
 
     def interval(self, confidence: float | None = None) -> Interval:
-        return Interval.around(self.cost, self.standard_error, confidence or self.confidence, self.cycles, self.reach)
+        confidence = confidence or self.confidence
+        return Interval.around(self.cost, self.standard_error, confidence, self.cycles, self.reach).within(self.floor)
 
     def to_dict(self) -> dict[str, Any]:
         figures = {"cost": self.cost} | super().to_dict()

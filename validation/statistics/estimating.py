@@ -82,6 +82,7 @@ class Estimating(ABC, Generic[State, Found]):
             "doubt": max(figure.doubts.values(), default=0.0),
             "history": (*earlier, _point(state, figure)),
             "most_cycles": most_cycles,
+            "floor": figure.floor,
         }
 
 

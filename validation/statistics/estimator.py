@@ -27,7 +27,7 @@ from cbm.costs import (
 )
 from cbm.laws import Array
 from sim.system import Block, Pilot, System
-from validation.statistics.estimate import ENOUGH, Estimate, Interval, Point, Stop
+from validation.statistics.estimate import ENOUGH, Estimate, Interval, Point, Stop, cost_floors
 from validation.statistics.estimating import Estimating
 from validation.statistics.events import Event, Stay, possible_events, possible_stays
 from validation.statistics.joining import Joined, join, possible_endings
@@ -90,6 +90,7 @@ class Estimator(Estimating[Tally, Estimate]):
         self.scenario, self.ledger, self.pilots = system.scenario, system.ledger, pilots
         self.prices = prices(system.scenario)
         self.total = self.prices.sum(axis=0)
+        self.floors = cost_floors(system.scenario)
         self.discount_rate = discounting(system.scenario).rate
         self.events, self.endings = possible_events(system), possible_endings(system)
         self.stays = possible_stays(system)
@@ -115,18 +116,19 @@ class Estimator(Estimating[Tally, Estimate]):
         )
 
     def headline(self, tally: Tally) -> Figure:
-        return self._per_year(tally, self._best(tally), self.total)
+        return self._per_year(tally, self._best(tally), self.total).within(min(self.floors))
 
     def estimate(self, tally: Tally, stopped_by: Stop, engine: str, seed: int, most_cycles: int) -> Estimate:
         best, cost = self._best(tally), self.headline(tally)
         service = self._view(tally, tally.plain.by_start(), 0.0) if tally.discounted else best  # it stays undiscounted
         for_ever = present_value(self.scenario, 1.0)
 
-        def per_year(*fields: str) -> Interval:
-            return self._per_year(tally, service, self.ledger.weights(*fields)).interval
+        def per_year(*fields: str, most: float = math.inf) -> Interval:
+            return self._per_year(tally, service, self.ledger.weights(*fields)).interval.within(0.0, most)
 
         def component(name: str) -> Interval:
-            return self._per_year(tally, best, self.prices[COMPONENTS.index(name)]).interval
+            at = COMPONENTS.index(name)
+            return self._per_year(tally, best, self.prices[at]).interval.within(self.floors[at])
 
         return Estimate(
             **self._run_fields(tally, stopped_by, engine, seed, most_cycles),
@@ -136,20 +138,19 @@ class Estimator(Estimating[Tally, Estimate]):
             variance_reduction=tally.reduced is not None,
             plain=self.plain_cost(tally),
             components={name: component(name) for name in components_of(self.scenario)},
-            availability=per_year("uptime"),
+            availability=per_year("uptime", most=1.0),
             failures_per_year=per_year("failures"),
             cycle_length=_inverse(per_year("majors", "replacements"))
             if self.scenario.repair
             else self._length(service),
             present_value=Interval(*(for_ever * part for part in astuple(cost.interval))) if for_ever else None,
             leg_length=float(np.max(tally.plain.mean[..., UPTIME])),
-            time_failed=per_year("time_failed") if self.scenario.hidden_failure else None,
+            time_failed=per_year("time_failed", most=1.0) if self.scenario.hidden_failure else None,
         )
 
     def plain_cost(self, tally: Tally) -> Interval:
-        return self._per_year(
-            tally, self._view(tally, tally.priced.by_start(), self.discount_rate), self.total
-        ).interval
+        view = self._view(tally, tally.priced.by_start(), self.discount_rate)
+        return self._per_year(tally, view, self.total).interval.within(min(self.floors))
 
     def _best(self, tally: Tally) -> _View:
         """Controls leave mostly rare events, which a short run may miss. So its variance is pooled with the pilot's.
@@ -221,7 +222,7 @@ class Estimator(Estimating[Tally, Estimate]):
     def _length(self, view: _View) -> Interval:
         sample, length = view.joined.sample, self.ledger.length
         error = math.sqrt(sample.variance(length) / sample.size)
-        return Interval.around(float(length @ sample.mean), error, self.confidence, sample.size)
+        return Interval.around(float(length @ sample.mean), error, self.confidence, sample.size).within(0.0)
 
     def _effect(self, change: Array, sample: Sample, numerator: Array) -> float:
         """What this change to one record of the whole sample would do to a rate per year."""

@@ -157,8 +157,8 @@ class ProspectsEstimator(Estimating[Sums, Prospects]):
                     **run,
                     present_value=figure.interval.value,
                     components=self._valuer.components(sample),
-                    total=_mean(ends[_TOTAL], own, self.confidence, least_error=run["doubt"]),
-                    share=_within_0_and_1(_mean(ends[_SHARE], own, self.confidence)),
+                    total=_mean(ends[_TOTAL], own, self.confidence, least_error=run["doubt"]).within(figure.floor),
+                    share=_mean(ends[_SHARE], own, self.confidence).within(0.0, 1.0),
                     chance=_chance(float(ends[_MET].mean[number]), sums.size, self.confidence),
                     yearly=np.array([sums.yearly[number] / sums.size, *percentiles[:, number]]),
                 )
@@ -175,10 +175,6 @@ class ProspectsEstimator(Estimating[Sums, Prospects]):
 def _mean(sample: Sample, weights: Array, confidence: float, least_error: float = 0.0) -> Interval:
     error = max(math.sqrt(sample.variance(weights) / sample.size), least_error)
     return Interval.around(float(weights @ sample.mean), error, confidence, sample.size)
-
-
-def _within_0_and_1(share: Interval) -> Interval:
-    return Interval(share.value, max(share.low, 0.0), min(share.high, 1.0), share.standard_error)
 
 
 def _chance(share: float, size: int, confidence: float) -> Interval:

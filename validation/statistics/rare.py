@@ -38,6 +38,10 @@ class Figure(NamedTuple):
     reach: Reach
     doubts: dict[str, float]
     too_few: dict[str, int]
+    floor: float = -math.inf
+
+    def within(self, floor: float, ceiling: float = math.inf) -> "Figure":
+        return self._replace(interval=self.interval.within(floor, ceiling), floor=floor)
 
 
 def widened(

@@ -14,7 +14,7 @@ from cbm.costs import COMPONENTS, components_of, fees, price_list, yearly_costs
 from cbm.laws import Array
 from sim.fleet import VALUES, Fleet
 from sim.system import System
-from validation.statistics.estimate import ENOUGH, LEAST_CYCLES, Interval
+from validation.statistics.estimate import ENOUGH, LEAST_CYCLES, Interval, cost_floors
 from validation.statistics.events import stay_lengths
 from validation.statistics.moments import Sample
 from validation.statistics.rare import Figure, Sighting, widened
@@ -53,7 +53,11 @@ class Valuer:
     def __init__(self, fleet: Fleet, confidence: float, least: int) -> None:
         self._confidence, self._least = confidence, least
         self._effects = _dearest_effects(fleet)
-        self._components = components_of(*(system.scenario for system in fleet.systems))
+        scenarios = [system.scenario for system in fleet.systems]
+        self._components, self._floors = (
+            components_of(*scenarios),
+            dict(zip(COMPONENTS, cost_floors(*scenarios), strict=True)),
+        )
 
     @property
     def dearest(self) -> float:
@@ -81,13 +85,15 @@ class Valuer:
 
         value, error = float(weights @ sample.mean), math.sqrt(variance / sample.size)
         figure = widened(value, error, sample.size, self._confidence, sightings, least_size=self._least)
+        floor = min(floor for name, floor in self._floors.items() if weights[VALUES.index(name)])
         if groups is None or groups.size < LEAST_GROUPS:
-            return figure
+            return figure.within(floor)
 
         # A doubt that is harmless beside the plain error need not be so beside this one.
         doubt = max((item.doubt for item in sightings.values() if item.evidence < ENOUGH), default=0.0)
         error = math.hypot(groups.ratio(np.append(weights, 0), np.append(0 * weights, 1))[1], doubt)
-        return figure._replace(interval=Interval.around(value, error, self._confidence, groups.size, figure.reach))
+        interval = Interval.around(value, error, self._confidence, groups.size, figure.reach)
+        return figure._replace(interval=interval).within(floor)
 
 
 def _dearest_effects(fleet: Fleet) -> dict[str, Array]:

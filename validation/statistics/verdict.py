@@ -12,7 +12,9 @@ EXIT_CODES: dict[Verdict, int] = {"validated": 0, "refuted": 1, "inconclusive": 
 
 @dataclass(frozen=True)
 class Gap:
-    """(analytic - real) / real, with its interval. Unbounded where the real cost may be zero."""
+    """(analytic - real) / real, with its interval. Unbounded on one side where the real cost may be zero, and on
+    both where it may have either sign.
+    """
 
     relative: float
     low: float

@@ -67,8 +67,8 @@ def find_budget(
     def trial(budget: float, sample: Sample) -> Trial:
         unseen = largest * math.sqrt(UNSEEN) / sample.size  # as in `validation.statistics.rare`
         error = max(math.sqrt(sample.variance(np.ones(1)) / sample.size), unseen)
-        share = Interval.around(float(sample.mean[0]), error, _CLEARLY, sample.size)
-        return Trial(budget, share.value, max(share.low, 0.0), min(share.high, 1.0))
+        share = Interval.around(float(sample.mean[0]), error, _CLEARLY, sample.size).within(0.0, 1.0)
+        return Trial(budget, share.value, share.low, share.high)
 
     def is_decided(budget: float, sample: Sample) -> bool:
         found = trial(budget, sample)

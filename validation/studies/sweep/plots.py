@@ -140,13 +140,16 @@ def _dots(axes: Any, judged: _Judged, places: NDArray[Any], tolerance: float, si
     line(0, color=GREY, linewidth=0.8)
     for verdict, (marker, colour) in _MARKS.items():
         found = [
-            (place, item[0].relative, item[0].half_width)
+            (place, item[0].relative, item[0].relative - item[0].low, item[0].high - item[0].relative)
             for place, item in zip(places, judged, strict=True)
             if item and item[1] == verdict
         ]
         if found:
-            at, gap, half = np.nan_to_num(np.array(found) * [1, 100, 100], posinf=np.nan, neginf=np.nan).T
-            x, y, xerr, yerr = (gap, at, half, None) if sideways else (at, gap, None, half)
+            at, gap, *arms = np.nan_to_num(
+                np.array(found) * [1, 100, 100, 100], nan=np.nan, posinf=np.nan, neginf=np.nan
+            ).T
+            errors = np.abs(arms)
+            x, y, xerr, yerr = (gap, at, errors, None) if sideways else (at, gap, None, errors)
             axes.errorbar(
                 x, y, yerr, xerr, marker, color=colour, markersize=6 if len(judged) < 100 else 3, label=verdict
             )

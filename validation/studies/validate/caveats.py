@@ -47,7 +47,7 @@ def real_time_failed(simulated: Estimate, exact: Solution | None) -> Interval | 
     if not exact or exact.time_failed is None:
         return simulated.time_failed
     error = exact.error_in_time_failed
-    return Interval(exact.time_failed, exact.time_failed - error, exact.time_failed + error, 0.0)
+    return Interval(exact.time_failed, exact.time_failed - error, exact.time_failed + error, 0.0).within(0.0, 1.0)
 
 
 def _on_time_failed(surrogate: Solution, simulated: Estimate, exact: Solution | None, tolerance: float) -> list[str]:
@@ -62,7 +62,7 @@ def _on_time_failed(surrogate: Solution, simulated: Estimate, exact: Solution | 
     if verdict == "inconclusive":
         return [
             f"The surrogate's time failed, {ours:.3g}, is not confirmed to ±{level(tolerance)}: "
-            f"the real one lies between {max(real.low, 0):.3g} and {real.high:.3g}."
+            f"the real one lies between {real.low:.3g} and {real.high:.3g}."
         ]
     size = "far off"
     if real.value > 2 * real.half_width and 0.01 < ours / real.value < 10:

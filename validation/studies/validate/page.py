@@ -6,7 +6,6 @@ from validation.render.inputs import assumptions_fact, policy_fact, surrogate_fa
 from validation.render.page import Fact, Page, Plot, Table, level, money, percent
 from validation.render.verdicts import SAME_LAWS, TONES, compared, conclusion
 from validation.shell import command_line
-from validation.statistics.estimate import Interval
 from validation.statistics.verdict import relative_gap
 from validation.studies.fit.plots import densities
 from validation.studies.validate.diagnosis import Diagnosis
@@ -113,9 +112,7 @@ def _time_failed(result: ValidateResult) -> list[Fact]:
     if (real := result.simulated.time_failed) is None:
         return []
     confidence = level(result.simulated.confidence)
-    lines = [
-        f"{real.value:.4g} of all time, as simulated ({confidence} interval {max(real.low, 0):.4g} to {real.high:.4g})"
-    ]
+    lines = [f"{real.value:.4g} of all time, as simulated ({confidence} interval {real.low:.4g} to {real.high:.4g})"]
     solved = {"surrogate": result.analytic, "exact solver": result.exact}
     found = [f"{each.time_failed:.4g} by the {name}" for name, each in solved.items() if isinstance(each, Solution)]
     return [("Time failed", [*lines, ", ".join(found)] if found else lines)]
@@ -126,7 +123,7 @@ def _costs(result: ValidateResult) -> Table:
     columns = ["analytic", *(["exact"] if result.exact else []), "simulated"]
     for row in result.rows():
         solved = ["" if row[name] is None else money(row[name], total) for name in columns[:-1]]
-        real = Interval(*(row[name] for name in ("simulated", "low", "high", "standard_error")))
+        real = result.simulated.components.get(row["component"]) or result.simulated.interval()
         rows.append([show.component_name(row["component"]), *solved, *compared(row["analytic"], real, total)])
     columns[0] = "surrogate" if isinstance(result.analytic, Solution) else "claimed"
     header = ["component", *columns, f"± {level(result.simulated.confidence)}", "gap"]
