@@ -108,5 +108,5 @@ def _band(known: float, prospect: Prospect, effects: Array) -> Band:
     values, shares, backlogs = np.split(effects, [1, 1 + len(means)], axis=1)
     shares = np.clip(means[:, WATCHED] + shares, 0, 1)
     backlogs = np.maximum(means[:, BACKLOG] + backlogs, np.where(means[:, BACKLOG] < 0, -math.inf, 0))
-    low, high = (prospect.present_value + values[:, 0]).tolist()
+    low, high = np.maximum(prospect.present_value + values[:, 0], prospect.floor).tolist()
     return Band(low, high, known, list(map(tuple, shares.T.tolist())), list(map(tuple, backlogs.T.tolist())))
