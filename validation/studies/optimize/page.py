@@ -11,6 +11,7 @@ from validation.statistics.verdict import relative_gap
 from validation.studies.optimize.contest import Contest
 from validation.studies.optimize.plots import interval, ranking
 from validation.studies.optimize.result import OptimizeResult
+from validation.studies.optimize.savings import Alternative
 from validation.studies.optimize.solved import Entry
 
 
@@ -42,6 +43,11 @@ def page(result: OptimizeResult) -> Page:
     )
     if result.by_interval:
         conclusion += f", with an inspection every {scenario.time(result.inspection_interval)}"
+        if (end := result.interval_edge) is not None:
+            which = (
+                "That is" if end == result.inspection_interval else f"The cost is about as low at {scenario.time(end)},"
+            )
+            conclusion += f". {which} an end of the range, so a better interval may lie beyond"
         plots.insert(0, Plot("The best policy's cost at each interval.", interval, result))
     savings, summary = _savings(result)
     if result.time_failed is not None:
@@ -73,11 +79,12 @@ def _savings(result: OptimizeResult) -> tuple[Table, str]:
         if key == "run_to_failure" and result.scenario.hidden_failure:
             name += f" with an inspection every {result.scenario.time(result.scenario.inspection.interval)}"
         if key == "age_replacement":
-            if math.isinf(other.age):
+            if math.isinf(other.age) and not other.edge:
                 continue
-            name = f"replacement at the best fixed age, {result.scenario.time(other.age)}"
+            name = _age_name(result, other)
         half = Interval.around(0, other.standard_error, confidence).half_width if confidence else 0.0
-        share = f"{other.saving / abs(other.cost):z.1%}" if other.cost else ""
+        # Against something that is almost free, a percentage says nothing.
+        share = f"{other.saving / abs(other.cost):z.1%}" if other.cost and other.saving >= -abs(other.cost) else ""
         rows.append(
             [
                 name,
@@ -95,14 +102,40 @@ def _savings(result: OptimizeResult) -> tuple[Table, str]:
     return Table("What the rule saves", header, rows, note=note), f" It {listed(amounts, ', and ')}." if amounts else ""
 
 
+def _age_name(result: OptimizeResult, by_age: Alternative) -> str:
+    if by_age.edge == "never":
+        return "leaving the asset to fail and stay failed"
+    which = f"the {by_age.edge} age tried" if by_age.edge else "the best fixed age"
+    return f"replacement at {which}, {result.scenario.time(by_age.age)}"
+
+
+def _no_best_age(result: OptimizeResult, by_age: Alternative) -> str:
+    if by_age.edge != "never":
+        return f"No best fixed age was found: the cost is least at the {by_age.edge} age tried, and may fall beyond it."
+    failed = (result.scenario.hidden_failure and result.scenario.hidden_failure.cost_per_year) or 0.0
+    note = (
+        "There is no best fixed age: none beats an endless one, at which nothing is ever inspected or replaced, and a "
+        f"failed asset stays failed for {money(failed, result.cost)} a year."
+    )
+    if by_age.saving < 0:
+        note += (
+            " No rule may do that, since each deals with the failures that it finds. If a failed asset does more harm "
+            "than this, raise failure.cost_per_year."
+        )
+    return note
+
+
 def _about_alternatives(result: OptimizeResult) -> str:
     scenario, by_age = result.scenario, result.savings.get("age_replacement")
     every = f"every {scenario.time(scenario.inspection.interval)}"
     has_practice, notes = "practice" in result.savings, []
     if by_age is None:
         notes.append("The best fixed age could not be found reliably.")
+    elif by_age.edge:
+        notes.append(_no_best_age(result, by_age))
     elif math.isinf(by_age.age):
-        notes.append(f"No fixed age of replacement beats {'running to failure' if has_practice else 'that'}.")
+        beats = "measurably beats" if result.selection else "beats"
+        notes.append(f"No fixed age of replacement {beats} {'running to failure' if has_practice else 'that'}.")
     elif scenario.hidden_failure:
         notes.append("Replacement at a fixed age has no inspections, so a failure waits for it.")
     else:
@@ -117,6 +150,10 @@ def _regret(result: OptimizeResult, contest: Contest) -> str:
     if choice.rule == result.rule:
         return " The surrogate picks the same" + (", so following it has no regret." if contest.settled else ".")
     every = f" every {result.scenario.time(choice.inspection_interval)}" if result.by_interval else ""
+    if choice.inspection_interval in (
+        item.inspection_interval for item in result.by_interval[:1] + result.by_interval[-1:]
+    ):
+        every += " (an end of the range)"
     value, low, high = (money(amount, result.cost) for amount in (regret.value, regret.low, regret.high))
     if regret.low <= 0 <= regret.high:
         return (

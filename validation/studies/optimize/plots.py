@@ -37,8 +37,9 @@ def interval(figure: Figure, result: OptimizeResult) -> None:
         _mark_by_policy(axes, result, factor)
     else:
         _name_each_change(axes, result, factor)
+    best = "best" if result.interval_edge is None else "best in this range only"
     label = (
-        f"best: policy {policy_name(result.scenario, result.policy)}, inspecting every "
+        f"{best}: policy {policy_name(result.scenario, result.policy)}, inspecting every "
         f"{result.scenario.time(result.inspection_interval)}, {money(result.cost)}"
     )
     axes.plot(result.inspection_interval * factor, result.cost, "*", color=RED, markersize=13, label=label)

@@ -12,6 +12,7 @@ from validation.studies.optimize.savings import Savings
 from validation.studies.optimize.solved import Entry, entry
 
 _RUNNERS_UP = 5
+_LEVEL = 1e-6  # a fraction of the cost that the solvers' search does not resolve
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -38,6 +39,17 @@ class OptimizeResult(Result):
             entry(self.chosen, self.inspection_interval, self.ranking.policy(row), cost) for row, cost in costs if row
         ]
 
+    @property
+    def interval_edge(self) -> float | None:
+        """An end of the range that is as cheap as the chosen interval, as far as the search can tell. Else None."""
+        tolerance = (self.selection and self.selection.interval_tolerance) or _LEVEL
+        ends = self.by_interval[:1] + self.by_interval[-1:]
+        if self.inspection_interval in (end.inspection_interval for end in ends):
+            return self.inspection_interval
+        # Where the exact solver chose the interval, the ends have its costs, and `cost` is simulated.
+        least = self.selection.exact_best.cost if self.selection and self.selection.exact_best else self.cost
+        return next((end.inspection_interval for end in ends if end.cost <= least + tolerance * abs(least)), None)
+
     def _cost(self) -> float | None:
         return self.cost
 
@@ -48,6 +60,7 @@ class OptimizeResult(Result):
             "cost": self.cost,
             **({} if self.time_failed is None else {"time_failed": self.time_failed}),
             "inspection_interval": self.inspection_interval,
+            **({"interval_edge": self.interval_edge} if self.by_interval else {}),
             "policies": len(self.ranking.costs),
             "runners_up": [{**item.to_dict(), "extra_cost": item.cost - self.cost} for item in self.runners_up],
             "by_interval": [item.to_dict() for item in self.by_interval],

@@ -1,13 +1,18 @@
 """What a rule saves against running to failure, against replacement at a fixed age, and against the owner's practice.
 
 The first two have no inspections, except that a hidden failure must be found: then running to failure is `never`.
+
+No age need be the best. As the age grows, its cost tends to that of running to failure, if a failure is noticed. If it
+is hidden, the limit is to do nothing at all, and leave the asset failed for ever. An age must beat that limit, and one
+at an end of the search is marked as such.
 """
 
 import math
 from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache, partial
+from typing import Literal
 
 import numpy as np
 
@@ -23,11 +28,15 @@ from cbm.naming import read_policy
 from cbm.policy import PRACTICE, Policy
 from cbm.scenario import Scenario
 from validation.running.runner import Runner
-from validation.statistics.estimate import Estimate
+from validation.statistics.estimate import Estimate, Interval
 from validation.studies.optimize import intervals
 from validation.subject import Subject
 
-_AGES = 1e-4, 2.5  # the range searched, in mean lives
+_AGES = 1e-4, 2.5  # the range that is searched first, in mean lives
+_FURTHER = 3  # steps beyond it, each by a factor of e: up to 50 mean lives
+_ALLOWED = 2e-9, 1e9  # the ages that a scenario takes
+_FOR_EVER = 40  # time constants of the discounting, after which nothing counts
+_SOLVED, _SIMULATED = 1e-5, 0.002  # the search's tolerances, as fractions of the cost
 _ROUGH = 2  # a resolution of the exact solver
 _NEARLY_RIGHT = 1e-3  # relative
 _SEARCH_CYCLES = {"compiled": 30_000, "simpy": 300}
@@ -36,12 +45,17 @@ _SEARCH, _FAILURE, _AGE, _PRACTICE = 3, 4, 5, 6  # sample numbers
 
 @dataclass(frozen=True)
 class Alternative:
-    """Its cost a year, and what the chosen rule saves against it, with that saving's standard error."""
+    """Its cost a year, and what the chosen rule saves against it, with that saving's standard error.
+
+    `edge` says that no age is best. Either the cost is least at the "youngest" or the "oldest" age that was tried, or
+    it is least if a hidden failure is "never" dealt with.
+    """
 
     cost: float
     saving: float
     standard_error: float
     age: float = math.inf
+    edge: Literal["youngest", "oldest", "never"] | None = None
 
 
 Savings = dict[str, Alternative]
@@ -52,21 +66,74 @@ def solved_savings(surrogate: Surrogate, model: Model, cost: float, error: float
     """An age that the exact solver declines leaves age replacement out."""
     failing = _renewed_at(surrogate, math.inf)
     solution = solve_policy(failing.surrogate, failing.policy, model)
-    savings = {"run_to_failure": Alternative(solution.cost, solution.cost - cost, error)}
 
+    def against(other: float, age: float = math.inf) -> Alternative:
+        return Alternative(other, other - cost, error, age)
+
+    def at_age(age: float) -> Alternative:
+        subject = _renewed_at(surrogate, age)
+        return against(solve_policy(subject.surrogate, subject.policy, model).cost, age)
+
+    def beats(one: Alternative, other: Alternative) -> bool:
+        return one.cost < other.cost - (LIMIT if model == "exact" else _SOLVED) * abs(other.cost)
+
+    savings = {"run_to_failure": against(solution.cost)}
     with suppress(NotExactError):
         ages = _first_ages(failing.scenario, solution.cycle_length)
+        limit = _limit(surrogate.scenario, savings["run_to_failure"], at_age, cost, error)
         if model == "surrogate":
-            age, least = _best_age(failing.scenario, partial(_by_surrogate, surrogate), ages)
+            price = partial(_by_surrogate, surrogate)
+            ages = _extended(failing.scenario, price, ages, limit.cost)
+            age, least = _best_age(failing.scenario, price, ages)
         else:
-            age, least = _best_age_exactly(surrogate, _without_hopeless(surrogate.scenario, ages, solution.cost))
-        pays = least < solution.cost - 1e-9 * abs(solution.cost)
-        savings["age_replacement"] = Alternative(least, least - cost, error, age) if pays else savings["run_to_failure"]
+            ages = _without_hopeless(surrogate.scenario, ages, solution.cost)
+            ages, age, least = _best_age_exactly(surrogate, ages, limit.cost)
+        savings["age_replacement"] = _chosen(against(least, age), ages, limit, savings["run_to_failure"], beats)
 
     if practice := _practice(surrogate):
-        today = solve_policy(surrogate, practice.policy, model).cost
-        savings["practice"] = Alternative(today, today - cost, error)
+        savings["practice"] = against(solve_policy(surrogate, practice.policy, model).cost)
     return savings
+
+
+def _limit(
+    scenario: Scenario, failing: Alternative, at_age: Callable[[float], Alternative], cost: float, error: float
+) -> Alternative:
+    """What age replacement tends to as the age grows. `cost` and `error` are those of the chosen rule."""
+    if not scenario.hidden_failure:
+        return failing
+    if (rate := discounting(scenario).rate) and yearly_costs(scenario).any():
+        return replace(at_age(min(_FOR_EVER / rate, _ALLOWED[1])), age=math.inf, edge="never")
+    failed = scenario.hidden_failure.cost_per_year or 0.0  # all that the long run sees, or nothing at all
+    return Alternative(failed, failed - cost, error, edge="never")
+
+
+def _extended(
+    scenario: Scenario, price: Price, ages: list[float], limit: float, tolerance: float = _SOLVED
+) -> list[float]:
+    """With older ages, for as long as the cost still falls, has not reached its limit, and is not discounted away."""
+    rate = discounting(scenario).rate
+    oldest = min(-math.log(tolerance) / rate if rate else math.inf, _ALLOWED[1])
+    for _ in range(_FURTHER):
+        before, last = price(ages[-2:])[:, 0]
+        if last >= before or math.isclose(last, limit, rel_tol=tolerance) or ages[-1] >= oldest:
+            break
+        ages = [*ages, min(math.e * ages[-1], oldest)]
+    return ages
+
+
+def _chosen(
+    best: Alternative,
+    ages: list[float],
+    limit: Alternative,
+    failing: Alternative,
+    beats: Callable[[Alternative, Alternative], bool],
+) -> Alternative:
+    """The `best` of these ages, its `limit`, or running to failure. One that only ties gives way to the next."""
+    if not beats(best, limit):
+        best = limit
+    elif best.age in (ages[0], ages[-1]):
+        best = replace(best, edge="youngest" if best.age == ages[0] else "oldest")
+    return best if beats(best, failing) else failing
 
 
 def _practice(surrogate: Surrogate) -> Subject | None:
@@ -83,8 +150,10 @@ def _by_surrogate(surrogate: Surrogate, ages: list[float]) -> Array:
     return age_replacement_costs(surrogate, np.array(ages))[:, None]
 
 
-def _best_age_exactly(surrogate: Surrogate, ages: list[float]) -> tuple[float, float]:
-    """The age is sought at one rough resolution, which is several times as quick, and then priced in full.
+def _best_age_exactly(surrogate: Surrogate, ages: list[float], limit: float) -> tuple[list[float], float, float]:
+    """The ages that the search started from, the best age, and its cost.
+
+    The age is sought at one rough resolution, which is several times as quick, and then priced in full.
 
     That stands if the rough cost is right at that age, and nearly right at the longest, which is the hardest to
     resolve. Otherwise every age is priced in full.
@@ -99,13 +168,14 @@ def _best_age_exactly(surrogate: Surrogate, ages: list[float]) -> tuple[float, f
     def price(resolution: int | None, some: list[float]) -> Array:
         return np.array([[cost(age, resolution)] for age in some])
 
+    ages = _extended(scenario, partial(price, _ROUGH), ages, limit, LIMIT)
     if math.isclose(cost(ages[-1], _ROUGH), cost(ages[-1], _ROUGH + 1), rel_tol=_NEARLY_RIGHT):
         known = intervals.search(scenario, partial(price, _ROUGH), ages, _NEARLY_RIGHT)
         candidates = intervals.cheapest(known), intervals.bottom_of_dip(scenario, known)
         age = min(candidates, key=lambda age: cost(age, _ROUGH))
         if math.isclose(cost(age, _ROUGH), cost(age, None), rel_tol=LIMIT):
-            return age, cost(age, None)
-    return _best_age(scenario, partial(price, None), ages)
+            return ages, age, cost(age, None)
+    return ages, *_best_age(scenario, partial(price, None), ages)
 
 
 def simulated_savings(surrogate: Surrogate, runner: Runner, winner: Estimate) -> Savings:
@@ -120,20 +190,31 @@ def simulated_savings(surrogate: Surrogate, runner: Runner, winner: Estimate) ->
 
     def price(ages: list[float]) -> Array:
         for age in ages:
-            tried[age] = measure(age, _SEARCH, precision=None, cycles=_SEARCH_CYCLES[settings.engine])
+            if age not in tried:
+                tried[age] = measure(age, _SEARCH, precision=None, cycles=_SEARCH_CYCLES[settings.engine])
         return np.array([[tried[age].high] for age in ages])
 
     def against(estimate: Estimate, age: float) -> Alternative:
         error = math.hypot(estimate.standard_error, winner.standard_error)
         return Alternative(estimate.cost, estimate.cost - winner.cost, error, age)
 
+    def at_age(age: float) -> Alternative:
+        return against(measure(age, _AGE, precision=precision), age)
+
+    def beats(one: Alternative, other: Alternative) -> bool:
+        error = math.hypot(one.standard_error, other.standard_error)
+        return Interval.around(one.cost - other.cost, error, settings.confidence).high < 0
+
     failing = measure(math.inf, _FAILURE, precision=precision)
-    scenario = _renewed_at(surrogate, math.inf).scenario
-    age = _best_age(scenario, price, _first_ages(scenario, failing.cycle_length.value), 0.002, finest=0.05)[0]
     savings = {"run_to_failure": against(failing, math.inf)}
-    if not any(found.too_few and found.low < tried[age].low for found in tried.values()):
-        renewed = against(measure(age, _AGE, precision=precision), age)
-        savings["age_replacement"] = min(savings["run_to_failure"], renewed, key=lambda item: item.cost)
+    limit = _limit(surrogate.scenario, savings["run_to_failure"], at_age, winner.cost, winner.standard_error)
+    scenario = _renewed_at(surrogate, math.inf).scenario
+    first = _first_ages(scenario, failing.cycle_length.value)
+    ages = _extended(scenario, price, first, limit.cost, _SIMULATED)
+    age = _best_age(scenario, price, ages, _SIMULATED, finest=0.05)[0]
+    # At the older ages it is renewals that go unseen, and they cannot hide a saving.
+    if not any(found.too_few and found.low < tried[age].low for at, found in tried.items() if at <= first[-1]):
+        savings["age_replacement"] = _chosen(at_age(age), ages, limit, savings["run_to_failure"], beats)
     if practice := _practice(surrogate):
         today = runner.estimate(practice.system, "Today's practice", _PRACTICE, precision=precision)[0]
         savings["practice"] = against(today, math.inf)
@@ -141,16 +222,18 @@ def simulated_savings(surrogate: Surrogate, runner: Runner, winner: Estimate) ->
 
 
 def _best_age(
-    scenario: Scenario, price: Price, ages: list[float], tolerance: float = 1e-5, finest: float = 0.0
+    scenario: Scenario, price: Price, ages: list[float], tolerance: float = _SOLVED, finest: float = 0.0
 ) -> tuple[float, float]:
     """The age that `price` makes cheapest, and its cost. The search starts from `ages`."""
     known = intervals.search(scenario, price, ages, tolerance, finest)
     age = intervals.cheapest(known)
+    if known[ages[0]][0] <= known[age][0] + tolerance * abs(known[age][0]):  # on a flat, rounding picks the cheapest
+        age = ages[0]
     return age, float(known[age][0])
 
 
 def _first_ages(uninspected: Scenario, life: float) -> list[float]:
-    low, high = np.clip(np.multiply(_AGES, life), 2e-9, 1e9).tolist()  # within what a scenario allows
+    low, high = np.clip(np.multiply(_AGES, life), *_ALLOWED).tolist()
     return intervals.grid(uninspected, (low, high), 9, step=1.0)
 
 

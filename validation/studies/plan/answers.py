@@ -113,7 +113,9 @@ def _needs(result: PlanResult, target: Target) -> str:
         f"share of at most {aim}. It meets that in {futures_with(chance.value)} ({chance.low:.0%} to "
         f"{chance.high:.0%})."
     ]
-    if target.budget and (target.high or math.inf) > STEP**3 * (target.low or 0):
+    if not target.budget and target.high is None:
+        sentences.append("But the expected share is too near the target to be sure that no money is needed.")
+    elif target.budget and (target.high or math.inf) > STEP**3 * (target.low or 0):
         low = f"at {_money(result, target.low)}" if target.low is not None else "at no budget that was tried"
         high = f"at {_money(result, target.high)}" if target.high is not None else "at no budget that was tried"
         sentences.append(f"That budget is not known to 1%: the target is clearly missed {low}, and clearly met {high}.")
