@@ -75,7 +75,8 @@ def test_every_result_saves_a_whole_report_in_which_names_stay_text(name, tmp_pa
     result = STUDIES[name](tmp_path)
     paths = result.save(tmp_path / "out")
     assert {path.name for path in paths} == {path.name for path in (tmp_path / "out").iterdir()}
-    assert {path.name for path in paths} <= {"result.json", "result.csv", "report.html", *result.files}
+    inputs = [word for word in result.repeat.split() if word.startswith("input-")]
+    assert {path.name for path in paths} <= {"result.json", "result.csv", "report.html", *result.files, *inputs}
     html = paths[-1].read_text("utf-8")
     report = Document(html)
     assert all(link.startswith("data:") for link in report.links)
