@@ -111,5 +111,7 @@ def test_a_plan_goes_on_from_its_budgets_futures_and_draws(cli, tmp_path):
     for key in "target", "first_year":
         assert_holds(resumed[key], partial[key], rel=1e-9)
     for found, stored in zip(resumed["plans"], partial["plans"], strict=True):
+        for component in stored["simulated"]["components"].values():  # release 1.2 let a cost's interval pass zero
+            component["low"] = max(component["low"], 0)
         assert_holds(found["simulated"], stored["simulated"], rel=1e-9)
         assert found["laws"]["low"] < stored["simulated"]["present_value"] < found["laws"]["high"]
