@@ -97,9 +97,9 @@ def _filled(lines: Iterable[Row]) -> Iterator[Row]:
             yield number, cells
 
 
-def _locate(lines: Iterable[Any], score: Score, delimiter: str | None = None) -> Table:
+def _locate(lines: Iterable[Row], score: Score, delimiter: str | None = None) -> Table:
     """The header is the likeliest of the first rows, so a title may stand above it."""
-    numbered = enumerate(lines, 1)
+    numbered = iter(lines)
     top = list(islice(_filled(numbered), _HEADER_WITHIN)) or [(1, [])]
     start = max(range(len(top)), key=lambda at: (score(top[at][1]), sum(cell is not None for cell in top[at][1]) > 1))
     return Table(top[start], chain(top[start + 1 :], numbered), delimiter)
@@ -110,7 +110,7 @@ def _read_csv(text: str, score: Score, apostrophes: bool) -> Table:
     headers = {mark: max(split_rows(top, mark), key=score, default=[]) for mark in ",;\t|"}
     delimiter = max(headers, key=lambda mark: score(headers[mark]))
     rows = read_rows(text, delimiter, len(headers[delimiter]), apostrophes=apostrophes)
-    return _locate(rows, score, delimiter)
+    return _locate(enumerate(rows, 1), score, delimiter)
 
 
 def _read_workbook(content: bytes, score: Score) -> Table:
@@ -119,9 +119,9 @@ def _read_workbook(content: bytes, score: Score) -> Table:
     if not content.startswith(b"PK"):
         raise InputError("an old or password-protected Excel file; save it as .xlsx or .csv")
     sheet = Sheet(content, lambda lines: score(_locate(lines, score).header[1]) > 1)
-    header = _locate(sheet.values(), score).header
-    lines = enumerate(sheet.lines_below(*header), header[0] + 1)
-    return Table(header, lines, None, sheet.unsaved_below(header[0]))
+    number, titles = _locate(sheet.values(), score).header
+    titles += [None] * (sheet.width - len(titles))  # or a note beside a row would make that row seem too long
+    return Table((number, titles), sheet.lines_below(number, titles), None, sheet.unsaved_below(number))
 
 
 def _read_frame(frame: Any) -> Table:

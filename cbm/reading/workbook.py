@@ -1,46 +1,80 @@
-"""The cells of an xlsx workbook, as its author sees them."""
+"""The cells of an xlsx workbook, as its author sees them.
+
+Only cells that hold a value are kept. Formats, merged ranges and links can reach to the sheet's last row and column,
+and openpyxl's own sheets would make an object for every cell on the way. So we take the cells from its parser.
+"""
 
 import datetime
 import io
 import re
-import warnings
 import zipfile
+from bisect import bisect_left, bisect_right
 from collections.abc import Callable, Iterable, Iterator
-from typing import Any
+from functools import cache
+from typing import Any, NamedTuple
 from xml.etree import ElementTree
 
+from openpyxl.cell.read_only import ReadOnlyCell
 from openpyxl.reader.excel import ExcelReader
+from openpyxl.styles.stylesheet import apply_stylesheet
 from openpyxl.utils import coordinate_to_tuple, get_column_letter
+from openpyxl.worksheet._reader import WorksheetReader
 
 from cbm import limits
 from cbm.errors import InputError, warn
 from cbm.reading.units import is_time_unit
+from cbm.threads import ignoring_warnings
 
-_MOST_COLUMNS = 1000
 _LITERAL = r'"[^"]*"|\\.'  # in a number format
+
+Row = tuple[int, list[Any]]  # its number, and its cells
+
+
+class _Cell(NamedTuple):
+    value: Any
+    number_format: str
+
+
+class _Tab(NamedTuple):
+    """One sheet of the workbook. Rows and columns count from 1."""
+
+    title: str
+    file: str
+    is_visible: bool
+    cells: dict[int, dict[int, _Cell]]  # by row, in order, and by column
+    merged: list[tuple[Any, list[int]]]  # each range, and those of its rows that hold something
+    hidden_rows: set[int]
+    hidden_columns: list[range]
+
+    def values(self) -> Iterator[Row]:
+        for number, row in self.cells.items():
+            yield number, _line({column: cell.value for column, cell in row.items()})
 
 
 class Sheet:
-    """The one visible sheet whose values make a table, or else the first."""
+    """The one visible sheet whose values make a table, or else the first. Its empty rows are left out."""
 
-    def __init__(self, content: bytes, is_table: Callable[[Iterable[Any]], bool]) -> None:
+    def __init__(self, content: bytes, is_table: Callable[[Iterable[Row]], bool]) -> None:
         try:
             archive = zipfile.ZipFile(io.BytesIO(content))
             if sum(item.file_size for item in archive.infolist()) > limits.RESULT_BYTES:
                 raise InputError(f"unpacks to more than the limit of {limits.RESULT_BYTES // 10**6} MB; save it as CSV")
-            reader = ExcelReader(io.BytesIO(content), data_only=True, keep_links=False)
-            with warnings.catch_warnings(action="ignore"):  # about styles and extensions, none of which is read
-                reader.read()
-                files = {sheet.name: link.target for sheet, link in reader.parser.find_sheets()}
-            self._tab = _choose(reader.wb.worksheets, is_table)
-            self._unsaved = list(_unsaved_formulas(archive.read(files[self._tab.title])))
+            with ignoring_warnings(module=r"openpyxl\."):  # about styles and extensions, none of which is read
+                tabs = _read_tabs(content)
+            self._tab = _choose(tabs, is_table)
+            self._unsaved = list(_unsaved_formulas(archive.read(self._tab.file)))
         except InputError:
             raise
         except Exception as error:  # openpyxl passes on whatever zip or XML error a damaged file causes
             raise InputError(f"not a readable .xlsx workbook ({error}); save it again, or as CSV") from None
 
-    def values(self) -> Iterator[Any]:
-        return _rows(self._tab, values_only=True)
+    @property
+    def width(self) -> int:
+        """Up to the last column that holds a value."""
+        return max(map(max, self._tab.cells.values()), default=0)
+
+    def values(self) -> Iterator[Row]:
+        return self._tab.values()
 
     def unsaved_below(self, header_number: int) -> dict[int, str]:
         """By column, from 0: what is wrong with its first formula that has no saved value, and so seems empty."""
@@ -53,40 +87,100 @@ class Sheet:
                 )
         return problems
 
-    def lines_below(self, header_number: int, header: list[Any]) -> Iterator[list[Any]]:
-        """The rows below the header as they show. A merged cell fills all the headed columns that it covers."""
+    def lines_below(self, header_number: int, header: list[Any]) -> Iterator[Row]:
+        """The rows below the header as they show. Each reaches the last heading, at least.
+
+        A merged cell fills all the headed columns that it covers.
+        """
         tab = self._tab
-        headed = {column for column, title in enumerate(header, 1) if title is not None}
-        sources = {
-            (number, column): tab.cell(area.min_row, area.min_col)
-            for area in tab.merged_cells.ranges
-            if area.min_row > header_number
-            for number in range(area.min_row, area.max_row + 1)
-            for column in headed.intersection(range(area.min_col, area.max_col + 1))
-        }
-        hidden = []
-        for number, row in enumerate(_rows(tab, min_row=header_number + 1), header_number + 1):
-            if all(cell.value is None for cell in row):  # merged cells may only make the row above taller
-                yield []
-                continue
-            if tab.row_dimensions[number].hidden:
-                hidden.append(str(number))
-            yield [_shown(sources.get((number, column), cell)) for column, cell in enumerate(row, 1)]
+        headed = [column for column, title in enumerate(header, 1) if title is not None]
+        fills: dict[int, dict[int, _Cell]] = {}
+        for area, numbers in tab.merged:
+            if area.min_row > header_number and (source := tab.cells.get(area.min_row, {}).get(area.min_col)):
+                covered = dict.fromkeys(_within(headed, area.min_col, area.max_col), source)
+                for number in numbers:
+                    fills.setdefault(number, {}).update(covered)
 
-        spans = [(size.min, size.max) for size in tab.column_dimensions.values() if size.hidden]
-        columns = [at for at in sorted(headed) if any(first <= at <= last for first, last in spans)]
-        _announce_hidden("row", hidden)
+        below = [number for number in tab.cells if number > header_number]
+        for number in below:
+            row = tab.cells[number] | fills.get(number, {})
+            yield number, _line(dict.fromkeys(headed[-1:]) | {column: _shown(cell) for column, cell in row.items()})
+
+        columns = [at for at in headed if any(at in span for span in tab.hidden_columns)]
+        _announce_hidden("row", [str(number) for number in below if number in tab.hidden_rows])
         _announce_hidden("column", [repr(header[at - 1]) for at in columns])
-        _announce_hidden("sheet", [] if tab.sheet_state == "visible" else [repr(tab.title)])
+        _announce_hidden("sheet", [] if tab.is_visible else [repr(tab.title)])
 
 
-def _rows(tab: Any, **options: Any) -> Iterator[Any]:
-    return tab.iter_rows(max_col=min(tab.max_column, _MOST_COLUMNS), **options)
+def _read_tabs(content: bytes) -> list[_Tab]:
+    reader = ExcelReader(io.BytesIO(content), data_only=True, keep_links=False)
+    reader.read_manifest()
+    reader.read_strings()
+    reader.read_workbook()
+    apply_stylesheet(reader.archive, reader.wb)
+    return [
+        _read_tab(reader, sheet, link.target)
+        for sheet, link in reader.parser.find_sheets()
+        if link.target in reader.valid_files and "chartsheet" not in link.Type
+    ]
 
 
-def _choose(tabs: list[Any], is_table: Callable[[Iterable[Any]], bool]) -> Any:
-    tables = [tab for tab in tabs if is_table(_rows(tab, values_only=True))]
-    chosen = [tab for tab in tables if tab.sheet_state == "visible"] or tables or tabs[:1]
+def _read_tab(reader: Any, sheet: Any, file: str) -> _Tab:
+    """The dimensions that the file states are often wrong, and are not used."""
+    blank = reader.wb.create_sheet()  # through which openpyxl finds the workbook's styles
+    number_format = cache(lambda style: ReadOnlyCell(blank, 1, 1, None, style_id=style).number_format)
+    cells: dict[int, dict[int, _Cell]] = {}
+    with reader.archive.open(file) as xml:
+        parser = WorksheetReader(blank, xml, reader.shared_strings, data_only=True, rich_text=False).parser
+        for _, row in parser.parse():
+            for cell in row:
+                if cell["value"] is not None:
+                    found = _Cell(cell["value"], number_format(cell["style_id"]))
+                    cells.setdefault(cell["row"], {})[cell["column"]] = found
+
+    numbers = sorted(cells)
+    areas = parser.merged_cells.mergeCell if parser.merged_cells else []
+    merged = [(area, _within(numbers, area.min_row, area.max_row)) for area in areas]
+    for area, covered in merged:
+        for number in covered:
+            cells[number] = {column: cell for column, cell in cells[number].items() if _shows(number, column, area)}
+
+    columns = filter(_is_hidden, parser.column_dimensions.values())
+    return _Tab(
+        title=sheet.name,
+        file=file,
+        is_visible=sheet.state == "visible",
+        cells={number: cells[number] for number in numbers if cells[number]},
+        merged=merged,
+        hidden_rows={int(number) for number, size in parser.row_dimensions.items() if _is_hidden(size)},
+        hidden_columns=[range(int(size["min"]), int(size.get("max", size["min"])) + 1) for size in columns],
+    )
+
+
+def _within(ordered: list[int], first: int, last: int) -> list[int]:
+    return ordered[bisect_left(ordered, first) : bisect_right(ordered, last)]
+
+
+def _shows(number: int, column: int, area: Any) -> bool:
+    """For a cell in one of the rows of a merged range. That shows its first cell, and hides what the others hold."""
+    return not area.min_col <= column <= area.max_col or (number, column) == (area.min_row, area.min_col)
+
+
+def _is_hidden(attributes: dict[str, str]) -> bool:
+    return attributes.get("hidden") in ("1", "true")
+
+
+def _line(values: dict[int, Any]) -> list[Any]:
+    """From values by column. It ends with the last of them."""
+    line = [None] * max(values)
+    for column, value in values.items():
+        line[column - 1] = value
+    return line
+
+
+def _choose(tabs: list[_Tab], is_table: Callable[[Iterable[Row]], bool]) -> _Tab:
+    tables = [tab for tab in tabs if is_table(tab.values())]
+    chosen = [tab for tab in tables if tab.is_visible] or tables or tabs[:1]
     if len(chosen) > 1:
         raise InputError(f"the sheets {', '.join(repr(tab.title) for tab in chosen)} all hold such tables; keep one")
     return chosen[0]
@@ -115,7 +209,7 @@ def _announce_hidden(kind: str, names: list[str]) -> None:
         warn(f"The workbook's hidden {kind}(s) {listed} are read like the others. Delete what should not count.")
 
 
-def _shown(cell: Any) -> Any:
+def _shown(cell: _Cell) -> Any:
     """A cell's value, with what its format adds: a unit of time, as in 0 "h" or [h]:mm, or an id's padding."""
     value = cell.value
     if isinstance(value, datetime.time):
