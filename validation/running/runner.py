@@ -10,8 +10,7 @@ from itertools import repeat
 from operator import itemgetter
 from typing import Any, TypeVar
 
-from rich.console import Console
-from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
+from rich.progress import Progress
 
 from cbm.errors import InputError, ResourceError
 from cbm.reading.files import locked
@@ -24,6 +23,7 @@ from validation.documents import plain
 from validation.errors import Interrupted
 from validation.running.checkpoint import Checkpoint, fingerprint, job_name
 from validation.running.pools import Pool, open_pool
+from validation.running.progress import new_progress, showing
 from validation.running.settings import Settings
 from validation.statistics.estimate import Estimate, Stop
 from validation.statistics.estimating import Estimating, Remembered
@@ -243,7 +243,7 @@ def _attempt(
     settings: Settings, work: Callable[[Runner, Case], Outcome], case: Case, states: Any
 ) -> tuple[Any, dict[str, Any]]:
     """On a worker: the outcome, or None if the case is long, and the state of its jobs."""
-    runner = Runner(settings, Pool(None), None, Progress(console=Console(quiet=True)))
+    runner = Runner(settings, Pool(None), None, new_progress(is_shown=False))
     runner.states, runner.budget = states or {}, _CASE_ITEMS
     with one_blas_thread(), suppress(_OverBudgetError):
         return _outcome(work, runner, case), runner.states
@@ -257,9 +257,7 @@ def summarise_block(simulator: Simulator[Block], index: int, size: int) -> Tally
 @contextmanager
 def open_runner(settings: Settings, scenario: Scenario | None = None, **request: Any) -> Iterator[Runner]:
     """`scenario` and `request` are all else that decide the study's result: a checkpoint serves them only."""
-    console = Console(stderr=True, quiet=not settings.progress, highlight=False)
-    columns = TextColumn("{task.description}", markup=False), BarColumn(), TaskProgressColumn(), TimeElapsedColumn()
-    progress = Progress(*columns, console=console, transient=True, redirect_stdout=False)
+    progress = new_progress(is_shown=settings.progress)
     with ExitStack() as stack:
         checkpoint = None
         if settings.checkpoint:
@@ -269,6 +267,6 @@ def open_runner(settings: Settings, scenario: Scenario | None = None, **request:
         stack.enter_context(one_blas_thread())
         compiled = settings.engine == "compiled"
         pool = stack.enter_context(open_pool(settings.workers, settings.scheduler, releases_gil=compiled))
-        if settings.progress and (console.is_terminal or console.is_jupyter):
-            stack.enter_context(progress)
+        if settings.progress:
+            stack.enter_context(showing(progress))
         yield Runner(settings, pool, checkpoint, progress)
