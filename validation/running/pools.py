@@ -68,10 +68,13 @@ def open_pool(workers: int | None, scheduler: str | None, *, releases_gil: bool)
         with connect(scheduler) as cluster:
             yield Pool(cluster.submit, workers or cluster.threads, batch=4, wait=cluster.result)
         return
+    import multiprocessing
+
     import loky
 
     workers = workers or loky.cpu_count()
-    if workers == 1:
+    # A daemonic process, such as a worker of a `multiprocessing.Pool`, may start threads but no processes.
+    if workers == 1 or (not releases_gil and multiprocessing.current_process().daemon):
         yield Pool(None)
         return
     from concurrent.futures import BrokenExecutor, ThreadPoolExecutor
