@@ -2,43 +2,51 @@
 
 import logging
 import pickle
+import sys
 import time
+import uuid
 from collections.abc import Callable, Iterator
 from concurrent.futures import CancelledError
 from contextlib import contextmanager, suppress
+from functools import partial
 from importlib.metadata import version
 from typing import Any
 
 from cbm.errors import ResourceError, warn
+from cbm.threads import shared
 
 _CONNECT_SECONDS, _WORKER_SECONDS, _POLL_SECONDS = 10, 60, 2
+# Each task compares versions before it unpacks anything of ours, since a worker may join at any time. It is sent as
+# source: a function would be sent as bytecode, which crashes any other version of Python.
+_TASK = """(
+    found := {
+        "Python": "%d.%d" % __import__("sys").version_info[:2],
+        "cbmval": next(
+            (item.version for item in __import__("importlib.metadata").metadata.distributions(name="cbmval")), "none"
+        ),
+    },
+    __import__("pickle").loads(call)() if found == wanted else None,
+)"""
 
 
 class Cluster:
     def __init__(self, client: Any, address: str) -> None:
-        self._client, self._address, self._version = client, address, version("cbmval")
+        self._client, self._address = client, address
+        self._versions = {"Python": f"{sys.version_info.major}.{sys.version_info.minor}", "cbmval": version("cbmval")}
         self._await_workers("it has no workers")
         with self._watched():
             self.threads: int = sum(client.nthreads().values())
 
     def submit(self, function: Callable[..., Any], *arguments: Any) -> Any:
-        def checked(wanted: str, call: bytes) -> Any:
-            """Sent by value and run before anything of ours is unpacked, so it works on any worker, however late."""
-            import importlib.metadata
-
-            found = next((item.version for item in importlib.metadata.distributions(name="cbmval")), "none")
-            if found != wanted:
-                return found, None
-            function, arguments = pickle.loads(call)
-            return found, function(*arguments)
-
+        names = {"wanted": self._versions, "call": pickle.dumps(partial(function, *arguments))}
         with self._watched():
-            return self._client.submit(checked, self._version, pickle.dumps((function, arguments)), pure=False)
+            return self._client.submit(eval, _TASK, names, key=f"cbmval-{uuid.uuid4()}")
 
     def result(self, future: Any) -> Any:
         found, result = self._fetch(future)
-        if found != self._version:
-            raise self._trouble(f"a worker's cbmval version is {found}; install {self._version} on every worker")
+        for name, ours in self._versions.items():
+            if found[name] != ours:
+                raise self._trouble(f"a worker's {name} version is {found[name]}; install {ours} on every worker")
         return result
 
     def _fetch(self, future: Any) -> Any:
@@ -96,13 +104,23 @@ def connect(address: str) -> Iterator[Cluster]:
         client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError) as error:
         raise ResourceError(f"scheduler = {address!r}: cannot connect ({error}); check that it runs there") from None
+    with _quiet_logs():
+        try:
+            yield Cluster(client, address)
+        finally:
+            with suppress(Exception):
+                client.close(timeout=_POLL_SECONDS)
+
+
+@shared
+@contextmanager
+def _quiet_logs() -> Iterator[None]:
+    """Dask would print tracebacks for what `Cluster` puts in words."""
     levels = {log: log.level for log in map(logging.getLogger, ("distributed", "distributed.client"))}
     for log in levels:
-        log.setLevel(logging.CRITICAL)  # it would print tracebacks for what `Cluster` puts in words
+        log.setLevel(logging.CRITICAL)
     try:
-        yield Cluster(client, address)
+        yield
     finally:
-        with suppress(Exception):
-            client.close(timeout=_POLL_SECONDS)
         for log, level in levels.items():
             log.setLevel(level)
