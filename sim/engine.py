@@ -90,6 +90,24 @@ def prepare(
     return Simulator(run, partial(stream, seed, purpose, sample), events, largest, tuple(pilots))
 
 
+def futures_by(engine: str, fleet: Fleet) -> Callable[[np.random.Generator, int], Futures]:
+    """The engine's function that simulates so many futures of the fleet."""
+    if engine == "simpy":
+        return partial(futures.run_block, fleet)
+    from sim.compiled import fleets, horizon
+
+    return partial(horizon.run_block, fleets.lay_out(fleet))
+
+
+def plans_by(engine: str, fleet: Fleet) -> Callable[[Plans, np.random.Generator, int], Planned]:
+    """The same under each of some plans."""
+    if engine == "simpy":
+        return partial(planning.run_block, fleet)
+    from sim.compiled import planning as compiled
+
+    return partial(compiled.run_block, compiled.lay_out(fleet))
+
+
 def prepare_fleet(
     fleet: Fleet,
     engine: str,
@@ -100,15 +118,12 @@ def prepare_fleet(
     on_compile: Callable[[], None] = lambda: None,
 ) -> Simulator[Futures]:
     """Its "cycles" are futures of the whole fleet."""
-    random = stream(seed, Purpose.PILOT, int(purpose), sample)
+    random, run = stream(seed, Purpose.PILOT, int(purpose), sample), futures_by(engine, fleet)
     if engine == "simpy":
-        run = partial(futures.run_block, fleet)
         events = _events_per_cycle(run, random, _BLOCK_EVENTS[engine] // 10)
     else:
         from cbm.jit import announcing
-        from sim.compiled import fleets, horizon
 
-        run = partial(horizon.run_block, fleets.lay_out(fleet))
         with announcing(on_compile):
             events = _events_per_cycle(run, random, _BLOCK_EVENTS[engine])
     # A block carries the whole fleet's tables to a cluster and its tallies back, which a few futures would not repay.
@@ -146,14 +161,12 @@ def prepare_planner(fleet: Fleet, engine: str, seed: int, on_compile: Callable[[
     scenario, random = fleet.systems[0].scenario, stream(seed, Purpose.PILOT)
     jobs = len(scenario.conditions) + 1, len(scenario.levels), len(ORDERS)
     unlimited = Plans(np.full((1, fleet.years), math.inf), np.zeros((1, len(fleet.systems), *jobs), np.int64))
+    run = plans_by(engine, fleet)
     if engine == "simpy":
-        run = partial(planning.run_block, fleet)
         events = _events_per_cycle(partial(run, unlimited), random, _BLOCK_EVENTS[engine] // 10)
     else:
         from cbm.jit import announcing
-        from sim.compiled import planning as compiled
 
-        run = partial(compiled.run_block, compiled.lay_out(fleet))
         with announcing(on_compile):
             events = _events_per_cycle(partial(run, unlimited), random, _BLOCK_EVENTS[engine])
     return Planner(run, engine, seed, events)

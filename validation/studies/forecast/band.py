@@ -18,6 +18,7 @@ import numpy as np
 from cbm.calibration import Calibration, Fitted
 from cbm.laws import Array
 from cbm.plausible import standard_normals, varied
+from sim.engine import futures_by
 from sim.fleet import Fleet
 from sim.streams import Purpose, stream
 from validation.fleets.drawing import bears_on, known_share, stand_ins, total_size
@@ -27,6 +28,7 @@ from validation.statistics.outlook import Outlook
 from validation.statistics.valuing import TOTAL
 
 _EVENTS = 40_000_000  # in all draws together
+_SIMPY_EVENTS = 4_000_000  # that engine is far slower, so its band is rougher
 _LEAST_DRAWS, _DRAWS_A_FIGURE = 32, 3
 _WIDEST = 20.0  # the logarithm of a factor that already says nothing, and must not overflow
 _LEAST_LIVES = 500  # in one draw
@@ -57,10 +59,11 @@ def find_band(
 ) -> Band | None:
     """None if no estimate of the calibration has any bearing on this fleet."""
     total, spreads = total_size(fleet.members), []
+    events = _SIMPY_EVENTS if runner.settings.engine == "simpy" else _EVENTS
     for number, fit in enumerate(calibration.fit):
         bears = np.array([[bears_on(estimate, system) for estimate in fit.estimates] for system in fleet.systems])
         if members := tuple(member for member in fleet.members if bears[member.system].any()):
-            lives = _EVENTS / events_a_life * total_size(members) / total
+            lives = events / events_a_life * total_size(members) / total
             relevant = fit.only(np.flatnonzero(bears.any(axis=0)).tolist())
             part = Fleet(fleet.systems, members, fleet.years)
             spreads.append(_spread(*_under_draws(number, relevant, part, lives, runner)))
@@ -77,7 +80,7 @@ def find_band(
 
 def _under_draws(number: int, fit: Fitted, fleet: Fleet, lives: float, runner: Runner) -> tuple[Array, Array]:
     """By draw: its normal numbers; and the present value and each year's spending, from so many `lives` in all."""
-    seed, figures = runner.settings.seed, len(fit.estimates)
+    engine, seed, figures = runner.settings.engine, runner.settings.seed, len(fit.estimates)
     draws = 2 ** math.ceil(math.log2(max(_LEAST_DRAWS, _DRAWS_A_FIGURE * figures)))
     normals = standard_normals(draws, figures, stream(seed, Purpose.LAWS, number))
     factors, sample = fit.factors(normals), stand_ins(fleet, max(int(lives / draws), _LEAST_LIVES))[0]
@@ -89,7 +92,9 @@ def _under_draws(number: int, fit: Fitted, fleet: Fleet, lives: float, runner: R
         runner.show("Simulating under other plausible laws", len(so_far or ()) / draws)
         return [*(so_far or ()), found]
 
-    outcomes = runner.fold(["laws", number], partial(_simulate, sample, fit), remaining, add=add, restore=list)
+    # In a checkpoint of release 1.2, "laws" holds the compiled engine's draws, whichever engine was asked for.
+    job = ["laws" if engine == "compiled" else f"laws by {engine}", number]
+    outcomes = runner.fold(job, partial(_simulate, engine, sample, fit), remaining, add=add, restore=list)
     return normals, np.array(outcomes)
 
 
@@ -107,12 +112,10 @@ def _spread(normals: Array, outcomes: Array) -> _Spread:
     return _Spread(variances * scales**2, least)
 
 
-def _simulate(fleet: Fleet, fit: Fitted, factors: Array, random: np.random.Generator) -> list[float]:
+def _simulate(engine: str, fleet: Fleet, fit: Fitted, factors: Array, random: np.random.Generator) -> list[float]:
     """One future's present value, and its spending in each year."""
-    from sim.compiled import fleets, horizon
-
     systems = tuple(replace(system, scenario=varied(system.scenario, fit, factors)) for system in fleet.systems)
-    future = horizon.run_block(fleets.lay_out(replace(fleet, systems=systems)), random, 1)
+    future = futures_by(engine, replace(fleet, systems=systems))(random, 1)
     return [float(future.values[0] @ TOTAL), *future.totals[0].tolist()]
 
 

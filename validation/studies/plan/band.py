@@ -16,6 +16,7 @@ import numpy as np
 from cbm.calibration import Calibration, Fitted
 from cbm.laws import Array
 from cbm.plausible import standard_normals, varied
+from sim.engine import plans_by
 from sim.fleet import BACKLOG, Fleet, Plans
 from sim.streams import Purpose, stream
 from validation.fleets.drawing import MOST_SYSTEMS, bears_on, known_share, stand_ins
@@ -25,7 +26,7 @@ from validation.statistics.prospects import WATCHED, Prospect, Watch, yearly_fig
 from validation.statistics.valuing import TOTAL
 
 DRAWS = 128
-_LIVES = 10_000  # in one draw
+_LIVES = {"compiled": 10_000, "simpy": 1_000}  # in one draw. SimPy is far slower, so its band is rougher.
 
 Bearing = list[tuple[Fitted, list[int]]]  # each fit, and the systems that it bears on
 
@@ -49,8 +50,9 @@ def find_bands(
 ) -> list[Band] | None:
     """For each plan. None if no estimate of the calibration has any bearing on this fleet."""
     sample, assets = fleet, sum(member.assets for member in fleet.members)
-    if assets > _LIVES or len(fleet.systems) > MOST_SYSTEMS:
-        sample, numbers = stand_ins(fleet, min(assets, _LIVES))
+    lives = _LIVES[runner.settings.engine]
+    if assets > lives or len(fleet.systems) > MOST_SYSTEMS:
+        sample, numbers = stand_ins(fleet, min(assets, lives))
         plans = plans._replace(ranks=plans.ranks[:, numbers])
     if not (bearing := list(_bearing(calibration, sample))):
         return None
@@ -69,7 +71,7 @@ def _bearing(calibration: Calibration, fleet: Fleet) -> Iterator[tuple[Fitted, l
 
 def _under_draws(fleet: Fleet, plans: Plans, watch: Watch, bearing: Bearing, runner: Runner) -> Array:
     """The figures of `_simulate`: first under the laws as they are, and then under each draw."""
-    seed, factors = runner.settings.seed, []
+    engine, seed, factors = runner.settings.engine, runner.settings.seed, []
     for number, (fit, _) in enumerate(bearing):
         random = stream(seed, Purpose.LAWS, number)
         normals = random.permutation(standard_normals(DRAWS, len(fit.estimates), random))  # or all fits' would align
@@ -82,22 +84,23 @@ def _under_draws(fleet: Fleet, plans: Plans, watch: Watch, bearing: Bearing, run
         runner.show("Simulating under other plausible laws", len(so_far or ()) / DRAWS)
         return [*(so_far or ()), found]
 
-    simulate = partial(_simulate, fleet, plans, watch, bearing, seed)
-    return np.array(runner.fold("laws", simulate, remaining, add=add, restore=list))
+    # In a checkpoint of release 1.2, "laws" holds the compiled engine's draws, whichever engine was asked for.
+    job = "laws" if engine == "compiled" else f"laws by {engine}"
+    simulate = partial(_simulate, engine, fleet, plans, watch, bearing, seed)
+    return np.array(runner.fold(job, simulate, remaining, add=add, restore=list))
 
 
-def _simulate(fleet: Fleet, plans: Plans, watch: Watch, bearing: Bearing, seed: int, factors: list[Array]) -> Array:
+def _simulate(
+    engine: str, fleet: Fleet, plans: Plans, watch: Watch, bearing: Bearing, seed: int, factors: list[Array]
+) -> Array:
     """By plan, the means of the present value, of each year's watched share, and of each year's backlog."""
-    from sim.compiled import planning
-
     systems = list(fleet.systems)
     for (fit, numbers), own in zip(bearing, factors, strict=True):
         for number in numbers:
             systems[number] = replace(systems[number], scenario=varied(systems[number].scenario, fit, own))
 
-    futures = math.ceil(_LIVES / sum(member.assets for member in fleet.members))
-    layout = planning.lay_out(replace(fleet, systems=tuple(systems)))
-    planned = planning.run_block(layout, plans, stream(seed, Purpose.LAWS), futures)
+    futures = math.ceil(_LIVES[engine] / sum(member.assets for member in fleet.members))
+    planned = plans_by(engine, replace(fleet, systems=tuple(systems)))(plans, stream(seed, Purpose.LAWS), futures)
     yearly = yearly_figures(planned, plans.budgets, watch).mean(axis=1)
     return np.column_stack([planned.values.mean(axis=1) @ TOTAL, yearly[..., WATCHED], yearly[..., BACKLOG]])
 
