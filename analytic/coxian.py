@@ -61,9 +61,22 @@ def fit_coxians(laws: tuple[Law, ...], phases: int | None = None) -> list[Coxian
     ]
 
 
+def _non_negative_least_squares(matrix: Array, wanted: Array) -> Array:
+    """Nearly equal columns can keep `nnls` cycling until it gives up, and then it returns nothing.
+
+    The bounded-variable method returns its last point instead. The fit's `misfit` tells how good that was.
+    """
+    from scipy.optimize import lsq_linear, nnls
+
+    try:
+        return nnls(matrix, wanted, maxiter=100 * matrix.shape[1])[0]
+    except RuntimeError:
+        return np.maximum(lsq_linear(matrix, wanted, bounds=(0, np.inf), method="bvls", tol=1e-14).x, 0)
+
+
 @lru_cache(maxsize=1024)
 def _fit(law: Law, phases: int) -> Coxian:
-    from scipy.optimize import least_squares, nnls
+    from scipy.optimize import least_squares
 
     x, widths = panel_nodes(law_edges(law, 0.0, math.inf, _RATES[-1]))
     # By parts, so that a density that is infinite at zero does no harm.
@@ -79,7 +92,7 @@ def _fit(law: Law, phases: int) -> Coxian:
         """The best endings, and their misses."""
         matrix = design(np.exp(np.sort(log_means)))
         norms = np.linalg.norm(matrix, axis=0)
-        endings = nnls(matrix / norms, wanted, maxiter=100 * phases)[0] / norms
+        endings = _non_negative_least_squares(matrix / norms, wanted) / norms
         return endings, matrix @ endings - wanted
 
     # Start from the best phases that grow geometrically, which covers Erlang mixtures and wide spreads alike.
