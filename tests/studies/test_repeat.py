@@ -10,6 +10,7 @@ from support import DATA, case, small
 
 from cbm import InputError, Policy
 from validation import calibrate, check, forecast, plan, record_baseline, sweep
+from validation.cases.repeating import file_word
 
 BRIEF = {"cycles": 20, "engine": "simpy", "workers": 1}
 
@@ -105,3 +106,8 @@ def test_records_from_dataframes(again, monkeypatch):
     columns = {"asset": "asset", "time": "inspected", "rating": "rating", "states": "9-8,7,6,5-0"}
     result = calibrate([records[:700], records[700:]], **columns, law="exponential", workers=1)
     assert again(result)["fits"] == result.to_dict()["fits"]
+
+
+def test_a_saved_input_holds_no_formula():
+    frame = pd.DataFrame({"name": ["=1+1"], "major.cost": [-5]})
+    assert file_word(frame, "cases").content().decode("utf-8-sig").splitlines()[1] == '"\'=1+1","-5"'

@@ -11,7 +11,7 @@ from typing import Any
 from cbm.policy import Policy, PolicyLike
 from cbm.reading.fields import normal_key
 from cbm.reading.numbers import is_ambiguous
-from cbm.reading.table import Source, label, open_table
+from cbm.reading.table import Source, inert, label, open_table
 from cbm.reading.values import as_text, is_list, is_pandas, plain_value
 
 
@@ -26,9 +26,10 @@ class InputFile(str):
             header = table.header[1]
             writers = [_policy_cell if normal_key(title) == "policy" else typed for title in header]
             writer = csv.writer(text := io.StringIO(), lineterminator="\n", quoting=csv.QUOTE_ALL)
-            writer.writerow(map(typed, header))
+            writer.writerow(map(typed, map(inert, header)))
             for _, cells in table.rows:
-                writer.writerow("" if cell is None else write(cell) for write, cell in zip(writers, cells, strict=True))
+                pairs = zip(writers, map(inert, cells), strict=True)
+                writer.writerow("" if cell is None else write(cell) for write, cell in pairs)
         return text.getvalue().encode("utf-8-sig")
 
 

@@ -20,6 +20,7 @@ from sim.engine import Simulator, prepare_fleet, spread_evenly
 from sim.fleet import Fleet, Futures
 from sim.streams import Purpose, stream
 from validation.aside import aside
+from validation.cases.repeating import typed
 from validation.cases.suite import suite_flags
 from validation.errors import Interrupted
 from validation.fleets.assets import (
@@ -94,7 +95,7 @@ def forecast(
     kinds, rows, where = read_assets(bare, policy, fleet, {key: item for key, item in given if item is not None})
 
     flags = [*suite_flags(policy, None, None), "--years", str(years), *where]
-    flags += [] if budget is None else ["--budget", f"{budget:.15g}"]
+    flags += [] if budget is None else ["--budget", typed(budget)]
     flags += [] if start_year is None else ["--start-year", str(start_year)]
     flags += settings.flags()
     request = _Request(
