@@ -49,6 +49,6 @@ def test_the_last_value_of_a_key_wins_however_it_is_spelt(cli):
     assert "--set minor.cost is given more than once. Only the last, '3', is used, and not '1' or '2'." in outcome.err
 
 
-def test_a_key_that_is_both_set_and_varied(warned):
-    (line,) = warned("sweep", "--set", "minor.cost=5", "--set", "major.cost=5", "--vary", "Minor.cost=1,2")
-    assert "--set minor.cost=5 changes no case" in line
+def test_a_key_may_be_both_set_and_varied(warned):
+    """The scenario must be valid before it is varied, which can take a value for that very key."""
+    assert not warned("sweep", "--set", "minor.cost=5", "--vary", "minor.cost=1,2")

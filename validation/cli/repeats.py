@@ -26,17 +26,11 @@ def lost_values(context: Any) -> Iterator[str]:
     typed: dict[str, list[str]] = context.meta.get(_TYPED, {})
     single = (item for item in context.command.params if item.name in typed and not item.multiple)
     rivals = {item.opts[0]: typed[item.name] for item in single}
-    settings = _by_key(typed.get("changes", []))
-    rivals |= {f"--set {key}": values for key, values in settings.values()}
+    rivals |= {f"--set {key}": values for key, values in _by_key(typed.get("changes", [])).values()}
     for name, values in rivals.items():
         *earlier, last = map(str.strip, values)
         if lost := [repr(value) for value in dict.fromkeys(earlier) if value != last]:
             yield f"{name} is given more than once. Only the last, {last!r}, is used, and not {' or '.join(lost)}."
-
-    varied = _by_key(typed.get("vary", []))
-    for parts, (key, values) in settings.items():
-        if parts in varied:
-            yield f"--set {key}={values[-1].strip()} changes no case, since --vary gives that key its values."
 
 
 def _by_key(assignments: list[str]) -> dict[tuple[str, ...], tuple[str, list[str]]]:
