@@ -3,6 +3,7 @@
 import datetime as dt
 import math
 from collections import Counter
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -55,7 +56,9 @@ def read_renewals(sheet: Sheet, role: str, frame: pd.DataFrame, clock: Clock, le
     if clock.calendar and role not in sheet.constants:
         pairs = pd.DataFrame({"code": codes, "asset": frame["asset"]}).drop_duplicates()
         assets = np.bincount(pairs["code"], minlength=len(values))
-        unknown = _placeholders(column, values, dates, numbers, assets, codes, ledger)
+        unknown, notes = _placeholders(column, values, dates, numbers, assets, codes)
+        file = f"{Path(sheet.label).name}: " if len(ledger.sources) > 1 else ""
+        ledger.warnings += [file + note for note in notes]
     reasons = {"unreadable": given & np.isnan(stated), "after its record": late, "placeholder": unknown & ~late}
     ledger.ignored += Counter({reason: int(marks.sum()) for reason, marks in reasons.items()})
 
@@ -64,9 +67,9 @@ def read_renewals(sheet: Sheet, role: str, frame: pd.DataFrame, clock: Clock, le
 
 
 def _placeholders(
-    column: Column, times: Array, dates: Array, numbers: Array, assets: NDArray[Any], codes: Any, ledger: Ledger
-) -> NDArray[np.bool_]:
-    """The rows whose date stands for an unknown one: a day zero that stands out. Any other that does gets a warning.
+    column: Column, times: Array, dates: Array, numbers: Array, assets: NDArray[Any], codes: Any
+) -> tuple[NDArray[np.bool_], list[str]]:
+    """The rows whose date stands for an unknown one: a day zero that stands out. And a warning for any that does.
 
     `times`, `dates`, `numbers` and the count of `assets` are by distinct cell, and `codes` gives each row's.
     """
@@ -76,6 +79,7 @@ def _placeholders(
     is_zero = np.isin(dates[known], [of_date(dt.datetime(*day)) for day in _DAYS_ZERO])
     may_be_zero = is_zero | (dates[known] == of_date(dt.datetime(*_UNIX_ZERO))) | (numbers[known] == _YEAR_ZERO)
 
+    notes = []
     for place in np.union1d(places[may_be_zero], np.argsort(-counts)[:1]) if len(distinct) > 1 else ():
         nearby = np.abs(distinct - distinct[place]) <= _NEARBY
         nearby[place] = False
@@ -87,16 +91,16 @@ def _placeholders(
         opening = f"{rows.sum():,} row(s) give {_shown(column.values[known[own][0]])} as when the asset was last new"
         if may_be_zero[own].any():
             unknown |= rows
-            ledger.warnings.append(
+            notes.append(
                 f"{opening}. Registers write that for a date that they lack, so it is taken to be unknown. If it is "
                 "true, move it by a day or a year."
             )
         elif len(distinct) >= _SCATTERED:
-            ledger.warnings.append(
+            notes.append(
                 f"{opening}, far more than any date near it. It is taken as it stands. If it only stands for an "
                 "unknown date, blank it, or the ages of those assets bias the laws."
             )
-    return unknown
+    return unknown, notes
 
 
 def _shown(cell: Any) -> str:
