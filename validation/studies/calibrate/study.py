@@ -73,7 +73,7 @@ def calibrate(
     to failed. With a `scenario`, which supplies the costs, the laws' uncertainty is carried through to the best rule.
     """
     if unused := [name for name, value in options.items() if value is not None and name not in _OPTIONS]:
-        raise InputError(f"calibrate does not simulate, and has no option {unused[0]!r}.")
+        raise InputError(f"calibrate has no option {unused[0]!r}.")
     settings = read_options(options)
     law = choose(law, ["best", *LAWS, "given"], "law")
     premises = read_premises(failure, rises, sudden, law)
