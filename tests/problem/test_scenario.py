@@ -213,3 +213,10 @@ def test_policies():
     ):
         with pytest.raises(InputError, match=message):
             read_policy(text, bridge())
+
+
+def test_a_stay_probability_is_not_a_yearly_matrix():
+    """As the manual says. Four conditions of such a matrix last 4 / (1 - 0.8) = 20 years."""
+    conditions = [{"name": name, "law": "exponential", "stay_probability": 0.8} for name in "ABCD"]
+    scenario = load_scenario(SMALL | {"condition": conditions})
+    assert sum(condition.laws[0].mean for condition in scenario.conditions) == pytest.approx(17.9, abs=0.05)
