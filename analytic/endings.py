@@ -49,12 +49,13 @@ class Endings:
         paid = [np.tensordot(response.doing(name), found, axes=1) * fee[conditions] for name, fee in self._fees.items()]
         return np.array([*found, *paid])
 
-    def mean_downtimes(self) -> Array:
-        """By ending, up to the `failure`."""
-        means = {name: tariff.duration for name, tariff in self.response.tariffs.items()}
-        inspecting = means["inspection"]
-        actions = [inspecting + (means[action.activity] if action.activity else 0) for action in self.response.actions]
-        return np.array([*actions, *[inspecting] * len(self._fees), means["replacement"]])
+    def longest_downtime(self) -> float:
+        """The highest mean of any inspection with the work that it may bring, or of a failure."""
+        response = self.response
+        means = {name: tariff.duration for name, tariff in response.tariffs.items()}
+        chances = response.at_inspection.sum(axis=(0, 1)) + response.at_failure
+        done = [action.activity for action, chance in zip(response.actions, chances, strict=True) if chance]
+        return means["inspection"] + max(means[activity] for activity in done if activity)
 
     def sequels(self, exponential: Callable[[float], Series]) -> Sequels:
         """`exponential` gives the transform of an exponential time, from its mean."""

@@ -53,13 +53,13 @@ class Sharp:
         `first` has by ending, row and phase the chance of the first ending, which comes after `dues` years. The answer
         is None where inspections are so many that the work is great, and any one of them matters little.
         """
-        count = max(math.ceil((self._turns[-1] - dues.min()) / self._interval), 0)
+        count = math.ceil(self._turns[-1] / self._interval)
         terms, shares = terms_for(2 * count), self._shares(first)
         work = shares.shape[1] * self._found.shape[1] * len(COMPONENTS) * terms  # for one inspection and one band
         if count * count * (work + _WORK_A_STEP) > _WORTHWHILE:
             return None
 
-        reaches = self._reaches(first, count)
+        reaches = self._reaches(count)
         bands = sorted({band for at in range(count) for band in self._near(self._spare(dues, at), reaches[at])})
         if count * count * (len(bands) * work + _WORK_A_STEP) > _WORTHWHILE:
             return None
@@ -93,12 +93,9 @@ class Sharp:
             kept = (downtimes[:, None, None] * by_phase).reshape(-1, *costs.shape[1:])
             transforms = np.vstack([kept, np.einsum("efs,fcs->ecs", restarts, by_phase[self._fresh])])
 
-    def _reaches(self, first: Array, count: int) -> Array:
+    def _reaches(self, count: int) -> Array:
         """By inspection: a downtime that it, its work and all before them hardly ever pass."""
-        possible = np.count_nonzero(first, axis=(1, 2)) > 0
-        possible[: len(self._found)] |= self._found.any(axis=(1, 2))
-        longest = self._endings.mean_downtimes()[possible].max(initial=0)
-        return longest * gammainccinv(np.arange(1, count + 1), _UNLIKELY)
+        return self._endings.longest_downtime() * gammainccinv(np.arange(1, count + 1), _UNLIKELY)
 
     def _spare(self, dues: Array, at: int) -> Array:
         """By row and turn: the downtime that would put this inspection on the turn."""

@@ -65,7 +65,7 @@ class Timetable:
 
         # Without downtime, the lattice has every sharp inspection at its very time.
         rows = np.flatnonzero(failed | [due is not None for due in dues])
-        if len(rows) and self._endings.mean_downtimes().any():
+        if len(rows) and self._endings.longest_downtime():
             waits = np.array([0.0 if failed[row] else dues[row] for row in rows.tolist()])
             exact = self._sharp.spending(self._first_endings(states[rows], waits, failed[rows]), waits)
             if exact is None:

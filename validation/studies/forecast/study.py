@@ -184,7 +184,7 @@ def _conclude(request: _Request, solved: list[Solved[Projections]], outlook: Out
         Year(
             year=request.first_year + at,
             calendar_year=request.start_year and request.start_year + at,
-            analytic=float(spending[at].sum()),
+            analytic=max(float(spending[at].sum()), outlook.floor),  # which the solver's rounding may pass
             simulated=float(years["spending"][at].sum()),
             **{key: float(years[key][at]) for key in ("standard_error", "p10", "p90", "failures")},
             over_budget=None if budget is None else float(years["over_budget"][at]),
