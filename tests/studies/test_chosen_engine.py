@@ -4,13 +4,11 @@ import math
 
 import pandas as pd
 import pytest
-from support import small
+from support import small, words
 
 from cbm import load_scenario
 from sim.compiled import tables
 from validation import check, explain, forecast, optimize, plan, record_baseline, sweep, validate
-from validation.studies.forecast import band as forecast_band
-from validation.studies.plan import band as plan_band
 
 FLEET = pd.DataFrame({"condition": ["A", "B"], "count": 10})
 ERROR = 0.3
@@ -41,8 +39,9 @@ def test_a_forecast_has_its_band_from_simpy(monkeypatch):
     request = {"policy": "never", "fleet": FLEET, "years": 8}
     low, high = ends_of(lambda scenario: forecast(scenario, **request, cycles=2000).present_value)
     break_compiled_engine(monkeypatch)
-    monkeypatch.setattr(forecast_band, "_SIMPY_EVENTS", 1)  # the least that it will run
-    band = forecast(calibrated(), **request, engine="simpy", cycles=200).laws
+    result = forecast(calibrated(), **request, engine="simpy", cycles=200)
+    band = result.laws
+    assert "band from the SimPy engine is rough" in words(result)
     assert (band.low, band.high) == pytest.approx((low, high), abs=0.2 * (high - low))
 
 
@@ -50,7 +49,6 @@ def test_a_plan_has_its_band_from_simpy(monkeypatch):
     request = {"policy": "never", "fleet": FLEET, "years": 8, "budget": 900}
     low, high = ends_of(lambda scenario: plan(scenario, **request, cycles=2000).present_value)
     break_compiled_engine(monkeypatch)
-    monkeypatch.setattr(plan_band, "_LIVES", {"simpy": 200})
     band = plan(calibrated(), **request, engine="simpy", cycles=200).plans[0].laws
     assert (band.low, band.high) == pytest.approx((low, high), abs=0.2 * (high - low))
 

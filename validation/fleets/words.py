@@ -46,9 +46,14 @@ def discounting_fact(scenario: Scenario) -> Fact:
     return "Discounting", [line]
 
 
-def band_doubts(scenario: Scenario, known: float) -> list[str]:
-    """What the band from the laws leaves out. `known` is the share of the fleet whose laws it takes as known."""
+def band_doubts(scenario: Scenario, known: float, engine: str | None) -> list[str]:
+    """What the band from the laws leaves out. `known` is the share of the fleet whose laws it takes as known.
+
+    `engine` simulated it, if there is one.
+    """
     sentences = []
+    if engine == "simpy":
+        sentences.append("A band from the SimPy engine is rough, since it rests on far fewer lives.")
     if known:
         sentences.append(
             f"That band is too narrow: {known:.0%} of the fleet has laws that are not the calibration's, and are "

@@ -28,7 +28,8 @@ from validation.statistics.outlook import Outlook
 from validation.statistics.valuing import TOTAL
 
 _EVENTS = 40_000_000  # in all draws together
-_SIMPY_EVENTS = 4_000_000  # that engine is far slower, so its band is rougher
+# That engine is far slower. Its band gets fewer events, and no more than so many times those of the run itself.
+_SIMPY_EVENTS, _SIMPY_RUNS = 4_000_000, 4
 _LEAST_DRAWS, _DRAWS_A_FIGURE = 32, 3
 _WIDEST = 20.0  # the logarithm of a factor that already says nothing, and must not overflow
 _LEAST_LIVES = 500  # in one draw
@@ -59,7 +60,10 @@ def find_band(
 ) -> Band | None:
     """None if no estimate of the calibration has any bearing on this fleet."""
     total, spreads = total_size(fleet.members), []
-    events = _SIMPY_EVENTS if runner.settings.engine == "simpy" else _EVENTS
+    events: float = _EVENTS
+    if runner.settings.engine == "simpy":
+        assets = sum(member.assets for member in fleet.members)
+        events = min(_SIMPY_EVENTS, _SIMPY_RUNS * outlook.cycles * assets * events_a_life)
     for number, fit in enumerate(calibration.fit):
         bears = np.array([[bears_on(estimate, system) for estimate in fit.estimates] for system in fleet.systems])
         if members := tuple(member for member in fleet.members if bears[member.system].any()):

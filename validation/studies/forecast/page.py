@@ -127,7 +127,7 @@ def _figure(result: ForecastResult) -> list[str]:
         ]
     if band and band.high - band.low > abs(run.present_value):
         sentences.append("The laws are so uncertain that this band is only rough.")
-    sentences += band_doubts(result.scenario, band.known if band else 0.0)
+    sentences += band_doubts(result.scenario, band.known if band else 0.0, run.engine if band else None)
     return sentences
 
 

@@ -72,7 +72,7 @@ def _buys(result: PlanResult) -> str:
     if result.request.budgets[_MOST_SENTENCES:]:
         sentences.append("The table of plans has the other budgets.")
     laws = plans[0].laws
-    return " ".join(sentences + (band_doubts(result.scenario, laws.known) if laws else []))
+    return " ".join(sentences + (band_doubts(result.scenario, laws.known, plans[0].simulated.engine) if laws else []))
 
 
 def _order(result: PlanResult, comparison: Comparison) -> str:

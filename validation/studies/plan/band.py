@@ -27,6 +27,7 @@ from validation.statistics.valuing import TOTAL
 
 DRAWS = 128
 _LIVES = {"compiled": 10_000, "simpy": 1_000}  # in one draw. SimPy is far slower, so its band is rougher.
+_SIMPY_RUNS = 8  # and all its draws together are about so many times the run itself, at most
 
 Bearing = list[tuple[Fitted, list[int]]]  # each fit, and the systems that it bears on
 
@@ -57,7 +58,11 @@ def find_bands(
     if not (bearing := list(_bearing(calibration, sample))):
         return None
 
-    undrawn, *drawn = _under_draws(Fleet(sample.systems, sample.members, sample.years), plans, watch, bearing, runner)
+    futures = math.ceil(lives / sum(member.assets for member in sample.members))
+    if runner.settings.engine == "simpy":
+        futures = min(futures, math.ceil(_SIMPY_RUNS * prospects[0].cycles / DRAWS))
+    alone = Fleet(sample.systems, sample.members, sample.years)
+    undrawn, *drawn = _under_draws(alone, futures, plans, watch, bearing, runner)
     effects = middle_of(np.array(drawn) - undrawn, runner.settings.confidence).swapaxes(0, 1)
     return list(map(partial(_band, known_share(calibration, fleet)), prospects, effects))
 
@@ -69,7 +74,7 @@ def _bearing(calibration: Calibration, fleet: Fleet) -> Iterator[tuple[Fitted, l
             yield fit.only(np.flatnonzero(bears.any(axis=0)).tolist()), np.flatnonzero(bears.any(axis=1)).tolist()
 
 
-def _under_draws(fleet: Fleet, plans: Plans, watch: Watch, bearing: Bearing, runner: Runner) -> Array:
+def _under_draws(fleet: Fleet, futures: int, plans: Plans, watch: Watch, bearing: Bearing, runner: Runner) -> Array:
     """The figures of `_simulate`: first under the laws as they are, and then under each draw."""
     engine, seed, factors = runner.settings.engine, runner.settings.seed, []
     for number, (fit, _) in enumerate(bearing):
@@ -86,12 +91,19 @@ def _under_draws(fleet: Fleet, plans: Plans, watch: Watch, bearing: Bearing, run
 
     # In a checkpoint of release 1.2, "laws" holds the compiled engine's draws, whichever engine was asked for.
     job = "laws" if engine == "compiled" else f"laws by {engine}"
-    simulate = partial(_simulate, engine, fleet, plans, watch, bearing, seed)
+    simulate = partial(_simulate, engine, fleet, futures, plans, watch, bearing, seed)
     return np.array(runner.fold(job, simulate, remaining, add=add, restore=list))
 
 
 def _simulate(
-    engine: str, fleet: Fleet, plans: Plans, watch: Watch, bearing: Bearing, seed: int, factors: list[Array]
+    engine: str,
+    fleet: Fleet,
+    futures: int,
+    plans: Plans,
+    watch: Watch,
+    bearing: Bearing,
+    seed: int,
+    factors: list[Array],
 ) -> Array:
     """By plan, the means of the present value, of each year's watched share, and of each year's backlog."""
     systems = list(fleet.systems)
@@ -99,7 +111,6 @@ def _simulate(
         for number in numbers:
             systems[number] = replace(systems[number], scenario=varied(systems[number].scenario, fit, own))
 
-    futures = math.ceil(_LIVES[engine] / sum(member.assets for member in fleet.members))
     planned = plans_by(engine, replace(fleet, systems=tuple(systems)))(plans, stream(seed, Purpose.LAWS), futures)
     yearly = yearly_figures(planned, plans.budgets, watch).mean(axis=1)
     return np.column_stack([planned.values.mean(axis=1) @ TOTAL, yearly[..., WATCHED], yearly[..., BACKLOG]])
