@@ -77,10 +77,21 @@ class Spells:
 
     @cached_property
     def is_survey(self) -> bool:
-        """Whether most lives of working assets have one record."""
+        """Whether most working assets have one record of their first life."""
         lives = np.cumsum(self.records.is_first | self.records.follows_renewal)
         is_alone = np.bincount(lives)[lives[self.first]] == 1
-        return bool(is_alone.all()) or _most(is_alone, self.is_aged & ~self.has_failed)
+        return bool(is_alone.all()) or _most(
+            is_alone, self.is_aged & self.records.is_first[self.first] & ~self.has_failed
+        )
+
+    @property
+    def _opens_log(self) -> NDArray[np.bool_]:
+        """Whether each spell is followed from before the first exact failure. Its asset may be one of the survivors with
+        which a log of failures began."""
+        time, is_failed = self.column("time"), self.column("state") == self.records.states.failure
+        if not (self.premises.exact and self.records.clock.calendar and is_failed.any()):
+            return np.zeros(len(self), bool)
+        return (time[self.first] <= time[is_failed].min()) & (self.last > self.first)
 
     @cached_property
     def from_laying(self) -> NDArray[np.bool_]:
@@ -94,7 +105,7 @@ class Spells:
         there are several conditions and failures are not logged, "renewed" may mean less than new, and it does not.
         """
         if self.is_survey:
-            return self.is_aged
+            return self.is_aged & ~self._opens_log
 
         asset, is_first = self.column("asset"), self.is_aged & self.records.is_first[self.first]
         is_alone = np.bincount(asset)[asset[self.first]] == 1

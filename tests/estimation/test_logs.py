@@ -200,3 +200,12 @@ def test_dated_renewals_are_work_even_where_rises_are_misreadings():
     last = result.holdout.backtest.last
     assert last.observed["rating 4"] == pytest.approx(0.17, abs=0.005)
     assert not last.outside
+
+
+@pytest.mark.parametrize("added", [1, 3])
+def test_the_rows_that_open_a_log_are_of_survivors(added):
+    """So nothing is learnt from their ages, however many assets have only the closing row."""
+    rows = [("a", 2010.5, "ok", 1990.5), ("a", 2012.5, "failed", 1990.5), ("a", 2020.5, "ok", 2012.5)]
+    rows += [("b", 2010.5, "ok", 2001.5), ("b", 2020.5, "ok", 2001.5)]
+    spells = find_runs(read(rows + [(at, 2020.5, "ok", 2015.5) for at in range(added)]), Premises(exact=True))
+    assert spells.from_laying[:3].tolist() == [False, True, False]
