@@ -35,8 +35,8 @@ _NOT_APPLICABLE = {"n", "na", "n/a", "n.a.", "nan", "null", "none", "not_applica
 class Records:
     """`frame` has `asset`, `time`, `state`, `level`, `group`, `renewed` (when last new, or NaN), `source` and `row`.
 
-    An asset's last record is `replaced` if a renewal came directly after it. Where the records give sizes it has
-    `size` too, which is NaN if a row has none.
+    `replaced` is when the asset was next renewed, or NaN. Where the records give sizes it has `size` too, which is NaN if
+    a row has none.
     """
 
     frame: pd.DataFrame
@@ -85,8 +85,13 @@ def read_records(
     unit: str | None,
     levels: Sequence[str] | None,
     progress: Progress,
+    *,
+    exact: bool = False,
 ) -> Records:
-    """`levels` are the names of the levels, mildest first. Without them, the levels are put in order of wear."""
+    """`levels` are the names of the levels, mildest first. Without them, the levels are put in order of wear.
+
+    With `exact`, each record of failure is an event of its own.
+    """
     ledger, sheets = Ledger(list(map(label, sources))), []
     for source in sources:
         sheet = read_sheet(source, layout, limits.RECORDS - ledger.rows, progress)
@@ -127,9 +132,9 @@ def read_records(
     records = Records(frame, *(names[role].spellings for role in names), states, clocks[0], ledger)  # type: ignore[call-arg, arg-type]
     records = _with_levels_of_failures(records)
     ledger.warnings += _unjoined_files(records)
-    records, implied = _one_at_a_time(records)
+    records, implied = _one_at_a_time(records, exact=exact)
     records = _without_slips(records)
-    records = replace(records, frame=with_last_new(records.frame, [*renewals, implied], states.failure))
+    records = replace(records, frame=with_last_new(records.frame, [*renewals, implied], states.failure, exact=exact))
     ledger.warnings += _no_longer_rated(records, pd.concat(unrated))
     return _in_order(records, levels) if layout.level else replace(records, levels=["normal"])
 
@@ -158,7 +163,7 @@ def _with_levels_of_failures(records: Records) -> Records:
     return records
 
 
-def _one_at_a_time(records: Records) -> tuple[Records, pd.DataFrame]:
+def _one_at_a_time(records: Records, *, exact: bool) -> tuple[Records, pd.DataFrame]:
     """Of an asset's records with one time, the worst counts. Returns the renewals that the others imply too.
 
     A failure beside a record as new was replaced on the spot, unless the next record has it failed still. Two failures
@@ -173,10 +178,12 @@ def _one_at_a_time(records: Records) -> tuple[Records, pd.DataFrame]:
 
     kept = frame[~repeated]
     follows = kept["state"].shift(-1).where(kept["asset"].diff(-1).eq(0), -1)  # or -1 after the last
-    worst = kept[["state", "row"]].assign(follows=follows).reindex(frame.index, method="ffill")
+    worst = kept[["state"]].assign(follows=follows).reindex(frame.index, method="ffill")
     beside_failure = repeated & (worst["state"] == failure)
-    is_replaced = beside_failure & (state == 0) & (worst["follows"] < failure) & (not records.in_whole_years)
-    is_replaced &= (worst["follows"] >= 0) | (frame["row"] > worst["row"])  # at the end, only their order tells
+    is_pair = beside_failure & (state == 0) & (not records.in_whole_years)
+    is_replaced = is_pair & worst["follows"].between(0, failure - 1)
+    is_usual = is_replaced.sum() > (is_pair & (worst["follows"] == failure)).sum()
+    is_replaced |= is_pair & (worst["follows"] < 0) & is_usual  # at an asset's end, the others tell
 
     is_explained = is_replaced | (frame["latest"] > time - MOMENT) | (beside_failure & records.in_whole_years)
     if (conflicts := (repeated & (state != worst["state"]) & ~is_explained).to_numpy()).any():
@@ -184,6 +191,12 @@ def _one_at_a_time(records: Records) -> tuple[Records, pd.DataFrame]:
             f"{conflicts.sum():,} row(s) give an asset a second condition at the same time, and the worse counts "
             f"({records.describe(int(conflicts.argmax()))}). If that is wrong, stays seem too short. Check that no id "
             "stands for several assets."
+        )
+
+    if exact and (twice := (repeated & (state == failure) & (time - frame["latest"] < MOMENT)).to_numpy()).any():
+        records.ledger.warnings.append(
+            f"{twice.sum():,} row(s) repeat the failure of an asset that was new at that same time, and count once "
+            f"({records.describe(int(twice.argmax()))}). If each is another asset's, lives seem too long."
         )
 
     records = replace(records, frame=frame.assign(time=time + 2 * MOMENT * fails_again))

@@ -4,7 +4,7 @@ import datetime as dt
 import math
 from collections import Counter
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
@@ -19,7 +19,8 @@ from estimation.ledger import Ledger
 from estimation.times import Clock, of_date, read_times, with_years
 
 MOMENT = 1e-7  # years: what puts one event after another that has the same date
-_HALF_YEAR = 0.51  # how far from its middle a bare year reaches
+_HALF_YEAR, _HALF_MONTH = 0.51, 0.045  # how far from its middle a bare year reaches, and a month
+_LONGEST_LAG = 1.0  # years from a record to a replacement that its own row may report
 # Day zero of spreadsheets and databases, which a register shows where it has no date.
 _DAYS_ZERO = (1753, 1, 1), (1800, 1, 1), (1899, 12, 30), (1899, 12, 31), (1900, 1, 1), (1901, 1, 1), (1904, 1, 1)
 _UNIX_ZERO, _YEAR_ZERO = (1970, 1, 1), 1900
@@ -31,7 +32,8 @@ _SCATTERED = 20  # dates. Among fewer, one that many assets share is likely a ba
 def read_renewals(sheet: Sheet, role: str, frame: pd.DataFrame, clock: Clock, ledger: Ledger) -> pd.DataFrame:
     """For those rows of `frame` in which a column gives one: the `asset`, and the time of renewal as it is `stated`.
 
-    None can lie after the record that reports it. A bare year may have begun by then, and is `renewed` no later.
+    A bare year or month stands for its middle, and has a `reach` to either side. One that has begun by its record is
+    `renewed` no later. Otherwise no date can lie after the record that reports it, but for a worn asset's replacement.
     """
     column, time_format = sheet.columns[role], None if sheet.layout.nbi else sheet.layout.time_format
     dates, numbers = read_times(column.values, time_format, sheet.delimiter, clock.unit)
@@ -44,7 +46,9 @@ def read_renewals(sheet: Sheet, role: str, frame: pd.DataFrame, clock: Clock, le
 
     codes, time = column.codes[frame.index], frame["time"].to_numpy()
     stated = values[codes]
-    late = stated > time + _HALF_YEAR * (clock.dated & (numbers[codes] % 1 == 0))
+    reach = np.where(numbers[codes] % 1 == 0, _HALF_YEAR, _HALF_MONTH * _are_months(dates)) * clock.dated
+    is_later = stated > time + reach
+    late = is_later & ((frame["state"].to_numpy() == 0) | (stated > time + _LONGEST_LAG))
     if role in sheet.constants and (late | np.isnan(stated)).all():
         raise InputError(
             f"{sheet.label}: no column is headed {column.values[0]!r} (--renewed), and it is no time before these "
@@ -62,8 +66,15 @@ def read_renewals(sheet: Sheet, role: str, frame: pd.DataFrame, clock: Clock, le
     reasons = {"unreadable": given & np.isnan(stated), "after its record": late, "placeholder": unknown & ~late}
     ledger.ignored += Counter({reason: int(marks.sum()) for reason, marks in reasons.items()})
 
-    found = pd.DataFrame({"asset": frame["asset"], "stated": stated, "renewed": np.minimum(stated, time)})
+    renewed = np.where(is_later, stated, np.minimum(stated, time))
+    found = pd.DataFrame({"asset": frame["asset"], "stated": stated, "renewed": renewed, "reach": reach})
     return found[~late & ~unknown].dropna()
+
+
+def _are_months(dates: Array) -> bool:
+    """Whether all of a column's dates are the middle of a month, as those without a day are."""
+    days = [Clock(dated=True).show(date)[-2:] for date in dates[(dates > 1000) & (dates < 3000)][:_SCATTERED].tolist()]
+    return set(days) == {"15"}
 
 
 def _placeholders(
@@ -108,44 +119,62 @@ def _shown(cell: Any) -> str:
 
 
 def with_reports(frame: pd.DataFrame, renewals: list[pd.DataFrame]) -> pd.DataFrame:
-    """With the `earliest` and the `latest` time of renewal that each row itself reports, or NaN."""
-    times = pd.DataFrame({at: found["renewed"] for at, found in enumerate(renewals)}, index=frame.index, dtype=float)
-    return frame.assign(earliest=times.min(axis=1), latest=times.max(axis=1))
+    """With the `earliest` and the `latest` time of renewal that each row itself reports, or NaN, and their `reach`."""
+    times, reaches = (
+        pd.DataFrame({at: found[name] for at, found in enumerate(renewals)}, index=frame.index, dtype=float)
+        for name in ("renewed", "reach")
+    )
+    return frame.assign(earliest=times.min(axis=1), latest=times.max(axis=1), reach=reaches.max(axis=1).fillna(0))
 
 
-def with_last_new(frame: pd.DataFrame, renewals: list[pd.DataFrame], failure: int) -> pd.DataFrame:
-    """With the latest time by each record at which its asset was `renewed`, as any of the asset's rows reports it.
+def with_last_new(frame: pd.DataFrame, renewals: list[pd.DataFrame], failure: int, *, exact: bool) -> pd.DataFrame:
+    """With the latest time by each record at which its asset was `renewed`, as any of the asset's rows reports it, and
+    the first time after it at which the asset was `replaced`.
 
-    An asset's last record is marked `replaced` if a renewal came directly after it.
+    `exact` is whether each record of failure is an event of its own.
     """
-    own = frame.drop(columns=["earliest", "latest"])
+    own = frame.drop(columns=["earliest", "latest", "reach"])
     if not any(map(len, renewals)):
-        return own.assign(renewed=math.nan, replaced=False)
+        return own.assign(renewed=math.nan, replaced=math.nan)
 
     events = pd.concat(renewals).groupby(["asset", "stated"], as_index=False).min()[["asset", "renewed"]]
-    renewed = _latest(frame, events)
-    precedes = _precedes(frame, renewed, failure)
-    moved = frame.assign(renewed=renewed)[precedes].groupby(["asset", "renewed"])["time"].max() + MOMENT
-    events["renewed"] = events.join(moved, on=["asset", "renewed"])["time"].fillna(events["renewed"])
-    return own.assign(renewed=_latest(frame, events), replaced=precedes & frame["asset"].diff(-1).ne(0))
+    renewed = _nearest(frame, events, "backward")
+    moved = (
+        frame.assign(renewed=renewed)[_precedes(frame, renewed, failure)].groupby(["asset", "renewed"])["time"].max()
+    )
+    events["renewed"] = events.join(moved + MOMENT, on=["asset", "renewed"])["time"].fillna(events["renewed"])
+
+    if exact:  # an asset that failed as soon as it was new leaves its successor the same date
+        is_brief = (frame["state"] == failure) & (frame["time"] - _nearest(frame, events, "backward") < 2 * MOMENT)
+        is_followed = frame["asset"].diff(-1).eq(0) & (frame["latest"].shift(-1) == frame["latest"])
+        events = pd.concat([events, frame.assign(renewed=frame["time"] + MOMENT)[is_brief & is_followed][list(events)]])
+    return own.assign(renewed=_nearest(frame, events, "backward"), replaced=_nearest(frame, events, "forward"))
 
 
-def _latest(frame: pd.DataFrame, events: pd.DataFrame) -> Array:
-    by_time = frame[["asset", "time"]].reset_index().sort_values("time")
-    merged = pd.merge_asof(by_time, events.sort_values("renewed"), left_on="time", right_on="renewed", by="asset")
+def _nearest(frame: pd.DataFrame, events: pd.DataFrame, direction: Literal["backward", "forward"]) -> Array:
+    """For each record, the time of its asset's latest renewal by then, or of its first after then."""
+    merged = pd.merge_asof(
+        frame[["asset", "time"]].reset_index().sort_values("time"),
+        events.sort_values("renewed"),
+        left_on="time",
+        right_on="renewed",
+        by="asset",
+        direction=direction,
+        allow_exact_matches=direction == "backward",
+    )
     return merged.sort_values("index")["renewed"].to_numpy()
 
 
 def _precedes(frame: pd.DataFrame, renewed: Array, failure: int) -> NDArray[np.bool_]:
     """Whether each record is of the asset that a renewal replaced, though that is dated no later than the record.
 
-    On the very date, that is so if its row still reports an earlier renewal, or reports none and is not as new. A
-    failure is the old asset's too if that was last seen working. And since a renewal's date may be a bare year or
-    month, so is a failure a little after it, whose row still reports an earlier one.
+    On the very date, or within its bare year or month, that is so if the row still reports an earlier renewal. It is so
+    too if the asset is not as new, and the row reports no renewal, or the asset is no better than when it was last seen
+    working. A failure is the old asset's if its row reports an earlier renewal as well, or within half a year only that.
     """
     state, age = frame["state"], frame["time"] - renewed
     is_failed, is_old = state == failure, frame["latest"] < renewed
-    was_working = frame["asset"].diff().eq(0) & (state.shift() < failure)
-    on_the_date = is_old | (frame["latest"].isna() & (state > 0))
-    on_the_date |= is_failed & (was_working | (frame["earliest"] < renewed))
-    return (((age < MOMENT) & on_the_date) | ((age < _HALF_YEAR) & is_failed & is_old)).to_numpy()
+    before = state.shift().where(frame["asset"].diff().eq(0) & (frame["time"].shift() < renewed))
+    on_the_date = is_old | ((state > 0) & (frame["latest"].isna() | ((before <= state) & (before < failure))))
+    on_the_date |= is_failed & (frame["earliest"] < renewed)
+    return (((age < frame["reach"] + MOMENT) & on_the_date) | ((age < _HALF_YEAR) & is_failed & is_old)).to_numpy()

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy import optimize, special
-from support import DATA
+from support import DATA, words
 
 from cbm import InputError
 from estimation.histories import find_runs
@@ -34,9 +34,11 @@ def said(result):
     return " ".join(result.warnings)
 
 
-def read(rows, renewed=("installed",), states="ok,failed"):
+def read(rows, renewed=("installed",), states="ok,failed", **more):
     frame = pd.DataFrame(rows, columns=["id", "date", "status", "installed"])
-    return read_records([frame], Layout("id", "date", "status", renewed), States(states), None, None, lambda _: None)
+    return read_records(
+        [frame], Layout("id", "date", "status", renewed), States(states), None, None, lambda _: None, **more
+    )
 
 
 def lives(records):
@@ -70,10 +72,53 @@ def test_a_failure_that_is_replaced_on_the_day_is_the_old_assets(rows, order):
     assert not records.ledger.warnings
 
 
-def test_a_record_on_the_day_of_a_renewal_is_the_new_assets_if_its_row_says_so():
-    old, new = ([("a", BEFORE, 2, OLD), ("a", FOUND, 2, date), ("a", AFTER, 2, FOUND)] for date in (OLD, FOUND))
-    assert lives(read(old, states="1,2,3")) == [(OLD, [1, 1]), (FOUND, [1])]
-    assert lives(read(new, states="1,2,3")) == [(OLD, [1]), (FOUND, [1, 1])]
+def test_a_record_on_the_day_of_a_renewal_is_the_new_assets_if_it_has_improved():
+    def split(rating, date):
+        rows = [("a", BEFORE, 3, OLD), ("a", FOUND, rating, date), ("a", AFTER, 2, FOUND)]
+        return [len(states) for _, states in lives(read(rows, states="1,2,3,4"))]
+
+    assert split(2, FOUND) == [1, 2]
+    assert split(3, FOUND) == split(3, OLD) == [2, 1]
+
+
+@pytest.mark.parametrize(
+    ("date", "shown"), [("2005-05", "2005-05-20"), (2005, "2005-07-02"), ("2005-05-23", "2005-05-23")]
+)
+def test_a_rough_or_a_later_date_of_replacement_on_the_failures_own_row(date, shown):
+    found = "2005-05-20" if date != 2005 else "2005-07-02"
+    records = read([("a", BEFORE, "ok", None), ("a", found, "failed", date), ("a", AFTER, "ok", None)])
+    assert lives(records) == [(None, [0, 1]), (shown, [0])]
+
+
+def test_a_life_that_follows_one_of_less_than_a_year():
+    rows = [("a", 2012, "failed", 2005), ("a", 2012, "failed", 2012), ("a", 2015, "failed", 2012)]
+    assert [(round(float(origin)), states) for origin, states in lives(read(rows, exact=True))] == [
+        (2005, [1]),
+        (2012, [1]),
+        (2012, [1]),
+    ]
+
+
+def test_a_fleet_of_an_earlier_date_has_its_replacements():
+    frame = pd.read_csv(DATA / "records" / "same-day-exact.csv")
+    fleet = calibrate(frame, **EXACT, as_of="2012-06-30").fleet
+    installed = pd.to_datetime(frame[frame["installed"] <= "2012-06-30"].groupby("id")["installed"].max())
+    assert set(fleet["condition"]) == {"ok"}
+    assert fleet["time_in_condition"].tolist() == pytest.approx(
+        (pd.Timestamp("2012-06-30") - installed).dt.days / 365, abs=1e-3
+    )
+
+
+@pytest.mark.parametrize("option", ["holdout", "as_of"])
+def test_a_row_for_each_life_cannot_be_cut_at_a_time(option):
+    with pytest.raises(InputError, match="only the failures would count"):
+        fitted("row-per-life", **EXACT, **{option: 2010})
+
+
+def test_failures_that_are_replaced_at_once_get_no_backtest():
+    result = fitted("same-day-exact", **EXACT, holdout=2012)
+    assert result.holdout.fits[-1].verdict == "better"
+    assert "There is no backtest, since it forecasts failed assets that wait" in words(result)
 
 
 def test_two_failures_in_one_year_both_count():

@@ -12,6 +12,7 @@ from cbm.errors import InputError
 from cbm.laws import Array
 from estimation.premises import Premises
 from estimation.records import Records
+from estimation.renewals import MOMENT
 from estimation.spells import Indices, Spells, find_spells
 from validation.cases.table import AS_OF
 from validation.studies.calibrate.figures import rounded
@@ -35,14 +36,20 @@ class Fleet(NamedTuple):
     warnings: list[str]
 
 
-def find_fleet(records: Records, premises: Premises, as_of: float | None = None) -> Fleet:
-    """Records after `as_of` are not used, and times in condition run up to it."""
+def find_fleet(records: Records, premises: Premises, as_of: float | None = None, *, as_rated: bool = False) -> Fleet:
+    """Records after `as_of` are not used, and times in condition run up to it.
+
+    An asset that was renewed after its last record is new, unless the fleet is wanted `as_rated`.
+    """
     if as_of is not None:
         records = _until(records, as_of)
     every_spell = find_spells(records, premises)
     last = np.flatnonzero(records.is_last)
     assets = records.frame.iloc[last].assign(**_times_in_condition(every_spell))
-    assets.loc[assets["replaced"], ["state", "level", "age", "seen_for"]] = 0, 0, 0.0, math.nan
+    if not as_rated:
+        is_new = assets["replaced"] <= (math.inf if as_of is None else as_of + 2 * MOMENT)
+        assets.loc[is_new, ["state", "age", "seen_for"]] = 0, 0.0, math.nan
+        assets["time"] = assets["time"].mask(is_new, assets["replaced"].clip(upper=as_of))
 
     seen, patience = assets["time"].to_numpy(), _patience(every_spell)
     is_failed = assets["state"].to_numpy() == records.states.failure

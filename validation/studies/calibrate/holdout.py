@@ -13,6 +13,7 @@ from estimation.fitted import Fit
 from estimation.histories import find_runs
 from estimation.likelihood import Model
 from estimation.practice import count_jobs
+from estimation.records import Records
 from estimation.spells import Spells
 from validation.running.runner import Runner
 from validation.studies.calibrate.backtest import Backtest, backtest, verdict_on
@@ -20,6 +21,8 @@ from validation.studies.calibrate.description import describe
 from validation.studies.calibrate.fits import MARKOV, choose_fit, fit_all
 from validation.studies.calibrate.fleet import find_fleet
 from validation.studies.calibrate.summaries import summarise, summarise_given
+
+_AT_ONCE = 1 / 12  # years
 
 
 @dataclass(frozen=True)
@@ -38,12 +41,13 @@ class Score:
 
 @dataclass(frozen=True)
 class Holdout:
-    """There is no `backtest` if none of the assets that stood then was followed further."""
+    """Where there is no `backtest`, `no_backtest` says why."""
 
     time: str
     records: int
     fits: list[Score]
     backtest: Backtest | None
+    no_backtest: str | None = None
 
     def to_dict(self) -> dict[str, Any]:
         document = asdict(self)
@@ -72,8 +76,18 @@ def hold_out(every_run: Spells, time: float, law: str, given: Model | None, *, r
 
     fits = [fit for fit in fits if not fit.problem]
     chosen = min((fit for fit in fits if law in ("best", fit.family)), key=lambda fit: fit.aic, default=fits[0])
+    scores = _scores(spells, early, time, fits, given)
+    if spells.premises.exact and _are_replaced_at_once(records):
+        reason = "it forecasts failed assets that wait for work, and these are replaced at once"
+        return Holdout(show(time), later, scores, None, reason)
     test = _backtest(every_run, early, time, None if given else chosen, given, runner)
-    return Holdout(show(time), later, _scores(spells, early, time, fits, given), test)
+    reason = f"no asset of the fleet of {show(time)} was followed further"
+    return Holdout(show(time), later, scores, test, None if test else reason)
+
+
+def _are_replaced_at_once(records: Records) -> bool:
+    failures = records.frame[records.frame["state"] == records.states.failure]
+    return bool(2 * (failures["replaced"] - failures["time"] < _AT_ONCE).sum() > len(failures))
 
 
 def _scores(spells: Spells, early: Spells, time: float, fits: list[Fit], given: Model | None) -> list[Score]:
@@ -115,5 +129,5 @@ def _backtest(
     as_inspected = replace(early, premises=premises._replace(exact=False, yearly=False))
     scenario = describe(summary, fit, as_inspected, None, confidence).scenario()
 
-    then, now = find_fleet(early.records, premises), find_fleet(records, premises)
+    then, now = (find_fleet(part, premises, as_rated=True) for part in (early.records, records))
     return backtest(scenario, summary.law, then, now, records, time, runner)

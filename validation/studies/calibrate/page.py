@@ -58,9 +58,7 @@ def _notes(result: CalibrateResult) -> list[str]:
             "These records are simulated, as a demonstration. Give your own file: see `cbmval calibrate --help`."
         )
     if result.holdout and not result.holdout.backtest:
-        notes.append(
-            f"There is no backtest, since no asset of the fleet of {result.holdout.time} was followed further."
-        )
+        notes.append(f"There is no backtest, since {result.holdout.no_backtest}.")
     if not result.cost and result.scenario.major.placeholder_cost is not None:
         notes.append("With your costs in a --scenario, this would show the best rule and what the uncertainty costs.")
     if result.cost and result.scenario.assumptions.reading != "condition":

@@ -85,7 +85,7 @@ def calibrate(
     demonstration = records is None
     base = _base_scenario(scenario, demonstration=demonstration)
 
-    found = _read(request, base, settings)
+    found = _read(request, base, settings, exact=premises.exact)
     premises = premises._replace(yearly=premises.exact and found.in_whole_years)
     every_run = find_runs(found, premises)
     account(every_run)
@@ -94,8 +94,8 @@ def calibrate(
     given = given_model(base, found) if law == "given" else None
     if given and group:
         raise InputError("--law given fits nothing, so it has no use for --group; test one group's records at a time.")
-    cut = _moment("holdout", holdout, found, request)
-    fleet = find_fleet(found, premises, _moment("as of", as_of, found, request))
+    cut, date = _moment("holdout", holdout, every_run, request), _moment("as of", as_of, every_run, request)
+    fleet = find_fleet(found, premises, date)
 
     unsent = [_UNSENT] if settings.scheduler and not group else []
     settings = replace(settings, scheduler=None) if unsent else settings
@@ -185,10 +185,12 @@ def _base_scenario(scenario: Scenario | PathLike | None, *, demonstration: bool)
     return load_scenario("deck", {"name": "Simulated decks"}) if demonstration else None
 
 
-def _read(request: Request, base: Scenario | None, settings: Settings) -> Records:
+def _read(request: Request, base: Scenario | None, settings: Settings, *, exact: bool) -> Records:
     """Unless their order was given, the levels take the scenario's, if it has them all."""
     with open_runner(replace(settings, checkpoint=None, workers=1, scheduler=None)) as runner:  # for its progress bar
-        found = read_records(request.sources, request.layout, request.states, request.unit, request.levels, runner.show)
+        found = read_records(
+            request.sources, request.layout, request.states, request.unit, request.levels, runner.show, exact=exact
+        )
 
     if not base or not request.layout.level or request.levels:
         return found
@@ -196,8 +198,19 @@ def _read(request: Request, base: Scenario | None, settings: Settings) -> Record
     return found.with_levels(base.levels) if known else found
 
 
-def _moment(name: str, value: Any, records: Records, request: Request) -> float | None:
-    return None if value is None else named(name, value, read_moment, records.clock, request.layout.time_format)
+def _moment(name: str, value: Any, every_run: Spells, request: Request) -> float | None:
+    """A time at which the records are cut. A log of lives cannot be, since it has those under way only at their ends."""
+    if value is None:
+        return None
+    time = named(name, value, read_moment, every_run.records.clock, request.layout.time_format)
+    unseen = (every_run.origin <= time) & (time < every_run.column("time")[every_run.first])
+    if every_run.premises.exact and every_run.is_survey and unseen.any():
+        raise InputError(
+            f"--{name.replace(' ', '-')} {value}: these records have one row for each life, so {unseen.sum():,} asset(s) "
+            "that were working then have no record by then, and only the failures would count. Give the records as "
+            "they stood at that time, with a row for each working asset."
+        )
+    return time
 
 
 def _digest(records: Records) -> str:
