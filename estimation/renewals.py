@@ -24,6 +24,7 @@ _LONGEST_LAG = 1.0  # years from a record to a replacement that its own row may 
 # Day zero of spreadsheets and databases, which a register shows where it has no date.
 _DAYS_ZERO = (1753, 1, 1), (1800, 1, 1), (1899, 12, 30), (1899, 12, 31), (1900, 1, 1), (1901, 1, 1), (1904, 1, 1)
 _UNIX_ZERO, _YEAR_ZERO = (1970, 1, 1), 1900
+_EARLIEST = 100  # a year
 _NEARBY = 10  # years
 _HEAP, _LEAST_HEAP = 10, 5  # a date stands out with so many times the assets of any nearby, and at least so many
 _SCATTERED = 20  # dates. Among fewer, one that many assets share is likely a batch.
@@ -58,7 +59,7 @@ def read_renewals(sheet: Sheet, role: str, frame: pd.DataFrame, clock: Clock, le
     given = np.array([value not in (None, 0, "0") for value in column.values], bool)[codes]
     unknown = np.zeros(len(codes), bool)
     if clock.calendar and role not in sheet.constants:
-        pairs = pd.DataFrame({"code": codes, "asset": frame["asset"]}).drop_duplicates()
+        pairs = pd.DataFrame({"code": codes, "asset": frame["asset"]})[~late].drop_duplicates()
         assets = np.bincount(pairs["code"], minlength=len(values))
         unknown, notes = _placeholders(column, values, dates, numbers, assets, codes)
         file = f"{Path(sheet.label).name}: " if len(ledger.sources) > 1 else ""
@@ -87,13 +88,13 @@ def _placeholders(
     known = np.flatnonzero(~np.isnan(times) & (assets > 0))
     distinct, places = np.unique(times[known], return_inverse=True)
     counts, unknown = np.bincount(places, assets[known]), np.zeros(len(codes), bool)
-    is_zero = np.isin(dates[known], [of_date(dt.datetime(*day)) for day in _DAYS_ZERO])
+    is_zero = np.isin(dates[known], [of_date(dt.datetime(*day)) for day in _DAYS_ZERO]) | (dates[known] < _EARLIEST)
     may_be_zero = is_zero | (dates[known] == of_date(dt.datetime(*_UNIX_ZERO))) | (numbers[known] == _YEAR_ZERO)
 
     notes = []
-    for place in np.union1d(places[may_be_zero], np.argsort(-counts)[:1]) if len(distinct) > 1 else ():
+    for place in np.union1d(places[may_be_zero], np.argsort(-counts)[:1]) if len(distinct) > 1 else places[is_zero][:1]:
         nearby = np.abs(distinct - distinct[place]) <= _NEARBY
-        nearby[place] = False
+        nearby[[place, *places[may_be_zero]]] = False
         own, least = places == place, 1 if is_zero[places == place].any() else _LEAST_HEAP
         if counts[place] < max(_HEAP * counts[nearby].max(initial=0), least):
             continue

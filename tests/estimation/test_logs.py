@@ -203,6 +203,21 @@ def test_only_a_day_zero_that_stands_out_is_taken_for_a_placeholder(heap, ignore
     assert [str(heap[0]) in warning for warning in ledger.warnings] == [True] * named
 
 
+@pytest.mark.parametrize(
+    ("dates", "ignored"),
+    [
+        (["1900-01-01", "1899-12-30", OLD], 2),
+        (["1900-01-01"], 1),
+        (["0001-01-01", OLD], 1),
+        (["9999-12-31"] * 9 + [OLD], 0),
+    ],
+    ids=str,
+)
+def test_placeholders_do_not_hide_each_other(dates, ignored):
+    ledger = read([(at, "2020-01-01", "ok", date) for at, date in enumerate(dates)]).ledger
+    assert (ledger.ignored["placeholder"], len(ledger.warnings)) == (ignored, ignored)
+
+
 def test_assets_that_all_start_new():
     options = {"asset": "id", "time": "age", "rating": "grade", "states": "1,2,3", "law": "weibull"}
     assert "start in the best condition at time 0" in said(fitted("all-start-new", **options))
