@@ -27,7 +27,7 @@ from estimation.slips import find_slips
 from estimation.states import States
 from estimation.times import Clock, on_one_clock
 
-_UNRATED = ("blank rating", "rating not applicable")
+_UNRATED = ("blank rating", "rating not applicable")  # in a wide table, a blank is only a year without an inspection
 _NOT_APPLICABLE = {"n", "na", "n/a", "n.a.", "nan", "null", "none", "not_applicable", "", "#n/a"}
 
 
@@ -308,7 +308,7 @@ def _usable(
                 (marked & (state == states.failure)).sum(),
             )
             keep &= ~marked
-            is_unrated |= marked & (reason in _UNRATED)
+            is_unrated |= marked & (reason in (_UNRATED[1:] if sheet.layout.wide else _UNRATED))
 
     frame = pd.DataFrame({**numbered, "time": time, "state": state, "source": source, "row": sheet.numbers})
     if (sizes := read_sizes(sheet)) is not None:

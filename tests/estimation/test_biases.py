@@ -65,6 +65,12 @@ def test_a_row_whose_loss_cannot_gets_none(row):
     assert not warnings_of([*CLEAN, row])
 
 
+def test_a_blank_in_a_wide_table_is_no_sign_of_failure():
+    frame = pd.DataFrame({"id": ["a", "b"], 2001: "ok", 2002: "ok", 2003: ["ok", None]})
+    records = read_records([frame], Layout("id", wide=True), States("ok,failed"), None, None, lambda _: None)
+    assert not records.ledger.warnings
+
+
 def test_a_failure_needs_no_level():
     records = read([*CLEAN[:2], ("a", 2003.5, "failed", None, None)])
     assert (records.frame["state"].tolist(), records.frame["level"].tolist()) == ([0, 0, 1], [0, 0, 0])
