@@ -69,6 +69,9 @@ def compare_moves(spells: Spells, theories: Mapping[str, Theory], *, resolution:
     if by_length and spells.laid.any() and not spells.premises.exact:
         trials = pd.concat([trials, *_passages(spells, theories, resolution)])
 
+    if spells.premises.yearly and not by_length:  # a failure hides its year's inspection, so it lands in the wrong step
+        trials = trials[~trials["watched"]]
+
     # An exact failure cuts its step short, so bins by length would sort the steps by their outcome.
     most_bins = 1 if by_length and spells.premises.exact else _BINS
     found = []

@@ -5,6 +5,7 @@ import math
 import numpy as np
 import pandas as pd
 import pytest
+from histories import asset, histories
 from scipy import optimize, special
 from support import DATA, words
 
@@ -174,6 +175,21 @@ def test_a_whole_year_is_an_interval():
     assert first_law(result) == pytest.approx(expected, rel=1e-3)
     assert first_law(result) == pytest.approx((0.88, 4.40), abs=0.01)
     assert (result.used, result.misfits) == (1500, [])
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("means", [(4, 3, 2), (5,)], ids=str)
+def test_failures_in_whole_years_between_inspections_are_fitted_but_not_checked(means, tmp_path):
+    frame = histories(asset([("gamma", 2, mean) for mean in means]), 1500, seed=1, gap=(1, 1), exact=True)
+    first = frame.groupby("asset")["time"].transform("first")
+    frame["time"] = np.floor(frame["time"] - first + 2000.5)  # inspections come in the middle of each year
+    columns = {"asset": "asset", "time": "time", "rating": "condition", "states": list(range(len(means) + 1))}
+    result = calibrate(frame, **columns, failure="exact", law="gamma")
+    last = result.chosen_fit.conditions[-1].levels[0]
+    assert abs(last.mean - means[-1]) < last.high - last.low
+    assert not result.misfits
+    assert f"No moves out of rating {len(means) - 1} could be checked" in words(result)
+    assert (tmp_path / "moves.png" in result.save(tmp_path)) == (len(means) > 1)
 
 
 def test_a_date_that_stands_for_an_unknown_one():

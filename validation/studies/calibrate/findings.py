@@ -22,7 +22,7 @@ def mismatch(moves: Sequence[Moves], law: str, names: Sequence[str]) -> list[str
     """A warning, if the moves predicted are far from those observed: in some bin, or over one kind of spell."""
     far = [[item] for item in moves if abs(item.score(law)) > _FAR]
     kinds = [list(bins) for _, bins in groupby(moves, attrgetter("condition", "from_new"))]
-    worst = max([*far, *kinds], key=lambda bins: abs(joint_score(bins, law)))
+    worst = max([*far, *kinds], key=lambda bins: abs(joint_score(bins, law)), default=[])
     if abs(joint_score(worst, law)) <= _FAR:
         return []
 

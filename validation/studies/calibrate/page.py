@@ -20,7 +20,7 @@ _RISES = {"repairs": "work", "misreadings": "a misreading", "both": "work or a m
 def page(result: CalibrateResult) -> Page:
     tables, sentences = of_the_fit(result), [_choice(result), *_match(result), *result.doubts]
     plots = [
-        Plot("Moves out of each condition, as observed and as predicted.", moves, result),
+        *([Plot("Moves out of each condition, as observed and as predicted.", moves, result)] if result.moves else []),
         Plot("How long each condition lasts, by each family of laws.", sojourns, result),
     ]
 
@@ -115,9 +115,8 @@ def _match(result: CalibrateResult) -> list[str]:
     near = f"In all {len(result.moves)} bins of condition and time, the moves observed are near those predicted."
     checked = {item.condition for item in result.moves}
     unchecked = [item.name for at, item in enumerate(result.scenario.conditions) if at not in checked]
-    if unchecked:
-        return [*(result.misfits or [near]), f"No moves out of {listed(unchecked, ' or ')} could be checked."]
-    return result.misfits or [near]
+    sentences = result.misfits or ([near] if result.moves else [])
+    return [*sentences, f"No moves out of {listed(unchecked, ' or ')} could be checked."] if unchecked else sentences
 
 
 def _holdout(holdout: Holdout) -> tuple[Table, str]:
