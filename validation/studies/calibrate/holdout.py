@@ -77,7 +77,7 @@ def hold_out(every_run: Spells, time: float, law: str, given: Model | None, *, r
     fits = [fit for fit in fits if not fit.problem]
     chosen = min((fit for fit in fits if law in ("best", fit.family)), key=lambda fit: fit.aic, default=fits[0])
     scores = _scores(spells, early, time, fits, given)
-    if spells.premises.exact and _are_replaced_at_once(records):
+    if _are_replaced_at_once(records):
         reason = "it forecasts failed assets that wait for work, and these are replaced at once"
         return Holdout(show(time), later, scores, None, reason)
     test = _backtest(every_run, early, time, None if given else chosen, given, runner)
