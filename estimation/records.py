@@ -35,8 +35,8 @@ _NOT_APPLICABLE = {"n", "na", "n/a", "n.a.", "nan", "null", "none", "not_applica
 class Records:
     """`frame` has `asset`, `time`, `state`, `level`, `group`, `renewed` (when last new, or NaN), `source` and `row`.
 
-    `replaced` is when the asset was next renewed, or NaN. Where the records give sizes it has `size` too, which is NaN if
-    a row has none.
+    `replaced` is when the asset was next renewed, or NaN. Where the records give sizes it has `size` too, which is
+    NaN if a row has none.
     """
 
     frame: pd.DataFrame

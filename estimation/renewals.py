@@ -171,7 +171,8 @@ def _precedes(frame: pd.DataFrame, renewed: Array, failure: int) -> NDArray[np.b
 
     On the very date, or within its bare year or month, that is so if the row still reports an earlier renewal. It is so
     too if the asset is not as new, and the row reports no renewal, or the asset is no better than when it was last seen
-    working. A failure is the old asset's if its row reports an earlier renewal as well, or within half a year only that.
+    working. A failure is the old asset's if its row reports an earlier renewal as well, or within half a year
+    if it reports only that.
     """
     state, age = frame["state"], frame["time"] - renewed
     is_failed, is_old = state == failure, frame["latest"] < renewed

@@ -86,8 +86,10 @@ class Spells:
 
     @property
     def _opens_log(self) -> NDArray[np.bool_]:
-        """Whether each spell is followed from before the first exact failure. Its asset may be one of the survivors with
-        which a log of failures began."""
+        """Whether each spell is followed from before the first exact failure.
+
+        Its asset may be one of the survivors with which a log of failures began.
+        """
         time, is_failed = self.column("time"), self.column("state") == self.records.states.failure
         if not (self.premises.exact and self.records.clock.calendar and is_failed.any()):
             return np.zeros(len(self), bool)

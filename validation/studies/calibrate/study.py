@@ -199,16 +199,16 @@ def _read(request: Request, base: Scenario | None, settings: Settings, *, exact:
 
 
 def _moment(name: str, value: Any, every_run: Spells, request: Request) -> float | None:
-    """A time at which the records are cut. A log of lives cannot be, since it has those under way only at their ends."""
+    """A time at which the records are cut. A log of lives cannot be, since it has each only at its end."""
     if value is None:
         return None
     time = named(name, value, read_moment, every_run.records.clock, request.layout.time_format)
     unseen = (every_run.origin <= time) & (time < every_run.column("time")[every_run.first])
     if every_run.premises.exact and every_run.is_survey and unseen.any():
         raise InputError(
-            f"--{name.replace(' ', '-')} {value}: these records have one row for each life, so {unseen.sum():,} asset(s) "
-            "that were working then have no record by then, and only the failures would count. Give the records as "
-            "they stood at that time, with a row for each working asset."
+            f"--{name.replace(' ', '-')} {value}: these records have one row for each life, so {unseen.sum():,} "
+            "asset(s) that were working then have no record by then, and only the failures would count. Give the "
+            "records as they stood at that time, with a row for each working asset."
         )
     return time
 
