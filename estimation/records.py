@@ -22,6 +22,7 @@ from estimation.layout import Layout, Progress, Sheet, read_sheet
 from estimation.ledger import Ledger
 from estimation.names import Names, is_no_id
 from estimation.renewals import MOMENT, read_renewals, with_last_new, with_reports
+from estimation.simultaneous import resolve
 from estimation.sizes import read_sizes
 from estimation.slips import find_slips
 from estimation.states import States
@@ -164,44 +165,25 @@ def _with_levels_of_failures(records: Records) -> Records:
 
 
 def _one_at_a_time(records: Records, *, exact: bool) -> tuple[Records, pd.DataFrame]:
-    """Of an asset's records with one time, the worst counts. Returns the renewals that the others imply too.
-
-    A failure beside a record as new was replaced on the spot, unless the next record has it failed still. Two failures
-    both count if the second row says that its asset was new at that time.
-    """
-    frame, failure = records.frame, records.states.failure
-    time, state = frame["time"], frame["state"]
-    repeated = frame["asset"].diff().eq(0) & time.diff().lt(1e-9)
-    is_newer = (frame["latest"] > time - MOMENT) & (frame["latest"].shift() < frame["latest"])
-    fails_again = repeated & (state == failure) & is_newer
-    repeated &= ~fails_again
-
-    kept = frame[~repeated]
-    follows = kept["state"].shift(-1).where(kept["asset"].diff(-1).eq(0), -1)  # or -1 after the last
-    worst = kept[["state"]].assign(follows=follows).reindex(frame.index, method="ffill")
-    beside_failure = repeated & (worst["state"] == failure)
-    is_pair = beside_failure & (state == 0) & (not records.in_whole_years)
-    is_replaced = is_pair & worst["follows"].between(0, failure - 1)
-    is_usual = is_replaced.sum() > (is_pair & (worst["follows"] == failure)).sum()
-    is_replaced |= is_pair & (worst["follows"] < 0) & is_usual  # at an asset's end, the others tell
-
-    is_explained = is_replaced | (frame["latest"] > time - MOMENT) | (beside_failure & records.in_whole_years)
-    if (conflicts := (repeated & (state != worst["state"]) & ~is_explained).to_numpy()).any():
+    """With the renewals that records of one asset and time imply."""
+    found = resolve(records.frame, records.states.failure, exact=exact, in_whole_years=records.in_whole_years)
+    if found.conflicts.any():
         records.ledger.warnings.append(
-            f"{conflicts.sum():,} row(s) give an asset a second condition at the same time, and the worse counts "
-            f"({records.describe(int(conflicts.argmax()))}). If that is wrong, stays seem too short. Check that no id "
-            "stands for several assets."
+            f"{found.conflicts.sum():,} row(s) give an asset a second condition at the same time, and the worse counts "
+            f"({records.describe(int(found.conflicts.argmax()))}). If that is wrong, stays seem too short. Check that "
+            "no id stands for several assets."
+        )
+    if found.brief_lives.any():
+        records.ledger.warnings.append(
+            f"{found.brief_lives.sum():,} row(s) repeat the failure of an asset that was new at that same time, and "
+            f"count once ({records.describe(int(found.brief_lives.argmax()))}). If each is another asset's, lives "
+            "seem too long."
         )
 
-    if exact and (twice := (repeated & (state == failure) & (time - frame["latest"] < MOMENT)).to_numpy()).any():
-        records.ledger.warnings.append(
-            f"{twice.sum():,} row(s) repeat the failure of an asset that was new at that same time, and count once "
-            f"({records.describe(int(twice.argmax()))}). If each is another asset's, lives seem too long."
-        )
-
-    records = replace(records, frame=frame.assign(time=time + 2 * MOMENT * fails_again))
-    implied = pd.DataFrame({"asset": frame["asset"], "stated": time, "renewed": time})[is_replaced]
-    return _skipping(records, repeated.to_numpy(), "same asset and time as another"), implied
+    frame = records.frame.assign(time=found.times)
+    implied = pd.DataFrame({"asset": frame["asset"], "stated": frame["time"], "renewed": frame["time"]})[found.renewals]
+    kept = _skipping(replace(records, frame=frame), found.skipped, "same asset and time as another").frame
+    return replace(records, frame=kept.sort_values(["asset", "time"], ignore_index=True)), implied
 
 
 def _no_longer_rated(records: Records, unrated: pd.DataFrame) -> list[str]:

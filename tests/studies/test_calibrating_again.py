@@ -50,7 +50,7 @@ def test_a_backtests_caveat_stands_until_another_backtest():
     assert any(text.endswith(f"it is dropped: {MISFIT}") for text in again.warnings)
     assert earlier(calibrate(RECORDS, **OPTIONS, law="exponential", scenario=again.scenario)) == earlier(again)
 
-    tested = calibrate(RECORDS, **OPTIONS, law="exponential", scenario=base(), holdout=2012)
+    tested = calibrate(RECORDS, **OPTIONS | {"renewed": None}, law="exponential", scenario=base(), holdout=2012)
     assert not earlier(tested)
     assert any(text.endswith(f"it is dropped: {BACKTEST}") for text in tested.warnings)
 
