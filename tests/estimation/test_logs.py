@@ -175,6 +175,7 @@ def test_a_whole_year_is_an_interval():
     assert first_law(result) == pytest.approx(expected, rel=1e-3)
     assert first_law(result) == pytest.approx((0.88, 4.40), abs=0.01)
     assert (result.used, result.misfits) == (1500, [])
+    assert "one bin of condition and time, which is too few" in words(result)
 
 
 @pytest.mark.slow

@@ -113,6 +113,8 @@ def _choice(result: CalibrateResult) -> str:
 
 def _match(result: CalibrateResult) -> list[str]:
     near = f"In all {len(result.moves)} bins of condition and time, the moves observed are near those predicted."
+    if len(result.moves) == 1:
+        near = "The moves fall into one bin of condition and time, which is too few to check the laws' shape."
     checked = {item.condition for item in result.moves}
     unchecked = [item.name for at, item in enumerate(result.scenario.conditions) if at not in checked]
     sentences = result.misfits or ([near] if result.moves else [])
