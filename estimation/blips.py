@@ -36,7 +36,7 @@ class Blips(NamedTuple):
 def count_blips(records: Records, direction: int) -> Blips:
     """Of FALLS, which are changes for the worse, or of RISES."""
     state, time = records.frame["state"].to_numpy(), records.frame["time"].to_numpy()
-    is_break = records.is_first | records.follows_renewal
+    is_break = records.starts_life
     middle = 1 + np.flatnonzero(~is_break[1:-1] & ~is_break[2:])
     came, years = state[middle] - state[middle - 1], time[middle + 1] - time[middle]
     goes_back = state[middle + 1] - state[middle] == -direction

@@ -31,7 +31,7 @@ def find_runs(records: Records, premises: Premises) -> Spells:
         return find_spells(records, premises)
 
     state, failure = records.frame["state"].to_numpy(), records.states.failure
-    starts = records.is_first | records.follows_renewal
+    starts = records.starts_life
     if premises.exact:
         starts[1:] |= (state[:-1] == failure) & (state[1:] != failure)
     if premises.rises == "misreadings":

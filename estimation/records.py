@@ -63,6 +63,11 @@ class Records:
         return ~self.is_first & (self.frame["renewed"] > self.frame["time"].shift()).to_numpy()
 
     @property
+    def starts_life(self) -> NDArray[np.bool_]:
+        """Whether each record starts a *life*: all of an asset's records from one dated renewal to the next."""
+        return self.is_first | self.follows_renewal
+
+    @property
     def in_whole_years(self) -> bool:
         """Whether every time is a bare year of the calendar."""
         time = self.frame["time"]

@@ -61,8 +61,8 @@ class Spells:
 
     @property
     def starts_life(self) -> NDArray[np.bool_]:
-        """Whether each spell starts a *life*: all of an asset's records from one dated renewal to the next."""
-        return (self.records.is_first | self.records.follows_renewal)[self.first]
+        """By each spell's first record."""
+        return self.records.starts_life[self.first]
 
     @property
     def has_failed(self) -> NDArray[np.bool_]:
@@ -78,7 +78,7 @@ class Spells:
     @cached_property
     def is_survey(self) -> bool:
         """Whether most working assets have one record of their first life."""
-        lives = np.cumsum(self.records.is_first | self.records.follows_renewal)
+        lives = np.cumsum(self.records.starts_life)
         is_alone = np.bincount(lives)[lives[self.first]] == 1
         return bool(is_alone.all()) or _most(
             is_alone, self.is_aged & self.records.is_first[self.first] & ~self.has_failed

@@ -68,7 +68,7 @@ def _lost_failures(every_run: Spells) -> list[str]:
         return []
     records, notes = every_run.records, []
     is_failed = every_run.column("state") == records.states.failure
-    after_failure = np.append(False, is_failed[:-1]) & ~records.is_first & ~records.follows_renewal
+    after_failure = np.append(False, is_failed[:-1]) & ~records.starts_life
     unaged = every_run.has_failed & every_run.starts_life & ~every_run.is_aged & ~np.isnan(every_run.origin)
 
     if len(at_once := every_run.first[unaged]):

@@ -149,7 +149,7 @@ def _declines(spells: Spells) -> list[float | str]:
 def _failures_wait(spells: Spells) -> bool:
     """Whether more than a few failed assets were still failed at their next record."""
     is_failed = spells.column("state") == spells.records.states.failure
-    still = is_failed[:-1] & is_failed[1:] & ~(spells.records.is_first | spells.records.follows_renewal)[1:]
+    still = is_failed[:-1] & is_failed[1:] & ~spells.records.starts_life[1:]
     return bool(still.sum() > _SOME * is_failed.sum())
 
 

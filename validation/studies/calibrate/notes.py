@@ -21,7 +21,7 @@ _BACKTEST, _EARLIER = "In a backtest from", "Of an earlier calibration: "
 
 def about_records(records: Records) -> list[str]:
     """A dated renewal explains its own rise."""
-    steps = records.frame["state"].diff()[~records.is_first & ~records.follows_renewal]
+    steps = records.frame["state"].diff()[~records.starts_life]
     rises, falls, notes = (steps < 0).sum(), (steps > 0).sum(), []
     if rises - falls > _BY_CHANCE * math.sqrt(rises + falls):
         notes.append("Ratings improve more often than they get worse. Check that --states runs from new to failed.")
@@ -73,7 +73,7 @@ def about_large_rises(every_run: Spells) -> list[str]:
     if every_run.premises.rises != "misreadings":
         return []
     was_failed = every_run.column("state")[first - 1] == records.states.failure
-    is_explained = records.is_first[first] | records.follows_renewal[first] | (every_run.premises.exact & was_failed)
+    is_explained = records.starts_life[first] | (every_run.premises.exact & was_failed)
     if not len(large := first[~is_explained]):
         return []
     return [
