@@ -13,6 +13,11 @@ from sim.system import System
 MOST_SYSTEMS = 64  # each needs its tables made again for every draw
 
 
+def job_of_draws(engine: str) -> str:
+    """Its name in a checkpoint. In release 1.2, "laws" holds the compiled engine's, whichever was asked for."""
+    return "laws" if engine == "compiled" else f"laws by {engine}"
+
+
 def total_size(members: Iterable[Member]) -> float:
     return sum(member.assets * member.size for member in members)
 

@@ -21,7 +21,7 @@ from cbm.plausible import standard_normals, varied
 from sim.engine import futures_by
 from sim.fleet import Fleet
 from sim.streams import Purpose, stream
-from validation.fleets.drawing import bears_on, known_share, stand_ins, total_size
+from validation.fleets.drawing import bears_on, job_of_draws, known_share, stand_ins, total_size
 from validation.running.runner import Runner
 from validation.statistics.estimate import Interval
 from validation.statistics.outlook import Outlook
@@ -96,8 +96,7 @@ def _under_draws(number: int, fit: Fitted, fleet: Fleet, lives: float, runner: R
         runner.show("Simulating under other plausible laws", len(so_far or ()) / draws)
         return [*(so_far or ()), found]
 
-    # In a checkpoint of release 1.2, "laws" holds the compiled engine's draws, whichever engine was asked for.
-    job = ["laws" if engine == "compiled" else f"laws by {engine}", number]
+    job = [job_of_draws(engine), number]
     outcomes = runner.fold(job, partial(_simulate, engine, sample, fit), remaining, add=add, restore=list)
     return normals, np.array(outcomes)
 

@@ -19,7 +19,7 @@ from cbm.plausible import standard_normals, varied
 from sim.engine import plans_by
 from sim.fleet import BACKLOG, Fleet, Plans
 from sim.streams import Purpose, stream
-from validation.fleets.drawing import MOST_SYSTEMS, bears_on, known_share, stand_ins
+from validation.fleets.drawing import MOST_SYSTEMS, bears_on, job_of_draws, known_share, stand_ins
 from validation.running.runner import Runner
 from validation.statistics.estimate import middle_of
 from validation.statistics.prospects import WATCHED, Prospect, Watch, yearly_figures
@@ -89,10 +89,8 @@ def _under_draws(fleet: Fleet, futures: int, plans: Plans, watch: Watch, bearing
         runner.show("Simulating under other plausible laws", len(so_far or ()) / DRAWS)
         return [*(so_far or ()), found]
 
-    # In a checkpoint of release 1.2, "laws" holds the compiled engine's draws, whichever engine was asked for.
-    job = "laws" if engine == "compiled" else f"laws by {engine}"
     simulate = partial(_simulate, engine, fleet, futures, plans, watch, bearing, seed)
-    return np.array(runner.fold(job, simulate, remaining, add=add, restore=list))
+    return np.array(runner.fold(job_of_draws(engine), simulate, remaining, add=add, restore=list))
 
 
 def _simulate(
