@@ -95,9 +95,13 @@ class Result(ABC):
         """What must be done for `repeat` to work, if anything."""
         return " ".join(self._needs()) or None
 
+    @property
+    def _input_files(self) -> list[InputFile]:
+        return [word for word in self.flags if isinstance(word, InputFile)]
+
     def _needs(self) -> list[str]:
         saved = ["result.json"] if "result.json" in self.origin and not self._from_command else []
-        saved += [word for word in self.flags if isinstance(word, InputFile)]
+        saved += self._input_files
         if not saved:
             return []
         return [
@@ -145,12 +149,11 @@ class Result(ABC):
 
         Returns their paths.
         """
-        inputs = [word for word in self.flags if isinstance(word, InputFile)]
         with locked(Path(folder)):
-            require_room(Path(folder), (*self.files, *inputs), overwrite=overwrite)
+            require_room(Path(folder), (*self.files, *self._input_files), overwrite=overwrite)
             document = self.to_dict()
             data: dict[str, str | bytes] = {"result.json": dumps(document), "result.csv": as_csv(self.to_frame())}
-            data |= {str(name): name.content() for name in inputs}
+            data |= {str(name): name.content() for name in self._input_files}
             return save_all(Path(folder), data | self._other_files(), self.page(), document, self.files)
 
     def __str__(self) -> str:
