@@ -40,8 +40,8 @@ class Figure(NamedTuple):
     too_few: dict[str, int]
     floor: float = -math.inf
 
-    def within(self, floor: float, ceiling: float = math.inf) -> "Figure":
-        return self._replace(interval=self.interval.within(floor, ceiling), floor=floor)
+    def within(self, floor: float) -> "Figure":
+        return self._replace(interval=self.interval.within(floor), floor=floor)
 
 
 def widened(

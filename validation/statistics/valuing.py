@@ -54,10 +54,8 @@ class Valuer:
         self._confidence, self._least = confidence, least
         self._effects = _dearest_effects(fleet)
         scenarios = [system.scenario for system in fleet.systems]
-        self._components, self._floors = (
-            components_of(*scenarios),
-            dict(zip(COMPONENTS, cost_floors(*scenarios), strict=True)),
-        )
+        self._components = components_of(*scenarios)
+        self._floors = dict(zip(COMPONENTS, cost_floors(*scenarios), strict=True))
 
     @property
     def dearest(self) -> float:
