@@ -10,7 +10,7 @@ from support import DATA, REFERENCE, case, score, small, words
 
 from cbm import CbmvalWarning, load_scenario
 from validation import EngineDisagreementError, plan
-from validation.studies.plan.target import Trial, search
+from validation.studies.plan.target import BudgetTrial, search
 
 FLEET = DATA / "cases" / "decks-fleet.csv"
 BOTH = ["benefit", "worst"]
@@ -91,7 +91,7 @@ def test_a_target_that_no_budget_meets_and_one_that_needs_none():
 def test_the_search_finds_the_first_budget_that_will_do(least):
     def exact(budget):
         share = 0.05 if budget >= least else 0.5
-        return Trial(budget, share, share, share)
+        return BudgetTrial(budget, share, share, share)
 
     found = search(exact, 0.1, ample=1e5)
     assert found.low < least <= found.budget == found.high <= 1.01 * least
@@ -100,13 +100,15 @@ def test_the_search_finds_the_first_budget_that_will_do(least):
 def test_the_search_finds_a_budget_that_will_do_where_more_money_will_not():
     def exact(budget):
         share = 0.05 if 5000 <= budget <= 20_000 else 0.5
-        return Trial(budget, share, share, share)
+        return BudgetTrial(budget, share, share, share)
 
     assert search(exact, 0.1, ample=1e5).budget == pytest.approx(5000, rel=0.01)
 
 
 def test_a_noisy_search_says_how_little_it_knows():
-    found = search(lambda budget: Trial(budget, *(0.2 - budget / 1e5 + off for off in (0, -0.01, 0.01))), 0.1, 1e5)
+    found = search(
+        lambda budget: BudgetTrial(budget, *(0.2 - budget / 1e5 + off for off in (0, -0.01, 0.01))), 0.1, 1e5
+    )
     assert found.low < 9000 < found.budget < 11_000 <= found.high
 
 

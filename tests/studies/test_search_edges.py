@@ -12,7 +12,7 @@ from support import case, small, words
 from analytic.long_run.product_form import NotExactError
 from validation import optimize, plan
 from validation.studies.optimize import savings, study
-from validation.studies.plan.target import Trial, search
+from validation.studies.plan.target import BudgetTrial, search
 
 FREE = {"failure.cost_per_year": 0, "condition.fair.cost_per_year": 0}
 MODELS = ["surrogate", pytest.param("exact", marks=pytest.mark.slow)]
@@ -112,13 +112,13 @@ def test_an_end_that_is_as_cheap_as_the_best_and_its_figure():
 @pytest.mark.parametrize("least", [1e-3, 40, 1e9])
 def test_a_least_budget_far_outside_those_tried_first(least):
     def simulate(budget):
-        return Trial(budget, *[0.05 if budget >= least else 0.5] * 3)
+        return BudgetTrial(budget, *[0.05 if budget >= least else 0.5] * 3)
 
     assert least <= search(simulate, 0.1, 1000).budget <= 1.02 * least
 
 
 def test_no_budget_is_given_where_none_will_do():
-    assert search(lambda budget: Trial(budget, *[0.2 + 1 / (1 + budget)] * 3), 0.1, 1000).budget is None
+    assert search(lambda budget: BudgetTrial(budget, *[0.2 + 1 / (1 + budget)] * 3), 0.1, 1000).budget is None
 
 
 @pytest.mark.slow

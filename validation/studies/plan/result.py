@@ -20,7 +20,7 @@ from validation.studies.plan.band import PlanBand
 from validation.studies.plan.budgets import Budget
 from validation.studies.plan.kinds import Prepared, ranks_by
 from validation.studies.plan.request import PlanRequest
-from validation.studies.plan.target import Trial
+from validation.studies.plan.target import BudgetTrial
 from validation.studies.plan.work import FirstYearJob, first_year
 
 if TYPE_CHECKING:
@@ -158,7 +158,7 @@ class Target:
     chance: float | None
     overruns: bool  # as that plan does
     plan: int
-    trials: tuple[Trial, ...] = field(repr=False)
+    trials: tuple[BudgetTrial, ...] = field(repr=False)
 
     def to_dict(self) -> dict[str, Any]:
         return vars(self) | {"trials": [trial._asdict() for trial in self.trials]}

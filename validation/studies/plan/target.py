@@ -38,7 +38,7 @@ _HALVINGS = 10  # from a budget that is ample to the least that is tried first
 _MOST_DOUBLINGS = 40
 
 
-class Trial(NamedTuple):
+class BudgetTrial(NamedTuple):
     """A budget, and the interval of its expected share."""
 
     budget: float
@@ -54,7 +54,7 @@ class Search:
     budget: float | None
     low: float | None
     high: float | None
-    trials: tuple[Trial, ...]
+    trials: tuple[BudgetTrial, ...]
 
 
 def find_budget(
@@ -65,17 +65,17 @@ def find_budget(
     most = max(int(_MOST_EVENTS[planner.engine] / planner.events), least)
     largest = max(member.size for member in fleet.members) / total_size(fleet.members)
 
-    def trial(budget: float, sample: Sample) -> Trial:
+    def trial(budget: float, sample: Sample) -> BudgetTrial:
         unseen = largest * math.sqrt(UNSEEN) / sample.size  # as in `validation.statistics.rare`
         error = max(math.sqrt(sample.variance(np.ones(1)) / sample.size), unseen)
         share = Interval.around(float(sample.mean[0]), error, _CLEARLY, sample.size).within(0.0, 1.0)
-        return Trial(budget, share.value, share.low, share.high)
+        return BudgetTrial(budget, share.value, share.low, share.high)
 
     def is_decided(budget: float, sample: Sample) -> bool:
         found = trial(budget, sample)
         return sample.size >= least and not found.low <= watch.limit < found.high
 
-    def simulate(budget: float) -> Trial:
+    def simulate(budget: float) -> BudgetTrial:
         level = Budget.level(budget, fleet.years)
         runner.show(f"Seeking the target's budget: {level.name}")
         simulator = planner.simulator(plans_of([level], [ranks]), Purpose.SELECTION)
@@ -97,10 +97,10 @@ def _final_shares(simulator: Simulator[Planned], watch: Watch, index: int, size:
     return Sample.of(sizes[None, :, watch.state :].sum(axis=-1) / sizes.sum(axis=-1))
 
 
-def search(simulate: Callable[[float], Trial], limit: float, ample: float) -> Search:
-    trials: dict[float, Trial] = {}
+def search(simulate: Callable[[float], BudgetTrial], limit: float, ample: float) -> Search:
+    trials: dict[float, BudgetTrial] = {}
 
-    def tried(budget: float) -> Trial:
+    def tried(budget: float) -> BudgetTrial:
         if budget not in trials:
             trials[budget] = simulate(budget)
         return trials[budget]
