@@ -10,6 +10,7 @@ surrogate  Phase-type distributions for the sojourns, and the Markov chain that 
 numerics   Matrix exponentials, quadrature and transforms
 """
 
+from analytic.long_run.markov_reward import markov_cost
 from analytic.surrogate.hypoexponential import Hypoexponential, minimum_phases, satisfies_kurtosis_bound
 
-__all__ = ["Hypoexponential", "minimum_phases", "satisfies_kurtosis_bound"]
+__all__ = ["Hypoexponential", "markov_cost", "minimum_phases", "satisfies_kurtosis_bound"]

@@ -5,4 +5,5 @@ embedded_chain   The surrogate from one inspection to the next
 product_form     A cycle as an ordered product of one small matrix per stage
 recursion        That product under Poisson inspections, which the exact solver uses too
 age_replacement  The cost of renewing at a fixed age, for comparison
+markov_reward    The cost of any chain that a user has written down
 """
