@@ -12,6 +12,7 @@ GENERAL_POLICIES = 20_000  # the same for a general asset, whose policies are so
 SIMULATED_POLICIES = 5_000  # in a search by simulation
 EVENTS_PER_CYCLE = 1_000_000
 EVENTS_ONCE_UNDER_WAY = 50_000_000  # after some cycles have ended, a far longer one is a heavy tail, worth the wait
+COMPONENTS = 100  # of a cost from the user's own code
 CV = (0.01, 10.0)
 CV_BY_LEVEL = 5.0  # where shapes differ by level: past it, ages underflow and lose their quantile
 YEARS = (1e-9, 1e9)
