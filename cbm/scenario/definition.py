@@ -26,6 +26,7 @@ from cbm.scenario.parts import (
     SurrogateOptions,
 )
 from cbm.scenario.upkeep import LONGEST_LIKELY, State, Upkeep, find_condition
+from cbm.user_code.model import NEEDS_SCENARIO, Model
 
 FORMAT = 1
 _LONG_LIFE = 300  # years
@@ -370,5 +371,7 @@ class Scenario(ScenarioTable):
 
 
 def require_scenario(scenario: object) -> None:
+    if isinstance(scenario, Model):
+        raise InputError(f"{scenario!r}: {NEEDS_SCENARIO}")
     if not isinstance(scenario, Scenario):
         raise InputError(f"scenario = {scenario!r}: expected a Scenario; pass it through cbmval.load_scenario first")

@@ -14,9 +14,11 @@ from cbm.errors import InputError, refuse_all, suggest
 from cbm.reading.fields import normal_keys, suggest_key
 from cbm.reading.files import PathLike, decode, read_bytes, read_json, require_writable, write_atomically
 from cbm.reading.numbers import looks_grouped
-from cbm.scenario.definition import Scenario
+from cbm.scenario.definition import Scenario, require_scenario
 from cbm.scenario.overrides import TABLES, apply_overrides
 from cbm.scenario.parts import Practice
+from cbm.user_code.loading import names_code
+from cbm.user_code.model import NEEDS_SCENARIO, Model
 
 SHIPPED = ("bridge", "bridge-table2", "bridge-table4", "pump", "deck", "valve")
 
@@ -52,6 +54,8 @@ def load_scenario(
     >>> bridge.name, bridge.inspection.interval
     ('Concrete bridge', 1.5)
     """
+    if isinstance(source, Model):
+        require_scenario(source)
     if not isinstance(source, Scenario | Mapping | str | os.PathLike) or not isinstance(overrides, Mapping | None):
         raise InputError('expected a file, a name or a dictionary, and changes such as {"inspection.cost": 50}')
     if isinstance(source, Scenario):
@@ -125,7 +129,15 @@ def _read(source: PathLike) -> dict[str, Any]:
     path = Path(source)
     if path.suffix.lower() == ".json":
         document = read_json(path)
-        return document["scenario"] if isinstance(document.get("scenario"), dict) else document
+        tables = document["scenario"] if isinstance(document.get("scenario"), dict) else document
+        if isinstance(model := tables.get("model"), str) and "given" in tables:
+            raise InputError(
+                f"{path} holds no scenario, but the name of a model of your own, {model!r}. No file ever loads code, "
+                "so name the model again yourself."
+            )
+        return tables
+    if names_code(str(source)):
+        raise InputError(f"{source} is code, but {NEEDS_SCENARIO}")
     try:
         content = read_bytes(path)
     except InputError as error:

@@ -5,4 +5,5 @@ model        A whole model with its parameters, which stands where a scenario do
 costs        The costs that such code returns, checked
 fingerprint  All that the code reaches, so that a checkpoint can tell whether it has changed
 packing      The code as bytes, for a worker that cannot import it
+loading      Code that is named on the command line. No other file is ever run.
 """
