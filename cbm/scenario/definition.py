@@ -12,6 +12,7 @@ from cbm.reading import fields
 from cbm.reading.units import format_time, in_a_year
 from cbm.reading.values import is_list
 from cbm.scenario.calibration import Calibration
+from cbm.scenario.parameters import FreeNumbers, FreeParameters
 from cbm.scenario.parts import (
     LOCATIONS,
     Activity,
@@ -65,6 +66,8 @@ class Scenario(ScenarioTable):
         How the real system behaves: `inspections`, `reading`, `clock` and `durations`.
     surrogate
         How the surrogate is made: `fit`, `phases`, `inspections` and `reading`.
+    parameters : mapping of str to float
+        The ``[parameters]`` table: free numbers for a surrogate or an `Asset` of your own.
     calibration
         The sampling errors and caveats that `calibrate` left, or None.
     format : int
@@ -95,6 +98,7 @@ class Scenario(ScenarioTable):
     replacement: Activity
     assumptions: Assumptions = Assumptions()
     surrogate: SurrogateOptions = SurrogateOptions()
+    parameters: FreeNumbers = FreeParameters({})
     calibration: Calibration | None = None
 
     @property
@@ -246,6 +250,8 @@ class Scenario(ScenarioTable):
             )
         if self.surrogate.fit != "given" and any(condition.phase_means for condition in self.conditions):
             notes.append('phase_means is not used, since surrogate.fit is not "given".')
+        if self.parameters:
+            notes.append(self.parameters.unused)
         return [*notes, *self._upkeep.doubts(), *(self.calibration.warnings if self.calibration else ())]
 
     def decline_rates(self, condition: Condition) -> tuple[float, ...]:
@@ -295,7 +301,7 @@ class Scenario(ScenarioTable):
         True
         """
         tables = self.model_dump(mode="json", by_alias=True, exclude_none=True)
-        return {key: value for key, value in tables.items() if key != "discount_rate" or value}
+        return {key: value for key, value in tables.items() if key not in ("discount_rate", "parameters") or value}
 
     @property
     def _upkeep(self) -> Upkeep:

@@ -1,5 +1,6 @@
 """Changes to a scenario by dotted key, such as `condition.S1.shape=2`. They act as an edit of its file would."""
 
+import difflib
 import re
 from collections.abc import Iterable, Mapping
 from typing import Any
@@ -9,6 +10,7 @@ from cbm.reading.fields import both_ways, normal_key, normal_keys, suggest_key
 from cbm.reading.numbers import tidy
 from cbm.reading.values import is_list
 from cbm.scenario import parts
+from cbm.scenario.parameters import PARAMETERS
 
 TABLES: dict[str, type[parts.ScenarioTable]] = {
     "environment": parts.Environment,
@@ -79,6 +81,10 @@ def resolve_key(key: str, conditions: Iterable[str]) -> tuple[str, ...]:
     table, field = normal_key(head), normal_key(last)
     if not rest and table in TOP:
         return (table,)
+    if table == PARAMETERS and field and not middle:
+        return table, field
+    if rest and difflib.get_close_matches(table, [PARAMETERS], cutoff=0.8):
+        raise InputError(f"unknown key {key!r}; did you mean '{PARAMETERS}.{field}'?")
     is_inner = normal_key(middle) not in map(normal_key, names)  # a key, and not a condition with such a name
     if is_inner and normal_key(middle.rpartition(".")[2]) == "practice":
         if field not in parts.Practice.model_fields:

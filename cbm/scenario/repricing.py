@@ -7,13 +7,14 @@ from cbm import limits
 from cbm.errors import InputError
 from cbm.reading.numbers import parse_money
 from cbm.scenario.definition import Scenario
+from cbm.scenario.parameters import PARAMETERS
 
 _PRICES = ("cost", "downtime_cost_per_day", "cost_per_year", "repair_cost", "major_cost")
 
 
 def is_price(key: str) -> bool:
     """Whether a dotted key, in its proper spelling, is one price of one table."""
-    return key.rpartition(".")[2] in _PRICES and ".*." not in key
+    return key.rpartition(".")[2] in _PRICES and ".*." not in key and not key.startswith(f"{PARAMETERS}.")
 
 
 def repriced(scenario: Scenario, changes: Mapping[str, Any]) -> Scenario | None:

@@ -7,6 +7,7 @@ from typing import Any
 from cbm.errors import InputError
 from cbm.scenario.costs import ACTIVITIES
 from cbm.scenario.definition import Scenario
+from cbm.scenario.parameters import PARAMETERS
 from cbm.scenario.parts import LOCATIONS, Activity
 
 ANY = None
@@ -45,9 +46,10 @@ def unsupported(scenario: Scenario, support: Support) -> str | None:
 
 @lru_cache(maxsize=4)  # each solver asks about the same scenario
 def _settings(scenario: Scenario) -> list[tuple[str, Any]]:
-    """Those that are off their defaults, by dotted key."""
+    """Those that are off their defaults, by dotted key. The free parameters are not ours to honour."""
     found = []
-    for title, part in scenario.model_dump(by_alias=True, exclude_defaults=True, serialize_as_any=True).items():
+    tables = scenario.model_dump(by_alias=True, exclude_defaults=True, exclude={PARAMETERS}, serialize_as_any=True)
+    for title, part in tables.items():
         for table in part if isinstance(part, tuple) else [part]:
             is_table = isinstance(table, dict)
             found += [(f"{title}.{key}", item) for key, item in table.items()] if is_table else [(title, table)]

@@ -95,7 +95,8 @@ def _interval(spells: Spells) -> float:
 
 def _activities(source: Keys, spells: Spells, *, has_repairs: bool) -> Keys:
     """With the keys outside any table. An only level needs no minor maintenance, and so a base may have none."""
-    tables = {key: source[key] for key in ("name", "currency", "discount_rate", *PLACEHOLDERS) if key in source}
+    kept = "name", "currency", "discount_rate", "parameters", *PLACEHOLDERS
+    tables = {key: source[key] for key in kept if key in source}
     tables.setdefault("name", "Calibrated asset")
     if source and len(source["environment"]["levels"]) == 1 and _is_nothing(source["minor"]):
         del tables["minor"]

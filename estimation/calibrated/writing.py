@@ -55,7 +55,7 @@ def scenario_text(
         comment = _comment(_COMMENTS[title]) if at in (0, len(fit.conditions)) else []
         blocks.append([*comment, heading, *_state_lines(scenario, at, keys, state, work, waiting)])  # type: ignore[arg-type]
 
-    for title in *PLACEHOLDERS, "assumptions", "surrogate":
+    for title in *PLACEHOLDERS, "assumptions", "surrogate", "parameters":
         if title in tables and (title != "minor" or len(scenario.levels) > 1):
             notes = _placeholder_notes(tables[title], "cost")
             blocks.append([*_comment(_COMMENTS.get(title, "")), f"[{title}]", *_lines(tables[title], notes)])
