@@ -16,20 +16,25 @@ from cbm.policies.naming import read_policy
 from cbm.policies.policy import Policy, PolicyLike
 from cbm.policies.response import Response, respond
 from cbm.policies.waiting import Job, Listing, known_substate, list_jobs
-from cbm.scenario import Scenario
+from cbm.scenario import Scenario, require_scenario
 from cbm.scenario.costs import Ledger, ledger_of
 from cbm.scenario.start import Start
+from cbm.user_code.code import UserCode
 
 Shares = Sequence[Sequence[float]]
 
 
 @dataclass(frozen=True)
 class System:
-    """A scenario under a policy. `shares` says where each condition's sub-state boundaries lie."""
+    """A scenario under a policy. `shares` says where each condition's sub-state boundaries lie.
+
+    With the user's `asset_class` in the place of `sim.model.Asset`, the policy no longer tells what can happen.
+    """
 
     scenario: Scenario
     policy: Policy
     shares: tuple[tuple[float, ...], ...]
+    asset_class: UserCode | None = None
 
     @property
     def substates(self) -> int:
@@ -66,10 +71,17 @@ class System:
     def ledger(self) -> Ledger:
         return ledger_of(self.scenario)
 
-    @property
+    @cached_property
     def starts(self) -> list[int]:
         """The conditions from which Markov-renewal cycles are simulated (`cbm.policies.markov_renewal`)."""
-        return self.response.starts if self.scenario.repair else [0]
+        return sorted({0} | self.next_starts(0)) if self.scenario.repair else [0]
+
+    def next_starts(self, start: int) -> set[int]:
+        """The conditions in which the next cycle may start, after one from this condition."""
+        if self.asset_class is None:
+            return self.response.next_starts(start)
+        outcomes = map(self.scenario.repair_probabilities, self.scenario.states)
+        return {0, *(index for probabilities in outcomes for index in np.flatnonzero(probabilities).tolist())}
 
     def fresh_sojourn(self, condition: int) -> Start:
         """Where a cycle from this condition starts: at level 0, with a full interval to its next inspection."""
@@ -104,6 +116,8 @@ class System:
         """Whether a cycle can have any of one of the ledger's counts of events. Where in doubt, it can."""
         if count == "failures":
             return True
+        if self.asset_class:
+            return count != "repairs" or self.scenario.repair is not None
         if not self.scenario.is_inspected:
             return False
         if count == "inspections":
@@ -135,18 +149,22 @@ class Block(NamedTuple):
     For a general asset, a column is one Markov-renewal cycle from each of the system's starts, which are then the first
     axis. A run counts that as one of its `cycles`. Each array has a further row for each start too: whether the next
     cycle begins there, discounted like the rest.
+
+    A whole model of the user's has other `records`: the length, and then the cost of each of its `components`.
     """
 
     records: Array
     discounted: Array | None
     reduced: Array | None
     events: int
+    components: tuple[str, ...] = ()
+    is_repeatable: bool = True  # False if the user's code gave other cycles when it was run again
 
     @classmethod
     def by_start(cls, system: System, blocks: Sequence["Block"]) -> "Block":
         if not system.is_general:
             return blocks[0]
-        records, discounted, reduced, events = zip(*blocks, strict=True)
+        records, discounted, reduced, events, *_ = zip(*blocks, strict=True)
         return cls(
             np.stack(records),
             None if discounted[0] is None else np.stack(discounted),
@@ -168,7 +186,8 @@ class Pilot(NamedTuple):
     often: NDArray[np.bool_]
 
 
-def build_system(scenario: Scenario, policy: PolicyLike, shares: Shares) -> System:
+def build_system(scenario: Scenario, policy: PolicyLike, shares: Shares, asset_class: UserCode | None = None) -> System:
+    require_scenario(scenario)
     rows = tuple(tuple(map(float, row)) for row in shares)
     if len(rows) != len(scenario.conditions) or not all(math.isclose(sum(row), 1) and min(row) > 0 for row in rows):
         raise InputError(f"shares = {shares}: expected, for each condition, a list of positive numbers with sum 1")
@@ -176,7 +195,7 @@ def build_system(scenario: Scenario, policy: PolicyLike, shares: Shares) -> Syst
     if not isinstance(policy, Policy):  # whoever read that one has warned of it
         for message in checked.warnings:
             warn(message)
-    return System(scenario, checked, rows)
+    return System(scenario, checked, rows, asset_class)
 
 
 class EndlessCycleError(InputError):

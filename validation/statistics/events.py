@@ -59,7 +59,7 @@ def _of_general_cycle(system: System, start_number: int) -> Iterator[RareEvent]:
     """Where prices differ by condition, an event has the costliest."""
     scenario, ledger, start = system.scenario, system.ledger, system.starts[start_number]
     one, by_activity = np.eye(system.outcomes), fees(scenario)
-    leads_to = {"major": {0}, "replacement": {0}, "repair": system.response.next_starts(start)}
+    leads_to = {"major": {0}, "replacement": {0}, "repair": system.next_starts(start)}
 
     for activity, count in ledger.count_of.items():
         name = ledger.counts[count]
@@ -78,7 +78,9 @@ def _of_general_cycle(system: System, start_number: int) -> Iterator[RareEvent]:
     discount = discounting(scenario)
     each = yields(system.response, discount, periodic=scenario.is_periodic)
     longest_wait = years_until(scenario.inspection.interval, discount.rate) if scenario.hidden_failure else 0.0
-    yield RareEvent("failures", start_number, (FAILURES,), each.failures + longest_wait * each.waiting)
+    # The policy's own outcomes are all of the system's, unless a subclass may start cycles elsewhere too.
+    own = [*range(len(ledger.counts)), *(len(ledger.counts) + system.starts.index(at) for at in system.response.starts)]
+    yield RareEvent("failures", start_number, (FAILURES,), (each.failures + longest_wait * each.waiting) @ one[own])
 
 
 class RareVisit(NamedTuple):
@@ -129,6 +131,8 @@ def visit_lengths(system: System) -> Array:
 
 def _may_bring(system: System, activity: str, condition: int, level: int) -> bool:
     response = system.response
+    if system.asset_class:
+        return system.can_have(f"{activity}s")
     if condition == len(system.distributions):
         return bool(response.at_failure @ response.doing(activity))
     probabilities = response.probability_of(activity)[response.conditions == condition, level]

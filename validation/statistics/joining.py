@@ -38,7 +38,7 @@ class Joined(NamedTuple):
 
 def possible_endings(system: System) -> Array:
     """1 where a cycle from one start may be followed by a cycle from another, and 0 elsewhere."""
-    following = map(system.response.next_starts, system.starts)
+    following = map(system.next_starts, system.starts)
     return np.array([[start in possible for start in system.starts] for possible in following], float)
 
 
