@@ -1,6 +1,7 @@
 """The real system, a semi-Markov process, by discrete-event simulation.
 
 model, books            The SimPy model, which defines the system, and what it writes down. Read these first.
+cycles                  Many cycles of that model
 forecasting, planning   A forecast and a plan by that model
 paths                   Its paths, as `common_paths` reads them
 compiled                The same in Numba

@@ -14,7 +14,8 @@ from cbm.limits import EVENTS_PER_CYCLE
 from cbm.numerics import Array
 from cbm.policies.effects import Visits
 from cbm.policies.response import ORDERS
-from sim import forecasting, model, paths, planning
+from sim import forecasting, paths, planning
+from sim.cycles import run_block
 from sim.fleet import Fleet, Planned, Plans, Replications
 from sim.streams import Purpose, stream
 from sim.system import Block, Pilot, System
@@ -76,7 +77,7 @@ def prepare(
     `length` is as for `sim.compiled.long_run.reduction.tune`.
     """
     random, pilots = stream(seed, Purpose.PILOT, int(purpose), sample), list[Pilot]()
-    run: Run = partial(model.run_block, system)
+    run: Run = partial(run_block, system)
     if engine == "simpy":
         events = _events_per_cycle(engine, run, random, on_compile)
     else:

@@ -12,8 +12,8 @@ from cbm.reading.numbers import parse_count
 from cbm.scenario import Scenario
 from cbm.scenario.costs import COMPONENTS, MAJORS, REPLACEMENTS, components_of, prices
 from sim.books import LoggedEvent
+from sim.cycles import life
 from sim.engine import ENGINES, prepare
-from sim.model import life
 from sim.streams import DEFAULT_SEED, Purpose, stream
 from sim.system import Shares, System, build_system
 

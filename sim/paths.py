@@ -8,7 +8,8 @@ import numpy as np
 from cbm.numerics import Array
 from cbm.policies.effects import Visits, years_until, years_until_poisson
 from cbm.scenario.costs import discounting
-from sim.model import Asset, life
+from sim.cycles import life
+from sim.model import Asset
 from sim.system import System
 
 

@@ -25,6 +25,7 @@ class WaitingAsset(Asset):
 
     def __init__(self, system: System, random: np.random.Generator, start: Start) -> None:
         super().__init__(system, random, logged=True, start=start)
+        self.start = start
         self.job: Job | None = None
         self.note("new")
 
