@@ -5,6 +5,7 @@ cycles                  Many cycles of that model
 forecasting, planning   A forecast and a plan by that model
 paths                   Its paths, as `common_paths` reads them
 compiled                The same in Numba
+user_models             The user's own model, and the checks on any code of theirs that simulates
 system, fleet, streams  What either engine is handed, and hands back
 engine                  Either engine, ready to run
 common_paths            Many policies evaluated on the same paths

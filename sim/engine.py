@@ -1,4 +1,7 @@
-"""Either engine, ready to run numbered blocks of cycles anywhere. This is the only way into `sim.compiled`."""
+"""Either engine or the user's model, ready to run numbered blocks of cycles anywhere.
+
+This is the only way into `sim.compiled`.
+"""
 
 import math
 from collections.abc import Callable, Iterator
@@ -10,26 +13,30 @@ from typing import Any, Generic, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
+from cbm.errors import InputError
 from cbm.limits import EVENTS_PER_CYCLE
 from cbm.numerics import Array
 from cbm.policies.effects import Visits
 from cbm.policies.response import ORDERS
+from cbm.user_code.model import Model
 from sim import forecasting, paths, planning
 from sim.cycles import run_block
 from sim.fleet import Fleet, Planned, Plans, Replications
 from sim.streams import Purpose, stream
 from sim.system import Block, Pilot, System
+from sim.user_models import CheckedRun, Run, run_of, with_seed
 
 ENGINES = ("compiled", "simpy")
+MODEL_ENGINE = "model"  # what stands for an engine where a whole model of the user's is run
 # Blocks are sized by their events, so that each is brief in any scenario and Ctrl-C never waits for long.
-_BLOCK_EVENTS = {"compiled": 1_000_000, "simpy": 40_000}
+_BLOCK_EVENTS = {"compiled": 1_000_000, "simpy": 40_000, MODEL_ENGINE: 100_000}
+_REPEATED_EVENTS, _REPEATED_CYCLES = 4000, (2, 256)  # to see whether the user's code repeats itself
 _PILOT_EVENTS, _PILOT_CYCLES = 4_000_000, 16_384
 _MOST_REPLICATIONS = 30_000_000
 _SMALLEST_BLOCK, _LARGEST_BLOCK = 64, 32_768
 _SMALLEST_GROUP, _LARGEST_GROUP = 2**10, 2**14
 
 B = TypeVar("B", Block, Replications, Planned)
-Run = Callable[[np.random.Generator, int], Block]
 
 
 @dataclass(frozen=True)
@@ -43,6 +50,7 @@ class Simulator(Generic[B]):
     pilots: tuple[Pilot, ...]  # by start, under variance reduction
     most_cycles: int = 10**9  # unless more are asked for
     is_quasi_random: bool = False  # whether each block is a quasi-Monte Carlo group, of the largest size
+    is_repeatable: bool = True  # unless the user's code draws from another generator
 
     def blocks(self, cycles: int, index: int = 0, done: int = 0) -> Iterator[tuple[int, int]]:
         """(index, size) of the blocks that make up `cycles`. They start small, so that convergence shows early.
@@ -78,6 +86,10 @@ def prepare(
     """
     random, pilots = stream(seed, Purpose.PILOT, int(purpose), sample), list[Pilot]()
     run: Run = partial(run_block, system)
+    streams = partial(stream, seed, purpose, sample)
+    if system.asset_class:
+        require_simpy(engine, "an asset_class")
+        return _of_user_code(CheckedRun(run, system.asset_class, with_seed(seed)), engine, random, streams)
     if engine == "simpy":
         events = _events_per_cycle(engine, run, random, on_compile)
     else:
@@ -91,8 +103,35 @@ def prepare(
             designs, pilots, repeats = reduction.tune(system, designs, random, cycles, length)
             events *= repeats
         run = partial(blocks.run_block, system, designs)
-    largest = int(np.clip(_BLOCK_EVENTS[engine] / events, 2, _LARGEST_BLOCK))
-    return Simulator(run, partial(stream, seed, purpose, sample), events, largest, tuple(pilots))
+    return Simulator(run, streams, events, _largest_block(engine, events), tuple(pilots))
+
+
+def require_simpy(engine: str, code: str) -> None:
+    if engine != "simpy":
+        raise InputError(f'engine = "{engine}" cannot run {code}, since it knows only our own asset; leave it out')
+
+
+def prepare_model(users: Model, seed: int, sample: int = 0) -> Simulator[Block]:
+    """As `prepare`, for a whole model of the user's."""
+    random = stream(seed, Purpose.PILOT, int(Purpose.ESTIMATE), sample)
+    run = run_of(users, seed)
+    simulator = _of_user_code(run, MODEL_ENGINE, random, partial(stream, seed, Purpose.ESTIMATE, sample))
+    if not users.is_process:
+        run.require_independent(random)
+    return simulator
+
+
+def _of_user_code(
+    run: CheckedRun, engine: str, random: np.random.Generator, streams: Callable[[int], np.random.Generator]
+) -> Simulator[Block]:
+    events = _events_per_cycle(engine, run.unwatched, random, lambda: None)
+    is_repeatable = run.is_repeatable(random, int(np.clip(_REPEATED_EVENTS / events, *_REPEATED_CYCLES)))
+    largest = _largest_block(engine, events)
+    return Simulator(run if is_repeatable else run.unwatched, streams, events, largest, (), is_repeatable=is_repeatable)
+
+
+def _largest_block(engine: str, events: float) -> int:
+    return int(np.clip(_BLOCK_EVENTS[engine] / events, 2, _LARGEST_BLOCK))
 
 
 def replications_by(engine: str, fleet: Fleet) -> Callable[[np.random.Generator, int], Replications]:
@@ -211,7 +250,7 @@ def _events_per_cycle(
 ) -> float:
     """From a few cycles. They are the engine's first, so this is where its kernel is compiled."""
     compiling: AbstractContextManager[Any]
-    if engine == "simpy":
+    if engine != "compiled":
         budget, compiling = _BLOCK_EVENTS[engine] // 10, nullcontext()
     else:
         from cbm.numerics.jit import announcing
