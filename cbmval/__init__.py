@@ -9,7 +9,7 @@ assert_validated, assert_no_regression  The same as tests
 fit, solve, optimize                    The surrogate's phases, a policy's cost, and the cheapest policy
 calibrate, forecast, plan               From inspection records to a plan under a budget
 simulate, trace                         Cycles and events as DataFrames
-markov_cost                             To put a model of your own on trial
+Asset, markov_cost                      To put a model of your own on trial
 paper                                   The source paper, recomputed
 
 Examples
@@ -27,7 +27,7 @@ from cbmval.shadowing import require_own_packages
 if TYPE_CHECKING:  # for editors and type checkers alone
     from analytic import Hypoexponential, markov_cost, minimum_phases, satisfies_kurtosis_bound
     from cbm import CbmvalWarning, InputError, Policy, ResourceError, Scenario, load_scenario, write_template
-    from sim import simulate, trace
+    from sim import Asset, simulate, trace
     from validation import (
         EngineDisagreementError,
         Interrupted,
@@ -51,6 +51,7 @@ if TYPE_CHECKING:  # for editors and type checkers alone
     __version__: str
 
 __all__ = [
+    "Asset",
     "CbmvalWarning",
     "EngineDisagreementError",
     "Hypoexponential",

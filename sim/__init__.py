@@ -1,7 +1,7 @@
 """The real system, a semi-Markov process, by discrete-event simulation.
 
 model, books            The SimPy model, which defines the system, and what it writes down. Read these first.
-cycles                  Many cycles of that model
+cycles, subclasses      Many cycles of that model, and the checks on a user's subclass of it
 forecasting, planning   A forecast and a plan by that model
 paths                   Its paths, as `common_paths` reads them
 compiled                The same in Numba
@@ -13,5 +13,6 @@ frames                  Cycles and events as DataFrames
 """
 
 from sim.frames import simulate, trace
+from sim.model import Asset
 
-__all__ = ["simulate", "trace"]
+__all__ = ["Asset", "simulate", "trace"]

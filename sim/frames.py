@@ -1,21 +1,26 @@
 """Cycles and events as DataFrames, for analysis of one's own."""
 
+from contextlib import nullcontext
 from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import NDArray
 
-from cbm.errors import choose, named
+from cbm.errors import choose, named, warn
 from cbm.numerics import Array
 from cbm.policies.policy import PolicyLike
 from cbm.reading.numbers import parse_count
 from cbm.scenario import Scenario
 from cbm.scenario.costs import COMPONENTS, MAJORS, REPLACEMENTS, components_of, prices
+from cbm.user_code.code import blaming
 from sim.books import LoggedEvent
 from sim.cycles import life
 from sim.engine import ENGINES, prepare
+from sim.model import Asset
 from sim.streams import DEFAULT_SEED, Purpose, stream
+from sim.subclasses import read_asset_class
 from sim.system import Shares, System, build_system
+from sim.user_models import NOT_REPEATABLE, with_seed
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -28,7 +33,8 @@ def simulate(
     *,
     cycles: int,
     seed: int = DEFAULT_SEED,
-    engine: str = "compiled",
+    engine: str | None = None,
+    asset_class: type[Asset] | None = None,
 ) -> "pd.DataFrame":
     """Simulate cycles of the real system, a semi-Markov process, and return a row for each.
 
@@ -49,8 +55,11 @@ def simulate(
         How many rows, at least 1.
     seed : int, default 1
         The seed of the random numbers, at least 0.
-    engine : {"compiled", "simpy"}, default "compiled"
-        The compiled engine is far faster, once its first use has compiled it.
+    engine : {"compiled", "simpy"}, optional
+        The compiled engine is far faster, once its first use has compiled it. It is the default, unless there is an
+        `asset_class`.
+    asset_class : type, optional
+        A subclass of `Asset`, to simulate in its place.
 
     Returns
     -------
@@ -79,9 +88,11 @@ def simulate(
     import pandas as pd
 
     cycles, seed = named("cycles", cycles, parse_count, 1), named("seed", seed, parse_count, 0)
-    system = build_system(scenario, policy, shares)
-    simulator = prepare(system, choose(engine, ENGINES, "engine"), seed)
+    system = build_system(scenario, policy, shares, read_asset_class(asset_class))
+    usual = "simpy" if system.asset_class else "compiled"
+    simulator = prepare(system, choose(usual if engine is None else engine, ENGINES, "engine"), seed)
     blocks = [simulator.block(*block) for block in simulator.blocks(cycles)]
+    _warn_of(system, is_repeatable=simulator.is_repeatable and all(block.is_repeatable for block in blocks))
     records = np.concatenate([block.records for block in blocks], axis=-1)
     discounted = np.concatenate(
         [block.records if block.discounted is None else block.discounted for block in blocks], axis=-1
@@ -106,6 +117,13 @@ def simulate(
     return frame.rename_axis("cycle")
 
 
+def _warn_of(system: System, *, is_repeatable: bool) -> None:
+    if not is_repeatable:
+        warn(NOT_REPEATABLE)
+    if system.scenario.parameters and not system.asset_class:
+        warn(system.scenario.parameters.unused)
+
+
 def _one_life(system: System, records: Array, discounted: Array) -> tuple[NDArray[np.intp], Array, Array]:
     """One asset's life, from records that have a Markov-renewal cycle from each start in every column.
 
@@ -128,7 +146,13 @@ def _one_life(system: System, records: Array, discounted: Array) -> tuple[NDArra
 
 
 def trace(
-    scenario: Scenario, policy: PolicyLike, shares: Shares, *, cycles: int = 1, seed: int = DEFAULT_SEED
+    scenario: Scenario,
+    policy: PolicyLike,
+    shares: Shares,
+    *,
+    cycles: int = 1,
+    seed: int = DEFAULT_SEED,
+    asset_class: type[Asset] | None = None,
 ) -> "pd.DataFrame":
     """Follow one asset from new in the SimPy model, and return a row for each event.
 
@@ -145,6 +169,8 @@ def trace(
         How many cycles to follow, at least 1. A preventive renewal, a corrective replacement or a repair ends one.
     seed : int, default 1
         The seed of the random numbers, at least 0. These are not the cycles that `simulate` gives for the same seed.
+    asset_class : type, optional
+        A subclass of `Asset`, to simulate in its place.
 
     Returns
     -------
@@ -155,7 +181,7 @@ def trace(
 
         The events are "new", "ageing", "decline", "inspection", "minor", "major" (a preventive renewal) and
         "replacement". A general asset adds "failure", "sudden failure", "repair" and "repaired", which starts the
-        cycle after a repair.
+        cycle after a repair. An `asset_class` adds "move" whenever it calls that.
 
     Raises
     ------
@@ -170,15 +196,24 @@ def trace(
     >>> events[["event", "condition"]].tail(3).to_numpy().tolist()
     [['ageing', 'S3'], ['inspection', 'S3'], ['major', 'S3']]
     """
+    cycles, seed = named("cycles", cycles, parse_count, 1), named("seed", seed, parse_count, 0)
+    system = build_system(scenario, policy, shares, read_asset_class(asset_class))
+    events = events_of(system, cycles, seed)
+    _warn_of(system, is_repeatable=not system.asset_class or events.equals(events_of(system, cycles, seed)))
+    return events
+
+
+def events_of(system: System, cycles: int, seed: int) -> "pd.DataFrame":
+    """As `trace`."""
     import pandas as pd
 
-    cycles, seed = named("cycles", cycles, parse_count, 1), named("seed", seed, parse_count, 0)
-    system, random = build_system(scenario, policy, shares), stream(seed, Purpose.HISTORY)
-    rows, beginning = [], "new"
-    for cycle, asset in enumerate(life(system, random, cycles)):
-        first, *others = asset.books.log
+    with blaming(system.asset_class.name, with_seed(seed)) if system.asset_class else nullcontext():
+        logs = [asset.books.log for asset in life(system, stream(seed, Purpose.HISTORY), cycles)]
+    scenario, rows, beginning = system.scenario, [], "new"
+    for cycle, (first, *others) in enumerate(logs):
         rows += [(cycle, *event) for event in (first._replace(event=beginning), *others)]
-        beginning = "repaired" if others[-1].event == "repair" else "new"
+        jobs = [event.event for event in others if event.event in ("repair", "major", "replacement")]
+        beginning = "repaired" if jobs[-1:] == ["repair"] else "new"
 
     frame = pd.DataFrame(rows, columns=["cycle", *LoggedEvent._fields])
     names = [state.name for state in scenario.states]
@@ -186,4 +221,5 @@ def trace(
     frame["level"] = pd.Categorical.from_codes(frame["level"].where(has_level, -1), scenario.levels)
     frame["condition"] = pd.Categorical.from_codes(frame["condition"], names)
     readings = frame.pop("reading").astype(float).fillna(-1).astype(int)
-    return frame.assign(reading=pd.Categorical.from_codes(readings, names)) if scenario.is_misread else frame
+    is_misread = scenario.is_misread or (system.asset_class and system.asset_class.target.read is not Asset.read)
+    return frame.assign(reading=pd.Categorical.from_codes(readings, names)) if is_misread else frame
