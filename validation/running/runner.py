@@ -25,9 +25,10 @@ from validation.running.checkpoint import Checkpoint, fingerprint, job_name
 from validation.running.pools import Pool, open_pool
 from validation.running.progress import new_progress, showing
 from validation.running.settings import Settings
+from validation.statistics.asset_estimator import AssetEstimator
 from validation.statistics.estimate import Estimate, Stop
 from validation.statistics.estimating import Estimating, Remembered
-from validation.statistics.estimator import Estimator, Tally
+from validation.statistics.tally import Tally
 
 State = TypeVar("State")
 Sums = TypeVar("Sums", bound=Remembered)
@@ -93,7 +94,7 @@ class Runner:
         settings, simulator = replace(self.settings, **changes), self.prepare(system, sample=sample, **changes)
         job = [fingerprint(system.scenario), list(system.policy), sample]
         job += [] if settings == self.settings else [settings.to_dict()]
-        estimator = Estimator(system, settings.confidence, simulator.pilots)
+        estimator = AssetEstimator(system, settings.confidence, simulator.pilots)
         return self.converge(job, simulator, partial(summarise_block, simulator), estimator, settings, label)
 
     def converge(

@@ -10,11 +10,13 @@ from cbm.numerics import Array
 from cbm.numerics.confidence import Interval, Reach
 from cbm.scenario import Scenario
 from cbm.scenario.costs import COMPONENTS, fees, price_list, tariffs, yearly_costs
+from sim.user_models import NOT_REPEATABLE
 
 Stop = Literal["precision", "cycles", "cap", "interrupt"]
 LEAST_CYCLES = 1000  # or replications
 Point = tuple[int, float, float]  # of a run so far: its size, its estimate, and the standard error
 ENOUGH = 100  # occurrences of an event, after which it is not rare
+FEW = 10  # cycles: while so few carry most of the variance, a run of the user's code does not stop
 _EVENTS = {
     "inspections": "inspection",
     "minors": "minor maintenance",
@@ -72,6 +74,11 @@ class Run:
         return shown | intervals | {"components": {name: asdict(part) for name, part in self.components.items()}}
 
     @property
+    def is_rough(self) -> bool:
+        """Whether its interval is too doubtful to give a verdict by itself."""
+        return False
+
+    @property
     def warnings(self) -> list[str]:
         size, notes = f"{self.cycles:,} {self.unit}", []
         if self.stopped_by == "cap":
@@ -101,21 +108,47 @@ class Estimate(Run):
     """The simulated cost per year. `plain` is the same cycles without variance reduction.
 
     With repairs, each of the `cycles` is one Markov-renewal cycle from each start. `cycle_length` and `time_failed` are
-    as in `analytic.solution.Solution`.
+    as in `analytic.solution.Solution`. A whole model of the user's has no `failures` that we know of, and so no figures
+    of service.
+
+    Only a run of the user's code says whether it is `repeatable`, and whether it is `dominated` by a few cycles.
     """
 
     unit = "cycles"
     cost: float
-    failures: int
+    failures: int | None = None
     variance_reduction: bool
     plain: Interval
-    availability: Interval
-    failures_per_year: Interval
+    availability: Interval | None = None
+    failures_per_year: Interval | None = None
     cycle_length: Interval
-    present_value: Interval | None
+    present_value: Interval | None = None
     reach: Reach = field(repr=False)
     renewal_cycle_length: float = field(repr=False)  # the mean years, from the start where they are most
+    years: float = field(repr=False)  # that the cost is spread over: those of all the cycles, discounted if it is
     time_failed: Interval | None = None
+    dominated: bool | None = None
+    repeatable: bool | None = None
+
+    @property
+    def is_rough(self) -> bool:
+        """Whether even its widened interval may be far off, since we cannot count the model's rare events."""
+        return self.failures is None and (bool(self.dominated) or self.cycles < LEAST_CYCLES)
+
+    @property
+    def warnings(self) -> list[str]:
+        notes = super().warnings
+        if self.failures is None and self.cycles < LEAST_CYCLES:
+            notes.append(
+                f"Only {self.cycles:,} cycles were run. A model of your own needs at least {LEAST_CYCLES:,} for its "
+                "interval to be trusted."
+            )
+        elif self.dominated:
+            notes.append(
+                f"A few cycles carry most of the variance: {FEW} of the {self.cycles:,}. So the interval is widened, "
+                "and may still be too narrow. A costly event is rare, or the cost has a heavy tail. Run more cycles."
+            )
+        return notes + [NOT_REPEATABLE] * (self.repeatable is False)
 
     def interval(self, confidence: float | None = None) -> Interval:
         confidence = confidence or self.confidence
@@ -123,7 +156,8 @@ class Estimate(Run):
 
     def to_dict(self) -> dict[str, Any]:
         figures = {"cost": self.cost} | super().to_dict()
-        return {name: value for name, value in figures.items() if name != "time_failed" or value}
+        optional = "time_failed", "dominated", "repeatable"
+        return {name: value for name, value in figures.items() if name not in optional or value is not None}
 
 
 def middle_of(draws: Array, confidence: float) -> Array:

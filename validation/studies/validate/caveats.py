@@ -13,6 +13,7 @@ _NEGLIGIBLE = 1e-9  # failures in a cycle; solvers do not resolve fewer
 def caveats(surrogate: Solution, simulated: Estimate, exact: Solution | None, tolerance: float) -> list[str]:
     """Only differences beyond the sampling error count. The exact solver, where it applies, has none."""
     components, failures = simulated.components, simulated.failures_per_year
+    assert failures
     if exact:
         components = {name: Interval(cost, cost, cost, 0.0) for name, cost in exact.components.items()}
         failures = Interval(exact.failures_per_year, exact.failures_per_year, exact.failures_per_year, 0.0)

@@ -80,6 +80,7 @@ def _diagnosis(result: ValidateResult, diagnosis: Diagnosis) -> list[str]:
 
 def _run(result: ValidateResult) -> list[Fact]:
     run, cost = result.simulated, result.simulated.cost
+    assert run.availability and run.failures_per_year
     lines = [f"{run.cycles:,} cycles, {run.failures:,} failures, {run.engine} engine, seed {run.seed}"]
     if result.scenario.repair:
         lines.append("each has a Markov-renewal cycle from new, and one from each condition that a repair leads to")

@@ -24,8 +24,9 @@ from validation.running.checkpoint import resumed_policy
 from validation.running.runner import Runner, open_runner, summarise_block
 from validation.running.settings import Options, Settings, read_options
 from validation.statistics.agreement import THRESHOLD, disagreements
+from validation.statistics.asset_estimator import AssetEstimator
 from validation.statistics.estimate import LEAST_CYCLES, Estimate
-from validation.statistics.estimator import Estimator, Tally
+from validation.statistics.tally import Tally
 from validation.studies.validate.diagnosis import diagnose
 from validation.studies.validate.page import page
 from validation.studies.validate.result import Claim, CrossCheck, ValidateResult
@@ -207,7 +208,7 @@ def _cross_check(
     events = float(tally.plain.mean[..., [INSPECTIONS, MINORS]].sum()) * 1.2 + system.substates
     if _CHECK_EVENTS / events < _LEAST_CHECKED or (brief := brief_run()) is None:
         return None
-    cost = Estimator(system, result.simulated.confidence).plain_cost(brief)
+    cost = AssetEstimator(system, result.simulated.confidence).plain_cost(brief)
     if differing := disagreements(tally.plain, brief.plain, system) or disagreements(
         tally.priced, brief.priced, system
     ):
