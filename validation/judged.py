@@ -7,7 +7,7 @@ from cbm.numerics.confidence import Interval
 from validation.render.style import Figure
 from validation.result import Result
 from validation.statistics.estimate import Run
-from validation.statistics.verdict import EXIT_CODES, Gap, Verdict, cycles_to_decide, judge, measure_gap
+from validation.statistics.verdict import EXIT_CODES, Gap, Verdict, cycles_to_decide, judge_run, measure_gap
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -33,8 +33,9 @@ def judgement(
     analytic: float, real: Interval, confidence: float, run: Run, tolerance: float, error: float = 0.0
 ) -> dict[str, Any]:
     """The fields of a `Judged`, from a run's interval at this confidence, and the solver's numerical `error`."""
-    verdict = judge(analytic, real, tolerance, error)
-    needed = cycles_to_decide(analytic, real, tolerance, run.cycles, error) if verdict == "inconclusive" else None
+    verdict = judge_run(analytic, real, run, tolerance, error)
+    can_foretell = verdict == "inconclusive" and not run.is_rough
+    needed = cycles_to_decide(analytic, real, tolerance, run.cycles, error) if can_foretell else None
     return {
         "verdict": verdict,
         "gap": measure_gap(analytic, real, confidence, error),

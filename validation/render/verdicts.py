@@ -39,6 +39,8 @@ def conclusion(
     span = f"{percent(gap.low)} to {percent(gap.high)}"
     if not math.isfinite(gap.high - gap.low):
         span = f"from {percent(gap.low)} with no upper limit" if math.isfinite(gap.low) else "which is unbounded"
+    if verdict == "inconclusive" and run.is_rough:
+        return f"{start} The {level(gap.confidence)} interval, {span}, rests on too few cycles to give a verdict."
     text = f"{start} The {level(gap.confidence)} interval, {span}, lies {where} the tolerance of ±{level(tolerance)}."
     if error > _NOTABLE * gap.half_width:
         text += f" It allows for a numerical error of {percent(error).lstrip('+')} in the solver."

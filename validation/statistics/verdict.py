@@ -5,6 +5,9 @@ from dataclasses import dataclass
 from typing import Literal
 
 from cbm.numerics.confidence import Interval
+from validation.statistics.agreement import THRESHOLD
+from validation.statistics.estimate import LEAST_CYCLES, Run
+from validation.statistics.rare import UNSEEN
 
 Verdict = Literal["validated", "refuted", "inconclusive"]
 EXIT_CODES: dict[Verdict, int] = {"validated": 0, "refuted": 1, "inconclusive": 3}
@@ -50,6 +53,28 @@ def judge(analytic: float, real: Interval, tolerance: float, error: float = 0.0)
     if max(lows) <= real.low and real.high <= min(highs):
         return "validated"
     return "refuted" if real.high < min(lows) or real.low > max(highs) else "inconclusive"
+
+
+def judge_run(analytic: float, real: Interval, run: Run, tolerance: float, error: float = 0.0) -> Verdict:
+    """As `judge`. A rough run's verdict must hold far beyond its interval too, and a very short one cannot validate."""
+    verdict = judge(analytic, real, tolerance, error)
+    if not run.is_rough:
+        return verdict
+    arm = THRESHOLD * real.standard_error
+    far = judge(analytic, Interval(real.value, real.value - arm, real.value + arm, arm), tolerance, error)
+    return verdict if verdict == far and (verdict == "refuted" or run.cycles >= LEAST_CYCLES) else "inconclusive"
+
+
+def unseen_cost(analytic: float, real: Interval, verdict: Verdict, tolerance: float, years: float) -> float | None:
+    """What an event would have to cost to change the verdict, if `UNSEEN` of them were due in the years simulated.
+
+    It is negative, a gain, where the real cost is already too high. An inconclusive verdict has none.
+    """
+    if verdict == "inconclusive":
+        return None
+    lowest, highest = acceptable_costs(analytic, tolerance)
+    room = highest - real.low if real.low > highest else (highest if verdict == "validated" else lowest) - real.high
+    return room * years / UNSEEN
 
 
 def _edges(analytic: float, tolerance: float, error: float) -> list[tuple[float, float]]:
