@@ -7,7 +7,8 @@ ending, fleets                   What studies share: the end of a run that gives
 result, judged                   What every result can do, and what those with a verdict add
 render                           A result's page, and how it is shown
 cases, running                   Tables of cases, and the one runner
-subject, statistics              Where surrogate and real system meet; estimators and the verdict
+sides                            The simulator and the surrogate of a trial, ours or the user's
+subject, statistics              Our own surrogate and asset under a policy; estimators and the verdict
 aside, documents, errors, shell  Work for a second core, JSON, early endings, and quoting
 """
 

@@ -1,4 +1,4 @@
-"""Where the two sides meet: a scenario's surrogate, the policy on trial, and the system handed to the simulator.
+"""Our own two sides: a scenario's surrogate, the policy on trial, and the system handed to the simulator.
 
 The real system is a semi-Markov process. The surrogate replaces each of its sojourn-time distributions by phases, which
 make a phase-type distribution.

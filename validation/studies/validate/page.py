@@ -6,11 +6,12 @@ from validation.render.inputs import assumptions_fact, policy_fact, surrogate_fa
 from validation.render.page import Fact, Page, Plot, Table, level, money, percent
 from validation.render.verdicts import SAME_DISTRIBUTIONS, TONES, conclusion, shown_gap
 from validation.shell import command_line
+from validation.sides.protocols import Claim
 from validation.statistics.verdict import relative_gap
 from validation.studies.fit.plots import densities
 from validation.studies.validate.diagnosis import Diagnosis
 from validation.studies.validate.plots import convergence, history
-from validation.studies.validate.result import Claim, ValidateResult
+from validation.studies.validate.result import ValidateResult
 from validation.subject import blind_spots
 
 

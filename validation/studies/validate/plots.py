@@ -20,7 +20,8 @@ from validation.render.style import (
     title,
 )
 from validation.render.verdicts import draw_convergence
-from validation.studies.validate.result import Claim, ValidateResult
+from validation.sides.protocols import Claim
+from validation.studies.validate.result import ValidateResult
 
 if TYPE_CHECKING:
     import pandas as pd

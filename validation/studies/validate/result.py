@@ -9,6 +9,7 @@ from cbm.scenario import Scenario
 from cbm.scenario.costs import present_value
 from validation.judged import Judged
 from validation.running.settings import Settings
+from validation.sides.protocols import Claim
 from validation.statistics.estimate import Estimate
 from validation.studies.validate.caveats import caveats
 from validation.studies.validate.diagnosis import Diagnosis
@@ -23,13 +24,6 @@ class CrossCheck:
     high: float
     cycles: int
     agree: bool = True
-
-
-@dataclass(frozen=True)
-class Claim:
-    """A cost from another tool, judged in the surrogate's place."""
-
-    cost: float
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -126,7 +120,7 @@ class ValidateResult(Judged):
 
 def _figures(solution: Solution | Claim, scenario: Scenario) -> dict[str, Any]:
     figures = solution.figures() if isinstance(solution, Solution) else asdict(solution)
-    figures.pop("state_probabilities", None)
+    figures = {name: value for name, value in figures.items() if name != "state_probabilities" and value != {}}
     return figures | {"present_value": present_value(scenario, solution.cost)}
 
 

@@ -23,13 +23,14 @@ from validation.judged import judgement
 from validation.running.checkpoint import resumed_policy
 from validation.running.runner import Runner, open_runner, summarise_block
 from validation.running.settings import Options, Settings, read_options
+from validation.sides.protocols import Claim
 from validation.statistics.agreement import THRESHOLD, disagreements
 from validation.statistics.asset_estimator import AssetEstimator
 from validation.statistics.estimate import LEAST_CYCLES, Estimate
 from validation.statistics.tally import Tally
 from validation.studies.validate.diagnosis import diagnose
 from validation.studies.validate.page import page
-from validation.studies.validate.result import Claim, CrossCheck, ValidateResult
+from validation.studies.validate.result import CrossCheck, ValidateResult
 from validation.subject import Subject, subject_of
 
 _CHECK_EVENTS, _LEAST_CHECKED, _MOST_CHECKED = 200_000, 30, 5000

@@ -1,0 +1,8 @@
+"""The two sides of a trial: a simulator of the real system, and a surrogate for it. Either may be ours or the user's.
+
+protocols   All that the harness asks of each side. Read this first.
+simulators  Our asset, a subclass of it, or a whole model
+surrogates  Our phase-type chain, a function, or a claimed cost
+given       The user's code in one study, read from its arguments
+trial       The two sides of one case, put together
+"""
