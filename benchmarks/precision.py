@@ -20,6 +20,7 @@ from cbm.policies.markov_renewal import start_shares
 from cbm.scenario.costs import discounting, prices
 from validation.running.runner import open_runner
 from validation.running.settings import read_options
+from validation.sides.simulators import AssetSide
 from validation.statistics.joining import join, possible_endings
 from validation.subject import subject_of
 
@@ -48,7 +49,7 @@ ROWS = {
 def ours(subject, **options):
     """Timed whole: the pilot and the start of the workers are included."""
     with open_runner(read_options(options)) as runner:
-        estimate = runner.estimate(subject.system, "")[0]
+        estimate = runner.estimate(AssetSide(subject), "")[0]
     return estimate.cost, estimate.standard_error
 
 
@@ -74,7 +75,7 @@ def general_baseline(subject):
     """The same. The baseline is credited with the best division of its time among the starts."""
     system, rate = subject.system, discounting(subject.scenario).rate
     with open_runner(read_options({"cycles": PLAIN, "workers": 2, "variance_reduction": False})) as runner:
-        estimate, tally = runner.estimate(system, "")
+        estimate, tally = runner.estimate(AssetSide(subject), "")
     sample, by_start, maps = join(tally.priced.by_start(), possible_endings(system), system.ledger.length, rate)
     excess = prices(subject.scenario).sum(axis=0) - estimate.cost * system.ledger.length
     variances = np.array([each.variance(excess @ matrix) for each, matrix in zip(by_start, maps, strict=True)])

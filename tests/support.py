@@ -16,6 +16,7 @@ from cbm import Policy, load_scenario
 from cbm.policies.candidates import ordered_policies
 from validation.running.runner import open_runner
 from validation.running.settings import read_options
+from validation.sides.simulators import AssetSide
 from validation.subject import subject_of
 
 ROOT = Path(__file__).parent.parent
@@ -77,7 +78,7 @@ def tables(conditions, levels):
 def estimate(scenario, policy, **options):
     """The simulated cost alone, with none of `validate`'s other work."""
     with open_runner(read_options({"workers": 1, **options})) as runner:
-        return runner.estimate(subject_of(scenario, policy).system, "")[0]
+        return runner.estimate(AssetSide(subject_of(scenario, policy)), "")[0]
 
 
 def score(found, truth, truth_error=0.0):

@@ -134,8 +134,7 @@ def test_cases_side_by_side_are_the_cases_one_after_another(tmp_path, monkeypatc
     assert run(2, checkpoint=tmp_path / "run") == one
     record_baseline(tmp_path / "base.json", small(), vary=MANY, cycles=2000, workers=2)
     assert all(case.now == case.recorded for case in check(tmp_path / "base.json", workers=1).cases)
-    monkeypatch.setattr(runner, "summarise_block", None)  # so a resumed run can only read what the workers did
-    monkeypatch.setattr(runner, "partial", lambda *_: None)
+    monkeypatch.setattr(runner, "summarise_block", lambda *_, **__: pytest.fail("the resumed run simulated again"))
     assert run(1, checkpoint=tmp_path / "run") == one
 
 

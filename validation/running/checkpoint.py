@@ -8,6 +8,7 @@ from typing import Any
 from cbm.errors import InputError, ResourceError, warn
 from cbm.reading.files import write_atomically
 from cbm.scenario import Scenario
+from cbm.user_code.model import Model
 from validation.documents import FORMAT, dumps, plain, read_document
 
 _KIND = "checkpoint"
@@ -20,6 +21,7 @@ class Checkpoint:
         self._folder, self._warned = folder, False
         if has_work(folder):
             if differences := _differences(_request(folder), _comparable(plain(request)), ""):
+                _refuse_other_code(folder, _request(folder).get("code", {}), request.get("code", {}))
                 raise InputError(
                     f"{folder} is the checkpoint of another run, which differs in: {', '.join(differences[:6])}. "
                     "Repeat the original scenario and options, or start afresh in another folder."
@@ -41,12 +43,28 @@ class Checkpoint:
                 warn(f"The run goes on, but could not resume from here: {str(error).rpartition(';')[0]}.")
 
 
-def fingerprint(scenario: Scenario) -> dict[str, Any]:
-    """All of a scenario that decides a number."""
+def _refuse_other_code(folder: Path, stored: dict[str, str], given: dict[str, str]) -> None:
+    """Each is the digests of the user's code, by its role."""
+    if missing := [role for role in stored if role not in given]:
+        raise InputError(
+            f"{folder} is the checkpoint of a run with your own {' and '.join(missing)}. No file ever loads code, so "
+            "name it again."
+        )
+    if changed := [role for role in stored if stored[role] != given[role]]:
+        raise InputError(
+            f"{folder} is the checkpoint of other code: your {' and '.join(changed)} has changed since, or a function "
+            "or a value that it uses. Put it back as it was, or start afresh in another folder."
+        )
+
+
+def fingerprint(scenario: Scenario | Model) -> dict[str, Any]:
+    """All of a scenario that decides a number. A model's code has a digest of its own."""
+    if isinstance(scenario, Model):
+        return {"parameters": scenario.to_dict()["parameters"]}
     return {key: value for key, value in scenario.to_dict().items() if key != "time_unit"}
 
 
-def resumed_policy(folder: Path | None, scenario: Scenario) -> list[int | str] | None:
+def resumed_policy(folder: Path | None, scenario: Scenario | Model) -> list[int | str] | None:
     """The policy that this scenario's unfinished run was studying, which need not be the default of today."""
     request = _request(folder) if folder and has_work(folder) else {}
     return request.get("policy") if request and request["scenario"] == fingerprint(scenario) else None

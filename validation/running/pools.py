@@ -2,6 +2,7 @@
 
 import os
 import signal
+import sys
 import threading
 import time
 from collections import deque
@@ -83,7 +84,9 @@ def open_pool(workers: int | None, scheduler: str | None, *, releases_gil: bool)
     executor = (
         ThreadPoolExecutor(workers)
         if releases_gil
-        else loky.ProcessPoolExecutor(workers, initializer=_start_worker, initargs=(os.getpid(),))
+        else loky.ProcessPoolExecutor(
+            workers, initializer=_start_worker, initargs=(os.getpid(), sys.stdout is sys.stderr)
+        )
     )
     try:
         with executor:
@@ -97,8 +100,10 @@ def open_pool(workers: int | None, scheduler: str | None, *, releases_gil: bool)
         raise ResourceError("A worker process died, perhaps for lack of memory. Try fewer --workers.") from None
 
 
-def _start_worker(parent: int) -> None:
+def _start_worker(parent: int, prints_to_stderr: bool) -> None:
     """Only the parent acts on a signal to the whole process group. A worker ends with it, however it ends."""
+    if prints_to_stderr:
+        sys.stdout = sys.stderr
 
     def watch() -> None:
         while os.getppid() == parent:

@@ -16,19 +16,22 @@ from cbm.errors import InputError, ResourceError
 from cbm.reading.files import locked
 from cbm.scenario import Scenario
 from cbm.threads import one_blas_thread
-from sim.engine import Simulator, prepare
+from cbm.user_code.model import Model
+from sim.engine import MODEL_ENGINE, Simulator
 from sim.streams import Purpose
-from sim.system import Block, System
+from sim.system import Block
 from validation.documents import plain
 from validation.errors import Interrupted
 from validation.running.checkpoint import Checkpoint, fingerprint, job_name
 from validation.running.pools import Pool, open_pool
 from validation.running.progress import new_progress, showing
 from validation.running.settings import Settings
-from validation.statistics.asset_estimator import AssetEstimator
+from validation.running.travelling import Probe, for_workers, is_same_on, probe_block
+from validation.sides.given import NO_CODE, GivenCode
+from validation.sides.protocols import Sampling, SimulatorSide
 from validation.statistics.estimate import Estimate, Stop
 from validation.statistics.estimating import Estimating, Remembered
-from validation.statistics.tally import Tally
+from validation.statistics.tally import Tally, Totals
 
 State = TypeVar("State")
 Sums = TypeVar("Sums", bound=Remembered)
@@ -39,46 +42,44 @@ _FEWEST_CASES = 6  # fewer do not repay the start of processes
 _CASE_ITEMS = 70  # blocks, which start small: a few seconds of work
 _SAVE_SECONDS = 1.0
 _PATIENCE_BLOCKS = 16
-_CAP_EVENTS = {"compiled": 2e10, "simpy": 5e8}  # the default cap is on events, so it takes minutes in any scenario
+# The default cap is on events, so that it takes minutes in any scenario.
+_CAP_EVENTS = {"compiled": 2e10, "simpy": 5e8, MODEL_ENGINE: 2e8}
 
 
 class Runner:
     """Runs one study's simulations. `open_runner` makes one."""
 
-    def __init__(self, settings: Settings, pool: Pool, checkpoint: Checkpoint | None, progress: Progress) -> None:
+    def __init__(
+        self,
+        settings: Settings,
+        pool: Pool,
+        checkpoint: Checkpoint | None,
+        progress: Progress,
+        *,
+        simulates_user_code: bool = False,
+    ) -> None:
         self.settings, self._pool, self._checkpoint, self._progress = settings, pool, checkpoint, progress
         self._bar = progress.add_task("Starting", total=1)
         self.states: dict[str, Any] | None = None  # of the jobs of the case in hand, by name
         self._case = "", 0.0, 1.0  # its title, and the fractions of the whole before it and in it
         self.budget = math.inf  # how many more items it may fold
+        self._simulates_user_code = simulates_user_code
 
     @property
     def workers(self) -> int:
         return self._pool.slots
 
     def prepare(
-        self, system: System, purpose: Purpose = Purpose.ESTIMATE, sample: int = 0, **changes: Any
+        self, real: SimulatorSide, purpose: Purpose = Purpose.ESTIMATE, sample: int = 0, **changes: Any
     ) -> Simulator[Block]:
         settings = replace(self.settings, **changes)
-        reduce, engine, seed = (
-            settings.variance_reduction and purpose == Purpose.ESTIMATE,
-            settings.engine,
-            settings.seed,
-        )
+        reduce = settings.variance_reduction and purpose == Purpose.ESTIMATE
 
         def length(variance: float) -> float:
             return 4 * variance / settings.precision**2 if settings.precision else settings.cycles or 0
 
-        return prepare(
-            system,
-            engine,
-            seed,
-            purpose=purpose,
-            sample=sample,
-            reduce_variance=reduce,
-            length=length,
-            on_compile=self.announce_compiling,
-        )
+        sampling = Sampling(settings.engine, settings.seed, purpose, sample, reduce, length, self.announce_compiling)
+        return real.simulator(sampling)
 
     def cap(self, simulator: Simulator[Any]) -> int:
         return self.settings.max_cycles or self._default_cap(simulator)
@@ -86,16 +87,22 @@ class Runner:
     def _default_cap(self, simulator: Simulator[Any]) -> int:
         return min(int(_CAP_EVENTS[self.settings.engine] / simulator.events_per_cycle), simulator.most_cycles)
 
-    def estimate(self, system: System, label: str, sample: int = 0, **changes: Any) -> tuple[Estimate, Tally]:
+    def estimate(self, real: SimulatorSide, label: str, sample: int = 0, **changes: Any) -> tuple[Estimate, Tally]:
         """Run to the precision or for the cycles. Returns the estimate, and the moments that it came from.
 
         `changes` set another precision or length. Ctrl-C raises `Interrupted`, whose result is the estimate so far.
         """
-        settings, simulator = replace(self.settings, **changes), self.prepare(system, sample=sample, **changes)
-        job = [fingerprint(system.scenario), list(system.policy), sample]
+        settings, simulator = replace(self.settings, **changes), self.prepare(real, sample=sample, **changes)
+        job = [fingerprint(real.scenario), list(real.policy or ()), sample]
         job += [] if settings == self.settings else [settings.to_dict()]
-        estimator = AssetEstimator(system, settings.confidence, simulator.pilots)
-        return self.converge(job, simulator, partial(summarise_block, simulator), estimator, settings, label)
+        # Each worker's copy of another generator would give the same numbers.
+        if self._simulates_user_code and not (
+            simulator.is_repeatable and is_same_on(self._pool, partial(probe_block, simulator))
+        ):
+            self._pool = Pool(None)
+        estimator = real.estimator(settings.confidence, simulator, self.cap(simulator))
+        summarise = partial(summarise_block, simulator, totals=estimator.totals)
+        return self.converge(job, simulator, summarise, estimator, settings, label)
 
     def converge(
         self,
@@ -178,19 +185,17 @@ class Runner:
         return position[1]
 
     def side_by_side(
-        self, work: Callable[["Runner", Case], Outcome], cases: Sequence[Case]
+        self, work: Callable[["Runner", Case], Outcome], cases: Sequence[Case], probe: Probe | None = None
     ) -> Iterator[Outcome | Failure]:
         """`work` for each case, in order, or the error that stopped it. The results are those of one after another.
 
         Each case runs whole on one worker, its pilot and solvers included. One that turns out to be long comes back
-        with the state of its jobs, and is finished here on all workers.
+        with the state of its jobs, and is finished here on all workers. If the `probe` of the user's code gives other
+        numbers on a worker, all stays here.
         """
         with ExitStack() as stack:
             attempts: Iterator[tuple[Any, dict[str, Any]]] = repeat((None, {}))
-            if len(cases) >= _FEWEST_CASES and (self._pool.slots > 1 or self.settings.scheduler):
-                pool = self._pool
-                if not pool.has_processes:  # pilots and solvers hold the GIL
-                    pool = stack.enter_context(open_pool(min(pool.slots, len(cases)), None, releases_gil=False))
+            if pool := self._pool_for_cases(len(cases), probe, stack):
                 stored = (self._checkpoint and self._checkpoint.load(["case", at]) for at in range(len(cases)))
                 tasks = zip(repeat(work), cases, stored, strict=False)
                 mapped = pool._replace(batch=1, ahead=8).map(partial(_attempt, self.settings), tasks)
@@ -204,6 +209,18 @@ class Runner:
                     self.states = dict(states or (self._checkpoint and self._checkpoint.load(["case", at])) or {})
                     outcome = _outcome(work, self, case)
                 yield outcome
+
+    def _pool_for_cases(self, count: int, probe: Probe | None, stack: ExitStack) -> Pool | None:
+        pool = self._pool
+        if count < _FEWEST_CASES or not (pool.slots > 1 or self.settings.scheduler):
+            return None
+        if not pool.has_processes:  # pilots and solvers hold the GIL
+            pool = stack.enter_context(open_pool(min(pool.slots, count), None, releases_gil=False))
+        if probe and not is_same_on(pool, probe):
+            if self._simulates_user_code:
+                self._pool = Pool(None)
+            return None
+        return pool
 
     def show(self, text: str, fraction: float = 0.0) -> None:
         title, done, share = self._case
@@ -251,23 +268,31 @@ def _attempt(
     return None, runner.states
 
 
-def summarise_block(simulator: Simulator[Block], index: int, size: int) -> Tally:
-    return Tally.of(simulator.block(index, size))
+def summarise_block(simulator: Simulator[Block], index: int, size: int, totals: Totals | None = None) -> Tally:
+    tally = Tally.of(simulator.block(index, size), totals)
+    return tally._replace(is_repeatable=tally.is_repeatable and simulator.is_repeatable)
 
 
 @contextmanager
-def open_runner(settings: Settings, scenario: Scenario | None = None, **request: Any) -> Iterator[Runner]:
-    """`scenario` and `request` are all else that decide the study's result: a checkpoint serves them only."""
+def open_runner(
+    settings: Settings, scenario: Scenario | Model | None = None, code: GivenCode = NO_CODE, **request: Any
+) -> Iterator[Runner]:
+    """`scenario`, `code` and `request` are all else that decide the study's result: a checkpoint serves them only."""
+    # A surrogate goes to a worker only as part of a whole case.
+    has_cases = len(request.get("cases", ())) >= _FEWEST_CASES
+    settings = for_workers(settings, (each for role, each in code.by_role.items() if role != "surrogate" or has_cases))
     progress = new_progress(is_shown=settings.progress)
     with ExitStack() as stack:
         checkpoint = None
         if settings.checkpoint:
             stack.enter_context(locked(settings.checkpoint))
             request["scenario"] = scenario and fingerprint(scenario)
+            if code.by_role:
+                request["code"] = {role: each.fingerprint.digest for role, each in code.by_role.items()}
             checkpoint = Checkpoint(settings.checkpoint, request | settings.to_dict())
         stack.enter_context(one_blas_thread())
         compiled = settings.engine == "compiled"
         pool = stack.enter_context(open_pool(settings.workers, settings.scheduler, releases_gil=compiled))
         if settings.progress:
             stack.enter_context(showing(progress))
-        yield Runner(settings, pool, checkpoint, progress)
+        yield Runner(settings, pool, checkpoint, progress, simulates_user_code=code.engine is not None)

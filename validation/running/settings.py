@@ -11,11 +11,15 @@ import numpy as np
 from cbm.errors import InputError, choose, named, refuse_all, suggest, warn
 from cbm.reading.files import PathLike
 from cbm.reading.numbers import parse_count, parse_fraction
-from sim.engine import ENGINES
+from sim.engine import ENGINES, MODEL_ENGINE, require_simpy
 from sim.streams import DEFAULT_SEED
 
-_DEFAULT_PRECISION = {"compiled": 0.0002, "simpy": 0.005}
+_DEFAULT_PRECISION = {"compiled": 0.0002, "simpy": 0.005, MODEL_ENGINE: 0.002}
 _MOST_WORKERS = 1024
+_TAKEN_BY = {
+    "surrogate": "validate, sweep, optimize, baselines and the assertions on a long-run cost",
+    "asset_class": "validate, sweep, baselines, the assertions on a long-run cost, simulate and trace",
+}
 
 
 class Options(TypedDict, total=False):
@@ -63,7 +67,7 @@ class Settings:
         for name, value in self.to_dict().items():
             if value is False:
                 flags.append("--no-variance-reduction")
-            elif value is not None and value is not True and (tolerance or name != "tolerance"):
+            elif value not in (None, MODEL_ENGINE) and value is not True and (tolerance or name != "tolerance"):
                 flags += ["--" + name.replace("_", "-"), as_percent(value) if isinstance(value, float) else str(value)]
         return flags
 
@@ -128,11 +132,16 @@ _READERS: dict[str, Callable[[Any], Any]] = {
 }
 
 
-def read_options(options: Mapping[str, Any], least_precision: float = 0.0) -> Settings:
-    """An option that is None takes its default. The default precision is no finer than `least_precision`."""
+def read_options(options: Mapping[str, Any], least_precision: float = 0.0, engine: str | None = None) -> Settings:
+    """An option that is None takes its default. The default precision is no finer than `least_precision`.
+
+    `engine` is the only one that can run the user's code, if there is such code.
+    """
     values, problems = {}, []
     for name, value in options.items():
         try:
+            if name in _TAKEN_BY:
+                raise InputError(f"this study cannot take {name}, which serves in {_TAKEN_BY[name]}")
             if name not in _READERS:
                 raise InputError(f"unknown option {name!r}; {suggest(name, _READERS)}")
             if value is not None:
@@ -142,6 +151,9 @@ def read_options(options: Mapping[str, Any], least_precision: float = 0.0) -> Se
     if "precision" in values and "cycles" in values:
         problems.append("give a precision or a number of cycles, not both; max_cycles caps a run to a precision")
     refuse_all("the run's setup", problems)
+    if engine:
+        require_simpy(values.get("engine", "simpy"), "a Model" if engine == MODEL_ENGINE else "an asset_class")
+        values["engine"] = engine
     if "engine" not in values and os.environ.get("NUMBA_DISABLE_JIT", "0").strip("0 "):
         warn("NUMBA_DISABLE_JIT turns the compiled engine off, so simulation uses the slower SimPy engine.")
         values["engine"] = "simpy"

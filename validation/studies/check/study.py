@@ -21,6 +21,7 @@ from validation.documents import FORMAT, dumps, read_document
 from validation.errors import Interrupted
 from validation.running.runner import Runner, open_runner
 from validation.running.settings import Options, Settings, as_percent, read_options, small_fraction
+from validation.sides.simulators import AssetSide
 from validation.statistics.verdict import relative_gap
 from validation.studies.check.page import page
 from validation.studies.check.result import FALSE_ALARM, BaselineComparison, CheckResult, Measurement
@@ -245,7 +246,7 @@ def _measure_case(runner: Runner, case: Case) -> tuple[Measurement, list[str]]:
     if exact:
         real, error, warnings = exact.cost, 0.0, []
     else:
-        estimate, _ = runner.estimate(subject.system, "Simulating")
+        estimate, _ = runner.estimate(AssetSide(subject), "Simulating")
         real, error, warnings = estimate.cost, estimate.standard_error, estimate.warnings
         if real == 0 and error:
             raise InputError(f"nothing was spent in {estimate.cycles:,} cycles, so its gap is unknown; run more")

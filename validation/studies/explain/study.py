@@ -16,6 +16,7 @@ from validation.errors import Interrupted
 from validation.running.checkpoint import resumed_policy
 from validation.running.runner import Runner, open_runner
 from validation.running.settings import Options, read_options
+from validation.sides.simulators import AssetSide
 from validation.studies.explain.page import page
 from validation.studies.explain.result import ExplainResult, Step
 from validation.studies.explain.stops import own_stops
@@ -158,7 +159,7 @@ def _solved(name: str, cost: float, method: str) -> Step:
 def _measure(runner: Runner, name: str, subject: Subject, sample: int, warnings: list[str]) -> Step:
     if exact := subject.exact():
         return _solved(name, exact.cost, "exact")
-    estimate, _ = runner.estimate(subject.system, name.capitalize(), sample)
+    estimate, _ = runner.estimate(AssetSide(subject), name.capitalize(), sample)
     warnings += [f"{name.capitalize()}: {warning}" for warning in estimate.warnings]
     return Step(
         name, estimate.cost, estimate.low, estimate.high, estimate.standard_error, "simulation", estimate.cycles

@@ -157,7 +157,7 @@ def forecast(
         flags=tuple(flags),
     )
 
-    identity = {"assets": fleet_digest(kinds, rows), "years": years, "budget": budget}
+    identity: dict[str, Any] = {"assets": fleet_digest(kinds, rows), "years": years, "budget": budget}
     brief = partial(brief_runs, kinds, rows, years, settings.seed)
     with (
         aside(brief) if settings.engine == "compiled" else nullcontext(brief) as briefs,

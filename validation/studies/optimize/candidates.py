@@ -16,6 +16,7 @@ from cbm.policies.policy import Policy
 from sim.streams import Purpose
 from sim.system import System
 from validation.running.runner import Runner
+from validation.sides.simulators import AssetSide
 from validation.statistics.selection import FIRST_STAGE, Selection, select_cheapest
 from validation.studies.optimize import intervals, observations
 from validation.studies.optimize.solved import Ends, every
@@ -61,9 +62,9 @@ class Candidates:
         def price(within: float, points: list[float]) -> list[Array]:
             for point in points:
                 screening = self.select(point, within)
-                system = Subject(every(self._surrogate, point), screening.winner).system
+                real = AssetSide(Subject(every(self._surrogate, point), screening.winner))
                 precision = self._runner.settings.precision and within / 3
-                found = self._runner.estimate(system, f"Every {scenario.time(point)}", _SEARCH, precision=precision)[0]
+                found = self._runner.estimate(real, f"Every {scenario.time(point)}", _SEARCH, precision=precision)[0]
                 self.priced[point] = screening.priced(found.cost)
                 if within == indifference:
                     widths.append(3 * found.interval().half_width / (abs(found.cost) or 1.0))
@@ -92,7 +93,7 @@ class Candidates:
         listed = Ranking.of(list(ordered_policies(scenario, scenario.assumptions.reading, always=True)), np.empty(0))
         rules, places = _distinct_rules(surrogate, listed)
         systems = [System(scenario, policy, surrogate.shares) for policy in rules]
-        slowest = runner.prepare(systems[-1], Purpose.SELECTION)
+        slowest = runner.prepare(AssetSide(Subject(surrogate, rules[-1])), Purpose.SELECTION)
         least = _LEAST_BATCH_CYCLES if scenario.repair and settings.engine == "compiled" else _BATCH[0]
         batch = int(np.clip(slowest.largest_block, least, _BATCH[1]))
         observer, events = observations.plan(systems, settings.engine, settings.seed, batch)

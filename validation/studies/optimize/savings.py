@@ -29,6 +29,7 @@ from cbm.policies.policy import PRACTICE, Policy
 from cbm.scenario import Scenario
 from cbm.scenario.costs import discounting, fees, tariffs, yearly_costs
 from validation.running.runner import Runner
+from validation.sides.simulators import AssetSide
 from validation.statistics.estimate import Estimate
 from validation.studies.optimize import intervals
 from validation.subject import Subject
@@ -185,7 +186,7 @@ def simulated_savings(surrogate: Surrogate, runner: Runner, winner: Estimate) ->
     precision = settings.precision and max(settings.precision, 0.002)
 
     def measure(age: float, sample: int, **length: float | None) -> Estimate:
-        return runner.estimate(_renewed_at(surrogate, age).system, "Without inspections", sample, **length)[0]
+        return runner.estimate(AssetSide(_renewed_at(surrogate, age)), "Without inspections", sample, **length)[0]
 
     tried: dict[float, Estimate] = {}
 
@@ -217,7 +218,7 @@ def simulated_savings(surrogate: Surrogate, runner: Runner, winner: Estimate) ->
     if not any(found.too_few and found.low < tried[age].low for at, found in tried.items() if at <= first[-1]):
         savings["age_replacement"] = _chosen(at_age(age), ages, limit, savings["run_to_failure"], beats)
     if practice := _practice(surrogate):
-        today = runner.estimate(practice.system, "Today's practice", _PRACTICE, precision=precision)[0]
+        today = runner.estimate(AssetSide(practice), "Today's practice", _PRACTICE, precision=precision)[0]
         savings["practice"] = against(today, math.inf)
     return savings
 

@@ -9,6 +9,7 @@ from analytic.solution import solve_policy
 from analytic.surrogate.fit import Surrogate
 from cbm.numerics.confidence import Interval
 from validation.running.runner import Runner
+from validation.sides.simulators import AssetSide
 from validation.statistics.estimate import Estimate
 from validation.studies.optimize.candidates import Candidates
 from validation.studies.optimize.solved import Ends, Optimum, PricedPolicy, entry, every, optimum, solve_for_best
@@ -87,11 +88,11 @@ def select_policy(
         picked = entry(at, interval, policy, solve_policy(at, policy, "exact").cost)
         if picked.cost - exact.best.cost > indifference * abs(exact.best.cost):
             overruled, policy = picked, exact.best.policy
-    estimate = theirs = runner.estimate(Subject(at, policy).system, "The winner afresh", _WINNER)[0]
+    estimate = theirs = runner.estimate(AssetSide(Subject(at, policy)), "The winner afresh", _WINNER)[0]
     winner = entry(at, interval, policy, estimate.cost)
     if winner.rule != choice.rule:
         advised = Subject(every(surrogate, choice.inspection_interval), choice.policy)
-        theirs = runner.estimate(advised.system, "The surrogate's", _ADVISED)[0]
+        theirs = runner.estimate(AssetSide(advised), "The surrogate's", _ADVISED)[0]
 
     error = 0.0 if theirs is estimate else math.hypot(estimate.standard_error, theirs.standard_error)
     ranking = exact.ranking if exact and overruled else screening.priced(estimate.cost).ordered()

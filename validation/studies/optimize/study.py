@@ -19,6 +19,7 @@ from cbm.scenario.load import load_scenario
 from validation.errors import Interrupted
 from validation.running.runner import open_runner
 from validation.running.settings import Options, as_percent, read_options, small_fraction
+from validation.sides.given import NO_CODE
 from validation.studies.optimize.page import page
 from validation.studies.optimize.result import OptimizeResult
 from validation.studies.optimize.savings import simulated_savings, solved_savings
@@ -97,7 +98,7 @@ def optimize(
     if model == "simulation":
         request = {"intervals": list(ends or [scenario.inspection.interval]), "indifference": indifference}
         try:
-            with open_runner(settings, scenario, command="optimize", **request) as runner:
+            with open_runner(settings, scenario, NO_CODE, command="optimize", **request) as runner:
                 selected, found = select_policy(surrogate, ends, indifference, runner)
                 try:
                     savings = solved_savings(surrogate, "exact", found.best.cost, selected.estimate.standard_error)

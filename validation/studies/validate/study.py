@@ -24,6 +24,7 @@ from validation.running.checkpoint import resumed_policy
 from validation.running.runner import Runner, open_runner, summarise_block
 from validation.running.settings import Options, Settings, read_options
 from validation.sides.protocols import Claim
+from validation.sides.simulators import AssetSide
 from validation.statistics.agreement import THRESHOLD, disagreements
 from validation.statistics.asset_estimator import AssetEstimator
 from validation.statistics.estimate import LEAST_CYCLES, Estimate
@@ -129,12 +130,12 @@ def validate(
 
 def simulate(runner: Runner, subject: Subject) -> tuple[Estimate, Tally]:
     """As `Runner.estimate`. Discounted figures say nothing of the time failed, so that may need a run of its own."""
-    estimate, tally = runner.estimate(subject.system, "Simulating")
+    estimate, tally = runner.estimate(AssetSide(subject), "Simulating")
     scenario = subject.scenario
     if not (scenario.hidden_failure and scenario.discount_rate and estimate.variance_reduction):
         return estimate, tally
 
-    undiscounted = subject.under({"discount_rate": 0}).system
+    undiscounted = AssetSide(subject.under({"discount_rate": 0}))
     try:
         service = runner.estimate(undiscounted, "Measuring the time failed", _SERVICE)[0]
     except Interrupted:
