@@ -16,6 +16,8 @@ from cbm.policies.rule import listed
 from cbm.reading.files import PathLike, locked
 from cbm.scenario import Scenario
 from cbm.scenario.costs import present_value
+from cbm.user_code.code import NO_FILE, short_name
+from cbm.user_code.model import Model, is_storable
 from validation.cases.repeating import InputFile
 from validation.documents import FORMAT, dumps, plain
 from validation.render.inputs import input_tables
@@ -48,7 +50,7 @@ class Result(ABC):
 
     Attributes
     ----------
-    scenario : Scenario
+    scenario : Scenario or Model
         What was studied.
     rule : str or None
         The policy in words, where the result is about one.
@@ -76,7 +78,8 @@ class Result(ABC):
     command: ClassVar[str]
     files: ClassVar[tuple[str, ...]]  # what it may save beside the JSON, the CSV and the report
     page_of: Callable[[Any], Page] = field(repr=False, compare=False)  # from its study, so it never imports its page
-    scenario: Scenario = field(repr=False)
+    scenario: Scenario | Model = field(repr=False)
+    code: dict[str, str] = field(default_factory=dict, repr=False)  # the names of the user's, by its role
     rule: str | None = None  # the policy in words, where the result is about one
     warnings: tuple[str, ...] = ()
     partial: bool = False
@@ -99,7 +102,7 @@ class Result(ABC):
     @property
     def present_value(self) -> float | None:
         """Of that cost, for a new asset and an endless future. None without discounting."""
-        return None if (cost := self._cost()) is None else present_value(self.scenario, cost)
+        return None if (cost := self._cost()) is None else for_ever(self.scenario, cost)
 
     def _discounting(self) -> list[Fact]:
         if not (rate := self.scenario.discount_rate):
@@ -145,12 +148,18 @@ class Result(ABC):
     def _needs(self) -> list[str]:
         saved = ["result.json"] if "result.json" in self.origin and not self._from_command else []
         saved += self._input_files
-        if not saved:
-            return []
-        return [
-            f"It reads {listed(saved, ' and ')}, which `save` writes. Run it in that folder, with the path from "
-            "there to any other file that it names."
-        ]
+        needs = []
+        if saved:
+            needs.append(
+                f"It reads {listed(saved, ' and ')}, which `save` writes. Run it in that folder, with the path from "
+                "there to any other file that it names."
+            )
+        if unfiled := [short_name(name) for name in self.code.values() if short_name(name) != name]:
+            needs.append(f"Put {listed(unfiled, ' and ')} in a file, and write its name for {NO_FILE}.")
+        given = self.scenario.given if isinstance(self.scenario, Model) else {}
+        if objects := [key for key, value in given.items() if not is_storable(value)]:
+            needs.append(f"No command can give {listed(objects, ' and ')}, so make that a default and drop its --set.")
+        return needs
 
     def to_dict(self) -> dict[str, Any]:
         """The JSON document, as `--json` prints it and `save` writes it."""
@@ -168,7 +177,8 @@ class Result(ABC):
             "warnings": self.warnings,
             "repeat": self.repeat,
             **({"repeat_needs": self.repeat_needs} if self.repeat_needs else {}),
-            "mean_years": mean_years(self.scenario),
+            **({"code": self.code} if self.code else {}),
+            **mean_years(self.scenario),
             "scenario": self.scenario.to_dict(),
             "versions": versions(),
         }
@@ -246,8 +256,18 @@ class Result(ABC):
         return self
 
 
-def mean_years(scenario: Scenario) -> dict[str, list[float]]:
-    return {condition.name: [distribution.mean for distribution in condition.laws] for condition in scenario.conditions}
+def for_ever(scenario: Scenario | Model, cost: float) -> float | None:
+    """The present value of a cost a year. We know of no discounting in a model."""
+    return None if isinstance(scenario, Model) else present_value(scenario, cost)
+
+
+def mean_years(scenario: Scenario | Model) -> dict[str, Any]:
+    """That part of a JSON document, which a model has not."""
+    if isinstance(scenario, Model):
+        return {}
+    return {
+        "mean_years": {item.name: [distribution.mean for distribution in item.laws] for item in scenario.conditions}
+    }
 
 
 @cache

@@ -1,6 +1,6 @@
 """A scenario and a policy as they were understood."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 
 from analytic.surrogate.fit import fit_surrogate
 from cbm.policies.policy import Policy
@@ -9,6 +9,8 @@ from cbm.reading.units import format_time
 from cbm.scenario import Scenario
 from cbm.scenario.parts import Condition
 from cbm.scenario.upkeep import State
+from cbm.user_code.code import short_name
+from cbm.user_code.model import Model
 from validation.render.page import Fact, Table, level_headings, price
 from validation.shell import command_line
 
@@ -44,14 +46,26 @@ def surrogate_fact(scenario: Scenario) -> Fact:
     return "Surrogate", [f"{scenario.surrogate.fit} fit, {phases} phases, {inspector}"]
 
 
+def code_facts(scenario: Scenario | Model, code: Mapping[str, str]) -> list[Fact]:
+    """`code` has the names of the user's, by its role."""
+    lines = {
+        "model": ("Model", "a SimPy process" if getattr(scenario, "is_process", False) else "which returns arrays"),
+        "asset_class": ("Asset", "in the place of cbmval's"),
+        "surrogate": ("Surrogate", "a function"),
+    }
+    return [(lines[role][0], [f"your {short_name(name)}, {lines[role][1]}"]) for role, name in code.items()]
+
+
 def _distribution_cells(scenario: Scenario, condition: Condition) -> list[str]:
     cvs = [f"{distribution.cv:.3g}" for distribution in condition.laws]
     means = [scenario.time(distribution.mean) for distribution in condition.laws]
     return [condition.name, condition.law, "/".join(cvs if len(set(cvs)) > 1 else cvs[:1]), *means]
 
 
-def input_tables(scenario: Scenario) -> list[Table]:
+def input_tables(scenario: Scenario | Model) -> list[Table]:
     """Every command shows these, since a Gamma's rate taken for its scale, or a forgotten unit, is easily missed."""
+    if isinstance(scenario, Model):
+        return _parameter_tables(scenario.to_dict()["parameters"])
     names = ("inspection", "minor maintenance", "preventive renewal", "corrective replacement", "repair")
     activities = [
         [name, format_time(activity.duration), price(activity.cost), price(activity.downtime_cost_per_day)]
@@ -70,7 +84,13 @@ def input_tables(scenario: Scenario) -> list[Table]:
         Table("Mean sojourns as understood", header, distributions, words=2, note=note),
         Table("Activities", ["activity", "duration", "cost", "downtime a day"], activities),
         *_upkeep_tables(scenario),
+        *_parameter_tables(scenario.parameters),
     ]
+
+
+def _parameter_tables(parameters: Mapping[str, object]) -> list[Table]:
+    rows = [[key, f"{value:.12g}" if isinstance(value, float) else str(value)] for key, value in parameters.items()]
+    return [Table("Parameters", ["parameter", "value"], rows)] if rows else []
 
 
 def _upkeep_tables(scenario: Scenario) -> list[Table]:
@@ -116,12 +136,15 @@ def _upkeep_cells(scenario: Scenario, state: State) -> dict[str, str]:
     }
 
 
-def changed_sojourns(base: Scenario, cases: dict[str, Scenario]) -> list[Table]:
+def changed_sojourns(base: Scenario | Model, cases: Mapping[str, Scenario | Model]) -> list[Table]:
     """The means that a suite's cases were understood to have, where those are not the base scenario's."""
+    if isinstance(base, Model):
+        return []
     known = {(condition.name, *(distribution.mean for distribution in condition.laws)) for condition in base.conditions}
     rows = [
         [name, *(cells := _distribution_cells(scenario, condition))[:3], ", ".join(cells[3:])]
         for name, scenario in cases.items()
+        if isinstance(scenario, Scenario)
         for condition in scenario.conditions
         if (condition.name, *(distribution.mean for distribution in condition.laws)) not in known
     ]

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any, Literal
 
 from cbm.reading.units import in_a_year
 from cbm.scenario import Scenario
+from cbm.user_code.model import Model
 from validation.render.style import Figure
 
 if TYPE_CHECKING:
@@ -136,12 +137,12 @@ def level(fraction: float) -> str:
     return f"{fraction * 100:.7g}%"
 
 
-def per_year(scenario: Scenario) -> str:
+def per_year(scenario: Scenario | Model) -> str:
     unit = f"{scenario.currency} a year".strip()
     return f"{unit} (discounted)" if scenario.discount_rate else unit
 
 
-def cost_label(scenario: Scenario) -> str:
+def cost_label(scenario: Scenario | Model) -> str:
     cost = "Discounted cost" if scenario.discount_rate else "Cost"
     return f"{cost} ({scenario.currency} a year)" if scenario.currency else f"{cost} a year"
 
@@ -170,6 +171,7 @@ def renewals(scenario: Scenario, cycle_length: float) -> str:
     return f"renewed every {scenario.time(cycle_length)} on average"
 
 
-def time_axis(scenario: Scenario) -> tuple[float, str]:
+def time_axis(scenario: Scenario | Model) -> tuple[float, str]:
     """What to multiply years by for a figure, and the name of that unit."""
-    return in_a_year(scenario.time_unit), scenario.time_unit or "years"
+    unit = None if isinstance(scenario, Model) else scenario.time_unit
+    return in_a_year(unit), unit or "years"

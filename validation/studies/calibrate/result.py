@@ -6,6 +6,7 @@ from typing import Any
 
 import pandas as pd
 
+from cbm.scenario import Scenario
 from estimation.calibrated.building import Written
 from estimation.calibrated.keys import group_keys
 from estimation.calibrated.summaries import DistributionFit, WorkRates
@@ -60,6 +61,7 @@ class CalibrateResult(Result):
 
     command = "calibrate"
     files = ("moves.png", "sojourns.png", "uncertainty.png", "backtest.png", "scenario.toml", "fleet.csv", "cases.csv")
+    scenario: Scenario = field(repr=False)
     assets: int
     spells: int
     chosen: str

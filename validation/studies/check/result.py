@@ -64,6 +64,7 @@ class CheckResult(Result):
     """
 
     command, files = "check", ("baseline.png",)
+    scenario: Scenario = field(repr=False)
     baseline: str
     cases: tuple[BaselineComparison, ...] = field(repr=False)
     slack: float

@@ -1,11 +1,12 @@
 """What `cbmval explain` finds: its fields, its JSON and its table."""
 
 import math
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from typing import Any
 
 from cbm.numerics.confidence import Interval
 from cbm.policies.policy import Policy
+from cbm.scenario import Scenario
 from validation.result import Result
 
 
@@ -58,6 +59,7 @@ class ExplainResult(Result):
     """
 
     command, files = "explain", ("waterfall.png",)
+    scenario: Scenario = field(repr=False)
     policy: Policy
     own: tuple[Step, ...]
     steps: tuple[Step, ...]

@@ -1,11 +1,12 @@
 """What `cbmval fit` finds: its fields, its JSON and its table."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 from analytic.surrogate.fit import PhaseFit
 from analytic.surrogate.hypoexponential import minimum_phases
+from cbm.scenario import Scenario
 from validation.result import Result
 
 
@@ -27,6 +28,7 @@ class FitResult(Result):
     """
 
     command, files = "fit", ("densities.png",)
+    scenario: Scenario = field(repr=False)
     fits: tuple[tuple[PhaseFit, ...], ...]
     shares: tuple[tuple[float, ...], ...]
 

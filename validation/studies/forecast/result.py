@@ -9,6 +9,7 @@ import numpy as np
 from cbm.numerics import Array
 from cbm.numerics.confidence import Interval
 from cbm.policies.policy import Policy
+from cbm.scenario import Scenario
 from sim.fleet import FAILED, PRESENT_VALUE, RENEWED
 from validation.cases.table import with_carried
 from validation.fleets.assets import Row
@@ -107,6 +108,7 @@ class ForecastResult(Judged):
     """
 
     command, files = "forecast", ("spending.png", "conditions.png", "convergence.png", "assets.csv")
+    scenario: Scenario = field(repr=False)
     policy: Policy | None
     years: int
     budget: float | None

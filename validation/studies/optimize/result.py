@@ -6,6 +6,7 @@ from typing import Any
 from analytic.search.ranking import Ranking
 from analytic.surrogate.fit import Surrogate
 from cbm.policies.policy import Policy
+from cbm.scenario import Scenario
 from validation.result import Result
 from validation.studies.optimize.savings import Savings
 from validation.studies.optimize.selection import SelectedPolicy
@@ -45,6 +46,7 @@ class OptimizeResult(Result):
     """
 
     command, files = "optimize", ("ranking.png", "interval.png")
+    scenario: Scenario = field(repr=False)
     model: str
     policy: Policy
     cost: float

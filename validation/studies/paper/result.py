@@ -5,6 +5,7 @@ from typing import Any
 
 from analytic.search.ranking import Ranking
 from analytic.surrogate.fit import PhaseFit
+from cbm.scenario import Scenario
 from validation.result import Result
 
 TITLE = "Condition-based Maintenance for Long-Life Assets with Exposure to Operational and Environmental Risks"
@@ -69,6 +70,7 @@ class PaperResult(Result):
     """
 
     command, files = "paper", ("figure2.png", "figure3.png", "figure5.png", "figure6.png")
+    scenario: Scenario = field(repr=False)
     findings: tuple[Finding, ...]
     phase_rows: tuple[PhaseRow, ...]
     outcomes: dict[str, Outcome]

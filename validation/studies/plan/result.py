@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 from cbm.errors import InputError
 from cbm.numerics.confidence import Interval
 from cbm.policies.policy import Policy
+from cbm.scenario import Scenario
 from validation.cases.table import with_carried
 from validation.fleets.assets import shares_today
 from validation.fleets.solving import Projected, Solved
@@ -199,6 +200,7 @@ class PlanResult(Result):
         "work.csv",
         *(f"{name}.png" for name in ("budgets", "conditions", "spending", "priorities", "target", "work", "gaps")),
     )
+    scenario: Scenario = field(repr=False)
     policy: Policy | None
     plans: tuple[Plan, ...]
     comparisons: tuple[PriorityComparison, ...]

@@ -1,10 +1,11 @@
 """What `cbmval solve` finds: its fields, its JSON and its table."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 from analytic.solution import Solution
 from cbm.policies.policy import Policy
+from cbm.scenario import Scenario
 from validation.result import Result
 
 
@@ -39,6 +40,7 @@ class SolveResult(Result, Solution):
     """
 
     command, files = "solve", ("components.png",)
+    scenario: Scenario = field(repr=False)
     model: str
     policy: Policy
 

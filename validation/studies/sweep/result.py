@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from cbm.policies.rule import policy_label
+from cbm.scenario import Scenario
 from validation.cases.suite import as_number
 from validation.cases.table import with_carried
 from validation.documents import FORMAT
@@ -62,6 +63,7 @@ class SweepResult(Result):
     """
 
     command, files = "sweep", ("gaps.png", "costs.png", "time_failed.png")
+    scenario: Scenario = field(repr=False)
     cases: tuple[SweepCase, ...] = field(repr=False)
     confidence: float
     case_confidence: float
@@ -82,7 +84,7 @@ class SweepResult(Result):
                 "carried": case.carried,
                 **case.result.summary(),
             }
-            | {"verdict_alone": case.verdict_alone, "mean_years": mean_years(case.result.scenario)}
+            | {"verdict_alone": case.verdict_alone, **mean_years(case.result.scenario)}
             for case in self.cases
             if case.result
         ]

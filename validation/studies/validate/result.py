@@ -66,6 +66,7 @@ class ValidateResult(Judged):
     """
 
     command, files = "validate", ("convergence.png", "densities.png", "history.png")
+    scenario: Scenario = field(repr=False)
     policy: Policy
     analytic: Solution | Claim
     simulated: Estimate
