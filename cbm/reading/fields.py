@@ -129,7 +129,7 @@ def _job_rate(value: object) -> float:
     return rate
 
 
-def _switch(value: object) -> bool:
+def read_switch(value: object) -> bool:
     word = normal_key(plain_value(value))
     if word not in ("true", "false", "yes", "no"):
         raise InputError("expected true or false")
@@ -276,7 +276,7 @@ Rates = Annotated[tuple[float, ...], _per_level(lambda value: _positive(value, p
 Probabilities = Annotated[tuple[float, ...], _per_level(_probability)]
 PhaseMeans = Annotated[tuple[tuple[float, ...], ...], _per_level(_phase_means)]
 Declines = Annotated[tuple[Annotated[float, _EXACT_TIME], ...], _per_level(_time_or_never, steps=True)]
-Switch = Annotated[bool, BeforeValidator(_switch)]
+Switch = Annotated[bool, BeforeValidator(read_switch)]
 Probability = Annotated[float, BeforeValidator(_probability_or_zero)]
 JobRate = Annotated[float, BeforeValidator(_job_rate)]
 Amounts = Annotated[tuple[float, ...], _per_level(_money)]
