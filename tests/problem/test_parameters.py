@@ -3,13 +3,15 @@
 import pickle
 from pathlib import Path
 
+import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from support import SMALL, small
 
 import cbmval
-from cbmval import InputError, load_scenario
+from cbm.scenario.repricing import is_price
+from cbmval import CbmvalWarning, InputError, load_scenario
 
 
 def test_they_are_read_as_people_write_them():
@@ -47,6 +49,24 @@ def test_a_missing_one_is_named():
     with pytest.raises(KeyError, match="no 'sucess'; did you mean 'success'"):
         small({"parameters.success": 1}).parameters["sucess"]
     assert small().parameters.get("success", 1) == 1
+
+
+def test_without_code_they_change_nothing_and_a_warning_says_so():
+    with pytest.warns(CbmvalWarning, match=r"\[parameters\] is unused, so success changed nothing"):
+        result = cbmval.solve(small({"parameters.success": 0.7}), "B")
+    assert result.cost == cbmval.solve(small(), "B").cost
+
+
+def test_their_names_do_not_make_them_times_or_prices():
+    assert not is_price("parameters.cost")
+    scenario = small({"time_unit": "days"})
+    result = cbmval.sweep(scenario, "B", vary={"parameters.mean": [2, 3]}, cycles=64)
+    assert "days" not in result.plot("gaps").axes[0].get_xlabel()
+
+
+def test_a_column_that_lacks_their_heading_is_not_just_carried():
+    with pytest.raises(InputError, match=r"did you mean 'parameters\.success'"):
+        cbmval.sweep(small({"parameters.success": 1}), "B", cases=pd.DataFrame({"name": ["a"], "success": [0.5]}))
 
 
 @pytest.mark.slow

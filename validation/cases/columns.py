@@ -13,13 +13,20 @@ from cbm.reading.units import is_time_unit
 from cbm.reading.values import as_text, is_list
 from cbm.scenario import Scenario
 from cbm.scenario.overrides import TABLES, read_value, resolve_key
+from cbm.scenario.parameters import PARAMETERS
 from cbm.scenario.parts import Clock, Durations, Failure, Fit, Inspections, Reading
+from cbm.scenario.start import AS_OF
+from cbm.user_code.model import Model
 
-TIMES = ("interval", "duration", "mean", "median", "scale", "_after")  # how the keys of times end
+CLAIMED_COST = "claimed_cost"
+NOTES = ("note", "notes", "remark", "remarks", "comment", "comments", "description", "group", AS_OF)
+_TIMES = ("interval", "duration", "mean", "median", "scale", "_after")  # how the keys of times end
 # An owner's own columns often have such titles as "Repair cost". Beside a basic asset, they do not stand for these.
 _GENERAL_TABLES = ("failure", "repair")
 _GENERAL_FIELDS = {*Failure.model_fields, "sudden_failure_after", "major_cost", "reads_worse"}
 _UNIT = re.compile(r"(.*?)\s*[(\[]\s*(?:in )?([^()\[\]]*?)\s*[)\]]")
+_PER = re.compile(r"(.*?)\s*(?:/|\bper )\s*(.+)")
+_SPANS = {"day": ("d", "day"), "year": ("y", "yr", "year")}
 _DOTTED = re.compile(r"\w\.[\w*]")
 _ORDINARY = ("county",)  # a letter away from `count`, and often a numeric code, but far likelier to be meant as it is
 _AMOUNT = re.compile(r"\W*([A-Z]{3}\s*)?\d")  # how a number, a price, a time or a list of them begins
@@ -56,21 +63,39 @@ class CaseColumn(NamedTuple):
         return f"{value} {self.unit}" if bare else cell
 
 
-def proper_key(key: str, scenario: Scenario, own: Collection[str] = ("policy",)) -> str:
+def is_time(key: str) -> bool:
+    """Whether it is one of a scenario's times. Of a free number we know nothing, whatever its name."""
+    return _is_ours(key) and key.endswith(_TIMES)
+
+
+def is_money(key: str) -> bool:
+    return _is_ours(key) and "cost" in key
+
+
+def _is_ours(key: str) -> bool:
+    """A model's keys have no dots."""
+    return "." in key and not key.startswith(f"{PARAMETERS}.")
+
+
+def proper_key(key: str, scenario: Scenario | Model, own: Collection[str] = ("policy",)) -> str:
     """`own` are the keys that the table has beside the scenario's."""
+    if isinstance(scenario, Model):
+        return scenario.key(str(key))
     if normal_key(key) in own:
         return normal_key(key)
     return ".".join(resolve_key(str(key), (condition.name for condition in scenario.conditions)))
 
 
 def read_column(
-    header: object, cells: list[Any] | None, headers: list[Any], scenario: Scenario, own: Collection[str]
+    header: object, cells: list[Any] | None, headers: list[Any], scenario: Scenario | Model, own: Collection[str]
 ) -> CaseColumn:
     """One of a table's `headers`, above those of its `cells` that hold something; or None, if they are not known.
 
     A header that resembles a key is taken for a misspelling only if some cell could be a value of that key.
     """
-    title, name, unit = _split(header)
+    if isinstance(scenario, Model):
+        return _read_model_column(header, scenario)
+    title, name, unit = split_title(header)
 
     def fits(key: str) -> bool:
         return cells is None or any(_may_be_value(key, cell, scenario) for cell in cells)
@@ -78,38 +103,75 @@ def read_column(
     try:
         key = proper_key(name, scenario, own)
     except InputError as error:
-        absent = set(own) - {normal_key(_split(other)[1]) for other in headers}
+        absent = set(own) - {normal_key(split_title(other)[1]) for other in headers}
         if swapped := [word for word in absent if sorted(word) == sorted(normal_key(name)) and fits(word)]:
             raise InputError(f"unknown column {name!r}; did you mean {swapped[0]!r}?") from None
+        if normal_key(name) in scenario.parameters:
+            raise InputError(f"unknown key {name!r}; did you mean '{PARAMETERS}.{normal_key(name)}'?") from None
         if any(map(fits, _keys_near(name, scenario, absent))) or (
             _is_dotted_key(name, scenario) and not (cells and all(_DATE.match(str(cell)) for cell in cells))
         ):
             keep = f" Keep ({unit}) after the key." if unit else ""
             raise InputError(f"{error}{keep} (To carry the column through as it is, rename it.)") from None
         return CaseColumn(title, carried=True)
-    return CaseColumn(key, unit and _read_unit(key, unit, scenario))
+    return CaseColumn(key, unit and _read_unit(key, unit, scenario.currency))
 
 
-def _split(header: object) -> tuple[str, str, str]:
+def split_title(header: object) -> tuple[str, str, str]:
     """Its whole title, its name, and any unit in brackets."""
     title = " ".join(tidy(str(header)).split())
     return (title, match[1], match[2]) if (match := _UNIT.fullmatch(title)) else (title, title, "")
 
 
-def _read_unit(key: str, unit: str, scenario: Scenario) -> str:
-    per = re.fullmatch(r"(.*?)\s*(?:/|\bper )\s*(.+)", unit)
-    if key.endswith((*TIMES, "phase_means", "time_in_condition", "next_inspection")) and is_time_unit(unit):
+def _read_unit(key: str, unit: str, currency: str) -> str:
+    per = _PER.fullmatch(unit)
+    if key.startswith(f"{PARAMETERS}.") and _suits_free_number(unit):
+        return unit
+    if key.endswith((*_TIMES, "phase_means", "time_in_condition", "next_inspection")) and is_time_unit(unit):
         return unit
     if key.endswith(".rate") and per and per[1] in ("", "1") and is_time_unit(per[2].split()[-1]):
         return f"per {per[2]}"
     if key.endswith(("stay_probability", "discount_rate", "reads_better", "reads_worse")) and unit == "%":
         return unit
-    spans = {"day": ("d", "day"), "year": ("y", "yr", "year")}.get(key.rpartition("_per_")[2], ())
-    mark = per[1] if per and per[2].lower() in spans else unit
-    if "cost" in key.rpartition(".")[2] and (not mark or is_currency(mark.upper())):
-        parse_money(f"{mark.upper()} 1", scenario.currency)
+    if "cost" in key.rpartition(".")[2]:
+        read_money_unit(key, unit, currency, key.rpartition("_per_")[2])
         return ""
-    raise InputError(f"{key} cannot be in {unit!r}; convert the values, and take the unit off the header")
+    raise _wrong_unit(key, unit)
+
+
+def read_money_unit(key: str, unit: str, currency: str, span: str) -> None:
+    """It may name the scenario's currency, and the "day" or the "year" that is the amount's `span`."""
+    per = _PER.fullmatch(unit)
+    mark = per[1] if per and per[2].lower() in _SPANS.get(span, ()) else unit
+    if mark and not is_currency(mark.upper()):
+        raise _wrong_unit(key, unit)
+    parse_money(f"{mark.upper()} 1", currency)
+
+
+def _wrong_unit(key: str, unit: str) -> InputError:
+    return InputError(f"{key} cannot be in {unit!r}; convert the values, and take the unit off the header")
+
+
+def _read_model_column(header: object, model: Model) -> CaseColumn:
+    title, name, unit = split_title(header)
+    if normal_key(name) == "name":
+        return CaseColumn("name")
+    is_declared = normal_key(name) in map(normal_key, model.declared)
+    if not is_declared and normal_key(name) in (*NOTES, CLAIMED_COST):
+        return CaseColumn(title, carried=True)
+    try:
+        key = model.key(name)
+    except InputError as error:
+        if _near(normal_key(name), map(normal_key, model.declared), 0.75) or _DOTTED.search(name):
+            raise InputError(f"{error} (To carry the column through as it is, rename it.)") from None
+        return CaseColumn(title, carried=True)
+    if unit and not _suits_free_number(unit):
+        raise _wrong_unit(key, unit)
+    return CaseColumn(key, unit)
+
+
+def _suits_free_number(unit: str) -> bool:
+    return is_time_unit(unit) or unit == "%"
 
 
 def _keys_near(title: str, scenario: Scenario, absent: Collection[str]) -> list[str]:

@@ -4,7 +4,7 @@ import csv
 import io
 import os
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from datetime import date
 from typing import Any
 
@@ -13,6 +13,8 @@ from cbm.reading.fields import normal_key
 from cbm.reading.numbers import is_ambiguous
 from cbm.reading.table import Source, inert, label, open_table
 from cbm.reading.values import as_text, is_list, is_pandas, plain_value
+from cbm.scenario import Scenario
+from cbm.user_code.model import Model, stored
 
 
 class InputFile(str):
@@ -40,6 +42,26 @@ def file_word(source: Source, role: str) -> str:
     word = InputFile(f"input-{role}.csv")
     word.frame = source.copy()  # which the caller may change before the result is saved
     return word
+
+
+def origin_of(scenario: Scenario | Model, but: Collection[str] = ()) -> tuple[str, ...]:
+    """How the command names what was studied. A result holds a scenario, but only the name of a model."""
+    if not isinstance(scenario, Model):
+        return ("result.json",)
+    given = {key: _unmistakable(stored(value)) for key, value in scenario.given.items() if key not in but}
+    return scenario.code.name, *set_flags(given)
+
+
+def _unmistakable(value: Any) -> Any:
+    """Text goes in quotes, if it could be read as anything else. What stands for an object is refused when read."""
+    if isinstance(value, list):
+        return list(map(_unmistakable, value))
+    is_safe = not isinstance(value, str) or re.fullmatch(r"(?!none$|true$|false$)[a-z]\w*|-inf|<\w+>", value, re.I)
+    return value if is_safe else f"'{value}'"
+
+
+def set_flags(changes: Mapping[str, Any]) -> list[str]:
+    return [word for key, value in changes.items() for word in ("--set", f"{key}={typed(value)}")]
 
 
 def typed(value: Any) -> str:

@@ -19,7 +19,7 @@ from cbm.reading.values import is_list, is_sequence, plain_value
 from cbm.scenario import Scenario, require_scenario
 from cbm.scenario.load import build_scenario
 from cbm.scenario.overrides import split_list
-from validation.cases.columns import TIMES, proper_key
+from validation.cases.columns import is_money, is_time, proper_key
 from validation.cases.repeating import file_word, policy_text, typed_list
 from validation.cases.table import CaseRow, read_table
 from validation.documents import plain
@@ -82,7 +82,7 @@ def build_cases(scenario: Scenario, policy: PolicyLike | None, vary: Vary | None
 def as_number(key: str, value: Any) -> Any:
     """A changed time in years, and an amount as a number, where it is one; any other value as it is."""
     with suppress(InputError):
-        return parse_time(value) if key.endswith(TIMES) else parse_money(value) if "cost" in key else value
+        return parse_time(value) if is_time(key) else parse_money(value) if is_money(key) else value
     return value
 
 
@@ -113,7 +113,7 @@ def _read_grid(vary: Vary, scenario: Scenario) -> dict[str, list[Any]]:
             raise InputError(
                 f"{key} = {values!r}: commas separate the values; give each once, without thousands separators"
             )
-        if key.endswith(TIMES):
+        if is_time(key):
             check_units(grid[key])
     return grid
 

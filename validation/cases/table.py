@@ -13,10 +13,11 @@ from cbm.reading.table import Row, Source, label, open_table
 from cbm.reading.values import as_text, folded, plain_value
 from cbm.scenario import Scenario
 from cbm.scenario.overrides import TABLES
-from cbm.scenario.start import AS_OF
-from validation.cases.columns import CaseColumn, read_column
+from cbm.scenario.parameters import PARAMETERS
+from cbm.user_code.model import Model
+from validation.cases.claims import is_claim
+from validation.cases.columns import CLAIMED_COST, NOTES, CaseColumn, read_column
 
-_NOTES = ("note", "notes", "remark", "remarks", "comment", "comments", "description", "group", AS_OF)
 _IDENTIFIERS = ("asset_id", "asset", "id", "asset_name")  # which name a row where no column is headed `name`
 _NUMBER_OR_TIME = re.compile(r"[\d\W]*\d([eE][+-]?\d+)?( (year|month|week|day|hour)s?)?")
 _SUMMARIES = ("total", "totals", "subtotal", "grand_total", "sum", "average")
@@ -25,7 +26,8 @@ _SUMMARIES = ("total", "totals", "subtotal", "grand_total", "sum", "average")
 class CaseRow(NamedTuple):
     """`place` says where it came from. An empty cell has no item in `changes`, and so keeps the scenario's value.
 
-    `repeats` is the place of an earlier row with the same name.
+    `repeats` is the place of an earlier row with the same name. `marks` are the decimal mark and the delimiter that
+    settle a claimed cost among the `carried` cells.
     """
 
     place: str
@@ -33,30 +35,51 @@ class CaseRow(NamedTuple):
     changes: dict[str, Any]
     carried: dict[str, Any]
     repeats: str | None = None
+    marks: tuple[str | None, str | None] = None, None
 
 
 def read_table(
-    source: Source, scenario: Scenario, own: Collection[str], most: int, most_bytes: int, numeric: Collection[str] = ()
+    source: Source,
+    scenario: Scenario | Model,
+    own: Collection[str],
+    most: int,
+    most_bytes: int,
+    numeric: Collection[str] = (),
+    *,
+    has_claims: bool = False,
 ) -> tuple[list[CaseRow], list[str]]:
     """The rows that could be read, and the problems of the others. `own` names the table's own columns.
 
     Those in `numeric` are its own only if they hold numbers. An owner's column of words under such a title is carried.
+    So is a column of claimed costs, but if the table `has_claims`, that is more than a note.
     """
-    with open_table(source, partial(_score, own=own), most_bytes) as table:
+    titles = [
+        *own,
+        *[CLAIMED_COST] * has_claims,
+        *(map(normal_key, scenario.declared) if isinstance(scenario, Model) else ()),
+    ]
+    with open_table(source, partial(_score, own=titles), most_bytes) as table:
         header, delimiter = table.header, table.delimiter
         if len(rows := list(islice(table.rows, most + 1))) > most:
             raise InputError(f"more rows than the limit of {most:,}; split the table")
         if not rows:
             table.require_saved(table.unsaved)
-            raise InputError("holds no cases; put a row for each below a header of keys such as inspection.cost")
+            raise InputError(f"holds no cases; put a row for each below a header of keys such as {_example(scenario)}")
     own = [*own, *(key for key in numeric if _is_numeric(key, header, rows))]
     columns = _columns(header, rows, table.unsaved, scenario, own, label(source))
-    used = [at for at, column in columns.items() if not column.carried or normal_key(column.key) in _IDENTIFIERS]
-    refuse_all(label(source), [table.unsaved[at] for at in used if at in table.unsaved])
-    numbers = (
-        cell for _, row in rows for at, cell in enumerate(row) if at in columns and _holds_numbers(columns[at], cell)
+    claims = [at for at, column in columns.items() if has_claims and column.carried and is_claim(column.key)]
+    _report_carried(
+        [column for at, column in columns.items() if at not in claims], scenario, own, label(source), claims
     )
+    used = [at for at, column in columns.items() if not column.carried or normal_key(column.key) in _IDENTIFIERS]
+    used += claims
+    refuse_all(label(source), [table.unsaved[at] for at in used if at in table.unsaved])
+    numbers = [
+        cell for _, row in rows for at, cell in enumerate(row) if at in columns and _holds_numbers(columns[at], cell)
+    ]
     decimal = decimal_mark(numbers, delimiter)
+    claimed = [cell for at in claims for cell in _cells(rows, at) if isinstance(cell, str)]
+    marks = decimal_mark(numbers + claimed, delimiter) if claimed else decimal, delimiter
     entries, problems = [], []
     names: set[str] = set()
     first_places: dict[str, str] = {}  # by name, whatever its case and spaces
@@ -89,7 +112,7 @@ def read_table(
             place = f"row {number}"
             first = first_places.setdefault(folded(name), place)
             unique = f"{name} ({place})" if name in names else name
-            entries.append(CaseRow(place, unique, row, carried, None if first == place else first))
+            entries.append(CaseRow(place, unique, row, carried, None if first == place else first, marks))
             names.add(name)
         except InputError as error:
             problems.append(f"row {number}: {error}")
@@ -99,7 +122,11 @@ def read_table(
 def _score(cells: list[Any], own: Collection[str]) -> int:
     tables = {normal_key(str(cell).partition(".")[0]) for cell in cells if "." in str(cell)}
     plain = {normal_key(cell) for cell in cells}
-    return 2 * len(tables & TABLES.keys()) + 2 * len(plain.intersection([*own, "discount_rate"])) + ("name" in plain)
+    return (
+        2 * len(tables & {*TABLES, PARAMETERS})
+        + 2 * len(plain.intersection([*own, "discount_rate"]))
+        + ("name" in plain)
+    )
 
 
 def _cells(rows: list[Row], at: int) -> list[Any]:
@@ -115,7 +142,12 @@ def _is_numeric(key: str, header: Row, rows: list[Row]) -> bool:
 
 
 def _columns(
-    header: Row, rows: list[Row], unsaved: Collection[int], scenario: Scenario, own: Collection[str], source: str
+    header: Row,
+    rows: list[Row],
+    unsaved: Collection[int],
+    scenario: Scenario | Model,
+    own: Collection[str],
+    source: str,
 ) -> dict[int, CaseColumn]:
     columns: dict[int, CaseColumn] = {}
     problems = []
@@ -132,14 +164,23 @@ def _columns(
             problems.append(
                 f"{f'row {header[0]} (the header)' if header[0] > 0 else 'the header'}, column {at + 1}: {error}"
             )
-    if not problems and all(column.carried for column in columns.values()):
-        problems.append(f"no column is headed by a key, such as {', '.join(own)} or inspection.cost")
     refuse_all(source, problems)
-    if others := [
-        repr(column.key) for column in columns.values() if column.carried and normal_key(column.key) not in _NOTES
-    ]:
-        warn(f"{source}: the column(s) {', '.join(others)} are not keys. They change nothing, and go to the output.")
     return columns
+
+
+def _report_carried(
+    columns: list[CaseColumn], scenario: Scenario | Model, own: Collection[str], source: str, claims: list[int]
+) -> None:
+    """These `columns` are all but those of the `claims`."""
+    if not claims and all(column.carried for column in columns):
+        keys = " or ".join(filter(None, [", ".join(own), _example(scenario)]))
+        raise InputError(f"{source}: no column is headed by a key, such as {keys}")
+    if others := [repr(column.key) for column in columns if column.carried and normal_key(column.key) not in NOTES]:
+        warn(f"{source}: the column(s) {', '.join(others)} are not keys. They change nothing, and go to the output.")
+
+
+def _example(scenario: Scenario | Model) -> str:
+    return next(iter(scenario.declared), CLAIMED_COST) if isinstance(scenario, Model) else "inspection.cost"
 
 
 def _holds_numbers(column: CaseColumn, cell: Any) -> bool:

@@ -4,7 +4,7 @@ from collections import Counter
 
 from cbm.policies.rule import policy_name
 from cbm.scenario import Scenario
-from validation.cases.columns import TIMES
+from validation.cases.columns import is_time
 from validation.render.inputs import assumptions_fact, changed_sojourns, surrogate_fact
 from validation.render.page import Page, Plot, Table, Tone, level, money, percent
 from validation.studies.sweep.plots import costs, gaps, time_failed
@@ -80,4 +80,4 @@ def _plots(result: SweepResult) -> list[Plot]:
 
 def _shown(scenario: Scenario, key: str, value: object) -> str:
     """A bare time is shown with the unit that it was given."""
-    return scenario.time(value) if key.endswith(TIMES) and isinstance(value, int | float) else str(value)
+    return scenario.time(value) if is_time(key) and isinstance(value, int | float) else str(value)

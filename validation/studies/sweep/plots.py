@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cbm.policies.rule import policy_name
-from validation.cases.columns import TIMES
+from validation.cases.columns import is_time
 from validation.cases.suite import as_number
 from validation.render.page import cost_label, level, time_axis
 from validation.render.style import BLUE, GREEN, GREY, ORANGE, RED, Figure, plain_log_ticks, short, sized, title
@@ -109,7 +109,7 @@ def _value(case: SweepCase, key: str) -> float | str:
 
 def _numbers(result: SweepResult, key: str) -> list[float] | None:
     numbers = [as_number(key, value) for value in _varied(result)[1][key]]
-    factor = time_axis(result.scenario)[0] if key.endswith(TIMES) else 1
+    factor = time_axis(result.scenario)[0] if is_time(key) else 1
     return [factor * value for value in numbers] if all(isinstance(value, int | float) for value in numbers) else None
 
 
@@ -121,7 +121,7 @@ def _layout(
     key, order = key or (next(iter(values)) if len(values) == 1 else None), np.arange(len(cases)) + 1
     if key and (numbers := _numbers(result, key)):
         axes = figure.subplots()
-        axes.set(xlabel=f"{key} ({time_axis(result.scenario)[1]})" if key.endswith(TIMES) else key, ylabel=quantity)
+        axes.set(xlabel=f"{key} ({time_axis(result.scenario)[1]})" if is_time(key) else key, ylabel=quantity)
         if 0 < 100 * min(numbers) <= max(numbers):
             axes.set_xscale("log")
             plain_log_ticks(axes.xaxis)
