@@ -13,6 +13,7 @@ from hypothesis import HealthCheck, given, seed, settings
 from cbm import load_scenario
 from validation.running.runner import open_runner
 from validation.running.settings import read_options
+from validation.sides.simulators import AssetSide
 from validation.studies.validate.study import simulate
 from validation.subject import subject_of
 
@@ -71,7 +72,7 @@ def random_case(number):
 
 def estimate(subject, **options):
     with open_runner(read_options({"workers": 1, **options})) as runner:
-        return simulate(runner, subject)[0]
+        return simulate(runner, AssetSide(subject))[0]
 
 
 def main(seeds=1000, word=""):

@@ -14,5 +14,15 @@ from cbm.errors import CbmvalWarning, InputError, ResourceError
 from cbm.policies.policy import Policy
 from cbm.scenario import Scenario
 from cbm.scenario.load import load_scenario, write_template
+from cbm.user_code.model import Model
 
-__all__ = ["CbmvalWarning", "InputError", "Policy", "ResourceError", "Scenario", "load_scenario", "write_template"]
+__all__ = [
+    "CbmvalWarning",
+    "InputError",
+    "Model",
+    "Policy",
+    "ResourceError",
+    "Scenario",
+    "load_scenario",
+    "write_template",
+]

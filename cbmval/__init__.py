@@ -9,7 +9,7 @@ assert_validated, assert_no_regression  The same as tests
 fit, solve, optimize                    The surrogate's phases, a policy's cost, and the cheapest policy
 calibrate, forecast, plan               From inspection records to a plan under a budget
 simulate, trace                         Cycles and events as DataFrames
-Asset, markov_cost                      To put a model of your own on trial
+Model, Asset, markov_cost               To put a model of your own on trial
 paper                                   The source paper, recomputed
 
 Examples
@@ -26,7 +26,7 @@ from cbmval.shadowing import require_own_packages
 
 if TYPE_CHECKING:  # for editors and type checkers alone
     from analytic import Hypoexponential, markov_cost, minimum_phases, satisfies_kurtosis_bound
-    from cbm import CbmvalWarning, InputError, Policy, ResourceError, Scenario, load_scenario, write_template
+    from cbm import CbmvalWarning, InputError, Model, Policy, ResourceError, Scenario, load_scenario, write_template
     from sim import Asset, simulate, trace
     from validation import (
         EngineDisagreementError,
@@ -57,6 +57,7 @@ __all__ = [
     "Hypoexponential",
     "InputError",
     "Interrupted",
+    "Model",
     "Policy",
     "ResourceError",
     "Result",

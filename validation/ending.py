@@ -16,7 +16,7 @@ def finish(
     runner: Runner,
     simulate: Callable[[], tuple[Any, Any]],
     conclude: Callable[[Any], R],
-    cross_check: Callable[[R, Any], Any],
+    cross_check: Callable[[R, Any], Any] | None,
     elaborate: Callable[[R], R],
 ) -> R:
     """Run the simulation and give its result. Ctrl-C raises `Interrupted` with as much of that as there is.
@@ -32,7 +32,7 @@ def finish(
 
     result = conclude(estimate)
     try:
-        if runner.settings.engine == "compiled":
+        if cross_check and runner.settings.engine == "compiled":
             runner.show("Checking against the SimPy model")
             found = cross_check(result, sums)
             unchecked = (_UNCHECKED,) if found is None else ()

@@ -2,7 +2,6 @@
 
 from collections import Counter
 
-from cbm.policies.rule import policy_name
 from cbm.scenario import Scenario
 from validation.cases.columns import is_time
 from validation.render.inputs import assumptions_fact, changed_sojourns, surrogate_fact
@@ -23,7 +22,7 @@ def page(result: SweepResult) -> Page:
         case for case in result.cases if case.result and case.result.verdict == "validated" and case.result.caveats
     ]:
         doubt = "errors cancel or the failure rate is far off; see `caveats` in the CSV."
-        if (first := hidden[0].result) and first.scenario.is_general:
+        if (first := hidden[0].result) and isinstance(first.scenario, Scenario) and first.scenario.is_general:
             doubt = f"the verdict has caveats, which the CSV lists. That one's: {' '.join(first.caveats)}"
         caveats.append(f"In {len(hidden)} validated case(s), first {hidden[0].name}, {doubt}")
     if result.partial:
@@ -37,7 +36,7 @@ def page(result: SweepResult) -> Page:
             rows.append(
                 [
                     *names,
-                    policy_name(found.scenario, found.policy),
+                    found.policy_name,
                     found.verdict,
                     money(found.simulated.cost),
                     percent(found.gap.relative),

@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from cbm.policies.rule import policy_name
 from validation.cases.columns import is_time
 from validation.cases.suite import as_number
 from validation.render.page import cost_label, level, time_axis
@@ -101,9 +100,7 @@ def _varied(result: SweepResult) -> tuple[list[SweepCase], dict[str, list[float 
 
 
 def _value(case: SweepCase, key: str) -> float | str:
-    value = (
-        policy_name(case.result.scenario, case.result.policy) if key == "policy" and case.result else case.changes[key]
-    )
+    value = case.result.policy_name if key not in case.changes and case.result else case.changes[key]
     return value if isinstance(value, int | float) else str(value)
 
 

@@ -103,6 +103,7 @@ class SweepResult(Result):
             row = {"name": case.name, **{key: as_number(key, case.changes.get(key)) for key in keys}}
             if result := case.result:
                 gap, simulated, exact = result.gap, result.simulated, result.exact
+                assert isinstance(result.scenario, Scenario) and result.policy
                 row |= {"policy": policy_label(result.scenario, result.policy), "verdict": result.verdict}
                 row |= {"gap": gap.relative, "gap_low": gap.low, "gap_high": gap.high, "analytic": result.analytic.cost}
                 row |= {"simulated": simulated.cost, "standard_error": simulated.standard_error}

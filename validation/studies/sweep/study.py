@@ -11,12 +11,12 @@ from validation.cases.suite import Case, Vary, build_cases, gather_warnings, ide
 from validation.errors import Interrupted
 from validation.running.runner import Runner, open_runner
 from validation.running.settings import Options, read_options
+from validation.sides.trial import trial_of
 from validation.statistics.verdict import joint_confidence
 from validation.studies.sweep.page import page
 from validation.studies.sweep.result import SweepCase, SweepResult
 from validation.studies.validate.result import ValidateResult
 from validation.studies.validate.study import conclude, simulate
-from validation.subject import subject_of
 
 
 def sweep(
@@ -119,9 +119,9 @@ def _varied(suite: list[Case], vary: Vary | None) -> tuple[str, ...]:
 
 
 def _validate(confidence: float, runner: Runner, case: Case) -> ValidateResult:
-    subject = subject_of(case.scenario, case.policy)
+    trial = trial_of(case.scenario, case.policy)
     try:
-        estimate, _ = simulate(runner, subject)
+        estimate, _ = simulate(runner, trial.real)
     except Interrupted as stop:
-        raise Interrupted(conclude(subject, stop.result, runner.settings, confidence=confidence)) from None
-    return conclude(subject, estimate, runner.settings, confidence=confidence)
+        raise Interrupted(conclude(trial, stop.result, runner.settings, confidence=confidence)) from None
+    return conclude(trial, estimate, runner.settings, confidence=confidence)

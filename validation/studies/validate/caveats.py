@@ -1,47 +1,70 @@
-"""What a verdict on the total can hide: errors that cancel, and a failure rate or a time failed that is off."""
+"""What a verdict on the total can hide: errors that cancel, figures of service that are off, and unseen events."""
 
 from analytic.solution import Solution
 from cbm.numerics.confidence import Interval
-from validation.render.page import component_name, level, money
+from validation.render.page import amount, component_name, level, money
+from validation.sides.protocols import Claim
 from validation.statistics.estimate import Estimate
+from validation.statistics.rare import UNSEEN
 from validation.statistics.verdict import judge
 
 _FAR = 0.1  # of the failure rate
 _NEGLIGIBLE = 1e-9  # failures in a cycle; solvers do not resolve fewer
 
 
-def caveats(surrogate: Solution, simulated: Estimate, exact: Solution | None, tolerance: float) -> list[str]:
+def caveats(surrogate: Solution | Claim, simulated: Estimate, exact: Solution | None, tolerance: float) -> list[str]:
     """Only differences beyond the sampling error count. The exact solver, where it applies, has none."""
-    components, failures = simulated.components, simulated.failures_per_year
-    assert failures
-    if exact:
-        components = {name: Interval(cost, cost, cost, 0.0) for name, cost in exact.components.items()}
-        failures = Interval(exact.failures_per_year, exact.failures_per_year, exact.failures_per_year, 0.0)
-    errors = {name: cost - components[name].value for name, cost in surrogate.components.items()}
-    sure = {name: _beyond(cost, components[name]) for name, cost in surrogate.components.items()}
-    over, under = (sum(max(sign * error, 0) for error in sure.values()) for sign in (1, -1))
-    notes = []
-    if min(over, under) > max(tolerance * abs(simulated.cost), abs(over - under)) / 2:
-        high, low = max(sure, key=sure.__getitem__), min(sure, key=sure.__getitem__)
-        notes.append(
-            f"Errors cancel in the total: the surrogate overstates {component_name(high)} by "
-            f"{money(errors[high], simulated.cost)} a year, and understates {component_name(low)} by "
-            f"{money(-errors[low], simulated.cost)}. With other prices the gap would differ."
-        )
-    ours, least = (
-        surrogate.failures_per_year,
-        max(_NEGLIGIBLE, (exact and exact.numerical_error) or 0) / surrogate.cycle_length,
+    notes = _on_components(surrogate.components, simulated, exact, tolerance)
+    if isinstance(surrogate, Solution):
+        notes += _on_failures(surrogate, simulated, exact, tolerance)
+        notes += _on_time_failed(surrogate, simulated, exact, tolerance)
+    return notes
+
+
+def on_unseen_events(cycles: int, cost: float) -> str:
+    size = amount(float(f"{abs(cost):.3g}"), cost)
+    return (
+        f"An event that never came in these {cycles:,} cycles may still come {UNSEEN} times in as many. "
+        f"It could change the verdict if it {'cost' if cost >= 0 else 'saved'} about {size} or more."
     )
-    if abs(_beyond(ours, failures)) > max(max(_FAR, tolerance) * failures.value, least):
-        size = ""
-        if failures.value > max(least, 2 * failures.half_width):
-            ratio = ours / failures.value
-            size = f"{abs(ratio - 1):.0%} too {'many' if ratio > 1 else 'few'}" if 0.01 < ratio < 10 else ""
-        notes.append(
-            f"Do not use the surrogate's failure rate: {ours:.3g} a year is {size or 'far off'}, "
-            f"against {failures.value:.3g}."
-        )
-    return notes + _on_time_failed(surrogate, simulated, exact, tolerance)
+
+
+def _on_components(ours: dict[str, float], simulated: Estimate, exact: Solution | None, tolerance: float) -> list[str]:
+    """A surrogate that names other components than the real system's cannot be compared part by part."""
+    real = simulated.components
+    if exact:
+        real = {name: Interval(cost, cost, cost, 0.0) for name, cost in exact.components.items()}
+    if not ours or not ours.keys() <= real.keys():
+        return []
+    errors = {name: ours.get(name, 0.0) - interval.value for name, interval in real.items()}
+    sure = {name: _beyond(ours.get(name, 0.0), interval) for name, interval in real.items()}
+    over, under = (sum(max(sign * error, 0) for error in sure.values()) for sign in (1, -1))
+    if min(over, under) <= max(tolerance * abs(simulated.cost), abs(over - under)) / 2:
+        return []
+    high, low = max(sure, key=sure.__getitem__), min(sure, key=sure.__getitem__)
+    return [
+        f"Errors cancel in the total: the surrogate overstates {shown_name(high, simulated)} by "
+        f"{money(errors[high], simulated.cost)} a year, and understates {shown_name(low, simulated)} by "
+        f"{money(-errors[low], simulated.cost)}. With other prices the gap would differ."
+    ]
+
+
+def shown_name(component: str, simulated: Estimate) -> str:
+    """A model's own names stay as the user wrote them."""
+    return component if simulated.failures is None else component_name(component)
+
+
+def _on_failures(surrogate: Solution, simulated: Estimate, exact: Solution | None, tolerance: float) -> list[str]:
+    ours, real = surrogate.failures_per_year, simulated.failures_per_year
+    if exact:
+        real = Interval(exact.failures_per_year, exact.failures_per_year, exact.failures_per_year, 0.0)
+    least = max(_NEGLIGIBLE, (exact and exact.numerical_error) or 0) / surrogate.cycle_length
+    if real is None or abs(_beyond(ours, real)) <= max(max(_FAR, tolerance) * real.value, least):
+        return []
+    size = "far off"
+    if real.value > max(least, 2 * real.half_width) and 0.01 < (ratio := ours / real.value) < 10:
+        size = f"{abs(ratio - 1):.0%} too {'many' if ratio > 1 else 'few'}"
+    return [f"Do not use the surrogate's failure rate: {ours:.3g} a year is {size}, against {real.value:.3g}."]
 
 
 def real_time_failed(simulated: Estimate, exact: Solution | None) -> Interval | None:

@@ -1,45 +1,40 @@
 """The page of `cbmval validate`."""
 
 from analytic.solution import Solution
+from cbm.scenario import Scenario
 from validation.render import page as show
-from validation.render.inputs import assumptions_fact, policy_fact, surrogate_fact
+from validation.render.inputs import assumptions_fact, code_facts, policy_fact, surrogate_fact
 from validation.render.page import Fact, Page, Plot, Table, level, money, percent
 from validation.render.verdicts import SAME_DISTRIBUTIONS, TONES, conclusion, shown_gap
 from validation.shell import command_line
-from validation.sides.protocols import Claim
 from validation.statistics.verdict import relative_gap
 from validation.studies.fit.plots import densities
+from validation.studies.validate.caveats import shown_name
 from validation.studies.validate.diagnosis import Diagnosis
 from validation.studies.validate.plots import convergence, history
 from validation.studies.validate.result import ValidateResult
 from validation.subject import blind_spots
 
+_MOST_INSPECTIONS = 20_000  # in a cycle that the SimPy model can live in a moment, and a figure can show
+
 
 def page(result: ValidateResult) -> Page:
-    scenario, assumed = result.scenario, result.scenario.assumptions
-    facts = [policy_fact(scenario, result.policy), assumptions_fact(scenario)]
+    scenario, verdict = result.scenario, result.verdict
+    facts, caveats = code_facts(scenario, result.code), list(result.caveats)
     plots = [Plot("The running estimate against the analytic cost.", convergence, result)]
-    if not isinstance(result.analytic, Claim):
-        facts.append(surrogate_fact(scenario))
-        plots.append(
-            Plot("Each sojourn-time distribution, and the phase-type distribution fitted to it.", densities, scenario)
-        )
-    if _cycle_is_brief(result):
-        plots.append(Plot("One sample life from the SimPy model.", history, result))
-    caveats = list(result.caveats)
     if result.simulated.cost < 0:
         caveats.append("The cost is negative, so a positive gap means a larger gain.")
-    if (assumed.inspections, assumed.reading, assumed.clock) == ("poisson", "stage", "carry") and scenario.is_inspected:
-        caveats.append(
-            "This tested the paper's assumptions only. `cbmval explain` shows what inspecting on a schedule, "
-            "and reading deterioration from age, do to the cost."
-        )
-    if not isinstance(result.analytic, Claim):
-        caveats += [*blind_spots(scenario), *([SAME_DISTRIBUTIONS] if scenario.calibration else [])]
-    title = f"{scenario.name}: validation"
-    verdict = result.verdict
+    if isinstance(scenario, Scenario) and result.policy:
+        facts = [policy_fact(scenario, result.policy), assumptions_fact(scenario), *facts]
+        caveats += _on_the_scenario(result, scenario)
+        if result.source == "surrogate":
+            facts.append(surrogate_fact(scenario))
+            caption = "Each sojourn-time distribution, and the phase-type distribution fitted to it."
+            plots.append(Plot(caption, densities, scenario))
+        if result.simulated.renewal_cycle_length < _MOST_INSPECTIONS * scenario.inspection.interval:
+            plots.append(Plot("One sample life from the SimPy model.", history, result))
     return Page(
-        title,
+        f"{scenario.name}: validation",
         verdict.capitalize(),
         _conclusion(result),
         TONES[verdict],
@@ -50,13 +45,24 @@ def page(result: ValidateResult) -> Page:
     )
 
 
-def _cycle_is_brief(result: ValidateResult) -> bool:
-    """Whether the SimPy model can live a cycle in a moment, and a figure can show it."""
-    return result.simulated.renewal_cycle_length < 20_000 * result.scenario.inspection.interval
+def _on_the_scenario(result: ValidateResult, scenario: Scenario) -> list[str]:
+    assumed, caveats = scenario.assumptions, []
+    is_as_paper = (assumed.inspections, assumed.reading, assumed.clock) == ("poisson", "stage", "carry")
+    if result.asset_class:
+        if result.source == "surrogate":
+            caveats.append("The surrogate is cbmval's own, and knows nothing of your change to the asset.")
+    elif is_as_paper and scenario.is_inspected:
+        caveats.append(
+            "This tested the paper's assumptions only. `cbmval explain` shows what inspecting on a schedule, "
+            "and reading deterioration from age, do to the cost."
+        )
+    if result.source == "surrogate":
+        caveats += [*blind_spots(scenario), *([SAME_DISTRIBUTIONS] if scenario.calibration else [])]
+    return caveats
 
 
 def _conclusion(result: ValidateResult) -> str:
-    what = "claimed cost" if isinstance(result.analytic, Claim) else "surrogate's cost"
+    what = "claimed cost" if result.source == "claimed" else "surrogate's cost"
     text = conclusion(what, result.verdict, result.gap, result.tolerance, result.simulated, result.cycles_needed)
     if result.exact and result.verdict == "inconclusive":
         text += f" By the exact solver the gap is {percent(relative_gap(result.analytic.cost, result.exact.cost))}."
@@ -80,10 +86,13 @@ def _diagnosis(result: ValidateResult, diagnosis: Diagnosis) -> list[str]:
 
 
 def _run(result: ValidateResult) -> list[Fact]:
-    run, cost = result.simulated, result.simulated.cost
-    assert run.availability and run.failures_per_year
+    run, cost, scenario = result.simulated, result.simulated.cost, result.scenario
+    if not (isinstance(scenario, Scenario) and run.availability and run.failures_per_year):
+        length = f"a cycle lasts {run.cycle_length.value:.4g} years on average"
+        return [("Simulation", [f"{run.cycles:,} cycles, seed {run.seed}", length])]
+
     lines = [f"{run.cycles:,} cycles, {run.failures:,} failures, {run.engine} engine, seed {run.seed}"]
-    if result.scenario.repair:
+    if scenario.repair:
         lines.append("each has a Markov-renewal cycle from new, and one from each condition that a repair leads to")
     if run.variance_reduction:
         plain = f"{money(run.plain.value, cost)} ± {money(run.plain.half_width, cost)}"
@@ -107,7 +116,7 @@ def _run(result: ValidateResult) -> list[Fact]:
         lines.append(f"the exact solver is {apart:.1f} standard errors away")
     service = [
         f"availability {run.availability.value:.4%}, {run.failures_per_year.value:.3g} failures a year",
-        show.renewals(result.scenario, run.cycle_length.value),
+        show.renewals(scenario, run.cycle_length.value),
     ]
     return [("Simulation", lines), ("Service", service), *_time_failed(result)]
 
@@ -123,13 +132,21 @@ def _time_failed(result: ValidateResult) -> list[Fact]:
 
 
 def _costs(result: ValidateResult) -> Table:
-    total, rows = result.simulated.cost, []
-    columns = ["analytic", *(["exact"] if result.exact else []), "simulated"]
+    run, rows = result.simulated, []
+    columns, reals = ["analytic", *(["exact"] if result.exact else [])], run.components | {"total": run.interval()}
     for row in result.rows():
-        solved = ["" if row[name] is None else money(row[name], total) for name in columns[:-1]]
-        real = result.simulated.components.get(row["component"]) or result.simulated.interval()
-        simulated = [money(real.value, total), money(real.half_width, total), shown_gap(row["analytic"], real, total)]
-        rows.append([show.component_name(row["component"]), *solved, *simulated])
-    columns[0] = "surrogate" if isinstance(result.analytic, Solution) else "claimed"
-    header = ["component", *columns, f"± {level(result.simulated.confidence)}", "gap"]
-    return Table(show.cost_label(result.scenario), header, rows, total=True)
+        solved = ["" if row[name] is None else money(row[name], run.cost) for name in columns]
+        simulated = ["", "", ""]
+        if real := reals.get(row["component"]):
+            simulated = [
+                money(real.value, run.cost),
+                money(real.half_width, run.cost),
+                shown_gap(row["analytic"], real, run.cost),
+            ]
+        rows.append([shown_name(row["component"], run), *solved, *simulated])
+    columns[0] = "claimed" if result.source == "claimed" else "surrogate"
+    header = ["component", *columns, "simulated", f"± {level(run.confidence)}", "gap"]
+    note = ""
+    if run.components and (others := result.analytic.components.keys() - run.components.keys()):
+        note = f"The simulation has no component {min(others)!r}. It names its own {', '.join(run.components)}."
+    return Table(show.cost_label(result.scenario), header, rows, total=True, note=note)

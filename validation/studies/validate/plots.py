@@ -4,9 +4,10 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 from analytic.surrogate.fit import fit_surrogate
-from cbm.policies.rule import policy_name
 from cbm.scenario import Scenario
-from sim.frames import trace
+from cbm.user_code.model import Model
+from sim.frames import events_of
+from sim.system import System
 from validation.render.page import cost_label, time_axis
 from validation.render.style import (
     BLUE,
@@ -20,7 +21,6 @@ from validation.render.style import (
     title,
 )
 from validation.render.verdicts import draw_convergence
-from validation.sides.protocols import Claim
 from validation.studies.validate.result import ValidateResult
 
 if TYPE_CHECKING:
@@ -30,7 +30,7 @@ _MOST_CYCLES = 5
 
 
 def convergence(figure: Figure, result: ValidateResult) -> None:
-    axes, source = figure.subplots(), "claimed cost" if isinstance(result.analytic, Claim) else "surrogate"
+    axes, source = figure.subplots(), "claimed cost" if result.source == "claimed" else "surrogate"
     draw_convergence(
         axes,
         result.simulated,
@@ -40,13 +40,21 @@ def convergence(figure: Figure, result: ValidateResult) -> None:
         [result.exact.cost] if result.exact else [],
     )
     outcome = "partial run" if result.partial else result.verdict
-    heading = title(result.scenario.name, f"policy {policy_name(result.scenario, result.policy)}, {outcome}")
+    heading = title(result.scenario.name, ", ".join(filter(None, [_case(result), outcome])))
     axes.set(xlabel="Simulated cycles", ylabel=cost_label(result.scenario), title=heading)
+
+
+def _case(result: ValidateResult) -> str:
+    scenario = result.scenario
+    return short(scenario.in_words(), 60) if isinstance(scenario, Model) else f"policy {result.policy_name}"
 
 
 def history(figure: Figure, result: ValidateResult) -> None:
     """The condition through one life, and below it the level if there are several."""
-    scenario, events = result.scenario, _one_life(result)
+    scenario = result.scenario
+    assert isinstance(scenario, Scenario) and result.policy
+    system = System(scenario, result.policy, fit_surrogate(scenario).shares, result.asset_class)
+    events = _one_life(system, result.simulated.seed)
     factor, unit = time_axis(scenario)
     times = events["time"] * factor
     rows = [len(scenario.states) + 1]
@@ -58,14 +66,14 @@ def history(figure: Figure, result: ValidateResult) -> None:
     _draw_conditions(panels[0], scenario, events, times)
     if len(scenario.levels) > 1:
         _draw_levels(panels[1], scenario, events, times)
-    panels[0].set_title(title(scenario.name, f"one life under policy {policy_name(scenario, result.policy)}"))
+    panels[0].set_title(title(scenario.name, f"one life under {_case(result)}"))
     panels[-1].set_xlabel(f"{unit.capitalize()} since new")
 
 
 def _draw_conditions(axes: Any, scenario: Scenario, events: "pd.DataFrame", times: "pd.Series") -> None:
     conditions = events["condition"].cat.codes
     axes.step(times, conditions, where="post", color=BLUE)
-    if scenario.is_misread and (wrong := events["reading"].notna() & (events["reading"] != events["condition"])).any():
+    if "reading" in events and (wrong := events["reading"].notna() & (events["reading"] != events["condition"])).any():
         axes.plot(
             times[wrong], events["reading"].cat.codes[wrong], "o", color=GREY, fillstyle="none", label="misreading"
         )
@@ -83,7 +91,10 @@ def _draw_conditions(axes: Any, scenario: Scenario, events: "pd.DataFrame", time
 
 def _draw_levels(axes: Any, scenario: Scenario, events: "pd.DataFrame", times: "pd.Series") -> None:
     levels = events["level"].cat.codes.where(events["level"].notna())  # a failed asset has none
-    restored = events["event"].isin(["minor", "repair"]) & levels.notna()
+    # Work leads back to level 0, unless what comes next shows that in a subclass it did not.
+    following = events["event"].shift(-1)
+    is_in_vain = (levels.shift(-1) - (following == "decline") > 0) | (following == "move")
+    restored = events["event"].isin(["minor", "repair"]) & levels.notna() & ~is_in_vain
     axes.step(times, levels.mask(restored, 0), where="post", color=BLUE)
     if (minor := events["event"] == "minor").any():
         axes.plot(times[minor], levels[minor], "v", color=GREEN, markersize=7, label="minor maintenance")
@@ -95,10 +106,9 @@ def _name_rows(axes: Any, label: str, names: Sequence[str]) -> None:
     axes.set(ylabel=label, ylim=(-0.5, len(names) - 0.5))
 
 
-def _one_life(result: ValidateResult) -> "pd.DataFrame":
+def _one_life(system: System, seed: int) -> "pd.DataFrame":
     """The events from new until the first renewal, or until some repairs have been shown."""
-    scenario, cycles = result.scenario, _MOST_CYCLES if result.scenario.repair else 1
-    events = trace(scenario, result.policy, fit_surrogate(scenario).shares, cycles=cycles, seed=result.simulated.seed)
+    events = events_of(system, _MOST_CYCLES if system.scenario.repair else 1, seed)
     lengths = (events["time"] + events["duration"]).groupby(events["cycle"]).max()
     events["time"] += events["cycle"].map(lengths.cumsum() - lengths)
     return events[(events["event"] == "new").cumsum() == 1]

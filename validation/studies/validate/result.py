@@ -1,17 +1,21 @@
 """What `cbmval validate` finds: its fields, its JSON and its table."""
 
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, astuple, dataclass, field
 from typing import Any
 
 from analytic.solution import Solution
 from cbm.policies.policy import Policy
+from cbm.policies.rule import policy_name
 from cbm.scenario import Scenario
-from cbm.scenario.costs import present_value
+from cbm.user_code.code import UserCode
+from cbm.user_code.model import Model
 from validation.judged import Judged
+from validation.result import for_ever
 from validation.running.settings import Settings
 from validation.sides.protocols import Claim
 from validation.statistics.estimate import Estimate
-from validation.studies.validate.caveats import caveats
+from validation.statistics.verdict import unseen_cost
+from validation.studies.validate.caveats import caveats, on_unseen_events
 from validation.studies.validate.diagnosis import Diagnosis
 
 
@@ -38,8 +42,8 @@ class ValidateResult(Judged):
         Whether the gap's whole interval lies inside the tolerance, outside it, or neither.
     gap : Gap
         (analytic - real) / real as `relative`, with its interval from `low` to `high`.
-    policy : Policy
-        The policy that was priced.
+    policy : Policy or None
+        The policy that was priced. A model of your own has none.
     analytic : Solution or Claim
         The surrogate's `cost` and `components`, or the claimed `cost` alone.
     exact : Solution or None
@@ -55,7 +59,10 @@ class ValidateResult(Judged):
     tolerance : float
         The largest acceptable gap, as a fraction.
     caveats : list of str
-        Where the surrogate is wrong in a way that the total hides.
+        Where the surrogate is wrong in a way that the total hides, and what a run of your own code cannot exclude.
+    unseen_cost : float or None
+        Where your own code was simulated: an event that the run never met would change the verdict only if it cost
+        this much. None for our own asset, and without a verdict.
     cycles_needed : int or None
         For an inconclusive verdict, about how many cycles would decide it. None unless a run within the cap would.
 
@@ -66,33 +73,54 @@ class ValidateResult(Judged):
     """
 
     command, files = "validate", ("convergence.png", "densities.png", "history.png")
-    scenario: Scenario = field(repr=False)
-    policy: Policy
+    policy: Policy | None
     analytic: Solution | Claim
     simulated: Estimate
     exact: Solution | None
     cross_check: CrossCheck | None = None
     diagnosis: Diagnosis | None = None
     settings: Settings = field(repr=False)
+    asset_class: UserCode | None = field(default=None, repr=False, compare=False)
+
+    @property
+    def source(self) -> str:
+        """Of the cost that was judged: our "surrogate", the user's "function", or a "claimed" figure."""
+        return self.analytic.source if isinstance(self.analytic, Claim) else "surrogate"
+
+    @property
+    def policy_name(self) -> str:
+        """As --policy takes it. Empty for a model."""
+        return policy_name(self.scenario, self.policy) if isinstance(self.scenario, Scenario) and self.policy else ""
+
+    @property
+    def unseen_cost(self) -> float | None:
+        if self.simulated.dominated is None:
+            return None
+        real = self.simulated.interval(self.gap.confidence)
+        return unseen_cost(self.analytic.cost, real, self.verdict, self.tolerance, self.simulated.years)
+
+    @property
+    def hidden_errors(self) -> list[str]:
+        """Where the surrogate is wrong in a way that the total hides."""
+        return caveats(self.analytic, self.simulated, self.exact, self.tolerance)
 
     @property
     def caveats(self) -> list[str]:
-        """Where the surrogate is wrong in a way that the total hides."""
-        if isinstance(self.analytic, Claim):
-            return []
-        return caveats(self.analytic, self.simulated, self.exact, self.tolerance)
+        if self.unseen_cost is None:
+            return self.hidden_errors
+        return [*self.hidden_errors, on_unseen_events(self.simulated.cycles, self.unseen_cost)]
 
     def summary(self) -> dict[str, Any]:
-        source = "claimed" if isinstance(self.analytic, Claim) else "surrogate"
         return {
             "verdict": self.verdict,
-            "policy": list(self.policy),
+            "policy": self.policy and list(self.policy),
             "rule": self.rule,
             "gap": asdict(self.gap),
             "caveats": self.caveats,
             "tolerance": self.tolerance,
             "cycles_needed": self.cycles_needed,
-            "analytic": {**_figures(self.analytic, self.scenario), "source": source},
+            **({} if self.simulated.dominated is None else {"unseen_cost": self.unseen_cost}),
+            "analytic": {**_figures(self.analytic, self.scenario), "source": self.source},
             "exact": self.exact and _figures(self.exact, self.scenario),
             "simulated": self.simulated.to_dict(),
         }
@@ -111,19 +139,21 @@ class ValidateResult(Judged):
         }
 
     def rows(self) -> list[dict[str, Any]]:
-        analytic, exact = _costs(self.analytic), _costs(self.exact)
-        return [
-            {"component": name, "analytic": analytic.get(name), "exact": exact.get(name), "simulated": interval.value}
-            | {"low": interval.low, "high": interval.high, "standard_error": interval.standard_error}
-            for name, interval in (self.simulated.components | {"total": self.simulated.interval()}).items()
-        ]
+        """A component that only one side names has nothing for the other."""
+        analytic, exact, rows = _costs(self.analytic), _costs(self.exact), []
+        real = self.simulated.components | {"total": self.simulated.interval()}
+        for name in sorted(real | analytic, key=lambda name: name == "total"):
+            row = {"component": name, "analytic": analytic.get(name), "exact": exact.get(name)}
+            simulated = astuple(real[name]) if name in real else [None] * 4
+            rows.append(row | dict(zip(("simulated", "low", "high", "standard_error"), simulated, strict=True)))
+        return rows
 
 
-def _figures(solution: Solution | Claim, scenario: Scenario) -> dict[str, Any]:
+def _figures(solution: Solution | Claim, scenario: Scenario | Model) -> dict[str, Any]:
     figures = solution.figures() if isinstance(solution, Solution) else asdict(solution)
     figures = {name: value for name, value in figures.items() if name != "state_probabilities" and value != {}}
-    return figures | {"present_value": present_value(scenario, solution.cost)}
+    return figures | {"present_value": for_ever(scenario, solution.cost)}
 
 
 def _costs(solution: Solution | Claim | None) -> dict[str, float]:
-    return {} if solution is None else getattr(solution, "components", {}) | {"total": solution.cost}
+    return {} if solution is None else solution.components | {"total": solution.cost}

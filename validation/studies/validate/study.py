@@ -1,30 +1,36 @@
 """The computation of `cbmval validate`."""
 
 from collections.abc import Callable
-from contextlib import nullcontext
+from contextlib import ExitStack
 from dataclasses import replace
 from functools import partial
 from typing import Unpack
 
+from analytic.solution import Solution
 from cbm.errors import InputError, named
 from cbm.numerics.confidence import Interval
 from cbm.policies.policy import PolicyLike
 from cbm.policies.rule import policy_flag
-from cbm.reading.numbers import is_ambiguous, parse_money, parse_number
 from cbm.scenario import Scenario
 from cbm.scenario.costs import INSPECTIONS, MINORS
+from cbm.user_code.model import Model
 from sim.engine import prepare
+from sim.model import Asset
 from sim.streams import Purpose
 from sim.system import EndlessCycleError, System
 from validation.aside import aside
+from validation.cases.claims import read_claim
+from validation.cases.repeating import origin_of
 from validation.ending import finish
 from validation.errors import EngineDisagreementError, Interrupted
 from validation.judged import judgement
 from validation.running.checkpoint import resumed_policy
 from validation.running.runner import Runner, open_runner, summarise_block
 from validation.running.settings import Options, Settings, read_options
-from validation.sides.protocols import Claim
+from validation.sides.given import SurrogateFunction, read_code
+from validation.sides.protocols import Claim, SimulatorSide
 from validation.sides.simulators import AssetSide
+from validation.sides.trial import Trial, trial_of
 from validation.statistics.agreement import THRESHOLD, disagreements
 from validation.statistics.asset_estimator import AssetEstimator
 from validation.statistics.estimate import LEAST_CYCLES, Estimate
@@ -32,17 +38,19 @@ from validation.statistics.tally import Tally
 from validation.studies.validate.diagnosis import diagnose
 from validation.studies.validate.page import page
 from validation.studies.validate.result import CrossCheck, ValidateResult
-from validation.subject import Subject, subject_of
+from validation.subject import Subject
 
 _CHECK_EVENTS, _LEAST_CHECKED, _MOST_CHECKED = 200_000, 30, 5000
 _SERVICE = 1  # a sample number
 
 
 def validate(
-    scenario: Scenario,
+    scenario: Scenario | Model,
     policy: PolicyLike | None = None,
     *,
     claimed_cost: float | str | None = None,
+    surrogate: SurrogateFunction | None = None,
+    asset_class: type[Asset] | None = None,
     **options: Unpack[Options],
 ) -> ValidateResult:
     """Judge the surrogate's long-run cost against a Monte Carlo simulation of the real, semi-Markov system.
@@ -52,12 +60,17 @@ def validate(
 
     Parameters
     ----------
-    scenario : Scenario
-        The asset, from `load_scenario`.
+    scenario : Scenario or Model
+        The asset, from `load_scenario`, or a whole model of your own. That needs a `surrogate` or a `claimed_cost`.
     policy : Policy, str, list or dict, optional
-        As in "S3", "7,7,8", [7, 7, 8] or "never,repair=fair". The default is the surrogate's optimum.
+        As in "S3", "7,7,8", [7, 7, 8] or "never,repair=fair". The default is the surrogate's optimum. A model has none.
     claimed_cost : float or str, optional
-        A cost a year from any other tool, to be judged in the surrogate's place. It needs a `policy`.
+        A cost a year from any other tool, to be judged in the surrogate's place. With a scenario, it needs a `policy`.
+    surrogate : callable, optional
+        Your own, to be judged in the place of ours. It is called as ``surrogate(scenario, policy)``, or for a model
+        with all its parameters as keywords. It returns the long-run cost a year, or a dictionary of its components.
+    asset_class : type, optional
+        Your subclass of `Asset`, to be simulated in its place. That means the SimPy engine, with no exact solver.
     **options
         The options of a run, below. Every study that simulates takes them. A fraction may be given as "0.1%".
 
@@ -66,7 +79,8 @@ def validate(
     engine : {"compiled", "simpy"}, default "compiled"
         The SimPy model defines the system. The compiled engine is far faster, and is checked against it.
     precision : float or str, optional
-        Stop when the interval's half-width is this fraction of the cost. The default is 0.02%, or 0.5% with SimPy.
+        Stop when the interval's half-width is this fraction of the cost. The default is 0.02%, or 0.5% with SimPy,
+        or 0.2% for a model.
     cycles : int, optional
         Simulate this many cycles instead.
     max_cycles : int, optional
@@ -96,7 +110,7 @@ def validate(
     Raises
     ------
     InputError
-        If an argument is wrong, or the checkpoint is that of another run.
+        If an argument is wrong, your own code fails, or the checkpoint is that of another run.
     EngineDisagreementError
         If the SimPy model contradicts the compiled engine.
     Interrupted
@@ -108,34 +122,44 @@ def validate(
     >>> result = cbmval.validate(cbmval.load_scenario("bridge"), "7,7,8", precision="0.2%")
     >>> result.verdict, round(result.analytic.cost)
     ('validated', 3276)
+    >>> def mine(scenario, policy):
+    ...     return scenario.major.cost / 100
+    >>> cbmval.validate(cbmval.load_scenario("bridge"), "S3", surrogate=mine, precision="0.2%").verdict
+    'refuted'
     """
-    settings = read_options(options)
-    if claimed_cost is not None and policy is None:
-        raise InputError("A claimed cost belongs to a policy; say which with --policy.")
-    subject = subject_of(scenario, resumed_policy(settings.checkpoint, scenario) if policy is None else policy)
-    claim = None if claimed_cost is None else Claim(named("claimed cost", claimed_cost, _read_claim, scenario.currency))
-    brief = partial(_brief_run, subject.system, settings.seed)
-    with (
-        aside(brief) if settings.engine == "compiled" else nullcontext(brief) as brief_run,
-        open_runner(settings, scenario, command="validate", policy=list(subject.policy)) as runner,
-    ):
+    scenario, code = read_code(scenario, surrogate, asset_class)
+    settings = read_options(options, engine=code.engine)
+    if claimed_cost is not None and surrogate is not None:
+        raise InputError("A claimed cost takes the surrogate's place; give one of the two.")
+    claimed = None if claimed_cost is None else named("claimed cost", claimed_cost, read_claim, scenario.currency)
+    if policy is None and claimed is None:
+        policy = resumed_policy(settings.checkpoint, scenario) or None
+    trial = trial_of(scenario, policy, code, claimed)
+
+    with ExitStack() as stack:
+        cross_check = None
+        if settings.engine == "compiled" and trial.unchanged:
+            brief_run = stack.enter_context(aside(partial(_brief_run, trial.unchanged.system, settings.seed)))
+            cross_check = partial(_cross_check, trial.unchanged.system, brief_run)
+        request = {"command": "validate", "policy": list(trial.real.policy or ())}
+        runner = stack.enter_context(open_runner(settings, scenario, code, **request))
         return finish(
             runner,
-            partial(simulate, runner, subject),
-            partial(conclude, subject, settings=settings, claim=claim),
-            partial(_cross_check, subject.system, brief_run),
-            partial(_with_diagnosis, subject, runner),
+            partial(simulate, runner, trial.real),
+            partial(conclude, trial, settings=settings),
+            cross_check,
+            partial(_with_diagnosis, trial.unchanged, runner),
         )
 
 
-def simulate(runner: Runner, subject: Subject) -> tuple[Estimate, Tally]:
+def simulate(runner: Runner, real: SimulatorSide) -> tuple[Estimate, Tally]:
     """As `Runner.estimate`. Discounted figures say nothing of the time failed, so that may need a run of its own."""
-    estimate, tally = runner.estimate(AssetSide(subject), "Simulating")
-    scenario = subject.scenario
-    if not (scenario.hidden_failure and scenario.discount_rate and estimate.variance_reduction):
+    estimate, tally = runner.estimate(real, "Simulating")
+    if not (estimate.time_failed and estimate.variance_reduction and real.scenario.discount_rate):
         return estimate, tally
 
-    undiscounted = AssetSide(subject.under({"discount_rate": 0}))
+    assert isinstance(real, AssetSide)
+    undiscounted = AssetSide(real.subject.under({"discount_rate": 0}))
     try:
         service = runner.estimate(undiscounted, "Measuring the time failed", _SERVICE)[0]
     except Interrupted:
@@ -144,53 +168,51 @@ def simulate(runner: Runner, subject: Subject) -> tuple[Estimate, Tally]:
     return replace(estimate, **{name: getattr(service, name) for name in figures}), tally
 
 
-def _read_claim(value: object, currency: str) -> float:
-    """Unlike a price, a computed cost may well have three decimals."""
-    return parse_number(value) if is_ambiguous(str(value), ".") else parse_money(value, currency)
-
-
 def conclude(
-    subject: Subject,
-    estimate: Estimate,
-    settings: Settings,
-    *,
-    claim: Claim | None = None,
-    confidence: float | None = None,
+    trial: Trial, estimate: Estimate, settings: Settings, *, confidence: float | None = None
 ) -> ValidateResult:
     """The verdict on an estimate, at the run's own confidence or a higher one."""
-    analytic, exact, real = claim or subject.analytic(), subject.exact(), estimate.interval(confidence)
-    warnings = [*subject.scenario.warnings, *subject.policy.warnings] if claim else [*subject.warnings]
-    warnings += estimate.warnings
-    allowed = THRESHOLD * real.standard_error + (1e-7 + 2 * ((exact and exact.numerical_error) or 0)) * abs(real.value)
-    if exact and abs(exact.cost - real.value) > allowed:
+    scenario, policy, analytic = trial.real.scenario, trial.real.policy, trial.analytic
+    exact, real = trial.real.exact(), estimate.interval(confidence)
+    flags = ["--policy", policy_flag(scenario, policy)] if policy and isinstance(scenario, Scenario) else []
+    if isinstance(analytic, Claim) and analytic.source == "claimed":
+        flags += ["--claimed-cost", repr(analytic.cost)]
+    warnings = *trial.warnings, *trial.code.warnings, *estimate.warnings
+    return ValidateResult(
+        page_of=page,
+        scenario=scenario,
+        code=trial.code.names,
+        asset_class=trial.code.asset_class,
+        **judgement(analytic.cost, real, confidence or settings.confidence, estimate, settings.tolerance),
+        policy=policy,
+        rule=trial.rule,
+        analytic=analytic,
+        simulated=estimate,
+        exact=exact,
+        warnings=(*warnings, *_signs_of_a_fault(trial.unchanged, estimate, exact)),
+        settings=settings,
+        origin=origin_of(scenario),
+        flags=(*flags, *trial.code.flags, *settings.flags()),
+    )
+
+
+def _signs_of_a_fault(subject: Subject | None, estimate: Estimate, exact: Solution | None) -> list[str]:
+    """Our own figures for our own asset, where they contradict each other."""
+    warnings, cost = [], estimate.cost
+    allowed = THRESHOLD * estimate.standard_error + (1e-7 + 2 * ((exact and exact.numerical_error) or 0)) * abs(cost)
+    if exact and abs(exact.cost - cost) > allowed:
         warnings.append(
-            f"The exact solver gives {exact.cost:.8g} but the simulation {real.value:.8g}, over {THRESHOLD:g} standard "
+            f"The exact solver gives {exact.cost:.8g} but the simulation {cost:.8g}, over {THRESHOLD:g} standard "
             "errors apart. Do not trust this verdict. If it persists with more cycles, it is a fault in cbmval."
         )
-    apart = abs(estimate.cost - estimate.plain.value) - 1e-7 * abs(estimate.cost)
-    if (
-        subject.scenario.is_general
-        and estimate.cycles >= LEAST_CYCLES
-        and apart > THRESHOLD * estimate.plain.standard_error
-    ):
+    apart = abs(cost - estimate.plain.value) - 1e-7 * abs(cost)
+    is_general = subject is not None and subject.scenario.is_general
+    if is_general and estimate.cycles >= LEAST_CYCLES and apart > THRESHOLD * estimate.plain.standard_error:
         warnings.append(  # its variance reduction shares some arithmetic with the solvers, and its plain cycles do not
             f"Without variance reduction the same cycles give {estimate.plain.value:.8g}, over {THRESHOLD:g} standard "
             "errors away. Do not trust this verdict. If it persists with more cycles, it is a fault in cbmval."
         )
-    claimed = ["--claimed-cost", repr(claim.cost)] if claim else []
-    return ValidateResult(
-        page_of=page,
-        scenario=subject.scenario,
-        **judgement(analytic.cost, real, confidence or settings.confidence, estimate, settings.tolerance),
-        policy=subject.policy,
-        rule=subject.rule,
-        analytic=analytic,
-        simulated=estimate,
-        exact=exact,
-        warnings=tuple(warnings),
-        settings=settings,
-        flags=("--policy", policy_flag(subject.scenario, subject.policy), *claimed, *settings.flags()),
-    )
+    return warnings
 
 
 def _brief_run(system: System, seed: int) -> Tally | None:
@@ -222,8 +244,9 @@ def _cross_check(
     return CrossCheck(cost.value, cost.low, cost.high, brief.plain.size)
 
 
-def _with_diagnosis(subject: Subject, runner: Runner, result: ValidateResult) -> ValidateResult:
-    if result.verdict != "refuted" or isinstance(result.analytic, Claim):
+def _with_diagnosis(subject: Subject | None, runner: Runner, result: ValidateResult) -> ValidateResult:
+    """It takes both sides apart, so both must be ours."""
+    if result.verdict != "refuted" or subject is None or isinstance(result.analytic, Claim):
         return result
     runner.show("Looking for the cause")
     exact, settings = result.exact, runner.settings
