@@ -16,67 +16,110 @@ from cbm.reading.numbers import parse_money, parse_number
 from cbm.reading.table import Source, label
 from cbm.reading.units import parse_time
 from cbm.reading.values import is_list, is_sequence, plain_value
-from cbm.scenario import Scenario, require_scenario
-from cbm.scenario.load import build_scenario
+from cbm.scenario import Scenario
 from cbm.scenario.overrides import split_list
+from cbm.user_code.model import Model, stored
+from validation.cases.changing import changer
+from validation.cases.claims import claim_in
 from validation.cases.columns import is_money, is_time, proper_key
 from validation.cases.repeating import file_word, policy_text, typed_list
 from validation.cases.table import CaseRow, read_table
 from validation.documents import plain
-from validation.subject import check_request
+from validation.sides.given import NO_CODE, GivenCode
+from validation.sides.trial import check_case, no_surrogate
 
 Vary = Mapping[str, Iterable[Any] | str]
 
 
 class Case(NamedTuple):
-    """`changes` made `scenario` from the suite's. Without a policy, the case's surrogate chooses one."""
+    """`changes` made `scenario` from the suite's. Without a policy, the case's surrogate chooses one.
+
+    A `claimed` cost is judged in the surrogate's place. Its cell is among the `carried` too.
+    """
 
     name: str
     changes: dict[str, Any]
-    scenario: Scenario
+    scenario: Scenario | Model
     policy: Policy | None
     carried: dict[str, Any]
+    claimed: float | None = None
 
 
-def build_cases(scenario: Scenario, policy: PolicyLike | None, vary: Vary | None, table: "Source | None") -> list[Case]:
+def build_cases(
+    scenario: Scenario | Model,
+    policy: PolicyLike | None,
+    vary: Vary | None,
+    table: "Source | None",
+    code: GivenCode = NO_CODE,
+) -> list[Case]:
     """Every row of the table (or the scenario alone) at every point of the grid."""
-    require_scenario(scenario)
     if not isinstance(vary, Mapping | None):
         raise InputError('vary must be a dictionary such as {"minor.cost": [1, 2]}')
+    own = [] if isinstance(scenario, Model) else ["policy"]
     rows, problems = [CaseRow("", "", {}, {})], list[str]()
     if table is not None:
-        rows, problems = read_table(table, scenario, ["policy"], limits.CASES, limits.FILE_BYTES)
+        rows, problems = read_table(table, scenario, own, limits.CASES, limits.FILE_BYTES, has_claims=True)
     grid = _read_grid(vary or {}, scenario)
-    if "policy" in grid and policy is not None:
+    if own and "policy" in grid and policy is not None:
         raise InputError("The policy is both fixed and varied; drop --policy or --vary policy.")
     if both := grid.keys() & {key for row in rows for key in row.changes}:
         raise InputError(f"{', '.join(sorted(both))}: both varied and a column of the table; keep one")
     _require_few(len(rows) * math.prod(map(len, grid.values())))
 
-    base = scenario.to_dict()
-    cases: list[Case] = []
-    every_policy = grid.get("policy") == ["all"]
+    change, cases = changer(scenario), list[Case]()
+    every_policy = bool(own) and grid.get("policy") == ["all"]
     if every_policy:
         del grid["policy"]
     for row, values in product(rows, product(*grid.values())):
         point = dict(zip(grid, values, strict=True))
         changes = row.changes | point
-        chosen = changes.pop("policy", policy)
-        changed, found = build_scenario(base, changes)
+        chosen = changes.pop("policy", policy) if own else policy
+        changed, found = change(changes)
         if changed is None:
             problems += [f"{_title(row.place, point)}: {problem}" for problem in found]
-        elif every_policy:
+            continue
+        points = [(point, chosen)]
+        if every_policy and isinstance(changed, Scenario):
             _require_few(len(cases) + count_policies(changed, changed.assumptions.reading, limits.CASES, "a sweep"))
-            for each in ordered_policies(changed, changed.assumptions.reading):
-                cases.append(Case(_title(row.name, point | {"policy": each}), changes, changed, each, row.carried))
-        else:
-            try:
-                name = _title(row.name, point) or scenario.name
-                cases.append(Case(name, changes, changed, check_request(changed, chosen), row.carried))
-            except InputError as error:
-                problems.append(f"{_title(row.place, point) or scenario.name}: {error}")
+            points = [
+                (point | {"policy": each}, each) for each in ordered_policies(changed, changed.assumptions.reading)
+            ]
+        try:
+            cases += [_case(row, at, changes, changed, each, code) for at, each in points]
+        except InputError as error:
+            problems.append(f"{_title(row.place, point) or scenario.name}: {error}")
     refuse_all("the grid" if table is None else label(table), by_row(problems))
-    return [case._replace(changes={key: _typed(key, value) for key, value in case.changes.items()}) for case in cases]
+    return cases
+
+
+def _case(
+    row: CaseRow,
+    point: dict[str, Any],
+    changes: dict[str, Any],
+    changed: Scenario | Model,
+    policy: PolicyLike | None,
+    code: GivenCode,
+) -> Case:
+    """A claimed cost belongs to a policy, so without one it is only carried."""
+    checked, is_model = check_case(changed, policy), isinstance(changed, Model)
+    claimed = claim_in(row.carried, changed.currency, *row.marks) if checked or is_model else None
+    if isinstance(changed, Model):
+        if claimed is None and not code.surrogate:
+            raise InputError(no_surrogate(changed))
+        typed = {key: _as_typed(stored(changed.given[key]), value) for key, value in changes.items()}
+    else:
+        typed = {key: _typed(key, value) for key, value in changes.items()}
+    return Case(_title(row.name, point) or changed.name, typed, changed, checked, row.carried, claimed)
+
+
+def _as_typed(value: Any, given: Any) -> Any:
+    """A model gets 6.0 where its default is a float, but a 6 is shown and stored as it was given."""
+    return int(value) if isinstance(value, float) and str(given).strip() == f"{value:.0f}" else value
+
+
+def is_policy(key: str, scenario: Scenario | Model) -> bool:
+    """A model's parameter of that name is a key like any other."""
+    return normal_key(key) == "policy" and not isinstance(scenario, Model)
 
 
 def as_number(key: str, value: Any) -> Any:
@@ -86,24 +129,28 @@ def as_number(key: str, value: Any) -> Any:
     return value
 
 
-def suite_flags(policy: PolicyLike | None, vary: Vary | None, table: "Source | None") -> list[str]:
+def suite_flags(
+    scenario: Scenario | Model, policy: PolicyLike | None, vary: Vary | None, table: "Source | None"
+) -> list[str]:
     """The command-line options that give the same cases."""
     flags = [] if policy is None else ["--policy", policy_text(policy)]
     for key, values in (vary or {}).items():
-        if normal_key(key) == "policy" and not isinstance(values, str):
+        if is_policy(key, scenario) and not isinstance(values, str):
             values = ";".join(map(policy_text, values)) + ";"
         flags += ["--vary", f"{key}={values if isinstance(values, str) else typed_list(_listed(values))}"]
     return flags if table is None else [*flags, "--cases", file_word(table, "cases")]
 
 
-def _read_grid(vary: Vary, scenario: Scenario) -> dict[str, list[Any]]:
+def _read_grid(vary: Vary, scenario: Scenario | Model) -> dict[str, list[Any]]:
     grid: dict[str, list[Any]] = {}
     for given, values in vary.items():
         key = proper_key(given, scenario)
         if key in grid:
             raise InputError(f"{key} is varied twice; list all its values at once")
-        if isinstance(values, str):
-            values = _policies(values, len(scenario.levels)) if key == "policy" else named(key, values, split_list)
+        if isinstance(values, str) and isinstance(scenario, Scenario) and key == "policy":
+            values = _policies(values, len(scenario.levels))
+        elif isinstance(values, str):
+            values = named(key, values, split_list)
         grid[key] = named(key, values, _listed)
         if not grid[key] or "" in grid[key]:
             raise InputError(f"{key} = {values!r}: expected a list of values to try, with none empty")
@@ -163,10 +210,10 @@ def by_row(problems: list[str]) -> list[str]:
     )
 
 
-def identify(scenario: Scenario, suite: list[Case]) -> dict[str, Any]:
+def identify(scenario: Scenario | Model, suite: list[Case], code: GivenCode) -> dict[str, Any]:
     """What a checkpoint must match."""
     cases = [[case.changes, case.policy and list(case.policy)] for case in suite]
-    return {"scenario": scenario, "cases": cases}
+    return {"scenario": scenario, "code": code, "cases": cases}
 
 
 def gather_warnings(notes: list[tuple[str, Any]]) -> tuple[str, ...]:

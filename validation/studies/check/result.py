@@ -7,6 +7,7 @@ from pydantic import BaseModel, ConfigDict, Field
 
 from cbm.scenario import Scenario
 from cbm.scenario.parts import PhaseReading
+from cbm.user_code.model import Model
 from validation.cases.table import with_carried
 from validation.result import Result
 from validation.shell import command_line
@@ -29,6 +30,7 @@ class Measurement(BaseModel):
     standard_error: float = Field(ge=0)
     numerical_error: float = Field(default=0.0, ge=0)
     surrogate_reading: PhaseReading | None = None  # release 1.0 stored none, and its surrogate always saw the stage
+    claimed: bool = False  # whether `analytic` is a figure from a table of cases
 
 
 @dataclass(frozen=True)
@@ -64,13 +66,13 @@ class CheckResult(Result):
     """
 
     command, files = "check", ("baseline.png",)
-    scenario: Scenario = field(repr=False)
     baseline: str
     cases: tuple[BaselineComparison, ...] = field(repr=False)
     slack: float
     recorded: bool
-    scenarios: dict[str, Scenario] = field(repr=False)  # by case
+    scenarios: dict[str, Scenario | Model] = field(repr=False)  # by case
     changes: tuple[str, ...] = ()
+    claims: str = ""  # what became of any claimed costs, as they were recorded
 
     @property
     def worse(self) -> list[str]:
@@ -95,15 +97,16 @@ class CheckResult(Result):
 
     def _body(self) -> dict[str, Any]:
         figures = {name: getattr(self, name) for name in ("baseline", "recorded", "passed", "worse", "slack")}
-        cases = [row | case.now.model_dump() for row, case in zip(self.rows(), self.cases, strict=True)]
+        cases = [
+            row | case.now.model_dump(exclude={"claimed"}) for row, case in zip(self.rows(), self.cases, strict=True)
+        ]
         return figures | {"false_alarm_rate": FALSE_ALARM, "cases": cases}
 
     def rows(self) -> list[dict[str, Any]]:
+        left_out = {"changes", "substates", "surrogate_reading", "numerical_error"}
+        left_out |= set() if any(case.now.claimed for case in self.cases) else {"claimed"}
         return [
-            with_carried(
-                case.now.model_dump(exclude={"changes", "substates", "surrogate_reading", "numerical_error"}),
-                case.carried,
-            )
+            with_carried(case.now.model_dump(exclude=left_out), case.carried)
             | {"policy": ",".join(map(str, case.now.policy)), "recorded_gap": case.recorded.gap}
             | {"allowed_gap": case.allowed, "worse": case.worse}
             for case in self.cases

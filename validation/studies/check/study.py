@@ -21,6 +21,7 @@ from validation.documents import FORMAT, dumps, read_document
 from validation.errors import Interrupted
 from validation.running.runner import Runner, open_runner
 from validation.running.settings import Options, Settings, as_percent, read_options, small_fraction
+from validation.sides.given import NO_CODE
 from validation.sides.simulators import AssetSide
 from validation.statistics.verdict import relative_gap
 from validation.studies.check.page import page
@@ -113,7 +114,7 @@ def record_baseline(
         recorded=True,
         scenarios={case.name: case.scenario for case in suite},
         warnings=warnings,
-        flags=("--record", *suite_flags(policy, vary, cases), *settings.flags(tolerance=False)),
+        flags=("--record", *suite_flags(scenario, policy, vary, cases), *settings.flags(tolerance=False)),
     ).announce()
 
 
@@ -228,7 +229,7 @@ def _read_baseline(path: Path) -> _Baseline:
 
 def _measure(scenario: Scenario, suite: list[Case], settings: Settings) -> tuple[list[Measurement], tuple[str, ...]]:
     measured, notes = [], []
-    with open_runner(settings, command="check", **identify(scenario, suite)) as runner:
+    with open_runner(settings, command="check", **identify(scenario, suite, NO_CODE)) as runner:
         try:
             for outcome, case in zip(runner.side_by_side(_measure_case, suite), suite, strict=True):
                 if isinstance(outcome, Exception):
@@ -241,6 +242,7 @@ def _measure(scenario: Scenario, suite: list[Case], settings: Settings) -> tuple
 
 
 def _measure_case(runner: Runner, case: Case) -> tuple[Measurement, list[str]]:
+    assert isinstance(case.scenario, Scenario)
     subject = subject_of(case.scenario, case.policy)
     analytic, exact = subject.analytic().cost, subject.exact()
     if exact:

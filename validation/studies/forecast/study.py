@@ -141,7 +141,7 @@ def forecast(
     bare = scenario.model_copy(update={"calibration": None})  # which every kind would repeat
     kinds, rows, where = read_assets(bare, policy, fleet, {key: item for key, item in given if item is not None})
 
-    flags = [*suite_flags(policy, None, None), "--years", str(years), *where]
+    flags = [*suite_flags(scenario, policy, None, None), "--years", str(years), *where]
     flags += [] if budget is None else ["--budget", typed(budget)]
     flags += [] if start_year is None else ["--start-year", str(start_year)]
     flags += settings.flags()

@@ -77,7 +77,7 @@ def read_request(
     calendar = start_year or start_year_of(rows) or next(filter(None, tables), None)
     budgets = _distinct([over_years(item, years, calendar) for item in given])
 
-    flags = [*suite_flags(policy, None, None), "--years", str(years), *where]
+    flags = [*suite_flags(scenario, policy, None, None), "--years", str(years), *where]
     flags += [word for item in budgets for word in ("--budget", item.flag)]
     flags += [word for name in priorities for word in ("--priority", name)]
     flags += [] if target is None else ["--target", f"{scenario.state_names[watch.state]}={as_percent(watch.limit)}"]

@@ -55,6 +55,7 @@ def costs(figure: Figure, result: SweepResult) -> None:
         axes, places, kind = _layout(figure, result, cost_label(result.scenario), across)
     else:
         axes, places, kind = _layout(figure, result, cost_label(result.scenario))
+    judged = " or ".join(sorted({"claimed cost" if item.source == "claimed" else "surrogate" for item in results}))
     for group, colour, marker in zip(dict.fromkeys(groups), _COLOURS, "osD^v<", strict=False):
         rows = [
             (
@@ -88,7 +89,7 @@ def costs(figure: Figure, result: SweepResult) -> None:
             markersize=size,
             linewidth=1,
             zorder=3,
-            label="surrogate",
+            label=judged,
         )
     figure.suptitle(title(result.scenario.name, "the cost of each case"), x=0.01, ha="left")
 

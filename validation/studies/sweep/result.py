@@ -9,7 +9,7 @@ from validation.cases.suite import as_number
 from validation.cases.table import with_carried
 from validation.documents import FORMAT
 from validation.result import Result, mean_years
-from validation.statistics.verdict import Gap, Verdict, judge, measure_gap, relative_gap
+from validation.statistics.verdict import Gap, Verdict, judge, judge_run, measure_gap, relative_gap
 from validation.studies.validate.caveats import real_time_failed
 from validation.studies.validate.result import ValidateResult
 
@@ -27,8 +27,9 @@ class SweepCase:
     @property
     def verdict_alone(self) -> Verdict | None:
         """What `validate` would say of this case, with no correction for the others."""
-        result = self.result
-        return judge(result.analytic.cost, result.simulated.interval(), result.tolerance) if result else None
+        if not (result := self.result):
+            return None
+        return judge_run(result.analytic.cost, result.simulated.interval(), result.simulated, result.tolerance)
 
     @property
     def on_time_failed(self) -> tuple[Gap, Verdict] | None:
@@ -63,13 +64,13 @@ class SweepResult(Result):
     """
 
     command, files = "sweep", ("gaps.png", "costs.png", "time_failed.png")
-    scenario: Scenario = field(repr=False)
     cases: tuple[SweepCase, ...] = field(repr=False)
     confidence: float
     case_confidence: float
     tolerance: float
     planned: int
     varied: tuple[str, ...] = ()  # the grid's keys, if the cases are a grid alone
+    claims: str = ""  # what became of any claimed costs
 
     @property
     def exit_code(self) -> int:
@@ -98,30 +99,30 @@ class SweepResult(Result):
 
     def rows(self) -> list[dict[str, Any]]:
         keys = dict.fromkeys(key for case in self.cases for key in case.changes if key != "name")
-        rows = []
+        rows, has_source = [], any(case.result.source == "claimed" for case in self.cases if case.result)
         for case in self.cases:
-            row = {"name": case.name, **{key: as_number(key, case.changes.get(key)) for key in keys}}
-            if result := case.result:
-                gap, simulated, exact = result.gap, result.simulated, result.exact
-                assert isinstance(result.scenario, Scenario) and result.policy
-                row |= {"policy": policy_label(result.scenario, result.policy), "verdict": result.verdict}
-                row |= {"gap": gap.relative, "gap_low": gap.low, "gap_high": gap.high, "analytic": result.analytic.cost}
-                row |= {"simulated": simulated.cost, "standard_error": simulated.standard_error}
-                row |= {"cycles": simulated.cycles, "converged": simulated.converged, "exact": exact and exact.cost}
-                row |= {"exact_gap": exact and relative_gap(result.analytic.cost, exact.cost)}
-                row |= {"present_value": result.present_value} if result.scenario.discount_rate else {}
-                if simulated.time_failed:
-                    row |= {"analytic_time_failed": getattr(result.analytic, "time_failed", None)}
-                    row |= {
-                        "time_failed": simulated.time_failed.value,
-                        "exact_time_failed": exact and exact.time_failed,
-                    }
-                    row |= {
-                        "time_failed_low": simulated.time_failed.low,
-                        "time_failed_high": simulated.time_failed.high,
-                    }
-                row |= {"caveats": " ".join(result.caveats), "rule": result.rule}
-            rows.append(
-                with_carried(row | {"verdict": row.get("verdict", "failed"), "error": case.error}, case.carried)
+            row = {"name": case.name} | (
+                self._figures(case.result, has_source) if case.result else {"verdict": "failed"}
             )
+            row = with_carried(
+                row | {"error": case.error}, {key: as_number(key, case.changes.get(key)) for key in keys}
+            )
+            rows.append(with_carried(row, case.carried))
         return rows
+
+    def _figures(self, result: ValidateResult, has_source: bool) -> dict[str, Any]:
+        gap, simulated, exact, row = result.gap, result.simulated, result.exact, dict[str, Any]()
+        if isinstance(result.scenario, Scenario) and result.policy:
+            row |= {"policy": policy_label(result.scenario, result.policy)}
+        row |= {"verdict": result.verdict, "gap": gap.relative, "gap_low": gap.low, "gap_high": gap.high}
+        row |= {"analytic": result.analytic.cost, **({"source": result.source} if has_source else {})}
+        row |= {"simulated": simulated.cost, "standard_error": simulated.standard_error}
+        row |= {"cycles": simulated.cycles, "converged": simulated.converged, "exact": exact and exact.cost}
+        row |= {"exact_gap": exact and relative_gap(result.analytic.cost, exact.cost)}
+        row |= {"present_value": result.present_value} if result.scenario.discount_rate else {}
+        if failed := simulated.time_failed:
+            row |= {"analytic_time_failed": getattr(result.analytic, "time_failed", None)}
+            row |= {"time_failed": failed.value, "exact_time_failed": exact and exact.time_failed}
+            row |= {"time_failed_low": failed.low, "time_failed_high": failed.high}
+        row |= {} if simulated.dominated is None else {"unseen_cost": result.unseen_cost}
+        return row | {"caveats": " ".join(result.caveats), **({"rule": result.rule} if result.rule else {})}

@@ -7,10 +7,16 @@ from cbm.errors import InputError
 from cbm.policies.policy import PolicyLike
 from cbm.reading.table import Source
 from cbm.scenario import Scenario
+from cbm.user_code.model import Model
+from sim.model import Asset
+from validation.cases.claims import on_claims
+from validation.cases.repeating import origin_of
 from validation.cases.suite import Case, Vary, build_cases, gather_warnings, identify, suite_flags
 from validation.errors import Interrupted
 from validation.running.runner import Runner, open_runner
 from validation.running.settings import Options, read_options
+from validation.running.travelling import probe_of
+from validation.sides.given import GivenCode, SurrogateFunction, read_code
 from validation.sides.trial import trial_of
 from validation.statistics.verdict import joint_confidence
 from validation.studies.sweep.page import page
@@ -20,11 +26,13 @@ from validation.studies.validate.study import conclude, simulate
 
 
 def sweep(
-    scenario: Scenario,
+    scenario: Scenario | Model,
     policy: PolicyLike | None = None,
     *,
     vary: Vary | None = None,
     cases: "Source | None" = None,
+    surrogate: SurrogateFunction | None = None,
+    asset_class: type[Asset] | None = None,
     **options: Unpack[Options],
 ) -> SweepResult:
     """Validate every point of a grid, or every row of a table, or each row at each point.
@@ -34,8 +42,8 @@ def sweep(
 
     Parameters
     ----------
-    scenario : Scenario
-        The scenario that each case changes, from `cbmval.load_scenario`.
+    scenario : Scenario or Model
+        The scenario that each case changes, from `cbmval.load_scenario`. The keys of a model are its parameters.
     policy : Policy, str, list or dict, optional
         The rule, by name or by threshold, as in "S3", "never" or "7,7,8". By default, each case has its own surrogate's
         optimum.
@@ -44,7 +52,11 @@ def sweep(
         ``{"policy": "all"}`` tries every distinct rule.
     cases : path or DataFrame, optional
         A table (CSV or xlsx) with a row for each case and dotted keys as headers. With `vary`, each row runs at each
-        point of the grid.
+        point of the grid. A column `claimed_cost` is judged in the surrogate's place, if the case has a policy.
+    surrogate : callable, optional
+        Your own, to be judged in the place of ours, as `cbmval.validate` describes it.
+    asset_class : type, optional
+        Your subclass of `cbmval.Asset`, to be simulated in its place.
     **options
         The options of a run, as `cbmval.validate` describes them.
 
@@ -72,10 +84,12 @@ def sweep(
     surrogate.phases=1 refuted
     surrogate.phases=4 validated
     """
-    settings = read_options(options)
+    scenario, code = read_code(scenario, surrogate, asset_class)
+    settings = read_options(options, engine=code.engine)
     if not vary and cases is None:
         raise InputError("A sweep needs cases: give --vary KEY=V1,V2 or --cases FILE.")
-    suite = build_cases(scenario, policy, vary, cases)
+    suite = build_cases(scenario, policy, vary, cases, code)
+    claims, doubts = on_claims((case.carried, case.claimed is not None) for case in suite)
     confidence = joint_confidence(settings.confidence, len(suite))
     done: list[SweepCase] = []
 
@@ -84,26 +98,30 @@ def sweep(
         done.append(SweepCase(case.name, case.changes, case.carried, *found))
 
     def result(*, partial: bool) -> SweepResult:
-        notes = [(case.name, note) for case in done for note in (case.result.warnings if case.result else [case.error])]
         rules = {case.result.rule for case in done if case.result}
         return SweepResult(
             page_of=page,
             scenario=scenario,
+            code=code.names,
             cases=tuple(done),
+            claims=claims,
             rule=rules.pop() if len(rules) == 1 else None,
             confidence=settings.confidence,
             case_confidence=confidence,
             tolerance=settings.tolerance,
-            warnings=gather_warnings(notes),
+            warnings=(*doubts, *gather_warnings(_notes(done))),
             partial=partial,
             planned=len(suite),
             varied=_varied(suite, vary) if cases is None else (),
-            flags=(*suite_flags(policy, vary, cases), *settings.flags()),
+            origin=origin_of(scenario),
+            flags=(*suite_flags(scenario, policy, vary, cases), *code.flags, *settings.flags()),
         ).announce()
 
-    with open_runner(settings, command="sweep", **identify(scenario, suite)) as runner:
+    with open_runner(settings, command="sweep", **identify(scenario, suite, code)) as runner:
         try:
-            for outcome, case in zip(runner.side_by_side(partial(_validate, confidence), suite), suite, strict=True):
+            probe = probe_of(code, suite[0].scenario, suite[0].policy, suite[0].claimed)
+            outcomes = runner.side_by_side(partial(_validate, code, confidence), suite, probe)
+            for outcome, case in zip(outcomes, suite, strict=True):
                 add(case, outcome)
         except KeyboardInterrupt as stop:
             if isinstance(stop, Interrupted):
@@ -112,14 +130,26 @@ def sweep(
     return result(partial=False)
 
 
+def _notes(done: list[SweepCase]) -> list[tuple[str, str]]:
+    """Errors with one traceback differ only in their first line, and the first of them stands for all."""
+    notes, firsts = [], dict[str, str]()
+    for case in done:
+        if case.error:
+            notes.append(
+                (case.name, firsts.setdefault(case.error.partition("\nTraceback")[2] or case.error, case.error))
+            )
+        notes += [(case.name, warning) for warning in (case.result.warnings if case.result else ())]
+    return notes
+
+
 def _varied(suite: list[Case], vary: Vary | None) -> tuple[str, ...]:
     """A grid's keys. The policy is the one that is no change to the scenario."""
     keys = tuple(suite[0].changes)
     return (*keys, "policy") if len(keys) < len(vary or {}) else keys
 
 
-def _validate(confidence: float, runner: Runner, case: Case) -> ValidateResult:
-    trial = trial_of(case.scenario, case.policy)
+def _validate(code: GivenCode, confidence: float, runner: Runner, case: Case) -> ValidateResult:
+    trial = trial_of(case.scenario, case.policy, code, case.claimed)
     try:
         estimate, _ = simulate(runner, trial.real)
     except Interrupted as stop:
