@@ -1,1 +1,4 @@
-"""Has the approximation's accuracy got worse?"""
+"""Has the approximation's accuracy got worse?
+
+baseline  Its file, and its cases built again
+"""

@@ -2,47 +2,54 @@
 
 import math
 from collections.abc import Mapping
+from functools import partial
 from pathlib import Path
 from statistics import NormalDist
 from typing import Any, Unpack
 
-from pydantic import BaseModel, Field, ValidationError
-
 from cbm import limits
-from cbm.errors import InputError, named, refuse_all
+from cbm.errors import InputError, named
 from cbm.policies.policy import PolicyLike
-from cbm.reading.files import PathLike, read_bytes, require_writable, write_atomically
+from cbm.reading.files import PathLike, read_bytes, require_writable
 from cbm.reading.table import Source
 from cbm.scenario import Scenario
-from cbm.scenario.load import build_scenario, load_scenario
-from validation.cases.repeating import typed
+from cbm.scenario.load import load_scenario
+from cbm.user_code.model import Model
+from sim.model import Asset
+from validation.cases.changing import with_changes
+from validation.cases.claims import on_claims
+from validation.cases.repeating import origin_of, set_flags
 from validation.cases.suite import Case, Vary, build_cases, gather_warnings, identify, suite_flags
-from validation.documents import FORMAT, dumps, read_document
 from validation.errors import Interrupted
 from validation.running.runner import Runner, open_runner
 from validation.running.settings import Options, Settings, as_percent, read_options, small_fraction
-from validation.sides.given import NO_CODE
-from validation.sides.simulators import AssetSide
+from validation.running.travelling import probe_of
+from validation.sides.given import GivenCode, SurrogateFunction, read_code
+from validation.sides.trial import trial_of
 from validation.statistics.verdict import relative_gap
+from validation.studies.check.baseline import (
+    Baseline,
+    as_recorded,
+    cases_again,
+    on_other_code,
+    read_baseline,
+    require_named,
+    write_baseline,
+)
 from validation.studies.check.page import page
 from validation.studies.check.result import FALSE_ALARM, BaselineComparison, CheckResult, Measurement
-from validation.subject import check_request, subject_of
-
-
-class _Baseline(BaseModel):
-    settings: dict[str, Any]
-    cases: list[Measurement] = Field(min_length=1, max_length=limits.CASES)
-    scenario: dict[str, Any]
 
 
 def record_baseline(
     baseline: PathLike,
-    scenario: Scenario,
+    scenario: Scenario | Model,
     policy: PolicyLike | None = None,
     *,
     vary: Vary | None = None,
     cases: "Source | None" = None,
     overwrite: bool = False,
+    surrogate: SurrogateFunction | None = None,
+    asset_class: type[Asset] | None = None,
     **options: Unpack[Options],
 ) -> CheckResult:
     """Measure the gaps of a suite of cases, and write them to a baseline for `check`.
@@ -53,9 +60,10 @@ def record_baseline(
     Parameters
     ----------
     baseline : path
-        The JSON file to write. It holds the scenario, the settings, and each case's policy and gap.
-    scenario : Scenario
-        The scenario that each case changes, from `cbmval.load_scenario`.
+        The JSON file to write. It holds the scenario, the settings, and each case's policy and gap. Of your own code it
+        holds only the name.
+    scenario : Scenario or Model
+        The scenario that each case changes, from `cbmval.load_scenario`. The keys of a model are its parameters.
     policy : Policy, str, list or dict, optional
         The rule, by name or by threshold, as in "S3", "never" or "7,7,8". By default, each case has its own surrogate's
         optimum.
@@ -67,6 +75,10 @@ def record_baseline(
         point of the grid.
     overwrite : bool, default False
         Whether to replace an earlier baseline. A file that is not a baseline is never replaced.
+    surrogate : callable, optional
+        Your own, to be judged in the place of ours, as `cbmval.validate` describes it.
+    asset_class : type, optional
+        Your subclass of `cbmval.Asset`, to be simulated in its place.
     **options
         The options of a run, as `cbmval.validate` describes them.
 
@@ -92,20 +104,23 @@ def record_baseline(
     >>> print(f"{result.cases[0].now.gap:+.3%}")
     +0.066%
     """
-    settings = read_options(options)
-    suite = build_cases(scenario, policy, vary, cases)
+    scenario, code = read_code(scenario, surrogate, asset_class)
+    settings = read_options(options, engine=code.engine)
+    suite = build_cases(scenario, policy, vary, cases, code)
+    claims, doubts = on_claims((case.carried, case.claimed is not None) for case in suite)
     if Path(baseline).is_file() and b'"baseline"' not in read_bytes(Path(baseline), limits.RESULT_BYTES)[:200]:
         raise InputError(
             f"{baseline} is not a baseline, and stays as it is. The order is: check BASELINE SCENARIO --record"
         )
     require_writable(Path(baseline), overwrite=overwrite)
-    measured, warnings = _measure(scenario, suite, settings)
-    stored = _Baseline(settings=settings.to_dict(), cases=measured, scenario=scenario.to_dict())
+    measured, warnings = _measure(scenario, suite, code, settings)
+    stored = Baseline(settings=settings.to_dict(), cases=measured, scenario=scenario.to_dict(), code=code.names)
     require_writable(Path(baseline), overwrite=overwrite)  # another run may have written it meanwhile
-    write_atomically(Path(baseline), dumps({"format": FORMAT, "kind": "baseline", **stored.model_dump()}))
+    write_baseline(Path(baseline), stored)
     return CheckResult(
         page_of=page,
         scenario=scenario,
+        code=code.names,
         baseline=str(baseline),
         cases=tuple(
             BaselineComparison(now, now, abs(now.gap), case.carried) for now, case in zip(measured, suite, strict=True)
@@ -113,17 +128,21 @@ def record_baseline(
         slack=0.0,
         recorded=True,
         scenarios={case.name: case.scenario for case in suite},
-        warnings=warnings,
-        flags=("--record", *suite_flags(scenario, policy, vary, cases), *settings.flags(tolerance=False)),
+        claims=claims,
+        warnings=(*doubts, *warnings),
+        origin=origin_of(scenario),
+        flags=("--record", *suite_flags(scenario, policy, vary, cases), *code.flags, *settings.flags(tolerance=False)),
     ).announce()
 
 
 def check(
     baseline: PathLike,
-    scenario: Scenario | None = None,
+    scenario: Scenario | Model | None = None,
     *,
     overrides: Mapping[str, Any] | None = None,
     slack: float | str = 0.0001,
+    surrogate: SurrogateFunction | None = None,
+    asset_class: type[Asset] | None = None,
     **options: Unpack[Options],
 ) -> CheckResult:
     """Measure a baseline's cases again, under their recorded policies and settings, and say which got worse.
@@ -134,12 +153,14 @@ def check(
     ----------
     baseline : path
         A file that `record_baseline` wrote.
-    scenario : Scenario, optional
-        It stands in for the recorded one.
+    scenario : Scenario or Model, optional
+        It stands in for the recorded one. A model must be given again, and keeps the parameters that it was given then.
     overrides : dict, optional
         Dotted keys and their values, which change every case.
     slack : float or str, default 0.0001
         How much the size of a gap may grow: 0.0001, or "0.01%", is a hundredth of a percentage point.
+    surrogate, asset_class : optional
+        Your own, as for `record_baseline`. A baseline never loads code, so any that it records must be given again.
     **options
         The options of a run, as `cbmval.validate` describes them.
 
@@ -151,7 +172,7 @@ def check(
     Raises
     ------
     InputError
-        If the baseline cannot be read, an argument is invalid, or a case can no longer be built or measured.
+        If the baseline cannot be read, an argument is invalid or missing, or a case can no longer be built or measured.
     ResourceError
         If there is trouble with the disk or the cluster.
     KeyboardInterrupt
@@ -168,29 +189,18 @@ def check(
     >>> cbmval.check("shapes-baseline.json", overrides={"surrogate.fit": "four-moments"}).passed
     False
     """
-    stored = _read_baseline(Path(baseline))
+    stored = read_baseline(path := Path(baseline))
     slack = named("slack", slack, lambda value: small_fraction(value, zero=True))
-    given = {name: value for name, value in options.items() if value is not None}
-    length = {"precision": None, "cycles": None} if given.keys() & {"precision", "cycles"} else {}
-    settings = read_options(stored.settings | length | given)
-    base = scenario or load_scenario(baseline)
+    model = scenario if isinstance(scenario, Model) else None
+    require_named(path, stored, {"model": model, "surrogate": surrogate, "asset_class": asset_class})
+    base, code = read_code(scenario or load_scenario(baseline), surrogate, asset_class)
+    base = as_recorded(path, stored, base) if isinstance(base, Model) else base
+    settings = _settings_again(stored.settings, options, code)
+    suite = cases_again(path, stored, base, overrides)
 
-    suite, problems = [], []
-    for case in stored.cases:
-        changed, found = build_scenario(base.to_dict(), case.changes)
-        try:
-            if changed is not None:
-                if not (case.surrogate_reading or changed.surrogate.reading) and changed.surrogate_reading != "stage":
-                    changed = load_scenario(changed, {"surrogate.reading": "stage"})
-                changed = load_scenario(changed, overrides)
-                suite.append(Case(case.name, case.changes, changed, check_request(changed, case.policy), {}))
-        except InputError as error:
-            found = [str(error).replace("policy =", "its recorded policy").partition(" To renew from")[0]]
-        problems += [f"case {case.name}: {problem}" for problem in found]
-    refuse_all(str(baseline), problems)
-
-    base = load_scenario(base, overrides)
-    measured, warnings = _measure(base, suite, settings)
+    base = with_changes(base, overrides)
+    measured, warnings = _measure(base, suite, code, settings)
+    warnings += tuple(on_other_code(stored, code))
     if any(old.substates != new.substates for old, new in zip(stored.cases, measured, strict=True)):
         warnings += ("The sub-states have changed since the baseline, so its policies no longer mean the same.",)
     errors = [
@@ -203,10 +213,12 @@ def check(
         )
         for old, new, error in zip(stored.cases, measured, errors, strict=True)
     ]
-    changes = [word for key, value in (overrides or {}).items() for word in ("--set", f"{key}={typed(value)}")]
+    changes = set_flags(overrides or {})
+    varied = [key for case in stored.cases for key in case.changes]  # --set would reach every case
     return CheckResult(
         page_of=page,
         scenario=base,
+        code=code.names,
         baseline=str(baseline),
         cases=tuple(comparisons),
         slack=slack,
@@ -214,26 +226,30 @@ def check(
         scenarios={case.name: case.scenario for case in suite},
         changes=tuple(changes[1::2]),
         warnings=warnings,
-        origin=("result.json",) if scenario else (),
-        flags=(*changes, "--slack", as_percent(slack), *settings.flags(tolerance=False)),
+        origin=origin_of(scenario, but=varied) if scenario else (),
+        flags=(*changes, *code.flags, "--slack", as_percent(slack), *settings.flags(tolerance=False)),
     ).announce()
 
 
-def _read_baseline(path: Path) -> _Baseline:
-    try:
-        return _Baseline.model_validate(read_document(path, "baseline"))
-    except ValidationError as error:
-        problems = [f"{'.'.join(map(str, problem['loc']))}: {problem['msg']}" for problem in error.errors()]
-        raise InputError(f"{path}: {'; '.join(problems)}. Restore the file, or record it again.") from None
+def _settings_again(stored: dict[str, Any], options: Mapping[str, Any], code: GivenCode) -> Settings:
+    """The recorded length of a run gives way to another, and so it does if the code needs another engine."""
+    given = {name: value for name, value in options.items() if value is not None}
+    is_other_length = given.keys() & {"precision", "cycles"} or code.engine not in (None, stored.get("engine"))
+    dropped = [*["precision", "cycles"] * bool(is_other_length), *["engine"] * bool(code.engine)]
+    return read_options(stored | dict.fromkeys(dropped) | given, engine=code.engine)
 
 
-def _measure(scenario: Scenario, suite: list[Case], settings: Settings) -> tuple[list[Measurement], tuple[str, ...]]:
+def _measure(
+    scenario: Scenario | Model, suite: list[Case], code: GivenCode, settings: Settings
+) -> tuple[list[Measurement], tuple[str, ...]]:
     measured, notes = [], []
-    with open_runner(settings, command="check", **identify(scenario, suite, NO_CODE)) as runner:
+    with open_runner(settings, command="check", **identify(scenario, suite, code)) as runner:
         try:
-            for outcome, case in zip(runner.side_by_side(_measure_case, suite), suite, strict=True):
+            probe = probe_of(code, suite[0].scenario, suite[0].policy, suite[0].claimed)
+            outcomes = runner.side_by_side(partial(_measure_case, code), suite, probe)
+            for outcome, case in zip(outcomes, suite, strict=True):
                 if isinstance(outcome, Exception):
-                    raise InputError(f"case {case.name}: {outcome}")
+                    raise InputError(f"case {case.name}: {outcome}") from outcome.__cause__
                 measured.append(outcome[0])
                 notes += [(case.name, warning) for warning in outcome[1]]
         except Interrupted:
@@ -241,29 +257,31 @@ def _measure(scenario: Scenario, suite: list[Case], settings: Settings) -> tuple
     return measured, gather_warnings(notes)
 
 
-def _measure_case(runner: Runner, case: Case) -> tuple[Measurement, list[str]]:
-    assert isinstance(case.scenario, Scenario)
-    subject = subject_of(case.scenario, case.policy)
-    analytic, exact = subject.analytic().cost, subject.exact()
+def _measure_case(code: GivenCode, runner: Runner, case: Case) -> tuple[Measurement, list[str]]:
+    trial = trial_of(case.scenario, case.policy, code, case.claimed)
+    analytic, exact, warnings = trial.analytic.cost, trial.real.exact(), []
     if exact:
-        real, error, warnings = exact.cost, 0.0, []
+        real, error = exact.cost, 0.0
     else:
-        estimate, _ = runner.estimate(AssetSide(subject), "Simulating")
+        estimate, _ = runner.estimate(trial.real, "Simulating")
         real, error, warnings = estimate.cost, estimate.standard_error, estimate.warnings
         if real == 0 and error:
             raise InputError(f"nothing was spent in {estimate.cycles:,} cycles, so its gap is unknown; run more")
     if real == 0 and analytic != 0:
         raise InputError("its real cost is zero, so it has no relative gap; leave it out")
+
+    scenario = case.scenario if isinstance(case.scenario, Scenario) else None
     return Measurement(
         name=case.name,
         changes=case.changes,
-        policy=tuple(subject.policy),
-        substates=case.scenario.substates,
+        policy=tuple(trial.real.policy or ()),
+        substates=scenario.substates if scenario else (),
         method="exact" if exact else "simulation",
         numerical_error=(exact and exact.numerical_error) or 0.0,
-        surrogate_reading=case.scenario.surrogate_reading,
+        surrogate_reading=scenario.surrogate_reading if scenario else None,
+        claimed=case.claimed is not None,
         analytic=analytic,
         real=real,
         gap=relative_gap(analytic, real),
         standard_error=abs(analytic) * error / real**2 if real else 0.0,
-    ), warnings
+    ), [*(code.on_parameters(scenario) if scenario else ()), *code.warnings, *warnings]
