@@ -5,7 +5,7 @@ import math
 from cbm.numerics.confidence import Interval
 from cbm.policies.rule import listed, policy_label, policy_name, rule_in_brief
 from validation.render import page as show
-from validation.render.inputs import assumptions_fact, input_tables, policy_fact, surrogate_fact
+from validation.render.inputs import assumptions_fact, code_facts, input_tables, policy_fact, surrogate_fact
 from validation.render.page import Fact, Page, Plot, Table, level, money, percent
 from validation.statistics.verdict import relative_gap
 from validation.studies.optimize.plots import interval, ranking
@@ -16,7 +16,7 @@ from validation.studies.optimize.solved import PricedPolicy
 
 
 def page(result: OptimizeResult) -> Page:
-    scenario, selected = result.chosen.scenario, result.selection
+    scenario, selected, selection = result.chosen.scenario, result.chosen_by, result.selection
     rows = [
         [
             policy_label(scenario, item.policy),
@@ -33,13 +33,14 @@ def page(result: OptimizeResult) -> Page:
     note = f"Levels: {' / '.join(scenario.levels[::-1])}." if len(scenario.levels) > 1 else ""
     note += " Runners-up are screening estimates, which carry no interval." if selected else ""
     facts = [policy_fact(scenario, result.policy)]
-    facts += [assumptions_fact(scenario)] if result.model != "surrogate" else []
-    facts += [surrogate_fact(scenario)] if result.model != "exact" else []
+    facts += [assumptions_fact(scenario)] if result.model != "surrogate" or selection else []
+    facts += code_facts(scenario, result.code) or ([surrogate_fact(scenario)] if result.model != "exact" else [])
     plots = [Plot("The cheapest policies.", ranking, result)]
     spread = f" ± {money(selected.estimate.interval().half_width, result.cost)}" if selected else ""
     verb = "is" if not selected or selected.settled else "only seems"
+    start = "By your surrogate, it is" if _is_users_choice(result) else f"It {verb}"
     conclusion = (
-        f"It {verb} the cheapest of {len(result.ranking.costs):,} "
+        f"{start} the cheapest of {len(result.ranking.costs):,} "
         f"distinct rule(s), at {money(result.cost)}{spread} {show.per_year(scenario)}"
     )
     if result.by_interval:
@@ -48,11 +49,12 @@ def page(result: OptimizeResult) -> Page:
     savings, summary = _savings(result)
     if result.time_failed is not None:
         summary += f" Under it the asset is in hidden failure for about {result.time_failed:.3g} of all time."
+    regret = _regret(result, selection) if selection else ""
     return Page(
         f"{scenario.name}: cheapest policy by the {result.model} model".replace("the simulation model", "simulation"),
         f"Policy {policy_name(scenario, result.policy)}",
-        f"{conclusion}.{summary}{_regret(result, selected) if selected else ''}",
-        facts=facts + ([_selection(selected, bool(result.by_interval))] if selected else []),
+        f"{conclusion}.{regret + summary if _is_users_choice(result) else summary + regret}",
+        facts=facts + ([_selection(selection, bool(result.by_interval))] if selection else []),
         tables=[
             Table(
                 show.cost_label(scenario),
@@ -67,6 +69,11 @@ def page(result: OptimizeResult) -> Page:
         caveats=_near_an_end(result),
         inputs=input_tables(scenario),
     )
+
+
+def _is_users_choice(result: OptimizeResult) -> bool:
+    """Then the cost is their surrogate's, but the savings are the real system's."""
+    return bool(result.code) and result.model == "surrogate"
 
 
 def _near_an_end(result: OptimizeResult) -> list[str]:
@@ -106,7 +113,9 @@ def _savings(result: OptimizeResult) -> tuple[Table, str]:
             amounts.append(f"saves {size} against {name}" if other.saving > 0 else f"costs {size} more than {name}")
     note = _about_alternatives(result)
     header = ["against", "cost", "saving", *([f"± {level(confidence)}"] if confidence else []), "saving %"]
-    return Table("What the rule saves", header, rows, note=note), f" It {listed(amounts, ', and ')}." if amounts else ""
+    really = "really " if _is_users_choice(result) else ""
+    summary = f" It {really}{listed(amounts, ', and ')}." if amounts else ""
+    return Table(f"What the rule {really}saves", header, rows, note=note), summary
 
 
 def _age_name(result: OptimizeResult, by_age: Alternative) -> str:
@@ -154,14 +163,24 @@ def _about_alternatives(result: OptimizeResult) -> str:
 
 def _regret(result: OptimizeResult, selected: SelectedPolicy) -> str:
     choice, regret, real = selected.surrogate_choice, selected.regret, selected.surrogate_choice_estimate.cost
-    if choice.rule == result.rule:
-        return " The surrogate picks the same" + (", so following it has no regret." if selected.settled else ".")
+    if choice.rule == selected.winner.rule:
+        same = "The real system's best is the same" if _is_users_choice(result) else "The surrogate picks the same"
+        return f" {same}" + (", so following it has no regret." if selected.settled else ".")
     every = f" every {result.scenario.time(choice.inspection_interval)}" if result.by_interval else ""
     if choice.inspection_interval in (
         item.inspection_interval for item in result.by_interval[:1] + result.by_interval[-1:]
     ):
         every += " (an end of the range)"
     value, low, high = (money(amount, result.cost) for amount in (regret.value, regret.low, regret.high))
+    if _is_users_choice(result):
+        best = policy_name(result.scenario, selected.winner.policy)
+        best += f" every {result.scenario.time(selected.winner.inspection_interval)}" if result.by_interval else ""
+        size = "no measurable regret" if regret.low <= 0 <= regret.high else f"a regret of {value}"
+        return (
+            f" It really costs {money(real)}, and the real system's best {'is' if selected.settled else 'seems to be'} "
+            f"{best}, at {money(selected.winner.cost)}: {size} "
+            f"({level(selected.estimate.confidence)} interval {low} to {high})."
+        )
     if regret.low <= 0 <= regret.high:
         return (
             f" The surrogate picks {policy_name(result.scenario, choice.policy)}{every}, with no measurable regret "

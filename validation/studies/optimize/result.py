@@ -41,8 +41,8 @@ class OptimizeResult(Result):
     time_failed : float or None
         The share of time in hidden failure. None without hidden failure, or where it could not be found reliably.
     selection : SelectedPolicy or None
-        Set by a search by simulation: the winner's `estimate`, the `surrogate_choice`, and the `regret` of following
-        that instead.
+        Set by a search by simulation, or with a surrogate of your own: the real system's `winner` and its `estimate`,
+        the `surrogate_choice`, and the `regret` of following that instead.
     """
 
     command, files = "optimize", ("ranking.png", "interval.png")
@@ -67,14 +67,19 @@ class OptimizeResult(Result):
         ]
 
     @property
+    def chosen_by(self) -> SelectedPolicy | None:
+        """The selection, unless it was run only to find the regret of the user's surrogate."""
+        return self.selection if self.model == "simulation" else None
+
+    @property
     def interval_edge(self) -> float | None:
         """An end of the range that is as cheap as the chosen interval, as far as the search can tell. Else None."""
-        tolerance = (self.selection and self.selection.interval_tolerance) or _LEVEL
+        tolerance = (self.chosen_by and self.chosen_by.interval_tolerance) or _LEVEL
         ends = self.by_interval[:1] + self.by_interval[-1:]
         if self.inspection_interval in (end.inspection_interval for end in ends):
             return self.inspection_interval
         # Where the exact solver chose the interval, the ends have its costs, and `cost` is simulated.
-        least = self.selection.exact_best.cost if self.selection and self.selection.exact_best else self.cost
+        least = self.chosen_by.exact_best.cost if self.chosen_by and self.chosen_by.exact_best else self.cost
         return next((end.inspection_interval for end in ends if end.cost <= least + tolerance * abs(least)), None)
 
     def _cost(self) -> float | None:

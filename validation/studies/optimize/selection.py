@@ -66,14 +66,13 @@ class SelectedPolicy:
 
 
 def select_policy(
-    surrogate: Surrogate, ends: Ends | None, indifference: float, runner: Runner
+    surrogate: Surrogate, choice: PricedPolicy, ends: Ends | None, indifference: float, runner: Runner
 ) -> tuple[SelectedPolicy, Optimum]:
-    """Every distinct policy competes. The exact solver, if it applies, sets the interval."""
-    candidates, choice, tolerance = (
-        Candidates(surrogate, runner),
-        solve_for_best(surrogate, "surrogate", ends).best,
-        None,
-    )
+    """Every distinct policy competes. The exact solver, if it applies, sets the interval.
+
+    `choice` is that of the surrogate on trial. Ours places the sub-state boundaries, whichever that is.
+    """
+    candidates, tolerance = Candidates(surrogate, runner), None
     try:
         exact = solve_for_best(surrogate, "exact", ends)
     except NotExactError:

@@ -8,6 +8,8 @@ from analytic.search.ranking import Ranking
 from analytic.solution import Model
 from analytic.surrogate.fit import Surrogate
 from cbm.policies.policy import Policy
+from cbm.user_code.code import UserCode
+from validation.sides.surrogates import surrogate_of
 from validation.studies.optimize import intervals
 from validation.subject import Subject
 
@@ -57,11 +59,16 @@ def optimum(surrogate: Surrogate, rankings: dict[float, Ranking], interval: floa
     return Optimum(entries[interval], ranking, tuple(entries.values()) if len(entries) > 1 else ())
 
 
-def solve_for_best(surrogate: Surrogate, model: Model, ends: Ends | None) -> Optimum:
+def solve_for_best(surrogate: Surrogate, model: Model, ends: Ends | None, function: UserCode | None = None) -> Optimum:
+    """The user's `function` takes the place of our surrogate."""
     scenario, rankings = surrogate.scenario, {}
 
     def price(points: list[float]) -> list[Any]:
-        rankings.update({point: price_policies(every(surrogate, point), model) for point in points})
+        for point in points:
+            at = every(surrogate, point)
+            rankings[point] = (
+                price_policies(at, model) if model == "exact" else surrogate_of(at, function).price_policies()
+            )
         return [rankings[point].costs for point in points]
 
     if ends is None:
