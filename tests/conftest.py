@@ -64,6 +64,7 @@ class Outcome(NamedTuple):
 def cli(capsys, tmp_path, monkeypatch):
     """Runs the command line in this process, in an empty folder."""
     monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(sys, "path", list(sys.path))  # to which a file of code adds its folder
 
     def run(*arguments):
         with pytest.raises(SystemExit) as stop:

@@ -3,7 +3,7 @@
 import os
 import sys
 from collections.abc import Callable, Sequence
-from contextlib import nullcontext
+from contextlib import AbstractContextManager, nullcontext, redirect_stdout
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -14,8 +14,12 @@ from rich.console import Console
 from cbm import InputError, ResourceError, Scenario, load_scenario
 from cbm.errors import warn
 from cbm.scenario.overrides import split_assignment
+from cbm.user_code.code import UserCode
+from cbm.user_code.loading import CodeLoader, names_code
+from cbm.user_code.model import Model
 from validation.aside import forking
-from validation.cli import folders
+from validation.cases.changing import with_changes
+from validation.cli import folders, naming
 from validation.cli.exits import INTERRUPTED, tell
 from validation.cli.repeats import lost_values
 from validation.documents import dumps
@@ -44,12 +48,15 @@ class Call:
             if (item.metavar or "").strip("[.]").endswith(("FILE", "SCENARIO"))
         ]
         self._run = run = {name: given.pop(name, None) for name in _PER_RUN}
+        self._options = list(context.params)
         if run["resume"]:
             self._stored = folders.stored_arguments(Path(run["resume"]), self._command, self._files)
             if run["out"] and Path(run["out"]).resolve() != Path(run["resume"]).resolve():
                 raise InputError("A resumed run writes to the folder that it resumes; drop --out.")
             stored = dict(self._stored)
-            if "scenario" in given:  # then it is the whole scenario, and must match without the stored changes
+            naming.require_named_again(run["resume"], stored, given)
+            # A scenario that is named again is the whole of it, and must match without the stored changes.
+            if "scenario" in given and not names_code(given["scenario"]):
                 stored.pop("changes", None)
             given = stored | given
         self._given, self.arguments, self.overwrite = given, dict(given), bool(run["overwrite"])
@@ -64,13 +71,35 @@ class Call:
                 raise InputError("--vary names a key twice; list all its values at once.")
         if self.arguments.pop("plain", False):
             self.arguments["variance_reduction"] = False
+        self._loader = CodeLoader()
+        self.arguments |= {role: self._load(given[role]) for role in naming.ROLES if role in given}
 
-    def scenario(self) -> Scenario:
+    def _load(self, word: str) -> UserCode:
+        with self._others_aside():
+            return self._loader.load(word)
+
+    def _others_aside(self) -> AbstractContextManager[Any]:
+        """Under --json, whatever the user's code prints goes to standard error."""
+        return redirect_stdout(sys.stderr) if self._run["as_json"] else nullcontext()
+
+    def scenario(self, *, changed: bool = True) -> Scenario:
+        """As it is `changed` by --set, unless the study will see to that."""
         source = self.arguments.pop("scenario", "bridge")
-        scenario = load_scenario(source, self.changes)
-        self.origin = source, *(word for text in self._given.get("changes", ()) for word in ("--set", text))
-        self._name = scenario.name
+        scenario = load_scenario(source, self.changes if changed else None)
+        naming.require_as_recorded(source, self._given, self._options)
+        self._note(source, scenario.name, changed=changed)
         return scenario
+
+    def scenario_or_model(self, *, changed: bool = True) -> Scenario | Model:
+        if not names_code(self.arguments.get("scenario", "")):
+            return self.scenario(changed=changed)
+        model = Model(self._load(source := self.arguments.pop("scenario")))
+        self._note(source, model.name, changed=changed)
+        return with_changes(model, self.changes if changed else None)
+
+    def _note(self, source: str, name: str, *, changed: bool) -> None:
+        changes = self._given.get("changes", ()) if changed else ()
+        self.origin, self._name = (source, *(word for text in changes for word in ("--set", text))), name
 
     def run(
         self,
@@ -104,7 +133,10 @@ class Call:
             resumable = True
             try:
                 try:
-                    with unannounced() if not run["as_json"] and _is_one_stream() else nullcontext():
+                    with (
+                        self._others_aside(),
+                        unannounced() if not run["as_json"] and _is_one_stream() else nullcontext(),
+                    ):
                         result = study(**self.arguments, **arguments)
                 except Interrupted as stop:
                     result = stop.result
@@ -121,6 +153,7 @@ class Call:
                 raise
             finally:
                 if folder and resumable and has_work(folder / folders.CHECKPOINT):
+                    words = [*words, *naming.naming_words(naming.code_in(self._given))]
                     tell(f"To continue: {command_line(['cbmval', self._command, *words, '--resume', str(folder)])}")
 
 
@@ -148,5 +181,6 @@ def _deliver(result: Result, folder: Path | None, *, as_json: bool, overwrite: b
         raise ResourceError(f"standard output cannot be written ({error.strerror})") from None
     finally:
         if folder:
-            names = [path.name for path in folders.save(result, folder, overwrite=overwrite)]
+            with redirect_stdout(sys.stderr):  # a figure may run the user's asset
+                names = [path.name for path in folders.save(result, folder, overwrite=overwrite)]
             tell(f"Saved in {folder}: {', '.join(names)}")

@@ -28,6 +28,7 @@ Texts = list[str] | None
 
 _SCENARIO = "A TOML file, a result.json, or bridge (the default), bridge-table2, bridge-table4, pump, deck or valve."
 Scenario = Annotated[Text, argument(_SCENARIO, "[SCENARIO]")]
+ScenarioOrModel = Annotated[Text, argument(f"{_SCENARIO} Or a model of your own, as FILE.py:NAME.", "[SCENARIO]")]
 Set = Annotated[Texts, option("--set", "KEY=VALUE", "Change a key, as in condition.S1.shape=2. Repeatable.")]
 _POLICY = (
     "S3, never, always, severe=S2,moderate=S3,mild=S3 or 7,7,8; then perhaps ,repair=S2 and ,failed=repair. "
@@ -62,6 +63,18 @@ FLEET_RUN: Block = {
     **RUN,
     "precision": _of_a_run("--precision", "PERCENT", "Half-width to reach. Default: 0.2% (simpy: 0.5%)."),
     "cycles": _of_a_run("--cycles", "N", "Run this many replications, instead of to a precision."),
+}
+_OWN = "Your own code"
+SURROGATE: Block = {
+    "surrogate": Annotated[
+        Text, option("--surrogate", "FILE.py:NAME", "A function, to be judged in place of ours.", _OWN)
+    ]
+}
+OWN_CODE: Block = {
+    **SURROGATE,
+    "asset_class": Annotated[
+        Text, option("--asset-class", "FILE.py:NAME", "A subclass of cbmval.Asset, to be simulated.", _OWN)
+    ],
 }
 OUTPUT: Block = {
     "as_json": Annotated[bool, flag("--json", "Print one JSON document, and write files only with --out.", "Output")],

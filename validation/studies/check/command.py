@@ -5,11 +5,14 @@ from typing import Annotated
 
 from validation.cli import options as o
 
-_SCENARIO = "A TOML file, a result.json or a shipped name. Default: the recorded one, or with --record, bridge."
+_SCENARIO = (
+    "A TOML file, a result.json, a shipped name, or a model of your own as FILE.py:NAME. "
+    "Default: the recorded scenario, or with --record, bridge."
+)
 Scenario = Annotated[o.Text, o.argument(_SCENARIO, "[SCENARIO]")]
 
 
-@o.also(o.RUN, o.OUTPUT)
+@o.also(o.OWN_CODE, o.RUN, o.OUTPUT)
 def command(
     context: o.Context,
     baseline: Annotated[str, o.argument("The baseline's JSON file.")],
@@ -22,7 +25,7 @@ def command(
     cases: o.Cases = None,
 ) -> int:
     """Has its accuracy got worse? Exit 0: no, 1: yes."""
-    from cbm import InputError, load_scenario
+    from cbm import InputError
     from validation.cli.call import Call
     from validation.studies.check.result import CheckResult
     from validation.studies.check.study import check, record_baseline
@@ -32,9 +35,8 @@ def command(
     if call.arguments.pop("record", False):
         if "slack" in call.arguments:
             raise InputError("--slack goes with a check, not with --record.")
-        return run(record_baseline, scenario=call.scenario(), overwrite=call.overwrite)
+        return run(record_baseline, scenario=call.scenario_or_model(), overwrite=call.overwrite)
     if extra := call.arguments.keys() & {"policy", "vary", "cases"}:
         raise InputError(f"--{min(extra)} goes with --record; a check takes its cases from the baseline.")
-    source = call.arguments.pop("scenario", None)
-    call.origin = (source,) if source else ()
-    return run(check, scenario=source and load_scenario(source), overrides=call.changes)
+    given = call.scenario_or_model(changed=False) if "scenario" in call.arguments else None
+    return run(check, scenario=given, overrides=call.changes)

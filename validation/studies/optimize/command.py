@@ -8,7 +8,7 @@ Range = Annotated[o.Text, o.option("--interval-range", "LOW,HIGH", 'Choose the i
 Indifference = Annotated[o.Text, o.option("--indifference", "PERCENT", "A lead not worth detecting. Default: 0.1%.")]
 
 
-@o.also(o.RUN, o.OUTPUT)
+@o.also(o.SURROGATE, o.RUN, o.OUTPUT)
 def command(
     context: o.Context,
     scenario: o.Scenario = None,
@@ -23,6 +23,6 @@ def command(
     from validation.studies.optimize.study import optimize
 
     call = Call(context)
-    simulates = call.arguments.get("model", "").lower() == "simulation"
+    simulates = call.arguments.get("model", "").lower() == "simulation" or "surrogate" in call.arguments
     saves = simulates or "interval_range" in call.arguments
     return call.run(optimize, OptimizeResult, scenario=call.scenario(), saves=saves, simulates=simulates)

@@ -3,10 +3,10 @@
 from validation.cli import options as o
 
 
-@o.also(o.RUN, o.OUTPUT)
+@o.also(o.OWN_CODE, o.RUN, o.OUTPUT)
 def command(
     context: o.Context,
-    scenario: o.Scenario = None,
+    scenario: o.ScenarioOrModel = None,
     changes: o.Set = None,
     policy: o.Policy = None,
     vary: o.Vary = None,
@@ -18,4 +18,4 @@ def command(
     from validation.studies.sweep.study import sweep
 
     call = Call(context)
-    return call.run(sweep, SweepResult, scenario=call.scenario(), saves=True, simulates=True)
+    return call.run(sweep, SweepResult, scenario=call.scenario_or_model(), saves=True, simulates=True)

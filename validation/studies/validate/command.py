@@ -5,10 +5,10 @@ from typing import Annotated
 from validation.cli import options as o
 
 
-@o.also(o.RUN, o.OUTPUT)
+@o.also(o.OWN_CODE, o.RUN, o.OUTPUT)
 def command(
     context: o.Context,
-    scenario: o.Scenario = None,
+    scenario: o.ScenarioOrModel = None,
     changes: o.Set = None,
     policy: o.Policy = None,
     claimed_cost: Annotated[o.Text, o.option("--claimed-cost", "COST", "Judge this cost. Needs --policy.")] = None,
@@ -19,4 +19,4 @@ def command(
     from validation.studies.validate.study import validate
 
     call = Call(context)
-    return call.run(validate, ValidateResult, scenario=call.scenario(), saves=True, simulates=True)
+    return call.run(validate, ValidateResult, scenario=call.scenario_or_model(), saves=True, simulates=True)
