@@ -1,14 +1,18 @@
 """One-line regression tests on accuracy, for pytest or any other runner."""
 
-from typing import Any, Unpack
+from typing import Any, Unpack, cast
 
 from cbm.errors import InputError
 from cbm.policies.policy import PolicyLike
 from cbm.reading.files import PathLike
-from cbm.scenario import Scenario
+from cbm.scenario import Scenario, require_scenario
 from cbm.scenario.load import load_scenario
+from cbm.user_code.model import Model
+from sim.model import Asset
+from validation.cli.naming import require_as_recorded
 from validation.result import Result
 from validation.running.settings import Options
+from validation.sides.given import SurrogateFunction
 from validation.studies.check.result import CheckResult
 from validation.studies.check.study import check
 from validation.studies.forecast.result import ForecastResult
@@ -18,20 +22,22 @@ from validation.studies.validate.study import validate
 
 
 def assert_validated(
-    scenario: Scenario | PathLike,
+    scenario: Scenario | Model | PathLike,
     policy: PolicyLike | None = None,
     *,
     claimed_cost: float | str | None = None,
     years: int | str | None = None,
+    surrogate: SurrogateFunction | None = None,
+    asset_class: type[Asset] | None = None,
     **options: Any,
 ) -> Any:
     """Fail a test unless the surrogate is validated.
 
     Parameters
     ----------
-    scenario : Scenario, str or path
+    scenario : Scenario, Model, str or path
         Or anything that `load_scenario` takes.
-    policy, claimed_cost : optional
+    policy, claimed_cost, surrogate, asset_class : optional
         As for `validate`.
     years : int, optional
         Judge a `forecast` over this horizon, instead of the long-run cost. Its other arguments may then be given too.
@@ -57,10 +63,13 @@ def assert_validated(
     """
     __tracebackhide__ = True
     result: ValidateResult | ForecastResult
+    loaded = _loaded(scenario, own := _own_code(surrogate, asset_class))
     if years is None:
-        result = validate(load_scenario(scenario), policy, claimed_cost=claimed_cost, **options)
+        result = validate(loaded, policy, claimed_cost=claimed_cost, **own, **options)
     elif claimed_cost is None:
-        result = forecast(load_scenario(scenario), policy, years=years, **options)
+        require_scenario(loaded)
+        # A forecast takes no code of the user's, and refuses it by name.
+        result = forecast(cast(Scenario, loaded), policy, years=years, **own, **options)
     else:
         raise InputError("A claimed cost is a long-run cost; drop it, or `years`.")
     if result.verdict != "validated":
@@ -70,9 +79,11 @@ def assert_validated(
 
 def assert_no_regression(
     baseline: PathLike,
-    scenario: Scenario | PathLike | None = None,
+    scenario: Scenario | Model | PathLike | None = None,
     *,
     slack: float | str = 0.0001,
+    surrogate: SurrogateFunction | None = None,
+    asset_class: type[Asset] | None = None,
     **options: Unpack[Options],
 ) -> CheckResult:
     """Fail a test if the surrogate's accuracy has got worse in any case of a baseline.
@@ -81,10 +92,12 @@ def assert_no_regression(
     ----------
     baseline : str or path
         A file from `record_baseline`.
-    scenario : Scenario, str or path, optional
-        It stands in for the recorded one.
+    scenario : Scenario, Model, str or path, optional
+        It stands in for the recorded one. A model must be given again.
     slack : float or str, default 0.0001
         How much a gap may grow, as a fraction of the cost.
+    surrogate, asset_class : optional
+        Your own, as for `check`.
     **options
         The options of a run, as `validate` describes them. The defaults are those recorded.
 
@@ -107,10 +120,24 @@ def assert_no_regression(
     True
     """
     __tracebackhide__ = True
-    result = check(baseline, None if scenario is None else load_scenario(scenario), slack=slack, **options)
+    given = None if scenario is None else _loaded(scenario, _own_code(surrogate, asset_class))
+    result = check(baseline, given, slack=slack, surrogate=surrogate, asset_class=asset_class, **options)
     if not result.passed:
         raise AssertionError(_message(result))
     return result
+
+
+def _loaded(scenario: Scenario | Model | PathLike, own: dict[str, Any]) -> Scenario | Model:
+    """`own` is the code that was given. A bare function is left for the study to refuse, which has advice for it."""
+    if isinstance(scenario, Model) or callable(scenario):
+        return scenario
+    loaded = load_scenario(scenario)
+    require_as_recorded(scenario, own)
+    return loaded
+
+
+def _own_code(surrogate: SurrogateFunction | None, asset_class: type[Asset] | None) -> dict[str, Any]:
+    return {role: code for role, code in (("surrogate", surrogate), ("asset_class", asset_class)) if code is not None}
 
 
 def _message(result: Result) -> str:
