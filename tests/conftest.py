@@ -10,6 +10,7 @@ from sharing import HONEST, compile_kernels, share_pure_work
 
 from validation.app import app
 from validation.cli.process import GC_THRESHOLDS
+from validation.statistics.estimator import Estimator
 
 settings.register_profile(
     "seeded", derandomize=True, deadline=None, database=None, max_examples=60, suppress_health_check=list(HealthCheck)
@@ -43,6 +44,33 @@ def unshared(monkeypatch):
     assert HONEST
     for module, name, function in HONEST:
         monkeypatch.setattr(module, name, function)
+
+
+@pytest.fixture
+def cluster():
+    distributed = pytest.importorskip("distributed")
+    with distributed.LocalCluster(
+        n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None, silence_logs=50
+    ) as local:
+        yield local
+
+
+@pytest.fixture
+def interrupt(monkeypatch):
+    """Once it is called, the next run meets Ctrl-C at its fourth block."""
+
+    def arm():
+        honest, blocks = Estimator.add, iter(range(4))
+
+        def add(self, state, block):
+            if next(blocks) == 3:
+                monkeypatch.setattr(Estimator, "add", honest)
+                raise KeyboardInterrupt
+            return honest(self, state, block)
+
+        monkeypatch.setattr(Estimator, "add", add)
+
+    return arm
 
 
 class Outcome(NamedTuple):

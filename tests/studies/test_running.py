@@ -21,15 +21,6 @@ from validation.running import runner
 from validation.running.checkpoint import has_work, read_part, write_part
 
 
-@pytest.fixture
-def cluster():
-    distributed = pytest.importorskip("distributed")
-    with distributed.LocalCluster(
-        n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None, silence_logs=50
-    ) as local:
-        yield local
-
-
 @pytest.mark.slow
 @pytest.mark.parametrize(("engine", "precision"), [("compiled", "0.1%"), ("simpy", "2%")])
 def test_workers_do_not_change_a_bit(engine, precision):
