@@ -17,7 +17,7 @@ from cbm.reading.numbers import looks_grouped
 from cbm.scenario.definition import Scenario, require_scenario
 from cbm.scenario.overrides import TABLES, apply_overrides
 from cbm.scenario.parts import Practice
-from cbm.user_code.loading import names_code
+from cbm.user_code.loading import NAME_IT_AGAIN, names_code
 from cbm.user_code.model import NEEDS_SCENARIO, Model
 
 SHIPPED = ("bridge", "bridge-table2", "bridge-table4", "pump", "deck", "valve")
@@ -132,8 +132,7 @@ def _read(source: PathLike) -> dict[str, Any]:
         tables = document["scenario"] if isinstance(document.get("scenario"), dict) else document
         if isinstance(model := tables.get("model"), str) and "given" in tables:
             raise InputError(
-                f"{path} holds no scenario, but the name of a model of your own, {model!r}. No file ever loads code, "
-                "so name the model again yourself."
+                f"{path} holds no scenario, but the name of a model of your own, {model!r}. {NAME_IT_AGAIN}."
             )
         return tables
     if names_code(str(source)):

@@ -11,6 +11,7 @@ from cbm.errors import InputError, suggest
 from cbm.reading.files import read_bytes
 from cbm.user_code.code import NO_FILE, UserCode, blaming
 
+NAME_IT_AGAIN = "No file ever loads code, so name it again"
 _NAMED = re.compile(r"(.+\.py):(.*)", re.IGNORECASE | re.DOTALL)
 
 

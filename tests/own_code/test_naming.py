@@ -73,7 +73,7 @@ def test_no_result_runs_code(cli, marked):
     Path("result.json").write_text(cli("validate", "mine.py:unit", "--claimed-cost", 50, *RUN, "--json").out)
     assert marked()
     refused = cli("validate", "result.json")
-    assert (refused.code, "name the model again" in refused.err, marked()) == (2, True, False)
+    assert (refused.code, "name it again" in refused.err, marked()) == (2, True, False)
 
     Path("result.json").write_text(cli("validate", "--policy", "S3", "--surrogate", "mine.py:mine", *RUN, "--json").out)
     assert marked()

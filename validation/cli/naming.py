@@ -7,7 +7,7 @@ from typing import Any
 
 from cbm.errors import InputError, warn
 from cbm.reading.files import read_json
-from cbm.user_code.loading import names_code, naming_flags
+from cbm.user_code.loading import NAME_IT_AGAIN, names_code, naming_flags
 from validation.shell import command_line
 
 ROLES = "surrogate", "asset_class"  # the options that name code. A model is named in the scenario's place.
@@ -27,8 +27,7 @@ def require_named_again(folder: str, stored: Mapping[str, Any], typed: Mapping[s
     """For a resumed run, whose other arguments come from its checkpoint."""
     if missing := {role: name for role, name in code_in(stored).items() if role not in code_in(typed)}:
         raise InputError(
-            f"--resume {folder}: that run used code of your own. No file ever loads code, so name it again: "
-            f"{command_line(naming_words(missing))}"
+            f"--resume {folder}: that run used code of your own. {NAME_IT_AGAIN}: {command_line(naming_words(missing))}"
         )
 
 
@@ -43,7 +42,7 @@ def require_as_recorded(source: object, named: Collection[str], takes: Collectio
     }
     if missing := {role: name for role, name in unnamed.items() if role in takes}:
         raise InputError(
-            f"{source} was made with code of your own. No file ever loads code, so name it again: "
+            f"{source} was made with code of your own. {NAME_IT_AGAIN}: "
             f'{command_line(naming_flags(missing))}. To do without it, delete "code" from a copy of the file.'
         )
     if "asset_class" in unnamed:

@@ -8,6 +8,7 @@ from typing import Any
 from cbm.errors import InputError, ResourceError, warn
 from cbm.reading.files import write_atomically
 from cbm.scenario import Scenario
+from cbm.user_code.loading import NAME_IT_AGAIN
 from cbm.user_code.model import Model
 from validation.documents import FORMAT, dumps, plain, read_document
 
@@ -46,10 +47,7 @@ class Checkpoint:
 def _refuse_other_code(folder: Path, stored: dict[str, str], given: dict[str, str]) -> None:
     """Each is the digests of the user's code, by its role."""
     if missing := [role for role in stored if role not in given]:
-        raise InputError(
-            f"{folder} is the checkpoint of a run with your own {' and '.join(missing)}. No file ever loads code, so "
-            "name it again."
-        )
+        raise InputError(f"{folder} is the checkpoint of a run with your own {' and '.join(missing)}. {NAME_IT_AGAIN}.")
     if changed := [role for role in stored if stored[role] != given[role]]:
         raise InputError(
             f"{folder} is the checkpoint of other code: your {' and '.join(changed)} has changed since, or a function "

@@ -12,7 +12,7 @@ from cbm.reading.files import write_atomically
 from cbm.scenario import Scenario
 from cbm.scenario.load import load_scenario
 from cbm.user_code.code import short_name
-from cbm.user_code.loading import naming_flags
+from cbm.user_code.loading import NAME_IT_AGAIN, naming_flags
 from cbm.user_code.model import Model, from_stored
 from validation.cases.changing import changer, with_changes
 from validation.cases.suite import Case
@@ -58,10 +58,7 @@ def require_named(path: Path, baseline: Baseline, given: Mapping[str, object]) -
     if missing := {role: name for role, name in baseline.code.items() if given.get(role) is None}:
         what = " and ".join(f"{role} {short_name(name)!r}" for role, name in missing.items())
         places = [*["the model in the scenario's place"] * ("model" in missing), *naming_flags(missing)[::2]]
-        raise InputError(
-            f"{path} was recorded with your own {what}. No file ever loads code, so name it again: "
-            f"{', and '.join(places)}."
-        )
+        raise InputError(f"{path} was recorded with your own {what}. {NAME_IT_AGAIN}: {', and '.join(places)}.")
     if given.get("model") is not None and "model" not in baseline.code:
         raise InputError(f"{path} was recorded for a scenario, not for a Model; record a baseline of its own")
 
