@@ -9,10 +9,10 @@ from cbm.scenario import Scenario, require_scenario
 from cbm.scenario.load import load_scenario
 from cbm.user_code.model import Model
 from sim.model import Asset
-from validation.cli.naming import require_as_recorded
 from validation.result import Result
 from validation.running.settings import Options
 from validation.sides.given import SurrogateFunction
+from validation.sides.recorded import require_as_recorded
 from validation.studies.check.result import CheckResult
 from validation.studies.check.study import check
 from validation.studies.forecast.result import ForecastResult

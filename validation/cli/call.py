@@ -29,6 +29,7 @@ from validation.render.terminal import show
 from validation.result import Result, unannounced
 from validation.running.checkpoint import has_work
 from validation.shell import command_line
+from validation.sides.recorded import ROLES, require_as_recorded
 
 _WIDTH = 80  # in a narrower terminal, whole lines wrap rather than the digits of a number
 _PER_RUN = ("workers", "scheduler", "resume", "out", "overwrite", "as_json")  # a resumed run chooses these afresh
@@ -72,7 +73,7 @@ class Call:
         if self.arguments.pop("plain", False):
             self.arguments["variance_reduction"] = False
         self._loader = CodeLoader()
-        self.arguments |= {role: self._load(given[role]) for role in naming.ROLES if role in given}
+        self.arguments |= {role: self._load(given[role]) for role in ROLES if role in given}
 
     def _load(self, word: str) -> UserCode:
         with self._others_aside():
@@ -86,7 +87,7 @@ class Call:
         """As it is `changed` by --set, unless the study will see to that."""
         source = self.arguments.pop("scenario", "bridge")
         scenario = load_scenario(source, self.changes if changed else None)
-        naming.require_as_recorded(source, self._given, self._options)
+        require_as_recorded(source, self._given, self._options)
         self._note(source, scenario.name, changed=changed)
         return scenario
 
