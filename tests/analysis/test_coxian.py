@@ -51,6 +51,7 @@ def test_phases_are_as_few_as_will_do_or_as_told():
     assert (told.scenario.substates, "is poor" in told.warnings[0]) == ((1, 1, 1, 1), True)
 
 
+@pytest.mark.slow
 def test_the_full_chain_has_the_same_cost():
     scenario = small({"surrogate.fit": "coxian", "condition.A.shape": [0.5, 2]})
     chain = build_chain(fit_surrogate(scenario), Policy("0,1"))

@@ -47,6 +47,7 @@ def test_an_inspection_exactly_on_an_age_bound_reads_the_later_sub_state():
     assert by_age.components["major"] * by_age.cycle_length == pytest.approx(400 * stats.gamma(3).sf(1), rel=1e-6)
 
 
+@pytest.mark.slow
 @settings(max_examples=25)
 @given(
     st.integers(1, 4),

@@ -39,6 +39,7 @@ def test_the_ends_of_the_time_axis():
     assert Hypoexponential([2]).cdf([-1, 0, np.inf]).tolist() == [0, 0, 1]
 
 
+@pytest.mark.slow
 @given(MEANS)
 def test_moments_are_the_densitys_and_obey_both_propositions(means):
     distribution = Hypoexponential(means)
@@ -71,6 +72,7 @@ def test_reference_fits():
     assert fit_surrogate(load_scenario("bridge-table2")).fits[1][0].distance == pytest.approx(1.96, abs=0.01)
 
 
+@pytest.mark.slow
 @given(st.sampled_from(["gamma", "weibull", "lognormal"]), st.floats(0.15, 2), st.integers(1, 12), st.floats(1e-4, 1e4))
 def test_an_anchored_fit_keeps_the_mean_and_any_reachable_variance_in_any_unit(family, cv, phases, mean):
     distribution = FAMILIES[family](FAMILIES[family].shape_for(cv), mean)

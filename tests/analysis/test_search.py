@@ -27,6 +27,7 @@ def assert_is_brute_force(scenario, model, rel=1e-11):
     assert ranking.costs[0] == pytest.approx(min(costs.values()), rel=rel)
 
 
+@pytest.mark.slow
 @settings(max_examples=30)
 @given(chains(inspections=("poisson", "periodic")))
 def test_the_search_is_brute_force(chain):
@@ -65,6 +66,7 @@ def test_of_equal_policies_the_one_whose_words_are_true_wins():
     assert str(rank_policies(fit_surrogate(bridge(reading="condition")), "exact").best) == "8,8,8"
 
 
+@pytest.mark.slow
 def test_a_large_search_beats_its_neighbours():
     scenario = bridge({"condition.*.shape": 42.5})
     best = optimize(scenario)

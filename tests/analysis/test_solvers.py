@@ -46,6 +46,7 @@ def test_reference_costs(name, row):
     assert solve(scenario, row["policy"], model=model).cost == pytest.approx(row[name], rel=1e-8)
 
 
+@pytest.mark.slow
 @given(chains(exponents=(-4, 6)))
 def test_the_recursion_is_the_full_generators_solution_at_any_stiffness(chain):
     scenario, policy = chain
@@ -89,6 +90,7 @@ def test_periodic_inspections_have_a_closed_form():
     )
 
 
+@pytest.mark.slow
 @given(chains(exponents=(-4, 5), inspections=("periodic",)))
 def test_periodic_probabilities_add_up_and_every_cycle_ends_once(chain):
     found = solve(*chain)
@@ -117,6 +119,7 @@ def test_times_restated_in_days_give_the_same_cost(inspections, model):
     assert costs[0] == pytest.approx(costs[1], rel=1e-12)
 
 
+@pytest.mark.slow
 @given(st.integers(1, 5), st.sampled_from(["never", 1e-4, 1.5, 1e5]), st.sampled_from([1e-4, 1.5, 1e5]), st.data())
 def test_with_a_whole_shape_the_exact_solver_is_the_surrogate(shape, decline, interval, data):
     """Equal means, and equal rates, make the generator defective; "never" makes it singular."""

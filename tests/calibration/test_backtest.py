@@ -42,6 +42,7 @@ def test_a_young_fleet_is_forecast_far_better_than_by_nothing_changing():
     assert ("The model does better" in words(result), len(result.plot("backtest").axes)) == (True, 4)
 
 
+@pytest.mark.slow
 def test_a_fleet_that_stops_ageing_defeats_the_forecast_and_every_later_result_says_so():
     frame = inspected(DECK, 800, seed=2, visits=16, before=5)
     frame["condition"] = frame["condition"].where(frame["time"] <= 2016).ffill()
@@ -73,6 +74,7 @@ def test_no_backtest_without_an_asset_that_was_followed_further():
     assert "There is no backtest" in words(calibrate(frame, **OPTIONS | {"law": "exponential"}, holdout=2007))
 
 
+@pytest.mark.slow
 def test_the_markov_model_stands_in_where_the_early_records_do_not_determine_the_family():
     frame = inspected([("gamma", 1, 10)], 60, seed=5, visits=12, jobs=[[0], [0.2]], before=0)
     result = calibrate(frame, **OPTIONS | {"states": "0,1"}, holdout=2002)

@@ -203,6 +203,7 @@ def test_a_mistyped_year_is_flagged_and_costs_no_asset(tmp_path, mistyped, flag)
     assert [note for note in right.warnings if "row(s)" in note or "have a date" in note] == []
 
 
+@pytest.mark.slow
 def test_records_that_run_on_into_the_future_are_flagged_and_used():
     later = decks().assign(time=decks()["time"] + datetime.date.today().year - 2008)
     with pytest.warns(CbmvalWarning, match="have a date in the future"):
@@ -241,6 +242,7 @@ def test_changes_that_the_next_record_undoes_point_to_misreading(misread):
     assert ("Calibrate with --rises both" in words(result)) == bool(misread)
 
 
+@pytest.mark.slow
 def test_a_distribution_that_suits_only_the_spells_met_at_random():
     """Every fourth asset is followed from new, and lasts half as long."""
     met, new = decks(), histories(asset([("gamma", 3, 5), *DECK[1:]]), 500, seed=11)

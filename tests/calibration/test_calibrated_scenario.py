@@ -104,6 +104,7 @@ def test_the_errors_and_the_caveats_are_stored():
         solve(result.scenario, "practice")
 
 
+@pytest.mark.slow
 def test_misreading_and_sudden_failure_reach_the_scenario_and_its_groups(cli):
     frame = inspected(DECK, 300, seed=2, visits=8, misread=0.06, sudden=0.01, before=15)
     frame.assign(kind=frame["asset"] % 2).to_csv("records.csv", index=False)

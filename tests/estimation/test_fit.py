@@ -61,6 +61,7 @@ def independent_weibull(entries, exits, failed):
     return best.fun, np.exp(best.x), np.sqrt(2 / max(curvature, 1e-9))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seeds", [range(30), pytest.param(range(30, 600), marks=pytest.mark.slow)], ids=str)
 def test_late_entry_and_few_failures_against_an_independent_fit(seeds):
     determined = 0

@@ -68,6 +68,7 @@ def by_phases(records, age, auxiliary, exact):
     return weights.sum()
 
 
+@pytest.mark.slow
 @given(
     st.lists(st.tuples(st.floats(0.3, 6), st.integers(0, 3), st.sampled_from("ab")), min_size=2, max_size=6),
     st.sampled_from([None, 2, 11]),

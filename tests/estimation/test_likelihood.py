@@ -33,6 +33,7 @@ def probability(records, model, renewed=None, exact=False, levels=None):
     return np.exp(Likelihood(spells_of(frame, levels, ("new",)).paths(), exact=exact, resolution=1).each(model)[0])
 
 
+@pytest.mark.slow
 @given(
     st.lists(
         st.tuples(st.floats(0.05, 6), st.sampled_from([0, 0, 1, 1, 2, 3]), st.sampled_from("ab")),
@@ -171,6 +172,7 @@ def test_relifes_lives_give_its_weibull(name, expected):
     assert (life.shape, life.levels[0].mean) == pytest.approx(expected, rel=1e-4)
 
 
+@pytest.mark.slow
 def test_what_the_records_cannot_tell_is_named():
     frame, options = histories(asset(), 300, seed=5), COLUMNS | {"states": "0,1,2,3"}
     with pytest.raises(InputError, match=r"no asset was seen to leave rating 2.*Merge"):

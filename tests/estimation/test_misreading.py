@@ -31,6 +31,7 @@ def scores(fit, distributions, truths):
     return np.abs(found)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("misread", [0.05, pytest.param(0, marks=pytest.mark.slow)])
 def test_rating_reversals_are_told_from_repairs(misread):
     frame = inspected(MISREAD, 500, seed=1, misread=misread, before=25)
@@ -65,6 +66,7 @@ def test_probabilities_that_few_records_leave_vague_are_pooled():
     assert max(len(unknown.places) for unknown in fit.parameterisation.unknowns) > 1
 
 
+@pytest.mark.slow
 def test_records_that_cannot_tell_a_rating_reversal_from_a_repair():
     frame = inspected(MISREAD, 40, seed=5, visits=3, misread=0.15, before=20)
     assert fit_family(runs_of(frame, ObservationModel(rises="both")).informative, "exponential").problem

@@ -251,6 +251,7 @@ def test_a_cell_that_might_hide_rows_is_read_with_a_warning(tmp_path, note):
 PROSE = st.lists(st.sampled_from(["rust", ", leaks", "\n", ' 12" ', "'"]), max_size=8).map("".join)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("error::cbm.CbmvalWarning")
 @given(st.lists(PROSE, min_size=3, max_size=3), st.integers(0, 3))
 def test_notes_that_are_properly_quoted_lose_no_row(tmp_path_factory, notes, place):

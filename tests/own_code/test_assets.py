@@ -52,6 +52,7 @@ def test_an_order_that_the_policy_never_gives_is_counted():
     assert score(simulated(small(), "never", Renews), cbmval.solve(small(), "B", model="exact").cost) < 4
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("policy", ["never", "practice"])
 def test_a_repair_that_the_policy_never_orders_starts_its_own_cycles(policy):
     changes = {
@@ -69,6 +70,7 @@ def test_a_repair_that_the_policy_never_orders_starts_its_own_cycles(policy):
     assert score(simulated(scenario, policy, Repairs), cbmval.solve(scenario, "never,repair=B", model="exact").cost) < 4
 
 
+@pytest.mark.slow
 def test_a_move_to_another_condition_starts_a_fresh_sojourn():
     class StartsWorn(Asset):
         def __init__(self, *arguments, **keywords):

@@ -230,6 +230,7 @@ def test_a_parameter_that_no_file_holds_must_be_given_again(tmp_path):
         cbmval.check(path, Model(drawn), surrogate=len)
 
 
+@pytest.mark.slow
 def test_a_baseline_of_a_changed_asset_is_simulated(tmp_path):
     path, kind = tmp_path / "baseline.json", notebook()["Mine"]
     assert cbmval.record_baseline(path, small(), "B", asset_class=kind, cycles=300).cases[0].now.method == "simulation"

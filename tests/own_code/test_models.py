@@ -131,6 +131,7 @@ def test_errors_that_cancel_are_pointed_out():
     assert "overstates labour by 10.000 a year, and understates parts" in result.caveats[0]
 
 
+@pytest.mark.slow
 def test_a_run_waits_for_a_rare_costly_event():
     """Its other cycles would reach this precision in a few hundred."""
     runs = [cbmval.validate(Model(rare), claimed_cost=110, precision="5%", seed=seed).simulated for seed in range(40)]

@@ -28,6 +28,7 @@ def cost():
     return cbmval.solve(small(), "B", model="exact").cost
 
 
+@pytest.mark.slow
 def test_the_real_system_is_the_same_whoever_is_on_trial():
     scenario = small(reading="age")
     own, function, claim = (
@@ -45,6 +46,7 @@ def test_the_real_system_is_the_same_whoever_is_on_trial():
     ]
 
 
+@pytest.mark.slow
 def test_without_a_policy_its_own_cheapest_is_used():
     result = cbmval.validate(small(), surrogate=loves_renewal, **QUICK)
     assert (result.policy.thresholds, result.verdict, result.diagnosis) == ((0, 0), "refuted", None)
@@ -94,6 +96,7 @@ def test_a_claim_and_a_function_cannot_both_be_judged():
         cbmval.validate(small(), "B", surrogate=ours, claimed_cost=1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("model", ["surrogate", "exact", "simulation"])
 def test_optimize_gives_the_regret_of_its_choice(model):
     best, choice = cbmval.optimize(small(), model="exact"), cbmval.solve(small(), "0,0", model="exact")

@@ -20,6 +20,7 @@ def calibrated(fit=FIT, changes=None):
     return load_scenario(case("decks").to_dict() | {"calibration": {"caveats": ["Mind."], "fit": [fit]}}, changes)
 
 
+@pytest.mark.slow
 def test_every_result_repeats_the_caveats_and_keeps_the_errors():
     with pytest.warns(CbmvalWarning, match="From the calibration: Mind."):
         result = solve(calibrated(), "fair")

@@ -17,6 +17,7 @@ def test_nothing_of_the_product_is_replaced():
     assert [item for item in functions if getattr(item, "__module__", None) == "sharing"] == []
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("inspections", ["poisson", "periodic"])
 def test_both_solvers_and_both_engines_agree_where_the_surrogate_is_exact(inspections):
     """Gamma distributions of a whole shape are phase-type, so all four stand for the same system."""
@@ -29,6 +30,7 @@ def test_both_solvers_and_both_engines_agree_where_the_surrogate_is_exact(inspec
     assert check.cost == pytest.approx(result.exact.cost, abs=check.high - check.low)  # about four standard errors
 
 
+@pytest.mark.slow
 def test_a_forecast_is_solved_and_cross_checked():
     result = cbmval.forecast(small({"condition.*.shape": 2}), "1,2", years=5, cycles=20_000)
     error = result.simulated.standard_error

@@ -137,6 +137,7 @@ def test_common_paths_score_each_policy_as_a_run_of_its_own_would(engine, assump
         assert (abs(row / cycles - own.mean()) <= 4.5 * own.std() * (1 / cycles + 1 / 40_000) ** 0.5).all()
 
 
+@pytest.mark.slow
 def test_variance_reduction_is_worth_having_and_can_be_turned_off():
     reduced, plain = (estimate(bridge(), "7,7,8", cycles=100_000, variance_reduction=on) for on in (True, False))
     assert (reduced.plain.standard_error / reduced.standard_error) ** 2 > 100

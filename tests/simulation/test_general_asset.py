@@ -148,6 +148,7 @@ def test_money_of_both_signs_is_not_taken_for_a_control():
         assert score(estimate(scenario, policy, cycles=4000), solve(scenario, policy, model="exact").cost) < 4
 
 
+@pytest.mark.slow
 @given(general_assets())
 @settings(max_examples=25)
 def test_the_solvers_agree_on_any_general_asset(drawn):

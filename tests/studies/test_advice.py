@@ -226,6 +226,7 @@ def test_a_refusal_names_its_cause_and_a_change_that_does_pass(scenario, cause, 
         assert validate(load_scenario(scenario, changes), remedy.policy, precision="0.3%").verdict == "validated"
 
 
+@pytest.mark.slow
 def test_a_rule_may_renew_at_every_inspection_of_one_level_alone():
     scenario = case("bearing", {"minor.cost": 3000})
     best = optimize(scenario, model="exact")

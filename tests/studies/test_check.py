@@ -17,6 +17,7 @@ def test_our_own_accuracy_has_not_got_worse():
     assert {case.now.method for case in result.cases} == {"exact", "simulation"}
 
 
+@pytest.mark.slow
 def test_a_fit_with_its_mean_one_percent_off_trips_it(monkeypatch):
     honest = fitting.fit_phases
     monkeypatch.setattr(
@@ -32,6 +33,7 @@ def test_other_seeds_raise_no_false_alarm(tmp_path):
     assert all(check(path, seed=seed, slack=0, workers=1).passed for seed in range(2, 32))
 
 
+@pytest.mark.slow
 def test_the_command_records_checks_and_names_the_worse_case(cli, tmp_path):
     assert cli("check", "b.json", "--record", "--vary", "condition.*.shape=2.5,3.8").code == 0
     assert [path.name for path in tmp_path.iterdir()] == ["b.json"]

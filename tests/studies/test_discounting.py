@@ -43,6 +43,7 @@ def test_age_replacement_as_relife_solves_it():
     assert score(estimate(scenario, "always", precision="0.1%"), 0.0350231765) < 4
 
 
+@pytest.mark.slow
 @given(chains(inspections=("poisson", "periodic")), st.sampled_from([0, 1e-12]))
 def test_no_rate_and_a_tiny_one_give_the_undiscounted_cost(chain, rate):
     scenario, policy = chain

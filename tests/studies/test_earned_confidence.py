@@ -52,6 +52,7 @@ def test_the_exact_solver_overrules_a_wrong_pick(monkeypatch):
     assert "to pick the best" not in words(result)
 
 
+@pytest.mark.slow
 def test_an_interval_allows_for_failures_that_were_not_seen():
     result = validate(case("no-failure-seen"), "0", cycles=300_000, **PLAIN)
     found = result.simulated
@@ -89,6 +90,7 @@ def test_failures_too_rare_to_see_are_measured_by_their_probability():
     assert score(found, solve(case("no-failure-seen"), "0", model="exact").cost) < 4
 
 
+@pytest.mark.slow
 def test_a_forecast_without_inspections_waits_for_its_failures():
     result = forecast(bridge({"inspection.interval": "never"}), "never", years=10, max_cycles=5000)
     found = result.simulated

@@ -150,6 +150,7 @@ def test_a_valves_best_interval_balances_tests_against_risk():
     assert "time spent failed is free" in " ".join(free.warnings)
 
 
+@pytest.mark.slow
 def test_explain_prices_misreading():
     wall = case("everything")
     result = explain(wall, BEST)
@@ -159,6 +160,7 @@ def test_explain_prices_misreading():
     assert result.plot().axes
 
 
+@pytest.mark.slow
 def test_sweep_and_check_keep_each_cases_repairs(tmp_path):
     vary = {"policy": f"practice;{BEST}"}
     table = sweep(case("everything"), vary=vary, precision="0.5%").to_frame()

@@ -43,6 +43,7 @@ def test_intervals_cover_the_truth_as_often_as_they_claim(options):
     assert np.std([(run.cost - truth) / run.standard_error for run in runs]) == pytest.approx(1, abs=0.12)
 
 
+@pytest.mark.slow
 def test_a_run_does_not_stop_before_it_has_seen_the_failures_that_matter():
     scenario = bridge({"replacement.cost": 2e8})
     short = estimate(scenario, "2,3,3", cycles=2000)
@@ -142,6 +143,7 @@ def select(costs, systems, indifference, most):
     return select_cheapest(observe, systems, 0.95, indifference, most)
 
 
+@pytest.mark.slow
 def test_selection_keeps_its_promise_in_the_hardest_case():
     """Every rival is exactly one indifference zone behind, with unequal spread and shared noise."""
     means, spreads, random = np.array([100.0] + [101.0] * 9), np.linspace(3, 1, 10), np.random.default_rng(1)

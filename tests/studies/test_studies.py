@@ -113,6 +113,7 @@ def test_a_bad_grid_is_refused(vary, message):
         sweep(small(), vary=vary)
 
 
+@pytest.mark.slow
 def test_the_paper_recomputed():
     result = paper()
     found = {item.name: (item.ours, item.status) for item in result.findings}

@@ -60,6 +60,7 @@ def test_a_claimed_cost_is_judged_in_the_surrogates_place():
         validate(bridge(), claimed_cost=3000)
 
 
+@pytest.mark.slow
 def test_a_faulty_engine_is_a_loud_error(monkeypatch):
     honest = blocks.build_tables
     monkeypatch.setattr(blocks, "build_tables", lambda *given: honest(*given)._replace(restart=True))
