@@ -62,7 +62,7 @@ def independent_weibull(entries, exits, failed):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("seeds", [range(30), pytest.param(range(30, 600), marks=pytest.mark.slow)], ids=str)
+@pytest.mark.parametrize("seeds", [range(30), range(30, 600)], ids=str)
 def test_late_entry_and_few_failures_against_an_independent_fit(seeds):
     determined = 0
     for seed in seeds:

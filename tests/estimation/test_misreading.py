@@ -32,7 +32,7 @@ def scores(fit, distributions, truths):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("misread", [0.05, pytest.param(0, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("misread", [0.05, 0])
 def test_rating_reversals_are_told_from_repairs(misread):
     frame = inspected(MISREAD, 500, seed=1, misread=misread, before=25)
     fit = fit_family(runs_of(frame, ObservationModel(rises="both")).informative, "gamma")

@@ -304,7 +304,7 @@ def test_a_failed_asset_is_replaced_at_time_0(inspections, duration):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("seen_for", [6, pytest.param(60, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("seen_for", [6, 60])
 def test_an_asset_that_was_seen_for_long_is_older_than_one_met_today(seen_for):
     """Its probability of lasting 2 more years is E(seen + 2) / E(seen), with E the mean excess."""
     scenario = small(WHOLE | {"environment.decline_after": "never", "condition.B.decline_after": "never"})
