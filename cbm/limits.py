@@ -6,6 +6,7 @@ CONDITIONS = 50
 LEVELS = 12
 PHASES = 200  # in one condition
 STATES = 2_000  # sub-states times levels
+TABLE_POINTS = 100_000  # of one sojourn-time distribution
 CASES = 10_000
 POLICIES = 5_000_000  # in an analytic search
 GENERAL_POLICIES = 20_000  # the same for a general asset, whose policies are solved one by one

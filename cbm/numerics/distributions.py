@@ -1,4 +1,4 @@
-"""Sojourn-time distributions: exponential, Gamma, Weibull and lognormal."""
+"""What a sojourn-time distribution can do, and the four families: exponential, Gamma, Weibull and lognormal."""
 
 import math
 from abc import ABC, abstractmethod
@@ -26,9 +26,9 @@ class Moments(NamedTuple):
 
 @dataclass(frozen=True)
 class Distribution(ABC):
-    """A sojourn-time distribution, in years. Each family is a subclass, whose private methods take its scale as 1."""
+    """A sojourn-time distribution, in years. Each kind is a subclass, whose private methods take its scale as 1."""
 
-    family: ClassVar[Family]
+    family: ClassVar[str]
     shape: float
     mean: float = 1.0
 
@@ -38,17 +38,23 @@ class Distribution(ABC):
         return type(self)(self.shape)
 
     @cached_property
-    def scale(self) -> float:
-        return self.mean / self._raw_moment(1)
-
+    @abstractmethod
+    def scale(self) -> float: ...
     @cached_property
-    def cv(self) -> float:
-        return math.sqrt(self._raw_moment(2) / self._raw_moment(1) ** 2 - 1)
+    @abstractmethod
+    def cv(self) -> float: ...
+    @property
+    @abstractmethod
+    def moments(self) -> Moments: ...
 
     @property
-    def moments(self) -> Moments:
-        cv, (m2, m3, m4) = self.cv, (self._raw_moment(order) / self._raw_moment(1) ** order for order in (2, 3, 4))
-        return Moments(self.mean, self.mean * cv, (m3 - 3 * m2 + 2) / cv**3, (m4 - 4 * m3 + 6 * m2 - 3) / cv**4)
+    def median(self) -> float:
+        return math.exp(self.log_quantile(0))
+
+    @property
+    def minimum(self) -> float:
+        """The shortest sojourn that can occur."""
+        return 0.0
 
     def survival(self, times: ArrayLike) -> Array:
         with np.errstate(divide="ignore", over="ignore"):
@@ -82,28 +88,14 @@ class Distribution(ABC):
 
     def age_under(self, other: "Distribution", age: float) -> float:
         """The age at which `other`, of the same family, has used up the quantile that this one has at `age`."""
-        if self.shape == other.shape or age / self.scale == 0 or math.isinf(age):
-            return age * other.mean / self.mean
-        return self._age_under(other, age / self.scale)
+        return age * other.mean / self.mean
 
-    def sample_beyond(self, age: float, random: np.random.Generator) -> float:
-        """A sojourn, given that it exceeds `age`. Where that probability underflows, the hazard is nearly flat."""
-        if (probability := float(self.survival(age))) > _TINY:
-            return max(
-                age, math.exp(self.log_quantile(-_special().ndtri(probability * (1 - random.random()) * (1 - 1e-16))))
-            )
-        here, later = np.maximum(self.log_density(age * np.array([1, 1 + 1e-6])), -1e300)
-        return age * (1 + random.exponential(1e-6 / (here - later))) if later < here else age
-
-    @abstractmethod
-    def sample_biased(self, random: np.random.Generator) -> float: ...  # length-biased: met at a random moment
-    @staticmethod
-    @abstractmethod
-    def shape_for(cv: float) -> float: ...
     @abstractmethod
     def sample(self, random: np.random.Generator) -> float: ...
     @abstractmethod
-    def _raw_moment(self, order: int) -> float: ...
+    def sample_beyond(self, age: float, random: np.random.Generator) -> float: ...  # given that it exceeds `age`
+    @abstractmethod
+    def sample_biased(self, random: np.random.Generator) -> float: ...  # length-biased: met at a random moment
     @abstractmethod
     def _cdf(self, x: Array) -> Array: ...
     @abstractmethod
@@ -114,11 +106,50 @@ class Distribution(ABC):
     def _log_density_of_log(self, x: Array) -> Array: ...
     @abstractmethod
     def _log_quantile(self, score: float) -> float: ...
+
+
+class Parametric(Distribution):
+    """A member of one of the `FAMILIES`, which have formulas, can be calibrated, and may differ in shape by level."""
+
+    family: ClassVar[Family]
+
+    @cached_property
+    def scale(self) -> float:
+        return self.mean / self._raw_moment(1)
+
+    @cached_property
+    def cv(self) -> float:
+        return math.sqrt(self._raw_moment(2) / self._raw_moment(1) ** 2 - 1)
+
+    @property
+    def moments(self) -> Moments:
+        cv, (m2, m3, m4) = self.cv, (self._raw_moment(order) / self._raw_moment(1) ** order for order in (2, 3, 4))
+        return Moments(self.mean, self.mean * cv, (m3 - 3 * m2 + 2) / cv**3, (m4 - 4 * m3 + 6 * m2 - 3) / cv**4)
+
+    def age_under(self, other: Distribution, age: float) -> float:
+        if self.shape == other.shape or age / self.scale == 0 or math.isinf(age):
+            return super().age_under(other, age)
+        return self._age_under(other, age / self.scale)
+
+    def sample_beyond(self, age: float, random: np.random.Generator) -> float:
+        """Where the probability of so great an age underflows, the hazard is nearly flat."""
+        if (probability := float(self.survival(age))) > _TINY:
+            return max(
+                age, math.exp(self.log_quantile(-_special().ndtri(probability * (1 - random.random()) * (1 - 1e-16))))
+            )
+        here, later = np.maximum(self.log_density(age * np.array([1, 1 + 1e-6])), -1e300)
+        return age * (1 + random.exponential(1e-6 / (here - later))) if later < here else age
+
+    @staticmethod
     @abstractmethod
-    def _age_under(self, other: "Distribution", x: float) -> float: ...
+    def shape_for(cv: float) -> float: ...
+    @abstractmethod
+    def _raw_moment(self, order: int) -> float: ...
+    @abstractmethod
+    def _age_under(self, other: Distribution, x: float) -> float: ...
 
 
-class Gamma(Distribution):
+class Gamma(Parametric):
     family: ClassVar[Family] = "gamma"
 
     @cached_property
@@ -168,7 +199,7 @@ class Exponential(Gamma):
     family = "exponential"
 
 
-class Weibull(Distribution):
+class Weibull(Parametric):
     family = "weibull"
 
     @staticmethod
@@ -205,7 +236,7 @@ class Weibull(Distribution):
         return other.scale * x ** (self.shape / other.shape)
 
 
-class Lognormal(Distribution):
+class Lognormal(Parametric):
     """Its `shape` is the standard deviation of the logarithm."""
 
     family = "lognormal"
@@ -242,7 +273,13 @@ class Lognormal(Distribution):
         return other.scale * x ** (other.shape / self.shape)
 
 
-FAMILIES: dict[Family, type[Distribution]] = {kind.family: kind for kind in (Exponential, Gamma, Weibull, Lognormal)}
+FAMILIES: dict[Family, type[Parametric]] = {kind.family: kind for kind in (Exponential, Gamma, Weibull, Lognormal)}
+
+
+def family_of(distribution: Distribution) -> type[Parametric]:
+    """For code that takes no tabulated distribution."""
+    assert isinstance(distribution, Parametric)
+    return type(distribution)
 
 
 def _special() -> Any:

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 from scipy.special import gammaincinv
 
 from cbm.numerics.confidence import Interval
-from cbm.numerics.distributions import Distribution, Family
+from cbm.numerics.distributions import Distribution, Family, family_of
 from estimation.calibrated.figures import FittedFigure, Jobs, figures_of
 from estimation.likelihoods.semi_markov import Model
 from estimation.maximum_likelihood.fitted import Fit
@@ -127,7 +127,13 @@ def _sojourns(model: Model, records: Records) -> list[Sojourn]:
             for level, distribution in zip(records.levels, distributions, strict=True)
         ]
         return Sojourn(
-            name, distributions[0].family, means, distributions[0].shape, math.nan, math.nan, distributions[0].cv
+            name,
+            family_of(distributions[0]).family,
+            means,
+            distributions[0].shape,
+            math.nan,
+            math.nan,
+            distributions[0].cv,
         )
 
     return list(map(without_intervals, records.states.names, model))

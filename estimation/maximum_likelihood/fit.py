@@ -18,7 +18,7 @@ import numpy as np
 from scipy.special import chdtri
 
 from cbm.numerics import Array
-from cbm.numerics.distributions import FAMILIES, Distribution, Exponential, Family
+from cbm.numerics.distributions import FAMILIES, Distribution, Exponential, Family, family_of
 from estimation.likelihoods.evidence import Evidence, crude_means, place_name
 from estimation.likelihoods.parameters import Parameters
 from estimation.likelihoods.semi_markov import FINEST, NARROW, step_factor
@@ -212,7 +212,7 @@ class _Fitter:
             return None
         wider = list(model)
         wider[narrowest] = [
-            replace(each, shape=distribution.shape_for(2 * distribution.cv)) for each in model[narrowest]
+            replace(each, shape=family_of(each).shape_for(2 * distribution.cv)) for each in model[narrowest]
         ]
         cost = self.sample.deviance(Parameters(wider, auxiliary)) - self.sample.deviance(Parameters(model, auxiliary))
         return narrowest if cost < MUCH_WORSE else None
@@ -344,6 +344,7 @@ def _plainer_distributions(distribution: Distribution) -> Iterator[Distribution]
     """From the exponential distribution to this one, with a cv that halves or doubles on the way."""
     yield Exponential(1.0)
     doublings = math.log2(distribution.cv)
+    family = family_of(distribution)
     for step in range(1, math.ceil(abs(doublings))):
-        yield type(distribution)(distribution.shape_for(2 ** math.copysign(step, doublings)))
+        yield family(family.shape_for(2 ** math.copysign(step, doublings)))
     yield distribution.unit
