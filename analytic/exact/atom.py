@@ -18,7 +18,7 @@ import numpy as np
 from analytic.exact.galerkin import Schedule
 from analytic.long_run.product_form import Crossing, Levels, NotExactError, Stay
 from analytic.numerics.matrix_exponential import propagate, with_absorption
-from analytic.numerics.quadrature import distribution_edges, panel_nodes
+from analytic.numerics.quadrature import between_edges, distribution_edges, panel_nodes
 from cbm.numerics import Array
 from cbm.policies.effects import years_until
 
@@ -50,11 +50,12 @@ def follow_atom(schedule: Schedule, levels: Levels, stay: Stay) -> Crossing:
     def surviving(times: Array | float) -> Array:
         return distribution.survival(times / mean) / reached
 
-    ending = weights * distribution.density(nodes / mean) / mean / reached
+    survival, density = between_edges(distribution, 0.0, edges / mean)
+    ending = weights * density / mean / reached
     ending[0] += 1 - surviving(edges[0])  # the sliver before the first panel, where a density may be infinite
     masses = (ending[:, None, None] * at_nodes).reshape(len(nodes), -1).T
 
-    years = weights * surviving(nodes)
+    years = weights * survival / reached
     return Crossing(
         time=np.tensordot(years, at_nodes, axes=1),
         waits=np.tensordot(years * years_until(interval - since_inspection, levels.discount_rate), at_nodes, axes=1),

@@ -8,6 +8,9 @@ the width w = span / 2^d. With l[k] the polynomials that interpolate at its Gaus
 At the greatest depth a Taylor series gives them. Each l[k] of a panel is a mix H0 of those of its first half, and H1 of
 its second. So the moments of a panel twice as wide are H0 M + H1 M exp(G w), and the integrals over two halves join in
 the same way. The computation therefore grows with the logarithm of the number of oscillations.
+
+A table's panels are halved until a polynomial follows it as well as it follows its own distribution, or else until
+they are so narrow that a polynomial follows exp(G x).
 """
 
 import math
@@ -15,16 +18,30 @@ from collections.abc import Sequence
 from functools import lru_cache
 
 import numpy as np
+from numpy.typing import NDArray
 
-from analytic.long_run.product_form import Stay
+from analytic.long_run.product_form import NotExactError, Stay
 from analytic.numerics.matrix_exponential import square, with_absorption
-from analytic.numerics.quadrature import distribution_edges, gauss, lagrange, panel_nodes, to_legendre
+from analytic.numerics.quadrature import (
+    between_edges,
+    distribution_edges,
+    gauss,
+    lagrange,
+    on_panels,
+    panel_nodes,
+    to_legendre,
+)
 from cbm.numerics import Array
+from cbm.numerics.distributions import Distribution
+from cbm.numerics.tabulated import Tabulated
+from cbm.numerics.tabulating import tolerance
 
 _ORDER, _TERMS = 12, 20
 _NODES, _WEIGHTS = gauss(_ORDER)
 _HALVES = lagrange(_ORDER, _NODES / 2).T, lagrange(_ORDER, (1 + _NODES) / 2).T
 _SMOOTH, _NEGLIGIBLE, _DEEPEST = 1e-7, 1e-18, 200
+_NARROW = 5  # depths above the first panel's. G's largest rates only damp, so exp(G x) is a polynomial there already.
+_MOST_NUMBERS = 3e7  # in the integrals over one depth's panels
 Panels = list[dict[int, Array]]  # by depth and position: the survival function and the density at the nodes
 
 
@@ -43,6 +60,8 @@ def integrate(rates: Array, stays: Sequence[Stay], outputs: Array) -> list[tuple
     generator = with_absorption(rates, -rates.sum(axis=1))
     shallowest = max(math.ceil(math.log2(span * np.abs(generator).sum(axis=1).max())), 0)
     plans = [_plan(stay, span, shallowest) for stay in stays]
+    if max(len(panels) for plan in plans for panels in plan) * rates.size > _MOST_NUMBERS:
+        raise NotExactError("a table of sojourns has too many points for so many inspections")
     deepest = max(map(len, plans)) - 1
     widest = min(depth for plan in plans for depth, panels in enumerate(plan) if panels)  # the last to need moments
     across, moments = _by_taylor_series(generator, math.ldexp(span, -deepest))
@@ -98,10 +117,8 @@ def _plan(stay: Stay, span: float, shallowest: int) -> Panels:
     positions: list[int] = []
     while len(panels) <= shallowest or positions:
         depth, width = len(panels), math.ldexp(span, -len(panels))
-        x = start + width * (np.array(positions, float)[:, None] + _NODES)
-        values = np.stack([distribution.survival(x), distribution.density(x)], axis=1)
-        tails = np.abs(values @ to_legendre(_ORDER)[-2:].T).max(axis=-1)
-        smooth = ((tails <= _SMOOTH * values.max(axis=-1)) | (tails * width <= _NEGLIGIBLE)).all(axis=1)
+        values, smooth = _on_even_panels(distribution, start, width, positions)
+        smooth |= isinstance(distribution, Tabulated) and depth >= shallowest - _NARROW
         smooth |= depth >= shallowest + _DEEPEST
         panels.append({at: row for at, row, done in zip(positions, values, smooth, strict=True) if done})
         positions = [2 * at + half for at, done in zip(positions, smooth, strict=True) if not done for half in (0, 1)]
@@ -110,10 +127,26 @@ def _plan(stay: Stay, span: float, shallowest: int) -> Panels:
         elif depth == shallowest:
             edges = distribution_edges(distribution, start, start + width, 0.0)
             x, weights = panel_nodes(edges)
-            masses = np.array([distribution.survival(start + x), distribution.density(start + x)]) * weights
+            masses = np.array(between_edges(distribution, start, edges)) * weights
             masses[1, 0] += distribution.survival(start) - distribution.survival(start + edges[0])
             panels[-1][0] = masses @ lagrange(_ORDER, x / width) / (width * _WEIGHTS)
     return panels
+
+
+def _on_even_panels(
+    distribution: Distribution, start: float, width: float, positions: list[int]
+) -> tuple[Array, NDArray[np.bool_]]:
+    """By panel: the survival function and the density at its nodes, and whether polynomials follow them."""
+    if not positions:
+        return np.empty((0, 2, _ORDER)), np.empty(0, bool)
+    lows = width * np.array(positions, float)
+    survival, density, misses = on_panels(distribution, start, lows, np.full(len(lows), width), _ORDER)
+    values = np.stack([survival, density], axis=1)
+    if isinstance(distribution, Tabulated):
+        tail = np.minimum(distribution.survival(start + lows), 1 - distribution.survival(start + lows + width))
+        return values, misses <= 2 * tolerance(tail) + 1e-14
+    tails = np.abs(values @ to_legendre(_ORDER)[-2:].T).max(axis=-1)
+    return values, ((tails <= _SMOOTH * values.max(axis=-1)) | (tails * width <= _NEGLIGIBLE)).all(axis=1)
 
 
 def _mix(weights: Array, matrices: Array) -> Array:

@@ -31,7 +31,7 @@ from analytic.exact.schedule import cross_periodic, periodic_clock
 from analytic.long_run.product_form import Crossing, InspectionClock, NotExactError, Stay, level_rates, poisson_clock
 from analytic.long_run.recursion import Recursion
 from analytic.numerics.matrix_exponential import propagate, with_absorption
-from analytic.numerics.quadrature import distribution_edges, panel_nodes
+from analytic.numerics.quadrature import between_edges, distribution_edges, panel_nodes
 from cbm.numerics import Array
 from cbm.numerics.distributions import Gamma
 from cbm.policies.policy import age_bounds, first_substates
@@ -69,7 +69,7 @@ def why_not_exact(scenario: Scenario, response: Response | None) -> str | None:
             return f"the shape of condition {condition.name} differs by level"
         if reads_stages and len(starts) > 1 and not isinstance(distribution, Gamma):
             return (
-                f"{who} condition {condition.name} in two, and the stages of a {distribution.family} distribution "
+                f"{who} condition {condition.name} in two, and the stages of a {condition.law} distribution "
                 "are not independent"
             )
         if (
@@ -104,8 +104,13 @@ def refine(
     errors = weights = np.array([math.inf])
     candidates = solvers(scenario, shares, response)
     for number in range(len(candidates)):
-        with one_blas_thread():
-            results = [*results[-2:], solve(candidates.pop(0))]  # each is let go once used, with its large matrices
+        try:
+            with one_blas_thread():
+                results = [*results[-2:], solve(candidates.pop(0))]  # each is let go once used, with its large matrices
+        except NotExactError:
+            if not (errors * weights).max() <= LIMIT:
+                raise
+            return results[-1], errors, number - 1
         if len(results) > (2 if scenario.is_periodic else 1):
             errors, weights = np.max([compare(earlier, results[-1]) for earlier in results[:-1]], axis=0)
         if (errors if number < _CHEAP else errors * weights).max() <= AIM:
@@ -185,8 +190,9 @@ def _integrate(generator: Array, stay: Stay, order: int) -> tuple[Array, Array, 
     (x, weights), first, levels = panel_nodes(edges, order), edges[0], len(generator) - 1
     moved = propagate(generator, np.eye(levels, levels + 1), np.append(x, edges[-1]))[..., :-1]
     reached, beyond_first, beyond_end = distribution.survival([start, start + first, end])
-    occupancy = np.tensordot(weights * distribution.survival(start + x), moved[:-1], axes=1)
+    survival, density = between_edges(distribution, start, edges, order)
+    occupancy = np.tensordot(weights * survival, moved[:-1], axes=1)
     occupancy += first * beyond_first * np.eye(levels)
-    spent = np.tensordot(weights * distribution.density(start + x), moved[:-1], axes=1)
+    spent = np.tensordot(weights * density, moved[:-1], axes=1)
     spent += (reached - beyond_first) * np.eye(levels)
     return occupancy / reached, moved[-1] * beyond_end / reached, spent / reached

@@ -4,15 +4,20 @@ A distribution may have a density that is infinite at zero, a narrow peak or a l
 exponentials of any rate. No single rule follows all that. So the range is cut into panels on each of which the
 integrand is smooth, and each panel gets a small rule. The polynomials through a rule's nodes serve Filon's method and
 the Galerkin clock.
+
+A table is not smooth on any panel that holds a knot. There the rule gets the values of its least-squares polynomial
+(product integration), which has the same integral against every polynomial that the nodes can follow.
 """
 
 import math
 from functools import cache, lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
 from cbm.numerics import Array
 from cbm.numerics.distributions import Distribution
+from cbm.numerics.tabulated import Tabulated
 
 _SCORES = np.arange(-8.5, 11.1, 0.5)
 
@@ -41,6 +46,54 @@ def panel_nodes(edges: Array, order: int = 12) -> tuple[Array, Array]:
     """Nodes and weights of a rule on each panel between the edges."""
     (nodes, weights), widths = gauss(order), np.diff(edges)[:, None]
     return (edges[:-1, None] + widths * nodes).ravel(), (widths * weights).ravel()
+
+
+class OnPanels(NamedTuple):
+    """By panel and node. `misses` is by panel: how far a table's survival function lies from its polynomial."""
+
+    survival: Array
+    density: Array
+    misses: Array
+
+
+def on_panels(distribution: Distribution, start: float, lows: Array, widths: Array, order: int = 12) -> OnPanels:
+    """A distribution's values at the nodes of panels that begin at `lows`, which are measured from `start`."""
+    if isinstance(distribution, Tabulated):
+        return _projected(distribution, start, lows, widths, order)
+    x = start + (lows[:, None] + widths[:, None] * gauss(order)[0])
+    return OnPanels(distribution.survival(x), distribution.density(x), np.zeros(len(lows)))
+
+
+def between_edges(distribution: Distribution, start: float, edges: Array, order: int = 12) -> tuple[Array, Array]:
+    """The survival function and the density at `panel_nodes`."""
+    survival, density, _ = on_panels(distribution, start, edges[:-1], np.diff(edges), order)
+    return survival.ravel(), density.ravel()
+
+
+def _projected(table: Tabulated, start: float, lows: Array, widths: Array, order: int) -> OnPanels:
+    """The knots cut each panel into pieces, on which a smaller rule is exact."""
+    knots, legendre = table.knots, np.polynomial.legendre
+    times = table.mean * knots.times - start
+    firsts = np.searchsorted(times, lows, "right")
+    counts = np.maximum(np.searchsorted(times, lows + widths) - firsts, 0) + 1
+    offsets, panel = np.cumsum(counts) - counts, np.repeat(range(len(lows)), counts)
+    after = np.arange(len(panel)) + (firsts - offsets)[panel]  # the knot that each piece comes before
+
+    bounds = np.concatenate([[-np.inf], times, [np.inf]])
+    begin, end = (((bounds[after + side] - lows[panel]) / widths[panel]).clip(0, 1) for side in (0, 1))
+    nodes, weights = gauss(order // 2 + 1)
+    along = begin[:, None] + np.outer(end - begin, nodes)
+    survival = np.interp(lows[panel, None] + widths[panel, None] * along, times, knots.survivals)
+
+    polynomials = legendre.legvander(2 * along - 1, order - 1)
+    series = [
+        np.add.reduceat(np.einsum("pn,pnk->pk", np.outer(end - begin, weights) * values, polynomials), offsets)
+        * (2 * np.arange(order) + 1)
+        for values in (survival, knots.densities[after, None] / table.mean)
+    ]
+    misses = np.abs(survival - np.einsum("pnk,pk->pn", polynomials, series[0][panel])).max(axis=1)
+    at_nodes = legendre.legvander(2 * gauss(order)[0] - 1, order - 1).T
+    return OnPanels(series[0] @ at_nodes, series[1] @ at_nodes, np.maximum.reduceat(misses, offsets))
 
 
 def distribution_edges(distribution: Distribution, start: float, end: float, rate: float) -> Array:

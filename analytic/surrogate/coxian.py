@@ -12,7 +12,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from analytic.numerics.quadrature import distribution_edges, panel_nodes
+from analytic.numerics.quadrature import between_edges, distribution_edges, panel_nodes
 from analytic.surrogate.phase_type import Phases
 from cbm.numerics import Array
 from cbm.numerics.distributions import Distribution, Moments
@@ -80,9 +80,10 @@ def _non_negative_least_squares(matrix: Array, wanted: Array) -> Array:
 def _fit(distribution: Distribution, phases: int) -> Coxian:
     from scipy.optimize import least_squares
 
-    x, widths = panel_nodes(distribution_edges(distribution, 0.0, math.inf, _RATES[-1]))
+    edges = distribution_edges(distribution, 0.0, math.inf, _RATES[-1])
+    (x, widths), (survival, _) = panel_nodes(edges), between_edges(distribution, 0.0, edges)
     # By parts, so that a density that is infinite at zero does no harm.
-    transform = 1 - _RATES * (np.exp(-np.outer(_RATES, x)) @ (widths * distribution.survival(x)))
+    transform = 1 - _RATES * (np.exp(-np.outer(_RATES, x)) @ (widths * survival))
     weights = 1 / np.sqrt(np.maximum(transform, 0) + 1e-3)
     wanted = np.append(transform * weights, [_ANCHOR, _ANCHOR])
 
