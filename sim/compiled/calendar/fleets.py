@@ -104,6 +104,8 @@ def _joined(parts: Sequence[Tables]) -> Tables:
     numbers: dict[bytes, int] = {}
     warps: list[Array] = []
     all_stages = []
+    first_knots: dict[bytes, int] = {}
+    knots: list[Array] = []
     for part in parts:
         own = part.stages.copy()
         for number, warp in enumerate(part.warps):
@@ -111,6 +113,11 @@ def _joined(parts: Sequence[Tables]) -> Tables:
                 numbers[warp.tobytes()] = len(warps)
                 warps.append(warp)
             own["warp"][part.stages["warp"] == number] = numbers[warp.tobytes()]
+        if (key := part.knots.tobytes()) not in first_knots:
+            first_knots[key] = sum(map(len, knots))
+            knots.append(part.knots)
+        own["first_knot"] += first_knots[key]
+        own["after_knots"] += first_knots[key]
         all_stages.append(own)
 
     fullest = max(parts, key=lambda part: len(part.actions))  # the others lack only its repairs, which come last
@@ -123,6 +130,7 @@ def _joined(parts: Sequence[Tables]) -> Tables:
         cells=np.concatenate([part.cells for part in parts]),
         at_inspection=probabilities,
         warps=np.array(warps, float).reshape(len(warps), *parts[0].warps.shape[1:]),
+        knots=np.concatenate(knots),
     )
 
 
@@ -137,6 +145,7 @@ def tables_of(layout: FleetLayout, number: int) -> Tables:
         system.failed,
         every.replace,
         every.warps,
+        every.knots,
         system.restart != 0,
         system.periodic != 0,
         system.interval,

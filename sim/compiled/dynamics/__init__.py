@@ -2,6 +2,6 @@
 
 steps                   One step of one asset. Read this first.
 layout, stages, tables  What it reads, and how that is built
-draws                   Its random variates
+draws, knots            Its random variates, and its look-ups in a tabulated distribution
 discounts               The discount factor over a step
 """

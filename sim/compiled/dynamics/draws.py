@@ -1,4 +1,4 @@
-"""Random draws, compiled. Sojourns are drawn at scale 1."""
+"""Random draws, compiled. Sojourns are drawn at scale 1. Only a TABULATED one has any `knots`."""
 
 import math
 
@@ -6,22 +6,25 @@ from numpy.random import Generator
 
 from cbm.numerics import Array
 from cbm.numerics.jit import inline
-from sim.compiled.dynamics.layout import GAMMA, LOGNORMAL, WEIBULL
+from sim.compiled.dynamics.knots import biased_quantile, probability_by, quantile
+from sim.compiled.dynamics.layout import GAMMA, LOGNORMAL, TABULATED, WEIBULL
 
 
 @inline
-def sojourn(family: int, shape: float, random: Generator) -> float:
+def sojourn(family: int, shape: float, knots: Array, random: Generator) -> float:
     if family == GAMMA:
         return random.standard_gamma(shape)
     if family == WEIBULL:
         return random.standard_exponential() ** (1 / shape)
     if family == LOGNORMAL:
         return math.exp(shape * random.standard_normal())
+    if family == TABULATED:
+        return quantile(knots, random.random())
     raise NotImplementedError("the kernel cannot draw this distribution")
 
 
 @inline
-def sojourn_met(family: int, shape: float, random: Generator) -> float:
+def sojourn_met(family: int, shape: float, knots: Array, random: Generator) -> float:
     """One that is met at a random moment, and so is length-biased: chosen in proportion to its length."""
     if family == GAMMA:
         return random.standard_gamma(shape + 1)
@@ -29,11 +32,13 @@ def sojourn_met(family: int, shape: float, random: Generator) -> float:
         return random.standard_gamma(1 + 1 / shape) ** (1 / shape)
     if family == LOGNORMAL:
         return math.exp(shape * (shape + random.standard_normal()))
+    if family == TABULATED:
+        return biased_quantile(knots, random.random())
     raise NotImplementedError("the kernel cannot draw this distribution")
 
 
 @inline
-def sojourn_beyond(family: int, shape: float, age: float, random: Generator) -> float:
+def sojourn_beyond(family: int, shape: float, knots: Array, age: float, random: Generator) -> float:
     """One that is longer than `age`."""
     if family == GAMMA:
         return _gamma_beyond(shape, age, random)
@@ -44,6 +49,9 @@ def sojourn_beyond(family: int, shape: float, age: float, random: Generator) -> 
         return (age**shape + hazard) ** (1 / shape)
     if family == LOGNORMAL:
         return math.exp(shape * _normal_beyond(math.log(age) / shape, random))
+    if family == TABULATED:  # an asset that has outlived the table leaves its condition at once
+        passed = probability_by(knots, age)
+        return max(quantile(knots, passed + (1 - passed) * random.random()), age)
     raise NotImplementedError("the kernel cannot draw this distribution")
 
 

@@ -17,7 +17,7 @@ Record = Any  # one row of a structured array, passed by reference
 RecordArray = NDArray[Any]
 
 NONE = -1  # in place of any index
-GAMMA, WEIBULL, LOGNORMAL = range(3)
+GAMMA, WEIBULL, LOGNORMAL, TABULATED = range(4)
 # How a stage gets its length: a Gamma draw of its own, a random part of the sojourn, or the part up to a fixed age.
 INDEPENDENT, DIRICHLET, BY_AGE = range(3)
 
@@ -31,6 +31,8 @@ STAGE = np.dtype(
         ("family", np.int64),  # of the sojourn-time distribution
         ("shape", float),  # of the sojourn at level 0, at a mean of 1
         ("scale", float),
+        ("first_knot", np.int64),  # of a TABULATED one, in `Tables.knots`
+        ("after_knots", np.int64),
         ("warp", np.int64),  # its condition's place in `Tables.warps`, or NONE if all levels share a shape
         ("cutting", np.int64),
         ("alpha", float),  # its Gamma shape or its Dirichlet weight
@@ -93,6 +95,7 @@ class Tables(NamedTuple):
     failed: int  # the stage after the last condition's, which is there only if failure is hidden
     replace: int  # the action on any other failure
     warps: Array  # log quantiles by level, for each condition whose shape differs by level
+    knots: Array  # of each tabulated distribution in turn, as `sim.compiled.dynamics.knots` lays them out
     restart: bool  # whether a change of level draws a new sojourn
     periodic: bool
     interval: float

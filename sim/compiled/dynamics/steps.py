@@ -78,15 +78,15 @@ def start_aged(path: Record, years: float, seen_for: float, tables: Tables, rand
     """Give a path that was just started so many years in its condition, or an UNKNOWN number of at least `seen_for`."""
     stage, cell = tables.stages[path.stage], tables.cells[path.stage, path.level]
     least = (seen_for if years == UNKNOWN else years) * cell.pace
-    length = 0.0
+    knots, length = tables.knots[stage.first_knot : stage.after_knots], 0.0
     for _ in range(MOST_DRAWS if years == UNKNOWN else 0):
-        length = cell.scale * draws.sojourn_met(stage.family, cell.shape, random)
+        length = cell.scale * draws.sojourn_met(stage.family, cell.shape, knots, random)
         path.age = length * random.random()
         if path.age >= least:
             break
     else:
         path.age = least
-        length = cell.scale * draws.sojourn_beyond(stage.family, cell.shape, path.age / cell.scale, random)
+        length = cell.scale * draws.sojourn_beyond(stage.family, cell.shape, knots, path.age / cell.scale, random)
 
     path.total = carry(tables.warps, stage.warp, path.level, 0, length)
     path.begun = path.length = 0.0
@@ -245,7 +245,8 @@ def _enter(path: Record, tables: Tables, random: Generator) -> None:
     if path.stage == stage.first:
         path.age = path.begun = path.length = 0.0
         if stage.cutting != INDEPENDENT:
-            path.total = stage.scale * draws.sojourn(stage.family, stage.shape, random)
+            knots = tables.knots[stage.first_knot : stage.after_knots]
+            path.total = stage.scale * draws.sojourn(stage.family, stage.shape, knots, random)
     _cut(path, tables, random)
 
 

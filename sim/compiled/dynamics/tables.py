@@ -9,11 +9,13 @@ import numpy as np
 from cbm.errors import InputError
 from cbm.numerics import Array
 from cbm.numerics.distributions import Distribution, Gamma
+from cbm.numerics.tabulated import Tabulated
 from cbm.policies.policy import age_bounds
 from cbm.policies.response import NOTHING, REPLACE, Action
 from cbm.scenario.costs import ACTIVITIES, Ledger, fees, yearly_costs
 from cbm.scenario.support import GENERAL, Support, require_support
 from sim.compiled.dynamics import layout
+from sim.compiled.dynamics.knots import COLUMNS, lay_out_knots
 from sim.compiled.dynamics.layout import NONE, RecordArray, Tables
 from sim.compiled.dynamics.stages import Cut
 from sim.system import System
@@ -24,6 +26,7 @@ _FAMILY_CODES = {
     "gamma": layout.GAMMA,
     "weibull": layout.WEIBULL,
     "lognormal": layout.LOGNORMAL,
+    "table": layout.TABULATED,
 }
 _SCORES = np.sinh(np.linspace(np.arcsinh(-60), np.arcsinh(9), 6000))  # interpolation moves an age by under 1e-6 of it
 
@@ -50,6 +53,8 @@ def build_tables(system: System, cuts: list[Cut]) -> Tables:
     stages["fees"] = np.transpose(list(fees(scenario).values()))[conditions]
     warp_numbers, warps = _warps(system)
     stages["warp"] = np.append(warp_numbers, NONE)[conditions]
+    knots, ends = _all_knots(tuple(distributions[0].unit for distributions in system.distributions))
+    stages["first_knot"], stages["after_knots"] = ends[conditions], ends[conditions + 1]
 
     return Tables(
         stages=stages,
@@ -59,6 +64,7 @@ def build_tables(system: System, cuts: list[Cut]) -> Tables:
         failed=failed,
         replace=response.actions.index(REPLACE),
         warps=warps,
+        knots=knots,
         restart=scenario.assumptions.clock == "restart",
         periodic=scenario.is_periodic,
         interval=scenario.inspection.interval,
@@ -84,6 +90,14 @@ def _stages(condition: int, distribution: Distribution, cut: Cut) -> RecordArray
         stages["alpha"] = np.array(cut.shares) * concentration
         stages["alpha_after"][:-1] = np.cumsum(stages["alpha"][:0:-1])[::-1]
     return stages
+
+
+@lru_cache(maxsize=64)
+def _all_knots(distributions: tuple[Distribution, ...]) -> tuple[Array, RecordArray]:
+    """And where each condition's begin. Cached, so that a fleet's assets share them whatever their means."""
+    none = np.zeros((0, COLUMNS))
+    knots = [lay_out_knots(each.knots) if isinstance(each, Tabulated) else none for each in distributions]
+    return np.concatenate(knots), np.cumsum([0, *map(len, knots), 0])
 
 
 def _hidden_failure(system: System) -> RecordArray:

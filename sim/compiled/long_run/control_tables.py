@@ -8,6 +8,7 @@ from scipy.special import poch
 
 from cbm.numerics import Array
 from cbm.numerics.distributions import Distribution, Gamma
+from cbm.numerics.tabulated import Tabulated
 from cbm.scenario.costs import discounting
 from sim.compiled.dynamics.layout import BY_AGE, INDEPENDENT, NONE, RecordArray, Tables
 from sim.compiled.dynamics.stages import first_renewing, gateway
@@ -142,6 +143,8 @@ def _counts_failures(system: System) -> bool:
 @lru_cache(maxsize=1024)
 def _log_hazards(distribution: Distribution) -> tuple[tuple[float, float], Array]:
     """Interpolation moves a hazard by under 1e-8 of it. Below the first point it is a power of the age, or nothing."""
+    if isinstance(distribution, Tabulated):  # its knots serve instead
+        return (0.0, 0.0), np.zeros(_HAZARD_POINTS)
     logs, step = np.linspace(
         max(distribution.log_quantile(-30), -25), distribution.log_quantile(9), _HAZARD_POINTS, retstep=True
     )
@@ -152,6 +155,8 @@ def _transform(distribution: Distribution, rate: float) -> float:
     """The Laplace transform. Over normal scores its integrand is smooth: the trapezoidal rule is exact to rounding."""
     if isinstance(distribution, Gamma):
         return math.exp(-distribution.shape * math.log1p(rate * distribution.scale))
+    if isinstance(distribution, Tabulated):
+        return distribution.transform(rate)
     weights = np.exp(-(_EVEN_SCORES**2) / 2)
     return float(np.exp(-rate * _even_quantiles(distribution)) @ weights / weights.sum())
 

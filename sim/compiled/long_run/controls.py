@@ -43,7 +43,7 @@ from sim.compiled.dynamics import steps
 from sim.compiled.dynamics.discounts import Discounts, Span, over, until_inspection
 from sim.compiled.dynamics.layout import BY_AGE, INDEPENDENT, NONE, Record, RecordArray, Tables
 from sim.compiled.dynamics.steps import AGEING, DECLINE, INSPECTION, SUDDEN, WORN_OUT, Move
-from sim.compiled.long_run.hazards import age_at, hazard_at
+from sim.compiled.long_run.hazards import Hazard, age_at, hazard_at
 from sim.compiled.long_run.waits import OngoingSojourn, add_declines, add_ending
 
 KINDS = 10
@@ -130,11 +130,12 @@ def add_controls(
         return False
 
     # The probability that the length runs out before anything else happens, given that it has lasted so far.
-    grid, log_hazards = controls.grids[places.distribution], controls.log_hazards[places.distribution]
+    number, knots = places.distribution, tables.knots[stage.first_knot : stage.after_knots]
+    hazard = Hazard(controls.grids[number], controls.log_hazards[number], knots)
     window = min(until_bound, min(move.until_due, move.until_poisson))
     used = path.age - path.begun if stage.cutting == INDEPENDENT else path.age
     before = branch.hazard  # `_add_length` set it to 0 when that length was drawn
-    branch.hazard = hazard_at(grid, log_hazards, used + window * cell.pace)
+    branch.hazard = hazard_at(hazard, used + window * cell.pace)
     probability = -math.expm1(min(before - branch.hazard, 0.0))
 
     stage_ends = move.event in (AGEING, WORN_OUT)
@@ -142,7 +143,7 @@ def add_controls(
     own[ENDING] += weight * (ends - probability)
 
     if places.waits != NONE:
-        sojourn = OngoingSojourn(grid, log_hazards, used, cell.pace, before, path.due, tables.interval, discounts.rate)
+        sojourn = OngoingSojourn(hazard, used, cell.pace, before, path.due, tables.interval, discounts.rate)
         add_ending(sojourn, weight, window, probability, move.years if ends else math.inf, terms[places.waits :])
         if cell.decline:
             factor = branch.factor_at_end if discounts.rate else 1.0
@@ -152,7 +153,7 @@ def add_controls(
 
     years = 0.0
     if expected.timed:  # that moment is drawn, given that the length does run out
-        ending_age = age_at(grid, log_hazards, before - math.log1p(-probability * random.random()))
+        ending_age = age_at(hazard, before - math.log1p(-probability * random.random()))
         years = min(max(ending_age - used, 0.0) * cell.mean, window)
     add_failures(weight * probability, years, path, move, tables, discounts, terms)
     return True

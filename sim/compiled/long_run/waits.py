@@ -20,9 +20,8 @@ import numpy as np
 
 from cbm.numerics import Array
 from cbm.numerics.jit import inline
-from sim.compiled.dynamics.layout import Record
 from sim.compiled.dynamics.steps import DECLINE, Move
-from sim.compiled.long_run.hazards import hazard_at
+from sim.compiled.long_run.hazards import Hazard, hazard_at
 
 _POWERS, _DECLINE_POWERS = 5, 4
 _DECLINES = _POWERS  # where their controls start, after those of endings
@@ -32,8 +31,7 @@ KINDS = _POWERS + _DECLINE_POWERS
 class OngoingSojourn(NamedTuple):
     """A sojourn at the start of a move, as one who has not seen its length knows it."""
 
-    grid: Record
-    log_hazards: Array
+    distribution: Hazard
     age: float
     pace: float
     hazard: float  # cumulative, at that age
@@ -106,7 +104,7 @@ def _add_mean(sojourn: OngoingSojourn, weight: float, longest: float, shortest: 
 
 @inline
 def _hazard(sojourn: OngoingSojourn, years: float) -> float:
-    return hazard_at(sojourn.grid, sojourn.log_hazards, sojourn.age + years * sojourn.pace)
+    return hazard_at(sojourn.distribution, sojourn.age + years * sojourn.pace)
 
 
 @inline
