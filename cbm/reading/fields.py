@@ -28,6 +28,11 @@ _SUM_ROUNDING = 0.0015  # by which probabilities that are written to three decim
 FRAME: ContextVar[Frame | None] = ContextVar("frame", default=None)
 
 
+def count_levels() -> int:
+    """Of the scenario that is being built."""
+    return len(frame.levels) or 1 if (frame := FRAME.get()) else 1
+
+
 def normal_key(key: object) -> str:
     return _normal_text(str(key))
 

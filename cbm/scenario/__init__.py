@@ -1,6 +1,7 @@
 """The scenario: an asset, its environment, its maintenance and the assumptions in force.
 
 definition, parts       The `Scenario` and its tables, checked once when built. Read these first.
+laws                    Sojourn-time distributions beyond the four families: SciPy's, tables and objects
 parameters              Its free numbers, for the user's own code
 upkeep                  Whether its repairs, misreading, practice and hidden failure make sense together
 load, overrides         A scenario from a file, and changes to it by dotted key

@@ -53,8 +53,8 @@ class Scenario(ScenarioTable):
     levels : tuple of str
         The names of the environment's levels, mildest first.
     conditions : tuple
-        The ``[[condition]]`` tables, from new to worst. Each has a `name`, and in `law` the family of its sojourn-time
-        distribution.
+        The ``[[condition]]`` tables, from new to worst. Each has a `name`, and in `law` the kind of its sojourn-time
+        distribution: a family, a name in SciPy, or "table".
     substates : tuple of int
         How many sub-states each condition has. A policy's thresholds number them through from 0.
     failure
@@ -333,7 +333,8 @@ class Scenario(ScenarioTable):
             data.setdefault("minor", {"duration": 0, "cost": 0})
         if "time_unit" not in data and is_list(data.get("condition")):
             tables = (table for table in data["condition"] if isinstance(table, Mapping))
-            lives = [value for table in tables for key, value in table.items() if fields.normal_key(key) in LOCATIONS]
+            keys = (*LOCATIONS, "times")
+            lives = [value for table in tables for key, value in table.items() if fields.normal_key(key) in keys]
             data["time_unit"] = fields.common_unit(lives)
         token = fields.FRAME.set(fields.Frame(levels, str(data.get("currency", ""))))
         try:

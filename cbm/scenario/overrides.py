@@ -3,13 +3,14 @@
 import difflib
 import re
 from collections.abc import Iterable, Mapping
+from itertools import chain
 from typing import Any
 
 from cbm.errors import InputError, named, suggest
 from cbm.reading.fields import both_ways, normal_key, normal_keys, suggest_key
 from cbm.reading.numbers import tidy
-from cbm.reading.values import is_list
-from cbm.scenario import parts
+from cbm.reading.values import is_list, plain_value
+from cbm.scenario import laws, parts
 from cbm.scenario.parameters import PARAMETERS
 
 TABLES: dict[str, type[parts.ScenarioTable]] = {
@@ -90,6 +91,8 @@ def resolve_key(key: str, conditions: Iterable[str]) -> tuple[str, ...]:
         if field not in parts.Practice.model_fields:
             raise InputError(f"unknown key {key!r}; {suggest(field, parts.Practice.model_fields)}")
         return *resolve_key(f"{head}.{middle}", names), field
+    if is_inner and normal_key(middle.rpartition(".")[2]) == "arguments":
+        return *resolve_key(f"{head}.{middle}", names), field
     if is_inner and normal_key(middle.rpartition(".")[2]) == "repair_to":
         raise InputError(f'{key}: give all the probabilities at once, as in "{head}.{middle}={{good=0.8, fair=0.2}}"')
     if table in TABLES and field in TABLES[table].model_fields and bool(middle) == (table == "condition"):
@@ -127,13 +130,13 @@ def apply_overrides(data: Mapping[str, Any], overrides: Mapping[str, Any]) -> tu
     for key, value in overrides.items():
         try:
             path = resolve_key(str(key), (name for name, _ in conditions_by_name))
-            changes.append((path, value if path[-1] in ("name", "currency") else named(key, value, read_value)))
+            changes.append((path, value if path[-1] in ("name", "currency") else named(key, value, _read_change)))
         except InputError as error:
             problems.append(str(error))
 
     # `law` first, `*` before names, and a table before its keys, so that the order of the changes does not matter.
     changes.sort(key=lambda change: (change[0][-1] != "law", "*" not in change[0], len(change[0])))
-    paths = {path for path, _ in changes}
+    paths, with_new_law = {path for path, _ in changes}, set()
     for path, value in changes:
         if len(path) == 1:
             tables[path[0]] = value
@@ -142,12 +145,22 @@ def apply_overrides(data: Mapping[str, Any], overrides: Mapping[str, Any]) -> tu
                 _put(tables[path[0]], path[1:], value)
         else:
             chosen = [item for name, item in conditions_by_name if path[1] in ("*", name)]
-            if path[1] == "*" and path[2] in _SPREAD:
-                chosen = [item for item in chosen if not _is_exponential(item)] or chosen
+            if path[1] == "*":
+                chosen = [item for item in chosen if _takes(item, path[2])] or chosen
+            setting = {other[2] for other in paths if other[:2] == path[:2]}
             for item in chosen:
-                _put(item, path[2:], value)
-                _drop_rivals(item, path[2], keep={other[2] for other in paths if other[:2] == path[:2]})
+                if path[2] == "law" and _change_law(item, value):
+                    with_new_law.add(id(item))
+                elif path[2] != "law":
+                    _put(item, path[2:], value)
+                    _drop_rivals(item, path[2], keep=setting)
+                if path[2:] == ("arguments", "scale") or (id(item) in with_new_law and _is_in_years(path[2:], value)):
+                    _drop_mean(item, keep=setting)
     return tables, problems
+
+
+def _read_change(value: Any) -> Any:
+    return laws.keys_of(value) if laws.is_whole(value) else read_value(value)
 
 
 def _put(table: dict[str, Any], path: tuple[str, ...], value: Any) -> None:
@@ -159,16 +172,51 @@ def _put(table: dict[str, Any], path: tuple[str, ...], value: Any) -> None:
     table[key] = value
 
 
+def _takes(condition: dict[str, Any], field: str) -> bool:
+    """Whether its kind of distribution has this key."""
+    kind = laws.kind_of(condition.get("law"))
+    if field in _SPREAD:
+        return kind not in ("exponential", *laws.KEYS_OF)
+    return all(kind == owner for owner, keys in laws.KEYS_OF.items() if field in keys)
+
+
 def _drop_rivals(condition: dict[str, Any], field: str, keep: set[str]) -> None:
     """Drop the other ways of stating a field that has been set, unless they are being set too."""
     replaced = next((group for group in (_SPREAD, parts.LOCATIONS) if field in group), ())
-    for other in _SPREAD if field == "law" and _is_exponential(condition) else replaced:
-        if other not in keep or field == "law":
-            condition.pop(other, None)
+    for other in {*replaced, *["probabilities"] * (field == "times")} - keep:
+        condition.pop(other, None)
 
 
-def _is_exponential(condition: dict[str, Any]) -> bool:
-    return normal_key(condition.get("law")) == "exponential"
+def _change_law(condition: dict[str, Any], law: Any) -> bool:
+    """Returns whether it is another. What only the old one took goes, but for a scale that alone gave the mean."""
+    is_other = laws.is_whole(law) or normal_key(law) != normal_key(condition.get("law"))
+    dropped = list(chain(*laws.KEYS_OF.values())) if is_other else []
+    keys = laws.keys_of(law) if laws.is_whole(law) else {"law": law}
+    if not _takes(keys, "cv"):
+        dropped += _SPREAD
+    if laws.kind_of(keys["law"]) in laws.KEYS_OF and condition.keys() & {"mean", "median"}:
+        dropped += laws.OF_FAMILIES
+    for key in dropped:
+        condition.pop(key, None)
+    condition |= keys
+    return is_other
+
+
+def _drop_mean(condition: dict[str, Any], keep: set[str]) -> None:
+    """A mean that differs by level says more than any one distribution can, and so goes on scaling it."""
+    for key in set(parts.LOCATIONS) - keep:
+        value = plain_value(condition.get(key))
+        by_level = value.values() if isinstance(value, Mapping) else value if is_list(value) else ()
+        if len(set(map(str, by_level))) <= 1:
+            condition.pop(key, None)
+
+
+def _is_in_years(path: tuple[str, ...], value: Any) -> bool:
+    """Whether a change to a tabulated distribution says how long its sojourns are."""
+    if path[0] == "arguments":
+        names = path[1:] or (map(normal_key, value) if isinstance(value, Mapping) else ())
+        return not set(names).isdisjoint(laws.IN_YEARS)
+    return path[0] == "times" or (path[0] == "law" and laws.is_whole(value))
 
 
 def _copy(value: Any) -> Any:

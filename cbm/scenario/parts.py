@@ -2,15 +2,18 @@
 
 import math
 from collections.abc import Mapping
+from dataclasses import replace
 from functools import lru_cache
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Literal, Self, cast
 
-from pydantic import BaseModel, ConfigDict, model_validator
+from pydantic import BaseModel, ConfigDict, PrivateAttr, model_validator
 
 from cbm import limits
 from cbm.errors import InputError
-from cbm.numerics.distributions import FAMILIES, Distribution, Family, Gamma
+from cbm.numerics.distributions import FAMILIES, Distribution, Family, Gamma, Parametric
+from cbm.numerics.tabulated import Tabulated
 from cbm.reading import fields
+from cbm.scenario import laws
 
 Inspections = Literal["poisson", "periodic"]
 Reading = Literal["stage", "age", "condition"]
@@ -45,7 +48,10 @@ class Practice(ScenarioTable):
 
 class Condition(ScenarioTable):
     name: fields.Name
-    law: Annotated[Family, fields.one_of(Family)]
+    law: laws.Law
+    arguments: laws.Arguments | None = None
+    times: laws.TableTimes | None = None
+    probabilities: laws.TableProbabilities | None = None
     shape: fields.Numbers | None = None
     cv: fields.Numbers | None = None
     mean: fields.Times | None = None
@@ -63,27 +69,42 @@ class Condition(ScenarioTable):
     reads_better: fields.Probability | None = None
     reads_worse: fields.Probability | None = None
     practice: Practice | None = None
+    _levels: int = PrivateAttr(default_factory=fields.count_levels)  # which a tabulated law need not list
 
     @property
     @lru_cache(maxsize=1024)  # noqa: B019
     def laws(self) -> tuple[Distribution, ...]:
         """The sojourn-time distribution at each level."""
-        return tuple(map(FAMILIES[self.law], self._shapes(), next(iter(self._stated_means().values()))))
+        if not (stated := self._stated_means()):
+            return self._unscaled()
+        pairs = zip(self._unscaled(), next(iter(stated.values())), strict=False)
+        return tuple(replace(own, mean=mean) for own, mean in pairs)
 
-    def _shapes(self) -> tuple[float, ...]:
+    @property
+    def family(self) -> type[Parametric] | None:
+        """None for a distribution that is tabulated."""
+        return FAMILIES.get(cast(Family, self.law))
+
+    def _unscaled(self) -> tuple[Distribution, ...]:
+        """At each level, but for its mean."""
+        levels = len(next(filter(None, (getattr(self, key) for key in LOCATIONS)), ())) or self._levels
+        if self.family is None:
+            return (self._tabulated(),) * levels
         if self.law == "exponential":
-            return (1.0,) * len(next(filter(None, (getattr(self, key) for key in LOCATIONS)), ()))
-        return self.shape or tuple(FAMILIES[self.law].shape_for(cv) for cv in self.cv or ())
+            return (self.family(1.0),) * levels
+        return tuple(map(self.family, self.shape or map(self.family.shape_for, self.cv or ())))
+
+    def _tabulated(self) -> Tabulated:
+        return laws.tabulated(self.law, self.arguments or (), self.times or (), self.probabilities or ())
 
     def _stated_means(self) -> dict[str, tuple[float, ...]]:
         """The means that each of the `LOCATIONS` implies, where given."""
         means = {"mean": self.mean} if self.mean else {}
         for key, scales in (("rate", [1 / rate for rate in self.rate or ()]), ("scale", self.scale)):
             if scales:
-                pairs = zip(self._shapes(), scales, strict=False)
-                means[key] = tuple(scale / FAMILIES[self.law](shape).scale for shape, scale in pairs)
+                means[key] = tuple(scale / own.scale for own, scale in zip(self._unscaled(), scales, strict=False))
         if self.median:
-            middles = (math.exp(FAMILIES[self.law](shape).log_quantile(0)) for shape in self._shapes())
+            middles = (own.unit.median for own in self._unscaled())
             means["median"] = tuple(
                 median / middle if middle else math.inf for median, middle in zip(self.median, middles, strict=False)
             )
@@ -91,8 +112,16 @@ class Condition(ScenarioTable):
             means["stay_probability"] = tuple(-1 / math.log(probability) for probability in self.stay_probability)
         return means
 
+    @model_validator(mode="before")
+    @classmethod
+    def _name_the_law(cls, data: Any) -> Any:
+        """A Python object in the place of `law` becomes keys that a file can hold."""
+        keys = fields.normal_keys(data) if isinstance(data, Mapping) else {}
+        return laws.with_law(keys, keys["law"]) if laws.is_whole(keys.get("law")) else data
+
     @model_validator(mode="after")
     def _check(self) -> Self:
+        self._check_keys()
         self._check_spread()
         self._check_means()
         if self.phase_means and len({len(row) for row in self.phase_means}) > 1:
@@ -101,7 +130,19 @@ class Condition(ScenarioTable):
             raise InputError(f"reads_better and reads_worse add up to {misread:.6g}, which is more than 1")
         return self
 
+    def _check_keys(self) -> None:
+        for kind, keys in laws.KEYS_OF.items():
+            if kind != laws.kind_of(self.law) and (given := [key for key in keys if getattr(self, key)]):
+                owner = f"{kind}.NAME" if kind == laws.SCIPY else kind
+                raise InputError(f'{given[0]} goes with law = "{owner}", and its law is {self.law!r}')
+        if self.family is None and (given := [key for key in laws.OF_FAMILIES if getattr(self, key)]):
+            place = "its times" if self.law == laws.TABLE else "arguments, under SciPy's names for them,"
+            raise InputError(f"{self.law} takes no {given[0]}: {place} say all, and only a mean or a median scales it")
+
     def _check_spread(self) -> None:
+        if (family := self.family) is None:
+            self._tabulated()
+            return
         if self.law == "exponential":
             if any(value != 1 for value in (self.shape or ()) + (self.cv or ())):
                 raise InputError(
@@ -110,10 +151,10 @@ class Condition(ScenarioTable):
             return
         if not self.shape and not self.cv:
             raise InputError(f"a {self.law} distribution needs a shape or a cv")
-        implied = [_cv(self.law, shape) for shape in self.shape or ()]
+        implied = [_cv(family, shape) for shape in self.shape or ()]
         if not all(limits.CV[0] <= cv <= limits.CV[1] for cv in (*implied, *(self.cv or ()))):
             key = "cv" if self.cv else "shape"
-            low, high = sorted(FAMILIES[self.law].shape_for(cv) for cv in limits.CV)
+            low, high = sorted(family.shape_for(cv) for cv in limits.CV)
             raise InputError(
                 f"{key} = {_listed(getattr(self, key))} is past the limit: the cv must lie between {limits.CV[0]:g} "
                 f"and {limits.CV[1]:g}, which for a {self.law} distribution is a shape between {low:.5g} "
@@ -125,14 +166,14 @@ class Condition(ScenarioTable):
             raise InputError(f"shape gives a cv of {_listed(implied)}, but cv = {_listed(self.cv)}; keep one of them")
 
     def _check_means(self) -> None:
-        if self.rate and not issubclass(FAMILIES[self.law], Gamma):
+        if self.rate and not issubclass(self.family or Parametric, Gamma):
             raise InputError(f"a {self.law} distribution has no rate; give its mean or its scale")
         if self.stay_probability and self.law != "exponential":
             raise InputError(
                 f"a {self.law} distribution has no one stay_probability, since that changes with age; "
                 'set law = "exponential"'
             )
-        stated = self._stated_means()
+        stated = self._stated_means() or ({} if self.family else {"law": (self._tabulated().mean,)})
         if not stated:
             raise InputError("needs a mean (or a median, a scale, a rate or a stay_probability)")
         first = next(iter(stated.values()))
@@ -181,9 +222,9 @@ class SurrogateOptions(ScenarioTable):
     reading: Annotated[PhaseReading, fields.one_of(PhaseReading)] | None = None
 
 
-def _cv(family: Family, shape: float) -> float:
+def _cv(family: type[Parametric], shape: float) -> float:
     try:
-        return FAMILIES[family](shape).cv
+        return family(shape).cv
     except (OverflowError, ValueError):
         return math.inf
 

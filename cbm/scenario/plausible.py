@@ -12,7 +12,7 @@ import numpy as np
 
 from cbm import limits
 from cbm.numerics import Array
-from cbm.numerics.distributions import FAMILIES, Family
+from cbm.numerics.distributions import Parametric
 from cbm.scenario.calibration import Fitted, FittedValue, Key
 from cbm.scenario.definition import Scenario
 from cbm.scenario.parts import Condition, Practice
@@ -74,8 +74,8 @@ def _scaled(state: State, estimate: FittedValue, factor: float) -> State:
     elif key in ("reads_better", "reads_worse"):
         value = min(factor * value, max(value, _MOST_MISREAD))
     elif key == "shape":
-        assert isinstance(state, Condition)
-        low, high = _shape_limits(state.law)
+        assert isinstance(state, Condition) and state.family
+        low, high = _shape_limits(state.family)
         value = tuple(min(max(factor * shape, low), high) for shape in value)
     else:
         value = tuple(factor * time if estimate.level in (None, at) else time for at, time in enumerate(value, 1))
@@ -83,8 +83,8 @@ def _scaled(state: State, estimate: FittedValue, factor: float) -> State:
 
 
 @cache
-def _shape_limits(family: Family) -> list[float]:
-    return sorted(FAMILIES[family].shape_for(cv) for cv in limits.CV)
+def _shape_limits(family: type[Parametric]) -> list[float]:
+    return sorted(family.shape_for(cv) for cv in limits.CV)
 
 
 def _with_possible_practice(state: State, interval: float) -> State:

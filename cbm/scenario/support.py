@@ -5,6 +5,7 @@ from functools import lru_cache
 from typing import Any
 
 from cbm.errors import InputError
+from cbm.scenario import laws
 from cbm.scenario.costs import ACTIVITIES
 from cbm.scenario.definition import Scenario
 from cbm.scenario.parameters import PARAMETERS
@@ -24,7 +25,8 @@ _OF_ANY_STATE = ("cost_per_year", "repair_to", "repair_cost", "reads_better", "p
 # The general asset. Each route declares this, with changes.
 GENERAL: Support = {
     "discount_rate": ANY,
-    "condition.law": ("exponential", "gamma", "weibull", "lognormal"),
+    "condition.law": ("exponential", "gamma", "weibull", "lognormal", laws.SCIPY, laws.TABLE),
+    **{f"condition.{key}": ANY for keys in laws.KEYS_OF.values() for key in keys},
     "assumptions.inspections": ("poisson", "periodic"),
     "assumptions.reading": ("stage", "age", "condition"),
     "assumptions.clock": ("carry", "restart"),
@@ -39,7 +41,8 @@ def unsupported(scenario: Scenario, support: Support) -> str | None:
     """The first setting that is neither common nor declared."""
     known = {**COMMON, **support}
     for key, value in _settings(scenario):
-        if (choices := known.get(key, ())) is not ANY and value not in choices:
+        choice = laws.kind_of(value) if key == "condition.law" else value
+        if (choices := known.get(key, ())) is not ANY and choice not in choices:
             return f"it does not cover {key} = {value!r}"
     return None
 

@@ -81,6 +81,10 @@ def doubts(fits: list[Fit], chosen: Fit, distribution: str, records: Records) ->
 def given_model(scenario: Scenario | None, records: Records) -> Model:
     if scenario is None:
         raise InputError("--law given tests the distributions of a scenario; name it with --scenario.")
+    if others := [item for item in scenario.conditions if not item.family]:
+        raise InputError(
+            f"--law given: the likelihood does not cover condition.{others[0].name}.law = {others[0].law!r}."
+        )
     if len(scenario.conditions) != records.states.failure:
         raise InputError(
             f"--law given: the scenario has {len(scenario.conditions)} condition(s), so --states needs "
