@@ -5,6 +5,7 @@ are then the same combination of theirs as its prices are.
 """
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -39,7 +40,7 @@ def basis_of(surrogate: Surrogate, scenarios: Sequence[Scenario]) -> Basis:
 
     weights = np.linalg.lstsq(prices[picked].T, prices.T, rcond=None)[0].T
     weights[picked] = np.eye(len(picked))
-    return Basis([Surrogate(scenarios[at], surrogate.fits) for at in picked], weights)
+    return Basis([replace(surrogate, scenario=scenarios[at]) for at in picked], weights)
 
 
 def best_policies(basis: Basis) -> list[Policy]:

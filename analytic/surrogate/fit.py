@@ -9,7 +9,7 @@ search over c. `analytic.surrogate.coxian` has the rest.
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 from typing import Any
 
@@ -20,6 +20,7 @@ from analytic.surrogate.generator import Rates, rates_of
 from analytic.surrogate.hypoexponential import Hypoexponential
 from analytic.surrogate.moment_matching import match_exactly, nearest_shares, variance_range
 from analytic.surrogate.phase_type import Phases
+from cbm.errors import InputError
 from cbm.numerics import Array
 from cbm.numerics.distributions import Distribution, Moments
 from cbm.policies.policy import Policy, first_substates
@@ -66,11 +67,11 @@ class Surrogate:
 
     def under(self, changes: Mapping[str, Any]) -> "Surrogate":
         """The same phases in a changed scenario. The changes must leave the distributions and the fit alone."""
-        return Surrogate(load_scenario(self.scenario, changes), self.fits)
+        return replace(self, scenario=load_scenario(self.scenario, changes))
 
     def without(self, *keys: str) -> "Surrogate":
         """The same phases in `Scenario.without`."""
-        return Surrogate(self.scenario.without(*keys), self.fits)
+        return replace(self, scenario=self.scenario.without(*keys))
 
     @property
     def shares(self) -> tuple[tuple[float, ...], ...]:
@@ -118,7 +119,10 @@ class Surrogate:
                 for item, fits, _, _ in conditions
             }
             if poor := [name for name, misfit in misfits.items() if misfit > 50 * TARGET]:
-                notes.append(f"The Coxian fit of {', '.join(poor)} is poor: it needs more phases (surrogate.phases).")
+                notes.append(
+                    f"The Coxian fit of {', '.join(poor)} is poor: it needs more phases (surrogate.phases), or cannot "
+                    "follow such a distribution. `cbmval validate` shows what that costs."
+                )
         elif wide := [
             item.name for item in scenario.conditions if max(distribution.cv for distribution in item.laws) > 1 + 1e-9
         ]:
@@ -135,8 +139,38 @@ class Surrogate:
         return [*scenario.warnings, *notes]
 
 
+@dataclass(frozen=True)
+class Unfitted(Surrogate):
+    """It has no phases, for this `reason`, and whatever needs them is refused.
+
+    The real system needs only its sub-states. So that can still be studied, where it has no boundary to place.
+    """
+
+    reason: str
+
+    @property
+    def shares(self) -> tuple[tuple[float, ...], ...]:
+        if self.scenario.assumptions.reading != "condition" and max(self.counts) > 1:
+            raise InputError(self.reason)
+        return tuple((1 / count,) * count for count in self.counts)
+
+    @property
+    def counts(self) -> list[int]:
+        return list(self.scenario.substates)
+
+    @property
+    def rates(self) -> Rates:
+        raise InputError(self.reason)
+
+    @property
+    def warnings(self) -> list[str]:
+        return self.scenario.warnings
+
+
 def fit_surrogate(scenario: Scenario) -> Surrogate:
     method = scenario.surrogate.fit
+    if reason := _missing_moment(scenario):
+        return Unfitted(scenario, (), reason)
     fits = []
     for condition, count in zip(scenario.conditions, scenario.substates, strict=True):
         phases: Sequence[Phases]
@@ -153,6 +187,22 @@ def fit_surrogate(scenario: Scenario) -> Surrogate:
     return Surrogate(scenario, tuple(fits))
 
 
+def _missing_moment(scenario: Scenario) -> str | None:
+    """Why a fit to the moments cannot be made. The plain Markov model, if it is asked for, needs only the mean."""
+    fit, phases = scenario.surrogate.fit, scenario.surrogate.phases
+    if fit in ("coxian", "given") or (fit, phases) == ("anchored", 1):
+        return None
+    for condition in scenario.conditions:
+        _, _, skewness, kurtosis = condition.laws[0].moments
+        if math.isinf(skewness if fit == "three-moments" else kurtosis):
+            missing = "third moment (skewness)" if math.isinf(skewness) else "fourth moment (kurtosis)"
+            return (
+                f"The {fit} fit needs the {missing} of condition {condition.name}, whose tail is too heavy to have "
+                "one. The coxian fit needs none: --set surrogate.fit=coxian."
+            )
+    return None
+
+
 def fit_phases(distribution: Distribution, phases: int, method: Fit = "anchored") -> Hypoexponential:
     """That many phases for `distribution`, shortest first: the global optimum of `method`, and deterministic."""
     if method == "anchored":
@@ -162,9 +212,11 @@ def fit_phases(distribution: Distribution, phases: int, method: Fit = "anchored"
 
 @lru_cache(maxsize=4096)
 def _anchored_shares(distribution: Distribution, phases: int) -> Array:
+    if phases == 1:
+        return np.ones(1)
     _, _, skewness, kurtosis = distribution.moments
-    shares, _ = nearest_shares(phases, distribution.cv**2, skewness, kurtosis)
-    exact = match_exactly(shares, distribution.cv**2, skewness, kurtosis)
+    shares, _ = nearest_shares(phases, distribution.cv**2, skewness, kurtosis if math.isfinite(kurtosis) else None)
+    exact = match_exactly(shares, distribution.cv**2, skewness, kurtosis) if math.isfinite(kurtosis) else None
     return shares if exact is None else exact
 
 

@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, Generic, NamedTuple, Self, TypeVar
 
@@ -112,7 +112,7 @@ def _solve_families(
             for job, policy in zip(jobs, _policies(surrogate, jobs), strict=True):
                 by_policy[policy].append(job)
             for policy, alike in by_policy.items():
-                subject = Subject(Surrogate(alike[0].kind.scenario, surrogate.fits), policy)
+                subject = Subject(replace(surrogate, scenario=alike[0].kind.scenario), policy)
                 solved |= _solve_alike(solve, subject, alike, runner.settings.engine)
         except InputError as error:
             raise InputError(f"{jobs[0].name}: {error}") from None

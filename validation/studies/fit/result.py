@@ -1,5 +1,6 @@
 """What `cbmval fit` finds: its fields, its JSON and its table."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Any
@@ -49,7 +50,7 @@ class FitResult(Result):
                 "misses": fit.misses._asdict(),
                 "distance": fit.distance,
                 "cdf_error": fit.cdf_error,
-                "minimum_phases": minimum_phases(*fit.law.moments[2:]),
+                "minimum_phases": minimum_phases(*fit.law.moments[2:]) if math.isfinite(fit.distance) else None,
             }
 
     def rows(self) -> list[dict[str, Any]]:

@@ -1,6 +1,7 @@
 """The computation of `cbmval fit`."""
 
-from analytic.surrogate.fit import fit_surrogate
+from analytic.surrogate.fit import Unfitted, fit_surrogate
+from cbm.errors import InputError
 from cbm.scenario import Scenario, require_scenario
 from validation.studies.fit.page import page
 from validation.studies.fit.result import FitResult
@@ -38,6 +39,8 @@ def fit(scenario: Scenario) -> FitResult:
     """
     require_scenario(scenario)
     surrogate = fit_surrogate(scenario)
+    if isinstance(surrogate, Unfitted):
+        raise InputError(surrogate.reason)
     warnings = tuple(surrogate.warnings)
     return FitResult(
         page_of=page, scenario=scenario, fits=surrogate.fits, shares=surrogate.shares, warnings=warnings
