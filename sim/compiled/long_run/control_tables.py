@@ -10,7 +10,7 @@ from cbm.numerics import Array
 from cbm.numerics.distributions import Distribution, Gamma
 from cbm.numerics.tabulated import Tabulated
 from cbm.scenario.costs import discounting
-from sim.compiled.dynamics.layout import BY_AGE, INDEPENDENT, NONE, RecordArray, Tables
+from sim.compiled.dynamics.layout import BY_AGE, DIRICHLET, INDEPENDENT, NONE, RecordArray, Tables
 from sim.compiled.dynamics.stages import first_renewing, gateway
 from sim.compiled.long_run import waits
 from sim.compiled.long_run.controls import AS_CONTROL, AS_FAILURES, EXPECTED, GENERAL_KINDS, KINDS, PLACES, Controls
@@ -46,6 +46,8 @@ def build_controls(system: System, tables: Tables) -> Controls:
         stages, own = tables.stages[first:after], expected[first:after]
         _expect_length(own, stages, distributions[0].unit)
         _expect_decay(own, stages, distributions[0], discount_rate)
+        if stages["cutting"][0] == DIRICHLET:
+            _expect_rest(own, stages, min(each.mean for each in distributions) / system.scenario.inspection.interval)
 
         # Which event comes first matters near the end of a cycle, and wherever a decline restarts the sojourn.
         near_failure = condition >= last - 1
@@ -116,6 +118,13 @@ def _expect_decay(expected: RecordArray, stages: RecordArray, distribution: Dist
         row["decay"] = decay
         row["decayed"] = _transform(length, decay)
         row["decayed_twice"] = _transform(length, 2 * decay)
+
+
+def _expect_rest(expected: RecordArray, stages: RecordArray, inspections: float) -> None:
+    """Fill in what the controls on the rest need. The shortest mean sojourn has so many `inspections`."""
+    left = stages["alpha_after"][:-1]
+    expected["root"][:-1] = poch(left, 0.5) / poch(stages["alpha"][:-1] + left, 0.5)  # of a Beta distribution
+    expected["nearness"][1:] = max(inspections, 1.0)
 
 
 def _known_ending(

@@ -12,6 +12,12 @@ choice can cost precision, but never adds bias. A stage has room for these at ev
     TIMING, FINER_TIMING        Likewise Poisson inspections. On a schedule: declines, weighted by the wait for the next
                                 inspection and by its square.
 
+A stage that is a random part of its sojourn has no known probability of ending, and only the first draws a length. The
+places that this leaves free hold controls that take the length as known:
+
+    ROOT_OF_REST                The square root of what the stage leaves of the sojourn
+    DECLINES_BY_REST, and on    After the first stage: declines, weighted by exp(-k × the rest of the stage) for three k
+
 A general asset has some more. An order and a sudden failure owe nothing to the length drawn, so may be weighted by it.
 
     SHOCKS, SHOCKS_BY_REST      Sudden failures, less rate × years; and the same, weighted by the rest of the stage
@@ -48,6 +54,7 @@ from sim.compiled.long_run.waits import OngoingSojourn, add_declines, add_ending
 
 KINDS = 10
 LENGTH, SECOND, DECAY, FASTER_DECAY, RACE, ENDING, DECLINES, DECLINES_BY_AGE, TIMING, FINER_TIMING = range(KINDS)
+ROOT_OF_REST, DECLINES_BY_REST = ENDING, SECOND
 GENERAL_KINDS = 16
 SHOCKS, SHOCKS_BY_REST, GOES_ON, GOES_ON_BY_REST, GOES_ON_FINER, GOES_ON_BY_AGE = range(KINDS, GENERAL_KINDS)
 # What is made of the probability that the drawn length runs out. AS_FAILURES also counts it in place of real failures.
@@ -61,6 +68,8 @@ EXPECTED = np.dtype(
         ("decay", float),  # c, or 0 if the stage draws nothing that would decay
         ("decayed", float),  # the mean of exp(-c length)
         ("decayed_twice", float),  # and of its square
+        ("root", float),  # the mean square root of the share that it leaves, or 0 if it has no ROOT_OF_REST
+        ("nearness", float),  # the least k, or 0 if it has no DECLINES_BY_REST
         ("years", float),  # that a unit of normalised age takes at level 0
         ("races", np.int64),  # whether RACE repays its time
         ("probability", np.int64),  # UNUSED, AS_CONTROL or AS_FAILURES
@@ -111,6 +120,8 @@ def add_controls(
         _add_length(path, branch, stage, expected, discounts.rate, own)
     if move.poisson_rate:
         _add_poisson_events(path, branch, cell, move, span, tables, discounts.rate, own)
+    if expected.nearness and cell.decline:
+        _add_declines_by_rest(path, branch, cell, move, expected.nearness, discounts.rate, own)
     if cell.sudden:
         _add_shocks(path, branch, cell, move, span, own)
     if move.event == INSPECTION and cell.action == NONE:
@@ -193,6 +204,9 @@ def _add_length(
     weight = branch.weight * branch.factor
     own[LENGTH] += weight * surprise
     own[SECOND] += weight * second
+    if expected.root:
+        left = max(path.total - path.begun, 0.0)
+        own[ROOT_OF_REST] += weight * (math.sqrt(max(left - path.length, 0.0)) - math.sqrt(left) * expected.root)
     if expected.decay:
         decayed = math.exp(-expected.decay * drawn)
         own[DECAY] += weight * (decayed - expected.decayed)
@@ -201,7 +215,7 @@ def _add_length(
     if is_first or stage.cutting == INDEPENDENT:
         branch.hazard = 0.0
     if discount_rate:
-        branch.factor_at_end = branch.factor * math.exp(-discount_rate * (surprise + expected.length) * expected.years)
+        branch.factor_at_end = branch.factor * math.exp(-discount_rate * path.length * expected.years)
 
 
 @inline
@@ -239,6 +253,21 @@ def _add_poisson_events(
     else:
         own[TIMING] += weight * (inspected - move.inspection_rate * move.years)
         own[FINER_TIMING] += weight * (inspected * age - move.inspection_rate * age_integral)
+
+
+@inline
+def _add_declines_by_rest(
+    path: Record, branch: Record, cell: Record, move: Move, nearness: float, discount_rate: float, own: Array
+) -> None:
+    """As in `_add_poisson_events`. A decline matters most just before a stage ends, when no inspection may undo it."""
+    weight = branch.weight * (branch.factor_at_end if discount_rate else branch.factor)
+    rest = max(path.end - path.age, 0.0)
+    before, after = math.exp(-nearness * rest), math.exp(-nearness * max(rest - move.years * cell.pace, 0.0))
+    for place in range(DECLINES_BY_REST, DECLINES_BY_REST + 3):
+        own[place] += weight * (
+            (move.event == DECLINE) * after - cell.decline * cell.mean * (after - before) / nearness
+        )
+        before, after, nearness = before * before, after * after, 2 * nearness
 
 
 @inline

@@ -22,12 +22,12 @@ from cbm.policies.markov_renewal import start_shares
 from cbm.policies.policy import reachable_levels
 from cbm.scenario.costs import MAJORS, cost_and_length
 from sim.compiled.dynamics.discounts import with_majors
-from sim.compiled.dynamics.layout import RecordArray
+from sim.compiled.dynamics.layout import DIRICHLET
 from sim.compiled.dynamics.stages import gateway
 from sim.compiled.long_run.blocks import run_kernel
 from sim.compiled.long_run.conditional_monte_carlo import completion
 from sim.compiled.long_run.control_tables import count_terms
-from sim.compiled.long_run.controls import AS_FAILURES, RACE
+from sim.compiled.long_run.controls import AS_FAILURES, RACE, SECOND
 from sim.compiled.long_run.cycles import PILOT, PLAIN, Design
 from sim.system import Pilot, System
 
@@ -159,7 +159,7 @@ def _best_multiple(few: _Regression, many: _Regression) -> int:
 
 def _regress(system: System, design: Design, random: np.random.Generator, cycles: int) -> _Regression:
     terms = _observe(system, design, random, cycles)
-    blend, used = _blend(terms, system.outcomes, cycles, design.controls.places["terms"] + RACE)
+    blend, used = _blend(terms, system.outcomes, cycles, _ordinary(design, len(terms.means)))
     freedom = cycles - 1 - used
 
     scenario, means = system.scenario, terms.means[: system.outcomes]
@@ -211,7 +211,21 @@ def _observe(system: System, design: Design, random: np.random.Generator, cycles
     return _Terms(sums / cycles, scatter, np.minimum(above, below), largest, visits, events)
 
 
-def _blend(terms: _Terms, outcomes: int, cycles: int, races: RecordArray) -> tuple[Array, int]:
+def _ordinary(design: Design, terms: int) -> Array:
+    """By term: the standard deviations beyond which its value is a rare jump.
+
+    Any value of a race is one, since that jumps with its event's other controls unless the asset has failed first. No
+    value of a whole sojourn is. A long one is only a heavy tail, which no other control follows.
+    """
+    stages, places = design.tables.stages, design.controls.places["terms"]
+    is_whole = (stages["cutting"] == DIRICHLET) & (stages["first"] == np.arange(len(stages)))
+    ordinary = np.full(terms, float(_ORDINARY))
+    ordinary[places[is_whole] + SECOND] = math.inf
+    ordinary[places + RACE] = 0
+    return ordinary
+
+
+def _blend(terms: _Terms, outcomes: int, cycles: int, ordinary: Array) -> tuple[Array, int]:
     """Each outcome less its regression on the controls that were seen often enough, and how many those are."""
     used = outcomes + np.flatnonzero(terms.evidence[outcomes:] >= _EVIDENCE)  # money may take both signs too
     if _CYCLES_A_CONTROL * len(used) > cycles:
@@ -219,10 +233,8 @@ def _blend(terms: _Terms, outcomes: int, cycles: int, races: RecordArray) -> tup
     spread = np.sqrt(terms.scatter.diagonal()[used])[:, None]
 
     # Two controls may jump together in all but a cycle too rare for the pilot, and must not get vast opposite
-    # coefficients. So one with rare jumps is treated as if it had once jumped alone. So is every race, which jumps with
-    # its event's other controls unless the asset has failed first.
-    ordinary = np.where(np.isin(used, races), 0, _ORDINARY**2 / cycles)
-    alone = np.maximum((terms.largest[used] / spread[:, 0]) ** 2 - ordinary, 1e-6)
+    # coefficients. So one with rare jumps is treated as if it had once jumped alone.
+    alone = np.maximum((terms.largest[used] / spread[:, 0]) ** 2 - ordinary[used] ** 2 / cycles, 1e-6)
     correlation = terms.scatter[np.ix_(used, used)] / (spread * spread.T) + np.diag(alone)
 
     blend = np.eye(outcomes, len(terms.means))
