@@ -21,6 +21,8 @@ class Frame(NamedTuple):
 
     levels: tuple[str, ...]  # as `normal_key` spells them; none if they are themselves at fault
     currency: str
+    states: tuple[str, ...] = ()  # the names of the conditions, and of failure; likewise
+    needs_laws: bool = True
 
 
 _JOINERS = "\u200c\u200d"  # invisible, but part of the spelling in some scripts
@@ -274,6 +276,7 @@ DiscountRate = Annotated[float, BeforeValidator(_discount_rate)]
 Phases = Annotated[int | None, BeforeValidator(_phases)]
 TimeUnit = Annotated[str, BeforeValidator(lambda word: unit_of(str(word)) + "s")]
 Interval = Annotated[float, BeforeValidator(lambda value: _time_or_never(value, "inspections")), _EXACT_TIME]
+Step = Annotated[float, BeforeValidator(positive_time), _EXACT_TIME]
 Duration = Annotated[float, BeforeValidator(_duration), _EXACT_TIME]
 Times = Annotated[tuple[float, ...], _per_level(positive_time)]
 Numbers = Annotated[tuple[float, ...], _per_level(_positive)]

@@ -18,6 +18,8 @@ from cbm.reading.numbers import tidy
 if TYPE_CHECKING:
     import pandas as pd
 
+    from cbm.reading.workbook import Sheet
+
 Source: TypeAlias = "PathLike | pd.DataFrame"
 Row = tuple[int, list[Any]]
 Score = Callable[[list[Any]], int]  # how much a row looks like the header; above 1 if it surely is
@@ -76,14 +78,44 @@ def open_table(
 
     With `apostrophes`, a CSV may quote its text with those.
     """
+    with _opened(source, most_bytes) as content:
+        if content is None:
+            yield _read_frame(source)
+        else:
+            yield _read_csv(content, score, apostrophes) if isinstance(content, str) else _read_workbook(content, score)
+
+
+@contextmanager
+def open_grid(source: Source, score: Score, most_rows: int) -> Iterator[list[list[Any]]]:
+    """All the rows that hold something, trimmed, of a small table that need have no header.
+
+    The delimiter, which may be spaces, is the one whose rows `score` most.
+    """
+    with _opened(source, limits.FILE_BYTES) as content:
+        if content is None:
+            lines = _frame_lines(source)
+        elif isinstance(content, str):
+            texts = [line for line in content.split("\n") if line.strip(" \t,;|")][: most_rows + 1]
+            splits = [*(list(split_rows(texts, mark)) for mark in "\t;|,"), list(map(str.split, texts))]
+            lines = max(splits, key=lambda rows: sum(score(list(map(trimmed, row))) for row in rows))
+        else:
+            sheet = _sheet(content, lambda rows: sum(score(row) for _, row in islice(rows, most_rows)) > 1)
+            for problem in sheet.unsaved_below(0).values():
+                raise InputError(problem)
+            lines = [row for _, row in islice(sheet.values(), most_rows + 1)]
+        if len(lines) > most_rows:
+            raise InputError(f"has more than {most_rows:,} rows; is it the right file?")
+        yield [cells for _, cells in _filled(enumerate(lines))]
+
+
+@contextmanager
+def _opened(source: Source, most_bytes: int) -> Iterator[str | bytes | None]:
+    """A file's text, a workbook's bytes, or None for anything else."""
     content = read_bytes(Path(source), most_bytes) if isinstance(source, str | os.PathLike) else None
     binary = content is None or content.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0"))
     text = "" if binary or not content else decode(content, Path(source))
     try:
-        if content is None:
-            yield _read_frame(source)
-        else:
-            yield _read_workbook(content, score) if binary else _read_csv(text, score, apostrophes)
+        yield content if binary else text
     except csv.Error as error:
         raise InputError(f"{source}: not valid CSV ({error}); look for a quotation mark that is not closed") from None
     except InputError as error:
@@ -113,12 +145,16 @@ def _read_csv(text: str, score: Score, apostrophes: bool) -> InputTable:
     return _locate(enumerate(rows, 1), score, delimiter)
 
 
-def _read_workbook(content: bytes, score: Score) -> InputTable:
+def _sheet(content: bytes, is_table: Callable[[Iterable[Row]], bool]) -> "Sheet":
     from cbm.reading.workbook import Sheet
 
     if not content.startswith(b"PK"):
         raise InputError("an old or password-protected Excel file; save it as .xlsx or .csv")
-    sheet = Sheet(content, lambda lines: score(_locate(lines, score).header[1]) > 1)
+    return Sheet(content, is_table)
+
+
+def _read_workbook(content: bytes, score: Score) -> InputTable:
+    sheet = _sheet(content, lambda lines: score(_locate(lines, score).header[1]) > 1)
     number, titles = _locate(sheet.values(), score).header
     titles += [None] * (sheet.width - len(titles))  # or a note beside a row would make that row seem too long
     return InputTable((number, titles), sheet.lines_below(number, titles), None, sheet.unsaved_below(number))
@@ -133,3 +169,12 @@ def _read_frame(frame: Any) -> InputTable:
     frame = frame.reset_index([name for name in frame.index.names if name is not None and name not in frame])
     cells = frame.astype(object).where(frame.notna(), None).itertuples(index=False)
     return InputTable((-1, list(frame.columns)), enumerate(map(list, cells)), None)
+
+
+def _frame_lines(frame: Any) -> list[list[Any]]:
+    """With its labels, but for the numbers that pandas gives where there are none."""
+    if frame.index.tolist() != list(range(len(frame))):
+        frame = frame.rename_axis([f"label {place}" for place in range(frame.index.nlevels)])
+    table = _read_frame(frame)
+    is_headed = frame.columns.tolist() != list(range(frame.shape[1]))
+    return [table.header[1]] * is_headed + [cells for _, cells in table.lines]
