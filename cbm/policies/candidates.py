@@ -76,11 +76,14 @@ def canonical(scenario: Scenario, shares: Sequence[Sequence[float]], thresholds:
 
     The first condition starts on an inspection. So on a schedule, ages that lie between the same two are one rule.
     """
-    assumed, distributions = scenario.assumptions, scenario.conditions[0].laws[: reachable_levels(scenario)]
+    assumed = scenario.assumptions
+    if not (scenario.is_periodic and assumed.reading == "age"):
+        return thresholds
+    distributions = scenario.conditions[0].laws[: reachable_levels(scenario)]
     alike = len({distribution.shape for distribution in distributions}) == 1 and (
         assumed.clock == "carry" or len(distributions) == 1
     )
-    if not (scenario.is_periodic and assumed.reading == "age" and alike):
+    if not alike:
         return thresholds
     paces, same = {distribution.mean for distribution in distributions}, np.arange(sum(map(len, shares)) + 1)
     same[-1] = ALWAYS

@@ -1,7 +1,7 @@
 """The scenario: an asset, its environment, its maintenance, and the assumptions in force. Checked once, when built."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any, Self
 
 from pydantic import Field, field_validator, model_validator
@@ -9,9 +9,10 @@ from pydantic import Field, field_validator, model_validator
 from cbm import limits
 from cbm.errors import InputError
 from cbm.reading import fields
-from cbm.reading.units import format_time, in_a_year
+from cbm.reading.units import format_time
 from cbm.reading.values import is_list
 from cbm.scenario.calibration import Calibration
+from cbm.scenario.matrix import COUNTED, on_rounding, whole_steps
 from cbm.scenario.parameters import FreeNumbers, FreeParameters
 from cbm.scenario.parts import (
     LOCATIONS,
@@ -26,11 +27,11 @@ from cbm.scenario.parts import (
     ScenarioTable,
     SurrogateOptions,
 )
-from cbm.scenario.upkeep import LONGEST_LIKELY, State, Upkeep, find_condition
+from cbm.scenario.times import StatedTimes
+from cbm.scenario.upkeep import State, Upkeep, find_condition
 from cbm.user_code.model import NEEDS_SCENARIO, Model
 
 FORMAT = 1
-_LONG_LIFE = 300  # years
 _NOTICED = Failure()
 
 
@@ -65,7 +66,7 @@ class Scenario(ScenarioTable):
     assumptions
         How the real system behaves: `inspections`, `reading`, `clock` and `durations`.
     surrogate
-        How the surrogate is made: `fit`, `phases`, `inspections` and `reading`.
+        How it is made: `fit`, `phases`, `inspections` and `reading`, or a transition `matrix` and its `step`.
     parameters : mapping of str to float
         The ``[parameters]`` table: free numbers for a surrogate or an `Asset` of your own.
     calibration
@@ -151,12 +152,28 @@ class Scenario(ScenarioTable):
         return costs_by_condition or failures or self.repair is not None or self.is_misread or self.has_practice
 
     @property
+    def has_laws(self) -> bool:
+        """Whether it describes a real system. Beside a given matrix it need not."""
+        return all(condition.law for condition in self.conditions)
+
+    @property
+    def has_matrix(self) -> bool:
+        """Whether its surrogate is a transition matrix, given or counted."""
+        return self.surrogate.fit == "matrix"
+
+    @property
+    def step(self) -> float:
+        """The years from one move of a transition matrix to the next."""
+        return self.surrogate.step or 1.0
+
+    @property
     def surrogate_inspections(self) -> Inspections:
-        return self.surrogate.inspections or self.assumptions.inspections
+        return "periodic" if self.has_matrix else self.surrogate.inspections or self.assumptions.inspections
 
     @property
     def surrogate_reading(self) -> PhaseReading:
-        return self.surrogate.reading or ("condition" if self.assumptions.reading == "condition" else "stage")
+        sees_no_stage = self.has_matrix or self.assumptions.reading == "condition"
+        return self.surrogate.reading or ("condition" if sees_no_stage else "stage")
 
     @property
     def is_inspected(self) -> bool:
@@ -210,38 +227,7 @@ class Scenario(ScenarioTable):
     @property
     def warnings(self) -> list[str]:
         """What is allowed, but more likely a mistake; and the caveats of the calibration that it came from."""
-        notes = []
-        life = sum(max(distribution.mean for distribution in condition.laws) for condition in self.conditions)
-        if self.is_inspected and self.inspection.interval > life:
-            notes.append(
-                f"The inspection interval is {format_time(self.inspection.interval)}, longer than the mean life of at "
-                f"most {format_time(life)}. A bare number is years."
-            )
-        longest = LONGEST_LIKELY if self.hidden_failure else _LONG_LIFE
-        if long := [item for item in self.conditions if max(distribution.mean for distribution in item.laws) > longest]:
-            most = max(distribution.mean for item in long for distribution in item.laws)
-            notes.append(
-                f"The mean time in {', '.join(item.name for item in long)} is up to {most:,.0f} years. Is that meant? "
-                'A bare time is years, and a bare rate is per year; otherwise write "40000 hours" or "2e-5 per hour".'
-            )
-        times = {
-            f"condition.{item.name}": max(distribution.mean for distribution in item.laws)
-            for item in self.conditions
-            if item not in long
-        }
-        times |= {
-            f"condition.{item.name}.decline_after": time
-            for item in self.conditions
-            for time in item.decline_after or ()
-        }
-        times |= {"environment.decline_after": max(self.environment.decline_after or [0])}
-        shortest = min(max(distribution.mean for distribution in item.laws) for item in self.conditions)
-        if in_a_year(self.time_unit) > 50 and (
-            odd := [key for key, time in times.items() if max(30, 30 * shortest) < time < math.inf]
-        ):
-            notes.append(
-                f"{odd[0]} is {times[odd[0]]:,.0f} years, beside lives in {self.time_unit}. A bare time is years."
-            )
+        notes = self._times.doubts() if self.has_laws else []
         if self.discount_rate >= 0.25:
             notes.append(f'discount_rate is {self.discount_rate:.0%} a year. If you meant less, write it as in "3.5%".')
         if unedited := self.placeholders:
@@ -250,9 +236,17 @@ class Scenario(ScenarioTable):
             )
         if self.surrogate.fit != "given" and any(condition.phase_means for condition in self.conditions):
             notes.append('phase_means is not used, since surrogate.fit is not "given".')
+        notes += self._doubts_of_matrix()
         if self.parameters:
             notes.append(self.parameters.unused)
         return [*notes, *self._upkeep.doubts(), *(self.calibration.warnings if self.calibration else ())]
+
+    def _doubts_of_matrix(self) -> list[str]:
+        options = self.surrogate
+        if not self.has_matrix:
+            return ['surrogate.matrix is not used, since surrogate.fit is not "matrix".'] if options.matrix else []
+        notes = ["surrogate.phases is not used, since a matrix has none."] if options.phases else []
+        return notes + on_rounding(options.matrix or (), self.state_names)
 
     def decline_rates(self, condition: Condition) -> tuple[float, ...]:
         """The rate per year of leaving each level for the next; 0 at the worst."""
@@ -304,14 +298,34 @@ class Scenario(ScenarioTable):
         return {key: value for key, value in tables.items() if key not in ("discount_rate", "parameters") or value}
 
     @property
+    def _times(self) -> StatedTimes:
+        is_hidden = self.hidden_failure is not None
+        return StatedTimes(self.conditions, self.environment, self.inspection.interval, self.time_unit, is_hidden)
+
+    @property
     def _upkeep(self) -> Upkeep:
         readings: dict[str, str] = {"assumptions.reading": self.assumptions.reading}
         if self.surrogate.reading:
             readings["surrogate.reading"] = self.surrogate.reading
         return Upkeep(self.conditions, self.failure or _NOTICED, self.repair, self.inspection.interval, readings)
 
+    def _problems_of_matrix(self) -> Iterator[str]:
+        if len(self.levels) > 1:
+            yield (
+                f"a transition matrix has one level, but environment.levels has {len(self.levels)}: "
+                f"{', '.join(self.levels)}. Describe the asset without [environment]."
+            )
+        if self.is_inspected and not whole_steps(self.inspection.interval, self.step):
+            yield (
+                f"inspection.interval is {format_time(self.inspection.interval)}, which is no whole number of the "
+                f"matrix's steps of {format_time(self.step)}; change it, or surrogate.step"
+            )
+        for key, only in ("inspections", "periodic"), ("reading", "condition"):
+            if (stated := getattr(self.surrogate, key)) not in (None, only):
+                yield f"surrogate.{key} = {stated!r}, but for a transition matrix it is always {only!r}; remove it"
+
     def _phase_count(self, condition: Condition) -> int:
-        if self.surrogate.fit == "coxian":
+        if self.surrogate.fit in ("coxian", "matrix"):
             return 1
         if self.surrogate.fit == "given":
             return len(condition.phase_means[0]) if condition.phase_means else 1
@@ -336,7 +350,9 @@ class Scenario(ScenarioTable):
             keys = (*LOCATIONS, "times")
             lives = [value for table in tables for key, value in table.items() if fields.normal_key(key) in keys]
             data["time_unit"] = fields.common_unit(lives)
-        token = fields.FRAME.set(fields.Frame(levels, str(data.get("currency", ""))))
+        token = fields.FRAME.set(
+            fields.Frame(levels, str(data.get("currency", "")), _state_names(data), not _gives_matrix(data))
+        )
         try:
             return build(data)
         finally:
@@ -372,9 +388,35 @@ class Scenario(ScenarioTable):
                 f"{limits.STATES} states; set surrogate.phases to fewer"
             )
         problems += self._upkeep.problems()
+        problems += self._problems_of_matrix() if self.has_matrix else ()
         if problems:
             raise InputError("\n".join(dict.fromkeys(problems)))
         return self
+
+
+def _state_names(data: dict[str, Any]) -> tuple[str, ...]:
+    """As far as tables that are not yet checked tell them."""
+
+    def name_of(table: Any, default: str) -> str:
+        keys = table if isinstance(table, Mapping) else getattr(table, "__dict__", {})
+        return next((str(value) for key, value in keys.items() if fields.normal_key(key) == "name"), default)
+
+    if not is_list(conditions := data.get("condition", ())) or not len(conditions):
+        return ()
+    return *(name_of(table, "unnamed") for table in conditions), name_of(data.get("failure"), _NOTICED.name)
+
+
+def _gives_matrix(data: dict[str, Any]) -> bool:
+    options = fields.normal_keys(data["surrogate"]) if isinstance(data.get("surrogate"), Mapping) else {}
+    matrix = options.get("matrix")
+    is_given = matrix is not None and not (isinstance(matrix, str) and fields.normal_key(matrix) == COUNTED)
+    return is_given and fields.normal_key(options.get("fit", "matrix")) == "matrix"
+
+
+def require_real_system(scenario: Scenario) -> None:
+    require_scenario(scenario)
+    for condition in scenario.conditions:
+        condition.require_law()
 
 
 def require_scenario(scenario: object) -> None:

@@ -92,6 +92,14 @@ def in_words(law: str, arguments: Pairs | None) -> str:
     return f"{law}({', '.join(f'{name}={value:.6g}' for name, value in arguments)})" if arguments else law
 
 
+def in_brief(keys: Mapping[str, Any]) -> str:
+    """A label for what `keys_of` gives."""
+    if is_list(times := keys.get("times")) and times:
+        return f"table of {len(times):,} points up to {times[-1]:.4g}" if isinstance(times[-1], float) else TABLE
+    arguments = ", ".join(f"{name}={value}" for name, value in dict(keys.get("arguments", {})).items())
+    return f"{keys['law']}({arguments})"
+
+
 def _stats() -> Any:
     """It is slow to load, and most scenarios do without."""
     from scipy import stats

@@ -6,20 +6,22 @@ import unicodedata
 from collections.abc import Mapping
 from importlib import resources
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar, cast
 
 from pydantic import ValidationError
 
 from cbm.errors import InputError, refuse_all, suggest
-from cbm.reading.fields import normal_keys, suggest_key
+from cbm.reading.fields import normal_key, normal_keys, suggest_key
 from cbm.reading.files import PathLike, decode, read_bytes, read_json, require_writable, write_atomically
 from cbm.reading.numbers import looks_grouped
 from cbm.scenario.definition import Scenario, require_scenario
+from cbm.scenario.matrix import COUNTED, MatrixSource
 from cbm.scenario.overrides import TABLES, apply_overrides
 from cbm.scenario.parts import Practice
 from cbm.user_code.loading import NAME_IT_AGAIN, names_code
 from cbm.user_code.model import NEEDS_SCENARIO, Model
 
+S = TypeVar("S", bound=Scenario | Model)
 SHIPPED = ("bridge", "bridge-table2", "bridge-table4", "pump", "deck", "valve")
 
 
@@ -35,7 +37,9 @@ def load_scenario(
         "bridge", "bridge-table2", "bridge-table4", "pump", "deck" or "valve". A shipped name wins over a file of that
         name; write "./bridge" for the file.
     overrides : mapping, optional
-        New values by dotted key, as in ``{"condition.*.shape": 2}``. They act as an edit of the file would.
+        New values by dotted key, as in ``{"condition.*.shape": 2}``. They act as an edit of the file would. A
+        `law` may be a frozen SciPy distribution, or any object with `cdf` and `ppf` or `icdf`. A `surrogate.matrix` may
+        be an array, a DataFrame or the `pathlib.Path` of a file.
 
     Returns
     -------
@@ -68,6 +72,20 @@ def load_scenario(
     refuse_all(label, problems)
     assert scenario is not None
     return scenario
+
+
+def with_matrix(scenario: S, matrix: "MatrixSource | None") -> S:
+    """With this transition matrix as its surrogate, if one is given."""
+    if matrix is None:
+        return scenario
+    require_scenario(scenario)
+    return cast(S, load_scenario(cast(Scenario, scenario), matrix_change(matrix)))
+
+
+def matrix_change(matrix: "MatrixSource") -> dict[str, Any]:
+    """What the option `matrix` does to a scenario. Unlike a key's value, it may name a file in text."""
+    is_file = isinstance(matrix, str) and normal_key(matrix) != COUNTED
+    return {"surrogate.matrix": Path(str(matrix)) if is_file else matrix}
 
 
 def build_scenario(data: Mapping[str, Any], overrides: Mapping[str, Any]) -> tuple[Scenario | None, list[str]]:
@@ -188,6 +206,8 @@ def _describe(problem: Any, data: dict[str, Any]) -> str:
     message = str(problem["ctx"]["error"]) if kind == "value_error" else problem["msg"]
     if not place:
         return message
+    if key == "surrogate.matrix":  # its message has the cell, and any file
+        return "\n".join(f"{key}: {line}" for line in message.splitlines())
     shown = " ".join(repr(value).split())
     shown = shown if len(shown) <= 80 else shown[:77] + "..."
     return f"{key}: {message}" if isinstance(value, Mapping) or key == "condition" else f"{key} = {shown}: {message}"

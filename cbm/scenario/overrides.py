@@ -137,6 +137,8 @@ def apply_overrides(data: Mapping[str, Any], overrides: Mapping[str, Any]) -> tu
     # `law` first, `*` before names, and a table before its keys, so that the order of the changes does not matter.
     changes.sort(key=lambda change: (change[0][-1] != "law", "*" not in change[0], len(change[0])))
     paths, with_new_law = {path for path, _ in changes}, set()
+    if ("surrogate", "matrix") in paths and ("surrogate", "fit") not in paths:
+        changes.append((("surrogate", "fit"), "matrix"))
     for path, value in changes:
         if len(path) == 1:
             tables[path[0]] = value

@@ -4,9 +4,11 @@ import math
 from collections.abc import Mapping
 from dataclasses import replace
 from functools import lru_cache
+from itertools import chain
 from typing import Annotated, Any, Literal, Self, cast
 
-from pydantic import BaseModel, ConfigDict, PrivateAttr, model_validator
+from pydantic import BaseModel, ConfigDict, Field, PrivateAttr, field_validator, model_validator
+from pydantic_core import PydanticKnownError
 
 from cbm import limits
 from cbm.errors import InputError
@@ -14,12 +16,13 @@ from cbm.numerics.distributions import FAMILIES, Distribution, Family, Gamma, Pa
 from cbm.numerics.tabulated import Tabulated
 from cbm.reading import fields
 from cbm.scenario import laws
+from cbm.scenario.matrix import Matrix
 
 Inspections = Literal["poisson", "periodic"]
 Reading = Literal["stage", "age", "condition"]
 Clock = Literal["carry", "restart"]
 Durations = Literal["fixed", "exponential"]
-Fit = Literal["anchored", "four-moments", "three-moments", "coxian", "given"]
+Fit = Literal["anchored", "four-moments", "three-moments", "coxian", "given", "matrix"]
 PhaseReading = Literal["stage", "condition"]
 LOCATIONS = ("mean", "rate", "scale", "median", "stay_probability")  # the ways to say how long a sojourn is
 _ROUNDING = 0.005  # a rate printed to three digits may miss its mean by this much
@@ -48,7 +51,7 @@ class Practice(ScenarioTable):
 
 class Condition(ScenarioTable):
     name: fields.Name
-    law: laws.Law
+    law: laws.Law | None = Field(None, validate_default=True)
     arguments: laws.Arguments | None = None
     times: laws.TableTimes | None = None
     probabilities: laws.TableProbabilities | None = None
@@ -75,10 +78,18 @@ class Condition(ScenarioTable):
     @lru_cache(maxsize=1024)  # noqa: B019
     def laws(self) -> tuple[Distribution, ...]:
         """The sojourn-time distribution at each level."""
+        self.require_law()
         if not (stated := self._stated_means()):
             return self._unscaled()
         pairs = zip(self._unscaled(), next(iter(stated.values())), strict=False)
         return tuple(replace(own, mean=mean) for own, mean in pairs)
+
+    def require_law(self) -> None:
+        if self.law is None:
+            raise InputError(
+                f"condition.{self.name}.law is missing, and the real system needs it. A matrix alone serves only "
+                "`solve` and `optimize`. Add the sojourn-time distributions, or fit them with `cbmval calibrate`."
+            )
 
     @property
     def family(self) -> type[Parametric] | None:
@@ -95,7 +106,7 @@ class Condition(ScenarioTable):
         return tuple(map(self.family, self.shape or map(self.family.shape_for, self.cv or ())))
 
     def _tabulated(self) -> Tabulated:
-        return laws.tabulated(self.law, self.arguments or (), self.times or (), self.probabilities or ())
+        return laws.tabulated(str(self.law), self.arguments or (), self.times or (), self.probabilities or ())
 
     def _stated_means(self) -> dict[str, tuple[float, ...]]:
         """The means that each of the `LOCATIONS` implies, where given."""
@@ -119,11 +130,24 @@ class Condition(ScenarioTable):
         keys = fields.normal_keys(data) if isinstance(data, Mapping) else {}
         return laws.with_law(keys, keys["law"]) if laws.is_whole(keys.get("law")) else data
 
+    @field_validator("law")
+    @classmethod
+    def _require_law(cls, law: str | None) -> str | None:
+        frame = fields.FRAME.get()
+        if law is None and (frame is None or frame.needs_laws):
+            raise PydanticKnownError("missing")
+        return law
+
     @model_validator(mode="after")
     def _check(self) -> Self:
-        self._check_keys()
-        self._check_spread()
-        self._check_means()
+        if self.law is not None:
+            self._check_keys()
+            self._check_spread()
+            self._check_means()
+        elif given := [
+            key for key in (*LOCATIONS, *laws.OF_FAMILIES, *chain(*laws.KEYS_OF.values())) if getattr(self, key)
+        ]:
+            raise InputError(f"it has a {given[0]}, but its law is missing; add it")
         if self.phase_means and len({len(row) for row in self.phase_means}) > 1:
             raise InputError("phase_means must list the same number of phases at every level")
         if (misread := (self.reads_better or 0) + (self.reads_worse or 0)) > 1 + 1e-12:
@@ -220,6 +244,14 @@ class SurrogateOptions(ScenarioTable):
     phases: fields.Phases = None
     inspections: Annotated[Inspections, fields.one_of(Inspections)] | None = None
     reading: Annotated[PhaseReading, fields.one_of(PhaseReading)] | None = None
+    matrix: Matrix = None
+    step: fields.Step | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _imply_the_fit(cls, data: Any) -> Any:
+        keys = fields.normal_keys(data) if isinstance(data, Mapping) else {}
+        return {"fit": "matrix"} | keys if keys.get("matrix") is not None else data
 
 
 def _cv(family: type[Parametric], shape: float) -> float:

@@ -18,7 +18,7 @@ COMMON: Support = dict.fromkeys(
     ["name", "currency", "time_unit", "environment.levels", "environment.decline_after", "inspection.interval"]
     + ["calibration.caveats", "calibration.fit"]
     + [f"condition.{key}" for key in ("name", "shape", "cv", *LOCATIONS, "decline_after", "phase_means")]
-    + [f"surrogate.{key}" for key in ("fit", "phases", "inspections", "reading")]
+    + [f"surrogate.{key}" for key in ("fit", "phases", "inspections", "reading", "matrix", "step")]
     + [f"{activity}.{key}" for activity in ACTIVITIES if activity != "repair" for key in Activity.model_fields]
 )
 _OF_ANY_STATE = ("cost_per_year", "repair_to", "repair_cost", "reads_better", "practice")

@@ -106,7 +106,8 @@ class Upkeep(NamedTuple):
 
 
 def _doubts_of_sudden_failure(condition: Condition) -> Iterator[str]:
-    for years, distribution in zip(condition.sudden_failure_after or (), condition.laws, strict=False):
+    distributions = condition.laws if condition.law else ()
+    for years, distribution in zip(condition.sudden_failure_after or (), distributions, strict=False):
         if years < _SOON * distribution.mean or LONGEST_LIKELY < years < math.inf:
             yield (
                 f"{key_of(condition)}.sudden_failure_after is {format_time(years)}. Is that meant? A bare number is "
