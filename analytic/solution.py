@@ -33,7 +33,6 @@ from cbm.scenario.support import require_support
 from cbm.threads import one_blas_thread
 
 Model = Literal["surrogate", "exact"]
-DURATIONS: dict[Model, Durations | None] = {"surrogate": "exponential", "exact": None}  # None: as assumed
 # Of the relative errors in the cost, in its components, in the length of a Markov-renewal cycle and in the time failed.
 _WEIGHTS = np.array([1, 0.1, 0.1, 0.1])
 _HARDLY_FAILED = 1e-6  # of all time: the error in a smaller share is measured against this
@@ -86,9 +85,9 @@ def _solve(surrogate: Surrogate, policy: Policy, model: Model) -> Solution:
 def _by_surrogate(surrogate: Surrogate, policy: Policy) -> Solution:
     scenario = surrogate.scenario
     require_support(scenario, SUPPORT, "The surrogate")
-    discount = discounting(scenario, DURATIONS["surrogate"])
+    discount = discounting(scenario, surrogate.durations)
     cycle = surrogate_cycle(surrogate, one_interval(surrogate, discount.rate), policy, discount)
-    return _price(scenario, "surrogate", surrogate.substates, cycle).solution
+    return _price(scenario, surrogate.durations, surrogate.substates, cycle).solution
 
 
 def exact_cost(surrogate: Surrogate, policy: Policy, resolution: int | None = None) -> float:
@@ -106,7 +105,7 @@ def _exactly(surrogate: Surrogate, policy: Policy, resolution: int | None = None
     response = respond(scenario, policy, scenario.substates, scenario.assumptions.reading)
 
     def solve(solver: Recursion) -> _PricedCycle:
-        return _price(scenario, "exact", solver.reads, exact_cycle(solver, response, discount))
+        return _price(scenario, None, solver.reads, exact_cycle(solver, response, discount))
 
     if resolution is not None:
         with one_blas_thread():
@@ -126,12 +125,12 @@ def _compare(rough: _PricedCycle, better: _PricedCycle) -> tuple[Array, Array]:
     return np.abs([*in_money, in_length, in_time_failed]), _WEIGHTS
 
 
-def _price(scenario: Scenario, model: Model, substates: list[int], cycle: MeanCycle) -> _PricedCycle:
-    """The cycle's stages lie in these sub-states."""
-    record = mean_durations(scenario, DURATIONS[model]) @ cycle.counts
+def _price(scenario: Scenario, durations: Durations | None, substates: list[int], cycle: MeanCycle) -> _PricedCycle:
+    """The cycle's stages lie in these sub-states. Only a surrogate has `durations` of its own."""
+    record = mean_durations(scenario, durations) @ cycle.counts
     length = float(ledger_of(scenario).length @ record)
     components = prices(scenario) @ record / length
-    spans = discounting(scenario, DURATIONS[model]).spans
+    spans = discounting(scenario, durations).spans
     renewals = float(record[MAJORS] + record[REPLACEMENTS]) if scenario.repair else 1.0  # or each cycle ends in one
 
     solution = Solution(
@@ -140,7 +139,7 @@ def _price(scenario: Scenario, model: Model, substates: list[int], cycle: MeanCy
         availability=float(record[UPTIME] / length),
         failures_per_year=float(record[FAILURES] / length),
         cycle_length=length / renewals if renewals else math.inf,
-        state_probabilities=state_probabilities(scenario, cycle, substates, spans, by_substate=model == "surrogate"),
+        state_probabilities=state_probabilities(scenario, cycle, substates, spans, by_substate=bool(durations)),
         time_failed=float(record[TIME_FAILED] / length) if scenario.hidden_failure else None,
     )
     return _PricedCycle(solution, length)

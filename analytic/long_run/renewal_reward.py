@@ -16,7 +16,6 @@ import numpy as np
 from analytic.long_run.embedded_chain import InspectionInterval
 from analytic.long_run.recursion import Recursion
 from analytic.surrogate.fit import Surrogate
-from analytic.surrogate.generator import Rates
 from cbm.numerics import Array
 from cbm.numerics.absorption import times_going_forward
 from cbm.policies.effects import Effects, Visits, Yields, of_inspection, yields
@@ -39,15 +38,17 @@ def surrogate_cycle(
     surrogate: Surrogate, interval: InspectionInterval, policy: Policy, discount: Discount
 ) -> MeanCycle:
     response = surrogate.response(policy)
-    visits = _surrogate_visits(surrogate.rates, interval, of_inspection(response, discount), response.starts)
+    visits = _surrogate_visits(surrogate.firsts, interval, of_inspection(response, discount), response.starts)
     return _mean_cycle(response, discount, visits, surrogate.scenario.surrogate_is_periodic)
 
 
-def _surrogate_visits(rates: Rates, interval: InspectionInterval, inspection: Effects, starts: list[int]) -> Visits:
+def _surrogate_visits(
+    firsts: list[int], interval: InspectionInterval, inspection: Effects, starts: list[int]
+) -> Visits:
     """Up to failure, or to the maintenance that ends the cycle. `inspection` is by phase."""
     onward = (interval.found * inspection.kept).sum(axis=-1)
     over = np.tensordot(interval.found, inspection.lost) + interval.failed + interval.killed
-    first = np.eye(len(onward))[[rates.firsts[start] for start in starts]]
+    first = np.eye(len(onward))[[firsts[start] for start in starts]]
     intervals = times_going_forward(onward, over, first)
 
     return Visits(

@@ -1,7 +1,7 @@
 """The cost of every ordered policy, by either model.
 
-A basic asset's policies share most of their computation: see `analytic.search.products`. A general asset's are solved
-one by one, and share only what does not depend on the rule.
+A basic asset's policies share most of their computation: see `analytic.search.products`. A general asset's, and a
+transition matrix's, are solved one by one, and share only what does not depend on the rule.
 """
 
 from collections.abc import Callable, Iterable, Sequence
@@ -16,7 +16,7 @@ from analytic.long_run.recursion import Recursion, surrogate_recursion
 from analytic.long_run.renewal_reward import exact_cycle, surrogate_cycle
 from analytic.search.products import price_by_products
 from analytic.search.ranking import Ranking
-from analytic.solution import DURATIONS, Model
+from analytic.solution import Model
 from analytic.surrogate.fit import Surrogate
 from cbm.limits import POLICIES
 from cbm.numerics import Array
@@ -46,7 +46,7 @@ def price_policies(surrogate: Surrogate, model: Model, resolution: int | None = 
     count_policies(scenario, reading, POLICIES, "a search")
     if model == "surrogate":
         require_support(scenario, SUPPORT, "The surrogate's search")
-        if scenario.is_general:
+        if scenario.is_general or scenario.has_matrix:
             return _price_each_by_surrogate(surrogate)
         solver = _PeriodicProductForm(surrogate) if scenario.surrogate_is_periodic else surrogate_recursion(surrogate)
         return price_by_products(scenario, reading, model, solver)
@@ -74,7 +74,7 @@ def _responses(scenario: Scenario, policies: Iterable[Policy]) -> dict[Policy, R
 
 
 def _price_each_by_surrogate(surrogate: Surrogate) -> Ranking:
-    scenario, durations = surrogate.scenario, DURATIONS["surrogate"]
+    scenario, durations = surrogate.scenario, surrogate.durations
     discount = discounting(scenario, durations)
     interval = one_interval(surrogate, discount.rate)
     policies = list(ordered_policies(scenario, scenario.surrogate_reading, always=True))

@@ -19,7 +19,8 @@ from numpy.typing import NDArray
 
 from analytic.long_run.product_form import NotExactError, ProductForm
 from analytic.search.ranking import Ranking
-from analytic.solution import DURATIONS, Model
+from analytic.solution import Model
+from analytic.surrogate.fit import Surrogate
 from cbm.limits import POLICIES
 from cbm.numerics import Array
 from cbm.policies.candidates import count_policies, distinct_thresholds
@@ -76,7 +77,8 @@ def price_by_products(scenario: Scenario, reading: str, model: Model, solver: Pr
         found_counts.append(finished.products @ rests[crossed])
 
     thresholds = np.pad(np.vstack(found_thresholds), ((0, 0), (unreached, 0)), mode="edge")
-    return Ranking(thresholds, long_run_costs(scenario, np.vstack(found_counts), DURATIONS[model]))
+    durations = Surrogate.durations if model == "surrogate" else None
+    return Ranking(thresholds, long_run_costs(scenario, np.vstack(found_counts), durations))
 
 
 def _places(scenario: Scenario, reading: str, reads: list[int]) -> list[int | None]:

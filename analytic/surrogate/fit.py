@@ -9,12 +9,13 @@ search over c. `analytic.surrogate.coxian` has the rest.
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property, lru_cache
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
+from analytic.surrogate.counting import counted_matrix
 from analytic.surrogate.coxian import TARGET, Coxian, fit_coxians
 from analytic.surrogate.generator import Rates, rates_of
 from analytic.surrogate.hypoexponential import Hypoexponential
@@ -27,11 +28,16 @@ from cbm.policies.policy import Policy, first_substates
 from cbm.policies.response import Response, respond
 from cbm.scenario import Scenario
 from cbm.scenario.load import load_scenario
-from cbm.scenario.parts import Fit
+from cbm.scenario.matrix import probabilities
+from cbm.scenario.parts import Durations, Fit
 from cbm.scenario.support import GENERAL, Support
 
 # What the surrogate stands in for. How well it does so is the question that cbmval answers.
 SUPPORT: Support = GENERAL
+_NO_PHASES = (
+    'This needs phases in continuous time, and does not cover surrogate.fit = "matrix". '
+    "Choose another fit, as with --set surrogate.fit=coxian."
+)
 
 
 @dataclass(frozen=True)
@@ -62,6 +68,7 @@ class PhaseFit:
 class Surrogate:
     """A scenario with each sojourn replaced by phases. `fits` is indexed by condition, then level."""
 
+    durations: ClassVar[Durations] = "exponential"
     scenario: Scenario
     fits: tuple[tuple[PhaseFit, ...], ...]
 
@@ -72,6 +79,10 @@ class Surrogate:
     def without(self, *keys: str) -> "Surrogate":
         """The same phases in `Scenario.without`."""
         return replace(self, scenario=self.scenario.without(*keys))
+
+    def for_real_system(self) -> "Surrogate":
+        """One with the same sub-states, whose scenario allows any interval that the real system does."""
+        return self
 
     @property
     def shares(self) -> tuple[tuple[float, ...], ...]:
@@ -85,6 +96,11 @@ class Surrogate:
     def counts(self) -> list[int]:
         """How many phases each condition has."""
         return [len(levels[0].phases.phase_means) for levels in self.fits]
+
+    @property
+    def firsts(self) -> list[int]:
+        """Each condition's first phase, and then the number of phases."""
+        return first_substates(self.counts)
 
     @property
     def substates(self) -> list[int]:
@@ -167,8 +183,40 @@ class Unfitted(Surrogate):
         return self.scenario.warnings
 
 
+@dataclass(frozen=True)
+class MatrixSurrogate(Surrogate):
+    """A discrete-time Markov chain. Each condition counts as one phase, and `matrix` is square, with failure last."""
+
+    durations: ClassVar[Durations] = "fixed"
+    matrix: Array = field(compare=False)
+
+    def for_real_system(self) -> Surrogate:
+        """It does without the matrix. A Coxian's sub-states are whole conditions too."""
+        changes = {"surrogate.fit": "coxian", "surrogate.matrix": None, "surrogate.step": None}
+        return Unfitted(load_scenario(self.scenario, changes), (), _NO_PHASES)
+
+    @property
+    def shares(self) -> tuple[tuple[float, ...], ...]:
+        return ((1.0,),) * len(self.counts)
+
+    @property
+    def counts(self) -> list[int]:
+        return list(self.scenario.substates)
+
+    @property
+    def rates(self) -> Rates:
+        raise InputError(_NO_PHASES)
+
+    @property
+    def warnings(self) -> list[str]:
+        return self.scenario.warnings
+
+
 def fit_surrogate(scenario: Scenario) -> Surrogate:
     method = scenario.surrogate.fit
+    if method == "matrix":
+        given = scenario.surrogate.matrix
+        return MatrixSurrogate(scenario, (), probabilities(given) if given else counted_matrix(scenario))
     if reason := _missing_moment(scenario):
         return Unfitted(scenario, (), reason)
     fits = []
