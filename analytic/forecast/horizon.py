@@ -2,19 +2,22 @@
 
 Under Poisson inspections that is its chain's, exactly. With the chain's generator G and costs C a year, the first year
 costs V = the integral of exp(G t) C up to t = 1, and year n + 1 costs exp(G)^n V. A present value discounts within
-the integral too. Under periodic inspections there is no such chain: see `analytic.forecast.timetable`.
+the integral too. Under periodic inspections there is no such chain: see `analytic.forecast.timetable`. A
+transition matrix has `analytic.forecast.by_steps`.
 """
 
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
+from analytic.forecast.by_steps import follow
 from analytic.forecast.timetable import Timetable
 from analytic.numerics.matrix_exponential import propagate, transition_and_total, unabsorbed
 from analytic.surrogate.chain import SERVICE, build_chain
-from analytic.surrogate.fit import SUPPORT, Surrogate
+from analytic.surrogate.fit import SUPPORT, MatrixSurrogate, Surrogate
 from analytic.surrogate.phase_type import Phases
 from cbm.numerics import Array
 from cbm.policies.policy import Policy
@@ -67,6 +70,15 @@ def project_fleet(
     return values, summed(totals)
 
 
+def project_conditions(surrogate: MatrixSurrogate, policy: Policy, years: int, sizes: Mapping[Start, float]) -> Array:
+    """By year and state: how much of these assets it has there at the year's end."""
+    interval, by_due = surrogate.scenario.inspection.interval, dict[float | None, Array]()
+    for start, size in sizes.items():
+        by_due.setdefault(start.first_inspection(interval), np.zeros(len(surrogate.matrix)))[start.condition] += size
+    states = np.array(list(by_due.values()))
+    return follow(surrogate, policy, years, states, list(by_due)).conditions.sum(axis=0)
+
+
 def summed(projections: Iterable[Projection]) -> Projection:
     return Projection(*(np.sum(parts, axis=0) for parts in zip(*projections, strict=True)))
 
@@ -90,6 +102,8 @@ def _spending(surrogate: Surrogate, policy: Policy, years: int) -> Spending:
     """An asset that starts in a failure which is not hidden is replaced at time 0."""
     scenario = surrogate.scenario
     require_support(scenario, SUPPORT, "The surrogate")
+    if isinstance(surrogate, MatrixSurrogate):
+        return partial(_by_steps, surrogate, policy, years)
     if not scenario.surrogate_is_periodic:
         return _by_chain(surrogate, policy, years)
     timetable = Timetable(surrogate, policy, years)
@@ -99,6 +113,14 @@ def _spending(surrogate: Surrogate, policy: Policy, years: int) -> Spending:
         return Projection(totals[:, -1], totals[:, :-1], errors[:, -1], errors[:, :-1])
 
     return spending
+
+
+def _by_steps(
+    surrogate: MatrixSurrogate, policy: Policy, years: int, states: Array, dues: Sequence[float | None]
+) -> Projection:
+    spending, values, _ = follow(surrogate, policy, years, states, dues)
+    exact = np.zeros(spending.shape[:2])
+    return Projection(values.sum(axis=1), spending, exact[:, 0], exact)
 
 
 def _by_chain(surrogate: Surrogate, policy: Policy, years: int) -> Spending:
@@ -133,6 +155,9 @@ def state_at(surrogate: Surrogate, start: Start) -> Array:
 
 def states_at(surrogate: Surrogate, starts: Sequence[Start]) -> Array:
     """A row for each start. Those that differ only in their time in a condition are solved together."""
+    if isinstance(surrogate, MatrixSurrogate):  # which has no memory of its time in a condition
+        return np.eye(len(surrogate.matrix))[[start.condition for start in starts]]
+
     levels = len(surrogate.scenario.levels)
     states = np.zeros((len(starts), surrogate.rates.onward.size + 1))
     alike: dict[tuple[int, int, bool], list[int]] = defaultdict(list)
