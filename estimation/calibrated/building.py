@@ -26,6 +26,7 @@ _FAILURES_WAIT = (
 _REPAIRS_LEFT_OUT = (
     "Unless [repair] is filled in, the scenario's practice leaves out the repairs that the records show."
 )
+_MATRIX_LEFT_OUT = "The new scenario does not hold the given one's matrix. To try that on it, give it with --matrix."
 _SOME = 0.1  # of the records of failure
 _FIELD = {"assumptions": {"inspections": "periodic", "reading": "condition"}, "surrogate": {"fit": "coxian"}}
 
@@ -54,6 +55,7 @@ def build_scenario(fit: DistributionFit, practice: list[WorkRates], spells: Spel
 
     shows_work = any(work.repair or work.renew for work in practice)
     states, notes = inherit(base, records, keeps_distributions=fit.law == "given", keeps_practice=not shows_work)
+    notes += [_MATRIX_LEFT_OUT] if base and base.surrogate.matrix else []
     assert fit.failure is not None
     for keys, state, work in zip(states, [*fit.conditions, fit.failure], practice, strict=True):
         keys |= auxiliary_keys(asdict(state), unit) | work_keys(work)  # type: ignore[call-overload]
@@ -120,6 +122,9 @@ def _assumptions(base: Scenario | None, source: Keys) -> dict[str, Keys]:
     for title, defaults in _FIELD.items():
         stated = getattr(base, title).model_fields_set & source[title].keys() if base else set()
         tables[title] = defaults | {key: source[title][key] for key in sorted(stated) if source[title][key] != "given"}
+    if base and (base.has_matrix or base.surrogate.matrix):  # the new scenario is of the new distributions
+        tables["surrogate"].pop("matrix", None)
+        tables["surrogate"] |= _FIELD["surrogate"] if base.has_matrix else {}
     return tables
 
 

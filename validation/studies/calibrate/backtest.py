@@ -5,7 +5,7 @@ asset, at the time that has passed between its two records, and not simply at th
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -17,7 +17,8 @@ from estimation.calibrated.fleet import RecordedFleet
 from estimation.records.reader import Records
 from validation.running.runner import Runner
 from validation.statistics.estimate import middle_of
-from validation.studies.calibrate.hindcast import forecast_readings
+from validation.studies.calibrate.hindcast import forecast_by_matrix, forecast_readings
+from validation.studies.calibrate.request import OwnersMatrix
 
 _MOST_DATES, _LEAST_DATES = 30, 4
 Shares = dict[str, float]
@@ -27,7 +28,8 @@ Shares = dict[str, float]
 class BacktestPoint:
     """The shares by condition at one time, so many `years` on. `low` and `high` are the ends of the band.
 
-    The *misplaced* share is half the sum of the absolute differences from those observed.
+    The *misplaced* share is half the sum of the absolute differences from those observed. `by_matrix` is the
+    forecast by the owner's transition matrix, if one was given.
     """
 
     time: str
@@ -38,6 +40,8 @@ class BacktestPoint:
     high: Shares
     misplaced: float
     misplaced_if_unchanged: float
+    by_matrix: Shares | None = None
+    misplaced_by_matrix: float | None = None
 
     @property
     def outside(self) -> list[str]:
@@ -100,6 +104,7 @@ def backtest(
     records: Records,
     cut: float,
     runner: Runner,
+    matrix: OwnersMatrix | None = None,
 ) -> Backtest | None:
     """`scenario` was calibrated on the records up to the `cut`, and its failure is hidden.
 
@@ -138,6 +143,13 @@ def backtest(
         )
         for at, date in enumerate(dates)
     ]
+
+    if matrix:
+        theirs = observed.weights @ forecast_by_matrix(scenario, matrix, unchanged, observed.grid)
+        by_year = [
+            replace(point, by_matrix=named(shares), misplaced_by_matrix=float(_misplaced(shares, recorded)))
+            for point, shares, recorded in zip(by_year, theirs, observed.shares, strict=True)
+        ]
 
     others = observed.shares[-1] + replications[:, -1] - predicted[-1]  # what might have been observed instead
     gains = _misplaced(unchanged, others) - _misplaced(predicted[-1], others)

@@ -35,6 +35,7 @@ _LAW = "The family of distributions: best (the default), one by name, or given: 
 Law = Annotated[o.Text, o.option("--law", "NAME", _LAW)]
 Base = Annotated[o.Text, o.option("--scenario", "SCENARIO", "Supplies the costs, inspections and assumptions.")]
 Holdout = Annotated[o.Text, o.option("--holdout", "TIME", "Also fit up to then, and test on the later records.")]
+Matrix = Annotated[o.Text, o.option("--matrix", "FILE", "Your transition matrix, to set beside the records.")]
 _RUN = {name: o.RUN[name] for name in ("confidence", "seed", "workers", "scheduler", "resume")}
 
 
@@ -45,6 +46,7 @@ def command(
     preset: Preset = None, renewed: Renewed = None, level: Level = None, levels: Levels = None, group: Group = None,
     size: Size = None, as_of: AsOf = None, rises: Rises = None, sudden: Sudden = False,
     failure: Failure = None, law: Law = None, scenario: Base = None, changes: o.Set = None, holdout: Holdout = None,
+    matrix: Matrix = None,
 ) -> int:  # fmt: skip
     """Which sojourn-time distributions do these inspection records support? Writes a scenario and a fleet table."""
     from cbm import InputError
@@ -53,9 +55,10 @@ def command(
     from validation.studies.calibrate.study import calibrate
 
     call, base = Call(context), None
+    matrix = call.arguments.pop("matrix", None)  # it is of the records, and no change to the scenario
     if "scenario" in call.arguments:
         base = call.scenario()
         call.origin = "--scenario", *call.origin
     elif call.changes:
         raise InputError("--set changes the base scenario; name one with --scenario, or edit the one that this writes.")
-    return call.run(calibrate, CalibrateResult, scenario=base, saves=True, simulates=True)
+    return call.run(calibrate, CalibrateResult, scenario=base, matrix=matrix, saves=True, simulates=True)

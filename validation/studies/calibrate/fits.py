@@ -3,7 +3,7 @@
 from cbm.errors import InputError
 from cbm.numerics.distributions import FAMILIES, Family
 from cbm.policies.rule import listed
-from cbm.scenario import Scenario
+from cbm.scenario import Scenario, require_real_system
 from estimation.likelihoods.semi_markov import Model
 from estimation.maximum_likelihood.fit import MUCH_WORSE, fit_family
 from estimation.maximum_likelihood.fitted import Fit
@@ -81,6 +81,7 @@ def doubts(fits: list[Fit], chosen: Fit, distribution: str, records: Records) ->
 def given_model(scenario: Scenario | None, records: Records) -> Model:
     if scenario is None:
         raise InputError("--law given tests the distributions of a scenario; name it with --scenario.")
+    require_real_system(scenario)
     if others := [item for item in scenario.conditions if not item.family]:
         raise InputError(
             f"--law given: the likelihood does not cover condition.{others[0].name}.law = {others[0].law!r}."

@@ -11,9 +11,10 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from analytic.forecast.by_steps import after_inspection
 from cbm.numerics import Array
 from cbm.policies.policy import PRACTICE, Policy
-from cbm.policies.response import misreading
+from cbm.policies.response import misreading, respond
 from cbm.scenario import Scenario
 from cbm.scenario.load import load_scenario
 from cbm.scenario.plausible import drawn
@@ -23,6 +24,7 @@ from sim.fleet import Fleet, Member
 from sim.streams import Purpose, stream
 from sim.system import System
 from validation.running.runner import Runner
+from validation.studies.calibrate.request import OwnersMatrix
 
 DRAWS = 256
 LIVES = 1_000_000  # for the expected shares
@@ -35,9 +37,7 @@ def forecast_readings(scenario: Scenario, assets: pd.DataFrame, times: Array, ru
 
     The scenario's failure is hidden, and `assets` are as in a `RecordedFleet`, with sizes.
     """
-    assert scenario.failure is not None
-    if not (scenario.failure.practice and scenario.failure.practice.renew):
-        scenario = load_scenario(scenario, {"failure.practice.renew": _NEXT_TO_NEVER})
+    scenario = _ever_renewed(scenario)
     system = System(scenario, Policy(PRACTICE), ((1.0,),) * len(scenario.conditions))
     fleet = Fleet((system,), _members(assets, len(scenario.conditions)), math.ceil(times[-1]) + 1)
     simulate, seed = shares_by_date(fleet, times), runner.settings.seed
@@ -58,6 +58,33 @@ def forecast_readings(scenario: Scenario, assets: pd.DataFrame, times: Array, ru
         random = stream(seed, Purpose.BAND, 0, draw)
         replications.append(_as_read(true_shares(other, random, 1), misreading(other), equal_assets, random))
     return np.mean(expected, axis=0) @ misreading(scenario), np.array(replications)
+
+
+def forecast_by_matrix(scenario: Scenario, matrix: OwnersMatrix, shares: Array, times: Array) -> Array:
+    """The same by the owner's matrix, from these shares. It is of the ratings as read, and has the same practice.
+
+    Each step begins with its share of the work that an inspection brings. Between two steps, the shares are mixed.
+    """
+    as_read = _ever_renewed(scenario).without("reads_better", "reads_worse")
+    response = respond(as_read, Policy(PRACTICE), [1] * len(scenario.conditions), "condition")
+    jobs = after_inspection(response)
+    np.fill_diagonal(jobs, 0)
+    jobs *= matrix.step / scenario.inspection.interval
+    jobs /= np.maximum(jobs.sum(axis=1, keepdims=True), 1)
+    one_step = (jobs + np.diag(1 - jobs.sum(axis=1))) @ matrix.probabilities
+
+    found = []
+    for steps, along in zip(*np.divmod(times / matrix.step, 1), strict=True):
+        before = shares @ np.linalg.matrix_power(one_step, int(steps))
+        found.append((1 - along) * before + along * before @ one_step)
+    return np.array(found)
+
+
+def _ever_renewed(scenario: Scenario) -> Scenario:
+    assert scenario.failure is not None
+    if scenario.failure.practice and scenario.failure.practice.renew:
+        return scenario
+    return load_scenario(scenario, {"failure.practice.renew": _NEXT_TO_NEVER})
 
 
 def _members(assets: pd.DataFrame, failure: int) -> tuple[Member, ...]:

@@ -21,6 +21,7 @@ from estimation.records.reader import Records
 from validation.running.runner import Runner
 from validation.studies.calibrate.backtest import Backtest, backtest, verdict_on
 from validation.studies.calibrate.fits import MARKOV, choose_fit, fit_all
+from validation.studies.calibrate.request import OwnersMatrix
 
 _AT_ONCE = 1 / 12  # years
 
@@ -58,7 +59,14 @@ class Holdout:
 
 
 def hold_out(
-    every_run: Spells, time: float, distribution: str, given: Model | None, *, runner: Runner, threads: int
+    every_run: Spells,
+    time: float,
+    distribution: str,
+    given: Model | None,
+    *,
+    runner: Runner,
+    threads: int,
+    matrix: OwnersMatrix | None = None,
 ) -> Holdout:
     spells, records = every_run.informative, every_run.records
     times, show = records.frame["time"], records.clock.show
@@ -84,7 +92,7 @@ def hold_out(
     if _are_replaced_at_once(records):
         reason = "it forecasts failed assets that wait for work, and these are replaced at once"
         return Holdout(show(time), later, scores, None, reason)
-    test = _backtest(every_run, early, time, None if given else chosen, given, runner)
+    test = _backtest(every_run, early, time, None if given else chosen, given, runner, matrix)
     reason = f"no asset of the fleet of {show(time)} was followed further"
     return Holdout(show(time), later, scores, test, None if test else reason)
 
@@ -125,7 +133,13 @@ def _open_to_any_job(parameters: Parameters, early: Spells) -> Parameters:
 
 
 def _backtest(
-    every_run: Spells, early: Spells, time: float, fit: Fit | None, given: Model | None, runner: Runner
+    every_run: Spells,
+    early: Spells,
+    time: float,
+    fit: Fit | None,
+    given: Model | None,
+    runner: Runner,
+    matrix: OwnersMatrix | None,
 ) -> Backtest | None:
     """What is forecast is the records, in which a failed asset stays so until the next. So failure is hidden."""
     records, observation, confidence = every_run.records, every_run.observation, runner.settings.confidence
@@ -134,4 +148,4 @@ def _backtest(
     scenario = describe(summary, fit, as_inspected, None, confidence).scenario()
 
     then, now = (find_fleet(part, observation, as_rated=True) for part in (early.records, records))
-    return backtest(scenario, summary.law, then, now, records, time, runner)
+    return backtest(scenario, summary.law, then, now, records, time, runner, matrix)

@@ -19,7 +19,7 @@ _RISES = {"repairs": "work", "misreadings": "a misreading", "both": "work or a m
 
 
 def page(result: CalibrateResult) -> Page:
-    tables, sentences, notes = of_the_fit(result), [_choice(result), *_means(result)], _match(result)
+    tables, sentences, notes = of_the_fit(result), [_choice(result), *_means(result), *_matrix(result)], _match(result)
     plots = [
         *([Plot("Moves out of each condition, as observed and as predicted.", moves, result)] if result.moves else []),
         Plot("How long each condition lasts, by each family of distributions.", sojourns, result),
@@ -62,6 +62,28 @@ def _means(result: CalibrateResult) -> list[str]:
     return [f"The mean sojourn is {listed(stays, ' and ')}."]
 
 
+def _matrix(result: CalibrateResult) -> list[str]:
+    """How the owner's fares, by cell and in the backtest."""
+    tested, sentences = [cell for cell in result.cells or () if cell.pairs], []
+    if differing := [cell for cell in tested if cell.differs]:
+        moves = [cell for cell in differing if cell.source != cell.target] or differing
+        worst = max(moves, key=lambda cell: abs(cell.observed - cell.expected))
+        sentences.append(
+            f"Your matrix differs from the records in {len(differing)} of {len(tested)} cells. It expects "
+            f"{worst.expected:,.0f} pairs of records to go from {worst.source} to {worst.target}, and "
+            f"{worst.observed:,} did."
+        )
+    elif tested:
+        sentences.append("No cell of your matrix differs from the records beyond sampling error.")
+    last = result.holdout and result.holdout.backtest and result.holdout.backtest.last
+    if last and last.misplaced_by_matrix is not None:
+        sentences.append(
+            f"In the backtest your matrix misplaces {last.misplaced_by_matrix:.1%} of the fleet, and these "
+            f"distributions {last.misplaced:.1%}."
+        )
+    return sentences
+
+
 def _caveats(result: CalibrateResult) -> list[str]:
     """Beside the result's warnings, which have its misfits and doubts."""
     caveats = [_SIMULATED] if result.simulated else []
@@ -72,6 +94,8 @@ def _caveats(result: CalibrateResult) -> list[str]:
         caveats.append(f"No moves out of {listed(unchecked, ' or ')} could be checked.")
     if result.holdout and not result.holdout.backtest:
         caveats.append(f"There is no backtest, since {result.holdout.no_backtest}.")
+    if result.cells and result.holdout and result.holdout.backtest:
+        caveats.append("The backtest is no test of your matrix if that was fitted to the later records too.")
     if result.cost and result.scenario.assumptions.reading != "condition":
         caveats.append("Only rules by whole conditions were compared. `cbmval optimize` searches the others.")
     return caveats
@@ -167,14 +191,23 @@ def _backtest(time: str, test: Backtest, confidence: float) -> Table:
             f"{then:.1%}",
             f"{last.predicted[name]:.1%}",
             f"{last.low[name]:.1%} to {last.high[name]:.1%}",
+            *([f"{last.by_matrix[name]:.1%}"] if last.by_matrix else []),
             f"{last.observed[name]:.1%}",
         ]
         for name, then in test.unchanged.items()
     ]
-    rows.append(["misplaced", f"{last.misplaced_if_unchanged:.1%}", f"{last.misplaced:.1%}", "", ""])
+    theirs = [f"{last.misplaced_by_matrix:.1%}"] if last.by_matrix else []
+    rows.append(["misplaced", f"{last.misplaced_if_unchanged:.1%}", f"{last.misplaced:.1%}", "", *theirs, ""])
     return Table(
         f"Backtest: shares of {test.assets:,} assets as of {last.time}{', by size' if test.by_size else ''}",
-        ["condition", "nothing changes", "forecast", f"{level(confidence)} band", "recorded"],
+        [
+            "condition",
+            "nothing changes",
+            "forecast",
+            f"{level(confidence)} band",
+            *["your matrix"] * len(theirs),
+            "recorded",
+        ],
         rows,
         total=True,
         note=f"From the {test.law} fit and the practice of the records up to {time}. Failed assets wait for work.",

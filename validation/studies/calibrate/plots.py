@@ -84,6 +84,9 @@ def backtest(figure: Figure, result: CalibrateResult) -> None:
         band = f"{level(result.confidence)} band: distributions and randomness"
         axes.fill_between(at, low, high, color=BLUE, alpha=0.2, linewidth=0, label=band)
         axes.plot(at, predicted, color=BLUE, label="forecast")
+        if test.last.by_matrix:
+            theirs = [then, *(item.by_matrix[name] for item in test.by_year if item.by_matrix)]
+            axes.plot(at, 100 * np.array(theirs), "-.", color=GREEN, label="your matrix")
         axes.axhline(100 * then, color=RED, linestyle="--", label="nothing changes")
         axes.plot(at, observed, "o", color="black", markersize=4, label="recorded")
         axes.locator_params(axis="x", integer=bool(np.ptp(at) >= 2), nbins=5)

@@ -1,13 +1,20 @@
-"""What `calibrate` was asked to read, checked before any file is opened."""
+"""What `calibrate` was asked to read, checked before any records are."""
 
+import os
 from dataclasses import dataclass
 from importlib import resources
-from typing import Any, cast, get_args
+from pathlib import Path
+from typing import Any, NamedTuple, cast, get_args
+
+import pandas as pd
 
 from cbm.errors import InputError, choose, named
+from cbm.numerics import Array
 from cbm.reading.table import Source
 from cbm.reading.units import unit_of
 from cbm.reading.values import is_list
+from cbm.scenario import Scenario
+from cbm.scenario.matrix import MatrixSource, on_rounding, probabilities, read_rows
 from estimation.panels.observation_model import ObservationModel, Rises
 from estimation.records.dates import check_format
 from estimation.records.layout import NBI_STATES, RecordLayout
@@ -93,3 +100,32 @@ def read_observation_model(failure: str, rises: str, sudden: bool, distribution:
         option = "--sudden" if sudden else f"--rises {observation.rises}"
         raise InputError(f"--law given fits nothing, so it cannot be used with {option}; drop one of them.")
     return observation
+
+
+class OwnersMatrix(NamedTuple):
+    """`flags` are the command-line words that give it again."""
+
+    probabilities: Array
+    step: float
+    flags: list[str]
+    warnings: list[str]
+
+
+def read_owners_matrix(
+    matrix: "MatrixSource | None", base: Scenario | None, request: CalibrationRequest
+) -> OwnersMatrix | None:
+    """The one that is given, or else the scenario's, if that suits the records. Its step is the scenario's."""
+    names, step, flags = request.states.all_names, base.step if base else 1.0, []
+    if matrix is None:
+        rows = base.surrogate.matrix if base and not request.layout.level else None
+        if not rows or len(rows) != len(names) - 1:
+            return None
+    elif request.layout.level:
+        raise InputError(
+            "A transition matrix has one level, so --matrix cannot be used with --level; drop one of them."
+        )
+    else:
+        rows = read_rows(Path(matrix) if isinstance(matrix, str) else matrix, names)
+        source = matrix if isinstance(matrix, str | os.PathLike) else pd.DataFrame(rows, columns=names)
+        flags = ["--matrix", file_word(source, "matrix")]
+    return OwnersMatrix(probabilities(rows), step, flags, on_rounding(rows, names))

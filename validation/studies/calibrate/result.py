@@ -12,8 +12,10 @@ from estimation.calibrated.keys import group_keys
 from estimation.calibrated.summaries import DistributionFit, WorkRates
 from estimation.calibrated.writing import scenario_text
 from estimation.diagnostics.goodness_of_fit import Moves
+from estimation.diagnostics.transition_counts import MatrixCell
 from estimation.panels.observation_model import ObservationModel
 from estimation.records.ledger import RowLedger
+from validation.render.matrices import MATRIX_FILE, counted_figures, matrix_files
 from validation.render.page import level as as_level
 from validation.render.save import as_csv
 from validation.result import Result
@@ -52,6 +54,14 @@ class CalibrateResult(Result):
         How many rows the fit left out, by reason.
     holdout : object or None
         If one was asked for, the test on the later records: each family's deviance in `fits`, and the `backtest`.
+    matrix : list of list of float, or None
+        The counted matrix of the chosen distributions, as `fit` gives it. None with several levels.
+    median_years : dict of str to list of float
+        Each condition's median sojourn, by level.
+    cells : list or None
+        If the owner's matrix was given, for each move from a `source` to a `target`: its probability as `given` and as
+        `counted`, how many of the `pairs` of records were `observed` and `expected` to make it, and whether
+        that `differs` beyond sampling error.
     cost : object or None
         The best `rule` by condition, its exact cost a year (`value`), and the interval from `low` to `high` that the
         fit's sampling error gives it. None if no scenario supplied costs, or the exact solver does not apply.
@@ -60,7 +70,16 @@ class CalibrateResult(Result):
     """
 
     command = "calibrate"
-    files = ("moves.png", "sojourns.png", "uncertainty.png", "backtest.png", "scenario.toml", "fleet.csv", "cases.csv")
+    files = (
+        "moves.png",
+        "sojourns.png",
+        "uncertainty.png",
+        "backtest.png",
+        "scenario.toml",
+        "fleet.csv",
+        "cases.csv",
+        MATRIX_FILE,
+    )
     scenario: Scenario = field(repr=False)
     assets: int
     spells: int
@@ -70,6 +89,9 @@ class CalibrateResult(Result):
     misfits: list[str]
     practice: list[WorkRates]
     holdout: Holdout | None
+    matrix: list[list[float]] | None = field(default=None, repr=False)
+    median_years: dict[str, list[float]] = field(default_factory=dict, repr=False)
+    cells: list[MatrixCell] | None = field(default=None, repr=False)
     cost: Cost | None
     groups: list[dict[str, Any]] = field(repr=False)
     fleet: pd.DataFrame = field(repr=False, compare=False)
@@ -119,6 +141,8 @@ class CalibrateResult(Result):
             "practice": list(map(asdict, self.practice)),
             "moves": [asdict(item) | {"condition": names[item.condition]} for item in self.moves],
             "holdout": self.holdout and self.holdout.to_dict(),
+            **counted_figures(self.scenario, self.matrix, self.median_years),
+            **({"cells": list(map(asdict, self.cells))} if self.cells else {}),
             "cost": self.cost and self.cost.to_dict(),
             "groups": self.groups,
             "fleet": {"assets": len(self.fleet), "as_of": self.as_of, "left_out": self.left_out},
@@ -150,7 +174,7 @@ class CalibrateResult(Result):
             {"name": group["name"], **group_keys(group, hidden=hidden)} for group in self.groups if group["chosen"]
         ]:
             files["cases.csv"] = as_csv(pd.DataFrame(cases))
-        return files
+        return files | matrix_files(self.scenario, self.matrix, self.median_years)
 
     def _source(self) -> str:
         """Where the scenario's figures came from."""

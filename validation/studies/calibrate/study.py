@@ -9,6 +9,7 @@ import pandas as pd
 from loky import cpu_count
 
 from analytic.long_run.product_form import NotExactError
+from analytic.surrogate.counting import counted_matrix, counted_rows, median_years
 from cbm.errors import InputError, choose, named
 from cbm.numerics.distributions import FAMILIES
 from cbm.reading.fields import normal_key
@@ -16,10 +17,12 @@ from cbm.reading.files import PathLike
 from cbm.reading.table import Source
 from cbm.scenario import Scenario
 from cbm.scenario.load import load_scenario
+from cbm.scenario.matrix import MatrixSource
 from estimation.calibrated.description import Description, describe, errors_of_distributions
 from estimation.calibrated.fleet import find_fleet, fleet_table
 from estimation.diagnostics import biases
 from estimation.diagnostics.findings import mismatch, signs_of_misreading
+from estimation.diagnostics.transition_counts import compare_cells
 from estimation.panels.histories import find_runs
 from estimation.panels.observation_model import ObservationModel
 from estimation.panels.spells import Spells, account, count_rises
@@ -39,7 +42,12 @@ from validation.studies.calibrate.fits import MARKOV, given_model
 from validation.studies.calibrate.groups import fit_groups
 from validation.studies.calibrate.holdout import hold_out
 from validation.studies.calibrate.page import page
-from validation.studies.calibrate.request import CalibrationRequest, read_observation_model, read_request
+from validation.studies.calibrate.request import (
+    CalibrationRequest,
+    read_observation_model,
+    read_owners_matrix,
+    read_request,
+)
 from validation.studies.calibrate.result import CalibrateResult
 from validation.studies.calibrate.uncertainty import Cost, price_uncertainty
 
@@ -72,6 +80,7 @@ def calibrate(
     law: str = "best",
     scenario: Scenario | PathLike | None = None,
     holdout: Any = None,
+    matrix: "MatrixSource | None" = None,
     **options: Unpack[Options],
 ) -> CalibrateResult:
     """Fit sojourn-time distributions to inspection records, and build a scenario and a fleet from them.
@@ -131,6 +140,9 @@ def calibrate(
         rule and its cost. Without it, the costs for your own `records` are placeholders.
     holdout : str, number or date, optional
         Also fit the records up to this time, and test that fit on the later ones, by their deviance and a backtest.
+    matrix : path, DataFrame or array, optional
+        The owner's transition matrix, for the groups of `states`, to set beside the records: cell by cell, and in the
+        backtest. Its step is that of `scenario`, or a year. The default is the matrix that `scenario` holds, if any.
     **options
         Of the run's options, only `confidence`, `seed`, `workers`, `scheduler`, `checkpoint` and `progress`.
         `cbmval.validate` describes them. Only the fits of `group` go to a `scheduler`.
@@ -179,6 +191,7 @@ def calibrate(
         raise InputError("--sudden is failure from a condition before the last, and --states has only one condition.")
     demonstration = records is None
     base = _base_scenario(scenario, demonstration=demonstration)
+    owners = read_owners_matrix(matrix, base, request)
 
     found = _read(request, base, settings, exact=observation.exact)
     observation = observation._replace(yearly=observation.exact and found.in_whole_years)
@@ -206,13 +219,18 @@ def calibrate(
 
         runner.show("Comparing predicted and observed moves")
         moves = predicted_moves(spells, chosen)
-        scores = None if cut is None else hold_out(every_run, cut, law, given, runner=runner, threads=threads)
+        scores = (
+            None if cut is None else hold_out(every_run, cut, law, given, runner=runner, threads=threads, matrix=owners)
+        )
         groups, errors_of_groups = fit_groups(found, law, observation, runner) if group else ([], [])
 
         described = describe(chosen.summary(chosen.name), chosen.fit, every_run, base, settings.confidence)
         priced = _price(described, chosen, every_run, base, runner) if base else _PricedFit(None, [], [])
 
-    written = described.written
+    written, counted, cells = described.written, counted_rows(described.written.scenario), None
+    if owners:
+        theirs, ours = owners.probabilities, counted_matrix(written.scenario)
+        cells = compare_cells(found, theirs, ours, owners.step, settings.confidence, exact=observation.exact)
     misfits = [*mismatch(moves, chosen.name, found.states.names), *signs_of_misreading(every_run)]
     caveats = [
         *chosen.doubts,
@@ -236,6 +254,7 @@ def calibrate(
         *dropped,
         *notes.about_common_distributions(groups),
         *unsent,
+        *(owners.warnings if owners else ()),
         *priced.warnings,
         *([] if demonstration else notes.about_sizes(fleet.assets)),
         *notes.about_scenario(written, base, spells, demonstration=demonstration),
@@ -252,6 +271,9 @@ def calibrate(
         misfits=misfits,
         practice=described.practice,
         holdout=scores,
+        matrix=counted,
+        median_years=median_years(written.scenario),
+        cells=cells,
         cost=priced.cost,
         groups=groups,
         fleet=fleet_table(fleet, found, groups, hidden=written.scenario.hidden_failure is not None),
@@ -267,7 +289,8 @@ def calibrate(
         simulated=demonstration,
         warnings=warnings,
         origin=("--scenario", "result.json") if scenario else (),
-        flags=_flags(request, law, observation, {"--holdout": holdout, "--as-of": as_of}, settings),
+        flags=_flags(request, law, observation, {"--holdout": holdout, "--as-of": as_of}, settings)
+        + tuple(owners.flags if owners else ()),
     ).announce()
 
 

@@ -3,9 +3,12 @@
 import math
 
 from estimation.calibrated.summaries import span
+from validation.render.matrices import counted_tables, probability
 from validation.render.page import Table, level
 from validation.studies.calibrate.fits import MARKOV
 from validation.studies.calibrate.result import CalibrateResult
+
+_RARE = 5e-4  # a probability that shows no digit
 
 
 def of_the_fit(result: CalibrateResult) -> list[Table]:
@@ -15,6 +18,8 @@ def of_the_fit(result: CalibrateResult) -> list[Table]:
         _families(result),
         _distributions(result),
         _auxiliaries(result),
+        *(counted_tables(result.scenario, result.matrix, result.median_years) if result.matrix else ()),
+        _cells(result),
         _practice(result),
         _groups(result),
     ]
@@ -69,6 +74,28 @@ def _auxiliaries(result: CalibrateResult) -> Table:
                 rows.append([state.name, key.replace("_", " "), show(value), span(low, high, show)])
     header = ["condition", "", "estimate", f"{level(result.confidence)} interval"]
     return Table("Fitted with them", header, rows, words=2)
+
+
+def _cells(result: CalibrateResult) -> Table:
+    """Those in which either side has anything."""
+    rows = [
+        [
+            *(cell.source, cell.target, probability(cell.given) or "0", probability(cell.counted) or "0"),
+            *((f"{cell.observed:,}", f"{cell.expected:,.1f}", "differs" * cell.differs) if cell.pairs else [""] * 3),
+        ]
+        for cell in result.cells or ()
+        if cell.given or cell.observed or cell.counted >= _RARE
+    ]
+    note = (
+        "A pair is two consecutive records with no improvement between them. It is expected to move by your matrix, "
+        "over the time that it spans."
+    )
+    if result.observation.exact:
+        note = "No pairs of records are counted, since a failure's exact time decides where its pair ends."
+    elif result.observation.misread:
+        note += " Misreadings count here as moves, but not in the counted matrix."
+    header = ["from", "to", "yours", "counted", "pairs observed", "expected", ""]
+    return Table("Your matrix beside the records", header, rows, words=2, note=note)
 
 
 def _practice(result: CalibrateResult) -> Table:
