@@ -3,7 +3,7 @@
 from validation.cli import options as o
 
 
-@o.also(o.OUTPUT)
+@o.also(o.MATRIX, o.OUTPUT)
 def command(context: o.Context, scenario: o.Scenario = None, changes: o.Set = None) -> int:
     """Which phase-type distribution stands for each sojourn, and how well?"""
     from validation.cli.call import Call

@@ -1,16 +1,25 @@
 """The page of `cbmval fit`."""
 
+import math
 from collections.abc import Iterable
 from itertools import groupby
 
+import numpy as np
+
+from cbm.scenario import Scenario
+from cbm.scenario.matrix import probabilities
 from validation.render.inputs import surrogate_fact
+from validation.render.matrices import counted_tables
 from validation.render.page import Page, Plot, Table, percent, time_axis
-from validation.studies.fit.plots import densities
+from validation.studies.fit.plots import densities, sojourns
 from validation.studies.fit.result import FitResult
 
 
 def page(result: FitResult) -> Page:
     scenario = result.scenario
+    counted = counted_tables(scenario, result.matrix, result.median_years)
+    if scenario.has_matrix:
+        return _of_a_matrix(result, counted)
     fits = [
         (condition.name, level, fit)
         for condition, levels in zip(scenario.conditions, result.fits, strict=True)
@@ -31,8 +40,8 @@ def page(result: FitResult) -> Page:
             name,
             level,
             *(percent(fit.misses[order] / fit.law.moments[order]) for order in (0, 1)),
-            *(f"{miss:+z.3f}" for miss in fit.misses[2:]),
-            f"{fit.distance:.3g}" if fit.distance > 1e-12 else "0",
+            *(f"{miss:+z.3f}" if math.isfinite(miss) else "infinite" for miss in fit.misses[2:]),
+            "infinite" if math.isinf(fit.distance) else f"{fit.distance:.3g}" if fit.distance > 1e-12 else "0",
             f"{fit.cdf_error:.4f}",
         ]
         for name, level, fit in fits
@@ -53,11 +62,29 @@ def page(result: FitResult) -> Page:
                 words=4,
             ),
             Table("What the phases miss", header, misses, words=2, note=note),
+            *counted,
         ],
-        plots=[
-            Plot("Each sojourn-time distribution, and the phase-type distribution fitted to it.", densities, scenario)
-        ],
+        plots=[beside_the_real(scenario)],
     )
+
+
+def beside_the_real(scenario: Scenario) -> Plot:
+    if scenario.has_matrix:
+        return Plot("How long each condition lasts, really and by the matrix.", sojourns, scenario)
+    return Plot("Each sojourn-time distribution, and the phase-type distribution fitted to it.", densities, scenario)
+
+
+def _of_a_matrix(result: FitResult, counted: list[Table]) -> Page:
+    scenario, conclusion = result.scenario, "The surrogate is the matrix that is counted from the distributions."
+    if given := scenario.surrogate.matrix:
+        differences = probabilities(given)[:-1] - np.array(result.matrix)
+        row, column = np.unravel_index(np.abs(differences).argmax(), differences.shape)
+        conclusion = (
+            f"The given matrix differs most from the counted one in the move from {scenario.state_names[row]} to "
+            f"{scenario.state_names[column]}, by {differences[row, column]:+z.4f}."
+        )
+    facts, plots = [surrogate_fact(scenario)], [beside_the_real(scenario)]
+    return Page(f"{scenario.name}: transition matrix", "Matrix", conclusion, facts=facts, tables=counted, plots=plots)
 
 
 def _runs(texts: Iterable[str]) -> str:

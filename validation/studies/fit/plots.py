@@ -1,15 +1,17 @@
-"""Fitted densities over the real ones."""
+"""The sojourns of the phases, or of a transition matrix, over the real ones."""
 
+import math
 import textwrap
 
 import numpy as np
 
-from analytic.surrogate.fit import fit_surrogate
+from analytic.surrogate.fit import MatrixSurrogate, fit_surrogate
 from cbm.scenario import Scenario
 from validation.render.page import time_axis
 from validation.render.style import BLUE, RED, Figure, short, sized, title
 
 _MOST_ROWS, _MOST_COLUMNS = 9, 5
+_MOST_PANELS, _MOST_STEPS = 12, 2000
 
 
 def densities(figure: Figure, scenario: Scenario) -> None:
@@ -50,6 +52,31 @@ def densities(figure: Figure, scenario: Scenario) -> None:
     figure.supylabel(f"Density (per {unit[:-1]})", fontsize=9.5)
     for axes in panels:
         axes.set_xlabel(f"Sojourn ({unit})")
+
+
+def sojourns(figure: Figure, scenario: Scenario) -> None:
+    """A matrix's sojourn is geometric: it ends at the end of a step, with the same probability at each."""
+    surrogate, (factor, unit) = fit_surrogate(scenario), time_axis(scenario)
+    assert isinstance(surrogate, MatrixSurrogate)
+    conditions = scenario.conditions[:_MOST_PANELS]
+    columns = 2 if len(conditions) == 4 else min(len(conditions), 3)
+    rows = math.ceil(len(conditions) / columns)
+    sized(figure, 1.4 + 2.3 * rows, 9).suptitle(
+        title(scenario.name, "how long each condition lasts"), x=0.01, ha="left"
+    )
+
+    for index, condition in enumerate(conditions):
+        axes = figure.add_subplot(rows, columns, index + 1, title=short(condition.name))
+        distribution, sudden = condition.laws[0], scenario.sudden_rates(condition)[0]
+        times = np.linspace(0, max(math.exp(distribution.log_quantile(2.1)), 2 * scenario.step), 300)
+        surviving = distribution.survival(times) * np.exp(-sudden * times)
+        axes.plot(times * factor, surviving, color=BLUE, linewidth=3, alpha=0.45, label="real distribution")
+
+        steps = np.unique(np.linspace(0, times[-1] / scenario.step + 1, _MOST_STEPS).astype(int))
+        staying = surrogate.matrix[index, index] ** steps
+        axes.step(steps * scenario.step * factor, staying, where="post", color=RED, linewidth=1.2, label="matrix")
+        axes.set(xlim=(0, times[-1] * factor), ylim=(0, 1.02), xlabel=f"{unit.capitalize()} since entering it")
+    figure.supylabel("Share still in it", fontsize=9.5)
 
 
 def _wrapped(name: str, width: int) -> str:

@@ -8,6 +8,7 @@ from typing import Any
 from analytic.surrogate.fit import PhaseFit
 from analytic.surrogate.hypoexponential import minimum_phases
 from cbm.scenario import Scenario
+from validation.render.matrices import MATRIX_FILE, counted_figures, matrix_files
 from validation.result import Result
 
 
@@ -26,22 +27,37 @@ class FitResult(Result):
     shares : tuple of tuple of float
         For each condition, its sub-states' shares of the sojourn. They place the sub-state boundaries, and are all that
         `simulate` and `trace` need to know of the fits.
+    matrix : list of list of float, or None
+        The counted matrix: for each condition, the probability of each condition, and lastly of failure, one step
+        later. None with several levels. Where the surrogate is a matrix, there are no `fits`.
+    median_years : dict of str to list of float
+        Each condition's median sojourn, by level.
     """
 
-    command, files = "fit", ("densities.png",)
+    command, files = "fit", ("densities.png", "sojourns.png", MATRIX_FILE)
     scenario: Scenario = field(repr=False)
     fits: tuple[tuple[PhaseFit, ...], ...]
     shares: tuple[tuple[float, ...], ...]
+    matrix: list[list[float]] | None = None
+    median_years: dict[str, list[float]] = field(default_factory=dict)
 
     def _body(self) -> dict[str, Any]:
+        fitted = self.fits or ((),) * len(self.shares)
         conditions = [
             {"name": condition.name, "law": condition.law, "shares": shares, "levels": list(self._levels(fits))}
-            for condition, fits, shares in zip(self.scenario.conditions, self.fits, self.shares, strict=True)
+            for condition, fits, shares in zip(self.scenario.conditions, fitted, self.shares, strict=True)
         ]
-        return {"fit": self.scenario.surrogate.fit, "conditions": conditions}
+        return {
+            "fit": self.scenario.surrogate.fit,
+            "conditions": conditions,
+            **counted_figures(self.scenario, self.matrix, self.median_years),
+        }
+
+    def _other_files(self) -> dict[str, str | bytes]:
+        return matrix_files(self.scenario, self.matrix, self.median_years)
 
     def _levels(self, fits: tuple[PhaseFit, ...]) -> Iterator[dict[str, Any]]:
-        for level, fit in zip(self.scenario.levels, fits, strict=True):
+        for level, fit in zip(self.scenario.levels, fits, strict=False):
             yield {
                 "level": level,
                 "phase_means": fit.phases.phase_means,
@@ -54,6 +70,12 @@ class FitResult(Result):
             }
 
     def rows(self) -> list[dict[str, Any]]:
+        if self.matrix and not self.fits:
+            return [
+                {"condition": name, "median_years": medians[0]}
+                | {f"to {target}": entry for target, entry in zip(self.scenario.state_names, row, strict=True)}
+                for (name, medians), row in zip(self.median_years.items(), self.matrix, strict=True)
+            ]
         return [
             {"condition": condition["name"], "level": level["level"], "law": condition["law"], **level["moments"]}
             | {f"{name}_miss": miss for name, miss in level["misses"].items()}
