@@ -8,7 +8,7 @@ Range = Annotated[o.Text, o.option("--interval-range", "LOW,HIGH", 'Choose the i
 Indifference = Annotated[o.Text, o.option("--indifference", "PERCENT", "A lead not worth detecting. Default: 0.1%.")]
 
 
-@o.also(o.SURROGATE, o.RUN, o.OUTPUT)
+@o.also(o.MATRIX, o.SURROGATE, o.RUN, o.OUTPUT)
 def command(
     context: o.Context,
     scenario: o.Scenario = None,

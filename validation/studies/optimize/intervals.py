@@ -10,6 +10,7 @@ from collections.abc import Callable, Iterable
 
 import numpy as np
 
+from cbm.errors import InputError
 from cbm.numerics import Array
 from cbm.reading.units import parse_time
 from cbm.scenario import Scenario
@@ -21,13 +22,26 @@ _FAR = 0.5  # a policy that is always this much costlier than the best cannot di
 
 def grid(scenario: Scenario, ends: tuple[float, float], least: int, step: float = 0.25) -> list[float]:
     """Under periodic inspections, a narrow sojourn-time distribution gives minima as close together as its cv."""
-    if scenario.is_periodic:
-        step = min(
-            step,
-            max(min(distribution.cv for condition in scenario.conditions for distribution in condition.laws), 0.03),
-        )
+    if scenario.has_matrix:
+        ends = _whole_steps_within(scenario, ends)
+    elif scenario.is_periodic:
+        narrowest = min(distribution.cv for condition in scenario.conditions for distribution in condition.laws)
+        step = min(step, max(narrowest, 0.03))
     inner = np.geomspace(*ends, max(least, math.ceil(math.log(ends[1] / ends[0]) / step) + 1))[1:-1]
     return sorted({*ends, *(point for point in _as_written(scenario, inner) if ends[0] < point < ends[1])})
+
+
+def allowed(scenario: Scenario, years: float) -> float:
+    """The nearest interval or age that it can have. A transition matrix takes whole steps."""
+    return max(round(years / scenario.step), 1) * scenario.step if scenario.has_matrix else years
+
+
+def _whole_steps_within(scenario: Scenario, ends: tuple[float, float]) -> tuple[float, float]:
+    least, most = max(math.ceil(ends[0] / scenario.step - 1e-6), 1), math.floor(ends[1] / scenario.step + 1e-6)
+    if most < least:
+        low, high, step = map(scenario.time, (*ends, scenario.step))
+        raise InputError(f"No interval from {low} to {high} is a whole number of the matrix's steps of {step}.")
+    return least * scenario.step, most * scenario.step
 
 
 def search(
@@ -81,4 +95,6 @@ def bottom_of_dip(scenario: Scenario, known: Prices) -> float:
 
 def _as_written(scenario: Scenario, intervals: Iterable[float]) -> list[float]:
     """Rounded as the rule will state them, so that the cost is that of the rule, even beside a jump."""
+    if scenario.has_matrix:
+        return [allowed(scenario, float(interval)) for interval in intervals]
     return [parse_time(scenario.time(float(interval))) for interval in intervals]

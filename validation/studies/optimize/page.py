@@ -34,7 +34,8 @@ def page(result: OptimizeResult) -> Page:
     note += " Runners-up are screening estimates, which carry no interval." if selected else ""
     facts = [policy_fact(scenario, result.policy)]
     facts += [assumptions_fact(scenario)] if result.model != "surrogate" or selection else []
-    facts += code_facts(scenario, result.code) or ([surrogate_fact(scenario)] if result.model != "exact" else [])
+    advised = result.scenario if result.scenario.has_matrix else scenario
+    facts += code_facts(scenario, result.code) or ([surrogate_fact(advised)] if result.model != "exact" else [])
     plots = [Plot("The cheapest policies.", ranking, result)]
     spread = f" ± {money(selected.estimate.interval().half_width, result.cost)}" if selected else ""
     verb = "is" if not selected or selected.settled else "only seems"

@@ -104,7 +104,9 @@ def _limit(
     if not scenario.hidden_failure:
         return failing
     if (rate := discounting(scenario).rate) and yearly_costs(scenario).any():
-        return replace(at_age(min(_FOR_EVER / rate, _ALLOWED[1])), age=math.inf, edge="never")
+        return replace(
+            at_age(intervals.allowed(scenario, min(_FOR_EVER / rate, _ALLOWED[1]))), age=math.inf, edge="never"
+        )
     failed = scenario.hidden_failure.cost_per_year or 0.0  # all that the long run sees, or nothing at all
     return Alternative(failed, failed - cost, error, edge="never")
 
@@ -114,12 +116,12 @@ def _extended(
 ) -> list[float]:
     """With older ages, for as long as the cost still falls, has not reached its limit, and is not discounted away."""
     rate = discounting(scenario).rate
-    oldest = min(-math.log(tolerance) / rate if rate else math.inf, _ALLOWED[1])
+    oldest = intervals.allowed(scenario, min(-math.log(tolerance) / rate if rate else math.inf, _ALLOWED[1]))
     for _ in range(_FURTHER):
         before, last = price(ages[-2:])[:, 0]
         if last >= before or math.isclose(last, limit, rel_tol=tolerance) or ages[-1] >= oldest:
             break
-        ages = [*ages, min(math.e * ages[-1], oldest)]
+        ages = [*ages, intervals.allowed(scenario, min(math.e * ages[-1], oldest))]
     return ages
 
 
@@ -147,7 +149,7 @@ def _practice(surrogate: Surrogate) -> Subject | None:
 
 
 def _by_surrogate(surrogate: Surrogate, ages: list[float]) -> Array:
-    if surrogate.scenario.is_general:
+    if surrogate.scenario.is_general or surrogate.scenario.has_matrix:
         return np.array([[_renewed_at(surrogate, age).analytic().cost] for age in ages])
     return age_replacement_costs(surrogate, np.array(ages))[:, None]
 
@@ -236,6 +238,8 @@ def _best_age(
 
 def _first_ages(uninspected: Scenario, life: float) -> list[float]:
     low, high = np.clip(np.multiply(_AGES, life), *_ALLOWED).tolist()
+    if uninspected.has_matrix:  # a search needs three ages
+        high = max(high, low + 3 * uninspected.step)
     return intervals.grid(uninspected, (low, high), 9, step=1.0)
 
 

@@ -75,6 +75,8 @@ def solve_for_best(surrogate: Surrogate, model: Model, ends: Ends | None, functi
         best = scenario.inspection.interval
         price([best])
     else:
-        points = intervals.grid(every(surrogate, ends[0]).scenario, ends, _LEAST_POINTS[model])
+        points = intervals.grid(
+            every(surrogate, intervals.allowed(scenario, ends[0])).scenario, ends, _LEAST_POINTS[model]
+        )
         best = intervals.cheapest(intervals.search(scenario, price, points, _TOLERANCE))
     return optimum(surrogate, rankings, best)

@@ -14,13 +14,15 @@ from cbm.policies.candidates import count_policies
 from cbm.reading.fields import check_units, positive_time
 from cbm.reading.units import format_time
 from cbm.reading.values import is_list
-from cbm.scenario import Scenario, require_scenario
-from cbm.scenario.load import load_scenario
+from cbm.scenario import Scenario, require_real_system, require_scenario
+from cbm.scenario.load import load_scenario, with_matrix
+from cbm.scenario.matrix import MatrixSource
 from validation.errors import Interrupted
 from validation.running.runner import open_runner
 from validation.running.settings import Options, Settings, as_percent, read_options, small_fraction
 from validation.sides.given import GivenCode, SurrogateFunction, read_code
 from validation.statistics.estimate import Estimate
+from validation.studies.optimize import intervals
 from validation.studies.optimize.page import page
 from validation.studies.optimize.result import OptimizeResult
 from validation.studies.optimize.savings import Savings, simulated_savings, solved_savings
@@ -39,6 +41,7 @@ def optimize(
     interval_range: str | Sequence[float | str] | None = None,
     indifference: float | str = 0.001,
     surrogate: SurrogateFunction | None = None,
+    matrix: "MatrixSource | None" = None,
     **options: Unpack[Options],
 ) -> OptimizeResult:
     """Find the cheapest of all ordered policies and, if asked, the best inspection interval.
@@ -59,6 +62,8 @@ def optimize(
     surrogate : callable, optional
         Your own, in the place of ours, as `cbmval.validate` describes it. Whatever the `model`, the real system's best
         policy is then selected by simulation too, to give the regret of your surrogate's choice.
+    matrix : path, DataFrame or array, optional
+        A transition matrix to be the surrogate, as `cbmval.validate` describes it.
     **options
         The options of a run, as `cbmval.validate` describes them.
 
@@ -87,15 +92,18 @@ def optimize(
     >>> round(best.savings["run_to_failure"].saving)
     12191
     """
-    require_scenario(scenario)
+    require_scenario(scenario := with_matrix(scenario, matrix))
     code = read_code(scenario, surrogate, None)[1]
     model, settings, flags = choose(model, MODELS, "model"), read_options(options), []
     indifference, ends = named("indifference", indifference, small_fraction), None
     if interval_range is not None:
         ends = named("interval range", interval_range, _read_range)
         flags += ["--interval-range", ",".join(format_time(end, exact=True) for end in ends)]
-    inspected = load_scenario(scenario.without("practice"), {"inspection.interval": ends[0]}) if ends else scenario
     selects = model == "simulation" or code.surrogate is not None
+    if selects or model == "exact":
+        require_real_system(scenario)
+    first = {"inspection.interval": intervals.allowed(scenario, ends[0])} if ends else {}
+    inspected = load_scenario(scenario.without("practice"), first) if ends else scenario
     if selects:
         count_policies(inspected, scenario.assumptions.reading, limits.SIMULATED_POLICIES, "a search by simulation")
     reading = scenario.assumptions.reading if model == "exact" else scenario.surrogate_reading
@@ -107,12 +115,13 @@ def optimize(
         flags += ["--indifference", as_percent(indifference), *code.flags, *settings.flags(tolerance=False)]
         notes += selected.warnings
     else:
-        found = solve_for_best(fitted, cast(Model, model), ends)
-        savings = solved_savings(fitted, cast(Model, model), found.best.cost)
+        solved = fitted.for_real_system() if model == "exact" else fitted
+        found = solve_for_best(solved, cast(Model, model), ends)
+        savings = solved_savings(solved, cast(Model, model), found.best.cost)
         if unused := [name for name, value in options.items() if value is not None]:
             notes.append(f"Only --model simulation uses {', '.join(unused)}.")
 
-    chosen = every(fitted, found.best.inspection_interval)
+    chosen = every(fitted if model == "surrogate" else fitted.for_real_system(), found.best.inspection_interval)
     if is_ours := model == "surrogate" and not code.surrogate:
         notes += blind_spots(chosen.scenario)
     if scenario.hidden_failure and not scenario.hidden_failure.cost_per_year:
@@ -123,9 +132,11 @@ def optimize(
         notes.append("Practice would leave a failed asset failed for ever, so no saving against it is given.")
     if found.ranking.error > LIMIT:
         notes.append(f"The costs of policies far costlier than the best are good to {found.ranking.error:.2%} only.")
-    if ends and found.best.inspection_interval in ends:
+    if ends and found.best.inspection_interval in (*ends, *_ends_tried(found)):
         notes.append("The best interval is at an end of the range; a wider range may hold a better one.")
     of_inputs = (chosen.scenario if model == "exact" or code.surrogate else chosen).warnings
+    if scenario.has_matrix and model == "simulation":
+        of_inputs = fitted.warnings
     return OptimizeResult(
         page_of=page,
         scenario=scenario,
@@ -143,11 +154,17 @@ def optimize(
     ).announce()
 
 
+def _ends_tried(found: Optimum) -> list[float]:
+    """A matrix's lie within the range, at whole steps."""
+    return [item.inspection_interval for item in found.by_interval[:1] + found.by_interval[-1:]]
+
+
 def _with_selection(
     fitted: Surrogate, model: str, ends: Ends | None, indifference: float, code: GivenCode, settings: Settings
 ) -> tuple[Optimum, SelectedPolicy, Estimate, Savings]:
     """The `model`'s optimum, the selection, and what that optimum costs and saves in the real system."""
     scenario, advised = fitted.scenario, solve_for_best(fitted, "surrogate", ends, code.surrogate)
+    fitted = fitted.for_real_system()
     solved = solve_for_best(fitted, "exact", ends) if model == "exact" else None
     request = {"intervals": list(ends or [scenario.inspection.interval]), "indifference": indifference}
     try:
