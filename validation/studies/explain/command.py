@@ -3,7 +3,7 @@
 from validation.cli import options as o
 
 
-@o.also(o.RUN, o.OUTPUT)
+@o.also(o.MATRIX, o.RUN, o.OUTPUT)
 def command(context: o.Context, scenario: o.Scenario = None, changes: o.Set = None, policy: o.Policy = None) -> int:
     """Which assumption causes how much of the gap?"""
     from validation.cli.call import Call

@@ -6,11 +6,13 @@ from typing import Unpack
 
 import numpy as np
 
+from analytic.surrogate.fit import fit_surrogate
 from cbm.numerics.confidence import Interval
 from cbm.policies.policy import ALWAYS, PolicyLike
 from cbm.policies.rule import policy_flag
-from cbm.scenario import Scenario
-from cbm.scenario.load import load_scenario
+from cbm.scenario import Scenario, require_real_system
+from cbm.scenario.load import load_scenario, with_matrix
+from cbm.scenario.matrix import MatrixSource
 from sim.system import EndlessCycleError
 from validation.errors import Interrupted
 from validation.running.checkpoint import resumed_policy
@@ -46,7 +48,13 @@ _BESIDE: tuple[tuple[str, dict[str, str], str], ...] = (
 )
 
 
-def explain(scenario: Scenario, policy: PolicyLike | None = None, **options: Unpack[Options]) -> ExplainResult:
+def explain(
+    scenario: Scenario,
+    policy: PolicyLike | None = None,
+    *,
+    matrix: "MatrixSource | None" = None,
+    **options: Unpack[Options],
+) -> ExplainResult:
     """Split the gap between the surrogate and the real system by its causes: the error budget of one policy.
 
     First comes the scenario's own gap. Then a walk from the paper's surrogate to field practice sets the assumptions
@@ -58,6 +66,8 @@ def explain(scenario: Scenario, policy: PolicyLike | None = None, **options: Unp
         The asset, its costs and the assumptions, from `cbmval.load_scenario`.
     policy : Policy, str, list or dict, optional
         The rule, by name or by threshold, as in "S3", "never" or "7,7,8". The default is the surrogate's optimum.
+    matrix : path, DataFrame or array, optional
+        A transition matrix to be the surrogate, as `cbmval.validate` describes it.
     **options
         The options of a run, as `cbmval.validate` describes them.
 
@@ -89,9 +99,11 @@ def explain(scenario: Scenario, policy: PolicyLike | None = None, **options: Unp
     >>> result.largest.name
     'periodic inspections'
     """
+    require_real_system(scenario := with_matrix(scenario, matrix))
     settings = read_options(options)
     subject = subject_of(scenario, resumed_policy(settings.checkpoint, scenario) if policy is None else policy)
-    read_truly = Subject(subject.surrogate.without("reads_better", "reads_worse"), subject.policy)
+    phased = fit_surrogate(subject.surrogate.for_real_system().scenario)  # for a matrix, the walk starts from a Coxian
+    read_truly = Subject(phased.without("reads_better", "reads_worse"), subject.policy)
     paper, stops, warnings = read_truly.under(_PAPER), own_stops(subject), list(subject.warnings)
     perfect: list[Step] = []
     own = [_solved(stops[0].name, subject.analytic().cost, "surrogate")]

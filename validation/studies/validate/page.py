@@ -1,6 +1,7 @@
 """The page of `cbmval validate`."""
 
 from analytic.solution import Solution
+from analytic.surrogate.fit import fit_surrogate
 from cbm.scenario import Scenario
 from validation.render import page as show
 from validation.render.inputs import assumptions_fact, code_facts, policy_fact, surrogate_fact
@@ -8,13 +9,14 @@ from validation.render.page import Fact, Page, Plot, Table, level, money, percen
 from validation.render.verdicts import SAME_DISTRIBUTIONS, TONES, conclusion, shown_gap
 from validation.shell import command_line
 from validation.statistics.verdict import relative_gap
-from validation.studies.fit.plots import densities
+from validation.studies.fit.page import beside_the_real
 from validation.studies.validate.caveats import shown_name
 from validation.studies.validate.diagnosis import Diagnosis
 from validation.studies.validate.plots import convergence, history
 from validation.studies.validate.result import ValidateResult
 from validation.subject import blind_spots
 
+_NOTABLE = 1e-4  # of the sojourns
 _MOST_INSPECTIONS = 20_000  # in a cycle that the SimPy model can live in a moment, and a figure can show
 
 
@@ -29,8 +31,7 @@ def page(result: ValidateResult) -> Page:
         caveats += _on_the_scenario(result, scenario)
         if result.source == "surrogate":
             facts.append(surrogate_fact(scenario))
-            caption = "Each sojourn-time distribution, and the phase-type distribution fitted to it."
-            plots.append(Plot(caption, densities, scenario))
+            plots.append(beside_the_real(scenario))
         if result.simulated.renewal_cycle_length < _MOST_INSPECTIONS * scenario.inspection.interval:
             plots.append(Plot("One sample life from the SimPy model.", history, result))
     return Page(
@@ -51,14 +52,31 @@ def _on_the_scenario(result: ValidateResult, scenario: Scenario) -> list[str]:
     if result.asset_class:
         if result.source == "surrogate":
             caveats.append("The surrogate is cbmval's own, and knows nothing of your change to the asset.")
-    elif is_as_paper and scenario.is_inspected:
+    elif is_as_paper and scenario.is_inspected and not scenario.has_matrix:
         caveats.append(
             "This tested the paper's assumptions only. `cbmval explain` shows what inspecting on a schedule, "
             "and reading deterioration from age, do to the cost."
         )
     if result.source == "surrogate":
-        caveats += [*blind_spots(scenario), *([SAME_DISTRIBUTIONS] if scenario.calibration else [])]
+        caveats += [
+            *_minimum_lives(scenario),
+            *blind_spots(scenario),
+            *([SAME_DISTRIBUTIONS] if scenario.calibration else []),
+        ]
     return caveats
+
+
+def _minimum_lives(scenario: Scenario) -> list[str]:
+    """Where the phases end a sojourn sooner than it can end."""
+    early = {}
+    for condition, (fit, *_) in zip(scenario.conditions, fit_surrogate(scenario).fits, strict=False):
+        if (share := float(fit.phases.cdf(fit.law.minimum))) > _NOTABLE:
+            early[condition.name] = scenario.time(fit.law.minimum), share
+    return [
+        f"Phases cannot have a minimum life. In the surrogate, {share:.2%} of sojourns in {name} are shorter than its "
+        f"{time}. The gap shows what that costs under this rule, and under another it may cost more."
+        for name, (time, share) in early.items()
+    ]
 
 
 def _conclusion(result: ValidateResult) -> str:
@@ -75,6 +93,8 @@ def _diagnosis(result: ValidateResult, diagnosis: Diagnosis) -> list[str]:
         f"The main cause is the {show.step_name(diagnosis.cause)}, by which the real cost is {amount} "
         f"{show.per_year(result.scenario)} {'higher' if diagnosis.change > 0 else 'lower'}."
     )
+    if diagnosis.counted_gap is not None:
+        cause = _of_a_matrix(result, diagnosis.counted_gap)
     if remedy is None:
         advice = ", so use the exact solver" if result.exact else ""
         return [cause, f"No other setting of the surrogate was found to pass{advice}."]
@@ -83,6 +103,21 @@ def _diagnosis(result: ValidateResult, diagnosis: Diagnosis) -> list[str]:
     )
     other = "" if remedy.same_rule else f' That is another rule, the best for that surrogate: "{remedy.rule}"'
     return [cause, f"With `{flags}` it passes, at a gap of {percent(remedy.gap)}.{other}"]
+
+
+def _of_a_matrix(result: ValidateResult, remaining: float) -> str:
+    """The gap of its form, which the counted matrix has too, apart from that of its figures."""
+    assert isinstance(result.scenario, Scenario)
+    form = "the form of a matrix, with its whole steps and no memory of age"
+    if result.scenario.is_inspected and not result.scenario.is_periodic:
+        form += ", and its inspections on a schedule"
+    if not result.scenario.surrogate.matrix:
+        return f"Its figures are counted from the real system, so the gap comes from {form}."
+    whole = relative_gap(result.analytic.cost, (result.exact or result.simulated).cost)
+    return (
+        f"With the matrix counted from the real system, a gap of {percent(remaining)} would remain. That much comes "
+        f"from {form}. The other {100 * (whole - remaining):+.2f} points come from this one's figures."
+    )
 
 
 def _run(result: ValidateResult) -> list[Fact]:

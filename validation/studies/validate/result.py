@@ -55,7 +55,8 @@ class ValidateResult(Judged):
         A brief run of the SimPy model, which agreed with the compiled engine. None if none was made.
     diagnosis : Diagnosis or None
         For a refuted surrogate: the main `cause` of the gap, the `change` that it makes to the cost, and the least
-        change of settings that passes (`remedy`), if one does.
+        change of settings that passes (`remedy`), if one does. For a transition matrix, `counted_gap` is the gap that
+        would remain with the counted matrix.
     tolerance : float
         The largest acceptable gap, as a fraction.
     caveats : list of str
@@ -72,7 +73,7 @@ class ValidateResult(Judged):
         Draw the running estimate with its interval, against the analytic figure and the tolerance.
     """
 
-    command, files = "validate", ("convergence.png", "densities.png", "history.png")
+    command, files = "validate", ("convergence.png", "densities.png", "sojourns.png", "history.png")
     policy: Policy | None
     analytic: Solution | Claim
     simulated: Estimate

@@ -13,6 +13,8 @@ from cbm.policies.policy import PolicyLike
 from cbm.policies.rule import policy_flag
 from cbm.scenario import Scenario
 from cbm.scenario.costs import INSPECTIONS, MINORS
+from cbm.scenario.load import with_matrix
+from cbm.scenario.matrix import MatrixSource
 from cbm.user_code.model import Model
 from sim.engine import prepare
 from sim.model import Asset
@@ -51,6 +53,7 @@ def validate(
     claimed_cost: float | str | None = None,
     surrogate: SurrogateFunction | None = None,
     asset_class: type[Asset] | None = None,
+    matrix: "MatrixSource | None" = None,
     **options: Unpack[Options],
 ) -> ValidateResult:
     """Judge the surrogate's long-run cost against a Monte Carlo simulation of the real, semi-Markov system.
@@ -71,6 +74,9 @@ def validate(
         with all its parameters as keywords. It returns the long-run cost a year, or a dictionary of its components.
     asset_class : type, optional
         Your subclass of `Asset`, to be simulated in its place. That means the SimPy engine, with no exact solver.
+    matrix : path, DataFrame or array, optional
+        A transition matrix to be the surrogate: a CSV or xlsx file, its rows, its diagonal, or "counted" for the one
+        that the scenario's distributions give. It sets `surrogate.fit` and `surrogate.matrix`.
     **options
         The options of a run, below. Every study that simulates takes them. A fraction may be given as "0.1%".
 
@@ -127,7 +133,7 @@ def validate(
     >>> cbmval.validate(cbmval.load_scenario("bridge"), "S3", surrogate=mine, precision="0.2%").verdict
     'refuted'
     """
-    scenario, code = read_code(scenario, surrogate, asset_class)
+    scenario, code = read_code(with_matrix(scenario, matrix), surrogate, asset_class)
     settings = read_options(options, engine=code.engine)
     if claimed_cost is not None and surrogate is not None:
         raise InputError("A claimed cost takes the surrogate's place; give one of the two.")
