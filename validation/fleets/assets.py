@@ -13,7 +13,7 @@ from cbm.reading.numbers import parse_count, parse_number
 from cbm.reading.table import Source, label
 from cbm.reading.units import format_time, parse_time
 from cbm.reading.values import as_text
-from cbm.scenario import Scenario
+from cbm.scenario import Scenario, require_real_system
 from cbm.scenario.calibration import ALL_RECORDS
 from cbm.scenario.load import build_scenario
 from cbm.scenario.plausible import stands
@@ -208,6 +208,7 @@ def _kind(scenario: Scenario, base: dict[str, Any], changes: dict[str, Any], pol
     changed, problems = build_scenario(base, changes) if changes else (scenario, [])
     if changed is None:
         raise InputError("; ".join(problems))
+    require_real_system(changed)
     for name, part in _shared(changed).items():
         if part != _shared(scenario)[name]:
             raise InputError(f"changes the {name}, which a fleet shares; set that in the scenario")

@@ -13,7 +13,7 @@ Fleet = Annotated[o.Text, o.option("--fleet", "FILE", "A CSV or xlsx table with 
 Budget = Annotated[o.Text, o.option("--budget", "AMOUNT", "Show each year's probability of spending more than this.")]
 
 
-@o.also(o.FLEET_RUN, o.OUTPUT)
+@o.also(o.MATRIX, o.FLEET_RUN, o.OUTPUT)
 def command(
     context: o.Context,
     scenario: o.Scenario = None,

@@ -45,7 +45,7 @@ def page(result: ForecastResult) -> Page:
         _conclusion(result),
         TONES[result.verdict],
         [*facts, assumptions_fact(scenario), surrogate_fact(scenario), ("Simulation", lines)],
-        [_years(result), _present_value(result)],
+        [_years(result), _present_value(result), *_last_conditions(result)],
         plots,
         _caveats(result),
         _notes(result),
@@ -166,6 +166,13 @@ def _years(result: ForecastResult) -> Table:
         rows,
         note="The CSV has each year's components and conditions.",
     )
+
+
+def _last_conditions(result: ForecastResult) -> list[Table]:
+    last = result.by_year[-1]
+    pairs = (last.analytic_conditions or {}).items()
+    rows = [[name, f"{share:.1%}", f"{last.conditions[name]:.1%}"] for name, share in pairs]
+    return [Table(f"Shares at the end of {last.name}", ["condition", "matrix", "simulated"], rows)] if rows else []
 
 
 def _present_value(result: ForecastResult) -> Table:

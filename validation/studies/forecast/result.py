@@ -40,7 +40,7 @@ class ForecastYear:
 
     `year` counts from 1, or from the start year if one was given. The `calendar_year` may come from a fleet's date too.
     `laws_low` and `laws_high` are the ends of the band that the uncertainty of the sojourn-time distributions puts
-    round the expected spending.
+    round the expected spending. `analytic_conditions` are the shares by the surrogate, if that is a transition matrix.
     """
 
     year: int
@@ -56,6 +56,7 @@ class ForecastYear:
     conditions: dict[str, float]
     laws_low: float | None = None
     laws_high: float | None = None
+    analytic_conditions: dict[str, float] | None = None
 
     @property
     def number(self) -> int:
@@ -92,7 +93,7 @@ class ForecastResult(Judged):
         calibration's errors that bear on these assets.
     by_year : tuple of ForecastYear
         Each year's undiscounted spending (`analytic`, `simulated`, `p10`, `p90`), its `failures`, and the shares of the
-        `conditions` at its end.
+        `conditions` at its end. A transition matrix gives those too, as `analytic_conditions`.
     worst_year : tuple of int and Gap, or None
         The year whose gap is largest beyond its errors, and that gap. None if no year's spending is clearly measured.
     present_value : float
@@ -188,7 +189,8 @@ class ForecastResult(Judged):
         return {"assets.csv": as_csv(self.by_asset())}
 
     def _body(self) -> dict[str, Any]:
-        worst, absent = self.worst_year, () if self.laws else ("laws_low", "laws_high")
+        worst, absent = self.worst_year, [] if self.laws else ["laws_low", "laws_high"]
+        absent += [] if self.by_year[0].analytic_conditions else ["analytic_conditions"]
         return {
             "verdict": self.verdict,
             "policy": self.policy and list(self.policy),
@@ -219,5 +221,6 @@ class ForecastResult(Judged):
             {key: value for key, value in vars(year).items() if not isinstance(value, dict | None)}
             | {f"{name}_cost": amount for name, amount in year.components.items()}
             | {f"share in {name}": share for name, share in year.conditions.items()}
+            | {f"analytic share in {name}": share for name, share in (year.analytic_conditions or {}).items()}
             for year in self.by_year
         ]

@@ -14,8 +14,10 @@ from cbm.numerics import Array
 from cbm.policies.policy import PolicyLike
 from cbm.reading.numbers import parse_money
 from cbm.reading.table import Source
-from cbm.scenario import Scenario, require_scenario
+from cbm.scenario import Scenario, require_real_system
 from cbm.scenario.costs import by_component
+from cbm.scenario.load import with_matrix
+from cbm.scenario.matrix import MatrixSource
 from sim.engine import Simulator, prepare_fleet, with_quasi_monte_carlo
 from sim.fleet import Fleet, Replications
 from sim.streams import Purpose, stream
@@ -82,6 +84,7 @@ def forecast(
     fleet: "Source | None" = None,
     budget: float | str | None = None,
     start_year: int | str | None = None,
+    matrix: "MatrixSource | None" = None,
     **options: Unpack[Options],
 ) -> ForecastResult:
     """Simulate the spending on an asset or a fleet, year by year, and judge the surrogate's present value.
@@ -109,6 +112,8 @@ def forecast(
         An amount a year. Each year gets its probability of exceeding it.
     start_year : int, optional
         The calendar year of the first year. The default follows from the fleet's column `as_of`, if it has one.
+    matrix : path, DataFrame or array, optional
+        A transition matrix to be the surrogate, as `cbmval.validate` describes it.
     **options
         The options of a run, as `validate` describes them. Here `cycles` and `max_cycles` count replications of the
         whole fleet, and the compiled engine's default `precision` is 0.2%.
@@ -130,7 +135,7 @@ def forecast(
     >>> [year.year for year in result.by_year]
     [1, 2, 3, 4, 5]
     """
-    require_scenario(scenario)
+    require_real_system(scenario := with_matrix(scenario, matrix))
     settings = read_options(options, _PRECISION)
     if resumed_setting(settings.checkpoint, "variance_reduction") is False:  # as in every run of release 1.1
         settings = replace(settings, variance_reduction=False)
@@ -206,6 +211,16 @@ def _summarise(simulator: Simulator[Replications], marks: Array, index: int, siz
     return summarise(simulator.block(index, size), marks, is_group=simulator.is_quasi_random)
 
 
+def _shares_by_matrix(solved: list[Solved[Projections]]) -> list[list[float]] | None:
+    """By year and state. None unless every kind's surrogate is a transition matrix."""
+    parts = [item.solution.conditions for item in solved if item.solution.total]
+    known = [part for part in parts if part is not None]
+    if len(known) < len(parts):
+        return None
+    sizes = np.sum(known, axis=0)
+    return (sizes / sizes.sum(axis=1, keepdims=True)).tolist()
+
+
 def _conclude(
     request: _ForecastRequest, solved: list[Solved[Projections]], estimate: ForecastEstimate
 ) -> ForecastResult:
@@ -214,6 +229,7 @@ def _conclude(
     values, spending, error, yearly_errors = summed(item.solution.total for item in solved if item.solution.total)
     value, real, years = float(values.sum()), estimate.interval(), estimate.years
     names = [state.name for state in scenario.states]
+    shares = _shares_by_matrix(solved)
     by_year = (
         ForecastYear(
             year=request.first_year + at,
@@ -224,6 +240,7 @@ def _conclude(
             over_budget=None if budget is None else float(years["over_budget"][at]),
             components=by_component(years["spending"][at], estimate.components),
             conditions=dict(zip(names, years["conditions"][at].tolist(), strict=True)),
+            analytic_conditions=dict(zip(names, shares[at], strict=False)) if shares else None,
         )
         for at in range(len(spending))
     )
@@ -247,7 +264,7 @@ def _conclude(
         solved=solved,
         is_fleet=request.is_fleet,
         overridden=overridden_keys(kinds),
-        approximate=any(kind.scenario.surrogate_is_periodic for kind in kinds),
+        approximate=any(kind.scenario.surrogate_is_periodic and not kind.scenario.has_matrix for kind in kinds),
         yearly_errors=tuple(yearly_errors.tolist()),
         settings=settings,
         warnings=(*warnings, *estimate.warnings),

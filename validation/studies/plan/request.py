@@ -20,6 +20,10 @@ from validation.studies.plan.budgets import Budget, BudgetTable, over_years, rea
 
 PRIORITIES = ("benefit", "worst")
 _PRECISION = 0.002
+_NO_MATRIX = (
+    'A plan does not cover surrogate.fit = "matrix": its cohort model needs phases. Add --set surrogate.fit=coxian, or '
+    "try the matrix with `cbmval forecast`."
+)
 _NO_PRACTICE = (
     "A plan needs a rule to order its jobs, and `practice` is none: it is what today's budget happens to fund. Give a "
     "rule, or none for the long-run optimum. To see what practice brings, use `cbmval forecast --policy practice`."
@@ -65,11 +69,15 @@ def read_request(
     watch = Watch(len(scenario.states) - 1) if target is None else named("target", target, _read_target, scenario)
     given = [] if budget is None else read_budgets(budget, scenario.currency)
 
+    if scenario.has_matrix:
+        raise InputError(_NO_MATRIX)
     if fleet is None:
         raise InputError("A plan needs a fleet. Give --fleet FILE: a table with each asset's `condition` today.")
     if names_practice(policy) and find_condition(PRACTICE, scenario.conditions) is None:
         raise InputError(_NO_PRACTICE)
     kinds, rows, where = read_assets(scenario.model_copy(update={"calibration": None}), policy, fleet, {})
+    if any(kind.scenario.has_matrix for kind in kinds):
+        raise InputError(_NO_MATRIX)
     if any(kind.policy and kind.policy.is_practice for kind in kinds):
         raise InputError(_NO_PRACTICE)
 
