@@ -16,7 +16,7 @@ from cbm.policies.naming import read_policy
 from cbm.policies.policy import Policy, PolicyLike
 from cbm.policies.response import Response, respond
 from cbm.policies.waiting import Job, Listing, known_substate, list_jobs
-from cbm.scenario import Scenario, require_scenario
+from cbm.scenario import Scenario, require_real_system
 from cbm.scenario.costs import Ledger, ledger_of
 from cbm.scenario.start import Start
 from cbm.user_code.code import UserCode
@@ -187,7 +187,7 @@ class Pilot(NamedTuple):
 
 
 def build_system(scenario: Scenario, policy: PolicyLike, shares: Shares, asset_class: UserCode | None = None) -> System:
-    require_scenario(scenario)
+    require_real_system(scenario)
     rows = tuple(tuple(map(float, row)) for row in shares)
     if len(rows) != len(scenario.conditions) or not all(math.isclose(sum(row), 1) and min(row) > 0 for row in rows):
         raise InputError(f"shares = {shares}: expected, for each condition, a list of positive numbers with sum 1")

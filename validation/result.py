@@ -265,9 +265,8 @@ def mean_years(scenario: Scenario | Model) -> dict[str, Any]:
     """That part of a JSON document, which a model has not."""
     if isinstance(scenario, Model):
         return {}
-    return {
-        "mean_years": {item.name: [distribution.mean for distribution in item.laws] for item in scenario.conditions}
-    }
+    with_laws = [item for item in scenario.conditions if item.law]
+    return {"mean_years": {item.name: [distribution.mean for distribution in item.laws] for item in with_laws}}
 
 
 @cache

@@ -77,10 +77,12 @@ def blind_spots(scenario: Scenario) -> list[str]:
     """What the surrogate's choice of rule leaves out, and which model does not."""
     if scenario.assumptions.reading != "age" or not scenario.is_inspected:
         return []
+    if not scenario.has_laws:
+        return []
     command = f"`cbmval optimize --model {'simulation' if why_not_exact(scenario, None) else 'exact'}`"
-    if scenario.surrogate.fit == "coxian":
+    if scenario.surrogate.fit in ("coxian", "matrix"):
         command += " with --set surrogate.fit=anchored, whose sub-states give the ages to choose from,"
     return [
-        f"Phases cannot represent the `age` reading, so the surrogate may prefer the wrong rule. "
-        f"{command} finds the best one."
+        f"{'A matrix' if scenario.has_matrix else 'Phases'} cannot represent the `age` reading, so the surrogate may "
+        f"prefer the wrong rule. {command} finds the best one."
     ]

@@ -9,8 +9,9 @@ from typing import Any
 from cbm.errors import InputError, named, refuse_all
 from cbm.reading.fields import read_switch
 from cbm.reading.values import plain_value
-from cbm.scenario import Scenario
+from cbm.scenario import Scenario, laws
 from cbm.scenario.load import build_scenario
+from cbm.scenario.matrix import is_matrix_table, read_rows
 from cbm.scenario.overrides import read_value, split_list
 from cbm.scenario.parameters import read_free_number
 from cbm.user_code.model import Model, from_stored, is_plain
@@ -24,12 +25,31 @@ def changer(base: Scenario | Model) -> Callable[[Mapping[str, Any]], Changed]:
 
 
 def with_changes(base: Scenario | Model, changes: Mapping[str, Any] | None) -> Scenario | Model:
-    if not isinstance(changes, Mapping | None):
-        raise InputError('expected changes such as {"inspection.cost": 50}')
+    require_changes(changes)
     changed, problems = changer(base)(changes or {})
     refuse_all(base.name, problems)
     assert changed is not None
     return changed
+
+
+def require_changes(changes: object) -> None:
+    if not isinstance(changes, Mapping | None):
+        raise InputError('expected changes such as {"inspection.cost": 50}')
+
+
+def as_stored(changes: Mapping[str, Any], base: Scenario | Model) -> dict[str, Any]:
+    """With a distribution, or a matrix in a file or a DataFrame, as the plain values that a result can hold."""
+
+    stored = dict(changes)
+    for key, value in changes.items() if isinstance(base, Scenario) else ():
+        try:
+            if laws.is_whole(value):
+                stored[key] = laws.keys_of(value)
+            elif is_matrix_table(value) and isinstance(base, Scenario):
+                stored[key] = list(map(list, read_rows(value, base.state_names)))
+        except InputError as error:
+            raise InputError(f"{key}: {error}") from None
+    return stored
 
 
 def _changed_model(model: Model, changes: Mapping[str, Any]) -> Changed:

@@ -12,6 +12,7 @@ from cbm.reading.numbers import is_currency, parse_money, tidy
 from cbm.reading.units import is_time_unit
 from cbm.reading.values import as_text, is_list
 from cbm.scenario import Scenario
+from cbm.scenario.laws import TABLE
 from cbm.scenario.overrides import TABLES, read_value, resolve_key
 from cbm.scenario.parameters import PARAMETERS
 from cbm.scenario.parts import Clock, Durations, Failure, Fit, Inspections, Reading
@@ -20,10 +21,21 @@ from cbm.user_code.model import Model
 
 CLAIMED_COST = "claimed_cost"
 NOTES = ("note", "notes", "remark", "remarks", "comment", "comments", "description", "group", AS_OF)
-_TIMES = ("interval", "duration", "mean", "median", "scale", "_after")  # how the keys of times end
+_TIMES = (
+    "interval",
+    "duration",
+    "mean",
+    "median",
+    "scale",
+    "_after",
+    ".loc",
+    ".times",
+    ".step",
+)  # how the keys of times end
 # An owner's own columns often have such titles as "Repair cost". Beside a basic asset, they do not stand for these.
 _GENERAL_TABLES = ("failure", "repair")
 _GENERAL_FIELDS = {*Failure.model_fields, "sudden_failure_after", "major_cost", "reads_worse"}
+_EVERYDAY_FIELDS = {"arguments", "times", "probabilities", "matrix", "step"}  # nor do these, beside any asset
 _UNIT = re.compile(r"(.*?)\s*[(\[]\s*(?:in )?([^()\[\]]*?)\s*[)\]]")
 _PER = re.compile(r"(.*?)\s*(?:/|\bper )\s*(.+)")
 _SPANS = {"day": ("d", "day"), "year": ("y", "yr", "year")}
@@ -33,7 +45,7 @@ _AMOUNT = re.compile(r"\W*([A-Z]{3}\s*)?\d")  # how a number, a price, a time or
 _DATE = re.compile(r"\d{4}([-/.])\d\d?\1\d|\d\d?([-/. ])\w+\2\d{4}")
 _RULES = ("never", "always", "practice")
 _CHOICES: dict[str, Iterable[str]] = {  # the keys that take one of a few words
-    "law": FAMILIES,
+    "law": (*FAMILIES, TABLE),
     "hidden": ("true", "false", "yes", "no", "1", "0"),
     "inspections": get_args(Inspections),
     "reading": get_args(Reading),
@@ -192,6 +204,8 @@ def _keys_near(title: str, scenario: Scenario, absent: Collection[str]) -> list[
     known = {table: model.model_fields.keys() - {"name"} for table, model in TABLES.items()}
     if not (dotted or scenario.is_general):
         known = {table: keys - _GENERAL_FIELDS for table, keys in known.items() if table not in _GENERAL_TABLES}
+    if not dotted:
+        known = {table: keys - _EVERYDAY_FIELDS for table, keys in known.items()}
     fields = set().union(*known.values())
     keys = [*fields & {whole, normal_key(title.rpartition(".")[2]) if dotted else whole}]
     keys += _near(whole, [*absent, "currency", "discount_rate"], 0.85)

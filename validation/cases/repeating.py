@@ -13,7 +13,7 @@ from cbm.reading.fields import normal_key
 from cbm.reading.numbers import is_ambiguous
 from cbm.reading.table import Source, inert, label, open_table
 from cbm.reading.values import as_text, is_list, is_pandas, plain_value
-from cbm.scenario import Scenario
+from cbm.scenario import Scenario, laws
 from cbm.user_code.model import Model, stored
 
 
@@ -66,7 +66,7 @@ def set_flags(changes: Mapping[str, Any]) -> list[str]:
 
 def typed(value: Any) -> str:
     """Text that a cell or --set reads as this value."""
-    value = plain_value(value)
+    value = plain_value(laws.keys_of(value) if laws.is_whole(value) else value)
     if isinstance(value, Mapping):
         return "{" + ", ".join(f"{_item(key)}={_item(item)}" for key, item in value.items()) + "}"
     if isinstance(value, list):

@@ -16,10 +16,10 @@ from cbm.reading.numbers import parse_money, parse_number
 from cbm.reading.table import Source, label
 from cbm.reading.units import parse_time
 from cbm.reading.values import is_list, is_sequence, plain_value
-from cbm.scenario import Scenario
+from cbm.scenario import Scenario, laws
 from cbm.scenario.overrides import split_list
 from cbm.user_code.model import Model, stored
-from validation.cases.changing import changer
+from validation.cases.changing import as_stored, changer
 from validation.cases.claims import claim_in
 from validation.cases.columns import is_money, is_time, proper_key
 from validation.cases.repeating import file_word, policy_text, typed_list
@@ -72,7 +72,7 @@ def build_cases(
         del grid["policy"]
     for row, values in product(rows, product(*grid.values())):
         point = dict(zip(grid, values, strict=True))
-        changes = row.changes | point
+        changes = as_stored(row.changes, scenario) | point
         chosen = changes.pop("policy", policy) if own else policy
         changed, found = change(changes)
         if changed is None:
@@ -137,7 +137,10 @@ def suite_flags(
     for key, values in (vary or {}).items():
         if is_policy(key, scenario) and not isinstance(values, str):
             values = ";".join(map(policy_text, values)) + ";"
-        flags += ["--vary", f"{key}={values if isinstance(values, str) else typed_list(_listed(values))}"]
+        flags += [
+            "--vary",
+            f"{key}={values if isinstance(values, str) else typed_list(_listed(key, values, scenario))}",
+        ]
     return flags if table is None else [*flags, "--cases", file_word(table, "cases")]
 
 
@@ -151,7 +154,7 @@ def _read_grid(vary: Vary, scenario: Scenario | Model) -> dict[str, list[Any]]:
             values = _policies(values, len(scenario.levels))
         elif isinstance(values, str):
             values = named(key, values, split_list)
-        grid[key] = named(key, values, _listed)
+        grid[key] = _listed(key, values, scenario)
         if not grid[key] or "" in grid[key]:
             raise InputError(f"{key} = {values!r}: expected a list of values to try, with none empty")
         if any(re.match(r"0\d\d\b", str(value)) for value in grid[key]) or len(set(map(str, grid[key]))) < len(
@@ -165,8 +168,9 @@ def _read_grid(vary: Vary, scenario: Scenario | Model) -> dict[str, list[Any]]:
     return grid
 
 
-def _listed(values: Any) -> list[Any]:
-    return list(map(plain_value, values)) if is_sequence(values) or isinstance(values, Set) else []
+def _listed(key: str, values: Any, scenario: Scenario | Model) -> list[Any]:
+    items = values if is_sequence(values) or isinstance(values, Set) else []
+    return [as_stored({key: named(key, item, plain_value)}, scenario)[key] for item in items]
 
 
 def _policies(text: str, levels: int) -> list[Any]:
@@ -190,6 +194,8 @@ def _title(start: str, point: dict[str, Any]) -> str:
 
 
 def _text(value: Any) -> str:
+    if laws.is_whole(value):
+        return laws.in_brief(value)
     if is_list(value) or isinstance(value, Policy):
         return f"[{','.join(map(_text, value))}]"
     return f"[{value}]" if isinstance(value, str) and re.fullmatch(r"\d+(,\d+)+", value) else str(value)

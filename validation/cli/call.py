@@ -13,6 +13,7 @@ from rich.console import Console
 
 from cbm import InputError, ResourceError, Scenario, load_scenario
 from cbm.errors import warn
+from cbm.scenario.load import matrix_change
 from cbm.scenario.overrides import split_assignment
 from cbm.user_code.code import UserCode
 from cbm.user_code.loading import CodeLoader, names_code
@@ -59,6 +60,7 @@ class Call:
             # A scenario that is named again is the whole of it, and must match without the stored changes.
             if "scenario" in given and not names_code(given["scenario"]):
                 stored.pop("changes", None)
+                stored.pop("matrix", None)
             given = stored | given
         self._given, self.arguments, self.overwrite = given, dict(given), bool(run["overwrite"])
         self.origin: tuple[str, ...] = ()  # how the command line names the scenario
@@ -84,11 +86,17 @@ class Call:
         return redirect_stdout(sys.stderr) if self._run["as_json"] else nullcontext()
 
     def scenario(self, *, changed: bool = True) -> Scenario:
-        """As it is `changed` by --set, unless the study will see to that."""
-        source = self.arguments.pop("scenario", "bridge")
-        scenario = load_scenario(source, self.changes if changed else None)
+        """As it is `changed` by --set and --matrix, unless the study will see to that.
+
+        The matrix goes in at once, since with it the file may do without laws.
+        """
+        source, changes = self.arguments.pop("scenario", "bridge"), dict[str, Any](self.changes)
+        if matrix := self.arguments.pop("matrix", None) if changed else None:
+            changes |= matrix_change(matrix)
+        scenario = load_scenario(source, changes if changed else None)
         require_as_recorded(source, self._given, self._options)
         self._note(source, scenario.name, changed=changed)
+        self.origin += ("--matrix", matrix) if matrix else ()
         return scenario
 
     def scenario_or_model(self, *, changed: bool = True) -> Scenario | Model:

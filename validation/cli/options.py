@@ -70,6 +70,8 @@ SURROGATE: Block = {
         Text, option("--surrogate", "FILE.py:NAME", "A function, to be judged in place of ours.", _OWN)
     ]
 }
+_MATRIX = "A transition matrix to be the surrogate: a CSV or xlsx file, or counted."
+MATRIX: Block = {"matrix": Annotated[Text, option("--matrix", "FILE", _MATRIX)]}
 OWN_CODE: Block = {
     **SURROGATE,
     "asset_class": Annotated[

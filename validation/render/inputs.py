@@ -7,10 +7,13 @@ from cbm.policies.policy import Policy
 from cbm.policies.rule import policy_name
 from cbm.reading.units import format_time
 from cbm.scenario import Scenario
+from cbm.scenario.laws import in_words
+from cbm.scenario.matrix import probabilities
 from cbm.scenario.parts import Condition
 from cbm.scenario.upkeep import State
 from cbm.user_code.code import short_name
 from cbm.user_code.model import Model
+from validation.render.matrices import matrix_table
 from validation.render.page import Fact, Table, level_headings, price
 from validation.shell import command_line
 
@@ -41,6 +44,9 @@ def assumptions_fact(scenario: Scenario) -> Fact:
 
 
 def surrogate_fact(scenario: Scenario) -> Fact:
+    if scenario.has_matrix:
+        source = "as given" if scenario.surrogate.matrix else "counted from the distributions"
+        return "Surrogate", [f"a transition matrix, {source}, with a step of {scenario.time(scenario.step)}"]
     phases = "+".join(map(str, fit_surrogate(scenario).counts))
     inspector = f"{scenario.surrogate_inspections} inspections, {scenario.surrogate_reading} reading"
     return "Surrogate", [f"{scenario.surrogate.fit} fit, {phases} phases, {inspector}"]
@@ -56,10 +62,16 @@ def code_facts(scenario: Scenario | Model, code: Mapping[str, str]) -> list[Fact
     return [(lines[role][0], [f"your {short_name(name)}, {lines[role][1]}"]) for role, name in code.items()]
 
 
+def _law(condition: Condition) -> str:
+    if condition.times:
+        return f"table of {len(condition.times):,} {'points' if condition.probabilities else 'sojourns'}"
+    return in_words(str(condition.law), condition.arguments)
+
+
 def _distribution_cells(scenario: Scenario, condition: Condition) -> list[str]:
     cvs = [f"{distribution.cv:.3g}" for distribution in condition.laws]
     means = [scenario.time(distribution.mean) for distribution in condition.laws]
-    return [condition.name, condition.law, "/".join(cvs if len(set(cvs)) > 1 else cvs[:1]), *means]
+    return [condition.name, _law(condition), "/".join(cvs if len(set(cvs)) > 1 else cvs[:1]), *means]
 
 
 def input_tables(scenario: Scenario | Model) -> list[Table]:
@@ -79,9 +91,11 @@ def input_tables(scenario: Scenario | Model) -> list[Table]:
     where = [times + (f" in {', '.join(names)}" if len(declines) > 1 else "") for times, names in declines.items()]
     note = f"Mean time to decline: {'; '.join(where)}." if len(scenario.levels) > 1 else ""
     header = ["condition", "distribution", "cv", *level_headings(scenario, "mean")]
-    distributions = [_distribution_cells(scenario, item) for item in scenario.conditions]
+    distributions = [_distribution_cells(scenario, item) for item in scenario.conditions if item.law]
+    given = scenario.surrogate.matrix if scenario.has_matrix else None
     return [
-        Table("Mean sojourns as understood", header, distributions, words=2, note=note),
+        *([Table("Mean sojourns as understood", header, distributions, words=2, note=note)] if distributions else []),
+        *([matrix_table("The matrix as understood", scenario, probabilities(given).tolist())] if given else []),
         Table("Activities", ["activity", "duration", "cost", "downtime a day"], activities),
         *_upkeep_tables(scenario),
         *_parameter_tables(scenario.parameters),
@@ -140,7 +154,11 @@ def changed_sojourns(base: Scenario | Model, cases: Mapping[str, Scenario | Mode
     """The means that a suite's cases were understood to have, where those are not the base scenario's."""
     if isinstance(base, Model):
         return []
-    known = {(condition.name, *(distribution.mean for distribution in condition.laws)) for condition in base.conditions}
+    known = {
+        (condition.name, *(distribution.mean for distribution in condition.laws))
+        for condition in base.conditions
+        if condition.law
+    }
     rows = [
         [name, *(cells := _distribution_cells(scenario, condition))[:3], ", ".join(cells[3:])]
         for name, scenario in cases.items()

@@ -1,4 +1,4 @@
-"""The surrogates: our phase-type chain, a function of the user's, and a figure from any other tool."""
+"""The surrogates: a Markov chain that we solve, a function of the user's, and a figure from any other tool."""
 
 import inspect
 import math
@@ -25,7 +25,9 @@ NEEDS_POLICY = "A claimed cost belongs to a policy; say which with --policy."
 
 
 @dataclass(frozen=True)
-class PhaseSide:
+class ChainSide:
+    """Phases, or a transition matrix."""
+
     surrogate: Surrogate
 
     def price(self, policy: Policy | None) -> Solution:
@@ -87,4 +89,4 @@ class ClaimSide:
 
 def surrogate_of(fitted: Surrogate, function: UserCode | None) -> SurrogateSide:
     """For the scenario of our own, `fitted` one."""
-    return FunctionSide(function, fitted.scenario) if function else PhaseSide(fitted)
+    return FunctionSide(function, fitted.scenario) if function else ChainSide(fitted)

@@ -6,7 +6,7 @@ from analytic.solution import Solution
 from analytic.surrogate.fit import fit_surrogate
 from cbm.errors import InputError
 from cbm.policies.policy import Policy, PolicyLike
-from cbm.scenario import Scenario
+from cbm.scenario import Scenario, require_real_system
 from cbm.user_code.model import Model
 from validation.sides.given import NO_CODE, GivenCode
 from validation.sides.protocols import Claim, SimulatorSide, SurrogateSide
@@ -34,6 +34,7 @@ class Trial:
 def check_case(scenario: Scenario | Model, policy: PolicyLike | None) -> Policy | None:
     """As `check_request`, for a model too."""
     if not isinstance(scenario, Model):
+        require_real_system(scenario)
         return check_request(scenario, policy)
     if policy is not None:
         raise InputError(f"policy = {policy!r}: a Model takes no policy; make the rule one of its parameters")

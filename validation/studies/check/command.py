@@ -12,7 +12,7 @@ _SCENARIO = (
 Scenario = Annotated[o.Text, o.argument(_SCENARIO, "[SCENARIO]")]
 
 
-@o.also(o.OWN_CODE, o.RUN, o.OUTPUT)
+@o.also(o.MATRIX, o.OWN_CODE, o.RUN, o.OUTPUT)
 def command(
     context: o.Context,
     baseline: Annotated[str, o.argument("The baseline's JSON file.")],

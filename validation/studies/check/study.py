@@ -13,10 +13,11 @@ from cbm.policies.policy import PolicyLike
 from cbm.reading.files import PathLike, read_bytes, require_writable
 from cbm.reading.table import Source
 from cbm.scenario import Scenario
-from cbm.scenario.load import load_scenario
+from cbm.scenario.load import load_scenario, matrix_change, with_matrix
+from cbm.scenario.matrix import MatrixSource
 from cbm.user_code.model import Model
 from sim.model import Asset
-from validation.cases.changing import with_changes
+from validation.cases.changing import as_stored, require_changes, with_changes
 from validation.cases.claims import on_claims
 from validation.cases.repeating import origin_of, set_flags
 from validation.cases.suite import Case, Vary, build_cases, gather_warnings, identify, suite_flags
@@ -50,6 +51,7 @@ def record_baseline(
     overwrite: bool = False,
     surrogate: SurrogateFunction | None = None,
     asset_class: type[Asset] | None = None,
+    matrix: "MatrixSource | None" = None,
     **options: Unpack[Options],
 ) -> CheckResult:
     """Measure the gaps of a suite of cases, and write them to a baseline for `check`.
@@ -79,6 +81,8 @@ def record_baseline(
         Your own, to be judged in the place of ours, as `cbmval.validate` describes it.
     asset_class : type, optional
         Your subclass of `cbmval.Asset`, to be simulated in its place.
+    matrix : path, DataFrame or array, optional
+        A transition matrix to be the surrogate, as `cbmval.validate` describes it.
     **options
         The options of a run, as `cbmval.validate` describes them.
 
@@ -104,7 +108,7 @@ def record_baseline(
     >>> print(f"{result.cases[0].now.gap:+.3%}")
     +0.066%
     """
-    scenario, code = read_code(scenario, surrogate, asset_class)
+    scenario, code = read_code(with_matrix(scenario, matrix), surrogate, asset_class)
     settings = read_options(options, engine=code.engine)
     suite = build_cases(scenario, policy, vary, cases, code)
     claims, doubts = on_claims((case.carried, case.claimed is not None) for case in suite)
@@ -143,6 +147,7 @@ def check(
     slack: float | str = 0.0001,
     surrogate: SurrogateFunction | None = None,
     asset_class: type[Asset] | None = None,
+    matrix: "MatrixSource | None" = None,
     **options: Unpack[Options],
 ) -> CheckResult:
     """Measure a baseline's cases again, under their recorded policies and settings, and say which got worse.
@@ -161,6 +166,8 @@ def check(
         How much the size of a gap may grow: 0.0001, or "0.01%", is a hundredth of a percentage point.
     surrogate, asset_class : optional
         Your own, as for `record_baseline`. A baseline never loads code, so any that it records must be given again.
+    matrix : path, DataFrame or array, optional
+        A transition matrix to be every case's surrogate. A baseline holds the one that it was recorded with.
     **options
         The options of a run, as `cbmval.validate` describes them.
 
@@ -190,12 +197,14 @@ def check(
     False
     """
     stored = read_baseline(path := Path(baseline))
+    require_changes(overrides)
     slack = named("slack", slack, lambda value: small_fraction(value, zero=True))
     model = scenario if isinstance(scenario, Model) else None
     require_named(path, stored, {"model": model, "surrogate": surrogate, "asset_class": asset_class})
     base, code = read_code(scenario or load_scenario(baseline), surrogate, asset_class)
     base = as_recorded(path, stored, base) if isinstance(base, Model) else base
     settings = _settings_again(stored.settings, options, code)
+    overrides = as_stored({**(overrides or {}), **({} if matrix is None else matrix_change(matrix))}, base)
     suite = cases_again(path, stored, base, overrides)
 
     base = with_changes(base, overrides)
@@ -213,7 +222,7 @@ def check(
         )
         for old, new, error in zip(stored.cases, measured, errors, strict=True)
     ]
-    changes = set_flags(overrides or {})
+    changes = set_flags(overrides)
     varied = [key for case in stored.cases for key in case.changes]  # --set would reach every case
     return CheckResult(
         page_of=page,

@@ -5,7 +5,7 @@ from typing import Annotated
 from validation.cli import options as o
 
 
-@o.also(o.OUTPUT)
+@o.also(o.MATRIX, o.OUTPUT)
 def command(
     context: o.Context,
     scenario: o.Scenario = None,

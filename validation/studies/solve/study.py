@@ -10,6 +10,8 @@ from cbm.policies.policy import PolicyLike
 from cbm.policies.rule import policy_flag
 from cbm.reading.files import PathLike, require_writable, write_atomically
 from cbm.scenario import Scenario
+from cbm.scenario.load import with_matrix
+from cbm.scenario.matrix import MatrixSource
 from validation.studies.solve.page import page
 from validation.studies.solve.result import SolveResult
 from validation.subject import subject_of
@@ -22,6 +24,7 @@ def solve(
     model: str = "surrogate",
     prism: PathLike | None = None,
     overwrite: bool = False,
+    matrix: "MatrixSource | None" = None,
 ) -> SolveResult:
     """Find a policy's long-run cost a year and what it is made of, without simulation.
 
@@ -37,6 +40,8 @@ def solve(
         A file to which to write the surrogate's chain, in the PRISM language. It needs Poisson inspections.
     overwrite : bool, default False
         Whether to replace that file if it exists.
+    matrix : path, DataFrame or array, optional
+        A transition matrix to be the surrogate, as `cbmval.validate` describes it.
 
     Returns
     -------
@@ -59,6 +64,7 @@ def solve(
     >>> round(cbmval.solve(bridge, "7,7,8", model="exact").cost, 1)
     3273.6
     """
+    scenario = with_matrix(scenario, matrix)
     chosen = cast(Model, choose(model, get_args(Model), "model"))
     if prism is not None:
         if chosen == "exact":

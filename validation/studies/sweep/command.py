@@ -3,7 +3,7 @@
 from validation.cli import options as o
 
 
-@o.also(o.OWN_CODE, o.RUN, o.OUTPUT)
+@o.also(o.MATRIX, o.OWN_CODE, o.RUN, o.OUTPUT)
 def command(
     context: o.Context,
     scenario: o.ScenarioOrModel = None,

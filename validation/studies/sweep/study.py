@@ -7,6 +7,8 @@ from cbm.errors import InputError
 from cbm.policies.policy import PolicyLike
 from cbm.reading.table import Source
 from cbm.scenario import Scenario
+from cbm.scenario.load import with_matrix
+from cbm.scenario.matrix import MatrixSource
 from cbm.user_code.model import Model
 from sim.model import Asset
 from validation.cases.claims import on_claims
@@ -33,6 +35,7 @@ def sweep(
     cases: "Source | None" = None,
     surrogate: SurrogateFunction | None = None,
     asset_class: type[Asset] | None = None,
+    matrix: "MatrixSource | None" = None,
     **options: Unpack[Options],
 ) -> SweepResult:
     """Validate every point of a grid, or every row of a table, or each row at each point.
@@ -57,6 +60,8 @@ def sweep(
         Your own, to be judged in the place of ours, as `cbmval.validate` describes it.
     asset_class : type, optional
         Your subclass of `cbmval.Asset`, to be simulated in its place.
+    matrix : path, DataFrame or array, optional
+        A transition matrix to be the surrogate, as `cbmval.validate` describes it.
     **options
         The options of a run, as `cbmval.validate` describes them.
 
@@ -84,7 +89,7 @@ def sweep(
     surrogate.phases=1 refuted
     surrogate.phases=4 validated
     """
-    scenario, code = read_code(scenario, surrogate, asset_class)
+    scenario, code = read_code(with_matrix(scenario, matrix), surrogate, asset_class)
     settings = read_options(options, engine=code.engine)
     if not vary and cases is None:
         raise InputError("A sweep needs cases: give --vary KEY=V1,V2 or --cases FILE.")
