@@ -29,6 +29,7 @@ IN_YEARS = ("loc", "scale")  # the arguments that are times
 _PREFIXES = ("scipy.stats.", "scipy.")
 _APART = 1e-13  # of a time: the least step that rounding leaves
 _ROUNDING = 1e-9  # by which a sum of probabilities may miss 1
+_FARTHEST = 1e60  # years: a heavy tail ends far past any mean, and a fourth power must still be a number
 _HAS_ATOMS = "is discrete, and so has atoms; a sojourn-time distribution must be continuous"
 
 Pairs = tuple[tuple[str, float], ...]
@@ -184,7 +185,7 @@ def _points(read: Callable[[object], float], most: float) -> BeforeValidator:
             numbers.append(item if is_plain else named(f"item {place}", item, read))
             if not 0 <= numbers[-1] <= most:
                 raise InputError(
-                    f"item {place} = {item!r}: {'is negative' if numbers[-1] < 0 else f'is above {most:.0f}'}"
+                    f"item {place} = {item!r}: {'is negative' if numbers[-1] < 0 else f'is above {most:.3g}'}"
                 )
         return tuple(numbers)
 
@@ -227,5 +228,5 @@ def _of_table(times: tuple[float, ...], probabilities: tuple[float, ...]) -> Kno
 
 Law = Annotated[str, BeforeValidator(_read_law)]
 Arguments = Annotated[Pairs, BeforeValidator(_read_arguments), PlainSerializer(_write_arguments)]
-TableTimes = Annotated[tuple[float, ...], _points(parse_time, limits.YEARS[1])]
+TableTimes = Annotated[tuple[float, ...], _points(parse_time, _FARTHEST)]
 TableProbabilities = Annotated[tuple[float, ...], _points(parse_fraction, 1 + _ROUNDING)]
