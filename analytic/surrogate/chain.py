@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from analytic.surrogate.fit import SUPPORT, Surrogate
+from analytic.surrogate.fit import NO_PHASES, SUPPORT, Surrogate
 from cbm.errors import InputError
 from cbm.numerics import Array
 from cbm.policies.policy import Policy
@@ -59,6 +59,8 @@ _Outcomes = tuple[tuple[float, _Node], ...]  # probabilities or rates, and what 
 
 def build_chain(surrogate: Surrogate, policy: Policy, *, merged: bool = False) -> Chain:
     """With `merged`, downtime states that behave alike are lumped into one, which about halves a chain."""
+    if surrogate.scenario.has_matrix:
+        raise InputError(NO_PHASES)
     if surrogate.scenario.surrogate_is_periodic:
         raise InputError(
             "With periodic inspections the surrogate is not a continuous-time Markov chain. "

@@ -34,7 +34,7 @@ from cbm.scenario.support import GENERAL, Support
 
 # What the surrogate stands in for. How well it does so is the question that cbmval answers.
 SUPPORT: Support = GENERAL
-_NO_PHASES = (
+NO_PHASES = (
     'This needs phases in continuous time, and does not cover surrogate.fit = "matrix". '
     "Choose another fit, as with --set surrogate.fit=coxian."
 )
@@ -193,7 +193,7 @@ class MatrixSurrogate(Surrogate):
     def for_real_system(self) -> Surrogate:
         """It does without the matrix. A Coxian's sub-states are whole conditions too."""
         changes = {"surrogate.fit": "coxian", "surrogate.matrix": None, "surrogate.step": None}
-        return Unfitted(load_scenario(self.scenario, changes), (), _NO_PHASES)
+        return Unfitted(load_scenario(self.scenario, changes), (), NO_PHASES)
 
     @property
     def shares(self) -> tuple[tuple[float, ...], ...]:
@@ -205,7 +205,7 @@ class MatrixSurrogate(Surrogate):
 
     @property
     def rates(self) -> Rates:
-        raise InputError(_NO_PHASES)
+        raise InputError(NO_PHASES)
 
     @property
     def warnings(self) -> list[str]:
