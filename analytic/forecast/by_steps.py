@@ -2,10 +2,13 @@
 
 During a step an asset costs what its state at the step's start costs. Then it moves. A failure that is not hidden is
 replaced there, and any inspection that is due follows. Work takes no calendar time: its downtime is paid with its fee.
-As in the real system, what falls on the turn of a year counts in the later one.
 
-The first inspection comes at the step's end that is nearest to when it is due. The chain's state is the condition and
-the number of steps until the next inspection.
+The first inspection comes at the step's end that is nearest to when it is due. Where a step ends on the turn of a year,
+each event counts in the year that it stands for. A failure came before the turn, and so does the schedule that starts
+with its replacement. An inspection that is due on the turn or after it counts in the later year, as in the real system.
+
+So the chain's state is the condition, the number of steps until the next inspection, and the side of that step's end on
+which the inspection is due.
 """
 
 import math
@@ -22,6 +25,7 @@ from cbm.policies.response import Response
 from cbm.scenario.costs import COMPONENTS, discounting, fees, yearly_costs
 from cbm.scenario.start import EARLY
 
+_BEFORE, _AFTER = 0, 1
 _MOST_NUMBERS, _MOST_STEPS = 2e8, 200_000  # steps times the chain's states; and steps alone
 
 
@@ -30,7 +34,7 @@ class SteppedYears(NamedTuple):
 
     spending: Array
     values: Array
-    conditions: Array  # at the year's end, before any inspection then
+    conditions: Array  # at the year's end, before any inspection that counts in the next
 
 
 def after_inspection(response: Response) -> Array:
@@ -55,9 +59,9 @@ def follow(
     interval = round(min(scenario.inspection.interval / step, 2 * steps))  # any longer one is as good as never
 
     waiting = _waits(scenario.inspection.interval / step, [due and due / step for due in dues], steps, interval)
-    if steps > _MOST_STEPS or steps * waiting.shape[1] * len(matrix) > _MOST_NUMBERS:
+    if steps > _MOST_STEPS or steps * waiting[0].size * len(matrix) > _MOST_NUMBERS:
         raise InputError(f"{years} years are too many of this matrix's steps. Forecast fewer, or take a longer step.")
-    assets = waiting[:, :, None] * states[:, None]  # by row, steps until the inspection, and state
+    assets = waiting[..., None] * states[:, None, None]  # by row, side, steps until the inspection, and state
 
     outcomes, work = after_inspection(response), _costs_of_work(response)
     inspection, yearly = work + _cost_of("inspection", response), yearly_costs(scenario)[:, 0]
@@ -65,38 +69,42 @@ def follow(
     course = SteppedYears(by_year, by_year.copy(), np.zeros((len(states), years, len(matrix))))
 
     for now in (step * number for number in range(steps)):
-        year, spent = min(int(now + EARLY), years), np.zeros((len(states), len(COMPONENTS)))
-        if not scenario.hidden_failure:
-            failed = assets[..., -1].sum(axis=1)
-            spent += np.outer(failed, work[-1])
-            assets[..., -1] = 0
-            assets[:, interval, 0] += failed
-        if year and now < year + EARLY:
-            course.conditions[:, year - 1] = assets.sum(axis=1)
+        for side, year in (_BEFORE, max(math.ceil(now - EARLY) - 1, 0)), (_AFTER, int(now + EARLY)):
+            spent, year = np.zeros((len(states), len(COMPONENTS))), min(year, years)
+            if side == _BEFORE and not scenario.hidden_failure:
+                failed = assets[..., -1].sum(axis=(1, 2))
+                spent += np.outer(failed, work[-1])
+                assets[..., -1] = 0
+                assets[:, _BEFORE if now else _AFTER, interval, 0] += failed
+            if side == _AFTER and year and now < year + EARLY:
+                course.conditions[:, year - 1] = assets[:, _BEFORE, 1:].sum(axis=1) + assets[:, _AFTER].sum(axis=1)
 
-        spent += assets[:, 0] @ inspection
-        assets[:, interval] += assets[:, 0] @ outcomes
-        course.spending[:, year] += spent
-        course.values[:, year] += spent * math.exp(-rate * now)
+            spent += assets[:, side, 0] @ inspection
+            assets[:, side, interval] += assets[:, side, 0] @ outcomes
+            course.spending[:, year] += spent
+            course.values[:, year] += spent * math.exp(-rate * now)
 
-        in_service = assets[:, 1:].sum(axis=1)
+        in_service = assets[:, :, 1:].sum(axis=(1, 2))
         _accrue(course, in_service, in_service @ yearly, now, now + step, rate)
-        assets[:, :-1] = assets[:, 1:] @ matrix
-        assets[:, -1] = 0
+        assets[:, :, :-1] = assets[:, :, 1:] @ matrix
+        assets[:, :, -1] = 0
     return SteppedYears(course.spending[:, :-1], course.values[:, :-1], course.conditions)
 
 
 def _waits(interval: float, dues: Sequence[float | None], steps: int, most: int) -> Array:
-    """By row, the probability of each number of steps until the first inspection. The last may lie past the horizon."""
+    """By row and side, the probability of each number of steps until the first inspection.
+
+    The last may lie past the horizon.
+    """
     last = max(most, *(round(min(due or 0, 2 * steps)) for due in dues))
-    waits = np.zeros((len(dues), last + 1))
+    waits = np.zeros((len(dues), 2, last + 1))
     for row, due in zip(waits, dues, strict=True):
         if due is None:
-            row[:most] = 1 / interval
-            row[0] /= 2
-            row[most] = 1 - row.sum()
+            row[_AFTER, :most] = row[_BEFORE, 1:most] = 1 / (2 * interval)
+            row[_BEFORE, most] = 1 - row.sum()
         else:
-            row[math.floor(min(due, 2 * steps) + 0.5 - EARLY)] = 1
+            nearest = math.floor(min(due, 2 * steps) + 0.5 - EARLY)
+            row[_BEFORE if due < nearest - EARLY else _AFTER, nearest] = 1
     return waits
 
 

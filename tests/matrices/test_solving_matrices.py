@@ -90,7 +90,7 @@ def test_a_failure_that_is_noticed_is_replaced_without_an_inspection():
     scenario = case("decks", NOTICED | {"surrogate.matrix": [0, 0, 0], "replacement.duration": "6 months"})
     assert solve(scenario, "never").cost == pytest.approx((500 + 2000 + 400_000) / 3.5)
     spending = project_one(subject_of(scenario, "never"), Start(), 7).by_year.sum(axis=1)
-    assert spending == pytest.approx([0, 0, 2500, 400_000, 0, 2500, 400_000])
+    assert spending == pytest.approx([0, 0, 402_500, 0, 500, 402_000, 0])
 
 
 def test_in_a_forecast_downtime_is_paid_with_the_fee_and_takes_no_time():
@@ -100,9 +100,10 @@ def test_in_a_forecast_downtime_is_paid_with_the_fee_and_takes_no_time():
 
 
 @pytest.mark.parametrize(
-    ("due", "by_year"), [(0, [1, 0, 1]), (0.7, [0, 1, 0]), (9, [0, 0, 0]), (None, [0.25, 0.5, 0.5])]
+    ("due", "by_year"),
+    [(0, [1, 0, 1]), (0.7, [1, 0, 1]), (1, [0, 1, 0]), (1.2, [0, 1, 0]), (9, [0, 0, 0]), (None, [0.5, 0.5, 0.5])],
 )
-def test_the_first_inspection_comes_at_the_nearest_step(due, by_year):
+def test_an_inspection_counts_in_the_year_that_it_is_due(due, by_year):
     projection = project_one(subject_of(case("decks", GIVEN), "never"), Start(1, age=None, due=due), 3)
     assert projection.by_year[:, 0] / 500 == pytest.approx(by_year)
 

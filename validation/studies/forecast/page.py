@@ -36,7 +36,7 @@ def page(result: ForecastResult) -> Page:
         lines.append(f"the SimPy model agrees on {check['assets']} asset(s), over {check['cycles']:,} replications")
     plots = [
         Plot("Spending in each year, undiscounted.", spending, result),
-        Plot("The share of assets in each condition, at the end of each year.", conditions, result),
+        Plot("The simulated share of assets in each condition, at the end of each year.", conditions, result),
         Plot("The running estimate of the present value against the surrogate's.", convergence, result),
     ]
     return Page(
