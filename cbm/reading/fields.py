@@ -23,6 +23,7 @@ class Frame(NamedTuple):
     currency: str
     states: tuple[str, ...] = ()  # the names of the conditions, and of failure; likewise
     needs_laws: bool = True
+    step: object = None  # of a transition matrix, as it was written
 
 
 _JOINERS = "\u200c\u200d"  # invisible, but part of the spelling in some scripts

@@ -8,12 +8,13 @@ import re
 from collections.abc import Sequence
 from itertools import pairwise
 from numbers import Real
-from typing import Any
+from typing import Any, NamedTuple
 
 from cbm.errors import InputError
 from cbm.reading.fields import normal_key
 from cbm.reading.numbers import tidy
 from cbm.reading.table import Source, open_grid
+from cbm.reading.units import parse_time
 from cbm.reading.values import as_text
 
 Cells = list[Any]
@@ -21,8 +22,18 @@ Cells = list[Any]
 _NOTHING = ("-", "\N{EM DASH}")  # as a blank is, these are zeros
 _NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)(e[+-]?\d+)? ?%?", re.IGNORECASE)
 _BESIDE = re.compile(r"(row[ _])?(sum|total|check|median)s?(\b|_)", re.IGNORECASE)  # heads what is not of the matrix
+_TIME = r"(\d+(?:\.\d+)?(?:e-\d+)?)[ -]?(year|month|week|day|hour)s?"
+_STEP = re.compile(rf"step(?: of|:| =)? {_TIME}|{_TIME} (?:step|transition|matrix)", re.IGNORECASE)
 _MOST_RATING, _MOST_PERCENT = 60, 110
 _MOST_ROWS = 500
+_NO_MATRIX = "holds no matrix; give a row of probabilities for each condition"
+
+
+class SavedMatrix(NamedTuple):
+    """`step` is in years, if the title or the header states one."""
+
+    cells: list[Cells]
+    step: float | None
 
 
 def figure_in(cell: Any) -> float | None:
@@ -39,8 +50,8 @@ def is_blank(cell: Any) -> bool:
     return cell is None or (isinstance(cell, str) and tidy(cell) in ("", *_NOTHING))
 
 
-def read_matrix(source: Source, names: Sequence[str]) -> list[Cells]:
-    """Its rows of cells. `names` are those of the columns, and of the rows, in their proper order."""
+def read_matrix(source: Source, names: Sequence[str]) -> SavedMatrix:
+    """`names` are those of the columns, and of the rows, in their proper order."""
     with open_grid(source, _score, _MOST_ROWS) as grid:
         header, body = _header_and_body(grid, names)
         at = _label_column(header, body, len(names))
@@ -48,11 +59,22 @@ def read_matrix(source: Source, names: Sequence[str]) -> list[Cells]:
         columns = [place for place in range(start, len(header)) if not _is_beside(header[place], names)]
         while columns and all(row[columns[-1]] is None for row in [header, *body]):
             columns.pop()
+        if not columns:
+            raise InputError(_NO_MATRIX)
 
         rows = [[row[place] for place in columns] for row in body]
         titles = [cell for cell in header if cell is not None and not _is_beside(cell, names)]
         column_labels = titles[-len(columns) :] if len(titles) >= len(columns) else []
-        return _in_order(rows, [] if at is None else [row[at] for row in body], column_labels, names)
+        row_labels = [] if at is None else [row[at] for row in body]
+        return SavedMatrix(_in_order(rows, row_labels, column_labels, names), _stated_step(grid))
+
+
+def _stated_step(grid: list[Cells]) -> float | None:
+    for text in (tidy(cell) for row in grid for cell in row if isinstance(cell, str)):
+        if found := _STEP.search(text):
+            amount, unit = filter(None, found.groups())
+            return parse_time(float(amount)) * parse_time(f"1 {unit}")
+    return None
 
 
 def _is_text(cell: Any) -> bool:
@@ -78,7 +100,7 @@ def _header_and_body(grid: list[Cells], names: Sequence[str]) -> tuple[Cells, li
     rows = [[None] * width, *(row + [None] * (width - len(row)) for row in grid)]
     places = [place for place, row in enumerate(rows) if _holds_probabilities(row, names)]
     if not places:
-        raise InputError("holds no matrix; give a row of probabilities for each condition")
+        raise InputError(_NO_MATRIX)
     return rows[places[0] - 1], rows[places[0] : places[-1] + 1]
 
 
@@ -144,7 +166,8 @@ def _order(labels: Cells, names: Sequence[str], what: str) -> list[int] | None:
     if all(place in (None, at) for at, place in enumerate(places)):
         return None
     completed = [len(names) - 1 if place is None else place for place in places]  # failure goes by many names
-    if sorted(completed) != list(range(len(labels))):
+    inside = [label for label, place in zip(labels[1:-1], places[1:-1], strict=True) if place is None]
+    if sorted(completed) != list(range(len(labels))) or any("fail" not in normal_key(label) for label in inside):
         listed = ", ".join(map(as_text, labels))
         raise InputError(f"its {what} are labelled {listed}, but the scenario has {', '.join(names)}, in that order")
     return [completed.index(place) for place in range(len(labels))]

@@ -12,7 +12,7 @@ from cbm.reading import fields
 from cbm.reading.units import format_time
 from cbm.reading.values import is_list
 from cbm.scenario.calibration import Calibration
-from cbm.scenario.matrix import COUNTED, on_rounding, whole_steps
+from cbm.scenario.matrix import COUNTED, doubts_of, on_levels, whole_steps
 from cbm.scenario.parameters import FreeNumbers, FreeParameters
 from cbm.scenario.parts import (
     LOCATIONS,
@@ -246,7 +246,9 @@ class Scenario(ScenarioTable):
         if not self.has_matrix:
             return ['surrogate.matrix is not used, since surrogate.fit is not "matrix".'] if options.matrix else []
         notes = ["surrogate.phases is not used, since a matrix has none."] if options.phases else []
-        return notes + on_rounding(options.matrix or (), self.state_names)
+        if options.matrix and self.fails_suddenly:
+            notes.append("A matrix holds sudden failure itself, so sudden_failure_after changes only the real system.")
+        return notes + doubts_of(options.matrix or (), self.state_names)
 
     def decline_rates(self, condition: Condition) -> tuple[float, ...]:
         """The rate per year of leaving each level for the next; 0 at the worst."""
@@ -311,10 +313,7 @@ class Scenario(ScenarioTable):
 
     def _problems_of_matrix(self) -> Iterator[str]:
         if len(self.levels) > 1:
-            yield (
-                f"a transition matrix has one level, but environment.levels has {len(self.levels)}: "
-                f"{', '.join(self.levels)}. Describe the asset without [environment]."
-            )
+            yield on_levels(self.levels)
         if self.is_inspected and not whole_steps(self.inspection.interval, self.step):
             yield (
                 f"inspection.interval is {format_time(self.inspection.interval)}, which is no whole number of the "
@@ -350,9 +349,9 @@ class Scenario(ScenarioTable):
             keys = (*LOCATIONS, "times")
             lives = [value for table in tables for key, value in table.items() if fields.normal_key(key) in keys]
             data["time_unit"] = fields.common_unit(lives)
-        token = fields.FRAME.set(
-            fields.Frame(levels, str(data.get("currency", "")), _state_names(data), not _gives_matrix(data))
-        )
+        options = fields.normal_keys(data["surrogate"]) if isinstance(data.get("surrogate"), Mapping) else {}
+        currency, needs_laws = str(data.get("currency", "")), not _gives_matrix(options)
+        token = fields.FRAME.set(fields.Frame(levels, currency, _state_names(data), needs_laws, options.get("step")))
         try:
             return build(data)
         finally:
@@ -406,8 +405,7 @@ def _state_names(data: dict[str, Any]) -> tuple[str, ...]:
     return *(name_of(table, "unnamed") for table in conditions), name_of(data.get("failure"), _NOTICED.name)
 
 
-def _gives_matrix(data: dict[str, Any]) -> bool:
-    options = fields.normal_keys(data["surrogate"]) if isinstance(data.get("surrogate"), Mapping) else {}
+def _gives_matrix(options: dict[str, Any]) -> bool:
     matrix = options.get("matrix")
     is_given = matrix is not None and not (isinstance(matrix, str) and fields.normal_key(matrix) == COUNTED)
     return is_given and fields.normal_key(options.get("fit", "matrix")) == "matrix"

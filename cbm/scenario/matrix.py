@@ -16,6 +16,7 @@ from cbm.numerics import Array
 from cbm.reading import fields
 from cbm.reading.matrix import Cells, figure_in, is_blank, read_matrix
 from cbm.reading.table import Source, label
+from cbm.reading.units import format_time, parse_time
 from cbm.reading.values import is_list, is_pandas, plain_value
 
 Rows = tuple[tuple[float, ...], ...]
@@ -27,19 +28,22 @@ _NOTABLE = 1e-4  # a smaller miss is not worth a word
 _WHOLE = 1e-6  # of a step
 
 
-def read_rows(value: Any, names: Sequence[str]) -> Rows:
+def read_rows(value: Any, names: Sequence[str], step: Any) -> Rows:
     """From rows, the diagonal alone, a DataFrame, or the `Path` of a file. `names` end with that of failure.
 
-    Text is never taken for a path, so one file cannot lead to another.
+    Text is never taken for a path, so one file cannot lead to another. `step` is `surrogate.step`, as it was written.
     """
+    if is_pandas(value, "Series"):
+        value = value.to_frame("stays")
     if is_matrix_table(value):
-        cells = read_matrix(value, names)
+        cells, stated = read_matrix(value, names)
         try:
+            _require_step(stated, step)
             return _checked(cells, names)
         except InputError as error:
             raise InputError(f"{label(value)}: {error}") from None
 
-    rows = plain_value(np.asarray(value) if isinstance(value, np.matrix) or is_pandas(value, "Series") else value)
+    rows = plain_value(np.asarray(value) if isinstance(value, np.matrix) else value)
     if not is_list(rows) or not rows or len(set(map(is_list, rows))) > 1:
         raise InputError(
             "expected rows of probabilities, or the diagonal alone, in brackets. A file goes with --matrix."
@@ -48,7 +52,14 @@ def read_rows(value: Any, names: Sequence[str]) -> Rows:
 
 
 def is_matrix_table(value: object) -> bool:
-    return isinstance(value, os.PathLike) or is_pandas(value, "DataFrame")
+    return isinstance(value, os.PathLike) or is_pandas(value, "DataFrame") or is_pandas(value, "Series")
+
+
+def on_levels(levels: Sequence[str]) -> str:
+    return (
+        f"a transition matrix has one level, but environment.levels has {len(levels)}: {', '.join(levels)}. "
+        "Describe the asset without [environment]."
+    )
 
 
 def probabilities(rows: Rows) -> Array:
@@ -57,18 +68,36 @@ def probabilities(rows: Rows) -> Array:
     return matrix / matrix.sum(axis=1, keepdims=True)
 
 
-def on_rounding(rows: Rows, names: Sequence[str]) -> list[str]:
-    """A warning of the rows that are scaled."""
+def doubts_of(rows: Rows, names: Sequence[str]) -> list[str]:
+    """Warnings: of rows that are scaled, and of a diagonal that looks like something else."""
     sums = [
         f"{sum(row):.6g} for {name}" for name, row in zip(names, rows, strict=False) if abs(sum(row) - 1) > _NOTABLE
     ]
-    return [f"Rows of the matrix sum to {', '.join(sums)}. Each is scaled to a sum of 1."] if sums else []
+    notes = [f"Rows of the matrix sum to {', '.join(sums)}. Each is scaled to a sum of 1."] if sums else []
+    if rows and not np.triu(rows, 2).any() and 0 < np.diag(rows).max() < 0.5:
+        notes.append(
+            "By the matrix, most assets leave every condition within one step. Is that meant? Its diagonal is the "
+            "probability of staying, and neither that of leaving nor a number of years."
+        )
+    return notes
 
 
 def whole_steps(years: float, step: float) -> int | None:
     """How many steps make this time, if any number does."""
     count = round(years / step)
     return count if count and math.isclose(years / step, count, rel_tol=1e-12, abs_tol=_WHOLE) else None
+
+
+def _require_step(stated: float | None, given: Any) -> None:
+    try:
+        step = 1.0 if given is None else parse_time(given)
+    except InputError:  # which its own key reports
+        return
+    if stated and not math.isclose(stated, step, rel_tol=1e-3):
+        raise InputError(
+            f"it says that its step is {format_time(stated)}, but surrogate.step is {format_time(step)}; "
+            f'add --set "surrogate.step={format_time(stated)}"'
+        )
 
 
 def _checked(cells: list[Cells], names: Sequence[str]) -> Rows:
@@ -90,9 +119,10 @@ def _checked(cells: list[Cells], names: Sequence[str]) -> Rows:
     matrix = np.array(
         [[_entry(cell, row, column, names) for column, cell in enumerate(line)] for row, line in enumerate(cells)]
     )
-    if np.median(matrix.sum(axis=1)[: size - 1]) > 10:
-        matrix = (matrix / 100).round(17)
-    _require_moves(matrix, names)
+    whole = 100 if np.median(matrix.sum(axis=1)[: size - 1]) > 10 else 1
+    if whole > 1:
+        matrix = (matrix / whole).round(17)
+    _require_moves(matrix, names, whole)
     return tuple(map(tuple, matrix[: size - 1].tolist()))
 
 
@@ -137,7 +167,8 @@ def _from_diagonal(cells: Cells, names: Sequence[str]) -> list[Cells]:
     return (np.eye(*shape) * stays + np.eye(*shape, 1) * (1 - stays).round(15)).tolist()
 
 
-def _require_moves(matrix: Array, names: Sequence[str]) -> None:
+def _require_moves(matrix: Array, names: Sequence[str], whole: int) -> None:
+    """`whole` is what a row sums to as it was written."""
     improving, misses = np.argwhere(np.tril(matrix, -1)).tolist(), np.abs(matrix.sum(axis=1) - 1)
     if len(matrix) == len(names) and not matrix[-1].any():
         misses[-1] = 0
@@ -155,7 +186,8 @@ def _require_moves(matrix: Array, names: Sequence[str]) -> None:
         for row, column in improving
     ]
     problems += [
-        f"{_row(row, names)} sums to {matrix[row].sum():.6g}, and must sum to 1, or to 100 if all are in percent"
+        f"{_row(row, names)} sums to {whole * matrix[row].sum():.6g}, and must sum to 1, or to 100 if all are in "
+        f"percent{'. Divide counts by the total of their row' if whole * matrix[row].sum() > 110 else ''}"
         for row in np.flatnonzero(misses > _ROUNDING).tolist()
     ]
     problems += [
@@ -171,7 +203,11 @@ def _read_field(value: Any) -> Rows | None:
     """Without names, the conditions are themselves at fault."""
     frame = fields.FRAME.get()
     is_counted = value is None or (isinstance(value, str) and fields.normal_key(value) == COUNTED)
-    return None if is_counted or not (frame and frame.states) else read_rows(value, frame.states)
+    if is_counted or not (frame and frame.states):
+        return None
+    if len(frame.levels) > 1:
+        raise InputError(on_levels(frame.levels))
+    return read_rows(value, frame.states, frame.step)
 
 
 Matrix = Annotated[Rows | None, BeforeValidator(_read_field)]

@@ -170,6 +170,16 @@ def test_fit_writes_a_file_that_is_read_back(tmp_path):
     )
 
 
+def test_the_file_of_a_counted_matrix_holds_its_step(tmp_path):
+    monthly = case("decks", QUICK | {"surrogate.step": "1 month"})
+    (result := cbmval.fit(monthly, matrix="counted")).save(tmp_path)
+    assert cbmval.solve(monthly, matrix=tmp_path / "matrix.csv").scenario.surrogate.matrix[0] == pytest.approx(
+        result.matrix[0]
+    )
+    with pytest.raises(InputError, match="its step is 1 month"):
+        cbmval.solve(case("decks"), matrix=tmp_path / "matrix.csv")
+
+
 def test_fit_sets_a_given_matrix_beside_the_counted_one_and_several_levels_have_none():
     result = cbmval.fit(case("decks"), matrix=FILE)
     assert "in the move from fair to fair, by -0.0222" in words(result)

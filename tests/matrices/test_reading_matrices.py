@@ -74,7 +74,8 @@ def test_python_may_give_it_in_any_container():
         DATA / "cases/decks-matrix.csv",
     ):
         assert read(matrix) == pytest.approx(np.array(ROWS))
-    for diagonal in "[0.88, 0.93, 0.92]", np.array([88, 93, 92]), pd.Series([0.88, 0.93, 0.92], NAMES[:-1]):
+    stays = pd.Series([0.88, 0.93, 0.92], NAMES[:-1])
+    for diagonal in "[0.88, 0.93, 0.92]", np.array([88, 93, 92]), stays, stays[::-1], stays.reset_index(drop=True):
         assert read(diagonal) == pytest.approx(np.array(DIAGONAL))
 
 
@@ -108,7 +109,8 @@ def test_rounded_rows_are_scaled_with_a_warning():
         ([*ROWS[:2], [0, 0.02, 0.9, 0.08]], r"row 3 \(fair\), column 2 \(satisfactory\) = 0.02 is an improvement"),
         ([*ROWS, [1, 0, 0, 0]], r"row 4 \(poor\), column 1 \(good\) = 1 is an improvement"),
         ([ROWS[0], [0, 0.83, 0.06, 0.01], ROWS[2]], r"row 2 \(satisfactory\) sums to 0.9,"),
-        ([[88, 5, 2, 0], [0, 93, 6, 1], [0, 0, 92, 8], [0, 0, 0, 100]], r"row 1 \(good\) sums to 0.95"),
+        ([[88, 5, 2, 0], [0, 93, 6, 1], [0, 0, 92, 8], [0, 0, 0, 100]], r"row 1 \(good\) sums to 95,"),
+        ([[88, 10, 2, 0], [0, 279, 18, 3], [0, 0, 184, 16]], "sums to 300, .* Divide counts"),
         ([*ROWS[:2], [0, 0, 1, 0]], r"row 3 \(fair\) has no move out"),
         ([ROWS[0], [0, 0.93, "n/a", 0.01], ROWS[2]], r"row 2 \(satisfactory\), column 3 \(fair\) = 'n/a'"),
     ],
@@ -124,6 +126,8 @@ def test_a_wrong_matrix_is_refused_by_its_cell_or_row(matrix, message, tmp_path)
     ("text", "message"),
     [
         ("", "holds no matrix"),
+        ("state,median years\ngood,8.5\nsatisfactory,16\nfair,11\n", "holds no matrix"),
+        (",good,x,fair,satisfactory\n,.9,.1,,\n,,.9,.1,\n,,,.9,.1\n", "labelled good, x, fair, satisfactory, but"),
         (",good,fair,x,y\ngood,.9,.1,,\nfair,,.9,.1,\nx,,,.9,.1\n", "labelled good, fair, x, but the scenario has"),
         (",B,A,C,D\nA,.1,.9,,\nB,.9,,.1,\nC,,,.9,.1\n", "'A' labels row 1 but column 2"),
     ],
@@ -147,9 +151,24 @@ def test_a_scenario_must_suit_its_matrix(changes, message):
         case("decks", {"surrogate.matrix": ROWS} | changes)
 
 
-def test_a_matrix_has_one_level():
+@pytest.mark.parametrize("changes", [{"surrogate.fit": "matrix"}, {"surrogate.matrix": ROWS}])
+def test_a_matrix_has_one_level(changes):
     with pytest.raises(InputError, match=r"one level, but environment.levels has 3"):
-        bridge({"surrogate.fit": "matrix"})
+        bridge(changes)
+
+
+@pytest.mark.parametrize("title", ["For a step of 2 years", "Decks: 2-year transition matrix", "Step: 24 months"])
+def test_a_step_that_the_file_states_must_be_the_scenarios(title, tmp_path):
+    path = saved(tmp_path, f"{title}\n{FILES['header alone']}")
+    with pytest.raises(InputError, match=r"its step is 2 years, but surrogate.step is 1 year"):
+        read(path)
+    assert case("decks", {"surrogate.matrix": path, "surrogate.step": "24 months"}).step == 2
+
+
+@pytest.mark.parametrize("text", ["8,16,11", "state,probability of leaving\ngood,.12\nb,.07\nc,.08"])
+def test_a_diagonal_that_looks_like_something_else_is_doubted(text, tmp_path):
+    (warning,) = case("decks", {"surrogate.matrix": saved(tmp_path, text)}).warnings
+    assert "the probability of staying" in warning
 
 
 @pytest.mark.parametrize("changes", [{"surrogate.fit": "coxian"}, {"surrogate.matrix": "counted"}])

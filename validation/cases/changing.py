@@ -7,7 +7,7 @@ from numbers import Real
 from typing import Any
 
 from cbm.errors import InputError, named, refuse_all
-from cbm.reading.fields import read_switch
+from cbm.reading.fields import normal_key, read_switch
 from cbm.reading.values import plain_value
 from cbm.scenario import Scenario, laws
 from cbm.scenario.load import build_scenario
@@ -39,14 +39,16 @@ def require_changes(changes: object) -> None:
 
 def as_stored(changes: Mapping[str, Any], base: Scenario | Model) -> dict[str, Any]:
     """With a distribution, or a matrix in a file or a DataFrame, as the plain values that a result can hold."""
-
     stored = dict(changes)
-    for key, value in changes.items() if isinstance(base, Scenario) else ():
+    if isinstance(base, Model):
+        return stored
+    for key, value in changes.items():
         try:
             if laws.is_whole(value):
                 stored[key] = laws.keys_of(value)
-            elif is_matrix_table(value) and isinstance(base, Scenario):
-                stored[key] = list(map(list, read_rows(value, base.state_names)))
+            elif normal_key(key).endswith("matrix") and is_matrix_table(value):
+                step = changes.get("surrogate.step", base.step)
+                stored[key] = list(map(list, read_rows(value, base.state_names, step)))
         except InputError as error:
             raise InputError(f"{key}: {error}") from None
     return stored

@@ -170,7 +170,7 @@ def _read_grid(vary: Vary, scenario: Scenario | Model) -> dict[str, list[Any]]:
 
 def _listed(key: str, values: Any, scenario: Scenario | Model) -> list[Any]:
     items = values if is_sequence(values) or isinstance(values, Set) else []
-    return [as_stored({key: named(key, item, plain_value)}, scenario)[key] for item in items]
+    return [named(key, as_stored({key: item}, scenario)[key], plain_value) for item in items]
 
 
 def _policies(text: str, levels: int) -> list[Any]:

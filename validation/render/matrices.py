@@ -7,6 +7,7 @@ from dataclasses import replace
 from typing import Any
 
 from cbm.reading.table import inert
+from cbm.reading.units import format_time
 from cbm.scenario import Scenario
 from validation.render.page import Table
 
@@ -54,7 +55,7 @@ def matrix_files(scenario: Scenario, rows: Counted, medians: Medians) -> dict[st
         return {}
     names = list(map(inert, scenario.state_names))
     writer = csv.writer(text := io.StringIO(), lineterminator="\n")
-    writer.writerow(["from", *names, "median years"])
+    writer.writerow([f"from (step of {format_time(scenario.step)})", *names, "median years"])
     for name, row, (median,) in zip(names, rows, medians.values(), strict=False):
         writer.writerow([name, *(f"{entry:.10g}" for entry in row), f"{median:.6g}"])
     writer.writerow([names[-1], *[0] * len(rows), 1, ""])

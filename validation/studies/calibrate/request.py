@@ -14,7 +14,7 @@ from cbm.reading.table import Source
 from cbm.reading.units import unit_of
 from cbm.reading.values import is_list
 from cbm.scenario import Scenario
-from cbm.scenario.matrix import MatrixSource, on_rounding, probabilities, read_rows
+from cbm.scenario.matrix import MatrixSource, doubts_of, probabilities, read_rows
 from estimation.panels.observation_model import ObservationModel, Rises
 from estimation.records.dates import check_format
 from estimation.records.layout import NBI_STATES, RecordLayout
@@ -125,7 +125,7 @@ def read_owners_matrix(
             "A transition matrix has one level, so --matrix cannot be used with --level; drop one of them."
         )
     else:
-        rows = read_rows(Path(matrix) if isinstance(matrix, str) else matrix, names)
+        rows = read_rows(Path(matrix) if isinstance(matrix, str) else matrix, names, step)
         source = matrix if isinstance(matrix, str | os.PathLike) else pd.DataFrame(rows, columns=names)
         flags = ["--matrix", file_word(source, "matrix")]
-    return OwnersMatrix(probabilities(rows), step, flags, on_rounding(rows, names))
+    return OwnersMatrix(probabilities(rows), step, flags, doubts_of(rows, names))
