@@ -151,11 +151,14 @@ def apply_overrides(data: Mapping[str, Any], overrides: Mapping[str, Any]) -> tu
                 chosen = [item for item in chosen if _takes(item, path[2])] or chosen
             setting = {other[2] for other in paths if other[:2] == path[:2]}
             for item in chosen:
-                if path[2] == "law" and _change_law(item, value):
+                if path[2] == "law":
+                    _change_law(item, value)
                     with_new_law.add(id(item))
-                elif path[2] != "law":
+                else:
                     _put(item, path[2:], value)
                     _drop_rivals(item, path[2], keep=setting)
+                if path[2] == "times" and id(item) in with_new_law and "probabilities" not in setting:
+                    item.pop("probabilities", None)
                 if path[2:] == ("arguments", "scale") or (id(item) in with_new_law and _is_in_years(path[2:], value)):
                     _drop_mean(item, keep=setting)
     return tables, problems
@@ -185,12 +188,12 @@ def _takes(condition: dict[str, Any], field: str) -> bool:
 def _drop_rivals(condition: dict[str, Any], field: str, keep: set[str]) -> None:
     """Drop the other ways of stating a field that has been set, unless they are being set too."""
     replaced = next((group for group in (_SPREAD, parts.LOCATIONS) if field in group), ())
-    for other in {*replaced, *["probabilities"] * (field == "times")} - keep:
+    for other in set(replaced) - keep:
         condition.pop(other, None)
 
 
-def _change_law(condition: dict[str, Any], law: Any) -> bool:
-    """Returns whether it is another. What only the old one took goes, but for a scale that alone gave the mean."""
+def _change_law(condition: dict[str, Any], law: Any) -> None:
+    """What only the old one took goes, but for a scale that alone gave the mean."""
     is_other = laws.is_whole(law) or normal_key(law) != normal_key(condition.get("law"))
     dropped = list(chain(*laws.KEYS_OF.values())) if is_other else []
     keys = laws.keys_of(law) if laws.is_whole(law) else {"law": law}
@@ -201,7 +204,6 @@ def _change_law(condition: dict[str, Any], law: Any) -> bool:
     for key in dropped:
         condition.pop(key, None)
     condition |= keys
-    return is_other
 
 
 def _drop_mean(condition: dict[str, Any], keep: set[str]) -> None:

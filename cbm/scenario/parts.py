@@ -96,6 +96,14 @@ class Condition(ScenarioTable):
         """None for a distribution that is tabulated."""
         return FAMILIES.get(cast(Family, self.law))
 
+    @property
+    def has_idle_scale(self) -> bool:
+        """Whether SciPy's `scale` is undone by another mean. Beside a `loc` it still changes the shape."""
+        arguments = dict(self.arguments or ())
+        if "scale" not in arguments or arguments.get("loc"):
+            return False
+        return not any(_agree([self._tabulated().mean], [distribution.mean]) for distribution in self.laws)
+
     def _unscaled(self) -> tuple[Distribution, ...]:
         """At each level, but for its mean."""
         levels = len(next(filter(None, (getattr(self, key) for key in LOCATIONS)), ())) or self._levels

@@ -45,6 +45,11 @@ class StatedTimes(NamedTuple):
             for time in item.decline_after or ()
         }
         times |= {"environment.decline_after": max(self.environment.decline_after or [0])}
+        notes += [
+            f"condition.{item.name}.arguments.scale changes nothing, since the condition's own mean scales it again."
+            for item in self.conditions
+            if item.has_idle_scale
+        ]
         shortest = min(max(distribution.mean for distribution in item.laws) for item in self.conditions)
         if in_a_year(self.time_unit) > 50 and (
             odd := [key for key, time in times.items() if max(30, 30 * shortest) < time < math.inf]

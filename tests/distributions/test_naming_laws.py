@@ -74,6 +74,17 @@ def test_a_new_law_in_years_takes_the_place_of_the_old_mean(changes, mean):
     assert means(case("seal", as_changes(changes, "worn"))) == [pytest.approx(mean)]
 
 
+def test_new_times_keep_their_probabilities_unless_the_law_is_set_too():
+    table, doubled = seal(AWKWARD["gap"]), {"condition.worn.times": [0.6, 1.2, 5, 8]}
+    assert means(load_scenario(table, doubled)) == [pytest.approx(2 * means(table)[0])]
+    assert load_scenario(table, doubled | {"condition.worn.law": "table"}).conditions[1].probabilities is None
+
+
+def test_a_scale_that_a_mean_undoes_is_named():
+    assert "S3.arguments.scale changes nothing" in bridge(as_changes(INVERSE_GAUSSIAN, "S3")).warnings[0]
+    assert not seal(INVERSE_GAUSSIAN | {"mean": 2}).warnings
+
+
 def test_each_argument_is_a_key():
     scaled = seal(REFERRED["minimum life"] | {"mean": 3})
     assert means(load_scenario(seal(INVERSE_GAUSSIAN), {"condition.*.arguments.mu": 1})) == [4]
