@@ -27,6 +27,13 @@ KEYS_OF = {SCIPY: ("arguments",), TABLE: ("times", "probabilities")}
 OF_FAMILIES = ("shape", "cv", "rate", "scale", "stay_probability")
 IN_YEARS = ("loc", "scale")  # the arguments that are times
 _PREFIXES = ("scipy.stats.", "scipy.")
+_OTHER_NAMES = {  # where the nearest spelling is another distribution
+    "weibull": "weibull_min",
+    "loglogistic": "fisk",
+    "inversegaussian": "invgauss",
+    "exponential": "expon",
+    "birnbaumsaunders": "fatiguelife",
+}
 _APART = 1e-13  # of a time: the least step that rounding leaves
 _ROUNDING = 1e-9  # by which a sum of probabilities may miss 1
 _FARTHEST = 1e60  # years: a heavy tail ends far past any mean, and a fourth power must still be a number
@@ -128,7 +135,8 @@ def _read_law(value: object) -> str:
     if isinstance(vars(stats).get(name), stats.rv_discrete):
         raise InputError(f"it {_HAS_ATOMS}")
     if prefix:
-        advice = suggest(name, continuous)
+        known = _OTHER_NAMES.get(name.replace("_", ""))
+        advice = f"did you mean {known!r}?" if known else suggest(name, continuous)
         hint = advice if advice.startswith("did") else 'give its name alone, as in "scipy.invgauss"'
         raise InputError(f"scipy.stats has no continuous distribution {name!r}; {hint}")
     return choose(value, [*FAMILIES, TABLE, f"{SCIPY}.NAME"])

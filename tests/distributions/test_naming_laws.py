@@ -120,6 +120,7 @@ def test_each_argument_is_a_key():
         ({"law": "gamma", "shape": 2, "mean": 2, "arguments": {"mu": 1}}, "arguments goes with"),
         ({"law": "invgauss"}, "did you mean 'scipy.invgauss'"),
         ({"law": "scipy.invgaus"}, "did you mean 'invgauss'"),
+        ({"law": "scipy.log-logistic"}, "did you mean 'fisk'"),
         ({"law": "scipy.describe"}, "no continuous distribution 'describe'"),
         ({"law": "scipy.distributions.expon"}, "no continuous distribution"),
         ({"law": "table"}, "times is missing"),
