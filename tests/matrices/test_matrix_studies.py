@@ -91,6 +91,9 @@ def test_a_sweep_tries_matrices_and_steps(cli):
 def test_a_baseline_holds_its_matrix_and_a_check_may_try_another(cli):
     assert cli("check", "b.json", DECKS, "--record", "--matrix", "counted", "--policy", POLICY).code == 0
     assert cli("check", "b.json").code == 0
+    with pytest.raises(InputError, match="recorded with a transition matrix, and this scenario has none"):
+        cbmval.check("b.json", case("decks"))
+    assert cbmval.check("b.json", case("decks", QUICK), overrides=QUICK).cases[0].now.analytic < ROW["counted"]
     worse = cli("check", "b.json", "--matrix", FILE, "--json")
     assert (worse.code, worse.json["cases"][0]["analytic"]) == (1, pytest.approx(ROW["given"]))
     assert cli(*shlex.split(worse.json["repeat"])[1:]).code == 1

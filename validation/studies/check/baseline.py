@@ -15,6 +15,7 @@ from cbm.user_code.code import short_name
 from cbm.user_code.loading import NAME_IT_AGAIN, naming_flags
 from cbm.user_code.model import Model, from_stored
 from validation.cases.changing import changer, with_changes
+from validation.cases.columns import proper_key
 from validation.cases.suite import Case
 from validation.documents import FORMAT, dumps, read_document
 from validation.sides.given import GivenCode
@@ -61,6 +62,17 @@ def require_named(path: Path, baseline: Baseline, given: Mapping[str, object]) -
         raise InputError(f"{path} was recorded with your own {what}. {NAME_IT_AGAIN}: {', and '.join(places)}.")
     if given.get("model") is not None and "model" not in baseline.code:
         raise InputError(f"{path} was recorded for a scenario, not for a Model; record a baseline of its own")
+
+
+def require_matrix(path: Path, baseline: Baseline, base: Scenario | Model, overrides: Mapping[str, Any]) -> None:
+    """Were --matrix forgotten, another surrogate would pass in its place."""
+    if isinstance(base, Model) or base.has_matrix or not load_scenario(baseline.scenario).has_matrix:
+        return
+    if not {"surrogate.fit", "surrogate.matrix"} & {proper_key(key, base) for key in overrides}:
+        raise InputError(
+            f"{path} was recorded with a transition matrix, and this scenario has none. Give --matrix again, or leave "
+            f"out the scenario. To try its own fit against that baseline, add --set surrogate.fit={base.surrogate.fit}."
+        )
 
 
 def on_other_code(baseline: Baseline, code: GivenCode) -> list[str]:

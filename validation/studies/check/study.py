@@ -34,6 +34,7 @@ from validation.studies.check.baseline import (
     cases_again,
     on_other_code,
     read_baseline,
+    require_matrix,
     require_named,
     write_baseline,
 )
@@ -205,6 +206,7 @@ def check(
     base = as_recorded(path, stored, base) if isinstance(base, Model) else base
     settings = _settings_again(stored.settings, options, code)
     overrides = as_stored({**(overrides or {}), **({} if matrix is None else matrix_change(matrix))}, base)
+    require_matrix(path, stored, base, overrides)
     suite = cases_again(path, stored, base, overrides)
 
     base = with_changes(base, overrides)
