@@ -149,7 +149,8 @@ def test_a_file_without_laws_may_get_its_matrix_from_the_command_line(cli, tmp_p
     assert cbmval.load_scenario(document["scenario"]) == case("machine")
 
 
-def test_what_needs_phases_refuses_a_matrix_by_name(tmp_path):
+def test_what_needs_phases_refuses_a_matrix_by_name(cli, tmp_path):
+    assert "its cohort model needs phases" in " ".join(cli("plan", DECKS, "--matrix", FILE).err.split())
     scenario = case("decks", {"surrogate.fit": "matrix"})
     with pytest.raises(InputError, match=r'plan does not cover surrogate.fit = "matrix"'):
         cbmval.plan(scenario, fleet=pd.DataFrame({"condition": ["good"]}))

@@ -2,6 +2,8 @@
 
 from typing import Annotated
 
+import typer
+
 from validation.cli import options as o
 
 Fleet = Annotated[o.Text, o.option("--fleet", "FILE", "A CSV or xlsx table with a row per asset.")]
@@ -15,10 +17,11 @@ _TARGET = "Find the least budget that leaves at most this expected share in a co
 Target = Annotated[o.Text, o.option("--target", "NAME=SHARE", _TARGET)]
 _POLICY = "The rule that orders jobs, as in S3 or never,repair=S2,failed=repair. Default: the long-run optimum."
 Policy = Annotated[o.Text, o.option("--policy", "RULE", _POLICY)]
+_MATRIX = {"matrix": Annotated[o.Text, typer.Option("--matrix", hidden=True)]}  # so that the refusal can say why
 _RUN = {name: kind for name, kind in o.FLEET_RUN.items() if name != "plain"}  # a plan has no variance reduction
 
 
-@o.also(_RUN, o.OUTPUT)
+@o.also(_MATRIX, _RUN, o.OUTPUT)
 def command(
     context: o.Context,
     scenario: o.Scenario = None,

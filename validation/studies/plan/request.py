@@ -21,8 +21,8 @@ from validation.studies.plan.budgets import Budget, BudgetTable, over_years, rea
 PRIORITIES = ("benefit", "worst")
 _PRECISION = 0.002
 _NO_MATRIX = (
-    'A plan does not cover surrogate.fit = "matrix": its cohort model needs phases. Add --set surrogate.fit=coxian, or '
-    "try the matrix with `cbmval forecast`."
+    'A plan does not cover surrogate.fit = "matrix": its cohort model needs phases. Leave out --matrix or add --set '
+    "surrogate.fit=coxian, or try the matrix with `cbmval forecast`."
 )
 _NO_PRACTICE = (
     "A plan needs a rule to order its jobs, and `practice` is none: it is what today's budget happens to fund. Give a "
