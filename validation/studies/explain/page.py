@@ -8,6 +8,7 @@ from validation.render.page import Page, Plot, Table, level, money, percent, ste
 from validation.statistics.verdict import relative_gap
 from validation.studies.explain.plots import waterfall
 from validation.studies.explain.result import ExplainResult, Step, size
+from validation.studies.explain.stops import COUNTED_MATRIX
 
 
 def page(result: ExplainResult) -> Page:
@@ -67,12 +68,20 @@ def _own(result: ExplainResult) -> tuple[str, str]:
     cause, first, last = result.main_cause, result.own[0].cost, result.own[-1].cost
     if cause is None or cause.change is None:
         return "No step finished", "Only the surrogate has been solved."
+    real = f"with the {step_name(result.own[-1].name)} it is"
+    if result.scenario.has_matrix and not result.partial:
+        real = "the real system costs"
     text = (
-        f"Your surrogate gives {money(first)} {show.per_year(result.scenario)}, and with the "
-        f"{step_name(result.own[-1].name)} it is {money(last, first)}: a gap of {percent(relative_gap(first, last))}."
+        f"Your surrogate gives {money(first)} {show.per_year(result.scenario)}, and {real} {money(last, first)}: "
+        f"a gap of {percent(relative_gap(first, last))}."
     )
     if cause.change.low <= 0 <= cause.change.high or size(cause) <= 1e-5 * abs(first):
         return "No clear cause", f"{text} No step of it is larger than its error."
+    if cause.name == COUNTED_MATRIX:
+        return (
+            "The matrix's figures",
+            f"{text} Its largest part, {money(size(cause), first)}, is that your matrix is not the counted one.",
+        )
     part = (
         f" Its largest part is the {step_name(cause.name)}, at {money(size(cause), first)}."
         if len(result.own) > 2

@@ -6,6 +6,8 @@ from cbm.scenario.load import with_matrix
 from cbm.scenario.matrix import COUNTED
 from validation.subject import Subject, subject_of
 
+COUNTED_MATRIX = "counted matrix"  # the stop that parts a matrix's figures from its form
+
 
 class Stop(NamedTuple):
     """`name` is what has changed since the stop before. A stop is a surrogate, or else a `real` system."""
@@ -25,7 +27,7 @@ def own_stops(subject: Subject) -> list[Stop]:
     seen = "condition" if assumed.reading == "condition" else "stage"
     stops = [Stop("your surrogate", subject, False)]
     if scenario.has_matrix and scenario.surrogate.matrix:
-        stops.append(Stop("counted matrix", counted(subject), False))
+        stops.append(Stop(COUNTED_MATRIX, counted(subject), False))
     for name, key, theirs, real in (
         ("kind of inspection", "surrogate.inspections", scenario.surrogate_inspections, assumed.inspections),
         ("inspector's reading", "surrogate.reading", scenario.surrogate_reading, seen),

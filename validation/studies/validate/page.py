@@ -71,7 +71,7 @@ def _minimum_lives(scenario: Scenario) -> list[str]:
     early = {}
     for condition, (fit, *_) in zip(scenario.conditions, fit_surrogate(scenario).fits, strict=False):
         if (share := float(fit.phases.cdf(fit.law.minimum))) > _NOTABLE:
-            early[condition.name] = scenario.time(fit.law.minimum), share
+            early[condition.name] = scenario.time(float(f"{fit.law.minimum:.5g}")), share
     return [
         f"Phases cannot have a minimum life. In the surrogate, {share:.2%} of sojourns in {name} are shorter than its "
         f"{time}. The gap shows what that costs under this rule, and under another it may cost more."
@@ -108,7 +108,9 @@ def _diagnosis(result: ValidateResult, diagnosis: Diagnosis) -> list[str]:
 def _of_a_matrix(result: ValidateResult, remaining: float) -> str:
     """The gap of its form, which the counted matrix has too, apart from that of its figures."""
     assert isinstance(result.scenario, Scenario)
-    form = "the form of a matrix, with its whole steps and no memory of age"
+    form = "the form of a matrix, with its whole steps"
+    if any(condition.law != "exponential" for condition in result.scenario.conditions):
+        form += " and no memory of age"
     if result.scenario.is_inspected and not result.scenario.is_periodic:
         form += ", and its inspections on a schedule"
     if not result.scenario.surrogate.matrix:
