@@ -89,6 +89,20 @@ def test_a_general_asset_takes_them(name, inspections):
     assert score(result.simulated, result.exact.cost) < 4
 
 
+def test_the_figure_of_observed_sojourns_shows_those_that_tie():
+    times, heights = fit(seal(AWKWARD["ties"])).plot("densities").axes[1].lines[0].get_data()
+    assert np.diff(times)[::2] @ heights[::2] == pytest.approx(1)
+
+
+def test_the_exact_solver_names_ties_where_they_defeat_it():
+    whole_years = as_changes({"law": "table", "times": [3, 4, 4, 4, 5, 5, 5, 5, 6, 6, 8]}, "sound")
+    scenario = seal(
+        {"law": "table", "times": [1, 1, 1, 1, 2, 2, 3]}, whole_years | PERIODIC | {"inspection.interval": 1.99}
+    )
+    with pytest.raises(InputError, match="sojourns that tie"):
+        exact(scenario)
+
+
 def test_a_fit_says_which_moment_it_lacks():
     scenario = seal(REFERRED["log-logistic"])
     for study in fit, solve, validate, optimize:

@@ -6,11 +6,14 @@ import textwrap
 import numpy as np
 
 from analytic.surrogate.fit import MatrixSurrogate, fit_surrogate
+from cbm.numerics import Array
+from cbm.numerics.distributions import Distribution
 from cbm.scenario import Scenario
 from validation.render.page import time_axis
 from validation.render.style import BLUE, RED, Figure, short, sized, title
 
 _MOST_ROWS, _MOST_COLUMNS = 9, 5
+_BINS = 12
 _MOST_PANELS, _MOST_STEPS = 12, 2000
 
 
@@ -23,14 +26,10 @@ def densities(figure: Figure, scenario: Scenario) -> None:
         for column, axes in zip(columns, panels, strict=True):
             fit = fits[row][column]
             times = np.linspace(0, np.exp(fit.law.log_quantile(2.6)), 201)[1:]
-            axes.plot(
-                times * factor,
-                fit.law.density(times) / factor,
-                color=BLUE,
-                linewidth=3,
-                alpha=0.45,
-                label="real distribution",
-            )
+            at, density = times, fit.law.density(times)
+            if scenario.conditions[row].times and not scenario.conditions[row].probabilities:
+                at, density = _histogram(fit.law, times[-1])
+            axes.plot(at * factor, density / factor, color=BLUE, linewidth=3, alpha=0.45, label="real distribution")
             axes.plot(
                 times * factor,
                 fit.phases.pdf(times) / factor,
@@ -43,7 +42,7 @@ def densities(figure: Figure, scenario: Scenario) -> None:
                 axes.set_title(_wrapped(scenario.levels[column], 70 // len(columns)), fontsize=9.5, loc="center")
             if column == columns[0]:
                 axes.set_ylabel(_wrapped(scenario.conditions[row].name, 16))
-            peak = max(fit.law.density(times).max(), fit.phases.pdf(times).max())
+            peak = max(density.max(), fit.phases.pdf(times).max())
             axes.set(xlim=(0, None), ylim=(0, 1.08 * peak / factor))
             axes.tick_params(labelsize=8)
             axes.locator_params(nbins=4)
@@ -52,6 +51,13 @@ def densities(figure: Figure, scenario: Scenario) -> None:
     figure.supylabel(f"Density (per {unit[:-1]})", fontsize=9.5)
     for axes in panels:
         axes.set_xlabel(f"Sojourn ({unit})")
+
+
+def _histogram(observed: Distribution, end: float) -> tuple[Array, Array]:
+    """Its outline. The density between observed sojourns is ragged, and hides those that tie."""
+    edges = np.linspace(0, 1.03 * end, _BINS + 1)
+    heights = -np.diff(observed.survival(edges)) / np.diff(edges)
+    return edges.repeat(2)[1:-1], heights.repeat(2)
 
 
 def sojourns(figure: Figure, scenario: Scenario) -> None:
