@@ -116,7 +116,9 @@ def refine(
         if (errors if number < _CHEAP else errors * weights).max() <= AIM:
             break
     if not (error := (errors * weights).max()) <= LIMIT:
-        raise NotExactError(f"its numerical error would be {error:.2g}, and it allows itself {LIMIT:g}")
+        has_ties = any(len(set(item.times)) < len(item.times) for item in scenario.conditions if item.times)
+        cause = ". On a schedule, it cannot follow sojourns that tie" if has_ties and scenario.is_periodic else ""
+        raise NotExactError(f"its numerical error would be {error:.2g}, and it allows itself {LIMIT:g}{cause}")
     return results[-1], errors, number
 
 
