@@ -93,7 +93,8 @@ def test_a_baseline_holds_its_matrix_and_a_check_may_try_another(cli):
     assert cli("check", "b.json").code == 0
     with pytest.raises(InputError, match="recorded with a transition matrix, and this scenario has none"):
         cbmval.check("b.json", case("decks"))
-    assert cbmval.check("b.json", case("decks", QUICK), overrides=QUICK).cases[0].now.analytic < ROW["counted"]
+    markov = case("decks", QUICK | {"surrogate.phases": 1})
+    assert cbmval.check("b.json", markov, overrides=QUICK).cases[0].now.analytic == cbmval.solve(markov, POLICY).cost
     worse = cli("check", "b.json", "--matrix", FILE, "--json")
     assert (worse.code, worse.json["cases"][0]["analytic"]) == (1, pytest.approx(ROW["given"]))
     assert cli(*shlex.split(worse.json["repeat"])[1:]).code == 1

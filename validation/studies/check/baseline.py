@@ -66,7 +66,7 @@ def require_named(path: Path, baseline: Baseline, given: Mapping[str, object]) -
 
 def require_matrix(path: Path, baseline: Baseline, base: Scenario | Model, overrides: Mapping[str, Any]) -> None:
     """Were --matrix forgotten, another surrogate would pass in its place."""
-    if isinstance(base, Model) or base.has_matrix or not load_scenario(baseline.scenario).has_matrix:
+    if isinstance(base, Model) or base.has_matrix or baseline.scenario.get("surrogate", {}).get("fit") != "matrix":
         return
     if not {"surrogate.fit", "surrogate.matrix"} & {proper_key(key, base) for key in overrides}:
         raise InputError(
