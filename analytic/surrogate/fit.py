@@ -137,7 +137,7 @@ class Surrogate:
             if poor := [name for name, misfit in misfits.items() if misfit > 50 * TARGET]:
                 notes.append(
                     f"The Coxian fit of {', '.join(poor)} is poor: it needs more phases (surrogate.phases), or cannot "
-                    "follow such a distribution. Its gap from the real system is what that costs."
+                    "follow such a distribution. What that costs is in the gap of `cbmval validate`."
                 )
         elif wide := [
             item.name for item in scenario.conditions if max(distribution.cv for distribution in item.laws) > 1 + 1e-9

@@ -6,6 +6,7 @@ only ever looked up among the distributions of `scipy.stats`.
 
 import math
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from functools import lru_cache
 from typing import Annotated, Any
 
@@ -102,8 +103,12 @@ def in_words(law: str, arguments: Pairs | None) -> str:
 
 def in_brief(keys: Mapping[str, Any]) -> str:
     """A label for what `keys_of` gives."""
-    if is_list(times := keys.get("times")) and times:
-        return f"table of {len(times):,} points up to {times[-1]:.4g}" if isinstance(times[-1], float) else TABLE
+    if "times" in keys:
+        with suppress(InputError, TypeError, ValueError):  # which the scenario will report
+            times, probabilities = (tuple(map(float, keys.get(key, ()))) for key in KEYS_OF[TABLE])
+            table = tabulated(TABLE, (), times, probabilities)
+            return f"table(mean={table.mean:.4g}, cv={table.cv:.3g}, points={len(times)})"
+        return TABLE
     arguments = ", ".join(f"{name}={value}" for name, value in dict(keys.get("arguments", {})).items())
     return f"{keys['law']}({arguments})"
 

@@ -175,6 +175,8 @@ def test_a_sweep_and_a_baseline_take_objects(cli):
     result = sweep(case("seal"), "worn", vary=vary, precision="0.5%")
     assert [each.result.exact.cost for each in result.cases] == pytest.approx(truths, rel=1e-7)
     assert result.cases[0].name == "condition.worn.law=scipy.invgauss(mu=0.5, scale=4)"
+    assert result.to_frame()["condition.worn.law"][1].startswith("table(mean=1.978, cv=")
+    assert len(str(result)) + len(result.repeat) < 5000
     result.save(".")
     again = cli(*shlex.split(result.repeat)[1:], "--json").json
     assert [each["exact"]["cost"] for each in again["cases"]] == pytest.approx(truths, rel=1e-7)

@@ -29,6 +29,7 @@ from validation.sides.given import NO_CODE, GivenCode
 from validation.sides.trial import check_case, no_surrogate
 
 Vary = Mapping[str, Iterable[Any] | str]
+_LONGEST_WORD = 2000  # characters, on a command line that a person is to read
 
 
 class Case(NamedTuple):
@@ -137,11 +138,24 @@ def suite_flags(
     for key, values in (vary or {}).items():
         if is_policy(key, scenario) and not isinstance(values, str):
             values = ";".join(map(policy_text, values)) + ";"
-        flags += [
-            "--vary",
-            f"{key}={values if isinstance(values, str) else typed_list(_listed(key, values, scenario))}",
-        ]
+        text = values if isinstance(values, str) else typed_list(values := _listed(key, values, scenario))
+        if len(text) > _LONGEST_WORD and table is None and all(map(laws.is_whole, values)):
+            table = _table_of_laws(key, values)
+        else:
+            flags += ["--vary", f"{key}={text}"]
     return flags if table is None else [*flags, "--cases", file_word(table, "cases")]
+
+
+def _table_of_laws(key: str, values: Iterable[Any]) -> "Source":
+    """Tabulated distributions are too long for a command line, so each becomes a row of a table of cases."""
+    import pandas as pd
+
+    condition = key.rpartition(".")[0]
+    return pd.DataFrame(
+        {"name": _title("", {key: law})}
+        | ({f"{condition}.{part}": item for part, item in law.items()} if "times" in law else {key: law})
+        for law in values
+    )
 
 
 def _read_grid(vary: Vary, scenario: Scenario | Model) -> dict[str, list[Any]]:
@@ -190,12 +204,20 @@ def _require_few(count: int) -> None:
 
 
 def _title(start: str, point: dict[str, Any]) -> str:
-    return ", ".join(filter(None, [start, *(f"{key}={_text(value).strip('[]')}" for key, value in point.items())]))
+    return ", ".join(filter(None, [start, *(f"{key}={_bare(_text(value))}" for key, value in point.items())]))
+
+
+def _bare(text: str) -> str:
+    return text if text.startswith("[[") else text.strip("[]")
+
+
+def in_brief(value: Any) -> Any:
+    """A whole distribution is shown by a label, and any other value as it is."""
+    return laws.in_brief(value) if laws.is_whole(value) else value
 
 
 def _text(value: Any) -> str:
-    if laws.is_whole(value):
-        return laws.in_brief(value)
+    value = in_brief(value)
     if is_list(value) or isinstance(value, Policy):
         return f"[{','.join(map(_text, value))}]"
     return f"[{value}]" if isinstance(value, str) and re.fullmatch(r"\d+(,\d+)+", value) else str(value)

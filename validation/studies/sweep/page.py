@@ -5,7 +5,7 @@ from collections import Counter
 from cbm.scenario import Scenario
 from cbm.user_code.model import Model
 from validation.cases.columns import is_time
-from validation.cases.suite import is_policy
+from validation.cases.suite import in_brief, is_policy
 from validation.render.inputs import assumptions_fact, changed_sojourns, code_facts, surrogate_fact
 from validation.render.page import Fact, Page, Plot, Table, Tone, level, money, percent
 from validation.studies.sweep.plots import costs, gaps, time_failed
@@ -56,6 +56,7 @@ def _facts(result: SweepResult) -> list[Fact]:
     if isinstance(result.scenario, Model):
         return facts
     is_ours = any(case.result.source == "surrogate" for case in result.cases if case.result)
+    is_ours &= not all("surrogate.matrix" in case.changes for case in result.cases)
     lines = [*assumptions_fact(result.scenario)[1], *(surrogate_fact(result.scenario)[1] if is_ours else [])]
     return [("Unless varied", lines), *facts]
 
@@ -100,4 +101,4 @@ def _shown(scenario: Scenario | Model, key: str, value: object) -> str:
     """A bare time is shown with the unit that it was given."""
     if isinstance(scenario, Scenario) and is_time(key) and isinstance(value, int | float):
         return scenario.time(value)
-    return str(value)
+    return str(in_brief(value))

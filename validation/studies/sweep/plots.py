@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from validation.cases.columns import is_time
-from validation.cases.suite import as_number
+from validation.cases.suite import as_number, in_brief
 from validation.render.page import cost_label, level, time_axis
 from validation.render.style import BLUE, GREEN, GREY, ORANGE, RED, Figure, plain_log_ticks, short, sized, title
 from validation.statistics.verdict import Gap, Verdict
@@ -102,7 +102,7 @@ def _varied(result: SweepResult) -> tuple[list[SweepCase], dict[str, list[float 
 
 def _value(case: SweepCase, key: str) -> float | str:
     value = case.result.policy_name if key not in case.changes and case.result else case.changes[key]
-    return value if isinstance(value, int | float) else str(value)
+    return value if isinstance(value, int | float) else str(in_brief(value))
 
 
 def _numbers(result: SweepResult, key: str) -> list[float] | None:

@@ -5,7 +5,7 @@ from typing import Any
 
 from cbm.policies.rule import policy_label
 from cbm.scenario import Scenario
-from validation.cases.suite import as_number
+from validation.cases.suite import as_number, in_brief
 from validation.cases.table import with_carried
 from validation.documents import FORMAT
 from validation.result import Result, mean_years
@@ -105,7 +105,7 @@ class SweepResult(Result):
                 self._figures(case.result, has_source) if case.result else {"verdict": "failed"}
             )
             row = with_carried(
-                row | {"error": case.error}, {key: as_number(key, case.changes.get(key)) for key in keys}
+                row | {"error": case.error}, {key: as_number(key, in_brief(case.changes.get(key))) for key in keys}
             )
             rows.append(with_carried(row, case.carried))
         return rows
