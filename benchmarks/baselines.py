@@ -24,9 +24,11 @@ def minimal_simpy(subject, cycles):
             scenario.conditions, subject.surrogate.shares, first_substates(scenario.substates), strict=False
         )
     ]
+    wald = np.random.default_rng(1).wald
     draws = {
         "weibull": lambda distribution: draw.weibullvariate(distribution.scale, distribution.shape),
         "lognormal": lambda distribution: distribution.scale * draw.lognormvariate(0, distribution.shape),
+        "table": lambda distribution: wald(1, distribution.cv**-2),  # the only one here is an inverse Gaussian
     }
 
     def stages(distribution, shares):

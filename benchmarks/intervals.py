@@ -25,6 +25,19 @@ WALL, DECKS, TRANSFORMER, BEARING = (
     ROOT / f"tests/data/cases/{name}.toml" for name in ("everything", "decks", "transformer", "bearing")
 )
 REPAIRS = {"repair.cost": 60_000, "repair.duration": "3 days", "condition.S3.repair_to": {"S1": 0.3, "S2": 0.7}}
+AWKWARD = {
+    "bounded support": {"law": "scipy.beta", "arguments": {"a": 0.7, "b": 2}},
+    "gap in the density": {"law": "table", "times": [0.3, 0.6, 2.5, 4], "probabilities": [0, 0.3, 0.3, 1]},
+    "heavy tail": {"law": "scipy.lomax", "arguments": {"c": 2.6}},
+}
+
+
+def with_law(name):
+    """The bridge's last three conditions, at their own means, under the plain Markov model's whole conditions."""
+    keys = {f"condition.{at}.{key}": value for at in ("S1", "S2", "S3") for key, value in AWKWARD[name].items()}
+    return keys | {"surrogate.phases": 1}
+
+
 CASES = {
     "bridge": ("bridge", {}, "7,7,8", {"precision": "0.1%"}),
     "bridge, default precision": ("bridge", {}, "7,7,8", {}),
@@ -38,6 +51,11 @@ CASES = {
     "transformer, 3.5%": (TRANSFORMER, {"discount_rate": "3.5%"}, "gassing", {}),
     "bearing": (BEARING, {}, "vibration alert", {"precision": "0.1%"}),
     "pump": ("pump", {}, None, {}),
+    **{f"tabulated: {name}": ("bridge", with_law(name), "S3", {"precision": "0.1%"}) for name in AWKWARD},
+    **{
+        f"tabulated: {name}, periodic": ("bridge", FIELD | with_law(name), "S3", {"precision": "0.1%"})
+        for name in AWKWARD
+    },
     "general: bridge, repaired": ("bridge", FIELD | REPAIRS | {"condition.*.cv": 1}, "never,repair=S3", {}),
     "general: wall, practice": (WALL, {}, "practice", {}),
     "general: wall, Poisson, 3.5%": (

@@ -1,4 +1,4 @@
-"""Precision per second against a minimal SimPy loop; scaling with workers; memory against cycles.
+"""Precision per second against a minimal SimPy loop, and of a table against a Gamma; scaling with workers; memory.
 
 python benchmarks/precision.py [WORD]    only the rows whose names hold that word
 """
@@ -29,6 +29,11 @@ SECONDS = 1.5  # about how long each of our runs takes, its pilot included
 PERIODIC = {"assumptions.inspections": "periodic"}
 CONDITION, AGE = {"assumptions.reading": "condition"}, {"assumptions.reading": "age"}
 CASES = Path(__file__).parent.parent / "tests" / "data" / "cases"
+INVERSE_GAUSSIAN = {  # with the cv of the bridge's own Gamma distributions
+    f"condition.{name}.{key}": value
+    for name in ("S1", "S2", "S3")
+    for key, value in {"law": "scipy.invgauss", "arguments.mu": 1 / 3.8}.items()
+}
 BASELINE, PLAIN = 10_000, 2_000_000  # cycles
 ROWS = {
     "7,7,8 defaults": ("bridge", {}, "7,7,8"),
@@ -38,6 +43,7 @@ ROWS = {
     "8,8,9 periodic, age": ("bridge", PERIODIC | AGE, "8,8,9"),
     "9,9,10 periodic, age": ("bridge", PERIODIC | AGE, "9,9,10"),
     "8,8,8 periodic, condition, 3.5%": ("bridge", PERIODIC | CONDITION | {"discount_rate": "3.5%"}, "8,8,8"),
+    "8,8,8 condition, inverse Gaussian": ("bridge", CONDITION | INVERSE_GAUSSIAN, "8,8,8"),
     "transformer": (CASES / "transformer.toml", {}, "gassing"),
     "bearing": (CASES / "bearing.toml", {}, "vibration alert"),
     "pump": ("pump", {}, None),
@@ -95,12 +101,17 @@ def general_baseline(subject):
     return run
 
 
+def cycles_for(subject):
+    """So many take about `SECONDS` on two workers."""
+    ours(subject, cycles=1000)
+    pilot, more = (timed(ours, subject, cycles=cycles, workers=2).seconds for cycles in (1000, 400_000))
+    return int(400_000 * SECONDS / (more - pilot))
+
+
 def compare(name, source, changes, policy):
     """The baseline's cost is checked too. Each figure is the median over the seeds."""
     subject = subject_of(load_scenario(source, changes), policy)
-    ours(subject, cycles=1000)
-    pilot, more = (timed(ours, subject, cycles=cycles, workers=2)[2] for cycles in (1000, 400_000))
-    cycles = int(400_000 * SECONDS / (more - pilot))
+    cycles = cycles_for(subject)
     baseline = general_baseline(subject) if subject.scenario.is_general else basic_baseline(subject)
     contenders = [
         {"cycles": PLAIN, "workers": 2, "variance_reduction": False},
@@ -113,12 +124,23 @@ def compare(name, source, changes, policy):
     merit = theirs.error**2 * theirs.seconds
     reduced = median(merit / (runs[-1].error ** 2 * runs[-1].seconds) for runs in rounds)
     print(
-        f"{name:32} cut {plain.error**2 * PLAIN / (best.error**2 * cycles):6,.0f}  "
+        f"{name:34} cut {plain.error**2 * PLAIN / (best.error**2 * cycles):6,.0f}  "
         f"plain {merit / (plain.error**2 * plain.seconds):4,.0f} x  "
         f"reduced {reduced:9,.0f} x  two workers {alone.seconds / best.seconds:.2f} x  "
         f"baseline {BASELINE / theirs.seconds:6,.0f} cycles/s, {(theirs.cost - best.cost) / theirs.error:+.1f} s.e.",
         flush=True,
     )
+
+
+def against_gamma(name, source, changes, policy):
+    """The relative precision per second with inverse Gaussian sojourns, which are tabulated, over that with Gammas."""
+    subjects = [subject_of(load_scenario(source, changes | laws), policy) for laws in ({}, INVERSE_GAUSSIAN)]
+    sized = [(subject, cycles_for(subject)) for subject in subjects]
+    rounds = [[timed(ours, subject, cycles=size, workers=2, seed=seed) for subject, size in sized] for seed in SEEDS]
+    gamma, table = (
+        median((run.error / run.cost) ** 2 * run.seconds for run in runs) for runs in zip(*rounds, strict=True)
+    )
+    print(f"{name:42} {gamma / table:.2f} x that with Gamma distributions", flush=True)
 
 
 def peak_memory(cycles):
@@ -138,3 +160,6 @@ if __name__ == "__main__":
     for name, row in ROWS.items():
         if word in name:
             compare(name, *row)
+    for name, (source, changes, policy) in ROWS.items():
+        if source == "bridge" and not changes.keys() & INVERSE_GAUSSIAN and word in (name := f"tabulated: {name}"):
+            against_gamma(name, source, changes, policy)
