@@ -25,6 +25,7 @@ from validation.statistics.joining import join, possible_endings
 from validation.subject import subject_of
 
 SEEDS = range(1, 6)  # each tunes the variance reduction anew, which alone can change the precision by a third
+MORE_SEEDS = range(1, 16)  # for a ratio of two such precisions
 SECONDS = 1.5  # about how long each of our runs takes, its pilot included
 PERIODIC = {"assumptions.inspections": "periodic"}
 CONDITION, AGE = {"assumptions.reading": "condition"}, {"assumptions.reading": "age"}
@@ -136,7 +137,9 @@ def against_gamma(name, source, changes, policy):
     """The relative precision per second with inverse Gaussian sojourns, which are tabulated, over that with Gammas."""
     subjects = [subject_of(load_scenario(source, changes | laws), policy) for laws in ({}, INVERSE_GAUSSIAN)]
     sized = [(subject, cycles_for(subject)) for subject in subjects]
-    rounds = [[timed(ours, subject, cycles=size, workers=2, seed=seed) for subject, size in sized] for seed in SEEDS]
+    rounds = [
+        [timed(ours, subject, cycles=size, workers=2, seed=seed) for subject, size in sized] for seed in MORE_SEEDS
+    ]
     gamma, table = (
         median((run.error / run.cost) ** 2 * run.seconds for run in runs) for runs in zip(*rounds, strict=True)
     )

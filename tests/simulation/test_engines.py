@@ -185,6 +185,22 @@ def test_every_control_has_mean_zero(name, discount_rate):
 
 
 @pytest.mark.slow
+@pytest.mark.parametrize("inspections", ["poisson", "periodic"])
+@pytest.mark.parametrize("changes", [{}, {"discount_rate": 0.01, "condition.S2.mean": [30, 40, 2]}])
+def test_so_has_every_control_of_a_sojourn_that_is_cut_at_random(inspections, changes):
+    from sim.compiled.long_run import blocks, controls, cycles
+
+    weibull = {"condition.S2.law": "weibull", "condition.S2.cv": 0.5, "assumptions.inspections": inspections}
+    system = subject_of(bridge(weibull | changes), "7,7,8").system
+    design = blocks.build_designs(system, reduce_variance=True)[0]
+    terms = blocks.run_kernel(system, design, cycles.PILOT, np.random.default_rng(1), 150_000)[0].terms
+    seen = np.minimum((terms > 1e-9).sum(axis=0), (terms < -1e-9).sum(axis=0)) > 500
+    of_s2 = design.controls.places["terms"][design.tables.stages["condition"] == 2]
+    assert seen[of_s2[-1, 0] + controls.CROSSING]
+    assert np.abs(stats.ttest_1samp(terms[:, seen], 0).statistic).max() < 4.5
+
+
+@pytest.mark.slow
 @pytest.mark.parametrize(("name", "policy", "least_cut"), [("transformer", "gassing", 1000), ("bearing", None, 200)])
 def test_the_wait_for_an_inspection_is_controlled(name, policy, least_cut):
     found = estimate(case(name), policy, cycles=200_000)

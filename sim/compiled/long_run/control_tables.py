@@ -47,7 +47,8 @@ def build_controls(system: System, tables: Tables) -> Controls:
         _expect_length(own, stages, distributions[0].unit)
         _expect_decay(own, stages, distributions[0], discount_rate)
         if stages["cutting"][0] == DIRICHLET:
-            _expect_rest(own, stages, min(each.mean for each in distributions) / system.scenario.inspection.interval)
+            inspections = min(each.mean for each in distributions) / system.scenario.inspection.interval
+            _expect_rest(own, stages, distributions[0].cv, inspections)
 
         # Which event comes first matters near the end of a cycle, and wherever a decline restarts the sojourn.
         near_failure = condition >= last - 1
@@ -120,10 +121,13 @@ def _expect_decay(expected: RecordArray, stages: RecordArray, distribution: Dist
         row["decayed_twice"] = _transform(length, 2 * decay)
 
 
-def _expect_rest(expected: RecordArray, stages: RecordArray, inspections: float) -> None:
+def _expect_rest(expected: RecordArray, stages: RecordArray, cv: float, inspections: float) -> None:
     """Fill in what the controls on the rest need. The shortest mean sojourn has so many `inspections`."""
-    left = stages["alpha_after"][:-1]
+    whole, left = stages["alpha"].sum(), stages["alpha_after"][:-1]
+    spread = (1 + cv**2) * (1 + 1 / left) / (1 + 1 / whole) - 1  # the squared cv of a Beta share of the sojourn
     expected["root"][:-1] = poch(left, 0.5) / poch(stages["alpha"][:-1] + left, 0.5)  # of a Beta distribution
+    expected["left"][:-1] = left / whole
+    expected["left_decayed"][:-1] = (1 + spread) ** (-1 / spread)  # were that a Gamma
     expected["nearness"][1:] = max(inspections, 1.0)
 
 

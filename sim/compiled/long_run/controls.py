@@ -15,8 +15,10 @@ choice can cost precision, but never adds bias. A stage has room for these at ev
 A stage that is a random part of its sojourn has no known probability of ending, and only the first draws a length. The
 places that this leaves free hold controls that take the length as known:
 
-    ROOT_OF_REST                The square root of what the stage leaves of the sojourn
-    DECLINES_BY_REST, and on    After the first stage: declines, weighted by exp(-k × the rest of the stage) for three k
+    ROOT_OF_REST                Before the last stage: the square root of what the stage leaves of the sojourn
+    CROSSING                    In the last stage's place: declines after which an earlier one ends before any
+                                inspection, weighted by what that leaves
+    LATE_DECLINES, and on       After the first stage: declines, weighted by exp(-k × the rest of the stage) for three k
 
 A general asset has some more. An order and a sudden failure owe nothing to the length drawn, so may be weighted by it.
 
@@ -50,11 +52,12 @@ from sim.compiled.dynamics.discounts import Discounts, Span, over, until_inspect
 from sim.compiled.dynamics.layout import BY_AGE, INDEPENDENT, NONE, Record, RecordArray, Tables
 from sim.compiled.dynamics.steps import AGEING, DECLINE, INSPECTION, SUDDEN, WORN_OUT, Move
 from sim.compiled.long_run.hazards import Hazard, age_at, hazard_at
+from sim.compiled.long_run.late_declines import add_late_declines, crossings
 from sim.compiled.long_run.waits import OngoingSojourn, add_declines, add_ending
 
 KINDS = 10
 LENGTH, SECOND, DECAY, FASTER_DECAY, RACE, ENDING, DECLINES, DECLINES_BY_AGE, TIMING, FINER_TIMING = range(KINDS)
-ROOT_OF_REST, DECLINES_BY_REST = ENDING, SECOND
+ROOT_OF_REST, CROSSING, LATE_DECLINES = ENDING, ENDING, SECOND
 GENERAL_KINDS = 16
 SHOCKS, SHOCKS_BY_REST, GOES_ON, GOES_ON_BY_REST, GOES_ON_FINER, GOES_ON_BY_AGE = range(KINDS, GENERAL_KINDS)
 # What is made of the probability that the drawn length runs out. AS_FAILURES also counts it in place of real failures.
@@ -69,7 +72,9 @@ EXPECTED = np.dtype(
         ("decayed", float),  # the mean of exp(-c length)
         ("decayed_twice", float),  # and of its square
         ("root", float),  # the mean square root of the share that it leaves, or 0 if it has no ROOT_OF_REST
-        ("nearness", float),  # the least k, or 0 if it has no DECLINES_BY_REST
+        ("left", float),  # the mean of what it leaves of the sojourn, or 0 if it has no CROSSING
+        ("left_decayed", float),  # roughly the mean of exp(-what it leaves / that mean)
+        ("nearness", float),  # the least k, or 0 if it has no LATE_DECLINES
         ("years", float),  # that a unit of normalised age takes at level 0
         ("races", np.int64),  # whether RACE repays its time
         ("probability", np.int64),  # UNUSED, AS_CONTROL or AS_FAILURES
@@ -120,8 +125,14 @@ def add_controls(
         _add_length(path, branch, stage, expected, discounts.rate, own)
     if move.poisson_rate:
         _add_poisson_events(path, branch, cell, move, span, tables, discounts.rate, own)
-    if expected.nearness and cell.decline:
-        _add_declines_by_rest(path, branch, cell, move, expected.nearness, discounts.rate, own)
+    if cell.decline and (expected.nearness or expected.left):
+        at_end = branch.weight * (branch.factor_at_end if discounts.rate else branch.factor)
+        if expected.nearness:
+            add_late_declines(path, cell, move, at_end, expected.nearness, own[LATE_DECLINES:])
+        if expected.left:
+            left = math.exp((path.begun + path.length - path.total) / expected.left) - expected.left_decayed
+            last = controls.places[stage.after - 1, move.level]
+            terms[last.terms + CROSSING] += at_end * left * crossings(path, move, tables)
     if cell.sudden:
         _add_shocks(path, branch, cell, move, span, own)
     if move.event == INSPECTION and cell.action == NONE:
@@ -253,21 +264,6 @@ def _add_poisson_events(
     else:
         own[TIMING] += weight * (inspected - move.inspection_rate * move.years)
         own[FINER_TIMING] += weight * (inspected * age - move.inspection_rate * age_integral)
-
-
-@inline
-def _add_declines_by_rest(
-    path: Record, branch: Record, cell: Record, move: Move, nearness: float, discount_rate: float, own: Array
-) -> None:
-    """As in `_add_poisson_events`. A decline matters most just before a stage ends, when no inspection may undo it."""
-    weight = branch.weight * (branch.factor_at_end if discount_rate else branch.factor)
-    rest = max(path.end - path.age, 0.0)
-    before, after = math.exp(-nearness * rest), math.exp(-nearness * max(rest - move.years * cell.pace, 0.0))
-    for place in range(DECLINES_BY_REST, DECLINES_BY_REST + 3):
-        own[place] += weight * (
-            (move.event == DECLINE) * after - cell.decline * cell.mean * (after - before) / nearness
-        )
-        before, after, nearness = before * before, after * after, 2 * nearness
 
 
 @inline
