@@ -7,6 +7,7 @@ from cbm.policies.policy import PolicyLike
 from cbm.reading.files import PathLike
 from cbm.scenario import Scenario, require_scenario
 from cbm.scenario.load import load_scenario
+from cbm.scenario.matrix import MatrixSource
 from cbm.user_code.model import Model
 from sim.model import Asset
 from validation.result import Result
@@ -29,6 +30,7 @@ def assert_validated(
     years: int | str | None = None,
     surrogate: SurrogateFunction | None = None,
     asset_class: type[Asset] | None = None,
+    matrix: "MatrixSource | None" = None,
     **options: Any,
 ) -> Any:
     """Fail a test unless the surrogate is validated.
@@ -37,7 +39,7 @@ def assert_validated(
     ----------
     scenario : Scenario, Model, str or path
         Or anything that `load_scenario` takes.
-    policy, claimed_cost, surrogate, asset_class : optional
+    policy, claimed_cost, surrogate, asset_class, matrix : optional
         As for `validate`.
     years : int, optional
         Judge a `forecast` over this horizon, instead of the long-run cost. Its other arguments may then be given too.
@@ -65,11 +67,11 @@ def assert_validated(
     result: ValidateResult | ForecastResult
     loaded = _loaded(scenario, own := _own_code(surrogate, asset_class))
     if years is None:
-        result = validate(loaded, policy, claimed_cost=claimed_cost, **own, **options)
+        result = validate(loaded, policy, claimed_cost=claimed_cost, matrix=matrix, **own, **options)
     elif claimed_cost is None:
         require_scenario(loaded)
         # A forecast takes no code of the user's, and refuses it by name.
-        result = forecast(cast(Scenario, loaded), policy, years=years, **own, **options)
+        result = forecast(cast(Scenario, loaded), policy, years=years, matrix=matrix, **own, **options)
     else:
         raise InputError("A claimed cost is a long-run cost; drop it, or `years`.")
     if result.verdict != "validated":
@@ -84,6 +86,7 @@ def assert_no_regression(
     slack: float | str = 0.0001,
     surrogate: SurrogateFunction | None = None,
     asset_class: type[Asset] | None = None,
+    matrix: "MatrixSource | None" = None,
     **options: Unpack[Options],
 ) -> CheckResult:
     """Fail a test if the surrogate's accuracy has got worse in any case of a baseline.
@@ -96,7 +99,7 @@ def assert_no_regression(
         It stands in for the recorded one. A model must be given again.
     slack : float or str, default 0.0001
         How much a gap may grow, as a fraction of the cost.
-    surrogate, asset_class : optional
+    surrogate, asset_class, matrix : optional
         Your own, as for `check`.
     **options
         The options of a run, as `validate` describes them. The defaults are those recorded.
@@ -121,7 +124,7 @@ def assert_no_regression(
     """
     __tracebackhide__ = True
     given = None if scenario is None else _loaded(scenario, _own_code(surrogate, asset_class))
-    result = check(baseline, given, slack=slack, surrogate=surrogate, asset_class=asset_class, **options)
+    result = check(baseline, given, slack=slack, surrogate=surrogate, asset_class=asset_class, matrix=matrix, **options)
     if not result.passed:
         raise AssertionError(_message(result))
     return result

@@ -95,6 +95,7 @@ def test_a_baseline_holds_its_matrix_and_a_check_may_try_another(cli):
         cbmval.check("b.json", case("decks"))
     markov = case("decks", QUICK | {"surrogate.phases": 1})
     assert cbmval.check("b.json", markov, overrides=QUICK).cases[0].now.analytic == cbmval.solve(markov, POLICY).cost
+    assert cbmval.assert_no_regression("b.json", DECKS, matrix="counted").passed
     worse = cli("check", "b.json", "--matrix", FILE, "--json")
     assert (worse.code, worse.json["cases"][0]["analytic"]) == (1, pytest.approx(ROW["given"]))
     assert cli(*shlex.split(worse.json["repeat"])[1:]).code == 1
@@ -187,7 +188,7 @@ def test_the_file_of_a_counted_matrix_holds_its_step(tmp_path):
 
 def test_fit_sets_a_given_matrix_beside_the_counted_one_and_several_levels_have_none():
     result = cbmval.fit(case("decks"), matrix=FILE)
-    assert "in the move from fair to fair, by -0.0222" in words(result)
+    assert "of staying in fair, by -0.0222" in words(result)
     assert result.to_frame()["to poor"].tolist() == [row[-1] for row in result.matrix]
     assert cbmval.fit(bridge()).to_dict()["matrix"] is None
 

@@ -79,9 +79,11 @@ def _of_a_matrix(result: FitResult, counted: list[Table]) -> Page:
     if given := scenario.surrogate.matrix:
         differences = probabilities(given)[:-1] - np.array(result.matrix)
         row, column = np.unravel_index(np.abs(differences).argmax(), differences.shape)
+        source, target = scenario.state_names[row], scenario.state_names[column]
+        move = f"staying in {source}" if row == column else f"moving from {source} to {target}"
         conclusion = (
-            f"The given matrix differs most from the counted one in the move from {scenario.state_names[row]} to "
-            f"{scenario.state_names[column]}, by {differences[row, column]:+z.4f}."
+            f"The given matrix differs most from the counted one in the probability of {move}, "
+            f"by {differences[row, column]:+z.4f}."
         )
     facts, plots = [surrogate_fact(scenario)], [beside_the_real(scenario)]
     return Page(f"{scenario.name}: transition matrix", "Matrix", conclusion, facts=facts, tables=counted, plots=plots)
