@@ -59,11 +59,14 @@ def read_matrix(source: Source, names: Sequence[str]) -> SavedMatrix:
         columns = [place for place in range(start, len(header)) if not _is_beside(header[place], names)]
         while columns and all(row[columns[-1]] is None for row in [header, *body]):
             columns.pop()
+        while len(columns) > len(names) and _is_words([row[columns[-1]] for row in body]):  # remarks, or the labels
+            last = columns.pop()
+            at = last if at is None and any(_place_of(row[last], names) is not None for row in body) else at
         if not columns:
             raise InputError(_NO_MATRIX)
 
         rows = [[row[place] for place in columns] for row in body]
-        titles = [cell for cell in header if cell is not None and not _is_beside(cell, names)]
+        titles = [cell for cell in header[: columns[-1] + 1] if cell is not None and not _is_beside(cell, names)]
         column_labels = titles[-len(columns) :] if len(titles) >= len(columns) else []
         row_labels = [] if at is None else [row[at] for row in body]
         return SavedMatrix(_in_order(rows, row_labels, column_labels, names), _stated_step(grid))
@@ -81,13 +84,20 @@ def _is_text(cell: Any) -> bool:
     return not is_blank(cell) and figure_in(cell) is None
 
 
+def _is_words(cells: Cells) -> bool:
+    return any(map(_is_text, cells)) and not _figures(cells)
+
+
 def _figures(cells: Cells) -> list[float]:
     return [figure for figure in map(figure_in, cells) if figure is not None]
 
 
 def _score(cells: Cells) -> int:
     """How well a line has been split into figures."""
-    return len(_figures(cells)) - sum(_is_text(cell) and bool(re.search(r"\d", str(cell))) for cell in cells)
+    if len(cells) == 2 and cells[0] == "0" and str(cells[1]).isdigit():  # or else one figure, with a decimal comma
+        return 1
+    words = [_STEP.sub("", str(cell)) for cell in cells if _is_text(cell)]
+    return len(_figures(cells)) - sum(bool(re.search(r"\d", word)) for word in words)
 
 
 def _is_beside(title: Any, names: Sequence[str]) -> bool:
@@ -101,7 +111,8 @@ def _header_and_body(grid: list[Cells], names: Sequence[str]) -> tuple[Cells, li
     places = [place for place, row in enumerate(rows) if _holds_probabilities(row, names)]
     if not places:
         raise InputError(_NO_MATRIX)
-    return rows[places[0] - 1], rows[places[0] : places[-1] + 1]
+    above = [row for row in rows[: places[0]] if not any(row) or not all(map(is_blank, row))]  # no row of dashes
+    return above[-1], rows[places[0] : places[-1] + 1]
 
 
 def _holds_probabilities(row: Cells, names: Sequence[str]) -> bool:
@@ -110,6 +121,8 @@ def _holds_probabilities(row: Cells, names: Sequence[str]) -> bool:
     figures = _figures(filled)
     if not figures or _is_beside(filled[0], names):
         return False
+    if [_place_of(cell, names) is not None for cell in filled[:2]] == [True, False] and _is_text(filled[0]):
+        return True
     if not all(figure.is_integer() for figure in figures) or any("%" in str(cell) for cell in filled[1:]):
         return True
     if len(figures) == 1 and _is_text(filled[0]) and figures[0] > _MOST_PERCENT:

@@ -96,7 +96,9 @@ def open_grid(source: Source, score: Score, most_rows: int) -> Iterator[list[lis
             lines = _frame_lines(source)
         elif isinstance(content, str):
             texts = [line for line in content.split("\n") if line.strip(" \t,;|")][: most_rows + 1]
-            splits = [*(list(split_rows(texts, mark)) for mark in "\t;|,"), list(map(str.split, texts))]
+            splits = [list(split_rows(texts, mark)) for mark in "\t;|,"]
+            if not any(score(row) > 1 for row in splits[0]):  # beside tabs, spaces are within the labels
+                splits.append(list(map(str.split, texts)))
             lines = max(splits, key=lambda rows: sum(score(list(map(trimmed, row))) for row in rows))
         else:
             sheet = _sheet(content, lambda rows: sum(score(row) for _, row in islice(rows, most_rows)) > 1)

@@ -28,6 +28,9 @@ FILES = {
     "from R": '"A" "B" "C" "D"\n"A" 0.88 0.1 0.02 0\n"B" 0 0.93 0.06 0.01\n"C" 0 0 0.92 0.08\n',
     "header alone": "good,satisfactory,fair,poor\n.88,.1,.02,\n,.93,.06,.01\n,,.92,.08\n",
     "sums": "from,A,B,C,D,Total\nA,.88,.1,.02,0,1\nB,0,.93,.06,.01,1\nC,0,0,.92,.08,1\nTotal,.88,1.03,1,.09,3\n",
+    "remarks": "from,A,B,C,D,Remarks\nA,.88,.1,.02,0,checked\nB,0,.93,.06,.01,\nC,0,0,.92,.08,few records\n",
+    "labels last": "poor,fair,satisfactory,good,from\n,.02,.1,.88,good\n.01,.06,.93,,satisfactory\n.08,.92,,,fair\n",
+    "dashes": "step of 1 year\tA\tB\tC\tD\n\t-\t-\nA\t.88\t.1\t.02\nB\t\t.93\t.06\t.01\nC\t\t\t.92\t.08\n",
     "sorted by name": ",fair,good,poor,satisfactory\nfair,.92,,.08,\ngood,.02,.88,,.1\nsatisfactory,.06,,.01,.93\n",
 }
 
@@ -47,7 +50,14 @@ def test_a_file_is_read_as_people_save_it(text, tmp_path):
 
 
 @pytest.mark.parametrize(
-    "text", ["0.88,0.93,0.92", "88\n93\n92\n100", "state;stay\ngood;0,88\nb;0,93\nc;0,92", "1,88\n2,93\n3,92"]
+    "text",
+    [
+        "0.88,0.93,0.92",
+        "88\n93\n92\n100",
+        "0,88\n0,93\n0,92",
+        "state;stay\ngood;0,88\nb;0,93\nc;0,92",
+        "1,88\n2,93\n3,92",
+    ],
 )
 def test_a_file_may_hold_the_diagonal_alone(text, tmp_path):
     assert read(saved(tmp_path, text)) == pytest.approx(np.array(DIAGONAL))
@@ -126,6 +136,7 @@ def test_a_wrong_matrix_is_refused_by_its_cell_or_row(matrix, message, tmp_path)
     ("text", "message"),
     [
         ("", "holds no matrix"),
+        ("good,n/a,10,2,\nsatisfactory,,93,6,1\nfair,,,92,8\n", r"column 1 \(good\) = 'n/a'"),
         ("state,median years\ngood,8.5\nsatisfactory,16\nfair,11\n", "holds no matrix"),
         (",good,x,fair,satisfactory\n,.9,.1,,\n,,.9,.1,\n,,,.9,.1\n", "labelled good, x, fair, satisfactory, but"),
         (",good,fair,x,y\ngood,.9,.1,,\nfair,,.9,.1,\nx,,,.9,.1\n", "labelled good, fair, x, but the scenario has"),
