@@ -9,6 +9,7 @@ from pathlib import Path
 
 import numpy as np
 from hypothesis import HealthCheck, given, seed, settings
+from scipy import stats
 
 from cbm import load_scenario
 from validation.running.runner import open_runner
@@ -21,10 +22,11 @@ PERIODIC = {"assumptions.inspections": "periodic"}
 FIELD = PERIODIC | {"assumptions.reading": "condition"}
 POISSON = {"assumptions.inspections": "poisson"}
 ROOT = Path(__file__).parent.parent
-WALL, DECKS, TRANSFORMER, BEARING = (
-    ROOT / f"tests/data/cases/{name}.toml" for name in ("everything", "decks", "transformer", "bearing")
+WALL, DECKS, TRANSFORMER, BEARING, SEAL = (
+    ROOT / f"tests/data/cases/{name}.toml" for name in ("everything", "decks", "transformer", "bearing", "seal")
 )
 REPAIRS = {"repair.cost": 60_000, "repair.duration": "3 days", "condition.S3.repair_to": {"S1": 0.3, "S2": 0.7}}
+EARLY_FAILURES = stats.Mixture([stats.Uniform(a=0, b=0.1), stats.Uniform(a=1, b=4)], weights=[0.3, 0.7])
 AWKWARD = {
     "bounded support": {"law": "scipy.beta", "arguments": {"a": 0.7, "b": 2}},
     "gap in the density": {"law": "table", "times": [0.3, 0.6, 2.5, 4], "probabilities": [0, 0.3, 0.3, 1]},
@@ -56,6 +58,8 @@ CASES = {
         f"tabulated: {name}, periodic": ("bridge", FIELD | with_law(name), "S3", {"precision": "0.1%"})
         for name in AWKWARD
     },
+    "early failures, Gamma": (SEAL, {"condition.worn.shape": 0.5}, "worn", {"precision": "0.2%"}),
+    "early failures, mixture": (SEAL, {"condition.worn.law": EARLY_FAILURES}, "worn", {"precision": "0.2%"}),
     "general: bridge, repaired": ("bridge", FIELD | REPAIRS | {"condition.*.cv": 1}, "never,repair=S3", {}),
     "general: wall, practice": (WALL, {}, "practice", {}),
     "general: wall, Poisson, 3.5%": (

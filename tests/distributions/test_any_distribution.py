@@ -15,6 +15,7 @@ from validation import calibrate, check, fit, forecast, optimize, plan, record_b
 
 ROWS = dict(zip(REFERRED, REFERENCE["distributions"]["rows"], strict=True))
 PERIODIC = {"assumptions.inspections": "periodic"}
+MANY_EARLY_FAILURES = {"law": "table", "times": [0, 0.02, 0.15, 1.5, 4], "probabilities": [0, 0.1, 0.3, 0.31, 1]}
 PLAIN_MARKOV = {"surrogate.phases": 1}
 AS_GAMMA = {"condition.A.law": "scipy.gamma", "condition.A.arguments.a": 1.7}
 AS_GAMMA |= {"condition.B.law": "scipy.gamma", "condition.B.arguments.a": 2.6}
@@ -61,6 +62,18 @@ def test_variance_reduction_keeps_the_mean(name, changes):
     found = estimate(scenario, "worn", cycles=20_000)
     assert score(found, exact(scenario)) < 4
     assert found.standard_error < found.plain.standard_error / 2
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "keys", [{"law": "gamma", "shape": 0.5, "mean": 2}, MANY_EARLY_FAILURES], ids=["gamma", "table"]
+)
+def test_short_runs_hold_where_many_sojourns_are_very_short(keys):
+    """An inspection hardly ever falls within those, so two controls differ only in cycles that a pilot may not see."""
+    scenario = seal(keys)
+    truth = exact(scenario)
+    runs = [estimate(scenario, "worn", precision="0.2%", seed=seed) for seed in range(100)]
+    assert np.mean([score(run, truth) ** 2 for run in runs]) < 1.45  # which a χ² passes once in 400
 
 
 @pytest.mark.slow

@@ -22,7 +22,7 @@ from cbm.policies.markov_renewal import start_shares
 from cbm.policies.policy import reachable_levels
 from cbm.scenario.costs import MAJORS, cost_and_length
 from sim.compiled.dynamics.discounts import with_majors
-from sim.compiled.dynamics.layout import DIRICHLET
+from sim.compiled.dynamics.layout import BY_AGE, DIRICHLET
 from sim.compiled.dynamics.stages import gateway
 from sim.compiled.long_run.blocks import run_kernel
 from sim.compiled.long_run.conditional_monte_carlo import completion
@@ -214,13 +214,15 @@ def _observe(system: System, design: Design, random: np.random.Generator, cycles
 def _ordinary(design: Design, terms: int) -> Array:
     """By term: the standard deviations beyond which its value is a rare jump.
 
-    Any value of a race is one, since that jumps with its event's other controls unless the asset has failed first. No
-    value of a whole sojourn is. A long one is only a heavy tail, which no other control follows.
+    Any value of a race is one, since that jumps with its event's other controls unless the asset has failed first. So
+    is any of whether a sojourn is to end by some age, since it then does so unless an inspection comes first. No value
+    of a whole sojourn is. A long one is only a heavy tail, which no other control follows.
     """
     stages, places = design.tables.stages, design.controls.places["terms"]
     is_whole = (stages["cutting"] == DIRICHLET) & (stages["first"] == np.arange(len(stages)))
     ordinary = np.full(terms, float(_ORDINARY))
     ordinary[places[is_whole] + SECOND] = math.inf
+    ordinary[places[stages["cutting"] == BY_AGE] + SECOND] = 0
     ordinary[places + RACE] = 0
     return ordinary
 
