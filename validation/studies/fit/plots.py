@@ -55,7 +55,7 @@ def densities(figure: Figure, scenario: Scenario) -> None:
 
 def _histogram(observed: Distribution, end: float) -> tuple[Array, Array]:
     """Its outline. The density between observed sojourns is ragged, and hides those that tie."""
-    edges = np.linspace(0, 1.03 * end, _BINS + 1)
+    edges = np.union1d(0, np.linspace(observed.minimum, 1.03 * end, _BINS + 1))
     heights = -np.diff(observed.survival(edges)) / np.diff(edges)
     return edges.repeat(2)[1:-1], heights.repeat(2)
 
