@@ -22,12 +22,12 @@ from cbm.policies.markov_renewal import start_shares
 from cbm.policies.policy import reachable_levels
 from cbm.scenario.costs import MAJORS, cost_and_length
 from sim.compiled.dynamics.discounts import with_majors
-from sim.compiled.dynamics.layout import BY_AGE, DIRICHLET
+from sim.compiled.dynamics.layout import BY_AGE, DIRICHLET, RecordArray
 from sim.compiled.dynamics.stages import gateway
 from sim.compiled.long_run.blocks import run_kernel
 from sim.compiled.long_run.conditional_monte_carlo import completion
 from sim.compiled.long_run.control_tables import count_terms
-from sim.compiled.long_run.controls import AS_FAILURES, RACE, SECOND
+from sim.compiled.long_run.controls import AS_FAILURES, LENGTH, RACE, SECOND
 from sim.compiled.long_run.cycles import PILOT, PLAIN, Design
 from sim.system import Pilot, System
 
@@ -42,6 +42,7 @@ _OVERHEAD = 6  # the effort that a cycle takes beside its events, in events
 _EVIDENCE = 40  # cycles in which a control must be positive, and negative, before its coefficient is believed
 _VISITS, _AMPLE_VISITS = 100, 1000  # to each level: in the last condition, and in all for a short pilot to do
 _ORDINARY = 8  # standard deviations, beyond which a control's value is a rare jump
+_HEAVY = 1000  # a kurtosis, which a lognormal distribution has at a cv of about 2
 _CHUNK = 2048
 _MOST_REPEATS = 8
 
@@ -159,6 +160,7 @@ def _best_multiple(few: _Regression, many: _Regression) -> int:
 
 def _regress(system: System, design: Design, random: np.random.Generator, cycles: int) -> _Regression:
     terms = _observe(system, design, random, cycles)
+    terms.evidence[_wilder_than_costs(system, design)] = 0
     blend, used = _blend(terms, system.outcomes, cycles, _ordinary(design, len(terms.means)))
     freedom = cycles - 1 - used
 
@@ -211,6 +213,22 @@ def _observe(system: System, design: Design, random: np.random.Generator, cycles
     return _Terms(sums / cycles, scatter, np.minimum(above, below), largest, visits, events)
 
 
+def _draws_whole(stages: RecordArray) -> RecordArray:
+    """By stage: whether its SECOND is the length of a whole sojourn."""
+    return (stages["cutting"] == DIRICHLET) & (stages["first"] == np.arange(len(stages)))
+
+
+def _wilder_than_costs(system: System, design: Design) -> RecordArray:
+    """The terms that grow with a very heavy-tailed sojourn, where discounting keeps the costs from following them.
+
+    They would bring that tail into the estimate, and a short run's interval would miss.
+    """
+    heavy = [each[0].moments.kurtosis > _HEAVY and bool(system.scenario.discount_rate) for each in system.distributions]
+    stages, places = design.tables.stages, design.controls.places["terms"]
+    is_heavy = np.isin(stages["condition"], np.flatnonzero(heavy))
+    return np.append(places[is_heavy] + LENGTH, places[is_heavy & _draws_whole(stages)] + SECOND)
+
+
 def _ordinary(design: Design, terms: int) -> Array:
     """By term: the standard deviations beyond which its value is a rare jump.
 
@@ -219,9 +237,8 @@ def _ordinary(design: Design, terms: int) -> Array:
     of a whole sojourn is. A long one is only a heavy tail, which no other control follows.
     """
     stages, places = design.tables.stages, design.controls.places["terms"]
-    is_whole = (stages["cutting"] == DIRICHLET) & (stages["first"] == np.arange(len(stages)))
     ordinary = np.full(terms, float(_ORDINARY))
-    ordinary[places[is_whole] + SECOND] = math.inf
+    ordinary[places[_draws_whole(stages)] + SECOND] = math.inf
     ordinary[places[stages["cutting"] == BY_AGE] + SECOND] = 0
     ordinary[places + RACE] = 0
     return ordinary
