@@ -57,6 +57,8 @@ def why_not_exact(scenario: Scenario, response: Response | None) -> str | None:
     one_level = {"assumptions.clock": ("restart",)} if len(scenario.levels) == 1 else {}  # nothing restarts it there
     if reason := unsupported(scenario, {**SUPPORT, **one_level}):
         return reason
+    if scenario.ties_with_inspections:  # every resolution would misplace them alike, and so show no error
+        return "sojourns that tie would end just as an inspection comes, and it cannot tell which is first"
 
     reads_stages = scenario.is_inspected and scenario.assumptions.reading == "stage"
     reads_ages_on_schedule = scenario.is_periodic and scenario.assumptions.reading == "age"

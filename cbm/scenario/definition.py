@@ -8,6 +8,7 @@ from pydantic import Field, field_validator, model_validator
 
 from cbm import limits
 from cbm.errors import InputError
+from cbm.numerics.spikes import ends_on_an_inspection
 from cbm.reading import fields
 from cbm.reading.units import format_time
 from cbm.reading.values import is_list
@@ -33,6 +34,11 @@ from cbm.user_code.model import NEEDS_SCENARIO, Model
 
 FORMAT = 1
 _NOTICED = Failure()
+_TIES_WITH_INSPECTIONS = (
+    "Many sojourns end just as an inspection comes, and the cost turns on which is first. Of observed ones that "
+    "tie, half are taken to end before it. If they were rounded, as to whole years, give `probabilities` that spread "
+    "them out."
+)
 
 
 class Scenario(ScenarioTable):
@@ -185,6 +191,17 @@ class Scenario(ScenarioTable):
         return self.assumptions.inspections == "periodic" and self.is_inspected
 
     @property
+    def ties_with_inspections(self) -> bool:
+        """Whether sojourns that tie may end just as an inspection comes, after a renewal or a repair."""
+        if not (self.is_periodic and self.has_laws and any(item.family is None for item in self.conditions)):
+            return False
+        repaired_to = {
+            at for state in self.states for at, share in enumerate(self.repair_probabilities(state)) if share
+        }
+        mildest = [condition.laws[0] for condition in self.conditions]
+        return any(ends_on_an_inspection(mildest[start:], self.inspection.interval) for start in {0, *repaired_to})
+
+    @property
     def surrogate_is_periodic(self) -> bool:
         return self.surrogate_inspections == "periodic" and self.is_inspected
 
@@ -228,6 +245,8 @@ class Scenario(ScenarioTable):
     def warnings(self) -> list[str]:
         """What is allowed, but more likely a mistake; and the caveats of the calibration that it came from."""
         notes = self._times.doubts() if self.has_laws else []
+        if self.ties_with_inspections:
+            notes.append(_TIES_WITH_INSPECTIONS)
         if self.discount_rate >= 0.25:
             notes.append(f'discount_rate is {self.discount_rate:.0%} a year. If you meant less, write it as in "3.5%".')
         if unedited := self.placeholders:

@@ -77,6 +77,15 @@ def test_short_runs_hold_where_many_sojourns_are_very_short(keys):
 
 
 @pytest.mark.slow
+def test_short_runs_hold_where_discounting_tames_a_heavy_tail():
+    changes = {"condition.sound.law": stats.fisk(2.3, scale=2), "discount_rate": "4%"}
+    scenario = case("seal", changes | PERIODIC | PLAIN_MARKOV)
+    truth = exact(scenario)
+    runs = [estimate(scenario, "worn", precision="0.2%", seed=seed) for seed in range(100)]
+    assert np.mean([score(run, truth) ** 2 for run in runs]) < 1.45
+
+
+@pytest.mark.slow
 @pytest.mark.parametrize("name", AWKWARD)
 @pytest.mark.parametrize("reading", ["age", "stage"])
 @pytest.mark.parametrize("inspections", ["poisson", "periodic"])
@@ -114,6 +123,30 @@ def test_the_exact_solver_names_ties_where_they_defeat_it():
     )
     with pytest.raises(InputError, match="sojourns that tie"):
         exact(scenario)
+
+
+@pytest.mark.parametrize(
+    ("sound", "worn"),
+    [
+        ({"times": [1, 1, 1, 2, 2, 3, 5]}, [0.2, 4]),
+        ({"times": [0.2, 1, 1.000001, 4], "probabilities": [0, 0.2, 0.21, 1]}, [0.2, 4]),
+        ({"times": [0.2, 1.3, 1.3, 4]}, [0.1, 0.7, 0.7, 3]),
+        ({"times": [0, 0, 0.4, 4]}, [0.1, 2, 2, 3]),
+    ],
+)
+def test_ties_that_fall_on_an_inspection_are_named(sound, worn):
+    changes = as_changes({"law": "table"} | sound, "sound") | PLAIN_MARKOV
+    scenario = seal({"law": "table", "times": worn}, changes | PERIODIC)
+    assert "just as an inspection comes" in scenario.warnings[0]
+    with pytest.raises(InputError, match="cannot tell which is first"):
+        exact(scenario)
+    for other in {"inspection.interval": 0.737}, {"assumptions.inspections": "poisson"}:
+        assert not load_scenario(scenario, other).warnings
+
+
+@pytest.mark.parametrize("law", [stats.uniform(1, 2), stats.gamma(0.1, scale=9), stats.gamma(2500, scale=1 / 2500)])
+def test_an_edge_or_a_peak_of_a_density_is_no_tie(law):
+    assert not case("seal", {"condition.*.law": law} | PERIODIC).ties_with_inspections
 
 
 def test_a_fit_says_which_moment_it_lacks():
