@@ -116,6 +116,7 @@ def test_the_figure_of_observed_sojourns_shows_those_that_tie():
     assert np.diff(times)[::2] @ heights[::2] == pytest.approx(1)
 
 
+@pytest.mark.slow
 def test_the_exact_solver_names_ties_where_they_defeat_it():
     whole_years = as_changes({"law": "table", "times": [3, 4, 4, 4, 5, 5, 5, 5, 6, 6, 8]}, "sound")
     scenario = seal(
