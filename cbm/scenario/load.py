@@ -16,7 +16,8 @@ from cbm.reading.files import PathLike, decode, read_bytes, read_json, require_w
 from cbm.reading.numbers import looks_grouped
 from cbm.scenario.definition import Scenario, require_scenario
 from cbm.scenario.matrix import COUNTED, MatrixSource
-from cbm.scenario.overrides import TABLES, apply_overrides
+from cbm.scenario.overrides.editing import apply_overrides
+from cbm.scenario.overrides.keys import TABLES
 from cbm.scenario.parts import Practice
 from cbm.user_code.loading import NAME_IT_AGAIN, names_code
 from cbm.user_code.model import NEEDS_SCENARIO, Model

@@ -10,7 +10,7 @@ from support import ROOT, SMALL, bridge, chains, small, tables
 from cbm import InputError, Policy, load_scenario, write_template
 from cbm.policies.naming import read_policy
 from cbm.scenario.load import SHIPPED
-from cbm.scenario.overrides import TABLES
+from cbm.scenario.overrides.keys import TABLES
 
 TEXT = (ROOT / "cbm/examples/bridge.toml").read_text()
 

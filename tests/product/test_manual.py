@@ -11,7 +11,7 @@ from support import ROOT
 
 import cbmval
 from cbm import limits
-from cbm.scenario.overrides import TABLES
+from cbm.scenario.overrides.keys import TABLES
 from validation.app import app
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]

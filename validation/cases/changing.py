@@ -12,7 +12,7 @@ from cbm.reading.values import plain_value
 from cbm.scenario import Scenario, laws
 from cbm.scenario.load import build_scenario
 from cbm.scenario.matrix import is_matrix_table, read_rows
-from cbm.scenario.overrides import read_value, split_list
+from cbm.scenario.overrides.values import read_value, split_list
 from cbm.scenario.parameters import read_free_number
 from cbm.user_code.model import Model, from_stored, is_plain
 

@@ -13,7 +13,8 @@ from cbm.reading.units import is_time_unit
 from cbm.reading.values import as_text, is_list
 from cbm.scenario import Scenario
 from cbm.scenario.laws import TABLE
-from cbm.scenario.overrides import TABLES, read_value, resolve_key
+from cbm.scenario.overrides.keys import TABLES, resolve_key
+from cbm.scenario.overrides.values import read_value
 from cbm.scenario.parameters import PARAMETERS
 from cbm.scenario.parts import Clock, Durations, Failure, Fit, Inspections, Reading
 from cbm.scenario.start import AS_OF

@@ -17,7 +17,7 @@ from cbm.reading.table import Source, label
 from cbm.reading.units import parse_time
 from cbm.reading.values import is_list, is_sequence, plain_value
 from cbm.scenario import Scenario, laws
-from cbm.scenario.overrides import split_list
+from cbm.scenario.overrides.values import split_list
 from cbm.user_code.model import Model, stored
 from validation.cases.changing import as_stored, changer
 from validation.cases.claims import claim_in

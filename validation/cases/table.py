@@ -12,7 +12,7 @@ from cbm.reading.numbers import decimal_mark, settled
 from cbm.reading.table import Row, Source, label, open_table
 from cbm.reading.values import as_text, folded, plain_value
 from cbm.scenario import Scenario
-from cbm.scenario.overrides import TABLES
+from cbm.scenario.overrides.keys import TABLES
 from cbm.scenario.parameters import PARAMETERS
 from cbm.user_code.model import Model
 from validation.cases.claims import is_claim

@@ -14,7 +14,7 @@ from rich.console import Console
 from cbm import InputError, ResourceError, Scenario, load_scenario
 from cbm.errors import warn
 from cbm.scenario.load import matrix_change
-from cbm.scenario.overrides import split_assignment
+from cbm.scenario.overrides.values import split_assignment
 from cbm.user_code.code import UserCode
 from cbm.user_code.loading import CodeLoader, names_code
 from cbm.user_code.model import Model
