@@ -16,8 +16,9 @@ from cbm.reading.files import PathLike, decode, read_bytes, read_json, require_w
 from cbm.reading.numbers import looks_grouped
 from cbm.scenario.definition import Scenario, require_scenario
 from cbm.scenario.matrix import COUNTED, MatrixSource
-from cbm.scenario.overrides.editing import apply_overrides
+from cbm.scenario.overrides.editing import apply_overrides, condition_names
 from cbm.scenario.overrides.keys import TABLES
+from cbm.scenario.overrides.levels import as_whole_keys, of_one_level
 from cbm.scenario.parts import Practice
 from cbm.user_code.loading import NAME_IT_AGAIN, names_code
 from cbm.user_code.model import NEEDS_SCENARIO, Model
@@ -90,7 +91,19 @@ def matrix_change(matrix: "MatrixSource") -> dict[str, Any]:
 
 
 def build_scenario(data: Mapping[str, Any], overrides: Mapping[str, Any]) -> tuple[Scenario | None, list[str]]:
-    """The scenario, or else None and all its problems."""
+    """The scenario, or else None and all its problems. Changes to single levels come after the others."""
+    try:
+        levels = of_one_level(overrides, condition_names(data)) if overrides else {}
+    except InputError as error:
+        return None, [str(error)]
+    scenario, problems = _build(data, {key: value for key, value in overrides.items() if key not in levels})
+    if scenario is None or not levels:
+        return scenario, problems
+    changes, problems = as_whole_keys(scenario, levels)
+    return (None, problems) if problems else _build(scenario.to_dict(), changes)
+
+
+def _build(data: Mapping[str, Any], overrides: Mapping[str, Any]) -> tuple[Scenario | None, list[str]]:
     try:
         tables, problems = apply_overrides(data, overrides)
     except InputError as error:

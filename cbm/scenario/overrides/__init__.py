@@ -3,4 +3,5 @@
 keys     Which keys there are, and their proper spelling
 values   Typed text as lists and tables
 editing  The scenario's raw tables, changed
+levels   A change to one level of a key that is per level
 """

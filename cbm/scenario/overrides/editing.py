@@ -17,9 +17,7 @@ _SPREAD = ("shape", "cv")
 def apply_overrides(data: Mapping[str, Any], overrides: Mapping[str, Any]) -> tuple[dict[str, Any], list[str]]:
     """A changed copy of a scenario's raw tables, and the problems with the keys."""
     tables = {key: _copy(value) for key, value in normal_keys(data).items()}
-    listed = tables.get("condition")
-    conditions = [item for item in listed if isinstance(item, dict)] if isinstance(listed, list) else []
-    conditions_by_name = [(" ".join(str(item.get("name", "")).split()), item) for item in conditions]
+    conditions_by_name = _named_conditions(tables)
     changes, problems = [], []
     for key, value in overrides.items():
         try:
@@ -42,7 +40,7 @@ def apply_overrides(data: Mapping[str, Any], overrides: Mapping[str, Any]) -> tu
         else:
             chosen = [item for name, item in conditions_by_name if path[1] in ("*", name)]
             if path[1] == "*":
-                chosen = [item for item in chosen if _takes(item, path[2])] or chosen
+                chosen = [item for item in chosen if takes(item, path[2])] or chosen
             setting = {other[2] for other in paths if other[:2] == path[:2]}
             for item in chosen:
                 if path[2] == "law":
@@ -58,6 +56,17 @@ def apply_overrides(data: Mapping[str, Any], overrides: Mapping[str, Any]) -> tu
     return tables, problems
 
 
+def condition_names(data: Mapping[str, Any]) -> list[str]:
+    """As far as raw tables tell them."""
+    return [name for name, _ in _named_conditions({"condition": _copy(normal_keys(data).get("condition"))})]
+
+
+def _named_conditions(tables: dict[str, Any]) -> list[tuple[str, dict[str, Any]]]:
+    listed = tables.get("condition")
+    conditions = [item for item in listed if isinstance(item, dict)] if isinstance(listed, list) else []
+    return [(" ".join(str(item.get("name", "")).split()), item) for item in conditions]
+
+
 def _read_change(value: Any) -> Any:
     return laws.keys_of(value) if laws.is_whole(value) else read_value(value)
 
@@ -71,7 +80,7 @@ def _put(table: dict[str, Any], path: tuple[str, ...], value: Any) -> None:
     table[key] = value
 
 
-def _takes(condition: dict[str, Any], field: str) -> bool:
+def takes(condition: dict[str, Any], field: str) -> bool:
     """Whether its kind of distribution has this key."""
     kind = laws.kind_of(condition.get("law"))
     if field in _SPREAD:
@@ -91,7 +100,7 @@ def _change_law(condition: dict[str, Any], law: Any) -> None:
     is_other = laws.is_whole(law) or normal_key(law) != normal_key(condition.get("law"))
     dropped = list(chain(*laws.KEYS_OF.values())) if is_other else []
     keys = laws.keys_of(law) if laws.is_whole(law) else {"law": law}
-    if not _takes(keys, "cv"):
+    if not takes(keys, "cv"):
         dropped += _SPREAD
     if laws.kind_of(keys["law"]) in laws.KEYS_OF and condition.keys() & {"mean", "median"}:
         dropped += laws.OF_FAMILIES

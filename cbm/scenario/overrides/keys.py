@@ -1,6 +1,7 @@
 """The dotted keys of a scenario, and their proper spelling."""
 
 import difflib
+import re
 from collections.abc import Iterable
 
 from cbm.errors import InputError, suggest
@@ -22,6 +23,13 @@ TABLES: dict[str, type[parts.ScenarioTable]] = {
     "surrogate": parts.SurrogateOptions,
 }
 TOP = ("name", "currency", "time_unit", "discount_rate")  # the keys outside any table
+_PER_LEVEL = (*parts.LOCATIONS, "shape", "cv", "decline_after", "phase_means", "cost_per_year", "sudden_failure_after")
+_WITH_LEVEL = re.compile(rf"(environment\.decline_after|condition\..+\.(?:{'|'.join(_PER_LEVEL)}))\.(.+)")
+
+
+def split_level(key: str) -> tuple[str, str]:
+    """A key in its proper spelling, and apart from it the one level that it may name."""
+    return (match[1], match[2]) if (match := _WITH_LEVEL.fullmatch(key)) else (key, "")
 
 
 def resolve_key(key: str, conditions: Iterable[str]) -> tuple[str, ...]:
@@ -37,6 +45,8 @@ def resolve_key(key: str, conditions: Iterable[str]) -> tuple[str, ...]:
     if rest and difflib.get_close_matches(table, [PARAMETERS], cutoff=0.8):
         raise InputError(f"unknown key {key!r}; did you mean '{PARAMETERS}.{field}'?")
     is_inner = normal_key(middle) not in map(normal_key, names)  # a key, and not a condition with such a name
+    if is_inner and (level := split_level(".".join(map(normal_key, tidy(key).split("."))))[1]):
+        return *resolve_key(tidy(key).rsplit(".", level.count(".") + 1)[0], names), level
     if is_inner and normal_key(middle.rpartition(".")[2]) == "practice":
         if field not in parts.Practice.model_fields:
             raise InputError(f"unknown key {key!r}; {suggest(field, parts.Practice.model_fields)}")
