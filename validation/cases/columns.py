@@ -13,26 +13,16 @@ from cbm.reading.units import is_time_unit
 from cbm.reading.values import as_text, is_list
 from cbm.scenario import Scenario
 from cbm.scenario.laws import TABLE
-from cbm.scenario.overrides.keys import TABLES, resolve_key
+from cbm.scenario.overrides.keys import TABLES, resolve_key, split_level
 from cbm.scenario.overrides.values import read_value
 from cbm.scenario.parameters import PARAMETERS
 from cbm.scenario.parts import Clock, Durations, Failure, Fit, Inspections, Reading
 from cbm.scenario.start import AS_OF
 from cbm.user_code.model import Model
+from validation.cases.keys import TIMES
 
 CLAIMED_COST = "claimed_cost"
 NOTES = ("note", "notes", "remark", "remarks", "comment", "comments", "description", "group", AS_OF)
-_TIMES = (
-    "interval",
-    "duration",
-    "mean",
-    "median",
-    "scale",
-    "_after",
-    ".loc",
-    ".times",
-    ".step",
-)  # how the keys of times end
 # An owner's own columns often have such titles as "Repair cost". Beside a basic asset, they do not stand for these.
 _GENERAL_TABLES = ("failure", "repair")
 _GENERAL_FIELDS = {*Failure.model_fields, "sudden_failure_after", "major_cost", "reads_worse"}
@@ -74,20 +64,6 @@ class CaseColumn(NamedTuple):
             else isinstance(value, int | float)
         )
         return f"{value} {self.unit}" if bare else cell
-
-
-def is_time(key: str) -> bool:
-    """Whether it is one of a scenario's times. Of a free number we know nothing, whatever its name."""
-    return _is_ours(key) and key.endswith(_TIMES)
-
-
-def is_money(key: str) -> bool:
-    return _is_ours(key) and "cost" in key
-
-
-def _is_ours(key: str) -> bool:
-    """A model's keys have no dots."""
-    return "." in key and not key.startswith(f"{PARAMETERS}.")
 
 
 def proper_key(key: str, scenario: Scenario | Model, own: Collection[str] = ("policy",)) -> str:
@@ -137,10 +113,10 @@ def split_title(header: object) -> tuple[str, str, str]:
 
 
 def _read_unit(key: str, unit: str, currency: str) -> str:
-    per = _PER.fullmatch(unit)
+    per, key = _PER.fullmatch(unit), split_level(key)[0]
     if key.startswith(f"{PARAMETERS}.") and _suits_free_number(unit):
         return unit
-    if key.endswith((*_TIMES, "phase_means", "time_in_condition", "next_inspection")) and is_time_unit(unit):
+    if key.endswith((*TIMES, "phase_means", "time_in_condition", "next_inspection")) and is_time_unit(unit):
         return unit
     if key.endswith(".rate") and per and per[1] in ("", "1") and is_time_unit(per[2].split()[-1]):
         return f"per {per[2]}"

@@ -12,16 +12,17 @@ from cbm.errors import InputError, named, refuse_all
 from cbm.policies.candidates import count_policies, ordered_policies
 from cbm.policies.policy import Policy, PolicyLike
 from cbm.reading.fields import check_units, normal_key
-from cbm.reading.numbers import parse_money, parse_number
+from cbm.reading.numbers import parse_number
 from cbm.reading.table import Source, label
-from cbm.reading.units import parse_time
 from cbm.reading.values import is_list, is_sequence, plain_value
 from cbm.scenario import Scenario, laws
 from cbm.scenario.overrides.values import split_list
 from cbm.user_code.model import Model, stored
 from validation.cases.changing import as_stored, changer
 from validation.cases.claims import claim_in
-from validation.cases.columns import is_money, is_time, proper_key
+from validation.cases.columns import proper_key
+from validation.cases.keys import is_time, takes_a_number
+from validation.cases.ranges import is_range, spaced_values
 from validation.cases.repeating import file_word, policy_text, typed_list
 from validation.cases.table import CaseRow, read_table
 from validation.documents import plain
@@ -123,13 +124,6 @@ def is_policy(key: str, scenario: Scenario | Model) -> bool:
     return normal_key(key) == "policy" and not isinstance(scenario, Model)
 
 
-def as_number(key: str, value: Any) -> Any:
-    """A changed time in years, and an amount as a number, where it is one; any other value as it is."""
-    with suppress(InputError):
-        return parse_time(value) if is_time(key) else parse_money(value) if is_money(key) else value
-    return value
-
-
 def suite_flags(
     scenario: Scenario | Model, policy: PolicyLike | None, vary: Vary | None, table: "Source | None"
 ) -> list[str]:
@@ -166,6 +160,8 @@ def _read_grid(vary: Vary, scenario: Scenario | Model) -> dict[str, list[Any]]:
             raise InputError(f"{key} is varied twice; list all its values at once")
         if isinstance(values, str) and isinstance(scenario, Scenario) and key == "policy":
             values = _policies(values, len(scenario.levels))
+        elif is_range(values) and takes_a_number(key, scenario):
+            values = named(key, values, spaced_values, key, scenario)
         elif isinstance(values, str):
             values = named(key, values, split_list)
         grid[key] = _listed(key, values, scenario)

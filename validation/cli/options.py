@@ -35,7 +35,8 @@ _POLICY = (
     "Or practice. Default: the surrogate's best."
 )
 Policy = Annotated[Text, option("--policy", "RULE", _POLICY)]
-Vary = Annotated[Texts, option("--vary", "KEY=V1,V2", "Values of a key, or policy=all. Repeat it for a grid.")]
+_VARY = "Values of a key, or LOW..HIGH:N[:log] for N of them, or policy=all. Repeat it for a grid."
+Vary = Annotated[Texts, option("--vary", "KEY=V1,V2", _VARY)]
 Cases = Annotated[Text, option("--cases", "FILE", "A CSV or xlsx table: a row per case, dotted keys as headers.")]
 
 Years = Annotated[Text, option("--years", "N", "The horizon. Default: 30.")]

@@ -4,7 +4,7 @@ from collections import Counter
 
 from cbm.scenario import Scenario
 from cbm.user_code.model import Model
-from validation.cases.columns import is_time
+from validation.cases.keys import is_time
 from validation.cases.suite import in_brief, is_policy
 from validation.render.inputs import assumptions_fact, changed_sojourns, code_facts, surrogate_fact
 from validation.render.page import Fact, Page, Plot, Table, Tone, level, money, percent

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from validation.cases.columns import is_time
-from validation.cases.suite import as_number, in_brief
+from validation.cases.keys import as_number, is_time
+from validation.cases.suite import in_brief
 from validation.render.page import cost_label, level, time_axis
 from validation.render.style import BLUE, GREEN, GREY, ORANGE, RED, Figure, plain_log_ticks, short, sized, title
 from validation.statistics.verdict import Gap, Verdict

@@ -5,7 +5,8 @@ from typing import Any
 
 from cbm.policies.rule import policy_label
 from cbm.scenario import Scenario
-from validation.cases.suite import as_number, in_brief
+from validation.cases.keys import as_number
+from validation.cases.suite import in_brief
 from validation.cases.table import with_carried
 from validation.documents import FORMAT
 from validation.result import Result, mean_years
