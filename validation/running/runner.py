@@ -2,7 +2,7 @@
 
 import math
 import time
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
 from contextlib import ExitStack, closing, contextmanager, suppress
 from dataclasses import replace
 from functools import partial
@@ -38,6 +38,7 @@ Sums = TypeVar("Sums", bound=Remembered)
 Case = TypeVar("Case")
 Outcome = TypeVar("Outcome")
 Failure = InputError | ArithmeticError
+Batch = Callable[[Callable[["Runner", Any], Any], Sequence[Any]], Generator[Any, None, None]]
 _FEWEST_CASES = 6  # fewer do not repay the start of processes
 _CASE_ITEMS = 70  # blocks, which start small: a few seconds of work
 _SAVE_SECONDS = 1.0
@@ -62,6 +63,7 @@ class Runner:
         self._bar = progress.add_task("Starting", total=1)
         self.states: dict[str, Any] | None = None  # of the jobs of the case in hand, by name
         self._case = "", 0.0, 1.0  # its title, and the fractions of the whole before it and in it
+        self.case_workers = 1  # on which `batches` run
         self.budget = math.inf  # how many more items it may fold
         self._simulates_user_code = simulates_user_code
 
@@ -196,19 +198,36 @@ class Runner:
         with ExitStack() as stack:
             attempts: Iterator[tuple[Any, dict[str, Any]]] = repeat((None, {}))
             if pool := self._pool_for_cases(len(cases), probe, stack):
-                stored = (self._checkpoint and self._checkpoint.load(["case", at]) for at in range(len(cases)))
+                stored = (self.recall(["case", at]) for at in range(len(cases)))
                 tasks = zip(repeat(work), cases, stored, strict=False)
                 mapped = pool._replace(batch=1, ahead=8).map(partial(_attempt, self.settings), tasks)
                 attempts = stack.enter_context(closing(mapped))
             for at, (case, (outcome, states)) in enumerate(zip(cases, attempts, strict=False)):
-                self._case = f"Case {at + 1:,} of {len(cases):,}", at / len(cases), 1 / len(cases)
-                self.show("")
-                if states and self._checkpoint:
-                    self._checkpoint.save(["case", at], states)
+                self.begin(f"Case {at + 1:,} of {len(cases):,}", at / len(cases), 1 / len(cases))
+                if states:
+                    self.keep(["case", at], states)
                 if outcome is None:
-                    self.states = dict(states or (self._checkpoint and self._checkpoint.load(["case", at])) or {})
+                    self.states = dict(states or self.recall(["case", at]) or {})
                     outcome = _outcome(work, self, case)
                 yield outcome
+
+    @contextmanager
+    def batches(self, probe: Probe | None) -> Iterator[Batch]:
+        """A function that works as `side_by_side` does, for batch after batch on the same workers.
+
+        Their cases are too many for a file each, so the caller keeps the outcomes. It shows the progress too.
+        """
+
+        def run(work: Callable[[Runner, Case], Outcome], cases: Sequence[Case]) -> Generator[Any, None, None]:
+            tasks = zip(repeat(work), cases, repeat(None))
+            with closing(pool._replace(batch=1, ahead=8).map(partial(_attempt, self.settings), tasks)) as attempts:
+                for case, (outcome, self.states) in zip(cases, attempts, strict=True):
+                    yield _outcome(work, self, case) if outcome is None else outcome
+
+        with ExitStack() as stack:
+            pool = self._pool_for_cases(_FEWEST_CASES, probe, stack) or Pool(None)
+            self.case_workers = pool.slots
+            yield run
 
     def _pool_for_cases(self, count: int, probe: Probe | None, stack: ExitStack) -> Pool | None:
         pool = self._pool
@@ -222,14 +241,31 @@ class Runner:
             return None
         return pool
 
+    def begin(self, title: str, done: float, share: float) -> None:
+        """A part of the study, with the fractions of the whole that come before it and in it."""
+        self._case = title, done, share
+        self.show("")
+
+    def tell(self, text: str) -> None:
+        """A line that stays, above the progress bar."""
+        self._progress.console.print(text, markup=False, soft_wrap=True)
+
     def show(self, text: str, fraction: float = 0.0) -> None:
         title, done, share = self._case
         description = ": ".join(filter(None, [title, text]))
         self._progress.update(self._bar, description=description, completed=min(done + share * min(fraction, 1), 0.99))
 
+    def recall(self, job: Any) -> Any:
+        """What `keep` has put in the checkpoint, or None."""
+        return self._checkpoint and self._checkpoint.load(job)
+
+    def keep(self, job: Any, content: Any) -> None:
+        if self._checkpoint:
+            self._checkpoint.save(job, content)
+
     def _stored(self, job: Any) -> Any:
         found: list[Any] = [
-            self._checkpoint and self._checkpoint.load(job),
+            self.recall(job),
             self.states and self.states.get(job_name(job)),
         ]
         return max(filter(None, found), key=itemgetter(0), default=None)
@@ -237,11 +273,11 @@ class Runner:
     def _save(self, job: Any, position: tuple[int, Any]) -> None:
         if self.states is not None and position[0]:
             self.states[job_name(job)] = plain(position)
-        if self._checkpoint and position[0]:
-            self._checkpoint.save(job, position)
+        if position[0]:
+            self.keep(job, position)
 
     def announce_compiling(self) -> None:
-        self._progress.console.print("Compiling the simulation engine. This happens once and takes a few seconds.")
+        self.tell("Compiling the simulation engine. This happens once and takes a few seconds.")
 
 
 class _OverBudgetError(Exception):
@@ -279,7 +315,7 @@ def open_runner(
 ) -> Iterator[Runner]:
     """`scenario`, `code` and `request` are all else that decide the study's result: a checkpoint serves them only."""
     # A surrogate goes to a worker only as part of a whole case.
-    has_cases = len(request.get("cases", ())) >= _FEWEST_CASES
+    has_cases = request.get("points", len(request.get("cases", ()))) >= _FEWEST_CASES
     settings = for_workers(settings, (each for role, each in code.by_role.items() if role != "surrogate" or has_cases))
     progress = new_progress(is_shown=settings.progress)
     with ExitStack() as stack:

@@ -17,8 +17,8 @@ from sim.streams import DEFAULT_SEED
 _DEFAULT_PRECISION = {"compiled": 0.0002, "simpy": 0.005, MODEL_ENGINE: 0.002}
 _MOST_WORKERS = 1024
 _TAKEN_BY = {
-    "surrogate": "validate, sweep, optimize, baselines and the assertions on a long-run cost",
-    "asset_class": "validate, sweep, baselines, the assertions on a long-run cost, simulate and trace",
+    "surrogate": "validate, sweep, explore, optimize, baselines and the assertions on a long-run cost",
+    "asset_class": "validate, sweep, explore, baselines, the assertions on a long-run cost, simulate and trace",
 }
 
 

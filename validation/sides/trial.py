@@ -1,6 +1,7 @@
 """The two sides of one case, put together."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 from analytic.solution import Solution
 from analytic.surrogate.fit import fit_surrogate
@@ -24,6 +25,10 @@ class Trial:
     code: GivenCode
     rule: str | None = None
     warnings: tuple[str, ...] = ()
+
+    @cached_property
+    def exact(self) -> Solution | None:
+        return self.real.exact()
 
     @property
     def unchanged(self) -> Subject | None:

@@ -26,7 +26,7 @@ from cbm.scenario.costs import (
     prices,
 )
 from sim.system import Block, Pilot, System
-from validation.statistics.estimate import ENOUGH, cost_floors
+from validation.statistics.estimate import ENOUGH, Point, cost_floors
 from validation.statistics.estimator import Allowance, Cycles, Estimator, Weights
 from validation.statistics.events import RareEvent, RareVisit, possible_events, possible_visits
 from validation.statistics.joining import Joined, join, possible_endings
@@ -72,6 +72,16 @@ class AssetEstimator(Estimator):
         self.complete[len(durations) :, len(self.ledger.counts) :] = np.eye(endings)
         self.field_of = [*range(len(self.ledger.counts)), *range(len(durations), len(self.complete))]
 
+    def add(self, state: Tally | None, block: Tally) -> Tally:
+        total = super().add(state, block)
+        if total.reduced is None or total.history[-1][0] < total.size:
+            return total
+        return total._replace(plain_history=(*total.plain_history, self._plain_point(total)))
+
+    def _plain_point(self, tally: Tally) -> Point:
+        cost = self.plain_cost(tally)
+        return tally.size, cost.value, cost.standard_error
+
     def _total(self, tally: Tally) -> Weights:
         return Weights(self.total, min(self.floors))
 
@@ -89,7 +99,9 @@ class AssetEstimator(Estimator):
             return self._per_year(service, self.ledger.weights(*fields)).interval.within(0.0, most)
 
         length = _inverse(per_year("majors", "replacements")) if self.scenario.repair else self._mean_length(service)
+        earlier = [point for point in tally.plain_history if point[0] < tally.size]
         return {
+            "plain_history": (*earlier, self._plain_point(tally)) if tally.reduced else (),
             "failures": tally.count(FAILURES),
             "plain": self.plain_cost(tally),
             "availability": per_year("uptime", most=1.0),

@@ -65,7 +65,7 @@ class Run:
     doubt: float
     components: dict[str, Interval]
     history: tuple[Point, ...] = field(repr=False)
-    most_cycles: int = field(repr=False)  # the longest run that could be advised
+    most_cycles: int = field(repr=False)  # the longest run that could be advised, or 0 if that is not known
     floor: float = field(repr=False)  # the least that the figure can be
 
     def to_dict(self) -> dict[str, Any]:
@@ -126,6 +126,7 @@ class Estimate(Run):
     reach: Reach = field(repr=False)
     renewal_cycle_length: float = field(repr=False)  # the mean years, from the start where they are most
     years: float = field(repr=False)  # that the cost is spread over: those of all the cycles, discounted if it is
+    plain_history: tuple[Point, ...] = field(default=(), repr=False)  # of `plain`, under variance reduction
     time_failed: Interval | None = None
     dominated: bool | None = None
     repeatable: bool | None = None

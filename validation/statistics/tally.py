@@ -54,6 +54,7 @@ class Tally(NamedTuple):
     components: tuple[str, ...] = ()
     tail: Tail | None = None
     is_repeatable: bool = True
+    plain_history: tuple[Point, ...] = ()  # as `history`, for the same cycles without variance reduction
 
     @classmethod
     def of(cls, block: Block, totals: Totals | None = None) -> Self:
@@ -74,6 +75,7 @@ class Tally(NamedTuple):
             tuple(given.get("components", ())),
             tail and Tail(Sample.from_json(tail[0]), np.array(tail[1])),
             given.get("is_repeatable", True),
+            tuple(map(tuple, given.get("plain_history", ()))),
         )
 
     def merge(self, block: "Tally") -> "Tally":
@@ -86,6 +88,7 @@ class Tally(NamedTuple):
             components,
             self.tail and block.tail and self.tail.merge(block.tail),
             self.is_repeatable and block.is_repeatable,
+            self.plain_history,
         )
 
     def _with(self, components: tuple[str, ...]) -> Sample:

@@ -270,7 +270,7 @@ def _measure(
 
 def _measure_case(code: GivenCode, runner: Runner, case: Case) -> tuple[Measurement, list[str]]:
     trial = trial_of(case.scenario, case.policy, code, case.claimed)
-    analytic, exact, warnings = trial.analytic.cost, trial.real.exact(), []
+    analytic, exact, warnings = trial.analytic.cost, trial.exact, []
     if exact:
         real, error = exact.cost, 0.0
     else:

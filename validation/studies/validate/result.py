@@ -14,7 +14,7 @@ from validation.result import for_ever
 from validation.running.settings import Settings
 from validation.sides.protocols import Claim
 from validation.statistics.estimate import Estimate
-from validation.statistics.verdict import unseen_cost
+from validation.statistics.verdict import Gap, Verdict, unseen_cost
 from validation.studies.validate.caveats import caveats, on_unseen_events
 from validation.studies.validate.diagnosis import Diagnosis
 
@@ -30,8 +30,95 @@ class CrossCheck:
     agree: bool = True
 
 
+class ComparedCosts:
+    """What a verdict on a long-run cost can say, whether the real one was simulated or solved."""
+
+    scenario: Scenario | Model
+    verdict: Verdict
+    gap: Gap
+    tolerance: float
+    cycles_needed: int | None
+    policy: Policy | None
+    rule: str | None
+    analytic: Solution | Claim
+    simulated: Estimate | None
+    exact: Solution | None
+    warnings: tuple[str, ...]
+
+    @property
+    def real_cost(self) -> float:
+        """The one that the gap is measured against."""
+        real = self.simulated or self.exact
+        assert real is not None
+        return real.cost
+
+    @property
+    def simulates_user_code(self) -> bool:
+        return self.simulated is not None and self.simulated.dominated is not None
+
+    @property
+    def unseen_cost(self) -> float | None:
+        if self.simulated is None or not self.simulates_user_code:
+            return None
+        real = self.simulated.interval(self.gap.confidence)
+        return unseen_cost(self.analytic.cost, real, self.verdict, self.tolerance, self.simulated.years)
+
+    @property
+    def source(self) -> str:
+        """Of the cost that was judged: our "surrogate", the user's "function", or a "claimed" figure."""
+        return self.analytic.source if isinstance(self.analytic, Claim) else "surrogate"
+
+    @property
+    def policy_name(self) -> str:
+        """As --policy takes it. Empty for a model."""
+        return policy_name(self.scenario, self.policy) if isinstance(self.scenario, Scenario) and self.policy else ""
+
+    @property
+    def hidden_errors(self) -> list[str]:
+        """Where the surrogate is wrong in a way that the total hides."""
+        return caveats(self.analytic, self.simulated, self.exact, self.tolerance)
+
+    @property
+    def caveats(self) -> list[str]:
+        if self.unseen_cost is None or self.simulated is None:
+            return self.hidden_errors
+        return [*self.hidden_errors, on_unseen_events(self.simulated.cycles, self.unseen_cost)]
+
+    def summary(self) -> dict[str, Any]:
+        return {
+            "verdict": self.verdict,
+            "policy": self.policy and list(self.policy),
+            "rule": self.rule,
+            "gap": asdict(self.gap),
+            "caveats": self.caveats,
+            "tolerance": self.tolerance,
+            "cycles_needed": self.cycles_needed,
+            **({"unseen_cost": self.unseen_cost} if self.simulates_user_code else {}),
+            "analytic": {**_figures(self.analytic, self.scenario), "source": self.source},
+            "exact": self.exact and _figures(self.exact, self.scenario),
+            "simulated": self.simulated and self.simulated.to_dict(),
+        }
+
+
 @dataclass(frozen=True, kw_only=True)
-class ValidateResult(Judged):
+class SolvedCase(ComparedCosts):
+    """A verdict by the exact solver. The gap's interval is that solver's numerical error."""
+
+    scenario: Scenario | Model = field(repr=False)
+    verdict: Verdict
+    gap: Gap
+    tolerance: float
+    policy: Policy | None
+    rule: str | None
+    analytic: Solution | Claim
+    exact: Solution
+    warnings: tuple[str, ...] = ()
+    simulated: None = None
+    cycles_needed: None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class ValidateResult(Judged, ComparedCosts):
     """The verdict on a surrogate's cost, or a claimed one, against the simulated real system. Costs are per year.
 
     It also has the members of every `cbmval.Result`, such as `to_dict`, `to_frame`, `plot` and `save`.
@@ -69,7 +156,7 @@ class ValidateResult(Judged):
 
     Methods
     -------
-    plot_convergence()
+    plot_convergence(ax=None)
         Draw the running estimate with its interval, against the analytic figure and the tolerance.
     """
 
@@ -83,54 +170,16 @@ class ValidateResult(Judged):
     settings: Settings = field(repr=False)
     asset_class: UserCode | None = field(default=None, repr=False, compare=False)
 
-    @property
-    def source(self) -> str:
-        """Of the cost that was judged: our "surrogate", the user's "function", or a "claimed" figure."""
-        return self.analytic.source if isinstance(self.analytic, Claim) else "surrogate"
-
-    @property
-    def policy_name(self) -> str:
-        """As --policy takes it. Empty for a model."""
-        return policy_name(self.scenario, self.policy) if isinstance(self.scenario, Scenario) and self.policy else ""
-
-    @property
-    def unseen_cost(self) -> float | None:
-        if self.simulated.dominated is None:
-            return None
-        real = self.simulated.interval(self.gap.confidence)
-        return unseen_cost(self.analytic.cost, real, self.verdict, self.tolerance, self.simulated.years)
-
-    @property
-    def hidden_errors(self) -> list[str]:
-        """Where the surrogate is wrong in a way that the total hides."""
-        return caveats(self.analytic, self.simulated, self.exact, self.tolerance)
-
-    @property
-    def caveats(self) -> list[str]:
-        if self.unseen_cost is None:
-            return self.hidden_errors
-        return [*self.hidden_errors, on_unseen_events(self.simulated.cycles, self.unseen_cost)]
-
-    def summary(self) -> dict[str, Any]:
-        return {
-            "verdict": self.verdict,
-            "policy": self.policy and list(self.policy),
-            "rule": self.rule,
-            "gap": asdict(self.gap),
-            "caveats": self.caveats,
-            "tolerance": self.tolerance,
-            "cycles_needed": self.cycles_needed,
-            **({} if self.simulated.dominated is None else {"unseen_cost": self.unseen_cost}),
-            "analytic": {**_figures(self.analytic, self.scenario), "source": self.source},
-            "exact": self.exact and _figures(self.exact, self.scenario),
-            "simulated": self.simulated.to_dict(),
-        }
-
     def _cost(self) -> float | None:
         return self.simulated.cost
 
     def _body(self) -> dict[str, Any]:
         history = [dict(zip(("cycles", "cost", "standard_error"), row, strict=True)) for row in self.simulated.history]
+        plain = {
+            cycles: {"plain": cost, "plain_standard_error": error}
+            for cycles, cost, error in self.simulated.plain_history
+        }
+        history = [row | plain.get(int(row["cycles"]), {}) for row in history]
         cross_check = self.cross_check and asdict(self.cross_check)
         return self.summary() | {
             "cross_check": cross_check,

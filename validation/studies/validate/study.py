@@ -4,7 +4,7 @@ from collections.abc import Callable
 from contextlib import ExitStack
 from dataclasses import replace
 from functools import partial
-from typing import Unpack
+from typing import Any, Unpack
 
 from analytic.solution import Solution
 from cbm.errors import InputError, named
@@ -37,13 +37,13 @@ from validation.statistics.agreement import THRESHOLD, disagreements
 from validation.statistics.asset_estimator import AssetEstimator
 from validation.statistics.estimate import LEAST_CYCLES, Estimate
 from validation.statistics.tally import Tally
+from validation.statistics.verdict import judge, measure_gap
 from validation.studies.validate.diagnosis import diagnose
 from validation.studies.validate.page import page
-from validation.studies.validate.result import CrossCheck, ValidateResult
+from validation.studies.validate.result import CrossCheck, SolvedCase, ValidateResult
 from validation.subject import Subject
 
 _CHECK_EVENTS, _LEAST_CHECKED, _MOST_CHECKED = 200_000, 30, 5000
-_SERVICE = 1  # a sample number
 
 
 def validate(
@@ -158,16 +158,16 @@ def validate(
         )
 
 
-def simulate(runner: Runner, real: SimulatorSide) -> tuple[Estimate, Tally]:
-    """As `Runner.estimate`. Discounted figures say nothing of the time failed, so that may need a run of its own."""
-    estimate, tally = runner.estimate(real, "Simulating")
+def simulate(runner: Runner, real: SimulatorSide, sample: int = 0, **changes: Any) -> tuple[Estimate, Tally]:
+    """As `Runner.estimate`. Discounted figures say nothing of the time failed, so that may need the next sample too."""
+    estimate, tally = runner.estimate(real, "Simulating", sample, **changes)
     if not (estimate.time_failed and estimate.variance_reduction and real.scenario.discount_rate):
         return estimate, tally
 
     assert isinstance(real, AssetSide)
     undiscounted = AssetSide(real.subject.under({"discount_rate": 0}))
     try:
-        service = runner.estimate(undiscounted, "Measuring the time failed", _SERVICE)[0]
+        service = runner.estimate(undiscounted, "Measuring the time failed", sample + 1, **changes)[0]
     except Interrupted:
         raise Interrupted(replace(estimate, stopped_by="interrupt", converged=False)) from None
     figures = ("time_failed", "availability", "failures_per_year", "cycle_length")
@@ -179,7 +179,7 @@ def conclude(
 ) -> ValidateResult:
     """The verdict on an estimate, at the run's own confidence or a higher one."""
     scenario, policy, analytic = trial.real.scenario, trial.real.policy, trial.analytic
-    exact, real = trial.real.exact(), estimate.interval(confidence)
+    exact, real = trial.exact, estimate.interval(confidence)
     flags = ["--policy", policy_flag(scenario, policy)] if policy and isinstance(scenario, Scenario) else []
     if isinstance(analytic, Claim) and analytic.source == "claimed":
         flags += ["--claimed-cost", repr(analytic.cost)]
@@ -195,14 +195,33 @@ def conclude(
         analytic=analytic,
         simulated=estimate,
         exact=exact,
-        warnings=(*warnings, *_signs_of_a_fault(trial.unchanged, estimate, exact)),
+        warnings=(*warnings, *signs_of_a_fault(trial.unchanged, estimate, exact)),
         settings=settings,
         origin=origin_of(scenario),
         flags=(*flags, *trial.code.flags, *settings.flags()),
     )
 
 
-def _signs_of_a_fault(subject: Subject | None, estimate: Estimate, exact: Solution | None) -> list[str]:
+def conclude_exactly(trial: Trial, settings: Settings) -> SolvedCase | None:
+    """The verdict by the exact solver alone. None where that does not apply."""
+    if not (exact := trial.exact):
+        return None
+    error = (exact.numerical_error or 0.0) * abs(exact.cost)
+    real = Interval(exact.cost, exact.cost - error, exact.cost + error, 0.0)
+    return SolvedCase(
+        scenario=trial.real.scenario,
+        verdict=judge(trial.analytic.cost, real, settings.tolerance),
+        gap=measure_gap(trial.analytic.cost, real, 1.0),
+        tolerance=settings.tolerance,
+        policy=trial.real.policy,
+        rule=trial.rule,
+        analytic=trial.analytic,
+        exact=exact,
+        warnings=(*trial.warnings, *trial.code.warnings),
+    )
+
+
+def signs_of_a_fault(subject: Subject | None, estimate: Estimate, exact: Solution | None) -> list[str]:
     """Our own figures for our own asset, where they contradict each other."""
     warnings, cost = [], estimate.cost
     allowed = THRESHOLD * estimate.standard_error + (1e-7 + 2 * ((exact and exact.numerical_error) or 0)) * abs(cost)
