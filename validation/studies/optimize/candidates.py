@@ -1,8 +1,9 @@
 """Ranking and selection among all policies, at one inspection interval or over a range."""
 
 import math
+from collections.abc import Sequence
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -45,10 +46,13 @@ class SelectionRound(NamedTuple):
 
 
 class Candidates:
-    """Every ordered policy, `always` among its thresholds, simulated at whichever intervals are asked for."""
+    """Every ordered policy, `always` among its thresholds, simulated at whichever intervals are asked for.
 
-    def __init__(self, surrogate: Surrogate, runner: Runner) -> None:
-        self._surrogate, self._runner = surrogate, runner
+    Where one checkpoint serves many scenarios, `case` tells their jobs apart.
+    """
+
+    def __init__(self, surrogate: Surrogate, runner: Runner, case: Sequence[Any] = ()) -> None:
+        self._surrogate, self._runner, self._case = surrogate, runner, case
         self._selections: dict[tuple[float, float], SelectionRound] = {}
         self.priced: dict[float, Ranking] = {}
 
@@ -103,7 +107,7 @@ class Candidates:
                 f"Selecting: {len(alive):,} policies left", 1 - math.log(len(alive)) / math.log(len(places) + 1)
             )
             found = runner.fold(
-                ["selection", scenario.inspection.interval, indifference, numbers.start],
+                ["selection", scenario.inspection.interval, indifference, numbers.start, *self._case],
                 observer(alive),
                 lambda folded, _: zip(numbers[folded:], strict=True),
                 add=lambda old, new: [*(old or []), new],
