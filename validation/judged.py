@@ -24,9 +24,9 @@ class Judged(Result):
     def exit_code(self) -> int:
         return EXIT_CODES[self.verdict]
 
-    def plot_convergence(self) -> Figure:
-        """The running estimate with its band, against the analytic figure and the tolerance."""
-        return self.plot("convergence")
+    def plot_convergence(self, ax: Any = None) -> Figure:
+        """The running estimate with its band, against the analytic figure and the tolerance. `ax` is as in `plot`."""
+        return self.plot("convergence", ax)
 
 
 def judgement(

@@ -2,7 +2,7 @@
 
 import platform
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass, field, replace
@@ -22,7 +22,7 @@ from validation.cases.repeating import InputFile
 from validation.documents import FORMAT, dumps, plain
 from validation.render.inputs import input_tables
 from validation.render.page import Fact, Page, level, money
-from validation.render.save import as_csv, as_html, require_room, save_all
+from validation.render.save import as_csv, as_html, in_formats, read_formats, require_room, save_all
 from validation.render.style import Figure
 from validation.render.terminal import as_text
 from validation.shell import command_line
@@ -85,6 +85,7 @@ class Result(ABC):
     partial: bool = False
     origin: tuple[str, ...] = field(default=("result.json",), repr=False)  # how the command names its scenario
     flags: tuple[str, ...] = field(default=(), repr=False)
+    _saved: dict[str, Any] | None = field(default=None, repr=False, compare=False)  # the JSON that it was loaded from
     _from_command: bool = field(default=False, repr=False)  # then its origin is the user's own file
 
     @abstractmethod
@@ -134,12 +135,14 @@ class Result(ABC):
 
     @property
     def repeat(self) -> str:
+        if self._saved:
+            return str(self._saved["repeat"])
         return command_line(["cbmval", self.command, *self.origin, *self.flags])
 
     @property
     def repeat_needs(self) -> str | None:
         """What must be done for `repeat` to work, if anything."""
-        return " ".join(self._needs()) or None
+        return self._saved.get("repeat_needs") if self._saved else " ".join(self._needs()) or None
 
     @property
     def _input_files(self) -> list[InputFile]:
@@ -163,6 +166,8 @@ class Result(ABC):
 
     def to_dict(self) -> dict[str, Any]:
         """The JSON document, as `--json` prints it and `save` writes it."""
+        if self._saved:
+            return plain(self._saved)
         document = {
             "format": FORMAT,
             "command": self.command,
@@ -190,30 +195,36 @@ class Result(ABC):
 
         return pd.DataFrame(self.rows())
 
-    def plot(self, name: str | None = None) -> Figure:
+    def plot(self, name: str | None = None, ax: Any = None) -> Figure:
         """Draw one of the study's figures.
 
         Parameters
         ----------
         name : str, optional
             That of the file which `save` would write, without ".png". The default is the main figure.
+        ax : matplotlib.axes.Axes, optional
+            Your own, to draw on in your style, and without a title. A figure of several panels divides its place among
+            them. Or give a list, with axes for each.
 
         Returns
         -------
         matplotlib.figure.Figure
-            It shows itself in a notebook, and is not known to pyplot.
+            That of `ax`, or else a new one, which shows itself in a notebook and is not known to pyplot.
 
         Raises
         ------
         InputError
-            If the result has no such figure.
+            If the result has no such figure, or `ax` does not suit it.
         """
         plots = {plot.function.__name__: plot for plot in self.page().plots}
         if not plots or (name is not None and name not in plots):
             raise InputError(f"this result has no figure {name!r}; {suggest(str(name), plots)}")
-        return plots[name or next(iter(plots))].draw()
+        plot = plots[name or next(iter(plots))]
+        return plot.draw() if ax is None else plot.draw_on(ax)
 
-    def save(self, folder: PathLike, *, overwrite: bool = False) -> list[Path]:
+    def save(
+        self, folder: PathLike, *, overwrite: bool = False, figures: str | Sequence[str] | None = None
+    ) -> list[Path]:
         """Write result.json, result.csv, the figures, report.html and any table that `repeat` needs.
 
         Parameters
@@ -222,6 +233,8 @@ class Result(ABC):
             It is made if need be.
         overwrite : bool, default False
             Whether earlier files may be replaced.
+        figures : str or list, optional
+            Formats beside PNG: "pdf", "svg" or both. Those are drawn for one column of a paper, 3.5 inches wide.
 
         Returns
         -------
@@ -233,12 +246,13 @@ class Result(ABC):
         InputError
             If a file is in the way, or the folder cannot be written.
         """
+        formats = read_formats(figures)
         with locked(Path(folder)):
-            require_room(Path(folder), (*self.files, *self._input_files), overwrite=overwrite)
+            require_room(Path(folder), (*in_formats(self.files, formats), *self._input_files), overwrite=overwrite)
             document = self.to_dict()
             data: dict[str, str | bytes] = {"result.json": dumps(document), "result.csv": as_csv(self.to_frame())}
             data |= {str(name): name.content() for name in self._input_files}
-            return save_all(Path(folder), data | self._other_files(), self.page(), document, self.files)
+            return save_all(Path(folder), data | self._other_files(), self.page(), document, self.files, formats)
 
     def __str__(self) -> str:
         return as_text(self.page())

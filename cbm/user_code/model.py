@@ -13,7 +13,9 @@ from cbm.reading.fields import normal_key
 from cbm.reading.values import plain_value
 from cbm.user_code.code import UserCode, short_name
 
-NEEDS_SCENARIO = "this needs a scenario. A Model of your own serves in validate, sweep, check and the assertions."
+NEEDS_SCENARIO = (
+    "this needs a scenario. A Model of your own serves in validate, sweep, explore, check and the assertions."
+)
 _FORMS = "(env, rng, ...) for a SimPy process, or (rng, size, ...) for a function that returns arrays"
 _MOST_SHOWN = 100  # items of a list that are written out
 

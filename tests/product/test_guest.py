@@ -118,12 +118,14 @@ def test_a_workbook_hides_no_warning_but_its_own_and_undoes_no_filter(tmp_path, 
 def test_figures_in_two_threads_leave_only_what_the_caller_set_meanwhile():
     began, second_began, first_ended = (threading.Event() for _ in range(3))
 
-    def first(figure, _):
+    def first(canvas, _):
+        canvas.axes()
         began.set()
         mpl.rcParams["lines.linewidth"] = 7  # as the caller's own thread might
         second_began.wait(0.2)  # in vain, if they take turns
 
-    def second(figure, _):
+    def second(canvas, _):
+        canvas.axes()
         second_began.set()
         first_ended.wait(60)
 
@@ -138,8 +140,8 @@ def test_figures_in_two_threads_leave_only_what_the_caller_set_meanwhile():
         assert (after, warnings.filters) == (before | {"lines.linewidth": 7}, filters)
 
 
-def costs(figure, _):
-    axes = figure.add_subplot(title="From $5 to $6", xticks=[0, 1], xticklabels=["$a$", "b"])
+def costs(canvas, _):
+    axes = canvas.axes(title="From $5 to $6", xticks=[0, 1], xticklabels=["$a$", "b"])
     axes.plot([1e9, 3e9], color="black", label="cost")
 
 

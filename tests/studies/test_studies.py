@@ -86,7 +86,7 @@ def test_a_sweep_shows_what_it_understood():
     assert "condition.B.rate=2.6 B gamma 0.62 1 year, 1 year" in " ".join(str(result).split())
     result = sweep(small(), vary={"inspection.interval": "6 months,2"}, cycles=10)
     assert result.to_frame()["inspection.interval"].tolist() == [0.5, 2]
-    assert result.plot().axes[0].get_xlabel() == "inspection.interval (years)"
+    assert result.plot().axes[0].get_xlabel() == "Inspection interval (years)"
 
 
 def test_a_case_that_fails_loses_no_other():

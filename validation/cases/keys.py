@@ -1,11 +1,13 @@
 """What a key holds, and how an axis or a sentence names it and its values."""
 
+from collections.abc import Iterable
 from contextlib import suppress
+from decimal import ROUND_HALF_EVEN, Context
 from typing import Any, NamedTuple
 
 from cbm.errors import InputError
 from cbm.reading.numbers import parse_fraction, parse_money
-from cbm.reading.units import in_a_year, parse_rate, parse_time
+from cbm.reading.units import in_a_year, is_time_unit, parse_rate, parse_time
 from cbm.scenario import Scenario
 from cbm.scenario.overrides.keys import split_level
 from cbm.scenario.parameters import PARAMETERS
@@ -63,22 +65,17 @@ class Quantity(NamedTuple):
     unit: str = ""
     factor: float = 1.0
 
-    @property
-    def label(self) -> str:
-        """For an axis."""
-        return self.words + (f" ({self.unit})" if self.unit else "")
-
-    def amount(self, value: float) -> str:
+    def amount(self, value: float, digits: int = 4, rounding: str = ROUND_HALF_EVEN) -> str:
         """Without its unit."""
-        shown = float(f"{value * self.factor:.4g}")
-        return f"{shown:z,.0f}" if 10_000 <= abs(shown) < 1e15 else f"{shown:zg}"
+        shown = float(Context(digits, rounding).create_decimal(f"{value * self.factor:.13g}"))
+        return f"{shown:z,.13g}" if abs(shown) >= 10_000 else f"{shown:z.13g}"
 
     def with_unit(self, text: str) -> str:
         return f"{text}%" if self.unit == "%" else f"{text} {self.unit}".rstrip()
 
     def text(self, value: float) -> str:
         text = self.with_unit(self.amount(value))
-        return text.removesuffix("s") if text.startswith("1 ") else text
+        return text.removesuffix("s") if text.startswith("1 ") and is_time_unit(self.unit) else text
 
 
 def is_time(key: str) -> bool:
@@ -132,6 +129,21 @@ def quantity_of(key: str, scenario: Scenario | Model) -> Quantity:
     if whole.endswith(_FRACTIONS):
         return Quantity(words, "%", 100.0)
     return Quantity(words, "a year" if is_rate(key) or ".practice." in key else "")
+
+
+def label_of(key: str, scenario: Scenario | Model, *, with_unit: bool = True) -> str:
+    """For an axis. Our own words begin with a capital, but for the cv."""
+    words, unit, _ = quantity_of(key, scenario)
+    if not (isinstance(scenario, Model) or key.startswith(f"{PARAMETERS}.") or words.startswith("cv")):
+        words = words[:1].upper() + words[1:]
+    return f"{words} ({unit})" if unit and with_unit else words
+
+
+def name_in_words(name: str, keys: Iterable[str], scenario: Scenario | Model) -> str:
+    """A case's name, with words for those of its keys that a grid put there."""
+    for key in keys:
+        name = f", {name}".replace(f", {key}=", f", {quantity_of(key, scenario).words}: ", 1)[2:]
+    return name
 
 
 def _is_one(value: Any) -> bool:

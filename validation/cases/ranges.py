@@ -4,6 +4,7 @@ import inspect
 import math
 import re
 from dataclasses import dataclass, field
+from decimal import ROUND_CEILING, ROUND_FLOOR
 from typing import Any
 
 import numpy as np
@@ -17,7 +18,7 @@ from cbm.reading.values import is_list, plain_value
 from cbm.scenario import Scenario
 from cbm.scenario.parameters import PARAMETERS, read_free_number
 from cbm.user_code.model import Model
-from validation.cases.keys import is_free, is_money, is_rate, is_time, takes_a_number
+from validation.cases.keys import Quantity, is_free, is_money, is_rate, is_time, takes_a_number
 from validation.cases.repeating import typed
 
 TAIL = 0.001  # of a distribution, which is left out at an end that has no bound
@@ -63,6 +64,14 @@ class Range:
         if is_time(self.key):
             return format_time(value, exact=True)
         return int(value) if self.step == 1 else value
+
+    def inward(self, quantity: Quantity, low: float, high: float) -> tuple[str, str]:
+        """The ends of a part of it for reading. They are rounded toward each other, and so claim no more than it."""
+        digits = 4 + max(int(math.log10(max(abs(low), abs(high)) / (high - low))), 0) if high > low else 12
+        return (
+            quantity.amount(low, 6 if low == self.low else digits, ROUND_CEILING),
+            quantity.amount(high, 6 if high == self.high else digits, ROUND_FLOOR),
+        )
 
     @property
     def text(self) -> str:

@@ -25,7 +25,7 @@ from validation.cli.exits import INTERRUPTED, tell
 from validation.cli.repeats import lost_values
 from validation.documents import dumps
 from validation.errors import Interrupted
-from validation.render.save import load_drawing
+from validation.render.save import in_formats, load_drawing, read_formats
 from validation.render.terminal import show
 from validation.result import Result, unannounced
 from validation.running.checkpoint import has_work
@@ -33,6 +33,7 @@ from validation.shell import command_line
 from validation.sides.recorded import ROLES, require_as_recorded
 
 _WIDTH = 80  # in a narrower terminal, whole lines wrap rather than the digits of a number
+_BY_KEY = {"vary": ("--vary", "list all its values at once"), "ranges": ("--range", "keep one")}
 _PER_RUN = ("workers", "scheduler", "resume", "out", "overwrite", "as_json")  # a resumed run chooses these afresh
 
 
@@ -68,12 +69,14 @@ class Call:
         for key, value in (split_assignment(text, "--set") for text in self.arguments.pop("changes", ())):
             self.changes.pop(key, None)  # so that it also comes after any other spelling of the key
             self.changes[key] = value
-        if "vary" in given:
-            self.arguments["vary"] = dict(split_assignment(text, "--vary") for text in given["vary"])
-            if len(self.arguments["vary"]) < len(given["vary"]):
-                raise InputError("--vary names a key twice; list all its values at once.")
+        for name, (option, advice) in _BY_KEY.items():
+            if name in given:
+                self.arguments[name] = dict(split_assignment(text, option) for text in given[name])
+                if len(self.arguments[name]) < len(given[name]):
+                    raise InputError(f"{option} names a key twice; {advice}.")
         if self.arguments.pop("plain", False):
             self.arguments["variance_reduction"] = False
+        self._formats = read_formats(self.arguments.pop("figures", None))
         self._loader = CodeLoader()
         self.arguments |= {role: self._load(given[role]) for role in ROLES if role in given}
 
@@ -123,7 +126,9 @@ class Call:
         """Run a study and deliver its result. One that `saves` gets a folder unasked. `words` go before --resume."""
         run = self._run
         folder = Path(given) if (given := run["resume"] or run["out"]) else None
-        if not folder and saves and not run["as_json"]:
+        if not folder and self._formats and run["as_json"]:
+            raise InputError("Under --json no file is written without --out; give that for --figures.")
+        if not folder and (saves or self._formats) and not run["as_json"]:
             folder = folders.new_folder(self._name, self._command)
         with (
             folders.using(folder) if folder else nullcontext(),
@@ -133,7 +138,7 @@ class Call:
             if resumed and folders.stored_arguments(resumed, self._command, self._files) != self._stored:
                 raise ResourceError(f"{folder} was changed by another run meanwhile; try again")
             if folder and not run["resume"]:
-                folders.claim(folder, kind.files, overwrite=self.overwrite)
+                folders.claim(folder, in_formats(kind.files, self._formats), overwrite=self.overwrite)
                 if simulates:
                     folders.store_arguments(folder, self._command, self._given, self._files)
             if simulates:
@@ -152,6 +157,7 @@ class Call:
                 _deliver(
                     replace(result, origin=self.origin, _from_command=True),
                     folder,
+                    self._formats,
                     as_json=bool(run["as_json"]),
                     overwrite=self.overwrite,
                 )
@@ -174,7 +180,7 @@ def _is_one_stream() -> bool:
         return False
 
 
-def _deliver(result: Result, folder: Path | None, *, as_json: bool, overwrite: bool) -> None:
+def _deliver(result: Result, folder: Path | None, formats: tuple[str, ...], *, as_json: bool, overwrite: bool) -> None:
     """The result is both shown and saved, so that trouble with one does not lose it."""
     try:
         if not as_json and sys.stdout.isatty():
@@ -191,5 +197,5 @@ def _deliver(result: Result, folder: Path | None, *, as_json: bool, overwrite: b
     finally:
         if folder:
             with redirect_stdout(sys.stderr):  # a figure may run the user's asset
-                names = [path.name for path in folders.save(result, folder, overwrite=overwrite)]
+                names = [path.name for path in folders.save(result, folder, formats, overwrite=overwrite)]
             tell(f"Saved in {folder}: {', '.join(names)}")

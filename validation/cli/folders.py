@@ -12,7 +12,7 @@ from typing import Any
 
 from cbm.errors import InputError, ResourceError, warn
 from cbm.reading.files import locked, require_writable, write_atomically
-from validation.render.save import ALWAYS_SAVED, require_room
+from validation.render.save import ALWAYS_SAVED, in_formats, require_room
 from validation.result import Result
 from validation.running import checkpoint
 
@@ -43,18 +43,18 @@ def claim(folder: Path, files: tuple[str, ...], *, overwrite: bool) -> None:
     _discard(folder)
 
 
-def save(result: Result, folder: Path, *, overwrite: bool) -> list[Path]:
+def save(result: Result, folder: Path, formats: tuple[str, ...], *, overwrite: bool) -> list[Path]:
     """Save in a folder that this run holds. Unless `overwrite`, only its own untouched files may be lost.
 
     Any other file in the way is first copied to a new subfolder. Up to release 1.2 no digests were stored, so all the
     files of such a run are taken to have been edited.
     """
-    others = {} if overwrite else _not_as_saved(folder, (*ALWAYS_SAVED, *result.files))
+    others = {} if overwrite else _not_as_saved(folder, (*ALWAYS_SAVED, *in_formats(result.files, formats)))
     kept = next(path for number in count(1) if not os.path.lexists(path := folder / f"kept-{number}"))
     for name, content in others.items():
         write_atomically(kept / name, content)
     try:
-        paths = result.save(folder, overwrite=True)
+        paths = result.save(folder, overwrite=True, figures=formats)
     finally:
         replaced = [name for name, content in others.items() if _content(folder / name) != content]
         for name in others.keys() - replaced:

@@ -39,6 +39,8 @@ _VARY = "Values of a key, or LOW..HIGH:N[:log] for N of them, or policy=all. Rep
 Vary = Annotated[Texts, option("--vary", "KEY=V1,V2", _VARY)]
 Cases = Annotated[Text, option("--cases", "FILE", "A CSV or xlsx table: a row per case, dotted keys as headers.")]
 
+Regret = Annotated[bool, flag("--regret", "Also find how much more each policy really costs than the best.")]
+
 Years = Annotated[Text, option("--years", "N", "The horizon. Default: 30.")]
 StartYear = Annotated[Text, option("--start-year", "YEAR", "Label years by the calendar, from this one.")]
 
@@ -65,6 +67,13 @@ FLEET_RUN: Block = {
     "precision": _of_a_run("--precision", "PERCENT", "Half-width to reach. Default: 0.2% (simpy: 0.5%)."),
     "cycles": _of_a_run("--cycles", "N", "Run this many replications, instead of to a precision."),
 }
+REGION_RUN: Block = {
+    **RUN,
+    "precision": _of_a_run(
+        "--precision", "PERCENT", "The finest that a point is run to. Default: 0.02% (simpy: 0.2%)."
+    ),
+    "cycles": _of_a_run("--cycles", "N", "Run this many at each point, instead of until its verdict is clear."),
+}
 _OWN = "Your own code"
 SURROGATE: Block = {
     "surrogate": Annotated[
@@ -82,6 +91,9 @@ OWN_CODE: Block = {
 OUTPUT: Block = {
     "as_json": Annotated[bool, flag("--json", "Print one JSON document, and write files only with --out.", "Output")],
     "out": Annotated[Text, option("--out", "DIR", "The folder for the JSON, CSV, figures and report.", "Output")],
+    "figures": Annotated[
+        Text, option("--figures", "pdf,svg", "Also save figures in these formats, for a paper.", "Output")
+    ],
     "overwrite": Annotated[bool, flag("--overwrite", "Replace earlier files.", "Output")],
 }
 

@@ -6,25 +6,26 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from validation.render.style import GREY, Figure, plain_ticks, short, sized
+from validation.render.canvas import Canvas
+from validation.render.style import GREY, plain_ticks, short
 
 _USUAL = 0.7  # the quantile of the years' highest figures
 _COSTLY, _HEADROOM = 3.0, 1.5  # in multiples of that
 
 
-def spending_panels(figure: Figure, tops: Sequence[float], heading: str) -> Iterator[Any]:
+def spending_panels(canvas: Canvas, tops: Sequence[float], heading: str) -> Iterator[Any]:
     """The axes to draw spending on. Where a few costly years would flatten the others, a second looks more closely.
 
     `tops` are the years' highest figures.
     """
     usual = float(np.quantile(tops, _USUAL))
-    panels = [figure.subplots()] if not 0 < usual < max(tops) / _COSTLY else sized(figure, 6.6).subplots(2, sharex=True)
+    panels = canvas.size(6.6, narrow=3.6).panels(2, share="x") if 0 < usual < max(tops) / _COSTLY else [canvas.axes()]
     for axes in panels:
         yield axes
         axes.locator_params(axis="x", integer=True)
         plain_ticks(axes.yaxis)
 
-    panels[0].set_title(heading)
+    canvas.title(heading)
     panels[-1].set_xlabel("Year")
     if len(panels) > 1:
         panels[1].set_title("The same, without the costliest years")

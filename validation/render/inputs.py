@@ -13,6 +13,7 @@ from cbm.scenario.parts import Condition
 from cbm.scenario.upkeep import State
 from cbm.user_code.code import short_name
 from cbm.user_code.model import Model
+from cbm.user_code.recorded_model import RecordedModel
 from validation.render.matrices import matrix_table
 from validation.render.page import Fact, Table, level_headings, price
 from validation.shell import command_line
@@ -59,6 +60,8 @@ def code_facts(scenario: Scenario | Model, code: Mapping[str, str]) -> list[Fact
         "asset_class": ("Asset", "in the place of cbmval's"),
         "surrogate": ("Surrogate", "a function"),
     }
+    if isinstance(scenario, RecordedModel):
+        lines["model"] = "Model", "which is not loaded"
     return [(lines[role][0], [f"your {short_name(name)}, {lines[role][1]}"]) for role, name in code.items()]
 
 

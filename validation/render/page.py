@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any, Literal
 from cbm.reading.units import in_a_year
 from cbm.scenario import Scenario
 from cbm.user_code.model import Model
+from validation.render.canvas import Canvas
 from validation.render.style import Figure
 
 if TYPE_CHECKING:
@@ -41,17 +42,22 @@ class Plot:
     """A figure that `function` draws from `subject` when asked. It is saved under the function's name."""
 
     caption: str
-    function: Callable[[Figure, Any], None]
+    function: Callable[[Canvas, Any], None]
     subject: Any
 
     @property
     def file(self) -> str:
         return f"{self.function.__name__}.png"
 
-    def draw(self) -> "Chart":
+    def draw(self, *, for_paper: bool = False) -> "Chart":
         from validation.render.figure import styled
 
-        return styled(self.function, self.subject)
+        return styled(self.function, self.subject, for_paper=for_paper)
+
+    def draw_on(self, axes: Any) -> Figure:
+        from validation.render.figure import on_axes
+
+        return on_axes(self.function, self.subject, axes)
 
 
 @dataclass(frozen=True)

@@ -9,13 +9,31 @@ from importlib import import_module
 from pathlib import Path
 from typing import Any
 
+from cbm.errors import InputError, choose, warn
 from cbm.reading.files import require_writable, write_atomically
 from cbm.reading.table import inert
+from cbm.reading.values import is_sequence
 from validation.aside import aside
 from validation.render.page import Page, Plot
 
 ALWAYS_SAVED = ("result.json", "result.csv", "report.html")
 _DPI = 130
+_VECTORS = ("pdf", "svg")
+
+
+def read_formats(value: object) -> tuple[str, ...]:
+    """Those of figures beside PNG, from "pdf,svg" or a list."""
+    words = value.split(",") if isinstance(value, str) else value or ()
+    if not is_sequence(words):
+        raise InputError(f'figures = {value!r}: expected formats, such as "pdf" or "pdf,svg"')
+    chosen = (choose(str(word).strip().removeprefix("."), ("png", *_VECTORS), "format of figures") for word in words)
+    return tuple(kind for kind in dict.fromkeys(chosen) if kind != "png")
+
+
+def in_formats(names: Iterable[str], formats: Collection[str]) -> tuple[str, ...]:
+    """A study's files, with each figure in these formats too."""
+    figures = [name.removesuffix("png") for name in names if name.endswith(".png")]
+    return *names, *(figure + kind for figure in figures for kind in formats)
 
 
 def require_room(folder: Path, names: Iterable[str], *, overwrite: bool) -> None:
@@ -24,7 +42,12 @@ def require_room(folder: Path, names: Iterable[str], *, overwrite: bool) -> None
 
 
 def save_all(
-    folder: Path, data: Mapping[str, str | bytes], page: Page, document: dict[str, Any], names: Collection[str]
+    folder: Path,
+    data: Mapping[str, str | bytes],
+    page: Page,
+    document: dict[str, Any],
+    names: Collection[str],
+    formats: Collection[str] = (),
 ) -> list[Path]:
     """The data are written first, so that no trouble with a figure can lose them. `names` are the study's files."""
     stale, written, images = _figures_of_report(folder, names), [], []
@@ -42,8 +65,15 @@ def save_all(
             images.append(draw())
             write(plot.file, images[-1])
     write("report.html", _html("report", page, document, images))
+    for plot in page.plots if formats else ():
+        figure = plot.draw(for_paper=True)
+        for kind in formats:
+            write(plot.file.removesuffix("png") + kind, figure.as_vector(kind))
     for path in stale - set(written):
         path.unlink(missing_ok=True)
+    vectors = (folder / name for name in in_formats(names, _VECTORS) if name not in names)
+    if older := [path.name for path in vectors if path.exists() and path not in written]:
+        warn(f"{', '.join(older)} in {folder} were not drawn again, and may show an earlier result.")
     return written
 
 

@@ -8,11 +8,8 @@ if TYPE_CHECKING:
 
 Figure: TypeAlias = "matplotlib.figure.Figure"
 BLUE, ORANGE, GREEN, RED, GREY = "#0072b2", "#e69f00", "#009e73", "#d55e00", "#555555"
-
-
-def sized(figure: Figure, height: float, width: float = 8.0) -> Figure:
-    figure.set_size_inches(width, height)
-    return figure
+ON_A_MAP = "#010101"  # for marks on a map of colours, which are dark whatever the page is
+PALETTE = BLUE, ORANGE, GREEN, RED, "#cc79a7", "#56b4e9"  # on the user's axes, their cycle's colours take these places
 
 
 def short(name: object, width: int = 30) -> str:
@@ -27,6 +24,12 @@ def title(name: str, subject: str) -> str:
 
 def plain_ticks(axis: Any) -> None:
     axis.set_major_formatter(lambda value, _: f"{value:,.12g}")
+
+
+def log_scale(axes: Any, name: str, low: float, high: float) -> None:
+    """For the axis "x" or "y", whose values run between these."""
+    axes.set(**{f"{name}scale": "log"})
+    plain_log_ticks(getattr(axes, f"{name}axis"), dense=high < 100 * low)
 
 
 def plain_log_ticks(axis: Any, *, dense: bool = False) -> None:

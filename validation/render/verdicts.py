@@ -6,10 +6,11 @@ from typing import Any
 
 import numpy as np
 
+from cbm.numerics import Array
 from cbm.numerics.confidence import Interval
 from validation.render.page import Tone, level, percent
-from validation.render.style import BLUE, ORANGE, RED, plain_log_ticks
-from validation.statistics.estimate import Estimate, Run, scarcity
+from validation.render.style import BLUE, GREY, ORANGE, RED, plain_log_ticks
+from validation.statistics.estimate import Estimate, Point, Run, scarcity
 from validation.statistics.forecasts import ForecastEstimate
 from validation.statistics.verdict import Gap, Verdict, acceptable_costs, relative_gap
 
@@ -46,7 +47,7 @@ def conclusion(
         text += f" It allows for a numerical error of {percent(error).lstrip('+')} in the solver."
     if needed:
         return f"{text} About {needed:,} {run.unit} would decide it, if the estimate holds."
-    if verdict == "inconclusive" and math.isfinite(gap.relative):  # an estimate of nothing foretells nothing
+    if verdict == "inconclusive" and math.isfinite(gap.relative) and run.most_cycles:  # else nothing is foretold
         return f"{text} No run within the cap of {run.most_cycles:,} {run.unit} is likely to decide it."
     return text
 
@@ -65,36 +66,45 @@ def draw_convergence(
     tolerance: float,
     exact: Sequence[float] = (),
 ) -> None:
-    cycles, costs, _ = np.array(run.history).T
-    bands = [
-        *(
-            Interval.around(cost, error, run.confidence, count).within(run.floor)
-            for count, cost, error in run.history[:-1]
-        ),
-        run.interval(),
-    ]
-    lows, highs, tolerated = (
-        [band.low for band in bands],
-        [band.high for band in bands],
-        acceptable_costs(analytic, tolerance),
-    )
+    """The view is set by the tolerance and the end of the run. A band is drawn from where it first fits into that."""
+    tolerated, last = acceptable_costs(analytic, tolerance), run.interval()
     axes.axhspan(*tolerated, color=ORANGE, alpha=0.16, linewidth=0, label=f"tolerance ±{level(tolerance)}")
     axes.axhline(analytic, color=RED, linestyle="--", label=source)
     for cost in exact:
         axes.axhline(cost, color="black", linestyle=":", label="exact")
-    axes.fill_between(
-        cycles, lows, highs, color=BLUE, alpha=0.22, linewidth=0, label=f"{level(run.confidence)} interval"
-    )
+
+    cycles, costs, lows, highs = _course(run, run.history, last)
+    shown = [*tolerated, *exact, costs[-1]]
+    shown += [] if run.too_few else [lows[len(lows) // 2], highs[len(lows) // 2], lows[-1], highs[-1]]
+    if margin := 0.3 * (max(shown) - min(shown)):
+        axes.set_ylim(min(shown) - margin, max(shown) + margin)
+    widest = max(shown) - min(shown) or math.inf
+
+    if isinstance(run, Estimate) and run.plain_history:
+        counts, plain, least, most = _course(run, run.plain_history, run.plain)
+        _draw_band(axes, counts, least, most, widest, color=GREY, alpha=0.14)
+        axes.plot(counts, plain, color=GREY, linewidth=0.9, label="without variance reduction")
+    _draw_band(axes, cycles, lows, highs, widest, color=BLUE, alpha=0.25, label=f"{level(run.confidence)} interval")
     axes.plot(cycles, costs, color=BLUE, label="simulated")
     arms = [[costs[-1] - lows[-1]], [highs[-1] - costs[-1]]]
     axes.errorbar(cycles[-1], costs[-1], arms, color=BLUE, marker="o", markersize=3, capsize=3)
 
-    # The wide early band is cut off, and so is one that rests on too few events. Either would hide the lines.
-    shown = [*tolerated, *exact, costs[-1]]
-    shown += [] if run.too_few else [lows[len(lows) // 3], highs[len(lows) // 3], lows[-1], highs[-1]]
-    if margin := 0.3 * (max(shown) - min(shown)):
-        axes.set_ylim(min(shown) - margin, max(shown) + margin)
     axes.set_xscale("log")
     if cycles[-1] < 20 * cycles[0]:
         axes.set_xlim(cycles[-1] / 30, cycles[-1] * 1.5)
     plain_log_ticks(axes.xaxis)
+
+
+def _course(run: Run, history: Sequence[Point], last: Interval) -> Array:
+    """Rows of the cycles, the estimates, and their intervals' ends."""
+    bands = [
+        Interval.around(cost, error, run.confidence, count).within(run.floor) for count, cost, error in history[:-1]
+    ]
+    return np.transpose(
+        [(*point[:2], band.low, band.high) for point, band in zip(history, [*bands, last], strict=True)]
+    )
+
+
+def _draw_band(axes: Any, cycles: Array, lows: Array, highs: Array, widest: float, **style: Any) -> None:
+    start = np.flatnonzero(highs - lows > widest).max(initial=-1) + 1
+    axes.fill_between(cycles[start:], lows[start:], highs[start:], linewidth=0, **style)

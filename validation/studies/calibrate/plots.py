@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 
 from cbm.numerics.distributions import FAMILIES
+from validation.render.canvas import Canvas
 from validation.render.page import cost_label, level, time_axis
-from validation.render.style import BLUE, GREEN, GREY, ORANGE, RED, Figure, short, sized, title
+from validation.render.style import BLUE, GREEN, GREY, ORANGE, RED, short, title
 from validation.studies.calibrate.fits import MARKOV
 from validation.studies.calibrate.result import CalibrateResult
 
@@ -15,7 +16,7 @@ _STYLES = {"exponential": (RED, "--"), "gamma": (BLUE, "-"), "weibull": (GREEN, 
 _MOST_PANELS = 12
 
 
-def moves(figure: Figure, result: CalibrateResult) -> None:
+def moves(canvas: Canvas, result: CalibrateResult) -> None:
     """A panel for each condition and kind of spell. A step that may be very long has no rate, so those get a share."""
     (factor, unit), by_length = time_axis(result.scenario), result.moves[0].by_length
     kinds = sorted({(item.from_new, item.condition) for item in result.moves})
@@ -24,7 +25,7 @@ def moves(figure: Figure, result: CalibrateResult) -> None:
         for from_new, condition in kinds
     ]
 
-    for kind, axes in zip(kinds, _panels(figure, result, "observed and predicted moves", names), strict=False):
+    for kind, axes in zip(kinds, _panels(canvas, result, "observed and predicted moves", names), strict=False):
         bins = [item for item in result.moves if (item.from_new, item.condition) == kind]
         at = np.array([item.middle * factor for item in bins])
         per = np.array([item.steps / 100 if by_length else item.years for item in bins])
@@ -40,16 +41,16 @@ def moves(figure: Figure, result: CalibrateResult) -> None:
         axes.set(xlim=(-0.04 * longest, 1.1 * longest), ylim=(0, 1.1 * axes.get_ylim()[1]))
 
     if by_length:
-        _label_axes(figure, f"{unit.capitalize()} until the next record", "Share found worse (%)")
+        _label_axes(canvas, f"{unit.capitalize()} until the next record", "Share found worse (%)")
     else:
-        _label_axes(figure, f"{unit.capitalize()} seen in it so far", "Moves out per asset-year")
+        _label_axes(canvas, f"{unit.capitalize()} seen in it so far", "Moves out per asset-year")
 
 
-def sojourns(figure: Figure, result: CalibrateResult) -> None:
+def sojourns(canvas: Canvas, result: CalibrateResult) -> None:
     (factor, unit), scenario = time_axis(result.scenario), result.scenario
     where = f" at the {scenario.levels[0]} level" if len(scenario.levels) > 1 else ""
     names = [short(condition.name) for condition in scenario.conditions]
-    for index, axes in enumerate(_panels(figure, result, f"how long each condition lasts{where}", names)):
+    for index, axes in enumerate(_panels(canvas, result, f"how long each condition lasts{where}", names)):
         chosen = scenario.conditions[index].laws[0]
         times = np.linspace(0, math.exp(chosen.log_quantile(2.1)), 200)
         for fit in (fit for fit in result.fits if fit.converged):
@@ -66,16 +67,16 @@ def sojourns(figure: Figure, result: CalibrateResult) -> None:
                 label=label,
             )
         axes.set(xlim=(0, None), ylim=(0, 1.02))
-    _label_axes(figure, f"{unit.capitalize()} since entering it", "Share still in it")
+    _label_axes(canvas, f"{unit.capitalize()} since entering it", "Share still in it")
 
 
-def backtest(figure: Figure, result: CalibrateResult) -> None:
+def backtest(canvas: Canvas, result: CalibrateResult) -> None:
     assert result.holdout is not None and result.holdout.backtest is not None
     test, (factor, unit) = result.holdout.backtest, time_axis(result.scenario)
     years = np.array([0, *(item.years for item in test.by_year)])
     at = years * factor if test.start is None else years + test.start
 
-    panels = _panels(figure, result, f"backtest from {result.holdout.time}", list(map(short, test.unchanged)))
+    panels = _panels(canvas, result, f"backtest from {result.holdout.time}", list(map(short, test.unchanged)))
     for (name, then), axes in zip(test.unchanged.items(), panels, strict=False):
         low, high, predicted, observed = (
             100 * np.array([then, *(getattr(item, part)[name] for item in test.by_year)])
@@ -92,11 +93,11 @@ def backtest(figure: Figure, result: CalibrateResult) -> None:
         axes.locator_params(axis="x", integer=bool(np.ptp(at) >= 2), nbins=5)
 
     across = f"{unit.capitalize()} later" if test.start is None else "Year"
-    _label_axes(figure, across, "Share of the fleet, by size (%)" if test.by_size else "Share of assets (%)")
+    _label_axes(canvas, across, "Share of the fleet, by size (%)" if test.by_size else "Share of assets (%)")
 
 
-def uncertainty(figure: Figure, result: CalibrateResult) -> None:
-    axes, cost = sized(figure, 3.8).subplots(), result.cost
+def uncertainty(canvas: Canvas, result: CalibrateResult) -> None:
+    axes, cost = canvas.size(3.8).axes(), result.cost
     assert cost is not None
     axes.hist(result.draws, bins=24, color=BLUE, alpha=0.4, label="plausible distributions")
     axes.axvline(cost.value, color=BLUE, linewidth=2, label="fitted distributions")
@@ -105,25 +106,22 @@ def uncertainty(figure: Figure, result: CalibrateResult) -> None:
     axes.axvline(cost.value * (1 + cost.surrogate_gap), color="black", linestyle=":", label="surrogate")
     if result.chosen != MARKOV and math.isfinite(cost.markov_gap):
         axes.axvline(cost.value * (1 + cost.markov_gap), color=RED, linestyle="--", label="Markov model")
-    axes.set(
-        xlabel=cost_label(result.scenario), ylabel="Draws", title=title(result.scenario.name, "the best rule's cost")
-    )
+    axes.set(xlabel=cost_label(result.scenario), ylabel="Draws")
+    canvas.title(title(result.scenario.name, "the best rule's cost"))
 
 
-def _panels(figure: Figure, result: CalibrateResult, subject: str, names: list[str]) -> list[Any]:
+def _panels(canvas: Canvas, result: CalibrateResult, subject: str, names: list[str]) -> list[Any]:
     names = names[:_MOST_PANELS]
-    columns = 2 if len(names) == 4 else min(len(names), 3)
-    rows = math.ceil(len(names) / columns)
-    sized(figure, 1.4 + 2.3 * rows, 9).suptitle(title(result.scenario.name, subject), x=0.01, ha="left")
-    return [figure.add_subplot(rows, columns, place, title=name) for place, name in enumerate(names, 1)]
+    canvas.title(title(result.scenario.name, subject))
+    for axes, name in zip(panels := canvas.grid(len(names)), names, strict=True):
+        axes.set_title(name)
+    return panels
 
 
-def _label_axes(figure: Figure, across: str, up: str) -> None:
-    for axes in figure.axes:
+def _label_axes(canvas: Canvas, across: str, up: str) -> None:
+    for axes in canvas.all_axes:
         axes.set_xlabel(across)
-        if axes.get_xlim()[1] > 10_000:  # hours, whose long labels would collide
-            axes.locator_params(axis="x", nbins=3)
-    figure.supylabel(up, fontsize=9.5)
+    canvas.ylabel(up)
 
 
 def _label(distribution: str) -> str:

@@ -9,20 +9,25 @@ from analytic.surrogate.fit import MatrixSurrogate, fit_surrogate
 from cbm.numerics import Array
 from cbm.numerics.distributions import Distribution
 from cbm.scenario import Scenario
+from validation.render.canvas import Canvas
 from validation.render.page import time_axis
-from validation.render.style import BLUE, RED, Figure, short, sized, title
+from validation.render.style import BLUE, RED, short, title
 
 _MOST_ROWS, _MOST_COLUMNS = 9, 5
 _BINS = 12
 _MOST_PANELS, _MOST_STEPS = 12, 2000
 
 
-def densities(figure: Figure, scenario: Scenario) -> None:
+def densities(canvas: Canvas, scenario: Scenario) -> None:
     """A panel per condition and level. Of a large scenario, an even selection of each."""
     fits, (factor, unit) = fit_surrogate(scenario).fits, time_axis(scenario)
-    rows, columns = _spread(len(fits), _MOST_ROWS), _spread(len(scenario.levels), _MOST_COLUMNS)
-    sized(figure, 1.2 + 1.35 * len(rows))
-    for row, panels in zip(rows, figure.subplots(len(rows), len(columns), squeeze=False), strict=True):
+    rows, columns = (
+        _spread(len(fits), _MOST_ROWS),
+        _spread(len(scenario.levels), 2 if canvas.is_narrow else _MOST_COLUMNS),
+    )
+    canvas.size(1.2 + 1.35 * len(rows), narrow=0.9 + 0.9 * len(rows))
+    grid = np.reshape(canvas.panels(len(rows) * len(columns), len(columns)), (len(rows), -1))
+    for row, panels in zip(rows, grid, strict=True):
         for column, axes in zip(columns, panels, strict=True):
             fit = fits[row][column]
             times = np.linspace(0, np.exp(fit.law.log_quantile(2.6)), 201)[1:]
@@ -39,16 +44,15 @@ def densities(figure: Figure, scenario: Scenario) -> None:
                 label="fitted phases",
             )
             if row == rows[0] and len(scenario.levels) > 1:
-                axes.set_title(_wrapped(scenario.levels[column], 70 // len(columns)), fontsize=9.5, loc="center")
+                axes.set_title(_wrapped(scenario.levels[column], 70 // len(columns)), loc="center")
             if column == columns[0]:
                 axes.set_ylabel(_wrapped(scenario.conditions[row].name, 16))
             peak = max(density.max(), fit.phases.pdf(times).max())
             axes.set(xlim=(0, None), ylim=(0, 1.08 * peak / factor))
-            axes.tick_params(labelsize=8)
             axes.locator_params(nbins=4)
     some = "" if (len(rows), len(columns)) == (len(fits), len(scenario.levels)) else " (a selection)"
-    figure.suptitle(title(scenario.name, f"{scenario.surrogate.fit} fit{some}"), x=0.01, ha="left")
-    figure.supylabel(f"Density (per {unit[:-1]})", fontsize=9.5)
+    canvas.title(title(scenario.name, f"{scenario.surrogate.fit} fit{some}"))
+    canvas.ylabel(f"Density (per {unit[:-1]})")
     for axes in panels:
         axes.set_xlabel(f"Sojourn ({unit})")
 
@@ -60,19 +64,15 @@ def _histogram(observed: Distribution, end: float) -> tuple[Array, Array]:
     return edges.repeat(2)[1:-1], heights.repeat(2)
 
 
-def sojourns(figure: Figure, scenario: Scenario) -> None:
+def sojourns(canvas: Canvas, scenario: Scenario) -> None:
     """A matrix's sojourn is geometric: it ends at the end of a step, with the same probability at each."""
     surrogate, (factor, unit) = fit_surrogate(scenario), time_axis(scenario)
     assert isinstance(surrogate, MatrixSurrogate)
     conditions = scenario.conditions[:_MOST_PANELS]
-    columns = 2 if len(conditions) == 4 else min(len(conditions), 3)
-    rows = math.ceil(len(conditions) / columns)
-    sized(figure, 1.4 + 2.3 * rows, 9).suptitle(
-        title(scenario.name, "how long each condition lasts"), x=0.01, ha="left"
-    )
+    canvas.title(title(scenario.name, "how long each condition lasts"))
 
-    for index, condition in enumerate(conditions):
-        axes = figure.add_subplot(rows, columns, index + 1, title=short(condition.name))
+    for index, (condition, axes) in enumerate(zip(conditions, canvas.grid(len(conditions)), strict=True)):
+        axes.set_title(short(condition.name))
         distribution, sudden = condition.laws[0], scenario.sudden_rates(condition)[0]
         times = np.linspace(0, max(math.exp(distribution.log_quantile(2.1)), 2 * scenario.step), 300)
         surviving = distribution.survival(times) * np.exp(-sudden * times)
@@ -82,7 +82,7 @@ def sojourns(figure: Figure, scenario: Scenario) -> None:
         staying = surrogate.matrix[index, index] ** steps
         axes.step(steps * scenario.step * factor, staying, where="post", color=RED, linewidth=1.2, label="matrix")
         axes.set(xlim=(0, times[-1] * factor), ylim=(0, 1.02), xlabel=f"{unit.capitalize()} since entering it")
-    figure.supylabel("Share still in it", fontsize=9.5)
+    canvas.ylabel("Share still in it")
 
 
 def _wrapped(name: str, width: int) -> str:

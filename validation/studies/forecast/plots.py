@@ -6,15 +6,16 @@ import numpy as np
 
 from validation.fleets.assets import shares_today
 from validation.fleets.figures import draw_conditions, spending_panels
+from validation.render.canvas import Canvas
 from validation.render.page import level, money_label
-from validation.render.style import BLUE, ORANGE, RED, Figure, plain_ticks, title
+from validation.render.style import BLUE, ORANGE, RED, plain_ticks, title
 from validation.render.verdicts import draw_convergence
 from validation.studies.forecast.result import ForecastResult
 
 
-def spending(figure: Figure, result: ForecastResult) -> None:
+def spending(canvas: Canvas, result: ForecastResult) -> None:
     tops = [max(year.p90, year.simulated, year.laws_high or 0) for year in result.by_year]
-    for axes in spending_panels(figure, tops, title(result.scenario.name, "spending by year, undiscounted")):
+    for axes in spending_panels(canvas, tops, title(result.scenario.name, "spending by year, undiscounted")):
         _draw_spending(axes, result)
 
 
@@ -38,25 +39,26 @@ def _draw_spending(axes: Any, result: ForecastResult) -> None:
     axes.set_ylim(min(0, axes.get_ylim()[0]) if min(low.min(), mean.min()) < 0 else 0, 1.05 * axes.get_ylim()[1] or 1)
 
 
-def conditions(figure: Figure, result: ForecastResult) -> None:
-    axes, names = figure.subplots(), [state.name for state in result.scenario.states]
+def conditions(canvas: Canvas, result: ForecastResult) -> None:
+    axes, names = canvas.axes(), [state.name for state in result.scenario.states]
     shares = [shares_today(result.assets, len(names)), *(list(year.conditions.values()) for year in result.by_year)]
     draw_conditions(axes, result.by_year[0].number - 1 + np.arange(result.years + 1), shares, names)
     axes.set(
         xlabel="End of the year" if result.by_year[0].calendar_year else "Years from now", ylabel=_share_label(result)
     )
-    axes.set_title(title(result.scenario.name, "conditions, with the best at the bottom"))
+    canvas.title(title(result.scenario.name, "conditions, with the best at the bottom"))
 
 
-def convergence(figure: Figure, result: ForecastResult) -> None:
+def convergence(canvas: Canvas, result: ForecastResult) -> None:
     draw_convergence(
-        axes := figure.subplots(), result.simulated, "surrogate", result.analytic.present_value, result.tolerance
+        axes := canvas.axes(), result.simulated, "surrogate", result.analytic.present_value, result.tolerance
     )
     heading = title(
         result.scenario.name,
         f"{result.years} years, {'partial run' if result.partial else f'surrogate {result.verdict}'}",
     )
-    axes.set(xlabel="Replications", ylabel=money_label("Present value", result.scenario), title=heading)
+    axes.set(xlabel="Replications", ylabel=money_label("Present value", result.scenario))
+    canvas.title(heading)
     plain_ticks(axes.yaxis)
 
 

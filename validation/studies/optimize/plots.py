@@ -6,29 +6,30 @@ from typing import Any
 import numpy as np
 
 from cbm.policies.rule import policy_name, rule_in_brief
+from validation.render.canvas import Canvas
 from validation.render.page import cost_label, money, per_year, time_axis
-from validation.render.style import BLUE, GREEN, GREY, ORANGE, RED, Figure, plain_log_ticks, short, sized, title
+from validation.render.style import BLUE, GREEN, GREY, ORANGE, RED, plain_log_ticks, short, title
 from validation.studies.optimize.result import OptimizeResult
 
 
-def ranking(figure: Figure, result: OptimizeResult) -> None:
-    costs, scenario = result.ranking.costs[:15], result.chosen.scenario
+def ranking(canvas: Canvas, result: OptimizeResult) -> None:
+    costs, scenario = result.ranking.costs[: 6 if canvas.is_narrow else 15], result.chosen.scenario
     names = []
     for policy in map(result.ranking.policy, range(len(costs))):
         renewal = short(rule_in_brief(scenario, policy, result.chosen.shares), 52)
         repairs = short(", ".join(policy.repairs.clauses), 48)
         names.append(f"{renewal}  {repairs}".rstrip() if scenario.is_general else f"{renewal}  [{policy}]")
-    axes = sized(figure, 1.4 + 0.22 * len(costs)).subplots()
+    axes = canvas.size(1.4 + 0.3 * len(costs), narrow=0.8 + 0.42 * len(costs)).axes()
     bars = axes.barh(range(len(costs)), costs - result.cost, color=BLUE, tick_label=names)
     axes.bar_label(bars, [money(cost - result.cost, result.cost) for cost in costs], padding=3)
     axes.set(xlabel=f"Extra cost over the best, in {per_year(scenario)}", ylabel="Renew from")
-    figure.suptitle(title(scenario.name, f"the best costs {money(result.cost)}"), x=0.01, ha="left")
-    axes.margins(x=0.15)
+    canvas.title(title(scenario.name, f"the best costs {money(result.cost)}"))
+    axes.margins(x=0.5 if canvas.is_narrow else 0.15)
     axes.invert_yaxis()
 
 
-def interval(figure: Figure, result: OptimizeResult) -> None:
-    axes = figure.subplots()
+def interval(canvas: Canvas, result: OptimizeResult) -> None:
+    axes = canvas.axes()
     entries, (factor, unit) = result.by_interval, time_axis(result.scenario)
     axes.plot(
         *np.array([(entry.inspection_interval * factor, entry.cost) for entry in entries]).T, marker=".", color=BLUE
@@ -36,7 +37,7 @@ def interval(figure: Figure, result: OptimizeResult) -> None:
     if result.scenario.repair:
         _mark_by_policy(axes, result, factor)
     else:
-        _name_each_change(axes, result, factor)
+        _name_each_change(axes, result, factor, 6 if canvas.is_narrow else 12)
     best = "best" if result.interval_edge is None else "best in this range only"
     label = (
         f"{best}: policy {policy_name(result.scenario, result.policy)}, inspecting every "
@@ -44,19 +45,19 @@ def interval(figure: Figure, result: OptimizeResult) -> None:
     )
     axes.plot(result.inspection_interval * factor, result.cost, "*", color=RED, markersize=13, label=label)
     axes.set(xscale="log", xlabel=f"Inspection interval ({unit})", ylabel=cost_label(result.scenario))
-    axes.set_title(title(result.scenario.name, "the best policy and its cost, by interval"))
+    canvas.title(title(result.scenario.name, "the best policy and its cost, by interval"))
     axes.margins(y=0.2)
     plain_log_ticks(axes.xaxis, dense=entries[-1].inspection_interval < 1000 * entries[0].inspection_interval)
 
 
-def _name_each_change(axes: Any, result: OptimizeResult, factor: float) -> None:
+def _name_each_change(axes: Any, result: OptimizeResult, factor: float, most: int) -> None:
     entries = result.by_interval
     changes = [
         entry
         for entry, before in zip(entries, (None, *entries), strict=False)
         if not before or entry.policy != before.policy
     ]
-    for entry in changes[:: 1 + len(changes) // 12]:
+    for entry in changes[:: 1 + len(changes) // most]:
         place = entry.inspection_interval * factor, entry.cost
         axes.annotate(
             short(policy_name(result.scenario, entry.policy), 16),

@@ -7,18 +7,19 @@ import numpy as np
 from numpy.typing import NDArray
 
 from validation.fleets.figures import draw_conditions, spending_panels
+from validation.render.canvas import Canvas
 from validation.render.page import level, money_label
-from validation.render.style import BLUE, GREEN, GREY, ORANGE, RED, Figure, plain_ticks, short, sized, title
+from validation.render.style import BLUE, GREEN, GREY, ORANGE, PALETTE, RED, plain_ticks, short, title
 from validation.studies.plan.answers import watched
 from validation.studies.plan.result import Plan, PlanResult
 
-_COLOURS = (BLUE, RED, GREEN, ORANGE, "#cc79a7", "#56b4e9", "black")
+_COLOURS = (BLUE, RED, GREEN, ORANGE, *PALETTE[4:], "black")
 _LINES = {"benefit": "-", "worst": "--"}
 _PERCENTILES = "at random: 10th to 90th percentile"
 
 
-def budgets(figure: Figure, result: PlanResult) -> None:
-    shares, backlogs = sized(figure, 7.4).subplots(2, sharex=True)
+def budgets(canvas: Canvas, result: PlanResult) -> None:
+    shares, backlogs = canvas.size(7.4, narrow=4).panels(2, share="x")
     today = sum(result.today[result.request.watch.state :]), sum(work.price for work in result.jobs)
     for plan in result.plans:
         band = plan.laws
@@ -38,7 +39,8 @@ def budgets(figure: Figure, result: PlanResult) -> None:
     if result.target:
         shares.axhline(100 * result.target.limit, color="black", linewidth=0.8, label="target")
 
-    shares.set(title=title(result.scenario.name, "what each budget buys"), ylabel=_share_label(result))
+    canvas.title(title(result.scenario.name, "what each budget buys"))
+    shares.set_ylabel(_share_label(result))
     shares.set_ylim(bottom=0)
     backlogs.set(
         xlabel=_ends_label(result), ylabel=money_label("Backlog", result.scenario), xlim=_ends(result)[[0, -1]]
@@ -64,32 +66,26 @@ def _draw_course(axes: Any, result: PlanResult, plan: Plan, key: str, today: flo
         axes.plot(ends, scale * np.array([(today, today), *band]), ":", color=colour, linewidth=1)
 
 
-def conditions(figure: Figure, result: PlanResult) -> None:
-    columns = min(len(result.plans), 2 if len(result.plans) <= 4 or result.comparisons else 3)
+def conditions(canvas: Canvas, result: PlanResult) -> None:
+    columns = min(len(result.plans), 2 if len(result.plans) <= 4 or result.comparisons or canvas.is_narrow else 3)
     rows = math.ceil(len(result.plans) / columns)
-    panels = (
-        sized(figure, max(4.4, 1.4 + 2.1 * rows))
-        .subplots(rows, columns, sharex=True, sharey=True, squeeze=False)
-        .ravel()
-    )
+    canvas.size(max(4.4, 1.4 + 2.1 * rows), narrow=0.8 + 1.3 * rows)
+    panels = canvas.panels(len(result.plans), columns, share="xy")
     names = [state.name for state in result.scenario.states]
     for axes, plan in zip(panels, result.plans, strict=False):
         shares = [result.today, *(list(year.conditions.values()) for year in plan.by_year)]
         draw_conditions(axes, _ends(result), shares, names)
-        axes.set_title(_label(result, plan), fontsize=9.5)
-    for axes in panels[len(result.plans) :]:
-        axes.remove()
-    for axes in panels[: len(result.plans)][-columns:]:
-        axes.tick_params(labelbottom=True)
+        axes.set_title(_label(result, plan))
+    for axes in panels[-columns:]:
         axes.set_xlabel(_ends_label(result))
-    figure.supylabel("Share of the fleet (%)", fontsize=9.5)
-    figure.suptitle(title(result.scenario.name, "conditions, with the best at the bottom"))
+    canvas.ylabel("Share of the fleet (%)")
+    canvas.title(title(result.scenario.name, "conditions, with the best at the bottom"))
 
 
-def spending(figure: Figure, result: PlanResult) -> None:
+def spending(canvas: Canvas, result: PlanResult) -> None:
     edges = _ends(result) + 0.5
     tops = [max(year.p90, year.spent, year.emergencies) for plan in result.plans for year in plan.by_year]
-    for axes in spending_panels(figure, tops, title(result.scenario.name, "jobs funded by year, undiscounted")):
+    for axes in spending_panels(canvas, tops, title(result.scenario.name, "jobs funded by year, undiscounted")):
         for plan in result.plans:
             colour, (mean, low, high) = (
                 _colour(result, plan),
@@ -107,9 +103,9 @@ def spending(figure: Figure, result: PlanResult) -> None:
         axes.set_ylim(bottom=min(0, *(year.p10 for plan in result.plans for year in plan.by_year)))
 
 
-def priorities(figure: Figure, result: PlanResult) -> None:
+def priorities(canvas: Canvas, result: PlanResult) -> None:
     places = np.arange(len(result.comparisons))
-    panels = sized(figure, 2 + 0.45 * len(places)).subplots(1, 2, sharey=True)
+    panels = canvas.size(2 + 0.45 * len(places)).panels(2, 2, share="y")
     labels = (
         money_label("Present value and backlog", result.scenario),
         f"Share {short(watched(result))} at the end (points)",
@@ -122,16 +118,15 @@ def priorities(figure: Figure, result: PlanResult) -> None:
         axes.errorbar(values, places, xerr=arms, linestyle="", color="black", capsize=3, label=interval)
         axes.axvline(0, color=GREY, linewidth=0.8)
         axes.set_xlabel(label)
-        axes.locator_params(axis="x", nbins=2, min_n_ticks=2)
         plain_ticks(axes.xaxis)
     panels[0].set_yticks(places, [short(comparison.name) for comparison in result.comparisons])
     panels[0].set(ylabel="Budget", ylim=(len(places) - 0.4, -0.6))
-    figure.suptitle(title(result.scenario.name, "what it adds to take the worst first"))
+    canvas.title(title(result.scenario.name, "what it adds to take the worst first"))
 
 
-def target(figure: Figure, result: PlanResult) -> None:
+def target(canvas: Canvas, result: PlanResult) -> None:
     """Up to twice the budget that was found, since those far above it say nothing."""
-    axes, found = figure.subplots(), [item.budget for item in result.targets]
+    axes, found = canvas.axes(), [item.budget for item in result.targets]
     most = 2 * max(budget or 0 for budget in found) if all(found) else math.inf
     for item, colour in zip(result.targets, _COLOURS, strict=False):
         amounts, shares, _, _ = np.array([trial for trial in item.trials if trial.budget < most]).T
@@ -149,15 +144,15 @@ def target(figure: Figure, result: PlanResult) -> None:
             )
     axes.axhline(100 * result.targets[0].limit, color="black", linewidth=0.8, label="target")
     axes.set(xlabel=money_label("Budget a year", result.scenario), ylabel=_share_label(result))
-    axes.set_title(title(result.scenario.name, f"the expected share after {result.request.years} year(s), by budget"))
+    canvas.title(title(result.scenario.name, f"the expected share after {result.request.years} year(s), by budget"))
     axes.set_ylim(bottom=0)
     axes.locator_params(axis="x", nbins=6)
     plain_ticks(axes.xaxis)
 
 
-def work(figure: Figure, result: PlanResult) -> None:
+def work(canvas: Canvas, result: PlanResult) -> None:
     """The running total of the list's prices, in runs of the same job."""
-    axes, plan, names = figure.subplots(), result.plans[0], result.scenario.state_names
+    axes, plan, names = canvas.axes(), result.plans[0], result.scenario.state_names
     totals = np.cumsum([0, *(job.price for job in result.jobs)])
     kinds = np.array([f"{job.job} of {short(names[job.row.start.condition])}" for job in result.jobs])
     shown = np.unique(np.linspace(0, len(kinds), 1001).round().astype(int))  # more could not be told apart
@@ -173,13 +168,16 @@ def work(figure: Figure, result: PlanResult) -> None:
         ylabel=money_label("Price of the jobs up to this one", result.scenario),
         xlim=(0.5, len(kinds) + 0.5),
     )
-    axes.set_title(title(result.scenario.name, f"the first year's jobs, {plan.priority} first"))
+    canvas.title(title(result.scenario.name, f"the first year's jobs, {plan.priority} first"))
     axes.locator_params(axis="x", integer=True)
     plain_ticks(axes.yaxis)
 
 
-def gaps(figure: Figure, result: PlanResult) -> None:
-    axes, tolerance = sized(figure, 2.2 + 0.35 * len(result.plans)).subplots(), result.request.settings.tolerance
+def gaps(canvas: Canvas, result: PlanResult) -> None:
+    axes, tolerance = (
+        canvas.size(2.2 + 0.35 * len(result.plans), narrow=0.9 + 0.42 * len(result.plans)).axes(),
+        result.request.settings.tolerance,
+    )
     axes.axvspan(
         -100 * tolerance, 100 * tolerance, color=ORANGE, alpha=0.16, linewidth=0, label=f"tolerance ±{level(tolerance)}"
     )
@@ -197,7 +195,7 @@ def gaps(figure: Figure, result: PlanResult) -> None:
     axes.set(
         xlabel="The cohort model's present value, against the simulated one (%)", ylim=(len(result.plans) - 0.4, -0.6)
     )
-    figure.suptitle(title(result.scenario.name, "the cohort model on trial"))
+    canvas.title(title(result.scenario.name, "the cohort model on trial"))
 
 
 def _ends(result: PlanResult) -> NDArray[np.int_]:

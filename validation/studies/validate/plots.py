@@ -8,6 +8,7 @@ from cbm.scenario import Scenario
 from cbm.user_code.model import Model
 from sim.frames import events_of
 from sim.system import System
+from validation.render.canvas import Canvas
 from validation.render.page import cost_label, time_axis
 from validation.render.style import (
     BLUE,
@@ -15,9 +16,7 @@ from validation.render.style import (
     GREY,
     ORANGE,
     RED,
-    Figure,
     short,
-    sized,
     title,
 )
 from validation.render.verdicts import draw_convergence
@@ -29,8 +28,8 @@ if TYPE_CHECKING:
 _MOST_CYCLES = 5
 
 
-def convergence(figure: Figure, result: ValidateResult) -> None:
-    axes, source = figure.subplots(), "claimed cost" if result.source == "claimed" else "surrogate"
+def convergence(canvas: Canvas, result: ValidateResult) -> None:
+    axes, source = canvas.axes(), "claimed cost" if result.source == "claimed" else "surrogate"
     draw_convergence(
         axes,
         result.simulated,
@@ -41,7 +40,8 @@ def convergence(figure: Figure, result: ValidateResult) -> None:
     )
     outcome = "partial run" if result.partial else result.verdict
     heading = title(result.scenario.name, ", ".join(filter(None, [_case(result), outcome])))
-    axes.set(xlabel="Simulated cycles", ylabel=cost_label(result.scenario), title=heading)
+    axes.set(xlabel="Simulated cycles", ylabel=cost_label(result.scenario))
+    canvas.title(heading)
 
 
 def _case(result: ValidateResult) -> str:
@@ -49,7 +49,7 @@ def _case(result: ValidateResult) -> str:
     return short(scenario.in_words(), 60) if isinstance(scenario, Model) else f"policy {result.policy_name}"
 
 
-def history(figure: Figure, result: ValidateResult) -> None:
+def history(canvas: Canvas, result: ValidateResult) -> None:
     """The condition through one life, and below it the level if there are several."""
     scenario = result.scenario
     assert isinstance(scenario, Scenario) and result.policy
@@ -60,13 +60,13 @@ def history(figure: Figure, result: ValidateResult) -> None:
     rows = [len(scenario.states) + 1]
     if len(scenario.levels) > 1:
         rows.append(len(scenario.levels) + 1)
-    sized(figure, min(2.2 + 0.25 * sum(rows), 11))
-    panels = figure.subplots(len(rows), sharex=True, height_ratios=rows, squeeze=False).ravel()
+    canvas.size(min(2.2 + 0.25 * sum(rows), 11), narrow=min(0.9 + 0.2 * sum(rows), 9))
+    panels = canvas.panels(len(rows), share="x", heights=rows)
 
     _draw_conditions(panels[0], scenario, events, times)
     if len(scenario.levels) > 1:
         _draw_levels(panels[1], scenario, events, times)
-    panels[0].set_title(title(scenario.name, f"one life under {_case(result)}"))
+    canvas.title(title(scenario.name, f"one life under {_case(result)}"))
     panels[-1].set_xlabel(f"{unit.capitalize()} since new")
 
 
