@@ -1,1 +1,5 @@
-"""Where does the approximation hold?"""
+"""Where does the approximation hold?
+
+layout  Where each case lies in a figure
+saved   A result read back from its JSON
+"""

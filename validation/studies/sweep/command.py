@@ -1,6 +1,10 @@
 """`cbmval sweep`."""
 
+from typing import Annotated
+
 from validation.cli import options as o
+
+_METHOD = "simulation (the default), or exact: solve each case that can be solved, and simulate the others."
 
 
 @o.also(o.MATRIX, o.OWN_CODE, o.RUN, o.OUTPUT)
@@ -11,6 +15,8 @@ def command(
     policy: o.Policy = None,
     vary: o.Vary = None,
     cases: o.Cases = None,
+    method: Annotated[o.Text, o.option("--method", "NAME", _METHOD)] = None,
+    regret: o.Regret = False,
 ) -> int:
     """Where does the approximation hold?"""
     from validation.cli.call import Call

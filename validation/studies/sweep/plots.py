@@ -1,196 +1,144 @@
-"""The gaps (a line for one varied key, a heat map for two, and otherwise a dot per case) and the costs."""
+"""The figures of `cbmval sweep`: its gaps, which for two varied keys are a heat map, its costs and its regrets."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from itertools import cycle
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from validation.cases.keys import as_number, is_time
-from validation.cases.suite import in_brief
-from validation.render.page import cost_label, level, time_axis
-from validation.render.style import BLUE, GREEN, GREY, ORANGE, RED, Figure, plain_log_ticks, short, sized, title
+from cbm.numerics import Array
+from validation.render.canvas import Canvas
+from validation.render.gaps import GAP_LABEL, LEAST_SPAN, MARKS, add_gap_bar, draw_tolerance, gap_colours
+from validation.render.page import cost_label, level
+from validation.render.style import BLUE, GREEN, GREY, ON_A_MAP, ORANGE, PALETTE, RED, short, title
 from validation.statistics.verdict import Gap, Verdict
-from validation.studies.sweep.result import SweepCase, SweepResult
+from validation.studies.sweep.layout import MOST_LABELS, Factor, SweepPanel, factors, lay_out, ran
+from validation.studies.sweep.result import SweepResult
 
-_MARKS = {"validated": ("o", BLUE), "inconclusive": ("D", GREY), "refuted": ("X", RED)}
-_COLOURS = BLUE, RED, GREEN, ORANGE, "#cc79a7", "#56b4e9"
-_MOST_LABELS = 40
+_COLOURS = BLUE, RED, GREEN, ORANGE, *PALETTE[4:]
+_DASHES = "-", "--", ":", "-.", (0, (5, 1, 1, 1, 1, 1)), (0, (8, 2))
+_CELL_INCHES = 0.5  # the width in which a heat map can show a cell's number
 
 _Judged = Sequence[tuple[Gap, Verdict] | None]  # for each case that ran
 
 
-def gaps(figure: Figure, result: SweepResult) -> None:
+def gaps(canvas: Canvas, result: SweepResult) -> None:
     judged = [(case.result.gap, case.result.verdict) for case in result.cases if case.result]
-    _draw_gaps(figure, result, judged, "Gap (% of the real cost)", "gap")
+    _draw_gaps(canvas, result, judged, GAP_LABEL, "gap")
 
 
-def time_failed(figure: Figure, result: SweepResult) -> None:
-    judged = [case.on_time_failed for case in result.cases if case.result]
-    _draw_gaps(figure, result, judged, "Gap (% of the real time failed)", "gap in the time failed")
+def time_failed(canvas: Canvas, result: SweepResult) -> None:
+    judged = [case.on_time_failed for case in ran(result)]
+    _draw_gaps(canvas, result, judged, "Gap (% of the real time failed)", "gap in the time failed")
 
 
-def _draw_gaps(figure: Figure, result: SweepResult, judged: _Judged, quantity: str, subject: str) -> None:
-    values = _varied(result)[1]
-    if len(values) == 2 and all(len(set(column)) <= _MOST_LABELS for column in values.values()):
-        _heat_map(figure, judged, values, result.tolerance)
+def costs(canvas: Canvas, result: SweepResult) -> None:
+    found = [case.result for case in result.cases if case.result]
+    runs = [item.simulated for item in found]
+    real = np.array(
+        [(run.cost, run.low, run.high) if run else (item.real_cost,) * 3 for item, run in zip(found, runs, strict=True)]
+    )
+    claimed = np.array([(item.analytic.cost,) * 3 for item in found])
+    judged = " or ".join(sorted({"claimed cost" if item.source == "claimed" else "surrogate" for item in found}))
+    for panel in lay_out(canvas, result, cost_label(result.scenario)):
+        for label, cases, style in _lines(panel):
+            name = ", ".join(filter(None, ["simulated" if all(runs) else "real", label]))
+            _draw(panel, cases, real, marker="o", markersize=_mark_size(canvas, found) - 1, label=name, **style)
+        for _, cases, _ in _lines(panel):
+            dotted = {"color": "black", "linewidth": 1, "linestyle": ":" * panel.is_joined, "zorder": 3}
+            _draw(panel, cases, claimed, marker="x", markersize=_mark_size(canvas, found) - 1, label=judged, **dotted)
+    canvas.title(title(result.scenario.name, "the cost of each case"))
+
+
+def regret(canvas: Canvas, result: SweepResult) -> None:
+    regrets = [case.regret for case in ran(result)]
+    figures = 100 * np.array([(each.value, each.low, each.high) if each else (np.nan,) * 3 for each in regrets])
+    for panel in lay_out(canvas, result, "Regret (% of the least cost)"):
+        for label, cases, style in _lines(panel):
+            _draw(panel, cases, figures, marker="o", markersize=_mark_size(canvas, regrets) - 1, label=label, **style)
+        span = [(panel.places[0], end)[:: -1 if panel.is_sideways else 1] for end in (0, LEAST_SPAN)]
+        panel.axes.update_datalim(span)
+    canvas.title(title(result.scenario.name, "how much more each policy really costs than the best"))
+
+
+def _draw_gaps(canvas: Canvas, result: SweepResult, judged: _Judged, quantity: str, subject: str) -> None:
+    found = factors(result)
+    if result.varied and len(found) == 2 and all(len(factor.levels) <= MOST_LABELS for factor in found):
+        _heat_map(canvas, judged, found, result.tolerance)
     else:
-        axes, places, kind = _layout(figure, result, quantity)
-        _dots(axes, judged, places, result.tolerance, kind == "names")
-        if kind == "numbers":
-            line = sorted((place, 100 * item[0].relative) for place, item in zip(places, judged, strict=True) if item)
-            axes.plot(*np.array(line).T, color=GREY, linewidth=1, zorder=1)
-    heading = title(result.scenario.name, f"{subject} against a tolerance of ±{level(result.tolerance)}")
-    figure.suptitle(heading, x=0.01, ha="left")
+        for panel in lay_out(canvas, result, quantity):
+            _draw_panel(panel, judged, result.tolerance, _mark_size(canvas, judged))
+    canvas.title(title(result.scenario.name, f"{subject} against a tolerance of ±{level(result.tolerance)}"))
 
 
-def costs(figure: Figure, result: SweepResult) -> None:
-    """Against a varied number, with a line for each value of a second key. Otherwise case by case."""
-    cases, values = _varied(result)
-    results, groups = [case.result for case in cases if case.result], [""] * len(cases)
-    across = max(values, key=lambda key: len(set(values[key])), default=None)
-    others = [key for key in values if key != across]
-    if across and len(others) == 1 and len(set(values[others[0]])) <= len(_COLOURS) and _numbers(result, across):
-        groups = [f", {short(others[0])} = {short(value, 20)}" for value in values[others[0]]]
-        axes, places, kind = _layout(figure, result, cost_label(result.scenario), across)
-    else:
-        axes, places, kind = _layout(figure, result, cost_label(result.scenario))
-    judged = " or ".join(sorted({"claimed cost" if item.source == "claimed" else "surrogate" for item in results}))
-    for group, colour, marker in zip(dict.fromkeys(groups), _COLOURS, "osD^v<", strict=False):
-        rows = [
-            (
-                place,
-                item.simulated.cost,
-                item.simulated.cost - item.simulated.low,
-                item.simulated.high - item.simulated.cost,
-                item.analytic.cost,
+def _draw_panel(panel: SweepPanel, judged: _Judged, tolerance: float, size: float) -> None:
+    """A verdict has a mark of its own. It has a colour too, unless those tell the lines apart."""
+    figures = 100 * np.array(
+        [(item[0].relative, item[0].low, item[0].high) if item else (np.nan,) * 3 for item in judged]
+    )
+    draw_tolerance(panel.axes, tolerance, sideways=panel.is_sideways)
+    for label, cases, style in _lines(panel):
+        if panel.is_joined or label:
+            line = (
+                style | {"linewidth": 1, "marker": "" if panel.is_joined else "_"} | ({} if label else {"color": GREY})
             )
-            for place, item, own in zip(places, results, groups, strict=True)
-            if own == group
-        ]
-        at, real, below, above, surrogate = np.array(sorted(rows)).T
-        joined, size = kind == "numbers", 5 if len(cases) < 100 else 2
-        x, y, errors = (real, at, {"xerr": [below, above]}) if kind == "names" else (at, real, {"yerr": [below, above]})
-        axes.errorbar(
-            x,
-            y,
-            fmt=marker + ("-" if joined else ""),
-            color=colour,
-            markersize=size,
-            label=f"simulated{group}",
-            **errors,
-        )
-        x, y = (surrogate, at) if kind == "names" else (at, surrogate)
-        axes.plot(
-            x,
-            y,
-            "x" + (":" if joined else ""),
-            color="black",
-            markersize=size,
-            linewidth=1,
-            zorder=3,
-            label=judged,
-        )
-    figure.suptitle(title(result.scenario.name, "the cost of each case"), x=0.01, ha="left")
+            _draw(panel, cases, figures[:, [0, 0, 0]], label=label, zorder=1, **line)
+    for label, cases, style in _lines(panel):
+        for verdict, (marker, colour) in MARKS.items():
+            if chosen := [case for case in cases if (item := judged[case]) and item[1] == verdict]:
+                mark = {"marker": marker, "markersize": size, "linestyle": ""}
+                _draw(panel, chosen, figures, color=style["color"] if label else colour, **mark)
+                panel.axes.plot([], [], color=GREY if label else colour, label=verdict, **mark)
 
 
-def _varied(result: SweepResult) -> tuple[list[SweepCase], dict[str, list[float | str]]]:
-    """The cases that ran, and each varied key's value in each."""
-    cases = [case for case in result.cases if case.result]
-    return cases, {key: [_value(case, key) for case in cases] for key in result.varied}
+def _lines(panel: SweepPanel) -> Iterator[tuple[str, list[int], dict[str, Any]]]:
+    for (label, cases), colour, dashes in zip(panel.lines.items(), cycle(_COLOURS), cycle(_DASHES)):
+        if cases:
+            yield label, cases, {"color": colour, "linestyle": dashes if panel.is_joined else ""}
 
 
-def _value(case: SweepCase, key: str) -> float | str:
-    value = case.result.policy_name if key not in case.changes and case.result else case.changes[key]
-    return value if isinstance(value, int | float) else str(in_brief(value))
+def _draw(panel: SweepPanel, cases: list[int], figures: Array, **style: Any) -> None:
+    """`figures` has each case's value, and the ends of its interval. An end that is unbounded is left out."""
+    order = sorted(cases, key=panel.places.__getitem__)
+    value, low, high = np.where(np.isfinite(figures[order]), figures[order], np.nan).T
+    at, arms = panel.places[order], np.abs([value - low, high - value])
+    panel.axes.plot(*((value, at) if panel.is_sideways else (at, value)), **style)
+    if np.nansum(arms):
+        bars = {"x": value, "y": at, "xerr": arms} if panel.is_sideways else {"x": at, "y": value, "yerr": arms}
+        panel.axes.errorbar(**bars, fmt="none", ecolor=style["color"])
 
 
-def _numbers(result: SweepResult, key: str) -> list[float] | None:
-    numbers = [as_number(key, value) for value in _varied(result)[1][key]]
-    factor = time_axis(result.scenario)[0] if is_time(key) else 1
-    return [factor * value for value in numbers] if all(isinstance(value, int | float) for value in numbers) else None
+def _mark_size(canvas: Canvas, cases: Sequence[Any]) -> float:
+    return (6 if len(cases) < 100 else 4) - 1.5 * canvas.is_narrow
 
 
-def _layout(
-    figure: Figure, result: SweepResult, quantity: str, key: str | None = None
-) -> tuple[Any, NDArray[Any], str]:
-    """Axes, where each case lies on them, and whether that is by a key's "numbers", by "names" or in "order"."""
-    cases, values = _varied(result)
-    key, order = key or (next(iter(values)) if len(values) == 1 else None), np.arange(len(cases)) + 1
-    if key and (numbers := _numbers(result, key)):
-        axes = figure.subplots()
-        axes.set(xlabel=f"{key} ({time_axis(result.scenario)[1]})" if is_time(key) else key, ylabel=quantity)
-        if 0 < 100 * min(numbers) <= max(numbers):
-            axes.set_xscale("log")
-            plain_log_ticks(axes.xaxis)
-        return axes, np.array(numbers), "numbers"
-    if len(cases) > _MOST_LABELS:
-        return figure.add_subplot(xlabel="Case, in the table's order", ylabel=quantity), order, "order"
-    axes = sized(figure, 1.9 + 0.26 * len(cases)).subplots()
-    axes.set_yticks(order, [short(name, 48) for name in (values[key] if key else [case.name for case in cases])])
-    axes.set(xlabel=quantity, ylabel=key or "", ylim=(len(cases) + 0.5, 0.5))
-    return axes, order, "names"
-
-
-def _dots(axes: Any, judged: _Judged, places: NDArray[Any], tolerance: float, sideways: bool) -> None:
-    span, line = (axes.axvspan, axes.axvline) if sideways else (axes.axhspan, axes.axhline)
-    span(-100 * tolerance, 100 * tolerance, color=ORANGE, alpha=0.16, linewidth=0, label="tolerance")
-    line(0, color=GREY, linewidth=0.8)
-    for verdict, (marker, colour) in _MARKS.items():
-        found = [
-            (place, item[0].relative, item[0].relative - item[0].low, item[0].high - item[0].relative)
-            for place, item in zip(places, judged, strict=True)
-            if item and item[1] == verdict
-        ]
-        if found:
-            at, gap, *arms = np.nan_to_num(
-                np.array(found) * [1, 100, 100, 100], nan=np.nan, posinf=np.nan, neginf=np.nan
-            ).T
-            errors = np.abs(arms)
-            x, y, xerr, yerr = (gap, at, errors, None) if sideways else (at, gap, None, errors)
-            axes.errorbar(
-                x, y, yerr, xerr, marker, color=colour, markersize=6 if len(judged) < 100 else 3, label=verdict
-            )
-
-
-def _heat_map(figure: Figure, judged: _Judged, values: dict[str, list[float | str]], tolerance: float) -> None:
+def _heat_map(canvas: Canvas, judged: _Judged, found: list[Factor], tolerance: float) -> None:
     """The key with more values runs across."""
-    from matplotlib.colors import SymLogNorm
-
-    down, across = sorted(values, key=lambda key: len(set(values[key])))
-    rows, columns = (list(dict.fromkeys(values[key])) for key in (down, across))
-    axes = sized(figure, min(1.9 + 0.55 * len(rows), 10), 9 if len(columns) > 8 else 8).subplots()
-    found = [
+    down, across = sorted(found, key=lambda factor: len(factor.levels))
+    rows, columns = down.levels, across.levels
+    height, width = min(1.9 + 0.55 * len(rows), 10), 9 if len(columns) > 8 else 8
+    axes = canvas.size(height, width, narrow=min(1.1 + 0.3 * len(rows), 4)).axes()
+    cells = [
         (rows.index(row), columns.index(column), 100 * item[0].relative, item[1])
-        for row, column, item in zip(values[down], values[across], judged, strict=True)
+        for row, column, item in zip(down.values, across.values, judged, strict=True)
         if item
     ]
     grid = np.full((len(rows), len(columns)), np.nan)
-    for row, column, gap, _ in found:
+    for row, column, gap, _ in cells:
         grid[row, column] = gap
-    limit = float(np.max(np.abs(grid), where=np.isfinite(grid), initial=200 * tolerance))
-    scale = SymLogNorm(100 * tolerance, vmin=-limit, vmax=limit)
-    bar = figure.colorbar(axes.imshow(grid, cmap="PuOr_r", norm=scale, aspect="auto"), label="Gap (%)")
-    ticks = [-limit, -100 * tolerance, 0, 100 * tolerance, limit]
-    bar.set_ticks(ticks, labels=[f"{tick:+.3g}" if tick else "0" for tick in ticks])
-    bar.minorticks_off()
-    roomy = len(columns) <= 14 and len(rows) <= 15
-    for row, column, gap, verdict in found:
-        style = {
-            "color": "black",
-            "markerfacecolor": "white" if verdict == "validated" else "black",
-            "markeredgewidth": 0.7,
-        }
-        dark = abs(scale(gap) - 0.5) > 0.33
-        axes.plot(column, row - 0.2 * roomy, _MARKS[verdict][0], label=verdict, **style)  # type: ignore[arg-type]
-        if dark:
-            axes.plot(column, row - 0.2 * roomy, "o", color="white", markersize=11, zorder=1.5)
-        if roomy:
-            axes.text(
-                column, row + 0.22, f"{gap:+z.2f}", ha="center", va="center", size=8, color="white" if dark else "black"
-            )
-    turned = sum(len(short(name, 20)) + 2 for name in columns) > 80
-    axes.set_xticks(range(len(columns)), [short(name, 20) for name in columns], rotation=90 * turned)
-    axes.set_yticks(range(len(rows)), [short(name, 20) for name in rows])
-    axes.set(xlabel=across, ylabel=down)
+    image = axes.imshow(grid, aspect="auto", interpolation="nearest", **gap_colours(grid, tolerance))
+    add_gap_bar(canvas, image, tolerance)
+
+    cell = (canvas.width - 1.7) / len(columns)
+    is_roomy, size = cell >= _CELL_INCHES and len(rows) <= 15, min(6, 40 * cell)
+    for row, column, gap, verdict in cells:
+        is_dark, mark = abs(image.norm(gap) - 0.5) > 0.33, (column, row - 0.2 * is_roomy)
+        face, edge, scale = ("white", ON_A_MAP, 1) if verdict == "validated" else (ON_A_MAP, "white", 1.3)
+        axes.plot(*mark, MARKS[verdict][0], mfc=face, mec=edge, mew=0.6, markersize=scale * size, label=verdict)
+        if is_roomy:
+            colour = "white" if is_dark else "black"
+            axes.text(column, row + 0.22, f"{gap:+z.2f}", ha="center", va="center", size="small", color=colour)
+    axes.set_xticks(range(len(columns)), [short(across.name(value), 20) for value in columns])
+    axes.set_yticks(range(len(rows)), [short(down.name(value), 20) for value in rows])
+    axes.set(xlabel=across.label, ylabel=down.label)
     axes.grid(visible=False)

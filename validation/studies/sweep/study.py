@@ -1,9 +1,10 @@
 """The computation of `cbmval sweep`."""
 
+from dataclasses import replace
 from functools import partial
-from typing import Unpack
+from typing import Any, Unpack
 
-from cbm.errors import InputError
+from cbm.errors import InputError, choose
 from cbm.policies.policy import PolicyLike
 from cbm.reading.table import Source
 from cbm.scenario import Scenario
@@ -19,12 +20,16 @@ from validation.running.runner import Runner, open_runner
 from validation.running.settings import Options, read_options
 from validation.running.travelling import probe_of
 from validation.sides.given import GivenCode, SurrogateFunction, read_code
-from validation.sides.trial import trial_of
+from validation.sides.trial import Trial, trial_of
 from validation.statistics.verdict import joint_confidence
+from validation.studies.optimize.regret import Regret, regret_of, require_policies
 from validation.studies.sweep.page import page
 from validation.studies.sweep.result import SweepCase, SweepResult
-from validation.studies.validate.result import ValidateResult
-from validation.studies.validate.study import conclude, simulate
+from validation.studies.validate.result import SolvedCase, ValidateResult
+from validation.studies.validate.study import conclude, conclude_exactly, simulate
+
+_METHODS = ("simulation", "exact")
+_Outcome = tuple[ValidateResult | SolvedCase, Regret | None]
 
 
 def sweep(
@@ -33,6 +38,8 @@ def sweep(
     *,
     vary: Vary | None = None,
     cases: "Source | None" = None,
+    method: str = "simulation",
+    regret: bool = False,
     surrogate: SurrogateFunction | None = None,
     asset_class: type[Asset] | None = None,
     matrix: "MatrixSource | None" = None,
@@ -52,10 +59,14 @@ def sweep(
         optimum.
     vary : dict, optional
         Dotted keys of the scenario, or "policy", each with a list of values to try. Together they make a grid.
-        ``{"policy": "all"}`` tries every distinct rule.
+        Text such as "1..6:11" or "1e5..1e7:5:log" gives so many values. ``{"policy": "all"}`` tries every rule.
     cases : path or DataFrame, optional
         A table (CSV or xlsx) with a row for each case and dotted keys as headers. With `vary`, each row runs at each
         point of the grid. A column `claimed_cost` is judged in the surrogate's place, if the case has a policy.
+    method : {"simulation", "exact"}, default "simulation"
+        With "exact", each case is judged by the exact solver where that applies, and is simulated only elsewhere.
+    regret : bool, default False
+        Whether to find too how much more each case's policy really costs than the best.
     surrogate : callable, optional
         Your own, to be judged in the place of ours, as `cbmval.validate` describes it.
     asset_class : type, optional
@@ -91,16 +102,24 @@ def sweep(
     """
     scenario, code = read_code(with_matrix(scenario, matrix), surrogate, asset_class)
     settings = read_options(options, engine=code.engine)
+    method = choose(method, _METHODS, "method")
+    if regret:
+        require_policies(code)
+    asked: dict[str, Any] = {"method": method} if method == "exact" else {}
+    asked |= {"regret": True} if regret else {}
     if not vary and cases is None:
         raise InputError("A sweep needs cases: give --vary KEY=V1,V2 or --cases FILE.")
     suite = build_cases(scenario, policy, vary, cases, code)
     claims, doubts = on_claims((case.carried, case.claimed is not None) for case in suite)
     confidence = joint_confidence(settings.confidence, len(suite))
+    own_flags = [*["--method", method] * (method == "exact"), *["--regret"] * bool(regret)]
     done: list[SweepCase] = []
 
-    def add(case: Case, outcome: ValidateResult | Exception) -> None:
-        found = (None, str(outcome)) if isinstance(outcome, Exception) else (outcome, None)
-        done.append(SweepCase(case.name, case.changes, case.carried, *found))
+    def add(case: Case, outcome: _Outcome | Exception) -> None:
+        if isinstance(outcome, Exception):
+            done.append(SweepCase(case.name, case.changes, case.carried, None, str(outcome)))
+        else:
+            done.append(SweepCase(case.name, case.changes, case.carried, outcome[0], regret=outcome[1]))
 
     def result(*, partial: bool) -> SweepResult:
         rules = {case.result.rule for case in done if case.result}
@@ -110,6 +129,7 @@ def sweep(
             code=code.names,
             cases=tuple(done),
             claims=claims,
+            method=method,
             rule=rules.pop() if len(rules) == 1 else None,
             confidence=settings.confidence,
             case_confidence=confidence,
@@ -119,18 +139,18 @@ def sweep(
             planned=len(suite),
             varied=_varied(suite, vary) if cases is None else (),
             origin=origin_of(scenario),
-            flags=(*suite_flags(scenario, policy, vary, cases), *code.flags, *settings.flags()),
+            flags=(*suite_flags(scenario, policy, vary, cases), *own_flags, *code.flags, *settings.flags()),
         ).announce()
 
-    with open_runner(settings, command="sweep", **identify(scenario, suite, code)) as runner:
+    with open_runner(settings, command="sweep", **asked, **identify(scenario, suite, code)) as runner:
         try:
             probe = probe_of(code, suite[0].scenario, suite[0].policy, suite[0].claimed)
-            outcomes = runner.side_by_side(partial(_validate, code, confidence), suite, probe)
+            outcomes = runner.side_by_side(partial(_judge, code, confidence, method, bool(regret)), suite, probe)
             for outcome, case in zip(outcomes, suite, strict=True):
                 add(case, outcome)
         except KeyboardInterrupt as stop:
             if isinstance(stop, Interrupted):
-                add(suite[len(done)], stop.result)
+                add(suite[len(done)], (stop.result, None))
             raise Interrupted(result(partial=True)) if done else stop from None
     return result(partial=False)
 
@@ -153,8 +173,17 @@ def _varied(suite: list[Case], vary: Vary | None) -> tuple[str, ...]:
     return (*keys, "policy") if len(keys) < len(vary or {}) else keys
 
 
-def _validate(code: GivenCode, confidence: float, runner: Runner, case: Case) -> ValidateResult:
+def _judge(code: GivenCode, confidence: float, method: str, with_regret: bool, runner: Runner, case: Case) -> _Outcome:
     trial = trial_of(case.scenario, case.policy, code, case.claimed)
+    solved = conclude_exactly(trial, runner.settings) if method == "exact" else None
+    result = solved or _validate(trial, confidence, runner)
+    if not with_regret:
+        return result, None
+    regret, warnings = regret_of(runner, trial)
+    return replace(result, warnings=(*result.warnings, *warnings)), regret
+
+
+def _validate(trial: Trial, confidence: float, runner: Runner) -> ValidateResult:
     try:
         estimate, _ = simulate(runner, trial.real)
     except Interrupted as stop:
