@@ -16,6 +16,7 @@ class Purpose(IntEnum):
     SELECTION = 3
     HISTORY = 4
     BAND = 5
+    DESIGN = 6
 
 
 def stream(seed: int, purpose: Purpose, *index: int) -> np.random.Generator:

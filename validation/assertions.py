@@ -16,6 +16,9 @@ from validation.sides.given import SurrogateFunction
 from validation.sides.recorded import require_as_recorded
 from validation.studies.check.result import CheckResult
 from validation.studies.check.study import check
+from validation.studies.explore.region import Ranges
+from validation.studies.explore.result import ExploreResult
+from validation.studies.explore.study import explore
 from validation.studies.forecast.result import ForecastResult
 from validation.studies.forecast.study import forecast
 from validation.studies.validate.result import ValidateResult
@@ -28,6 +31,7 @@ def assert_validated(
     *,
     claimed_cost: float | str | None = None,
     years: int | str | None = None,
+    ranges: Ranges | None = None,
     surrogate: SurrogateFunction | None = None,
     asset_class: type[Asset] | None = None,
     matrix: "MatrixSource | None" = None,
@@ -43,12 +47,14 @@ def assert_validated(
         As for `validate`.
     years : int, optional
         Judge a `forecast` over this horizon, instead of the long-run cost. Its other arguments may then be given too.
+    ranges : dict, optional
+        Judge the surrogate over this whole region, as `explore` does, which also describes `points`.
     **options
         The options of a run, as `validate` describes them.
 
     Returns
     -------
-    ValidateResult or ForecastResult
+    ValidateResult, ForecastResult or ExploreResult
 
     Raises
     ------
@@ -64,9 +70,13 @@ def assert_validated(
     'validated'
     """
     __tracebackhide__ = True
-    result: ValidateResult | ForecastResult
+    result: ValidateResult | ForecastResult | ExploreResult
     loaded = _loaded(scenario, own := _own_code(surrogate, asset_class))
-    if years is None:
+    if ranges is not None:
+        if claimed_cost is not None or years is not None:
+            raise InputError("`ranges` judge a surrogate's long-run cost at many points; drop claimed_cost and years.")
+        result = explore(loaded, policy, ranges=ranges, matrix=matrix, **own, **options)
+    elif years is None:
         result = validate(loaded, policy, claimed_cost=claimed_cost, matrix=matrix, **own, **options)
     elif claimed_cost is None:
         require_scenario(loaded)

@@ -11,6 +11,7 @@ STUDIES = {
     "optimize": ["optimize"],
     "explain": ["explain"],
     "sweep": ["sweep"],
+    "explore": ["explore"],
     "check": ["check", "record_baseline"],
     "paper": ["paper"],
 }
