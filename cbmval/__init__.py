@@ -3,11 +3,13 @@
 Describe an asset with `load_scenario`, and hand it to a study. Each study is also a command of the `cbmval` program.
 
 validate                                Does the surrogate's cost agree with the real system's?
-sweep, explain                          Where does it, and which assumption causes the gap?
+explore                                 Does it over a whole region of inputs, and what drives its error?
+sweep, explain                          Does it in these cases, and which assumption causes the gap?
 record_baseline, check                  Has its accuracy got worse?
 assert_validated, assert_no_regression  The same as tests
 fit, solve, optimize                    The surrogate's phases, a policy's cost, and the cheapest policy
 calibrate, forecast, plan               From inspection records to a plan under a budget
+load_result                             A saved study, to tabulate and draw again
 simulate, trace                         Cycles and events as DataFrames
 Model, Asset, markov_cost               To put a model of your own on trial
 paper                                   The source paper, recomputed
@@ -37,8 +39,10 @@ if TYPE_CHECKING:  # for editors and type checkers alone
         calibrate,
         check,
         explain,
+        explore,
         fit,
         forecast,
+        load_result,
         optimize,
         paper,
         plan,
@@ -67,8 +71,10 @@ __all__ = [
     "calibrate",
     "check",
     "explain",
+    "explore",
     "fit",
     "forecast",
+    "load_result",
     "load_scenario",
     "markov_cost",
     "minimum_phases",

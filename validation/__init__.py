@@ -1,6 +1,6 @@
 """The harness: studies that compare the surrogate with the real system. Each folder stands on those below it.
 
-app, assertions                  The `cbmval` program, and one-line tests
+app, assertions, loading         The `cbmval` program, one-line tests, and saved results read back
 studies                          A folder for each command
 cli                              What the commands share
 ending, fleets                   What studies share: the end of a run that gives a verdict, and a fleet
@@ -23,11 +23,13 @@ if TYPE_CHECKING:  # for editors and type checkers alone
     from validation.assertions import assert_validated as assert_validated
     from validation.errors import EngineDisagreementError as EngineDisagreementError
     from validation.errors import Interrupted as Interrupted
+    from validation.loading import load_result as load_result
     from validation.result import Result as Result
     from validation.studies.calibrate.study import calibrate as calibrate
     from validation.studies.check.study import check as check
     from validation.studies.check.study import record_baseline as record_baseline
     from validation.studies.explain.study import explain as explain
+    from validation.studies.explore.study import explore as explore
     from validation.studies.fit.study import fit as fit
     from validation.studies.forecast.study import forecast as forecast
     from validation.studies.optimize.study import optimize as optimize
@@ -39,7 +41,7 @@ if TYPE_CHECKING:  # for editors and type checkers alone
 
 _HOMES = {name: f"studies.{study}.study" for study, names in STUDIES.items() for name in names}
 _HOMES |= {"assert_no_regression": "assertions", "assert_validated": "assertions", "Result": "result"}
-_HOMES |= {"EngineDisagreementError": "errors", "Interrupted": "errors"}
+_HOMES |= {"EngineDisagreementError": "errors", "Interrupted": "errors", "load_result": "loading"}
 __all__ = sorted(_HOMES)
 
 

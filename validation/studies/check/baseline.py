@@ -32,7 +32,7 @@ class Baseline(BaseModel):
     code: dict[str, str] = {}
 
 
-class _RecordedModel(BaseModel):
+class _RecordedParameters(BaseModel):
     parameters: dict[str, Any]
     given: list[str]
 
@@ -47,7 +47,7 @@ def read_baseline(path: Path) -> Baseline:
     try:
         baseline = Baseline.model_validate(read_document(path, "baseline"))
         if "model" in baseline.code:
-            _RecordedModel.model_validate(baseline.scenario)
+            _RecordedParameters.model_validate(baseline.scenario)
     except ValidationError as error:
         problems = [f"{'.'.join(map(str, problem['loc']))}: {problem['msg']}" for problem in error.errors()]
         raise InputError(f"{path}: {'; '.join(problems)}. Restore the file, or record it again.") from None
@@ -85,7 +85,7 @@ def on_other_code(baseline: Baseline, code: GivenCode) -> list[str]:
 
 def as_recorded(path: Path, baseline: Baseline, model: Model) -> Model:
     """With the parameters that it was given then, unless it is given others now. Its defaults are part of its code."""
-    recorded, values = _RecordedModel.model_validate(baseline.scenario), {}
+    recorded, values = _RecordedParameters.model_validate(baseline.scenario), {}
     for key in recorded.given:
         try:
             if key not in model.given:

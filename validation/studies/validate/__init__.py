@@ -2,4 +2,5 @@
 
 caveats    What a verdict on the total can hide
 diagnosis  Why a surrogate was refuted, and what would pass
+saved      A result read back from its JSON
 """

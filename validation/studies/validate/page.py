@@ -32,7 +32,8 @@ def page(result: ValidateResult) -> Page:
         if result.source == "surrogate":
             facts.append(surrogate_fact(scenario))
             plots.append(beside_the_real(scenario))
-        if result.simulated.renewal_cycle_length < _MOST_INSPECTIONS * scenario.inspection.interval:
+        can_run = result.asset_class or "asset_class" not in result.code  # a loaded result has only its name
+        if can_run and result.simulated.renewal_cycle_length < _MOST_INSPECTIONS * scenario.inspection.interval:
             plots.append(Plot("One sample life from the SimPy model.", history, result))
     return Page(
         f"{scenario.name}: validation",
@@ -49,7 +50,7 @@ def page(result: ValidateResult) -> Page:
 def _on_the_scenario(result: ValidateResult, scenario: Scenario) -> list[str]:
     assumed, caveats = scenario.assumptions, []
     is_as_paper = (assumed.inspections, assumed.reading, assumed.clock) == ("poisson", "stage", "carry")
-    if result.asset_class:
+    if "asset_class" in result.code:
         if result.source == "surrogate":
             caveats.append("The surrogate is cbmval's own, and knows nothing of your change to the asset.")
     elif is_as_paper and scenario.is_inspected and not scenario.has_matrix:
