@@ -92,8 +92,12 @@ def is_rate(key: str) -> bool:
 
 
 def is_free(key: str) -> bool:
-    """Whether it may be the user's own: one of [parameters], or a model's, which has no dots."""
+    """As `is_users`, by the key alone: a model's has no dots. The few of ours that have none count too."""
     return "." not in key or key.startswith(f"{PARAMETERS}.")
+
+
+def is_users(key: str, scenario: Scenario | Model) -> bool:
+    return isinstance(scenario, Model) or key.startswith(f"{PARAMETERS}.")
 
 
 def as_number(key: str, value: Any) -> Any:
@@ -115,7 +119,7 @@ def takes_a_number(key: str, scenario: Scenario | Model) -> bool:
 
 def quantity_of(key: str, scenario: Scenario | Model) -> Quantity:
     """The user's own names keep their case."""
-    if isinstance(scenario, Model) or key.startswith(f"{PARAMETERS}."):
+    if isinstance(scenario, Model) or is_users(key, scenario):
         return Quantity(key.removeprefix(f"{PARAMETERS}.").replace("_", " "))
     whole, level = split_level(key)
     words = _number_in_words(whole) or _choice_in_words(whole)
@@ -134,7 +138,7 @@ def quantity_of(key: str, scenario: Scenario | Model) -> Quantity:
 def label_of(key: str, scenario: Scenario | Model, *, with_unit: bool = True) -> str:
     """For an axis. Our own words begin with a capital, but for the cv."""
     words, unit, _ = quantity_of(key, scenario)
-    if not (isinstance(scenario, Model) or key.startswith(f"{PARAMETERS}.") or words.startswith("cv")):
+    if not (is_users(key, scenario) or words.startswith("cv")):
         words = words[:1].upper() + words[1:]
     return f"{words} ({unit})" if unit and with_unit else words
 

@@ -18,10 +18,10 @@ from cbm.reading.values import is_list, plain_value
 from cbm.scenario import Scenario
 from cbm.scenario.parameters import PARAMETERS, read_free_number
 from cbm.user_code.model import Model
-from validation.cases.keys import Quantity, is_free, is_money, is_rate, is_time, takes_a_number
+from validation.cases.keys import Quantity, is_free, is_money, is_rate, is_time, is_users, takes_a_number
 from validation.cases.repeating import typed
 
-TAIL = 0.001  # of a distribution, which is left out at an end that has no bound
+TAIL = 0.001  # of a distribution, which is left out at an end where it dies away
 _FORM = "LOW..HIGH, as in 1..6, 6 months..3 years or 1e5..1e7:log"
 _ENDS = re.compile(r"([^:\[{\"']*?)\s*\.\.(?!\.)\s*([^:]*?)\s*((?::.*)?)")
 _UNIT = re.compile(r"[\d.]\s*(%|(?![eE][+-]?\d)[^\W\d].*|/.*)$")
@@ -46,7 +46,7 @@ class Range:
         low, high = self._edges
         if self.distribution is not None:
             first, last = self._probabilities
-            values = self.distribution.ppf(first + fractions * (last - first))
+            values = _quantiles(self.distribution, first + fractions * (last - first))
         else:
             values = low * (high / low) ** fractions if self.log else low + fractions * (high - low)
         values = np.round(values / self.step) * self.step if self.step else values
@@ -82,6 +82,11 @@ class Range:
         return "..".join(ends) + ":log" * self.log
 
     @property
+    def left_out(self) -> float:
+        """The probability that its distribution has outside it."""
+        return 0.0 if self.distribution is None else 1 - float(np.diff(self._probabilities)[0])
+
+    @property
     def _edges(self) -> tuple[float, float]:
         half = (self.step or 0) / 2
         return self.low - half, self.high + half
@@ -89,7 +94,7 @@ class Range:
     @property
     def _probabilities(self) -> tuple[float, float]:
         first, last = self.distribution.cdf(self._edges)
-        return max(first, 1e-300), last  # at 0, a discrete one gives the number before its first
+        return first, last
 
     def _fractions(self, values: Array) -> Array:
         low, high = self._edges
@@ -107,7 +112,7 @@ def read_range(given: Any, key: str, scenario: Scenario | Model) -> Range:
     """The `key` is in its proper spelling."""
     if not takes_a_number(key, scenario):
         raise InputError("only a key that takes one number has a range; list other values with `sweep --vary`")
-    if hasattr(given, "ppf") and hasattr(given, "cdf"):
+    if hasattr(given, "cdf") and (hasattr(given, "ppf") or hasattr(given, "icdf")):
         return _of_a_distribution(given, key, scenario)
     ends, options = _split(given)
     if options not in ([], ["log"]):
@@ -139,7 +144,13 @@ def spaced_values(text: str, key: str, scenario: Scenario | Model) -> list[float
     if len(set(rounded)) < count:
         advice = f". For numbers that are not whole, write {span.low}..{span.high}" * is_free(key) * bool(span.step)
         raise InputError(f"the key takes too few values there for {count} that differ; ask for fewer{advice}")
-    return list(map(span.change, rounded))
+    return [_round_time(value) if is_time(key) else span.change(value) for value in rounded]
+
+
+def _round_time(years: float) -> str:
+    """In the unit that makes it round, where one does."""
+    text = format_time(years)
+    return text if math.isclose(parse_time(text), years, rel_tol=1e-9) else format_time(years, exact=True)
 
 
 def _split(given: Any) -> tuple[list[Any], list[str]]:
@@ -159,24 +170,36 @@ def _read_end(end: Any, key: str, scenario: Scenario | Model) -> float:
         return parse_time(end, needs_unit=key.endswith("duration"))
     if is_money(key):
         return parse_money(end, scenario.currency)
-    if isinstance(scenario, Model) or key.startswith(f"{PARAMETERS}."):
+    if is_users(key, scenario):
         return read_free_number(end)
     return parse_rate(end) if is_rate(key) else parse_fraction(end)
 
 
 def _of_a_distribution(distribution: Any, key: str, scenario: Scenario | Model) -> Range:
-    is_discrete = hasattr(distribution, "pmf")
+    """It is cut at an end where it dies away, or a search would go to values that it all but excludes."""
     try:
-        first, inner_low, inner_high, last = map(float, distribution.ppf([0, TAIL, 1 - TAIL, 1]))
+        first, *inner, last = map(float, _quantiles(distribution, np.array([0, *np.linspace(TAIL, 1 - TAIL, 99), 1])))
     except (TypeError, ValueError):
         raise InputError("expected one frozen SciPy distribution, such as scipy.stats.uniform(1, 5)") from None
-    low = first + is_discrete if math.isfinite(first) else inner_low
-    high = last if math.isfinite(last) else inner_high
-    if step := _step(key, scenario, are_whole=is_discrete) or (1.0 if is_discrete else None):
-        low, high = step * np.ceil(low / step), step * np.floor(high / step)
-    if not low < high:
+    if not first < last:
         raise InputError("the distribution is empty or invalid; check its arguments")
-    return Range(key, float(low), float(high), step=step, distribution=distribution)
+
+    if is_discrete := hasattr(distribution, "pmf") and distribution.pmf(inner[0]) > 0:
+        if not all(value.is_integer() for value in inner):
+            raise InputError("a discrete distribution must be of whole numbers; list other values with `sweep --vary`")
+        first += not distribution.pmf(first) > 0  # SciPy's older ones give the number before their first
+    has_weight = distribution.pmf if is_discrete else getattr(distribution, "pdf", lambda end: 1)
+    low = first if math.isfinite(first) and has_weight(first) > 0 else inner[0]
+    high = last if math.isfinite(last) and has_weight(last) > 0 else inner[-1]
+    if step := _step(key, scenario, are_whole=False) or (1.0 if is_discrete else None):
+        low, high = step * math.ceil(low / step), step * math.floor(high / step)
+    if not low < high:
+        raise InputError("the distribution leaves the key no more than one value; for that, use --set")
+    return Range(key, low, high, step=step, distribution=distribution)
+
+
+def _quantiles(distribution: Any, probabilities: Array) -> Array:
+    return np.asarray((getattr(distribution, "ppf", None) or distribution.icdf)(probabilities), float)
 
 
 def _step(key: str, scenario: Scenario | Model, *, are_whole: bool) -> float | None:

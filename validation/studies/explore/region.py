@@ -21,12 +21,13 @@ from cbm.user_code.model import Model
 from validation.cases.changing import changer
 from validation.cases.columns import proper_key
 from validation.cases.keys import is_free
-from validation.cases.ranges import TAIL, Range, read_range
+from validation.cases.ranges import Range, read_range
 from validation.sides.trial import check_case
 
 Ranges = Mapping[str, Any]
 Values = tuple[float, ...]  # of the inputs at one point
 _MOST_CORNERS, _INNER_CHECKS = 64, 64
+_ROUNDING = 1e-9  # of a probability
 
 
 @dataclass(frozen=True)
@@ -96,13 +97,14 @@ class Region:
         """On how the ranges were read, where the user might expect otherwise."""
         notes = []
         for each in self.ranges:
-            if each.distribution is not None:
-                if not np.isfinite(each.distribution.ppf([0, 1])).all():
-                    notes.append(
-                        f"The distribution of {each.key} has no bound, so it was cut to {each.low:.6g}..{each.high:.6g}"
-                        f". That leaves out {TAIL:.1%} at an open end."
-                    )
-            elif each.step and is_free(each.key):
+            if each.left_out > _ROUNDING:
+                notes.append(
+                    f"The distribution of {each.key} was cut to {each.low:.6g}..{each.high:.6g}, which leaves out "
+                    f"{each.left_out:.2%} of it."
+                )
+            if each.distribution is not None and each.key.endswith(".duration"):
+                notes.append(f"The distribution of {each.key} was taken to be in years.")
+            elif each.distribution is None and each.step and is_free(each.key):
                 notes.append(
                     f"{each.key} took whole numbers only, since its value and both ends are written as such. For any "
                     f"number between them, write {each.low}..{each.high}."
@@ -128,7 +130,7 @@ def read_region(scenario: Scenario | Model, policy: PolicyLike | None, ranges: R
                 raise InputError("it has a range already; keep one")
             read[key] = read_range(given, key, scenario)
         except InputError as error:
-            problems.append(f"{word}{'' if hasattr(given, 'ppf') else f' = {given!r}'}: {error}")
+            problems.append(f"{word}{'' if hasattr(given, 'cdf') else f' = {given!r}'}: {error}")
     refuse_all("the region", problems)
     region = Region(scenario, tuple(read.values()), policy)
     region.require_valid()
