@@ -20,7 +20,8 @@ from validation.studies.explore.worst import evolve, generations
 
 ASSURED = 0.99  # of a box that passes
 _MOST_SEARCHES, _MOST_TRIALS = 30, 6
-_STEPS_BACK = 2.0 ** -np.arange(0.5, 8.5, 0.5)  # from a failing point, as shares of the box's width
+# From a failing point, as shares of the way to where it is heading: finest near both ends.
+_STEPS_BACK = np.union1d(2.0 ** -np.arange(1, 8.5, 0.5), 1 - 2.0 ** -np.arange(1.5, 8.5))
 _BATCH, _FRESH_BATCH = 8, 64
 _TITLE = "The safe box"
 
@@ -48,22 +49,29 @@ class SafeSearch:
 
     def find(self) -> SafeBox:
         if self._box is None or self._has_failure(self._box):
-            self._box = self._tried(self._largest(self._box or Box.whole(self._region.inputs)))
+            self._box = self._tried(self._box or Box.whole(self._region.inputs))
         low, high = self._region.values(np.array(self._box))
         ranges = {each.key: ends for each, *ends in zip(self._region.ranges, low, high, strict=True)}
         fresh = fresh_points(self._points.settings.confidence, self._trials)
         return SafeBox(ranges, self._volume(self._box), fresh, ASSURED)
 
-    def _tried(self, box: Box) -> Box:
+    def _tried(self, limits: Box) -> Box:
+        """A face that retreats becomes a limit. At first the others may move out again; later, boxes only shrink."""
         while self._searches < _MOST_SEARCHES and self._trials < _MOST_TRIALS:
-            try:
-                self._search(box)
-                self._try_afresh(box)
-            except _FailureFoundError as failure:
-                box = self._largest(self._retreat(box, failure.place))
-            else:
+            if (failure := self._failure_in(box := self._largest(limits))) is None:
                 return box
+            faces = np.array(self._retreat(box, failure))
+            is_early = self._searches < _MOST_SEARCHES // 2 and self._trials < _MOST_TRIALS // 2
+            limits = Box(*(np.where(faces == np.array(box), limits, faces) if is_early else faces))
         raise NoBoxError("No box was found safe: failing points kept turning up in each one that was tried")
+
+    def _failure_in(self, box: Box) -> Array | None:
+        try:
+            self._search(box)
+            self._try_afresh(box)
+        except _FailureFoundError as failure:
+            return failure.place
+        return None
 
     def _search(self, box: Box) -> None:
         self._searches += 1
@@ -85,18 +93,22 @@ class SafeSearch:
         return judged
 
     def _retreat(self, box: Box, place: Array) -> Box:
-        """Move one face past the failing place, to where the point beside it is safe. Of such moves, the least loss.
+        """Step back from the failing place to a safe one, and move the faces behind it there. The least loss wins.
 
-        Merely to leave that place out would put the next corner just beside it, where it would fail again.
+        A step is along one input, or toward the box's safest point. Merely to leave that place out would put the next
+        corner just beside it, where it would fail again.
         """
+        known, inputs = np.array(self._points.places), np.arange(self._region.inputs)
+        goals = [np.where(inputs == at, face, place) for at in inputs for face in box]
+        if len(safe := np.flatnonzero(box.holds(known) & ~self._fails())):
+            goals.append(known[safe[sizes(self._points.judged)[safe].argmin()]])
         moves = []
-        for at, side, share in product(range(self._region.inputs), (0, 1), _STEPS_BACK):
-            moved, faces = place.copy(), np.array(box)
-            moved[at] += (-share if side else share) * (box.high[at] - box.low[at])
-            moved = self._region.centred(moved[None])[0]
-            faces[side, at] = moved[at]
-            if box.holds(moved) and moved[at] != place[at]:
-                moves.append((Box(*faces), moved))
+        for goal, share in product(goals, _STEPS_BACK):
+            moved = self._region.centred((place + share * (goal - place))[None])[0]
+            if (moved != place).any():
+                moves.append(
+                    (Box(np.where(moved > place, moved, box.low), np.where(moved < place, moved, box.high)), moved)
+                )
         moves.sort(key=lambda move: -self._volume(move[0]))
 
         for start in range(0, len(moves), _BATCH):
@@ -113,9 +125,14 @@ class SafeSearch:
         fails = np.concatenate([np.zeros(2, bool), self._fails()[inside]])
         box = largest_empty_box(places, self._region.cells(places), fails, self._points.new_random())
         if box is None or not self._volume(box):
-            is_any_safe = not self._fails().all()
-            raise NoBoxError("No box was found safe" if is_any_safe else "Nothing is safe: no point was validated")
+            raise NoBoxError(self._why_none())
         return box
+
+    def _why_none(self) -> str:
+        verdicts = {point.verdict for point in self._points.judged}
+        if "validated" in verdicts:
+            return "No box was found safe"
+        return "Nothing is safe: no point was validated" if "refuted" in verdicts else "No point could be validated"
 
     def _fails(self) -> NDArray[np.bool_]:
         return np.array([point.verdict != "validated" for point in self._points.judged])
