@@ -22,7 +22,8 @@ from cbm.numerics import Array
 from validation.studies.explore.result import JudgedPoint, Sensitivity, Share
 
 _RESAMPLES = 499
-_FEWEST = 32  # points: with fewer, the intervals do not cover
+_AT_ONCE = 200_000  # resampled gaps in memory
+_FEWEST = 64  # points: with fewer, the intervals do not cover
 _FLAT, _FLAT_BESIDE_TOLERANCE = 1e-4, 0.01  # a gap hardly varies if its deviation is below both
 _MOST_NOISE = 0.5  # of the variance
 _MOST_FAILED = 0.02  # of the rows
@@ -79,14 +80,16 @@ def indices(
     )  # SciPy needs a power of two, so others stand in for those that failed
 
     def estimate(chosen: Any) -> Array:
+        """By resample, kind of index and input. SciPy takes each resample as one more output."""
         design, again, second, *others = gaps[:, chosen]
-        outputs = {"f_A": design, "f_B": second, "f_AB": np.array([again, *others])[:, None]}
-        found = stats.sobol_indices(func=outputs, n=size)
-        noise = min(found.total_order[0], 0.99)
-        return np.array([found.first_order[1:], found.total_order[1:] - noise]) / (1 - noise)
+        found = stats.sobol_indices(func={"f_A": design, "f_B": second, "f_AB": np.array([again, *others])}, n=size)
+        first, total = np.atleast_2d(found.first_order, found.total_order)
+        noise = np.minimum(total[:, :1], 0.99)
+        return np.stack([first[:, 1:] / (1 - noise), (total[:, 1:] - noise) / (1 - noise)], axis=1)
 
-    values = estimate(rows)
-    resampled = np.array([estimate(random.choice(rows, size)) for _ in range(_RESAMPLES)])
+    (values,), at_once = estimate(rows[None]), max(_AT_ONCE // gaps.size, 1)
+    counts = np.diff([*range(0, _RESAMPLES, at_once), _RESAMPLES])
+    resampled = np.vstack([estimate(random.choice(rows, (count, size))) for count in counts])
     arm = stats.t.ppf((1 + confidence) / 2, size - 1) * resampled.std(axis=0)
     lows, highs = np.quantile(resampled, [(1 - confidence) / 2, (1 + confidence) / 2], axis=0)
     figures = np.clip([values, np.minimum(lows, values - arm), np.maximum(highs, values + arm)], 0, 1)
