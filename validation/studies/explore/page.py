@@ -1,11 +1,10 @@
 """The page of `cbmval explore`."""
 
-import math
 from collections import Counter
 
 from cbm.policies.rule import listed
 from cbm.scenario import Scenario
-from validation.cases.keys import Quantity, quantity_of
+from validation.cases.keys import Quantity, is_users, quantity_of
 from validation.cases.ranges import Range
 from validation.render.inputs import assumptions_fact, code_facts
 from validation.render.page import Fact, Page, Plot, Table, level, percent
@@ -43,12 +42,12 @@ def page(result: ExploreResult) -> Page:
 
 def _share(result: ExploreResult) -> str:
     share, counts = result.share, Counter(point.verdict for point in result.design)
-    others = [f"{counts['inconclusive']:,} were inconclusive, which widens that"] * bool(counts["inconclusive"])
-    others += [f"{counts['failed']:,} failed, which count against it"] * bool(counts["failed"])
+    others = [f"{counts['inconclusive']:,} inconclusive, which widens that"] * bool(counts["inconclusive"])
+    others += [f"{counts['failed']:,} failed, which counts against it"] * bool(counts["failed"])
     return (
         f"The gap is within ±{level(result.tolerance)} over {share.value:.1%} of the region "
         f"({level(result.settings.confidence)} interval {share.low:.1%} to {share.high:.1%}), "
-        f"by {result.points:,} points{', of which ' * bool(others)}{' and '.join(others)}."
+        f"by {result.points:,} points{', with ' * bool(others)}{' and '.join(others)}."
     )
 
 
@@ -56,10 +55,10 @@ def _drivers(result: ExploreResult) -> str:
     if not result.sensitivity:
         return f"{result.why_no_indices}, so there are no indices."
     if len(result.sensitivity) == 1:
-        return f"There is one input, the {_words(result, result.sensitivity[0].key)}, and the gap varies with it."
+        return f"There is one input, {_words(result, result.sensitivity[0].key)}, and the gap varies with it."
     ordered = sorted(result.sensitivity, key=lambda each: -each.total)
-    idle = [f"the {_words(result, each.key)}" for each in ordered if each.total_high < _NO_EFFECT]
-    active = [f"{each.total:.2f} for the {_words(result, each.key)}" for each in ordered[: len(ordered) - len(idle)]]
+    idle = [_words(result, each.key) for each in ordered if each.total_high < _NO_EFFECT]
+    active = [f"{each.total:.2f} for {_words(result, each.key)}" for each in ordered if each.total_high >= _NO_EFFECT]
     if active[_MOST_NAMED:]:
         active[_MOST_NAMED:] = ["less for the others"]
     rest = f", while {listed(idle, ' and ')} {'have' if idle[1:] else 'has'} next to no effect" if idle else ""
@@ -71,7 +70,9 @@ def _worst(result: ExploreResult) -> str:
     start = f"The largest gap found is {percent(worst.gap)}, with {_place(result, worst.at)}"
     if fresh is None:
         return f"{start}, which no fresh simulation has confirmed."
-    span = f"{_end(fresh.gap_low)} to {_end(fresh.gap_high)}"
+    if fresh.gap_low is None or fresh.gap_high is None:
+        return f"{start}, where a fresh simulation cannot tell the real cost from 0, and so puts no limit on the gap."
+    span = f"{percent(fresh.gap_low)} to {percent(fresh.gap_high)}"
     return f"{start}, where a fresh simulation gives {span} ({level(result.settings.confidence)} interval)."
 
 
@@ -79,7 +80,7 @@ def _safe(result: ExploreResult) -> str:
     if not (safe := result.safe):
         return f"{result.why_no_box}, so there is no safe box."
     narrowed = [
-        f"the {_words(result, each.key)} {_span(result, each, *safe.ranges[each.key])}"
+        f"{_words(result, each.key)} {_span(result, each, *safe.ranges[each.key])}"
         for each in result.ranges
         if safe.ranges[each.key] != [each.low, each.high]
     ]
@@ -106,12 +107,19 @@ def _conclusion(result: ExploreResult) -> str:
     worst = result.worst
     if worst.simulated is None and worst.verdict == "inconclusive":
         return "The worst point is not confirmed, so there is no verdict."
+    if worst.verdict == "inconclusive" and not _is_across(result):
+        return "The run at the worst point cannot bear a verdict. The caveats say why."
     where = {"validated": "inside", "refuted": "outside", "inconclusive": "across the edge of"}[worst.verdict]
     text = f"The worst point's gap lies {where} the tolerance of ±{level(result.tolerance)}."
     if result.verdict != worst.verdict:
         others = f"{len(result.failed):,} point(s) failed" if result.failed else "another point was refuted"
         text += f" But {others}, so the region is not validated."
     return f"{text} It is the worst that a search found, and no bound."
+
+
+def _is_across(result: ExploreResult) -> bool:
+    low, high = result.worst.gap_low, result.worst.gap_high
+    return low is None or high is None or any(low <= edge <= high for edge in (-result.tolerance, result.tolerance))
 
 
 def _caveats(result: ExploreResult) -> list[str]:
@@ -171,7 +179,7 @@ def _indices(result: ExploreResult) -> Table:
 
 def _failures(result: ExploreResult) -> list[Table]:
     header = [*(each.key for each in result.ranges), "error"]
-    rows = [[*(f"{value:.6g}" for value in point.values), str(point.error).splitlines()[0]] for point in result.failed]
+    rows = [[*(f"{value:.6g}" for value in point.values), str(point.error).splitlines()[-1]] for point in result.failed]
     note = "The JSON lists them all, under `failed`."
     return [Table("The first points that failed", header, rows[:10], words=len(header), note=note)] if rows else []
 
@@ -195,11 +203,12 @@ def _quantity(result: ExploreResult, key: str) -> Quantity:
 
 
 def _words(result: ExploreResult, key: str) -> str:
-    return _quantity(result, key).words
+    """A name of the user's takes no article."""
+    return ("" if is_users(key, result.scenario) else "the ") + _quantity(result, key).words
 
 
 def _place(result: ExploreResult, at: dict[str, float]) -> str:
-    return listed([f"the {_words(result, key)} at {_quantity(result, key).text(at[key])}" for key in at], " and ")
+    return listed([f"{_words(result, key)} at {_quantity(result, key).text(at[key])}" for key in at], " and ")
 
 
 def _span(result: ExploreResult, whole: Range, low: float, high: float) -> str:
@@ -207,7 +216,3 @@ def _span(result: ExploreResult, whole: Range, low: float, high: float) -> str:
     if low == high:
         return f"at {quantity.text(low)}"
     return quantity.with_unit("from {} to {}".format(*whole.inward(quantity, low, high)))
-
-
-def _end(gap: float | None) -> str:
-    return percent(math.inf if gap is None else gap)
