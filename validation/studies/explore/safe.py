@@ -22,6 +22,7 @@ ASSURED = 0.99  # of a box that passes
 _MOST_SEARCHES, _MOST_TRIALS = 30, 6
 # From a failing point, as shares of the way to where it is heading: finest near both ends.
 _STEPS_BACK = np.union1d(2.0 ** -np.arange(1, 8.5, 0.5), 1 - 2.0 ** -np.arange(1.5, 8.5))
+_LATE_STEP = 0.125  # the least, once small steps have long been in vain, as at an edge that noise blurs
 _BATCH, _FRESH_BATCH = 8, 64
 _TITLE = "The safe box"
 
@@ -61,9 +62,12 @@ class SafeSearch:
             if (failure := self._failure_in(box := self._largest(limits))) is None:
                 return box
             faces = np.array(self._retreat(box, failure))
-            is_early = self._searches < _MOST_SEARCHES // 2 and self._trials < _MOST_TRIALS // 2
-            limits = Box(*(np.where(faces == np.array(box), limits, faces) if is_early else faces))
+            limits = Box(*(np.where(faces == np.array(box), limits, faces) if self._is_early else faces))
         raise NoBoxError("No box was found safe: failing points kept turning up in each one that was tried")
+
+    @property
+    def _is_early(self) -> bool:
+        return self._searches < _MOST_SEARCHES // 2 and self._trials < _MOST_TRIALS // 2
 
     def _failure_in(self, box: Box) -> Array | None:
         try:
@@ -103,7 +107,7 @@ class SafeSearch:
         if len(safe := np.flatnonzero(box.holds(known) & ~self._fails())):
             goals.append(known[safe[sizes(self._points.judged)[safe].argmin()]])
         moves = []
-        for goal, share in product(goals, _STEPS_BACK):
+        for goal, share in product(goals, _STEPS_BACK if self._is_early else _STEPS_BACK[_STEPS_BACK >= _LATE_STEP]):
             moved = self._region.centred((place + share * (goal - place))[None])[0]
             if (moved != place).any():
                 moves.append(
