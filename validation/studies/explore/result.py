@@ -283,7 +283,7 @@ class ExploreResult(Result):
         import pandas as pd
 
         judged = sorted((point for point in self.design if not point.error), key=lambda point: -abs(point.gap or 0))
-        policies = {tuple(self.worst.at.values()): self.worst.policy}
+        policies = {tuple(self.worst.at[each.key] for each in self.ranges): self.worst.policy}
         for point in judged:
             policies.setdefault(point.values, point.policy)
         rows = [
