@@ -45,6 +45,7 @@ _OF_A_STATE = {
 _OTHER_NUMBERS = {
     "inspection.interval": "inspection interval",
     "environment.decline_after": "mean time to decline",
+    "failure.cost_per_year": "cost of being failed",
     "discount_rate": "discount rate",
     "surrogate.phases": "number of phases",
     "surrogate.step": "step of the matrix",
