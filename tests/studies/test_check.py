@@ -13,8 +13,14 @@ BASELINE = DATA / "accuracy-baseline.json"
 
 def test_our_own_accuracy_has_not_got_worse():
     result = assert_no_regression(BASELINE)
-    assert len(result.cases) >= 32
+    assert len(result.cases) >= 42
+    assert sum(case.now.name.startswith("worst of") for case in result.cases) >= 10
     assert {case.now.method for case in result.cases} == {"exact", "simulation"}
+
+
+def test_nor_has_that_of_the_counted_matrix_at_its_worst():
+    (case,) = assert_no_regression(DATA / "accuracy-matrix-baseline.json").cases
+    assert case.now.gap == pytest.approx(4.03, abs=0.01)
 
 
 @pytest.mark.slow
@@ -23,7 +29,7 @@ def test_a_fit_with_its_mean_one_percent_off_trips_it(monkeypatch):
     monkeypatch.setattr(
         fitting, "fit_phases", lambda *given: Hypoexponential(1.01 * m for m in honest(*given).phase_means)
     )
-    with pytest.raises(AssertionError, match=r"^Worse: \d+ of 32 case\(s\) got worse: bridge; .*periodic"):
+    with pytest.raises(AssertionError, match=r"^Worse: \d+ of 42 case\(s\) got worse: bridge; .*periodic"):
         assert_no_regression(BASELINE, precision="0.1%", workers=1)
 
 
