@@ -40,18 +40,16 @@ def test_examples_run_and_print_what_is_shown(page, cli, capsys):
                 names.pop(name)()
             output = capsys.readouterr().out
         elif language == "sh":
-            output = "".join(run(line, page, cli) for line in body.replace("\\\n", " ").splitlines())
+            output = "".join(run(line, cli) for line in body.replace("\\\n", " ").splitlines())
         elif language == "text":
             assert (lacking := first_mismatch(body, output)) is None, f"{lacking}\n\nis not in\n\n{output}"
 
 
-def run(line, page, cli):
+def run(line, cli):
     """A command exits 0 unless its comment says otherwise. Only those of cbmval are run."""
     line = line.rpartition("&& .venv/bin/")[2]
     if not line.startswith("cbmval "):
         return ""
-    if page.name == "accuracy.md" and line.startswith("cbmval sweep "):  # in full they take minutes
-        line = line.replace("--precision 0.05%", "--cycles 100 --no-variance-reduction --json")
     outcome = cli(*shlex.split(line, comments=True)[1:])
     assert outcome.code == int(line.partition("# exit ")[2][:1] or 0), f"{line}\n{outcome.err}"
     return outcome.out
@@ -109,5 +107,5 @@ def test_every_option_and_key_is_documented():
     for model in TABLES.values():
         assert [key for key in model.model_fields if f"`{key}`" not in text("scenario.md")] == []
     sizes = "CONDITIONS LEVELS PHASES STATES CASES POLICIES GENERAL_POLICIES SIMULATED_POLICIES EVENTS_PER_CYCLE"
-    for name in [*sizes.split(), "RECORDS", "HORIZON", "BUDGETS", "FLEET_ROWS", "ASSETS"]:
+    for name in [*sizes.split(), "RECORDS", "HORIZON", "BUDGETS", "FLEET_ROWS", "ASSETS", "RANGES", "POINTS"]:
         assert f"| {getattr(limits, name):,} |" in text("scenario.md"), name
