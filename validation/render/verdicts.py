@@ -84,6 +84,7 @@ def draw_convergence(
         counts, plain, least, most = _course(run, run.plain_history, run.plain)
         _draw_band(axes, counts, least, most, widest, color=GREY, alpha=0.14)
         axes.plot(counts, plain, color=GREY, linewidth=0.9, label="without variance reduction")
+    widest = max(widest, *(highs - lows)[(len(cycles) - 1) // 2 :])  # the run's later half is never hidden
     _draw_band(axes, cycles, lows, highs, widest, color=BLUE, alpha=0.25, label=f"{level(run.confidence)} interval")
     axes.plot(cycles, costs, color=BLUE, label="simulated")
     arms = [[costs[-1] - lows[-1]], [highs[-1] - costs[-1]]]
