@@ -61,6 +61,10 @@ def read_document(path: Path, kind: str) -> dict[str, Any]:
     document = read_json(path)
     if document.get("kind") != kind or "format" not in document:
         raise InputError(f"{path}: not a cbmval {kind}; check the path")
+    require_format(path, document)
+    return document
+
+
+def require_format(path: Path, document: dict[str, Any]) -> None:
     if document["format"] != FORMAT:
         raise InputError(f"{path}: format = {document['format']!r}, but this cbmval reads format {FORMAT}; upgrade it")
-    return document

@@ -10,7 +10,7 @@ from cbm.policies.rule import listed
 from cbm.reading.files import PathLike, read_json
 from cbm.scenario.load import load_scenario
 from cbm.user_code.recorded_model import RecordedModel
-from validation.documents import FORMAT, from_plain
+from validation.documents import from_plain, require_format
 from validation.result import Result
 from validation.studies.explore import saved as explore
 from validation.studies.sweep import saved as sweep
@@ -51,8 +51,7 @@ def load_result(path: PathLike) -> Any:
     document = read_json(file)
     if not isinstance(command := document.get("command"), str) or "format" not in document:
         raise InputError(f"{file}: not a result of cbmval; give the result.json that a study saved")
-    if document["format"] != FORMAT:
-        raise InputError(f"{file}: format = {document['format']!r}, but this cbmval reads format {FORMAT}; upgrade it")
+    require_format(file, document)
     if command not in _RESTORERS:
         raise InputError(f"{file} is a result of {command!r}; only {listed(list(_RESTORERS), ' and ')} can be loaded")
 
