@@ -199,9 +199,7 @@ class Runner:
             attempts: Iterator[tuple[Any, dict[str, Any]]] = repeat((None, {}))
             if pool := self._pool_for_cases(len(cases), probe, stack):
                 stored = (self.recall(["case", at]) for at in range(len(cases)))
-                tasks = zip(repeat(work), cases, stored, strict=False)
-                mapped = pool._replace(batch=1, ahead=8).map(partial(_attempt, self.settings), tasks)
-                attempts = stack.enter_context(closing(mapped))
+                attempts = stack.enter_context(closing(self._attempts(pool, work, cases, stored)))
             for at, (case, (outcome, states)) in enumerate(zip(cases, attempts, strict=False)):
                 self.begin(f"Case {at + 1:,} of {len(cases):,}", at / len(cases), 1 / len(cases))
                 if states:
@@ -219,8 +217,7 @@ class Runner:
         """
 
         def run(work: Callable[[Runner, Case], Outcome], cases: Sequence[Case]) -> Generator[Any, None, None]:
-            tasks = zip(repeat(work), cases, repeat(None))
-            with closing(pool._replace(batch=1, ahead=8).map(partial(_attempt, self.settings), tasks)) as attempts:
+            with closing(self._attempts(pool, work, cases, repeat(None))) as attempts:
                 for case, (outcome, self.states) in zip(cases, attempts, strict=True):
                     yield _outcome(work, self, case) if outcome is None else outcome
 
@@ -228,6 +225,13 @@ class Runner:
             pool = self._pool_for_cases(_FEWEST_CASES, probe, stack) or Pool(None)
             self.case_workers = pool.slots
             yield run
+
+    def _attempts(
+        self, pool: Pool, work: Callable[["Runner", Case], Outcome], cases: Sequence[Case], states: Iterable[Any]
+    ) -> Generator[tuple[Any, dict[str, Any]], None, None]:
+        """Each case on one worker, from the stored `states` of its jobs."""
+        tasks = zip(repeat(work), cases, states, strict=False)
+        return pool._replace(batch=1, ahead=8).map(partial(_attempt, self.settings), tasks)
 
     def _pool_for_cases(self, count: int, probe: Probe | None, stack: ExitStack) -> Pool | None:
         pool = self._pool
