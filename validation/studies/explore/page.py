@@ -92,14 +92,12 @@ def _safe(result: ExploreResult) -> str:
 
 
 def _regret(result: ExploreResult) -> str:
-    regrets = [(point.regret.value, point) for point in result.design if point.regret]
-    largest, point = max(regrets, key=lambda item: item[0])
-    mean = sum(value for value, _ in regrets) / len(regrets)
-    if not largest:
-        return f"At each of {len(regrets):,} points, the policy tried is the best one that was found."
+    regret, count = result.regret_summary(), len(result.with_regret)
+    if not regret["largest"]:
+        return f"At each of {count:,} points, the policy tried is the best one that was found."
     return (
-        f"The policy tried really costs {mean:.3%} more than the best on average over {len(regrets):,} points, and at "
-        f"most {largest:.3%} more, with {_place(result, result.at(point))}."
+        f"The policy tried really costs {regret['mean']:.3%} more than the best on average over {count:,} points, and "
+        f"at most {regret['largest']:.3%} more, with {_place(result, regret['at'])}."
     )
 
 

@@ -245,7 +245,7 @@ class ExploreResult(Result):
             "worst": asdict(self.worst) | {"at": self._whole(self.worst.at)},
             "safe": self.safe and asdict(self.safe),
             "why_no_box": self.why_no_box,
-            **self._regret(),
+            **({"regret": self.regret_summary()} if self.with_regret else {}),
             "failed": [{"at": self._whole(self.at(point)), "error": point.error} for point in self.failed],
             "settings": self.settings.to_dict(),
             "map": self.gap_map and asdict(self.gap_map),
@@ -254,11 +254,11 @@ class ExploreResult(Result):
             ],
         }
 
-    def _regret(self) -> dict[str, Any]:
-        if not (regrets := [(point.regret.value, self.at(point)) for point in self.design if point.regret]):
-            return {}
+    def regret_summary(self) -> dict[str, Any]:
+        """Over the points `with_regret`, of which there must be some."""
+        regrets = [(point.regret.value, self.at(point)) for point in self.design if point.regret]
         largest, at = max(regrets, key=lambda item: item[0])
-        return {"regret": {"mean": sum(value for value, _ in regrets) / len(regrets), "largest": largest, "at": at}}
+        return {"mean": sum(value for value, _ in regrets) / len(regrets), "largest": largest, "at": at}
 
     def _whole(self, at: dict[str, float]) -> dict[str, float]:
         """With whole numbers as such."""
