@@ -8,7 +8,7 @@ upkeep                  Whether its repairs, misreading, practice and hidden fai
 times                   Whether its times are plausible
 load, overrides         A scenario from a file, and changes to it by dotted key
 repricing               The same quickly, where only prices change
-calibration, plausible  The sampling errors that it may hold, and scenarios drawn within those errors
+calibration, plausible  The sampling errors and the drift that it may hold, and scenarios drawn within those
 costs                   The layout of a cycle's record, and the one table that prices it
 start                   Where an asset stands when a forecast begins
 support                 What a solver or an engine declares that it honours

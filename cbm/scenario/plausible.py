@@ -2,6 +2,7 @@
 
 An estimate *stands* in a scenario that still has its value. One that the owner has changed is the owner's own figure,
 and is taken as known. That also tells the groups of a fleet apart, since each row has its own group's values.
+Drift is the whole fleet's, and moves the owner's own figures too.
 """
 
 import math
@@ -13,13 +14,14 @@ import numpy as np
 from cbm import limits
 from cbm.numerics import Array
 from cbm.numerics.distributions import Parametric
-from cbm.scenario.calibration import Fitted, FittedValue, Key
+from cbm.scenario.calibration import Calibration, Fitted, FittedValue, Key, Recent
 from cbm.scenario.definition import Scenario
-from cbm.scenario.parts import Condition, Practice
+from cbm.scenario.parts import LOCATIONS, Condition, Practice
 from cbm.scenario.upkeep import State
 
 _SAME = 2e-5  # values are written to six digits
 _MOST_MISREAD = 0.5  # in each direction
+_MOST_DRIFT = 3.0  # in a logarithm: a factor of 20 already says nothing, and a larger one takes long to simulate
 
 
 def value_of(scenario: Scenario, state: int, key: Key, level: int = 0) -> float | None:
@@ -59,8 +61,28 @@ def varied(scenario: Scenario, fit: Fitted, factors: Array) -> Scenario:
     for estimate, factor in zip(fit.estimates, factors.tolist(), strict=True):
         if stands(estimate, scenario):
             states[estimate.condition - 1] = _scaled(states[estimate.condition - 1], estimate, factor)
-    states = [_with_possible_practice(state, scenario.inspection.interval) for state in states]
+    return _with_states(scenario, states)
 
+
+def drifted(scenario: Scenario, calibration: Calibration, draw: Array) -> Scenario:
+    """With its speed of deterioration and its rates of practice moved by a `draw` from a `MeanDrift`."""
+    (persistence, *walked), recent, states = draw.tolist(), calibration.recent or Recent(), []
+    for at, state in enumerate(scenario.states):
+        lately = np.array([levels[at] if at < len(levels) else 0.0 for levels in (recent.wear, recent.work)])
+        wear, work = np.exp(np.clip(persistence * lately + walked, -_MOST_DRIFT, _MOST_DRIFT)).tolist()
+        changes: dict[str, Any] = {}
+        if isinstance(state, Condition):
+            changes = dict.fromkeys(LOCATIONS) | {"mean": tuple(law.mean / wear for law in state.laws)}
+            if state.sudden_failure_after:
+                changes["sudden_failure_after"] = tuple(years / wear for years in state.sudden_failure_after)
+        if state.practice:
+            changes["practice"] = Practice.model_construct(**{job: rate * work for job, rate in state.practice})
+        states.append(state.model_copy(update=changes))
+    return _with_states(scenario, states)
+
+
+def _with_states(scenario: Scenario, states: list[State]) -> Scenario:
+    states = [_with_possible_practice(state, scenario.inspection.interval) for state in states]
     conditions = tuple(states[: len(scenario.conditions)])
     failure = states[-1] if scenario.hidden_failure else scenario.failure
     return scenario.model_copy(update={"conditions": conditions, "failure": failure, "calibration": None})

@@ -6,6 +6,7 @@ from typing import Any
 
 from cbm.errors import InputError
 from cbm.scenario import laws
+from cbm.scenario.calibration import Calibration
 from cbm.scenario.costs import ACTIVITIES
 from cbm.scenario.definition import Scenario
 from cbm.scenario.parameters import PARAMETERS
@@ -16,7 +17,7 @@ Support = Mapping[str, Collection[str] | None]  # dotted key -> its supported ch
 # These reach everything through `cbm.scenario.costs`, `Condition.laws` and the shares, or are mere labels.
 COMMON: Support = dict.fromkeys(
     ["name", "currency", "time_unit", "environment.levels", "environment.decline_after", "inspection.interval"]
-    + ["calibration.caveats", "calibration.fit"]
+    + [f"calibration.{key}" for key in Calibration.model_fields]
     + [f"condition.{key}" for key in ("name", "shape", "cv", *LOCATIONS, "decline_after", "phase_means")]
     + [f"surrogate.{key}" for key in ("fit", "phases", "inspections", "reading", "matrix", "step")]
     + [f"{activity}.{key}" for activity in ACTIVITIES if activity != "repair" for key in Activity.model_fields]

@@ -25,6 +25,12 @@ _COMMENTS = {
         "are counted from 1. A figure that you change above is taken as known."
     ),
 }
+_CALIBRATION_NOTES = {
+    "drift": "the yearly step in the logarithm of the whole fleet's rates",
+    "recent": "those logarithms in the last years, by condition",
+    "record_years": "beyond this horizon, drift is not taken to grow",
+    "backtest": "what --holdout found",
+}
 _PLACEHOLDER = "PLACEHOLDER: put in your own"
 _BY_LEVEL = ("shape", "mean", "cost_per_year", "sudden_failure_after")
 
@@ -113,6 +119,7 @@ def _calibration_blocks(table: Keys | None) -> list[list[str]]:
     if not table:
         return []
     blocks = [[*_comment(_COMMENTS["calibration"]), "[calibration]", *_list_lines("caveats", table["caveats"])]]
+    blocks[0] += _lines({key: table[key] for key in _CALIBRATION_NOTES if key in table}, _CALIBRATION_NOTES)
     for at, fit in enumerate(table["fit"]):
         comment = [] if at else _comment(_COMMENTS["fit"])
         lists = [line for key in ("estimates", "correlations") for line in _list_lines(key, fit[key])]

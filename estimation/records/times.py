@@ -6,7 +6,7 @@ import re
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -18,6 +18,7 @@ from cbm.reading.units import DAYS_PER_YEAR, in_a_year, parse_time
 from cbm.reading.values import as_text
 from estimation.records.dates import TimeError, date_reader, fiscal_year, has_three_parts, is_pattern
 
+Times = TypeVar("Times", float, Array)
 _EPOCH = dt.datetime(1970, 1, 1)
 _YEAR = dt.timedelta(DAYS_PER_YEAR)
 _PLAIN = re.compile(r"-?\d+(\.\d{1,2}|\.\d{4,})?|\d{4,}\.\d+")
@@ -39,7 +40,7 @@ class TimeScale:
             return (_EPOCH + (time - 1970) * _YEAR + dt.timedelta(minutes=1)).date().isoformat()
         return f"{time * in_a_year(self.unit):.10g}"
 
-    def year(self, time: float) -> float:
+    def year(self, time: Times) -> Times:
         """As a number on the calendar, whose years have leap days."""
         return 1970 + (time - 1970) * DAYS_PER_YEAR / 365.25 if self.dated else time
 
