@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any, Generic, TypeVar
+from typing import TYPE_CHECKING, Any, Generic, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -25,6 +25,9 @@ from sim.fleet import Fleet, Planned, Plans, Replications
 from sim.streams import Purpose, stream
 from sim.system import Block, Pilot, System
 from sim.user_models import CheckedRun, Run, run_of, with_seed
+
+if TYPE_CHECKING:
+    from sim.compiled.calendar.horizon import Hindcaster
 
 ENGINES = ("compiled", "simpy")
 MODEL_ENGINE = "model"  # what stands for an engine where a whole model of the user's is run
@@ -152,11 +155,11 @@ def tables_by(engine: str, system: System) -> Any:
     return fleets.forecast_tables(system)
 
 
-def shares_by_date(fleet: Fleet, dates: Array) -> Callable[[System, NDArray[np.intp], np.random.Generator, int], Array]:
-    """For backtests, which only the compiled engine runs: see `sim.compiled.calendar.horizon.shares_from`."""
+def hindcaster(fleet: Fleet, dates: Array) -> "Hindcaster":
+    """For backtests, which only the compiled engine runs."""
     from sim.compiled.calendar import fleets, horizon
 
-    return partial(horizon.shares_from, fleets.lay_out(fleet), dates)
+    return horizon.Hindcaster(fleets.lay_out(fleet), dates)
 
 
 def plans_by(engine: str, fleet: Fleet) -> Callable[[Plans, np.random.Generator, int], Planned]:

@@ -17,6 +17,9 @@ class Purpose(IntEnum):
     HISTORY = 4
     BAND = 5
     DESIGN = 6
+    DRIFT = 7
+    SKILL = 8
+    ASSURANCE = 9
 
 
 def stream(seed: int, purpose: Purpose, *index: int) -> np.random.Generator:

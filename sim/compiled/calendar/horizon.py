@@ -47,6 +47,13 @@ def run_until(
 
     Work that an event before a date has ordered is in the books whole, even where it goes on past that date.
     """
+    return (out for out, _ in _follow(layout, random, replications, dates, is_quasi_random=is_quasi_random))
+
+
+def _follow(
+    layout: FleetLayout, random: Generator, replications: int, dates: Sequence[float], *, is_quasi_random: bool = False
+) -> Iterator[tuple[Replications, RecordArray]]:
+    """As `run_until`. With several dates, the paths that it yields too are by member, replication and asset."""
     out = Replications.empty(replications, layout.years, layout.states, len(layout.members))
     remembered = replications * layout.members["assets"].sum() if len(dates) > 1 else 1
     paths, diaries = np.zeros(remembered, PATH), np.zeros(remembered, DIARY)
@@ -60,7 +67,7 @@ def run_until(
         if events < 0:
             raise EndlessCycleError(EVENTS_ONCE_UNDER_WAY)
         out = out._replace(events=out.events + events)
-        yield out
+        yield out, paths
 
 
 def shares_at(layout: FleetLayout, random: Generator, replications: int, dates: Iterable[float]) -> Array:
@@ -69,24 +76,35 @@ def shares_at(layout: FleetLayout, random: Generator, replications: int, dates: 
     return sizes / sizes.sum(axis=1, keepdims=True)
 
 
-def shares_from(
-    layout: FleetLayout,
-    dates: Array,
-    system: System,
-    conditions: NDArray[np.intp],
-    random: Generator,
-    replications: int,
-) -> Array:
-    """As `shares_at`, for a fleet of one system, with `system` in its place and the members in these `conditions`.
+class Hindcaster(NamedTuple):
+    """A fleet of one system, whose members are single assets, and two or more `dates` at which to look at it.
 
-    A member that is so put in another condition has been there for an unknown time.
+    Each method puts a `system` in that one's place, and the members in some `conditions`. A member that is so put in
+    another condition has been there for an unknown time.
     """
-    members = layout.members.copy()
-    members["age"][conditions != members["condition"]] = UNKNOWN
-    members["level"][conditions == layout.states - 1] = 0
-    members["condition"] = conditions
-    changed = layout._replace(tables=fleets.forecast_tables(system), members=members)
-    return shares_at(changed, random, replications, dates)
+
+    layout: FleetLayout
+    dates: Array
+
+    def shares(self, system: System, conditions: NDArray[np.intp], random: Generator, replications: int) -> Array:
+        """As `shares_at`."""
+        return shares_at(self._changed(system, conditions), random, replications, self.dates)
+
+    def states(
+        self, system: System, conditions: NDArray[np.intp], random: Generator, replications: int
+    ) -> NDArray[np.int8]:
+        """By date, member and replication."""
+        layout = self._changed(system, conditions)
+        of_stage = layout.tables.stages["condition"].astype(np.int8)
+        found = [of_stage[paths["stage"]] for _, paths in _follow(layout, random, replications, list(self.dates))]
+        return np.reshape(found, (len(self.dates), len(conditions), replications))
+
+    def _changed(self, system: System, conditions: NDArray[np.intp]) -> FleetLayout:
+        members = self.layout.members.copy()
+        members["age"][conditions != members["condition"]] = UNKNOWN
+        members["level"][conditions == self.layout.states - 1] = 0
+        members["condition"] = conditions
+        return self.layout._replace(tables=fleets.forecast_tables(system), members=members)
 
 
 @kernel

@@ -2,25 +2,34 @@
 
 An asset counts as its latest record says, and that record may be a year or two old. So the forecast is taken, for each
 asset, at the time that has passed between its two records, and not simply at the date.
+
+A forecast is judged by how many of the recorded shares its band holds, and by its skill on single assets. To beat
+"nothing changes" on the shares is no fair test: in a fleet that has settled down, even the true model seldom does.
 """
 
 import math
-from dataclasses import dataclass, replace
-from typing import NamedTuple
+from dataclasses import asdict, dataclass, replace
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from cbm.numerics import Array
 from cbm.scenario import Scenario
+from cbm.scenario.calibration import BacktestSummary
+from estimation.calibrated.description import Description
 from estimation.calibrated.fleet import RecordedFleet
+from estimation.diagnostics.skill import Comparison, Skill, ranked_probability_scores, skill_of
 from estimation.records.reader import Records
 from validation.running.runner import Runner
 from validation.statistics.estimate import middle_of
-from validation.studies.calibrate.hindcast import forecast_by_matrix, forecast_readings
+from validation.studies.calibrate.hindcast import Hindcast, forecast_by_matrix
 from validation.studies.calibrate.request import OwnersMatrix
 
 _MOST_DATES, _LEAST_DATES = 30, 4
+_ROOM = 0.15  # by which a sound band's coverage may fall short, since one fleet's shares are far from independent
+_FAR_OFF = 0.2  # a misplaced share that no baseline's failure, and no band's width, can excuse
 Shares = dict[str, float]
 
 
@@ -58,7 +67,8 @@ class Backtest:
     """Of the assets that were in the fleet both then and at the end. `unchanged` has their shares then.
 
     `standard_error` is that of the forecast's gain in the misplaced share at the end. `start` is the calendar's
-    time then, if the records have one.
+    time then, if the records have one. `skill` is against "nothing changes", and `skill_over_markov` against the
+    Markov model, unless that is the one on trial. If the band leaves out drift, `no_drift` says why.
     """
 
     law: str
@@ -68,36 +78,67 @@ class Backtest:
     unchanged: Shares
     by_year: list[BacktestPoint]
     standard_error: float
+    confidence: float
+    skill: Skill
+    skill_over_markov: Skill | None
+    no_drift: str | None
 
     @property
     def last(self) -> BacktestPoint:
         return self.by_year[-1]
 
     @property
-    def gain(self) -> float:
-        return self.last.misplaced_if_unchanged - self.last.misplaced
+    def coverage(self) -> float:
+        """The part of the recorded shares, over all dates and conditions, that lies inside the band."""
+        return 1 - sum(len(point.outside) for point in self.by_year) / (len(self.by_year) * len(self.unchanged))
 
     @property
-    def verdict(self) -> str:
-        return verdict_on(self.gain, self.standard_error)
+    def band_holds(self) -> bool:
+        return self.coverage >= self.confidence - _ROOM - 1e-9
 
+    @property
+    def is_far_off(self) -> bool:
+        return self.last.misplaced > _FAR_OFF
 
-def verdict_on(gain: float, standard_error: float) -> str:
-    if abs(gain) <= 2 * standard_error:
-        return "no better"
-    return "better" if gain > 0 else "worse"
+    @property
+    def verdict(self) -> Comparison:
+        """That of its skill. But a forecast is not called better if its band failed, or its shares are far off."""
+        is_sound = self.band_holds and not self.is_far_off
+        return self.skill.verdict if is_sound or self.skill.verdict == "worse" else "no better"
+
+    def summary(self, start: str) -> BacktestSummary:
+        return BacktestSummary(
+            start=start,
+            end=self.last.time,
+            verdict=self.verdict,
+            coverage=round(self.coverage, 3),
+            skill=None if self.skill.value is None else round(self.skill.value, 3),
+            misplaced=round(self.last.misplaced, 3),
+        )
+
+    def to_dict(self) -> dict[str, Any]:
+        document = asdict(self) | asdict(self.last) | {"verdict": self.verdict, "coverage": self.coverage}
+        for key, skill in {"skill": self.skill, "skill_over_markov": self.skill_over_markov}.items():
+            document |= {key: skill and skill.value, f"{key}_standard_error": skill and skill.standard_error}
+        return document
 
 
 class _Observed(NamedTuple):
-    """By date: the shares by condition, and how the assets' elapsed times are spread over the `grid`."""
+    """By date: the shares by condition, and how the assets' elapsed times are spread over the `grid`.
+
+    By asset, at the last date: its state, and its elapsed time.
+    """
 
     shares: Array
     weights: Array
     grid: Array
+    states: NDArray[np.intp]
+    elapsed: Array
 
 
 def backtest(
-    scenario: Scenario,
+    described: Description,
+    markov: Scenario | None,
     distribution: str,
     then: RecordedFleet,
     now: RecordedFleet,
@@ -106,7 +147,7 @@ def backtest(
     runner: Runner,
     matrix: OwnersMatrix | None = None,
 ) -> Backtest | None:
-    """`scenario` was calibrated on the records up to the `cut`, and its failure is hidden.
+    """The asset was `described` by the records up to the `cut`, with a hidden failure. So was the `markov` model.
 
     None if no asset of the fleet `then` was followed any further.
     """
@@ -122,9 +163,11 @@ def backtest(
     dates = np.append(np.arange(cut + step, now.date - step / 2, step), now.date)
     observed = _observe(assets, records, dates, step)
 
-    curve, replications = forecast_readings(scenario, assets, observed.grid, runner)
-    predicted, replications = observed.weights @ curve, observed.weights @ replications
-    lows, highs = middle_of(replications, runner.settings.confidence)
+    scenario, confidence = described.scenario(), runner.settings.confidence
+    forecast = Hindcast(scenario, assets, observed.grid, runner)
+    predicted, replications = observed.weights @ forecast.expected(), observed.weights @ forecast.replications()
+    drift = forecast.drift_effects(observed.weights, observed.weights @ observed.grid)
+    lows, highs = middle_of(np.concatenate(replications + drift), confidence).clip(0, 1)
 
     def named(shares: Array) -> Shares:
         return dict(zip(scenario.state_names, shares.tolist(), strict=True))
@@ -154,7 +197,35 @@ def backtest(
     others = observed.shares[-1] + replications[:, -1] - predicted[-1]  # what might have been observed instead
     gains = _misplaced(unchanged, others) - _misplaced(predicted[-1], others)
     start = records.clock.year(cut) if records.clock.calendar else None
-    return Backtest(distribution, len(assets), by_size, start, named(unchanged), by_year, float(gains.std()))
+    rival = markov and Hindcast(markov, assets, observed.grid, runner)
+    skill, skill_over_markov = _skills(forecast, rival, assets, observed)
+    return Backtest(
+        law=distribution,
+        assets=len(assets),
+        by_size=by_size,
+        start=start,
+        unchanged=named(unchanged),
+        by_year=by_year,
+        standard_error=float(gains.std()),
+        confidence=confidence,
+        skill=skill,
+        skill_over_markov=skill_over_markov,
+        no_drift=described.no_drift,
+    )
+
+
+def _skills(
+    forecast: Hindcast, markov: Hindcast | None, assets: pd.DataFrame, observed: _Observed
+) -> tuple[Skill, Skill | None]:
+    """Against "nothing changes" and against the Markov model, on each asset's last record. All assets count alike."""
+    point, along = np.divmod(observed.elapsed / observed.grid[1], 1)
+    is_tested = observed.elapsed > 0
+
+    def scores(model: Hindcast) -> Array:
+        return ranked_probability_scores(*model.by_asset(point.astype(np.intp), along), observed.states)[is_tested]
+
+    ours, unchanged = scores(forecast), np.abs(observed.states - assets["state"].to_numpy())[is_tested]
+    return skill_of(ours, unchanged), markov and skill_of(ours, scores(markov))
 
 
 def _step(span: float) -> float:
@@ -190,4 +261,6 @@ def _observe(assets: pd.DataFrame, records: Records, dates: Array, step: float) 
         point, along = np.divmod(times / step, 1)
         np.add.at(row, point.astype(int), size * (1 - along))
         np.add.at(row, point.astype(int) + 1, size * along)
-    return _Observed(np.array(shares), weights / weights.sum(axis=1, keepdims=True), grid)
+    weights /= weights.sum(axis=1, keepdims=True)
+    own = np.where(sizes[-1] > 0, elapsed[-1], weights[-1] @ grid)
+    return _Observed(np.array(shares), weights, grid, latest["state"].to_numpy(np.intp), own)

@@ -6,6 +6,7 @@ read.
 
 import math
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 import pandas as pd
@@ -17,9 +18,9 @@ from cbm.policies.policy import PRACTICE, Policy
 from cbm.policies.response import misreading, respond
 from cbm.scenario import Scenario
 from cbm.scenario.load import load_scenario
-from cbm.scenario.plausible import drawn
+from cbm.scenario.plausible import drawn, drifted, standard_normals
 from cbm.scenario.start import Start
-from sim.engine import shares_by_date
+from sim.engine import hindcaster
 from sim.fleet import Fleet, Member
 from sim.streams import Purpose, stream
 from sim.system import System
@@ -27,37 +28,98 @@ from validation.running.runner import Runner
 from validation.studies.calibrate.request import OwnersMatrix
 
 DRAWS = 256
+_ROUNDS = 16  # draws of the drift for each of those, since they cost next to nothing
 LIVES = 1_000_000  # for the expected shares
 _MOST_BLOCKS = 64  # of those lives. Each has its own true states at the start.
+_LEAST_REPLICATIONS = 8  # of each asset, for its own forecast
+_NODES = np.array([-1, -0.5, 0, 0.5, 1])  # of the largest drift that is drawn
 _NEXT_TO_NEVER = 1e-9  # renewals a year. A scenario's practice must deal with a failed asset in the end.
 
 
-def forecast_readings(scenario: Scenario, assets: pd.DataFrame, times: Array, runner: Runner) -> tuple[Array, Array]:
-    """The shares of each reading at these times: as expected, and in one replication under each draw of the estimates.
+class Hindcast:
+    """The scenario's failure is hidden, and `assets` are as in a `RecordedFleet`, with sizes."""
 
-    The scenario's failure is hidden, and `assets` are as in a `RecordedFleet`, with sizes.
-    """
-    scenario = _ever_renewed(scenario)
-    system = System(scenario, Policy(PRACTICE), ((1.0,),) * len(scenario.conditions))
-    fleet = Fleet((system,), _members(assets, len(scenario.conditions)), math.ceil(times[-1]) + 1)
-    simulate, seed = shares_by_date(fleet, times), runner.settings.seed
-    read, sizes = assets["state"].to_numpy(np.intp), assets["size"].to_numpy(float)
+    def __init__(self, scenario: Scenario, assets: pd.DataFrame, times: Array, runner: Runner) -> None:
+        self._scenario, self._runner, self._seed = _ever_renewed(scenario), runner, runner.settings.seed
+        self._system = System(self._scenario, Policy(PRACTICE), ((1.0,),) * len(scenario.conditions))
+        fleet = Fleet((self._system,), _members(assets, len(scenario.conditions)), math.ceil(times[-1]) + 1)
+        self._engine = hindcaster(fleet, times)
+        self._read, self._sizes = assets["state"].to_numpy(np.intp), assets["size"].to_numpy(float)
 
-    def true_shares(under: Scenario, random: np.random.Generator, replications: int) -> Array:
-        states = _true_states(read, sizes, misreading(under), random)
-        return simulate(replace(system, scenario=under), states, random, replications)
+    def expected(self) -> Array:
+        """By time, the shares of each reading."""
+        self._runner.show("Backtest: forecasting")
+        return self._expected(self._scenario, LIVES, Purpose.ESTIMATE)
 
-    runner.show("Backtest: forecasting")
-    blocks = int(np.clip(LIVES // len(assets), 1, _MOST_BLOCKS))
-    each = max(LIVES // (blocks * len(assets)), 1)
-    expected = [true_shares(scenario, stream(seed, Purpose.ESTIMATE, block), each) for block in range(blocks)]
+    def replications(self) -> Array:
+        """The same in one replication under each draw of the estimates, without drift."""
+        found, equal_assets = [], self._sizes.sum() ** 2 / (self._sizes**2).sum()
+        for draw, other in enumerate(drawn(self._scenario, DRAWS, stream(self._seed, Purpose.BAND))):
+            self._runner.show("Backtest: other plausible distributions", draw / DRAWS)
+            random = stream(self._seed, Purpose.BAND, 0, draw)
+            shares = self._engine.shares(*self._start(other, random), random, 1)
+            found.append(_as_read(shares, misreading(other), equal_assets, random))
+        return np.array(found)
 
-    replications, equal_assets = [], assets["size"].sum() ** 2 / (assets["size"] ** 2).sum()
-    for draw, other in enumerate(drawn(scenario, DRAWS, stream(seed, Purpose.BAND))):
-        runner.show("Backtest: other plausible distributions", draw / DRAWS)
-        random = stream(seed, Purpose.BAND, 0, draw)
-        replications.append(_as_read(true_shares(other, random, 1), misreading(other), equal_assets, random))
-    return np.mean(expected, axis=0) @ misreading(scenario), np.array(replications)
+    def drift_effects(self, weights: Array, horizons: Array) -> Array:
+        """By round and replication, what a draw of the drift adds at some dates, which lie so many years on.
+
+        A date's shares are those at the times, by its `weights`. Each horizon has a constant factor of its own. So the
+        expected shares are simulated under a few factors, for each part of the drift alone, and interpolated.
+        """
+        calibration = self._scenario.calibration
+        effects = np.zeros((_ROUNDS, DRAWS, len(horizons), len(self._scenario.states)))
+        if not (calibration and calibration.drift):
+            return effects
+
+        self._runner.show("Backtest: drift")
+        centre, deviations = calibration.mean_drift(horizons)
+        normals = standard_normals(_ROUNDS * DRAWS, len(centre), random := stream(self._seed, Purpose.DRIFT))
+        normals = random.permutation(normals).reshape(_ROUNDS, DRAWS, 1, -1)  # or they would align with the estimates'
+        draws = centre + normals * deviations
+
+        @cache
+        def under(*draw: float) -> Array:
+            scenario = drifted(self._scenario, calibration, np.array(draw))
+            return weights @ self._expected(scenario, LIVES // 4, Purpose.DRIFT)
+
+        for part, axis in enumerate(np.eye(len(centre))):
+            nodes = np.abs(draws[..., part]).max() * _NODES
+            changes = np.array([under(*node * axis) for node in nodes]) - under(*0 * axis)
+            for date, state in np.ndindex(effects.shape[2:]):
+                effects[..., date, state] += np.interp(draws[..., date, part], nodes, changes[:, date, state])
+        return effects
+
+    def by_asset(self, at: NDArray[np.intp], along: Array) -> tuple[Array, int]:
+        """Each asset's probability of each reading, and from how many replications.
+
+        It is read `along` the way from the time `at` to the next.
+        """
+        blocks, each = self._blocks(max(LIVES, _LEAST_REPLICATIONS * len(self._read)))
+        assets, counts = np.arange(len(at)), np.zeros((len(at), len(self._scenario.states)))
+        for block in range(blocks):
+            random = stream(self._seed, Purpose.SKILL, block)
+            states = self._engine.states(*self._start(self._scenario, random), random, each)
+            is_later = random.random((len(at), each)) < along[:, None]
+            found = np.where(is_later, states[at + 1, assets], states[at, assets])
+            counts += np.column_stack([(found == state).sum(axis=1) for state in range(counts.shape[1])])
+        return counts / (blocks * each) @ misreading(self._scenario), blocks * each
+
+    def _expected(self, scenario: Scenario, lives: int, purpose: Purpose) -> Array:
+        (blocks, each), shares = self._blocks(lives), []
+        for block in range(blocks):
+            random = stream(self._seed, purpose, block)
+            shares.append(self._engine.shares(*self._start(scenario, random), random, each))
+        return np.mean(shares, axis=0) @ misreading(scenario)
+
+    def _blocks(self, lives: int) -> tuple[int, int]:
+        """How many, and the replications in each."""
+        blocks = int(np.clip(lives // len(self._read), 1, _MOST_BLOCKS))
+        return blocks, max(lives // (blocks * len(self._read)), 1)
+
+    def _start(self, scenario: Scenario, random: np.random.Generator) -> tuple[System, NDArray[np.intp]]:
+        states = _true_states(self._read, self._sizes, misreading(scenario), random)
+        return replace(self._system, scenario=scenario), states
 
 
 def forecast_by_matrix(scenario: Scenario, matrix: OwnersMatrix, shares: Array, times: Array) -> Array:

@@ -7,10 +7,12 @@ from typing import Any
 import numpy as np
 
 from cbm.errors import InputError
+from cbm.scenario.calibration import BacktestSummary
 from estimation.calibrated.description import describe
 from estimation.calibrated.fleet import find_fleet
 from estimation.calibrated.summaries import summarise, summarise_given
 from estimation.diagnostics.goodness_of_fit import later_deviances
+from estimation.diagnostics.skill import verdict_on
 from estimation.likelihoods.parameters import Parameters
 from estimation.likelihoods.semi_markov import Model
 from estimation.maximum_likelihood.fitted import Fit
@@ -19,7 +21,7 @@ from estimation.panels.practice import count_jobs
 from estimation.panels.spells import Spells
 from estimation.records.reader import Records
 from validation.running.runner import Runner
-from validation.studies.calibrate.backtest import Backtest, backtest, verdict_on
+from validation.studies.calibrate.backtest import Backtest, backtest
 from validation.studies.calibrate.fits import MARKOV, choose_fit, fit_all
 from validation.studies.calibrate.request import OwnersMatrix
 
@@ -53,9 +55,11 @@ class Holdout:
     def to_dict(self) -> dict[str, Any]:
         document = asdict(self)
         document["fits"] = [asdict(score) | {"verdict": score.verdict} for score in self.fits]
-        if test := self.backtest:
-            document["backtest"] |= asdict(test.last) | {"verdict": test.verdict}
-        return document
+        return document | {"backtest": self.backtest and self.backtest.to_dict()}
+
+    @property
+    def summary(self) -> BacktestSummary | None:
+        return self.backtest and self.backtest.summary(self.time)
 
 
 def hold_out(
@@ -92,7 +96,7 @@ def hold_out(
     if _are_replaced_at_once(records):
         reason = "it forecasts failed assets that wait for work, and these are replaced at once"
         return Holdout(show(time), later, scores, None, reason)
-    test = _backtest(every_run, early, time, None if given else chosen, given, runner, matrix)
+    test = _backtest(every_run, early, time, None if given else chosen, choose_fit(fits, MARKOV), given, runner, matrix)
     reason = f"no asset of the fleet of {show(time)} was followed further"
     return Holdout(show(time), later, scores, test, None if test else reason)
 
@@ -137,6 +141,7 @@ def _backtest(
     early: Spells,
     time: float,
     fit: Fit | None,
+    markov: Fit,
     given: Model | None,
     runner: Runner,
     matrix: OwnersMatrix | None,
@@ -145,7 +150,9 @@ def _backtest(
     records, observation, confidence = every_run.records, every_run.observation, runner.settings.confidence
     summary = summarise(fit, records, confidence) if fit else summarise_given(given or (), math.nan, records)
     as_inspected = replace(early, observation=observation._replace(exact=False, yearly=False))
-    scenario = describe(summary, fit, as_inspected, None, confidence).scenario()
+    described, rival = describe(summary, fit, as_inspected, None, confidence), None
+    if fit is not markov:
+        rival = describe(summarise(markov, records, confidence), markov, as_inspected, None, confidence).scenario()
 
     then, now = (find_fleet(part, observation, as_rated=True) for part in (early.records, records))
-    return backtest(scenario, summary.law, then, now, records, time, runner, matrix)
+    return backtest(described, rival, summary.law, then, now, records, time, runner, matrix)

@@ -7,7 +7,6 @@ from typing import Any
 
 import pandas as pd
 
-from cbm.policies.rule import listed
 from cbm.scenario import Scenario
 from estimation.calibrated.building import Written
 from estimation.panels.spells import Spells
@@ -97,20 +96,32 @@ def about_backtest(holdout: Holdout | None) -> list[str]:
     """What a forecast from this calibration should be read with."""
     if not (holdout and (test := holdout.backtest)):
         return []
-    last, notes = test.last, []
-    opening = f"{_BACKTEST} {holdout.time} to {last.time},"
-    if test.verdict != "better":
-        did = "did not do clearly better" if test.gain > 0 else f"did {test.verdict}"
+    opening, notes = f"{_BACKTEST} {holdout.time} to {test.last.time},", []
+    if test.skill.verdict != "better":
+        did = "did worse" if test.skill.verdict == "worse" else "did not do clearly better"
+        notes.append(f"{opening} the forecast of single assets {did} than assuming that nothing changes.")
+    if test.is_far_off:
+        notes.append(f"{opening} the forecast misplaced {test.last.misplaced:.1%} of the fleet.")
+    if not test.band_holds:
         notes.append(
-            f"{opening} the forecast {did} than assuming that nothing changes: it misplaced {last.misplaced:.1%} of "
-            f"the fleet, against {last.misplaced_if_unchanged:.1%}."
+            f"{opening} {1 - test.coverage:.0%} of the recorded shares lay outside the forecast's band. So such a band "
+            "may understate a forecast's error."
         )
-    if last.outside:
-        notes.append(
-            f"{opening} the last recorded share lay outside the forecast's band in {listed(last.outside, ' and ')}. So "
-            "such a band may understate a forecast's error."
-        )
+    if test.skill_over_markov and test.skill_over_markov.verdict == "worse":
+        notes.append(f"{opening} the Markov model forecast single assets better than the {test.law} distributions did.")
     return notes
+
+
+def about_drift(no_drift: str | None, holdout: Holdout | None) -> list[str]:
+    """Where it could not be measured: in all the records, or else in those before the holdout."""
+    if no_drift:
+        return [
+            f"Drift in the whole fleet's rates is not measured, since {no_drift}. Every band from this calibration "
+            "leaves it out, and so is likely to be too narrow."
+        ]
+    if holdout and holdout.backtest and holdout.backtest.no_drift:
+        return [f"The backtest's band leaves out drift, since up to {holdout.time} {holdout.backtest.no_drift}."]
+    return []
 
 
 def earlier_caveats(

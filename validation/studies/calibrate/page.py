@@ -2,6 +2,8 @@
 
 import math
 
+import numpy as np
+
 from cbm.policies.rule import listed
 from validation.render import page as show
 from validation.render.page import Fact, Page, Plot, Table, level, money, percent
@@ -30,7 +32,7 @@ def page(result: CalibrateResult) -> Page:
         notes.append(sentence)
     if holdout and holdout.backtest:
         tables.append(_backtest(holdout.time, holdout.backtest, result.confidence))
-        notes += _passed(holdout.time, holdout.backtest)
+        sentences += _tested(holdout.time, holdout.backtest, result.confidence)
         plots.append(
             Plot("The forecast that the earlier records gave, beside what was then recorded.", backtest, result)
         )
@@ -120,7 +122,15 @@ def _facts(result: CalibrateResult) -> list[Fact]:
     if result.observation.yearly:
         lines.append("times are whole years, so a failure is known only to lie within its year")
     lines += [f"{count:,} date(s) of renewal ignored: {reason}" for reason, count in result.ledger.ignored.items()]
-    return [("Records", lines), ("Fleet", _fleet(result))]
+    return [("Records", lines), ("Fleet", _fleet(result)), *_drift(result)]
+
+
+def _drift(result: CalibrateResult) -> list[Fact]:
+    calibration = result.scenario.calibration
+    if not (calibration and (drift := calibration.drift)):
+        return []
+    steps = f"{drift.wear:.2f} a year in the log rate of deterioration, and {drift.work:.2f} in that of work"
+    return [("Drift", [f"over {calibration.record_years} years: {steps}"])]
 
 
 def _fleet(result: CalibrateResult) -> list[str]:
@@ -214,17 +224,21 @@ def _backtest(time: str, test: Backtest, confidence: float) -> Table:
     )
 
 
-def _passed(time: str, test: Backtest) -> list[str]:
-    """Where the backtest went well. Where it did not, the result has a warning."""
-    last, sentences = test.last, []
-    if test.verdict == "better":
-        sentences.append(
-            f"A forecast from {time} misplaces {last.misplaced:.1%} of the fleet by {last.time}, and to assume that "
-            f"nothing changes misplaces {last.misplaced_if_unchanged:.1%}. The model does better than that."
-        )
-    if not last.outside:
-        sentences.append(f"The share recorded as of {last.time} lies inside the backtest's band in every condition.")
-    return sentences
+def _tested(time: str, test: Backtest, confidence: float) -> list[str]:
+    """What the backtest found. Where that is bad, the result has a warning too."""
+    width = np.mean([point.high[name] - low for point in test.by_year for name, low in point.low.items()])
+    sentences = [
+        f"In the backtest from {time}, the {level(confidence)} band held {test.coverage:.0%} of the shares that were "
+        f"later recorded. It is {100 * width:.1f} points wide on average."
+    ]
+    rivals = {'"nothing changes"': test.skill, "the Markov model": test.skill_over_markov}
+    if skills := [
+        f"{skill.value:+.1%} ± {2 * skill.standard_error:.1%} against {rival}"
+        for rival, skill in rivals.items()
+        if skill and skill.value is not None and skill.standard_error is not None
+    ]:
+        sentences.append(f"Its skill on single assets is {listed(skills, ' and ')}.")
+    return sentences + ["So the backtest supports this model."] * (test.verdict == "better")
 
 
 def _cost(result: CalibrateResult, cost: Cost) -> tuple[Table, str]:

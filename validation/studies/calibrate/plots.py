@@ -82,7 +82,7 @@ def backtest(canvas: Canvas, result: CalibrateResult) -> None:
             100 * np.array([then, *(getattr(item, part)[name] for item in test.by_year)])
             for part in ("low", "high", "predicted", "observed")
         )
-        band = f"{level(result.confidence)} band: distributions and randomness"
+        band = f"{level(result.confidence)} band, {'without' if test.no_drift else 'with'} drift"
         axes.fill_between(at, low, high, color=BLUE, alpha=0.2, linewidth=0, label=band)
         axes.plot(at, predicted, color=BLUE, label="forecast")
         if test.last.by_matrix:

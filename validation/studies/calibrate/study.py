@@ -252,6 +252,7 @@ def calibrate(
         *written.scenario.warnings,
         *caveats,
         *dropped,
+        *notes.about_drift(described.no_drift, scores),
         *notes.about_common_distributions(groups),
         *unsent,
         *(owners.warnings if owners else ()),
@@ -261,7 +262,9 @@ def calibrate(
     )
     return CalibrateResult(
         page_of=page,
-        scenario=described.scenario(caveats, errors_of_distributions(base) if given else errors_of_groups),
+        scenario=described.scenario(
+            caveats, errors_of_distributions(base) if given else errors_of_groups, scores and scores.summary
+        ),
         rule=priced.cost.rule if priced.cost else None,
         assets=spells.assets,
         spells=len(spells),
