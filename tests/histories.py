@@ -65,13 +65,18 @@ MISREAD = [("gamma", 3, 12), ("gamma", 2, 18), ("gamma", 2, 15)]
 JOBS = [[0, 0, 0], [0.002, 0, 0], [0.01, 0.02, 0], [0.05, 0, 0.05]]
 
 
-def inspected(distributions, assets, seed, visits=13, gap=(2, 2), jobs=JOBS, misread=0.0, sudden=0.0, before=60):
+def inspected(
+    distributions, assets, seed, visits=13, gap=(2, 2), jobs=JOBS, misread=0.0, sudden=0.0, before=60, drift=0.0
+):
     """Records of assets under an owner's practice, which began so many visits `before` the first that is kept.
 
     This is the model of `--rises both`, written again: a job comes midway between two visits, as the first one's
     reading orders. Failure is hidden, and never misread. `truth` is the state, and `renewed` when it was last new.
+    From the first visit that is kept, the log rates of wear and of work each take a normal step of `drift` a visit.
     """
     random, failure = np.random.default_rng(seed), len(distributions)
+    steps = np.random.default_rng([seed, 1]).normal(0, drift, (visits, 2))
+    speeds = np.exp(np.vstack([np.zeros((before, 2)), steps.cumsum(axis=0)]))
     distributions, jobs = (
         [FAMILIES[family](shape, mean) for family, shape, mean in distributions],
         np.array(jobs, float),
@@ -104,16 +109,16 @@ def inspected(distributions, assets, seed, visits=13, gap=(2, 2), jobs=JOBS, mis
 
     enter(np.ones(assets, bool), 0)
     time, visited = np.zeros(assets), []
-    for _ in range(before + visits):
+    for wear, effort in speeds:
         draw, is_working = random.random(assets), state < failure
         reading = state - ((draw < misread) & (state > 0) & is_working) + ((draw > 1 - misread) & (state < failure - 1))
         columns = {"time": time, "condition": reading, "truth": state.copy(), "renewed": renewed.copy()}
         visited.append(pd.DataFrame({"asset": range(assets), **columns}))
 
         years = random.uniform(*gap, assets)
-        age(years / 2)
-        work(reading, years, time + years / 2)
-        age(years / 2)
+        age(wear * years / 2)
+        work(reading, effort * years, time + years / 2)
+        age(wear * years / 2)
         time = time + years
 
     frame = pd.concat(visited[before:])
