@@ -8,6 +8,7 @@ EARLY = 1e-9  # years: what falls on the turn of a year counts in the later one,
 MOST_DRAWS = 300
 
 AS_OF = "as_of"  # the title of a fleet's date
+RATING = "rating"  # and that of each asset's last rating, as it was recorded
 
 
 class Start(NamedTuple):

@@ -27,13 +27,15 @@ class RecordedFleet(NamedTuple):
     """`assets` has each one's last record, and its `size` if there are any. It has the asset's `age` in its condition,
     or else for how long it has been `seen_for` there, or NaN for both.
 
-    `date` is when the fleet stood so. `left_out` counts the other assets by reason.
+    `date` is when the fleet stood so. `left_out` counts the other assets by reason. `kept` has the titles
+    and the cells of the owner's own columns.
     """
 
     assets: pd.DataFrame
     date: float
     left_out: dict[str, int]
     warnings: list[str]
+    kept: list[tuple[str, NDArray[Any]]]
 
 
 def find_fleet(
@@ -72,7 +74,8 @@ def find_fleet(
     if "size" in assets:
         assets["size"] = records.frame.groupby("asset")["size"].last().reindex(assets["asset"]).to_numpy()
         warnings += _fill_in_sizes(assets, records)
-    return RecordedFleet(assets, date, {"failed": 0, "no longer recorded": int(is_stale.sum())}, warnings)
+    left_out = {"failed": 0, "no longer recorded": int(is_stale.sum())}
+    return RecordedFleet(assets, date, left_out, warnings, records.kept.latest(records.frame, assets["asset"]))
 
 
 def _until(records: Records, time: float) -> Records:
@@ -183,7 +186,7 @@ def _fill_in_sizes(assets: pd.DataFrame, records: Records) -> list[str]:
 
 
 def fleet_table(fleet: RecordedFleet, records: Records, groups: list[dict[str, Any]], *, hidden: bool) -> pd.DataFrame:
-    """As `forecast` takes it. `hidden` is whether the scenario's failure is."""
+    """As `forecast` takes it, but for the owner's own columns. `hidden` is whether the scenario's failure is."""
     assets, clock = fleet.assets, records.clock
 
     def named(column: str, names: list[Any]) -> NDArray[Any]:

@@ -1,4 +1,4 @@
-"""The ids of the US National Bridge Inventory, which its files and their copies spell in several ways."""
+"""The US National Bridge Inventory: its ids, which files and their copies spell in several ways, and its ratings."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -15,11 +15,33 @@ _QUOTED = "' "  # what may stand around a text
 # Wyoming too, and 69 is the Northern Mariana Islands, whose few bridges make it the less likely reading.
 _WITHOUT_ZERO = {"14", "20", "49", "56", "69", "88", "91"}
 _NO_STATE = {"14", "88", "91"}
+_RATINGS = 10  # from 0, for failed, to 9
 
 
 def is_own_record(kind: Any) -> bool:
     """Any other record type describes a road that passes under the bridge."""
     return kind is None or as_numeral(as_text(kind)) == "1"
+
+
+def unquoted(cell: Any) -> Any:
+    return cell.strip(_QUOTED) or None if isinstance(cell, str) else cell
+
+
+def take_lowest_rating(sheet: RecordSheet) -> None:
+    """Of its columns of ratings, if there are several. A row that has no number keeps its first, such as N."""
+    others = [sheet.columns.pop(role) for role in list(sheet.columns) if role.startswith("rating part")]
+    if not others:
+        return
+    first = sheet.columns["rating"]
+    lowest = np.min([column.map(_as_rating) for column in (first, *others)], axis=0)
+    codes = np.where(lowest < _RATINGS, len(first.values) + lowest, first.codes)
+    sheet.columns["rating"] = CodedColumn(codes.astype(np.int32), [*first.values, *range(_RATINGS)])
+
+
+def _as_rating(cell: Any) -> int:
+    """Anything but a rating counts as better than all."""
+    text = as_numeral(as_text(unquoted(cell)))
+    return int(text) if text in map(str, range(_RATINGS)) else _RATINGS
 
 
 def identify(sheets: Sequence[RecordSheet]) -> None:

@@ -17,6 +17,8 @@ from cbm.reading.table import InputTable, Source, label, open_table, trimmed
 
 Progress = Callable[[str], None]
 NBI_STATES = "9-8,7,6,5-0"
+LOWEST = "lowest"  # in place of a part: the worst of `WHOLE_BRIDGE`
+WHOLE_BRIDGE = ("deck", "superstructure", "substructure", "culvert")
 # The federal names, and then those of common extracts.
 _NBI = {"asset": ("STRUCTURE_NUMBER_008", "bridgeID"), "time": ("DATE_OF_INSPECT_090", "data_year")}
 _NBI_PARTS = {
@@ -42,7 +44,10 @@ _YEAR_IN_TITLE = re.compile(r"\D*((?:18|19|20)\d\d)(?:\.0)?\D*")
 
 @dataclass(frozen=True)
 class RecordLayout:
-    """The titles of the columns. A `wide` table has a column of ratings for each time instead."""
+    """The titles of the columns. A `wide` table has a column of ratings for each time instead.
+
+    Where the rating is the lowest of several, `rating` is the first and `other_ratings` has the rest.
+    """
 
     asset: str | None = None
     time: str | None = None
@@ -54,18 +59,24 @@ class RecordLayout:
     nbi: bool = False
     time_format: str | None = None
     size: str | None = None
+    keep: tuple[str, ...] = ()
+    other_ratings: tuple[str, ...] = ()
 
     def for_header(self, titles: Sequence[Any]) -> "RecordLayout":
         """With a preset's columns filled in, as this file names them."""
         if not self.nbi:
             return self
         known, part = set(map(normal_key, titles)), self.rating or "deck"
-        choices = _NBI | {"rating": (_NBI_PARTS.get(part.lower(), part), part)}
-        found: dict[str, Any] = {
-            role: next((title for title in names if normal_key(title) in known), names[0])
-            for role, names in choices.items()
-            if role == "rating" or not getattr(self, role)
-        }
+
+        def present(*names: str) -> str:
+            return next((title for title in names if normal_key(title) in known), names[0])
+
+        parts = WHOLE_BRIDGE if normal_key(part) == LOWEST and LOWEST not in known else [part]
+        rating, *others = (present(_NBI_PARTS.get(each.lower(), each), each) for each in parts)
+        if others and normal_key(others[-1]) not in known:  # an extract may have no culverts
+            others.pop()
+        found: dict[str, Any] = {role: present(*names) for role, names in _NBI.items() if not getattr(self, role)}
+        found |= {"rating": rating, "other_ratings": tuple(others)}
         federal = normal_key(found.get("time", self.time)) == normal_key(_NBI["time"][0])
         return replace(self, **found, time_format=self.time_format or ("mmyy" if federal else None))
 
@@ -74,6 +85,7 @@ class RecordLayout:
         """By role."""
         roles = {role: getattr(self, role) for role in ("asset", "time", "rating", "level", "group", "size")}
         roles |= {f"renewed {number}": title for number, title in enumerate(self.renewed)}
+        roles |= {f"rating part {number}": title for number, title in enumerate(self.other_ratings)}
         return {role: title for role, title in roles.items() if title is not None}
 
 
@@ -101,6 +113,7 @@ class RecordSheet:
     columns: dict[str, CodedColumn]
     odd: list[int] = field(default_factory=list)
     constants: tuple[str, ...] = ()
+    titles: Sequence[str] = ()  # all of the file's
 
 
 def read_sheet(source: Source, layout: RecordLayout, room: int, progress: Progress) -> RecordSheet:
@@ -116,8 +129,10 @@ def read_sheet(source: Source, layout: RecordLayout, room: int, progress: Progre
         layout = layout.for_header(titles)
         constants = {role: title for role, title in layout.titles.items() if _is_constant(role, title, titles, layout)}
         places = {role: _find(title, titles, role) for role, title in layout.titles.items() if role not in constants}
+        keys = list(map(normal_key, titles))
+        kept = ((number, title) for number, title in enumerate(layout.keep) if normal_key(title) in keys)
+        places |= {f"keep {number}": _find(title, titles, "keep") for number, title in kept}
         if layout.nbi:
-            keys = list(map(normal_key, titles))
             places |= {
                 role: keys.index(key) for role, key in _NBI_IF_THERE.items() if key in keys and role not in places
             }
@@ -129,7 +144,7 @@ def read_sheet(source: Source, layout: RecordLayout, room: int, progress: Progre
         sheet = RecordSheet(label(source), layout, table.delimiter, np.empty(0, np.int64), {})
         _fill(sheet, table, places, room // max(len(times), 1), progress)
     sheet.columns |= {role: CodedColumn(np.zeros(len(sheet.numbers), np.int32), [at]) for role, at in constants.items()}
-    sheet.constants = tuple(constants)
+    sheet.constants, sheet.titles = tuple(constants), [str(title) for title in titles if title is not None]
     return _lengthened(sheet, times) if layout.wide else sheet
 
 

@@ -19,6 +19,7 @@ from cbm.reading.values import as_text
 from estimation.records import federal
 from estimation.records.date_outliers import find_outliers
 from estimation.records.dates import TimeError
+from estimation.records.kept import KeptColumns
 from estimation.records.layout import Progress, RecordLayout, RecordSheet, read_sheet
 from estimation.records.ledger import RowLedger
 from estimation.records.names import Names, is_no_id
@@ -37,7 +38,7 @@ class Records:
     """`frame` has `asset`, `time`, `state`, `level`, `group`, `renewed` (when last new, or NaN), `source` and `row`.
 
     `replaced` is when the asset was next renewed, or NaN. Where the records give sizes it has `size` too, which is
-    NaN if a row has none.
+    NaN if a row has none. The columns that are `kept` follow.
     """
 
     frame: pd.DataFrame
@@ -47,6 +48,7 @@ class Records:
     states: States
     clock: TimeScale
     ledger: RowLedger
+    kept: KeptColumns
 
     @property
     def is_first(self) -> NDArray[np.bool_]:
@@ -101,6 +103,7 @@ def read_records(
     ledger, sheets = RowLedger(list(map(label, sources))), []
     for source in sources:
         sheet = read_sheet(source, layout, limits.RECORDS - ledger.rows, progress)
+        federal.take_lowest_rating(sheet)
         sheets.append(sheet)
         ledger.rows += len(sheet.numbers) + len(sheet.odd)
     federal.identify(sheets)
@@ -109,13 +112,14 @@ def read_records(
         for role in ("asset", "level", "group")
     }
 
-    frames, unrated, renewals, clocks = [], [], [], []
+    frames, unrated, renewals, clocks, kept = [], [], [], [], KeptColumns(sheets)
     for number, sheet in enumerate(sheets):
         frame, without_rating, clock = _usable(sheet, number, states, unit, names, ledger)
         unrated.append(without_rating)
         if len(frame):
             reported = [_renewals(sheet, role, frame, clock, ledger) for role in sheet.columns if "renewed" in role]
-            frames.append(with_reports(frame, reported))
+            own = {role: codes[frame.index] for role, codes in kept.codes(sheet).items()}
+            frames.append(with_reports(frame.assign(**own), reported))
             renewals += reported
             clocks.append(clock)
     if not clocks:
@@ -135,7 +139,7 @@ def read_records(
     frame["group"] = (
         frame["group"].where(frame["group"] >= 0).groupby(frame["asset"]).transform("last").fillna(-1).astype(int)
     )
-    records = Records(frame, *(names[role].spellings for role in names), states, clocks[0], ledger)  # type: ignore[call-arg, arg-type]
+    records = Records(frame, *(names[role].spellings for role in names), states, clocks[0], ledger, kept)  # type: ignore[call-arg, arg-type]
     records = _with_levels_of_failures(records)
     ledger.warnings += _unjoined_files(records)
     records, implied = _one_at_a_time(records, exact=exact)

@@ -11,17 +11,25 @@ from cbm.reading.fields import normal_key
 from cbm.reading.numbers import as_range, parse_number, tidy
 from cbm.reading.values import is_list
 
+FEDERAL = "federal"
+_FEDERAL_GROUPS = {"good": "9-7", "fair": "6-5", "poor": "4-0"}
+
 
 class States:
-    """Groups of ratings from new to failed. A boundary that two ranges share belongs to the better."""
+    """Groups of ratings from new to failed. A boundary that two ranges share belongs to the better.
+
+    The word `federal` stands for the three classes of US bridges, under their names. `text` gives the same again.
+    """
 
     def __init__(self, given: str | Sequence[Any]) -> None:
-        groups = given if is_list(given) else str(given).split(",")
+        is_federal = isinstance(given, str) and normal_key(given) == FEDERAL
+        groups = _FEDERAL_GROUPS.values() if is_federal else given if is_list(given) else str(given).split(",")
         self.groups = [tidy("|".join(map(str, group)) if is_list(group) else str(group)) for group in groups]
         if not 2 <= len(self.groups) <= limits.CONDITIONS + 1:
             raise InputError(
                 f'expected 2 to {limits.CONDITIONS + 1} groups of ratings from new to failed, such as "9-8,7,6,5-0"'
             )
+        self.text = FEDERAL if is_federal else ",".join(self.groups)
         self._ranges: list[tuple[float, float, int]] = []
         self._words: dict[str, int] = {}
         for state, group in enumerate(self.groups):
@@ -36,6 +44,7 @@ class States:
                 hidden or max(low, other_low) < min(high, other_high) or other_low < low == high < other_high
             ):
                 raise InputError(f"the groups {self.groups[better]} and {self.groups[worse]} overlap")
+        self.all_names = list(_FEDERAL_GROUPS if is_federal else map(_name, self.groups))  # lastly that of failure
 
     @property
     def failure(self) -> int:
@@ -45,16 +54,11 @@ class States:
     @property
     def names(self) -> list[str]:
         """Of the conditions."""
-        return list(map(_name, self.groups[:-1]))
+        return self.all_names[:-1]
 
     @property
     def failure_name(self) -> str:
-        return _name(self.groups[-1])
-
-    @property
-    def all_names(self) -> list[str]:
-        """Of the conditions, and lastly of failure."""
-        return list(map(_name, self.groups))
+        return self.all_names[-1]
 
     def of(self, rating: Any) -> int | None:
         if (word := normal_key(rating)) in self._words:

@@ -17,12 +17,12 @@ from cbm.scenario.overrides.keys import TABLES, resolve_key, split_level
 from cbm.scenario.overrides.values import read_value
 from cbm.scenario.parameters import PARAMETERS
 from cbm.scenario.parts import Clock, Durations, Failure, Fit, Inspections, Reading
-from cbm.scenario.start import AS_OF
+from cbm.scenario.start import AS_OF, RATING
 from cbm.user_code.model import Model
 from validation.cases.keys import TIMES
 
 CLAIMED_COST = "claimed_cost"
-NOTES = ("note", "notes", "remark", "remarks", "comment", "comments", "description", "group", AS_OF)
+NOTES = ("note", "notes", "remark", "remarks", "comment", "comments", "description", "group", AS_OF, RATING)
 # An owner's own columns often have such titles as "Repair cost". Beside a basic asset, they do not stand for these.
 _GENERAL_TABLES = ("failure", "repair")
 _GENERAL_FIELDS = {*Failure.model_fields, "sudden_failure_after", "major_cost", "reads_worse"}

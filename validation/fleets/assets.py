@@ -1,8 +1,8 @@
 """The assets of a forecast or a plan, from options or a fleet table. All are checked before any work starts."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from datetime import date
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from cbm import limits
 from cbm.errors import InputError, named, refuse_all, suggest, warn
@@ -18,11 +18,15 @@ from cbm.scenario.calibration import ALL_RECORDS
 from cbm.scenario.load import build_scenario
 from cbm.scenario.plausible import stands
 from cbm.scenario.repricing import is_price, repriced, shape_of_prices
-from cbm.scenario.start import Start
+from cbm.scenario.start import AS_OF, Start
+from validation.cases.columns import read_column
 from validation.cases.repeating import file_word
 from validation.cases.suite import by_row
 from validation.cases.table import read_table
 from validation.subject import check_request
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 COLUMNS = ("condition", "level", "time_in_condition", "next_inspection", "count", "policy")
 _SIZE = "size"
@@ -146,6 +150,25 @@ def _read_fleet(source: Source, scenario: Scenario, policy: PolicyLike | None) -
     if 0 < len(unsized) < len(rows):
         warn(f"{label(source)}: {len(unsized):,} row(s) have no size, and count as of size 1 ({unsized[0]}).")
     return kinds, rows
+
+
+def with_own_columns(
+    table: "pd.DataFrame", columns: Iterable[tuple[str, Any]], scenario: Scenario
+) -> tuple["pd.DataFrame", list[str]]:
+    """A fleet's table, with more of the owner's columns; and a warning for each that could not keep its title."""
+    table, warnings, own = table.copy(), [], (*COLUMNS, *_NUMERIC, "name")
+    for title, cells in columns:
+        try:
+            filled = [cell for cell in cells if cell is not None]
+            is_carried = read_column(title, filled, list(table), scenario, own).carried
+        except InputError:
+            is_carried = False
+        if not is_carried or normal_key(title) in (AS_OF, *map(normal_key, table)):
+            renamed = "recorded " + title.replace(".", " ")
+            warnings.append(f"The fleet has your column {title!r} as {renamed!r}, or it would pass for one of ours.")
+            title = renamed
+        table[title] = cells
+    return table, warnings
 
 
 def shares_today(rows: list[Row], states: int) -> list[float]:

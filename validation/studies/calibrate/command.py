@@ -12,8 +12,12 @@ def _records(name: str, metavar: str, text: str) -> Any:
 Files = Annotated[o.Texts, o.argument("CSV or xlsx files of records. Default: a simulated demonstration.", "FILE")]
 Asset = Annotated[o.Text, _records("--asset", "COLUMN", "Which asset a row is about.")]
 Time = Annotated[o.Text, _records("--time", "COLUMN", "Dates, or numbers of years.")]
-Rating = Annotated[o.Text, _records("--rating", "COLUMN", "The rating. With --preset nbi, a part such as deck.")]
-States = Annotated[o.Text, _records("--states", "GROUPS", 'Ratings from new to failed, as in "9-8,7,6,5-0".')]
+Rating = Annotated[
+    o.Text, _records("--rating", "COLUMN", "The rating. With --preset nbi, deck, lowest or another part.")
+]
+States = Annotated[
+    o.Text, _records("--states", "GROUPS", 'Ratings from new to failed, as in "9-8,7,6,5-0"; or federal.')
+]
 Format = Annotated[o.Text, _records("--time-format", "FORMAT", "dmy, mdy, my, ym, fiscal, excel, or as %d/%m/%Y.")]
 Unit = Annotated[o.Text, _records("--time-unit", "UNIT", "Of times that are numbers, if not years.")]
 Wide = Annotated[bool, o.flag("--wide", "A row per asset and a column per year.", "Records")]
@@ -27,6 +31,7 @@ Levels = Annotated[
 ]
 Group = Annotated[o.Text, _records("--group", "COLUMN", "Classes of asset to fit separately.")]
 Size = Annotated[o.Text, _records("--size", "COLUMN", "Each asset's size, for the fleet. --preset nbi has deck area.")]
+Keep = Annotated[o.Texts, _records("--keep", "COLUMN", "Put its latest value in the fleet. Repeatable.")]
 AsOf = Annotated[o.Text, _records("--as-of", "TIME", "The fleet's date. Default: where most records end.")]
 Failure = Annotated[o.Text, _records("--failure", "KIND", "inspected (the default), or exact if its time is known.")]
 Rises = Annotated[o.Text, o.option("--rises", "KIND", "A better rating means: repairs (default), misreadings or both.")]
@@ -46,7 +51,7 @@ def command(
     preset: Preset = None, renewed: Renewed = None, level: Level = None, levels: Levels = None, group: Group = None,
     size: Size = None, as_of: AsOf = None, rises: Rises = None, sudden: Sudden = False,
     failure: Failure = None, law: Law = None, scenario: Base = None, changes: o.Set = None, holdout: Holdout = None,
-    matrix: Matrix = None,
+    matrix: Matrix = None, keep: Keep = None,
 ) -> int:  # fmt: skip
     """Which sojourn-time distributions do these inspection records support? Writes a scenario and a fleet table."""
     from cbm import InputError

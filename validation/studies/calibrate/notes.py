@@ -13,6 +13,7 @@ from estimation.panels.spells import Spells
 from estimation.records.reader import Records
 from validation.cases.suite import gather_warnings
 from validation.studies.calibrate.holdout import Holdout
+from validation.studies.calibrate.request import CalibrationRequest
 
 _SAMPLING_ERROR = 2  # standard deviations. In a steady fleet with one condition, rises and falls are about as many.
 _MOST_NOTES = 10  # of one kind
@@ -62,6 +63,15 @@ def about_sizes(assets: pd.DataFrame) -> list[str]:
     return [
         f"The fleet has sizes, with a median of {assets['size'].median():g}. A forecast multiplies every cost by the "
         "size, so give the scenario's costs for a size of 1, or delete that column."
+    ]
+
+
+def about_federal_poor(request: CalibrationRequest) -> list[str]:
+    if not request.layout.nbi or "--states" in request.flags:
+        return []
+    return [
+        "The worst group here is ratings 5-0, which is far more than federal `poor`: a rating of 4 or less. For the "
+        "federal classes, give --states federal, and for the whole bridge --rating lowest."
     ]
 
 

@@ -10,11 +10,13 @@ import pandas as pd
 
 from cbm.errors import InputError, choose, named
 from cbm.numerics import Array
+from cbm.reading.fields import normal_key
 from cbm.reading.table import Source
 from cbm.reading.units import unit_of
 from cbm.reading.values import is_list
 from cbm.scenario import Scenario
 from cbm.scenario.matrix import MatrixSource, doubts_of, probabilities, read_rows
+from cbm.scenario.start import RATING
 from estimation.panels.observation_model import ObservationModel, Rises
 from estimation.records.dates import check_format
 from estimation.records.layout import NBI_STATES, RecordLayout
@@ -47,7 +49,7 @@ def read_request(records: Any, given: dict[str, Any]) -> CalibrationRequest:
         sources = [str(resources.files("estimation") / "examples" / "simulated-decks.csv")]
     elif not sources:
         raise InputError("records is empty; give at least one file or DataFrame.")
-    for name in "renewed", "levels":
+    for name in "renewed", "levels", "keep":
         if name in given:
             value = given[name]
             given[name] = (
@@ -78,19 +80,28 @@ def read_request(records: Any, given: dict[str, Any]) -> CalibrationRequest:
         wide=bool(options.get("wide")),
         nbi=nbi,
         time_format=time_format,
+        keep=_kept(options),
     )
     states = named("states", options.get("states", NBI_STATES), States)
     unit = named("time unit", str(options.get("time_unit", "years")), unit_of) + "s"
     levels = [name.strip() for name in options["levels"]] if "levels" in options else None
 
     for name, value in given.items():
-        values = {"states": [",".join(states.groups)], "levels": [",".join(levels or ())], "renewed": value}.get(
+        values = {"states": [states.text], "levels": [",".join(levels or ())], "renewed": value, "keep": value}.get(
             name, [value]
         )
         flags += [
             word for each in values for word in (f"--{name.replace('_', '-')}", str(each))[: 1 if each is True else 2]
         ]
     return CalibrationRequest(sources, layout, states, unit if "time_unit" in options else None, levels, flags)
+
+
+def _kept(options: dict[str, Any]) -> tuple[str, ...]:
+    """Each once. The rating is kept in any case."""
+    titles = {normal_key(title): title.strip() for title in options.get("keep", ())}
+    if normal_key(options.get("rating")) == RATING:
+        titles.pop(RATING, None)
+    return tuple(titles.values())
 
 
 def read_observation_model(failure: str, rises: str, sudden: bool, distribution: str) -> ObservationModel:

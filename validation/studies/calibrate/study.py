@@ -28,6 +28,7 @@ from estimation.panels.observation_model import ObservationModel
 from estimation.panels.spells import Spells, account, count_rises
 from estimation.records.reader import Records, read_records
 from estimation.records.times import read_moment
+from validation.fleets.assets import with_own_columns
 from validation.running.runner import Runner, open_runner
 from validation.running.settings import Options, Settings, as_percent, read_options
 from validation.studies.calibrate import notes
@@ -81,6 +82,7 @@ def calibrate(
     scenario: Scenario | PathLike | None = None,
     holdout: Any = None,
     matrix: "MatrixSource | None" = None,
+    keep: str | Sequence[str] | None = None,
     **options: Unpack[Options],
 ) -> CalibrateResult:
     """Fit sojourn-time distributions to inspection records, and build a scenario and a fleet from them.
@@ -99,10 +101,11 @@ def calibrate(
         `wide` or `preset`.
     rating : str, optional
         The column of ratings, required as `time` is. Under `preset` it picks the part: "deck" (the default),
-        "superstructure", "substructure", "channel" or "culvert".
+        "superstructure", "substructure", "channel" or "culvert"; or "lowest", for the worst of the whole bridge.
     states : str or sequence, optional
         Groups of ratings from new to failed, as in "9-8,7,6,5-0". The last is failure. A group is a value, a word, a
-        range, or several joined by "|". Required with `records`, unless `preset` supplies it.
+        range, or several joined by "|". Required with `records`, unless `preset` supplies it. "federal" stands for
+        the classes of US bridges: good (9-7), fair (6-5) and poor (4-0).
     time_format : str, optional
         How to read times whose values cannot settle it: "dmy", "mdy", "my", "ym", "fiscal", "excel", or a pattern
         such as "%d/%m/%Y".
@@ -143,6 +146,8 @@ def calibrate(
     matrix : path, DataFrame or array, optional
         The owner's transition matrix, for the groups of `states`, to set beside the records: cell by cell, and in the
         backtest. Its step is that of `scenario`, or a year. The default is the matrix that `scenario` holds, if any.
+    keep : str or sequence of str, optional
+        Columns whose latest values go into the fleet, such as the town or the traffic. The last rating always does.
     **options
         Of the run's options, only `confidence`, `seed`, `workers`, `scheduler`, `checkpoint` and `progress`.
         `cbmval.validate` describes them. Only the fits of `group` go to a `scheduler`.
@@ -185,6 +190,7 @@ def calibrate(
         "wide": wide,
         "preset": preset,
         "levels": levels,
+        "keep": keep,
     }
     request = read_request(records, {**columns, "size": size, "states": states, **formats})
     if observation.sudden and request.states.failure == 1:
@@ -231,6 +237,8 @@ def calibrate(
     if owners:
         theirs, ours = owners.probabilities, counted_matrix(written.scenario)
         cells = compare_cells(found, theirs, ours, owners.step, settings.confidence, exact=observation.exact)
+    table = fleet_table(fleet, found, groups, hidden=written.scenario.hidden_failure is not None)
+    table, renamed = with_own_columns(table, fleet.kept, written.scenario)
     misfits = [*mismatch(moves, chosen.name, found.states.names), *signs_of_misreading(every_run)]
     caveats = [
         *chosen.doubts,
@@ -255,6 +263,8 @@ def calibrate(
         *notes.about_drift(described.no_drift, scores),
         *notes.about_common_distributions(groups),
         *unsent,
+        *renamed,
+        *notes.about_federal_poor(request),
         *(owners.warnings if owners else ()),
         *priced.warnings,
         *([] if demonstration else notes.about_sizes(fleet.assets)),
@@ -279,7 +289,7 @@ def calibrate(
         cells=cells,
         cost=priced.cost,
         groups=groups,
-        fleet=fleet_table(fleet, found, groups, hidden=written.scenario.hidden_failure is not None),
+        fleet=table,
         as_of=found.clock.show(fleet.date) if found.clock.calendar else None,
         left_out=fleet.left_out,
         observation=observation,
@@ -335,8 +345,8 @@ def _moment(name: str, value: Any, every_run: Spells, request: CalibrationReques
 
 
 def _digest(records: Records) -> str:
-    """A checkpoint serves these records only. It holds fits, in which sizes play no part."""
-    frame = records.frame.drop(columns=["size", "replaced"], errors="ignore")
+    """A checkpoint serves these records only. It holds fits, in which sizes and kept columns play no part."""
+    frame = records.frame.drop(columns=["size", "replaced", *records.kept.columns], errors="ignore")
     return hashlib.sha256(pd.util.hash_pandas_object(frame).to_numpy().tobytes()).hexdigest()
 
 
