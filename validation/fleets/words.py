@@ -1,8 +1,11 @@
 """What the pages of forecasts and plans both say."""
 
 from collections import Counter
+from collections.abc import Mapping
 
 from cbm.scenario import Scenario
+from cbm.scenario.calibration import TESTED_YEARS, Calibration
+from cbm.scenario.costs import ACTIVITIES
 from validation.fleets.assets import Row
 from validation.render.page import Fact, amount, level
 
@@ -11,6 +14,11 @@ OUTCOMES = {
     "refuted": "Refuted as a surrogate",
     "inconclusive": "Inconclusive",
 }
+REAL_TERMS = "costs and the discount rate are in real terms: at today's prices, without inflation"
+_WITHOUT_DRIFT = (
+    "The band leaves out drift in the whole fleet's rates, which this calibration has not measured. So it is likely to "
+    "be too narrow. `cbmval calibrate` measures drift from four years of transitions or more."
+)
 _KNOWN_DISTRIBUTIONS = (
     "The sojourn-time distributions are taken as known. Their own uncertainty, which `calibrate` measures, is usually "
     "far above the ±."
@@ -43,7 +51,36 @@ def fleet_lines(scenario: Scenario, rows: list[Row], overridden: list[str], rule
 def discounting_fact(scenario: Scenario) -> Fact:
     rate = scenario.discount_rate
     line = f"{level(rate)} a year, in the present value alone" if rate else "none: the present value is a plain sum"
-    return "Discounting", [line]
+    return "Discounting", [line, REAL_TERMS]
+
+
+def paid_by_owner(components: Mapping[str, float]) -> float:
+    """The fees among some costs. The rest is the cost of conditions and of downtime, which is borne and not paid."""
+    return sum(amount for name, amount in components.items() if name in ACTIVITIES)
+
+
+def unpaid(components: Mapping[str, float]) -> dict[str, float]:
+    """That rest."""
+    downtime = sum(amount for name, amount in components.items() if "downtime" in name)
+    return {"conditions": components.get("condition", 0.0), "downtime": downtime}
+
+
+def band_name(scenario: Scenario) -> str:
+    """What the band allows for."""
+    has_drift = scenario.calibration and scenario.calibration.drift
+    return "the estimates' errors and drift" if has_drift else "the estimates' errors"
+
+
+def about_drift(calibration: Calibration, years: int) -> tuple[str, ...]:
+    """Warnings for a band over this horizon."""
+    if not calibration.drift:
+        return (_WITHOUT_DRIFT,)
+    held = calibration.drift_years
+    limits = [f"Drift is taken to grow for {held} years and no further, since the records tell no more."] * (
+        years > held
+    )
+    limits += [f"No band has been tested on real records past {TESTED_YEARS} years."] * (years > TESTED_YEARS)
+    return (" ".join([*limits, "So the band may be too narrow in the later years."]),) if limits else ()
 
 
 def without_a_band(scenario: Scenario, partial: bool) -> str:
@@ -55,7 +92,7 @@ def without_a_band(scenario: Scenario, partial: bool) -> str:
 
 def about_the_band(scenario: Scenario, known: float, engine: str) -> list[str]:
     """What that band leaves out. It takes the distributions of a share of the fleet as `known`."""
-    band, sentences = "The band under other plausible distributions", []
+    band, sentences = "The band", []
     if engine == "simpy":
         sentences.append(f"{band} is rough, since the SimPy engine gives it far fewer lives.")
     if known:

@@ -197,7 +197,7 @@ def backtest(
     others = observed.shares[-1] + replications[:, -1] - predicted[-1]  # what might have been observed instead
     gains = _misplaced(unchanged, others) - _misplaced(predicted[-1], others)
     start = records.clock.year(cut) if records.clock.calendar else None
-    rival = markov and Hindcast(markov, assets, observed.grid, runner)
+    rival = Hindcast(markov, assets, observed.grid, runner) if markov else None
     skill, skill_over_markov = _skills(forecast, rival, assets, observed)
     return Backtest(
         law=distribution,
@@ -225,7 +225,7 @@ def _skills(
         return ranked_probability_scores(*model.by_asset(point.astype(np.intp), along), observed.states)[is_tested]
 
     ours, unchanged = scores(forecast), np.abs(observed.states - assets["state"].to_numpy())[is_tested]
-    return skill_of(ours, unchanged), markov and skill_of(ours, scores(markov))
+    return skill_of(ours, unchanged), skill_of(ours, scores(markov)) if markov else None
 
 
 def _step(span: float) -> float:

@@ -59,7 +59,7 @@ class Holdout:
 
     @property
     def summary(self) -> BacktestSummary | None:
-        return self.backtest and self.backtest.summary(self.time)
+        return self.backtest.summary(self.time) if self.backtest else None
 
 
 def hold_out(

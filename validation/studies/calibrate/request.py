@@ -70,7 +70,7 @@ def read_request(records: Any, given: dict[str, Any]) -> CalibrationRequest:
         )
     if "levels" in options and "level" not in options:
         raise InputError("--levels orders the values of a column; name that with --level.")
-    columns = {
+    columns: dict[str, Any] = {
         role: str(options[role]) for role in ("asset", "time", "rating", "level", "group", "size") if role in options
     }
     time_format = named("time format", options["time_format"], check_format) if "time_format" in options else None

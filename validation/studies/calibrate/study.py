@@ -273,7 +273,7 @@ def calibrate(
     return CalibrateResult(
         page_of=page,
         scenario=described.scenario(
-            caveats, errors_of_distributions(base) if given else errors_of_groups, scores and scores.summary
+            caveats, errors_of_distributions(base) if given else errors_of_groups, scores.summary if scores else None
         ),
         rule=priced.cost.rule if priced.cost else None,
         assets=spells.assets,

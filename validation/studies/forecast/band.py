@@ -1,28 +1,31 @@
-"""The band that a calibration's sampling error gives a forecast.
+"""The bands that a calibration's sampling error and drift give a forecast.
 
 Sojourn-time distributions are drawn from each of its fits, and the fleet is simulated under each draw, with the rules
 unchanged. A draw's figures carry the simulation's own noise, which in one year's spending may be larger than the
 distributions' effect. So they are regressed on the draw's standard normal numbers (a linear metamodel): as logarithms,
 since means and rates err by factors, unless some are not above zero. The squared slopes, less what noise adds to them,
-sum to the variance that the distributions give. Fits are independent, so their variances add.
+sum to the variance that the distributions give. Fits are independent, so their variances add. So does that
+of the drift, which is found in the same way.
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import NamedTuple
+from itertools import starmap
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
 from cbm.numerics import Array
 from cbm.numerics.confidence import Interval
-from cbm.scenario.calibration import Calibration, Fitted
-from cbm.scenario.plausible import standard_normals, varied
+from cbm.scenario import Scenario
+from cbm.scenario.calibration import Calibration
+from cbm.scenario.plausible import drifted, standard_normals, varied
 from sim.engine import replications_by
 from sim.fleet import Fleet
 from sim.streams import Purpose, stream
-from validation.fleets.drawing import bears_on, job_of_draws, known_share, stand_ins, total_size
+from validation.fleets.drawing import bearing, job_of_draws, known_share, stand_ins, total_size, under_draws, widest
 from validation.running.runner import Runner
 from validation.statistics.forecasts import ForecastEstimate
 from validation.statistics.present_value import TOTAL
@@ -48,61 +51,89 @@ class ForecastBand:
     by_year: list[tuple[float, float]]
     known: float
 
+    def around(self, other: Self | None) -> Self:
+        """Widened to hold the other."""
+        if not other:
+            return self
+        by_year = widest(self.by_year, other.by_year)
+        return replace(self, low=min(self.low, other.low), high=max(self.high, other.high), by_year=by_year)
 
-class _FitEffect(NamedTuple):
-    """What one fit does to the present value and to each year's spending."""
 
+class _Effect(NamedTuple):
+    """What one fit, or the drift, does to the present value and to each year's spending, by normal number and figure.
+
+    A variance may be below zero, where the noise was larger than the effect. `least` is by figure, over all draws.
+    """
+
+    slopes: Array
     variances: Array
     least: Array
 
 
-def find_band(
+Change = Callable[[Scenario], Scenario]
+
+
+def find_bands(
     calibration: Calibration, fleet: Fleet, estimate: ForecastEstimate, events_a_life: float, runner: Runner
-) -> ForecastBand | None:
-    """None if no estimate of the calibration has any bearing on this fleet."""
-    total, effects = total_size(fleet.members), []
+) -> tuple[ForecastBand | None, ForecastBand | None]:
+    """That of the estimates' errors, and that with drift too. Each is None if nothing of it bears on this fleet."""
     events: float = _EVENTS
     if runner.settings.engine == "simpy":
         assets = sum(member.assets for member in fleet.members)
         events = min(_SIMPY_EVENTS, _SIMPY_RUNS * estimate.cycles * assets * events_a_life)
-    for number, fit in enumerate(calibration.fit):
-        bears = np.array([[bears_on(fitted, system) for fitted in fit.estimates] for system in fleet.systems])
-        if members := tuple(member for member in fleet.members if bears[member.system].any()):
-            lives = events / events_a_life * total_size(members) / total
-            relevant = fit.only(np.flatnonzero(bears.any(axis=0)).tolist())
-            part = Fleet(fleet.systems, members, fleet.years)
-            effects.append(_fit_effect(*_under_draws(number, relevant, part, lives, runner)))
-    if not effects:
-        return None
+    values = np.array([estimate.present_value, *estimate.years["spending"].sum(axis=1)])
 
-    values = [estimate.present_value, *estimate.years["spending"].sum(axis=1).tolist()]
-    deviations = np.sqrt(np.sum([effect.variances for effect in effects], axis=0)).tolist()
-    least = np.min([effect.least for effect in effects], axis=0).tolist()
-    (low, high), *by_year = map(partial(_ends, confidence=estimate.confidence), values, deviations, least)
+    def band(effects: list[_Effect], shifts: Array) -> ForecastBand:
+        variances = np.sum([effect.variances.sum(axis=0).clip(0) for effect in effects], axis=0)
+        least = np.min([effect.least for effect in effects], axis=0)
+        figures = np.transpose([values, shifts, np.sqrt(variances), least]).tolist()
+        (low, high), *by_year = starmap(partial(_ends, confidence=estimate.confidence), figures)
+        return ForecastBand(low, high, by_year, known_share(calibration, fleet))
 
-    return ForecastBand(low, high, by_year, known_share(calibration, fleet))
-
-
-def _under_draws(number: int, fit: Fitted, fleet: Fleet, lives: float, runner: Runner) -> tuple[Array, Array]:
-    """By draw: its normal numbers; and the present value and each year's spending, from so many `lives` in all."""
-    engine, seed, figures = runner.settings.engine, runner.settings.seed, len(fit.estimates)
-    draws = 2 ** math.ceil(math.log2(max(_LEAST_DRAWS, _DRAWS_A_FIGURE * figures)))
-    normals = standard_normals(draws, figures, stream(seed, Purpose.BAND, number))
-    factors, sample = fit.factors(normals), stand_ins(fleet, max(int(lives / draws), _LEAST_LIVES))[0]
-
-    def remaining(done: int, _: object) -> Iterator[tuple[Array, np.random.Generator]]:
-        return ((factors[draw], stream(seed, Purpose.BAND, number, draw)) for draw in range(done, draws))
-
-    def add(so_far: list[list[float]] | None, found: list[float]) -> list[list[float]]:
-        runner.show("Simulating under other plausible distributions", len(so_far or ()) / draws)
-        return [*(so_far or ()), found]
-
-    job = [job_of_draws(engine), number]
-    outcomes = runner.fold(job, partial(_simulate, engine, sample, fit), remaining, add=add, restore=list)
-    return normals, np.array(outcomes)
+    effects = list(_effects_of_fits(calibration, fleet, events / events_a_life, runner))
+    laws = band(effects, np.zeros_like(values)) if effects else None
+    if not calibration.drift:
+        return laws, laws
+    drift, shifts = _effect_of_drift(calibration, fleet, events / events_a_life, runner)
+    return laws, band([*effects, drift], shifts).around(laws)
 
 
-def _fit_effect(normals: Array, outcomes: Array) -> _FitEffect:
+def _effects_of_fits(calibration: Calibration, fleet: Fleet, lives: float, runner: Runner) -> Iterator[_Effect]:
+    for number, fit, systems in bearing(calibration, fleet):
+        members = tuple(member for member in fleet.members if member.system in systems)
+        normals = _normals(len(fit.estimates), stream(runner.settings.seed, Purpose.BAND, number))
+        changes = [partial(varied, fit=fit, factors=factors) for factors in fit.factors(normals)]
+        part = Fleet(fleet.systems, members, fleet.years)
+        own = lives * total_size(members) / total_size(fleet.members)
+        job = [job_of_draws(runner.settings.engine), number]
+        yield _regress(normals, _under_draws(job, (Purpose.BAND, number), changes, part, own, runner))
+
+
+def _effect_of_drift(calibration: Calibration, fleet: Fleet, lives: float, runner: Runner) -> tuple[_Effect, Array]:
+    """And how far it moves each figure's middle. It is drawn for the whole horizon, and scaled to each earlier year."""
+    centre, deviations = calibration.mean_drift(np.array([fleet.years, *range(1, fleet.years + 1)]))
+    normals = _normals(len(centre), stream(runner.settings.seed, Purpose.DRIFT))
+    changes = [partial(drifted, calibration=calibration, draw=draw) for draw in centre + normals * deviations[0]]
+    effect = _regress(normals, _under_draws("drift", (Purpose.DRIFT, 0), changes, fleet, lives, runner))
+
+    units = np.where(deviations[0] > 0, deviations[0], math.inf)
+    return effect._replace(variances=effect.variances * (deviations / units).T ** 2), centre / units @ effect.slopes
+
+
+def _normals(size: int, random: np.random.Generator) -> Array:
+    return standard_normals(2 ** math.ceil(math.log2(max(_LEAST_DRAWS, _DRAWS_A_FIGURE * size))), size, random)
+
+
+def _under_draws(
+    job: Any, streams: tuple[Purpose, int], changes: Sequence[Change], fleet: Fleet, lives: float, runner: Runner
+) -> Array:
+    """By draw, the present value and each year's spending, from so many `lives` in all."""
+    sample = stand_ins(fleet, max(int(lives / len(changes)), _LEAST_LIVES))[0]
+    draws = [(change, stream(runner.settings.seed, *streams, at)) for at, change in enumerate(changes)]
+    return under_draws(job, partial(_simulate, runner.settings.engine, sample), draws, runner)
+
+
+def _regress(normals: Array, outcomes: Array) -> _Effect:
     least = outcomes.min(axis=0)
     figures = np.where(least > 0, np.log(np.where(least > 0, outcomes, 1)), outcomes)
 
@@ -110,23 +141,23 @@ def _fit_effect(normals: Array, outcomes: Array) -> _FitEffect:
     inverse = np.linalg.inv(design.T @ design)
     coefficients = inverse @ design.T @ figures
     noise = ((figures - design @ coefficients) ** 2).sum(axis=0) / (len(design) - len(inverse))
-    variances = np.maximum((coefficients[:-1] ** 2).sum(axis=0) - noise * np.trace(inverse[:-1, :-1]), 0)
+    variances = coefficients[:-1] ** 2 - noise * np.diag(inverse)[:-1, None]
 
-    scales = np.exp(np.where(least > 0, coefficients[-1], 0))  # from a logarithm's variance to an amount's
-    return _FitEffect(variances * scales**2, least)
+    scales = np.exp(np.where(least > 0, coefficients[-1], 0))  # from a logarithm to an amount
+    return _Effect(coefficients[:-1] * scales, variances * scales**2, least)
 
 
-def _simulate(engine: str, fleet: Fleet, fit: Fitted, factors: Array, random: np.random.Generator) -> list[float]:
+def _simulate(engine: str, fleet: Fleet, change: Change, random: np.random.Generator) -> list[float]:
     """One replication's present value, and its spending in each year."""
-    systems = tuple(replace(system, scenario=varied(system.scenario, fit, factors)) for system in fleet.systems)
+    systems = tuple(replace(system, scenario=change(system.scenario)) for system in fleet.systems)
     replication = replications_by(engine, replace(fleet, systems=systems))(random, 1)
     return [float(replication.values[0] @ TOTAL), *replication.totals[0].tolist()]
 
 
-def _ends(value: float, deviation: float, least: float, confidence: float) -> tuple[float, float]:
+def _ends(value: float, shift: float, deviation: float, least: float, confidence: float) -> tuple[float, float]:
     """`least` is the figure's least in any draw."""
     reach = Interval.around(0, deviation, confidence).high
+    down, up = min(shift - reach, 0.0), max(shift + reach, 0.0)
     if least > 0 and value > 0:
-        factor = math.exp(min(reach / value, _WIDEST))
-        return value / factor, value * factor
-    return max(value - reach, 0.0 if min(least, value) >= 0 else -math.inf), value + reach
+        return value * math.exp(max(down / value, -_WIDEST)), value * math.exp(min(up / value, _WIDEST))
+    return max(value + down, 0.0 if min(least, value) >= 0 else -math.inf), value + up

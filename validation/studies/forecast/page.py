@@ -1,9 +1,8 @@
 """The page of `cbmval forecast`."""
 
 from cbm.scenario import Scenario
-from cbm.scenario.costs import COMPONENTS
 from cbm.scenario.start import Start
-from validation.fleets.words import OUTCOMES, about_the_band, fleet_lines, without_a_band
+from validation.fleets.words import OUTCOMES, about_the_band, band_name, fleet_lines, paid_by_owner, without_a_band
 from validation.render.inputs import assumptions_fact, policy_fact, surrogate_fact
 from validation.render.page import (
     Fact,
@@ -24,7 +23,6 @@ from validation.studies.forecast.plots import conditions, convergence, spending
 from validation.studies.forecast.result import ForecastResult
 
 _RULES = "; assets.csv has each one's rule"
-_DOWNTIME = "Spending includes the cost of downtime, so the budget must too."
 _SKEWED = "In some years the mean lies above the 90th percentile: a renewal then is rare, but costly."
 
 
@@ -45,7 +43,7 @@ def page(result: ForecastResult) -> Page:
         _conclusion(result),
         TONES[result.verdict],
         [*facts, assumptions_fact(scenario), surrogate_fact(scenario), ("Simulation", lines)],
-        [_years(result), _present_value(result), *_last_conditions(result)],
+        [*_years(result), _present_value(result), *_last_conditions(result)],
         plots,
         _caveats(result),
         _notes(result),
@@ -53,13 +51,15 @@ def page(result: ForecastResult) -> Page:
 
 
 def _caveats(result: ForecastResult) -> list[str]:
-    scenario, run, band = result.scenario, result.simulated, result.laws
+    scenario, run, band = result.scenario, result.simulated, result.band
     caveats = about_the_band(scenario, band.known, run.engine) if band else [without_a_band(scenario, result.partial)]
     if band and band.high - band.low > abs(run.present_value):
         caveats.append("The distributions are so uncertain that the band is only rough.")
-    has_downtime = any(year.components[name] for year in result.by_year for name in COMPONENTS if "downtime" in name)
-    if has_downtime and result.budget is not None:
-        caveats.append(_DOWNTIME)
+    if result.borne and result.budget is not None:
+        caveats.append(
+            f"Spending includes the cost of {' and '.join(result.borne)}, so the budget must too. For a budget that "
+            "covers only the jobs' fees, use `cbmval plan`."
+        )
     return [*caveats, SAME_DISTRIBUTIONS]
 
 
@@ -107,7 +107,15 @@ def _conclusion(result: ForecastResult) -> str:
     verdict = result.verdict, result.gap, result.tolerance, result.simulated, result.cycles_needed
     error = result.analytic.numerical_error
     judged = conclusion("surrogate's figure", *verdict, "the simulated one", error)
-    return " ".join([_figure(result), *_budget(result), judged])
+    return " ".join([_figure(result), *_paid(result), *_budget(result), judged])
+
+
+def _paid(result: ForecastResult) -> list[str]:
+    if not result.borne:
+        return []
+    paid = paid_by_owner({name: cost.value for name, cost in result.simulated.components.items()})
+    money = f"{in_words(paid)} {result.scenario.currency}".rstrip()
+    return [f"The owner pays {money} of it, and the rest is the cost of {' and '.join(result.borne)}."]
 
 
 def _budget(result: ForecastResult) -> list[str]:
@@ -122,7 +130,7 @@ def _budget(result: ForecastResult) -> list[str]:
 
 def _figure(result: ForecastResult) -> str:
     """The present value, with the largest of its errors that is known."""
-    run, band, currency = result.simulated, result.laws, f" {result.scenario.currency}".rstrip()
+    run, band, currency = result.simulated, result.band, f" {result.scenario.currency}".rstrip()
     start = f"{_horizon(result)} the {'present value' if result.scenario.discount_rate else 'expected spending'} is"
     error = run.interval().half_width
     width = margin(error, run.present_value)
@@ -131,7 +139,7 @@ def _figure(result: ForecastResult) -> str:
     least_error = min(error, (band.high - band.low) / 2)  # all three are rounded alike, and so stay in order
     value, low, high = (in_words(figure, least_error) for figure in (run.present_value, band.low, band.high))
     return (
-        f"{start} {value}{currency}, and between {low} and {high} under the distributions that the records allow "
+        f"{start} {value}{currency}, and between {low} and {high} given {band_name(result.scenario)} "
         f"({level(run.confidence)}). Simulation adds ± {width}."
     )
 
@@ -143,29 +151,32 @@ def _horizon(result: ForecastResult) -> str:
     return f"Over the {result.years} years from {first} to {last}" if first else f"Over {result.years} years"
 
 
-def _years(result: ForecastResult) -> Table:
+def _years(result: ForecastResult) -> list[Table]:
+    """Where some costs are not the owner's to pay, a table sets those apart, and another has the total."""
     size = max(abs(year.simulated) for year in result.by_year)
     decimals = 4 if max(year.failures for year in result.by_year) < 1 else 1
 
     def amounts(field: str) -> list[str]:
         return [rounded(getattr(year, field), size) for year in result.by_year]
 
-    columns = {"year": [str(year.number) for year in result.by_year], "surrogate": amounts("analytic")}
-    columns["simulated"] = amounts("simulated")
-    if result.laws:
-        columns |= {"band: low": amounts("laws_low"), "band: high": amounts("laws_high")}
+    def table(title: str, columns: dict[str, list[str]], note: str = "") -> Table:
+        rows = list(zip((str(year.number) for year in result.by_year), *columns.values(), strict=True))
+        return Table(money_label(f"{title}, undiscounted", result.scenario), ["year", *columns], rows, note=note)
+
+    columns = {"surrogate": amounts("analytic"), "simulated": amounts("simulated")}
+    if result.band:
+        columns |= {"band: low": amounts("band_low"), "band: high": amounts("band_high")}
     columns |= {"10th percentile": amounts("p10"), "90th percentile": amounts("p90")}
     columns["failures"] = [f"{year.failures:,.{decimals}f}" for year in result.by_year]
     if result.budget is not None:
         columns["over budget"] = [probability_of(year.over_budget or 0) for year in result.by_year]
 
-    header, rows = list(columns), list(zip(*columns.values(), strict=True))
-    return Table(
-        money_label("Spending by year, undiscounted", result.scenario),
-        header,
-        rows,
-        note="The CSV has each year's components and conditions.",
-    )
+    note = "The CSV has each year's components and conditions."
+    if not result.borne:
+        return [table("Spending by year", columns, note)]
+    parts = {f"cost of {name}": [rounded(cost, size) for cost in costs] for name, costs in result.borne.items()}
+    parts = {"the owner pays": amounts("paid"), **parts, "total": columns["simulated"]}
+    return [table("Spending by year", parts), table("The total by year", columns, note)]
 
 
 def _last_conditions(result: ForecastResult) -> list[Table]:
@@ -186,5 +197,5 @@ def _present_value(result: ForecastResult) -> Table:
         ]
         for name, real in (run.components | {"total": run.interval()}).items()
     ]
-    title = money_label("Present value", result.scenario)
-    return Table(title, ["component", "surrogate", "simulated", f"± {level(run.confidence)}", "gap"], rows, total=True)
+    header = ["component", "surrogate", "simulated", f"± {level(run.confidence)}", "gap"]
+    return Table(money_label("Present value", result.scenario), header, rows, total=True, note=" ".join(_paid(result)))

@@ -6,15 +6,16 @@ import numpy as np
 
 from validation.fleets.assets import shares_today
 from validation.fleets.figures import draw_conditions, spending_panels
+from validation.fleets.words import band_name
 from validation.render.canvas import Canvas
 from validation.render.page import level, money_label
-from validation.render.style import BLUE, ORANGE, RED, plain_ticks, title
+from validation.render.style import BLUE, GREEN, ORANGE, RED, plain_ticks, title
 from validation.render.verdicts import draw_convergence
 from validation.studies.forecast.result import ForecastResult
 
 
 def spending(canvas: Canvas, result: ForecastResult) -> None:
-    tops = [max(year.p90, year.simulated, year.laws_high or 0) for year in result.by_year]
+    tops = [max(year.p90, year.simulated, year.band_high or 0) for year in result.by_year]
     for axes in spending_panels(canvas, tops, title(result.scenario.name, "spending by year, undiscounted")):
         _draw_spending(axes, result)
 
@@ -26,11 +27,15 @@ def _draw_spending(axes: Any, result: ForecastResult) -> None:
         [(year.p10, year.p90, year.simulated, year.analytic) for year in result.by_year]
     ).T
     axes.stairs(high, edges, baseline=low, fill=True, color=BLUE, alpha=0.2, label="at random: 10th to 90th percentile")
-    if result.laws:
-        least, most = np.array(result.laws.by_year).T
-        label = f"expected, under other plausible distributions ({level(result.simulated.confidence)})"
+    if result.band:
+        least, most = np.array(result.band.by_year).T
+        label = f"{level(result.simulated.confidence)} band: {band_name(result.scenario)}"
         axes.stairs(most, edges, baseline=least, fill=True, color=ORANGE, alpha=0.55, label=label)
-    axes.stairs(mean, edges, baseline=None, color=BLUE, linewidth=2, label="expected, as simulated")
+    label = f"expected, with the cost of {' and '.join(result.borne)}" if result.borne else "expected, as simulated"
+    axes.stairs(mean, edges, baseline=None, color=BLUE, linewidth=2, label=label)
+    if result.borne:
+        paid = [year.paid for year in result.by_year]
+        axes.bar(edges[:-1] + 0.5, paid, width=0.6, color=GREEN, label="of which the owner pays", zorder=1.5)
     axes.plot(edges[:-1] + 0.5, analytic, ".--", color=RED, linewidth=1, markersize=4, label="surrogate")
     if result.budget is not None:
         axes.axhline(result.budget, color="black", linestyle=":", label="budget")

@@ -14,7 +14,7 @@ from sim.fleet import FAILED, PRESENT_VALUE, RENEWED
 from validation.cases.table import with_carried
 from validation.fleets.assets import Row
 from validation.fleets.solving import Projected, Solved
-from validation.fleets.words import discounting_fact
+from validation.fleets.words import discounting_fact, paid_by_owner, unpaid
 from validation.judged import Judged
 from validation.render.page import Fact
 from validation.render.save import as_csv
@@ -40,7 +40,8 @@ class ForecastYear:
 
     `year` counts from 1, or from the start year if one was given. The `calendar_year` may come from a fleet's date too.
     `laws_low` and `laws_high` are the ends of the band that the uncertainty of the sojourn-time distributions puts
-    round the expected spending. `analytic_conditions` are the shares by the surrogate, if that is a transition matrix.
+    round the expected spending, and `band_low` and `band_high` those with drift too. `analytic_conditions` are the
+    shares by the surrogate, if that is a transition matrix.
     """
 
     year: int
@@ -57,6 +58,13 @@ class ForecastYear:
     laws_low: float | None = None
     laws_high: float | None = None
     analytic_conditions: dict[str, float] | None = None
+    band_low: float | None = None
+    band_high: float | None = None
+
+    @property
+    def paid(self) -> float:
+        """The part of `simulated` that the owner pays: all but the costs of conditions and of downtime."""
+        return paid_by_owner(self.components)
 
     @property
     def number(self) -> int:
@@ -91,9 +99,12 @@ class ForecastResult(Judged):
         The band, from `low` to `high`, that the uncertainty of the sojourn-time distributions gives the present value.
         `known` is the share of the fleet whose distributions it takes as known. None where the scenario does not hold a
         calibration's errors that bear on these assets.
+    band : ForecastBand or None
+        The same with the drift of the fleet's rates too, where the scenario holds that. It is the one to quote.
     by_year : tuple of ForecastYear
-        Each year's undiscounted spending (`analytic`, `simulated`, `p10`, `p90`), its `failures`, and the shares of the
-        `conditions` at its end. A transition matrix gives those too, as `analytic_conditions`.
+        Each year's undiscounted spending (`analytic`, `simulated`, `p10`, `p90`), the part that is `paid` by the owner,
+        its `failures`, and the shares of the `conditions` at its end.
+        A transition matrix gives those too, as `analytic_conditions`.
     worst_year : tuple of int and Gap, or None
         The year whose gap is largest beyond its errors, and that gap. None if no year's spending is clearly measured.
     present_value : float
@@ -117,6 +128,7 @@ class ForecastResult(Judged):
     simulated: ForecastEstimate
     by_year: tuple[ForecastYear, ...] = field(repr=False)
     laws: ForecastBand | None = None
+    band: ForecastBand | None = None
     cross_check: dict[str, int] | None = None
     assets: list[Row] = field(repr=False)
     solved: list[Solved[Projections]] = field(repr=False, compare=False)
@@ -130,6 +142,12 @@ class ForecastResult(Judged):
     def present_value(self) -> float:
         """Over the horizon, as simulated."""
         return self.simulated.present_value
+
+    @property
+    def borne(self) -> dict[str, list[float]]:
+        """By year, the costs that the owner does not pay: those of conditions and of downtime, if any."""
+        years = [unpaid(year.components) for year in self.by_year]
+        return {name: [year[name] for year in years] for name in years[0] if any(year[name] for year in years)}
 
     @cached_property
     def has_sizes(self) -> bool:
@@ -190,6 +208,7 @@ class ForecastResult(Judged):
 
     def _body(self) -> dict[str, Any]:
         worst, absent = self.worst_year, [] if self.laws else ["laws_low", "laws_high"]
+        absent += [] if self.band else ["band_low", "band_high"]
         absent += [] if self.by_year[0].analytic_conditions else ["analytic_conditions"]
         return {
             "verdict": self.verdict,
@@ -201,12 +220,14 @@ class ForecastResult(Judged):
             "analytic": asdict(self.analytic),
             "simulated": self.simulated.to_dict(),
             **({"laws": {key: getattr(self.laws, key) for key in ("low", "high", "known")}} if self.laws else {}),
+            **({"band": {"low": self.band.low, "high": self.band.high}} if self.band else {}),
             "gap": asdict(self.gap),
             "tolerance": self.tolerance,
             "cycles_needed": self.cycles_needed,
             "worst_year": worst and {"year": worst[0], "gap": asdict(worst[1])},
             "by_year": [
-                {key: value for key, value in vars(year).items() if key not in absent} for year in self.by_year
+                {key: value for key, value in vars(year).items() if key not in absent} | {"paid": year.paid}
+                for year in self.by_year
             ],
             "cross_check": self.cross_check,
             "settings": self.settings.to_dict(),
@@ -222,5 +243,6 @@ class ForecastResult(Judged):
             | {f"{name}_cost": amount for name, amount in year.components.items()}
             | {f"share in {name}": share for name, share in year.conditions.items()}
             | {f"analytic share in {name}": share for name, share in (year.analytic_conditions or {}).items()}
+            | {"paid": year.paid}
             for year in self.by_year
         ]

@@ -34,6 +34,7 @@ from validation.fleets.assets import (
 )
 from validation.fleets.calendar import read_start_year, read_years, start_year_of
 from validation.fleets.solving import Projected, Solved, fleet_digest, fleet_warnings, solve_kinds
+from validation.fleets.words import about_drift
 from validation.judged import judgement
 from validation.running.checkpoint import resumed_setting
 from validation.running.runner import Runner, open_runner
@@ -47,7 +48,7 @@ from validation.statistics.forecasts import (
     summarise,
 )
 from validation.statistics.present_value import LEAST_GROUPS, TOTAL, least_replications
-from validation.studies.forecast.band import find_band
+from validation.studies.forecast.band import find_bands
 from validation.studies.forecast.checking import brief_runs, cross_check
 from validation.studies.forecast.page import page
 from validation.studies.forecast.result import ForecastResult, ForecastYear
@@ -92,7 +93,7 @@ def forecast(
     Parameters
     ----------
     scenario : Scenario
-        The asset. If it comes from `calibrate`, the forecast has a band for the uncertainty in its estimates.
+        The asset. If it comes from `calibrate`, the forecast has a band for its estimates' errors and drift.
     policy : Policy, str, list or dict, optional
         As for `validate`, or "practice". The default is each kind of asset's long-run optimum by the surrogate.
     years : int, default 30
@@ -200,11 +201,16 @@ def _in_groups(simulator: Simulator[Replications], pilot: Replications, settings
 def _with_band(fleet: Fleet, events: float, runner: Runner, result: ForecastResult) -> ForecastResult:
     """`events` are those of one replication."""
     calibration, events_a_life = result.scenario.calibration, max(events / sum(row.assets for row in result.assets), 1)
-    if not calibration or not (band := find_band(calibration, fleet, result.simulated, events_a_life, runner)):
+    if not calibration:
         return result
-    pairs = zip(result.by_year, band.by_year, strict=True)
-    by_year = tuple(replace(year, laws_low=low, laws_high=high) for year, (low, high) in pairs)
-    return replace(result, laws=band, by_year=by_year)
+    laws, band = find_bands(calibration, fleet, result.simulated, events_a_life, runner)
+    by_year = list(result.by_year)
+    for at, (low, high) in enumerate(laws.by_year if laws else ()):
+        by_year[at] = replace(by_year[at], laws_low=low, laws_high=high)
+    for at, (low, high) in enumerate(band.by_year if band else ()):
+        by_year[at] = replace(by_year[at], band_low=low, band_high=high)
+    warnings = result.warnings + (about_drift(calibration, result.years) if band else ())
+    return replace(result, laws=laws, band=band, by_year=tuple(by_year), warnings=warnings)
 
 
 def _summarise(simulator: Simulator[Replications], marks: Array, index: int, size: int) -> ForecastSums:
