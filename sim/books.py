@@ -46,6 +46,7 @@ class Books:
         self.log: list[LoggedEvent] = []
         self.charges: list[Charge] = []
         self.events = 0
+        self.agreed_fees: dict[int, float] = {}  # by their jobs' places in the log
 
     @property
     def time(self) -> float:

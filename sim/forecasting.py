@@ -56,7 +56,7 @@ def enter(life: Sequence[Cycle], member: Member, replication: int, row: int, out
     for begin, asset in life:
         for charge in asset.books.charges:
             payments += _accruing("condition", charge.yearly, begin + charge.time, charge.years, horizon, rate)
-        for event in asset.books.log:
+        for place, event in enumerate(asset.books.log):
             if (year := int(begin + event.time + EARLY)) >= horizon:
                 break
             happened.append("failure" if event.event in failing else event.event)
@@ -71,7 +71,8 @@ def enter(life: Sequence[Cycle], member: Member, replication: int, row: int, out
 
             if event.event in ACTIVITIES:
                 out.values[replication, VALUES.index(f"{event.event}_count")] += 1
-                payments += _of_work(asset, event._replace(time=begin + event.time), horizon, rate)
+                fee = asset.books.agreed_fees.get(place, asset.books.fee(event.event, event.condition))
+                payments += _of_work(asset, event._replace(time=begin + event.time), fee, horizon, rate)
 
     for component, year, price, factor in payments:
         amount = price * member.size
@@ -85,9 +86,8 @@ def enter(life: Sequence[Cycle], member: Member, replication: int, row: int, out
     return len(happened)
 
 
-def _of_work(asset: Asset, event: LoggedEvent, horizon: int, rate: float) -> Iterator[Payment]:
+def _of_work(asset: Asset, event: LoggedEvent, fee: float, horizon: int, rate: float) -> Iterator[Payment]:
     """A fee is paid as its activity starts, and downtime cost accrues while it lasts."""
-    fee = asset.books.fee(event.event, event.condition)
     yield event.event, int(event.time + EARLY), fee, math.exp(-rate * event.time)
 
     downtime = "unplanned_downtime" if event.event == "replacement" else "planned_downtime"

@@ -34,6 +34,14 @@ class Job(NamedTuple):
     order: int
 
 
+class Commitment(NamedTuple):
+    """A promised job: its year from 0, its place in the orders, and its fee at a size of 1, if that is agreed."""
+
+    year: int
+    order: int
+    fee: float | None = None
+
+
 class Listing(NamedTuple):
     """A *row* is a true sub-state. The last row, and the last condition, is failure."""
 
@@ -100,11 +108,16 @@ def known_substate(scenario: Scenario, shares: Sequence[Sequence[float]], start:
     return first + bisect_right(age_bounds(shares[start.condition]), normalised_age)
 
 
-def fund(prices: Sequence[float], money: float) -> list[bool]:
-    """Which of the jobs are funded, if they are taken in this order. One that does not fit is passed over."""
+def fund(prices: Sequence[float], money: float, *, carry_over: bool = False) -> list[bool]:
+    """Which of the jobs are funded, if they are taken in this order.
+
+    One that does not fit is passed over. With `carry_over`, funding stops there, so that money is saved for it.
+    """
     left, funded = money * (1 + ROUNDING), []
     for price in prices:
         funded.append(price <= left)
         if funded[-1]:
             left -= price
-    return funded
+        elif carry_over:
+            break
+    return funded + [False] * (len(prices) - len(funded))
