@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import TYPE_CHECKING, Any, Generic, TypeVar
+from typing import TYPE_CHECKING, Any, Generic, Protocol, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -21,7 +21,7 @@ from cbm.policies.response import ORDERS
 from cbm.user_code.model import Model
 from sim import forecasting, paths, planning
 from sim.cycles import run_block
-from sim.fleet import Fleet, Planned, Plans, Replications
+from sim.fleet import Fleet, Planned, Plans, Redraw, Replications
 from sim.streams import Purpose, stream
 from sim.system import Block, Pilot, System
 from sim.user_models import CheckedRun, Run, run_of, with_seed
@@ -162,13 +162,19 @@ def hindcaster(fleet: Fleet, dates: Array) -> "Hindcaster":
     return horizon.Hindcaster(fleets.lay_out(fleet), dates)
 
 
-def plans_by(engine: str, fleet: Fleet) -> Callable[[Plans, np.random.Generator, int], Planned]:
+class RunPlans(Protocol):
+    def __call__(
+        self, plans: Plans, random: np.random.Generator, replications: int, redraw: Redraw | None = None
+    ) -> Planned: ...
+
+
+def plans_by(engine: str, fleet: Fleet) -> RunPlans:
     """As `replications_by`, under each of some plans."""
     if engine == "simpy":
         return partial(planning.run_block, fleet)
     from sim.compiled.calendar import planning as compiled
 
-    return partial(compiled.run_block, compiled.lay_out(fleet))
+    return partial(compiled.run_block, compiled.lay_out(fleet), fleet.firsts)
 
 
 def prepare_fleet(
@@ -203,7 +209,7 @@ def with_quasi_monte_carlo(
 class Planner:
     """A fleet that is ready to run under any plans. `events` are those of one replication under one plan."""
 
-    run: Callable[[Plans, np.random.Generator, int], Planned]
+    run: RunPlans
     engine: str
     seed: int
     events: float

@@ -14,7 +14,7 @@ PATCHING = "never,repair=fair,failed=repair"
 DECKS = [(Start(condition, 0, None), count) for condition, count in enumerate([37, 145, 108, 96])]
 
 
-def planned(scenario, policy, starts, budgets, priority="benefit", years=8):
+def planned(scenario, policy, starts, budgets, priority="benefit", years=8, carry_over=False):
     """A fleet, plans for it at these level budgets, and its cohort model. `starts` are as in `Member`."""
     subject = subject_of(scenario, policy)
     members = tuple(Member(0, *item) for item in starts)
@@ -22,7 +22,7 @@ def planned(scenario, policy, starts, budgets, priority="benefit", years=8):
     for member in members:
         sizes[member.start] += member.assets * member.size
     kind = prepare(years, subject, sizes)
-    plans = plans_of([Budget.level(budget, years) for budget in budgets], [ranks_by(priority, [kind])])
+    plans = plans_of([Budget.level(budget, years) for budget in budgets], [ranks_by(priority, [kind])], carry_over)
     return Fleet((subject.system,), members, years), plans, CohortModel([kind.cohort], years)
 
 

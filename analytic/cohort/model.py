@@ -2,7 +2,8 @@
 
 At each turn of the year, the money funds rank after rank whole, and the last in part. That is the mean-field limit of a
 large fleet, in which no job is large against the budget and randomness averages out. `analytic.cohort.stepping` takes
-the amounts through the year.
+the amounts through the year. It honours carry-over. It cannot tell one asset from another, and so takes no ties and no
+commitments.
 
 The clock's error in the present value is measured in two parts: the change with a step of another length, and the
 change when the inspections that `analytic.cohort.clock_error` finds on the wrong side of the turn of a year are moved
@@ -61,12 +62,12 @@ class CohortModel:
         self._others = [Batch(batch.cohorts, _another_clock(batch)) for batch in self._batches]
         self._misplaced = [misplaced(batch.cohorts, batch.clock) for batch in self._batches]
 
-    def follow(self, budgets: Array, ranks: NDArray[np.int64]) -> Course:
+    def follow(self, budgets: Array, ranks: NDArray[np.int64], carry_over: bool = False) -> Course:
         """With a budget for each year, and `ranks` by kind and `cbm.policies.waiting.Job`, from 0."""
-        course = self._course(list(map(Stepper, self._batches)), budgets, ranks)
+        course = self._course(list(map(Stepper, self._batches)), budgets, ranks, carry_over)
 
         def change(steppers: Iterable[Stepper]) -> Array:
-            return self._course(list(steppers), budgets, ranks).present_value - course.present_value
+            return self._course(list(steppers), budgets, ranks, carry_over).present_value - course.present_value
 
         error = abs(change(map(Stepper, self._others)).sum())
         for shares in [item.last for item in self._misplaced], [-item.first for item in self._misplaced]:
@@ -74,7 +75,7 @@ class CohortModel:
                 error += np.abs(change(map(Stepper, self._batches, shares))).sum()
         return course._replace(error=float(error))
 
-    def _course(self, steppers: list[Stepper], budgets: Array, ranks: NDArray[np.int64]) -> Course:
+    def _course(self, steppers: list[Stepper], budgets: Array, ranks: NDArray[np.int64], carry_over: bool) -> Course:
         by_entry = [  # the first entry, which is no job, costs nothing at any rank
             np.array([[0, *(ranks[kind][job] for job in batch.jobs)] for kind in kinds])
             for batch, kinds in zip(self._batches, self._kinds, strict=True)
@@ -87,10 +88,13 @@ class CohortModel:
                 np.add.at(totals, places, np.moveaxis(stepper.demand(), 0, -1))
             return totals.T
 
-        years, (prices, salvage), emergencies = [], demand(), 0.0
+        years, (prices, salvage), emergencies, saved = [], demand(), 0.0, 0.0
         for budget in budgets.tolist():
-            shares = _funded_shares(prices, salvage, max(budget - emergencies, 0.0))
+            money = budget + saved - emergencies
+            shares = _funded_shares(prices, salvage, max(money, 0.0))
             spent = shares @ prices - salvage.sum()
+            if carry_over:
+                saved = max(money - spent, 0.0)
             for places, stepper in zip(by_entry, steppers, strict=True):
                 stepper.fund(shares[places])
                 stepper.advance()

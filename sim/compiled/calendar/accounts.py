@@ -53,6 +53,12 @@ class Account(NamedTuple):
 @inline
 def perform(activity: int, stage: Record, diary: Record, account: Account, random: Generator) -> None:
     """Pay for an activity that begins now on an asset in this stage, and move the diary on to its end."""
+    perform_for(account.prices.fees[activity, stage.condition], activity, diary, account, random)
+
+
+@inline
+def perform_for(fee: float, activity: int, diary: Record, account: Account, random: Generator) -> None:
+    """The same at a given fee."""
     out, tariff = account.out, account.prices.tariffs[activity]
     begin, horizon = diary.now, float(len(out.failures))
     if begin + EARLY >= horizon:
@@ -65,7 +71,6 @@ def perform(activity: int, stage: Record, diary: Record, account: Account, rando
         diary.renewed = True
         out.members[account.member, RENEWED] += 1
 
-    fee = account.prices.fees[activity, stage.condition]
     factor = math.exp(-account.prices.discount_rate * begin) if account.prices.discount_rate else 1.0
     _add_value(account, tariff.component, factor * fee)
     _add_spending(account, tariff.component, year, fee)

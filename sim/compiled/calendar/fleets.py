@@ -65,8 +65,7 @@ def forecast_tables(system: System) -> Tables:
 
 
 def lay_out(fleet: Fleet) -> FleetLayout:
-    families = dict.fromkeys(map(fleet.family_of, range(len(fleet.systems))))
-    parts = {family: fleet.tables.get(family) or forecast_tables(fleet.systems[family]) for family in families}
+    parts = {family: fleet.tables.get(family) or forecast_tables(fleet.systems[family]) for family in fleet.firsts}
     firsts = dict(zip(parts, accumulate((len(part.stages) for part in parts.values()), initial=0), strict=False))
 
     systems, scenarios = [], [system.scenario for system in fleet.systems]
@@ -77,7 +76,7 @@ def lay_out(fleet: Fleet) -> FleetLayout:
         systems.append((first, first + len(part.stages), part.failed, part.restart, *clock, exponential))
 
     members = []
-    for number, start, assets, size in fleet.members:
+    for number, start, assets, size, *_ in fleet.members:
         known = start.age, start.first_inspection(scenarios[number].inspection.interval)
         age, due = (UNKNOWN if value is None else value for value in known)
         members.append((number, assets, size, start.condition, start.level, age, due, start.seen_for))
@@ -93,6 +92,11 @@ def lay_out(fleet: Fleet) -> FleetLayout:
         years=fleet.years,
         states=len(fleet.systems[0].scenario.states),
     )
+
+
+def with_systems(layout: FleetLayout, systems: Sequence[System]) -> FleetLayout:
+    """With the first system of each family replaced, in order, by one with other rates and distributions."""
+    return layout._replace(tables=_joined(list(map(forecast_tables, systems))))
 
 
 def _tariff(activity: str, tariff: Tariff) -> tuple[float, float, int, int]:
