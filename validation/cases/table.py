@@ -47,11 +47,13 @@ def read_table(
     numeric: Collection[str] = (),
     *,
     has_claims: bool = False,
+    used: Collection[str] = (),
 ) -> tuple[list[CaseRow], list[str]]:
     """The rows that could be read, and the problems of the others. `own` names the table's own columns.
 
     Those in `numeric` are its own only if they hold numbers. An owner's column of words under such a title is carried.
-    So is a column of claimed costs, but if the table `has_claims`, that is more than a note.
+    So is a column of claimed costs, but if the table `has_claims`, that is more than a note. So is any
+    that the study has `used`.
     """
     titles = [
         *own,
@@ -68,12 +70,12 @@ def read_table(
     own = [*own, *(key for key in numeric if _is_numeric(key, header, rows))]
     columns = _columns(header, rows, table.unsaved, scenario, own, label(source))
     claims = [at for at, column in columns.items() if has_claims and column.carried and is_claim(column.key)]
+    needed = claims + [at for at, it in columns.items() if it.carried and normal_key(it.key) in map(normal_key, used)]
     _report_carried(
-        [column for at, column in columns.items() if at not in claims], scenario, own, label(source), claims
+        [column for at, column in columns.items() if at not in needed], scenario, own, label(source), claims
     )
-    used = [at for at, column in columns.items() if not column.carried or normal_key(column.key) in _IDENTIFIERS]
-    used += claims
-    refuse_all(label(source), [table.unsaved[at] for at in used if at in table.unsaved])
+    needed += [at for at, column in columns.items() if not column.carried or normal_key(column.key) in _IDENTIFIERS]
+    refuse_all(label(source), [table.unsaved[at] for at in sorted(set(needed)) if at in table.unsaved])
     numbers = [
         cell for _, row in rows for at, cell in enumerate(row) if at in columns and _holds_numbers(columns[at], cell)
     ]
@@ -171,7 +173,7 @@ def _columns(
 def _report_carried(
     columns: list[CaseColumn], scenario: Scenario | Model, own: Collection[str], source: str, claims: list[int]
 ) -> None:
-    """These `columns` are all but those of the `claims`."""
+    """These `columns` are all but those that are used, such as the `claims`."""
     if not claims and all(column.carried for column in columns):
         keys = " or ".join(filter(None, [", ".join(own), _example(scenario)]))
         raise InputError(f"{source}: no column is headed by a key, such as {keys}")

@@ -62,13 +62,20 @@ class Row(NamedTuple):
 
 
 def read_assets(
-    scenario: Scenario, policy: PolicyLike | None, fleet: "Source | None", given: dict[str, Any]
+    scenario: Scenario,
+    policy: PolicyLike | None,
+    fleet: "Source | None",
+    given: dict[str, Any],
+    used: Sequence[str] = (),
 ) -> tuple[list[Kind], list[Row], list[str]]:
-    """A fleet, or else one asset from those of the first four `COLUMNS` that are given; and the options that say so."""
+    """A fleet, or else one asset from those of the first four `COLUMNS` that are given; and the options that say so.
+
+    `used` are the titles of the owner's columns that the study will read.
+    """
     if fleet is not None:
         if given:
             raise InputError("A fleet's table says where each asset stands; drop --start and the options with it.")
-        return *_read_fleet(fleet, scenario, policy), ["--fleet", file_word(fleet, "fleet")]
+        return *_read_fleet(fleet, scenario, policy, used), ["--fleet", file_word(fleet, "fleet")]
     if "condition" not in given and given.keys() & {"level", "time_in_condition"}:
         raise InputError("--start-level and --time-in-condition go with --start; say which condition the asset is in.")
     kind, start = Kind(scenario, check_request(scenario, policy), {}), _read_start(scenario, given)
@@ -106,8 +113,12 @@ def _read_start(scenario: Scenario, given: dict[str, Any]) -> Start:
     return Start(index, level, age, due, times.get("seen_for", 0.0) if age is None else 0.0)
 
 
-def _read_fleet(source: Source, scenario: Scenario, policy: PolicyLike | None) -> tuple[list[Kind], list[Row]]:
-    entries, problems = read_table(source, scenario, COLUMNS, limits.FLEET_ROWS, limits.FLEET_BYTES, numeric=_NUMERIC)
+def _read_fleet(
+    source: Source, scenario: Scenario, policy: PolicyLike | None, used: Sequence[str]
+) -> tuple[list[Kind], list[Row]]:
+    entries, problems = read_table(
+        source, scenario, COLUMNS, limits.FLEET_ROWS, limits.FLEET_BYTES, numeric=_NUMERIC, used=used
+    )
     if entries and not any("condition" in entry.changes for entry in entries):
         raise InputError(
             f"{label(source)}: needs a column headed `condition`, with each asset's condition today, or `new`."

@@ -179,6 +179,11 @@ class Runner:
             self._save(job, position)
         return position[1]
 
+    def map(self, function: Callable[..., Outcome], items: Iterable[tuple[Any, ...]]) -> Iterator[Outcome]:
+        """`function` over some items, on the workers and in order. No checkpoint holds the outcomes."""
+        with closing(self._pool.map(function, items)) as outcomes:
+            yield from outcomes
+
     def once(self, job: Any, compute: Callable[[], Any]) -> Any:
         """What `compute` gives, in JSON's types, unless the job's checkpoint has it."""
         if not (position := self._stored(job)):

@@ -89,7 +89,7 @@ def small_fraction(value: object, *, zero: bool = False) -> float:
     return fraction
 
 
-def _confidence(value: object) -> float:
+def read_confidence(value: object) -> float:
     fraction = parse_fraction(value)
     if fraction > 1 and "%" not in str(value):
         fraction = parse_fraction(f"{fraction!r}%")
@@ -121,7 +121,7 @@ _READERS: dict[str, Callable[[Any], Any]] = {
     "precision": small_fraction,
     "cycles": lambda value: parse_count(value, 2),
     "max_cycles": lambda value: parse_count(value, 2),
-    "confidence": _confidence,
+    "confidence": read_confidence,
     "tolerance": small_fraction,
     "seed": lambda value: parse_count(value, 0),
     "variance_reduction": _switch,

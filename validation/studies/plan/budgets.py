@@ -12,16 +12,20 @@ from typing import Any, NamedTuple
 from cbm import limits
 from cbm.errors import InputError, named, refuse_all
 from cbm.reading.fields import normal_key
-from cbm.reading.numbers import decimal_mark, is_currency, parse_count, parse_money, parse_number, settled
-from cbm.reading.table import Source, label, open_table
+from cbm.reading.money_tables import MoneyTable, read_rows
+from cbm.reading.numbers import parse_count, parse_money, parse_number
+from cbm.reading.table import Source, label
 from cbm.reading.values import is_list, is_pandas
 from validation.cases.repeating import file_word, typed
 from validation.fleets.assets import CALENDAR
 from validation.render.page import amount
 
 UNLIMITED = "unlimited"
-_AMOUNT_TITLES = ("budget", "amount", "funds")
-_UNIT = re.compile(r"\s*[(\[]\s*(?:in )?([^()\[\]]*?)\s*[)\]]$")
+_TABLE = MoneyTable(
+    ("year",),
+    ("budget", "amount", "funds"),
+    "needs one column headed `year`, and one headed `budget` with the amounts in full",
+)
 
 
 class Budget(NamedTuple):
@@ -129,46 +133,9 @@ def _read_amount(value: Any, currency: str) -> float:
 
 def _rows(source: Source, currency: str) -> list[tuple[str, Any, Any]]:
     """Each row's place, year and amount."""
-    with open_table(source, _score) as table:
-        lines, (year, money) = list(table.rows), _columns(table.header[1], currency)
-        table.require_saved([year, money])
-    cells = [[*line, *[None] * (max(year, money) + 1 - len(line))] for _, line in lines]
-    decimal = decimal_mark((str(line[money]) for line in cells), table.delimiter)
-
-    rows, problems = [], []
-    for (number, _), line in zip(lines, cells, strict=True):
-        try:
-            if any(cell is not None for cell in line[len(table.header[1]) :]):
-                raise InputError('has more cells than the header; quote an amount that holds commas ("2,000,000")')
-            cell = line[money]
-            cell = named("amount", cell, settled, decimal, table.delimiter, True) if isinstance(cell, str) else cell
-            rows.append((f"row {number}", line[year], cell))
-        except InputError as error:
-            problems.append(f"row {number}: {error}")
+    rows, problems = read_rows(source, _TABLE, currency)
     refuse_all(label(source), problems)
     return rows
-
-
-def _title(cell: Any) -> str:
-    return normal_key(_UNIT.sub("", str(cell)))
-
-
-def _score(cells: list[Any]) -> int:
-    return 2 * len({_title(cell) for cell in cells} & {"year", *_AMOUNT_TITLES})
-
-
-def _columns(header: list[Any], currency: str) -> tuple[int, int]:
-    """The places of the year and the amount. Any other title might hide a unit, as "budget in thousands" does."""
-    years = [at for at, cell in enumerate(header) if _title(cell) == "year"]
-    amounts = [at for at, cell in enumerate(header) if _title(cell) in _AMOUNT_TITLES]
-    if len(years) != 1 or len(amounts) != 1:
-        raise InputError("needs one column headed `year`, and one headed `budget` with the amounts in full")
-
-    if unit := _UNIT.search(str(header[amounts[0]])):
-        if not is_currency(unit[1].upper()):
-            raise InputError(f"amounts cannot be in {unit[1]!r}; write them in full, and take the unit off the header")
-        parse_money(f"{unit[1].upper()} 1", currency)
-    return years[0], amounts[0]
 
 
 def _table(name: str, flag: str, rows: Iterable[tuple[str, Any, Any]], currency: str) -> BudgetTable:
