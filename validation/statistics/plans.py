@@ -4,6 +4,7 @@ The percentiles by year come from the first few hundred replications, which are 
 """
 
 import math
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -12,7 +13,7 @@ import numpy as np
 from cbm.numerics import Array
 from cbm.numerics.confidence import Interval
 from cbm.scenario.costs import discounting
-from sim.fleet import BACKLOG, EMERGENCIES, SIZES, Fleet, Planned
+from sim.fleet import BACKLOG, EMERGENCIES, SIZES, SPENT, Fleet, Planned, Plans
 from validation.statistics.estimate import Point, Run, Stop
 from validation.statistics.estimating import Estimating
 from validation.statistics.moments import Sample
@@ -20,7 +21,7 @@ from validation.statistics.present_value import TOTAL, PresentValueEstimator, le
 from validation.statistics.rare import WidenedEstimate
 
 # A year's figures are those of `sim.fleet.Planned`, with shares in place of sizes. Two more follow: the share that is
-# watched, and whether the failures of the year before cost more than this year's budget.
+# watched, and whether the failures of the year before cost more than this year's money.
 WATCHED, OVERRUN = -2, -1
 RANGED = 400  # replications
 _PERCENTILES = 0.1, 0.9
@@ -35,9 +36,10 @@ class Watch(NamedTuple):
 
 
 class PlanSums(NamedTuple):
-    """Over replications. `ends` is across the plans: of the total, the watched share, and whether that met the limit.
+    """Over replications. `ends` is across the plans: of the total, the watched share, and whether all limits were met.
 
-    `early` has the yearly figures of the first replications, until it gives way to their `percentiles`.
+    `early` has the yearly figures of the first replications, until it gives way to their `percentiles`. A
+    block may bring its `jobs`, which are handed on, and not kept.
     """
 
     values: Sample  # by plan
@@ -46,6 +48,7 @@ class PlanSums(NamedTuple):
     early: Array | None
     percentiles: Array | None = None
     history: tuple[Point, ...] = ()
+    jobs: Any = None
 
     @property
     def size(self) -> int:
@@ -62,7 +65,7 @@ class PlanEstimate(Run):
     """One plan as simulated. `cycles` counts replications of the whole fleet.
 
     `total` is the present value and the discounted backlog at the end. `share` is the watched one then, and `chance`
-    the probability of its being within the limit.
+    the probability that every limit is met.
     """
 
     unit = "replications"
@@ -90,22 +93,33 @@ class PlanEstimates(NamedTuple):
         return _mean(totals, contrast, self.plans[0].confidence), _mean(shares, contrast, self.plans[0].confidence)
 
 
-def yearly_figures(planned: Planned, budgets: Array, watch: Watch) -> Array:
+def yearly_figures(planned: Planned, plans: Plans, watch: Watch) -> Array:
     """By plan, replication, year and figure."""
     money, sizes = planned.yearly[..., :SIZES], planned.yearly[..., SIZES:]
     shares = sizes / sizes.sum(axis=-1, keepdims=True)
-    overrun = np.zeros(money.shape[:-1])
-    overrun[..., 1:] = money[..., :-1, EMERGENCIES] > budgets[:, None, 1:]
+    overrun, saved = np.zeros(money.shape[:-1]), np.zeros(money.shape[:2])
+    for year, budgets in enumerate(plans.budgets.T):
+        left = budgets[:, None] + saved - (money[..., year - 1, EMERGENCIES] if year else 0.0)
+        overrun[..., year] = left < 0
+        if plans.carry_over:
+            saved = np.maximum(left - money[..., year, SPENT], 0)
     return np.concatenate(
         [money, shares, np.stack([shares[..., watch.state :].sum(axis=-1), overrun], axis=-1)], axis=-1
     )
 
 
-def summarise(planned: Planned, budgets: Array, watch: Watch, final_discount_factor: float) -> PlanSums:
-    yearly = yearly_figures(planned, budgets, watch)
+def final_shares(planned: Planned, watches: Sequence[Watch]) -> tuple[Array, Array]:
+    """By watch, plan and replication; and by plan and replication, whether all are within their limits."""
+    sizes = planned.yearly[..., -1, SIZES:]
+    shares = np.array([sizes[..., watch.state :].sum(axis=-1) / sizes.sum(axis=-1) for watch in watches])
+    return shares, np.all([share <= watch.limit + 1e-12 for share, watch in zip(shares, watches, strict=True)], axis=0)
+
+
+def summarise(planned: Planned, plans: Plans, watches: Sequence[Watch], final_discount_factor: float) -> PlanSums:
+    """The first of the `watches` is followed year by year."""
+    yearly = yearly_figures(planned, plans, watches[0])
     totals = (planned.values * TOTAL).sum(axis=-1) + final_discount_factor * yearly[..., -1, BACKLOG]
-    shares = yearly[..., -1, WATCHED]
-    ends = np.array([totals, shares, shares <= watch.limit + 1e-12])
+    ends = np.array([totals, yearly[..., -1, WATCHED], final_shares(planned, watches)[1]])
     return PlanSums(
         Sample.of(planned.values.swapaxes(1, 2).copy()), Sample.of(ends), yearly.sum(axis=1), yearly[:, :RANGED]
     )
@@ -120,14 +134,15 @@ class PlanEstimator(Estimating[PlanSums, PlanEstimates]):
 
     unit = PlanEstimate.unit
 
-    def __init__(self, fleet: Fleet, confidence: float, cycles: int | None) -> None:
+    def __init__(self, fleet: Fleet, confidence: float, cycles: int | None, take_jobs: Callable[[Any], None]) -> None:
         super().__init__(confidence)
+        self._take_jobs = take_jobs
         self.least = least_replications(fleet)
         self._ranged = min(cycles or self.least, RANGED)
         self._present_value = PresentValueEstimator(fleet, confidence, self.least)
 
     def restore(self, stored: Any) -> PlanSums:
-        values, ends, *arrays, history = stored
+        values, ends, *arrays, history = stored[:6]
         yearly, early, percentiles = (None if part is None else np.array(part) for part in arrays)
         assert yearly is not None
         return PlanSums(
@@ -135,7 +150,9 @@ class PlanEstimator(Estimating[PlanSums, PlanEstimates]):
         )
 
     def add(self, state: PlanSums | None, block: PlanSums) -> PlanSums:
-        total = super().add(state, block)
+        if block.jobs:
+            self._take_jobs(block.jobs)
+        total = super().add(state, block._replace(jobs=None))
         if total.early is None or total.size < self._ranged:
             return total
         return total._replace(early=None, percentiles=self._percentiles(total))
@@ -160,7 +177,7 @@ class PlanEstimator(Estimating[PlanSums, PlanEstimates]):
                     components=self._present_value.components(sample),
                     total=_mean(ends[_TOTAL], own, self.confidence, least_error=run["doubt"]).within(figure.floor),
                     share=_mean(ends[_SHARE], own, self.confidence).within(0.0, 1.0),
-                    chance=_probability(float(ends[_MET].mean[number]), sums.size, self.confidence),
+                    chance=probability_from(float(ends[_MET].mean[number]), sums.size, self.confidence),
                     yearly=np.array([sums.yearly[number] / sums.size, *percentiles[:, number]]),
                 )
             )
@@ -178,7 +195,7 @@ def _mean(sample: Sample, weights: Array, confidence: float, least_error: float 
     return Interval.around(float(weights @ sample.mean), error, confidence, sample.size)
 
 
-def _probability(share: float, size: int, confidence: float) -> Interval:
+def probability_from(share: float, size: int, confidence: float) -> Interval:
     """The Clopper-Pearson interval, which holds where all replications or none succeed."""
     from scipy.special import betaincinv
 

@@ -1,25 +1,37 @@
-"""The band that a calibration's sampling error gives a plan.
+"""The bands that a calibration's sampling error and drift give a plan.
 
 A budget ties the assets together, and a share can turn sharply where the money just suffices. So unlike a forecast's,
-this band is not linear: the whole fleet is simulated under draws from all of the calibration's fits at once, with the
-rules and the ranks unchanged. The draws have common random numbers, which leaves little between them but the effect of
-the sojourn-time distributions. The band is the middle of those effects, set round the main run's figure.
+these bands are not linear: the whole fleet is simulated under draws from all of the calibration's fits at once, with
+the rules and the ranks unchanged. The draws have common random numbers, which leaves little between them but the effect
+of the sojourn-time distributions. A band is the middle of those effects, set round the main run's figure.
+
+Each draw is then simulated again, with the drift of the whole horizon. What that adds is scaled down for earlier years.
 """
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
 
 from cbm.numerics import Array
-from cbm.scenario.calibration import Calibration, Fitted
-from cbm.scenario.plausible import standard_normals, varied
-from sim.engine import plans_by
+from cbm.scenario import Scenario
+from cbm.scenario.calibration import Calibration
+from cbm.scenario.plausible import drifted, standard_normals, varied
+from sim.engine import RunPlans, plans_by
 from sim.fleet import BACKLOG, Fleet, Plans
 from sim.streams import Purpose, stream
-from validation.fleets.drawing import MOST_SYSTEMS, bears_on, job_of_draws, known_share, stand_ins
+from validation.fleets.drawing import (
+    MOST_SYSTEMS,
+    Bearing,
+    bearing,
+    job_of_draws,
+    known_share,
+    stand_ins,
+    under_draws,
+    widest,
+)
 from validation.running.runner import Runner
 from validation.statistics.estimate import middle_of
 from validation.statistics.plans import WATCHED, PlanEstimate, Watch, yearly_figures
@@ -28,8 +40,7 @@ from validation.statistics.present_value import TOTAL
 DRAWS = 128
 _LIVES = {"compiled": 10_000, "simpy": 1_000}  # in one draw. SimPy is far slower, so its band is rougher.
 _SIMPY_RUNS = 8  # and all its draws together are about so many times the run itself, at most
-
-Bearing = list[tuple[Fitted, list[int]]]  # each fit, and the systems that it bears on
+_WEAR = 1  # its place in a `MeanDrift`. A plan follows no practice, so the drift of work plays no part.
 
 
 @dataclass(frozen=True)
@@ -46,6 +57,30 @@ class PlanBand:
     backlogs: list[tuple[float, float]]
 
 
+@dataclass(frozen=True)
+class Plausible:
+    """One draw, as a `sim.fleet.Redraw`: the `factors` for each of some `fits`, and perhaps a `drift`."""
+
+    calibration: Calibration
+    fits: list[Bearing]
+    factors: list[Array]
+    drift: Array | None = None
+
+    @classmethod
+    def at_random(
+        cls, calibration: Calibration, fits: list[Bearing], years: int, random: np.random.Generator
+    ) -> "Plausible":
+        factors = [each.fit.factors(random.standard_normal(len(each.fit.estimates))) for each in fits]
+        centre, deviation = calibration.mean_drift(years)
+        return cls(calibration, fits, factors, random.normal(centre, deviation) if calibration.drift else None)
+
+    def __call__(self, system: int, scenario: Scenario) -> Scenario:
+        for each, factors in zip(self.fits, self.factors, strict=True):
+            if system in each.systems:
+                scenario = varied(scenario, each.fit, factors)
+        return scenario if self.drift is None else drifted(scenario, self.calibration, self.drift)
+
+
 def find_bands(
     calibration: Calibration,
     fleet: Fleet,
@@ -53,72 +88,70 @@ def find_bands(
     watch: Watch,
     estimates: Sequence[PlanEstimate],
     runner: Runner,
-) -> list[PlanBand] | None:
-    """For each plan. None if no estimate of the calibration has any bearing on this fleet."""
-    sample, assets = fleet, sum(member.assets for member in fleet.members)
-    lives = _LIVES[runner.settings.engine]
+) -> list[tuple[PlanBand | None, PlanBand | None]]:
+    """For each plan: that of the estimates' errors, and that with drift too. Each is None if it has no bearing."""
+    engine, seed = runner.settings.engine, runner.settings.seed
+    sample, assets, lives = fleet, sum(member.assets for member in fleet.members), _LIVES[engine]
     if assets > lives or len(fleet.systems) > MOST_SYSTEMS:
         sample, numbers = stand_ins(fleet, min(assets, lives))
         plans = plans._replace(ranks=plans.ranks[:, numbers])
-    if not (bearing := list(_bearing(calibration, sample))):
-        return None
+    if not (fits := bearing(calibration, sample)) and not calibration.drift:
+        return [(None, None)] * len(estimates)
 
     replications = math.ceil(lives / sum(member.assets for member in sample.members))
-    if runner.settings.engine == "simpy":
+    if engine == "simpy":
         replications = min(replications, math.ceil(_SIMPY_RUNS * estimates[0].cycles / DRAWS))
-    alone = Fleet(sample.systems, sample.members, sample.years)
-    undrawn, *drawn = _under_draws(alone, replications, plans, watch, bearing, runner)
-    effects = middle_of(np.array(drawn) - undrawn, runner.settings.confidence).swapaxes(0, 1)
-    return list(map(partial(_band, known_share(calibration, fleet)), estimates, effects))
+    simulate = partial(_simulate, plans_by(engine, sample), replications, plans, watch, seed)
+
+    def bands(effects: Array) -> list[PlanBand]:
+        ends = middle_of(effects, runner.settings.confidence).swapaxes(0, 1)
+        return list(map(partial(_band, known_share(calibration, fleet)), estimates, ends))
+
+    draws = _draws(calibration, fits, seed)
+    figures = under_draws(job_of_draws(engine), simulate, [(draw,) for draw in draws[: None if fits else 1]], runner)
+    effects = figures[1:] - figures[0] if fits else np.zeros_like(figures)
+    laws: Sequence[PlanBand | None] = bands(effects) if fits else [None] * len(estimates)
+    if not calibration.drift:
+        return list(zip(laws, laws, strict=True))
+
+    ends = range(1, fleet.years + 1)
+    centre, deviations = calibration.mean_drift(np.array([fleet.years, *ends, *ends]))  # by figure
+    drifts = centre + _normals(len(centre), stream(seed, Purpose.DRIFT)) * deviations[0]
+    drifting = [(replace(draw, drift=drift),) for draw, drift in zip(draws[1:], drifts, strict=True)]
+    added = under_draws("drift", simulate, drifting, runner) - figures[0] - effects
+    both = bands(effects + _scaled(added, (drifts - centre)[:, _WEAR], deviations[:, _WEAR]))
+    return [(own, _around(wide, own)) for own, wide in zip(laws, both, strict=True)]
 
 
-def _bearing(calibration: Calibration, fleet: Fleet) -> Iterator[tuple[Fitted, list[int]]]:
-    for fit in calibration.fit:
-        bears = np.array([[bears_on(estimate, system) for estimate in fit.estimates] for system in fleet.systems])
-        if bears.any():
-            yield fit.only(np.flatnonzero(bears.any(axis=0)).tolist()), np.flatnonzero(bears.any(axis=1)).tolist()
+def _normals(size: int, random: np.random.Generator) -> Array:
+    return random.permutation(standard_normals(DRAWS, size, random))  # or those of different streams would align
 
 
-def _under_draws(
-    fleet: Fleet, replications: int, plans: Plans, watch: Watch, bearing: Bearing, runner: Runner
-) -> Array:
-    """The figures of `_simulate`: first under the distributions as they are, and then under each draw."""
-    engine, seed, factors = runner.settings.engine, runner.settings.seed, []
-    for number, (fit, _) in enumerate(bearing):
-        random = stream(seed, Purpose.BAND, number)
-        normals = random.permutation(standard_normals(DRAWS, len(fit.estimates), random))  # or all fits' would align
+def _draws(calibration: Calibration, fits: list[Bearing], seed: int) -> list[Plausible]:
+    """First the distributions as they are, and then the `DRAWS`."""
+    factors = []
+    for number, (_, fit, _) in enumerate(fits):
+        normals = _normals(len(fit.estimates), stream(seed, Purpose.BAND, number))
         factors.append(np.vstack([np.ones(len(fit.estimates)), fit.factors(normals)]))
-
-    def remaining(done: int, _: object) -> Iterator[tuple[list[Array]]]:
-        return (([each[draw] for each in factors],) for draw in range(done, 1 + DRAWS))
-
-    def add(so_far: list[Array] | None, found: Array) -> list[Array]:
-        runner.show("Simulating under other plausible distributions", len(so_far or ()) / DRAWS)
-        return [*(so_far or ()), found]
-
-    simulate = partial(_simulate, engine, fleet, replications, plans, watch, bearing, seed)
-    return np.array(runner.fold(job_of_draws(engine), simulate, remaining, add=add, restore=list))
+    return [Plausible(calibration, fits, [each[draw] for each in factors]) for draw in range(1 + DRAWS)]
 
 
-def _simulate(
-    engine: str,
-    fleet: Fleet,
-    replications: int,
-    plans: Plans,
-    watch: Watch,
-    bearing: Bearing,
-    seed: int,
-    factors: list[Array],
-) -> Array:
+def _simulate(run: RunPlans, replications: int, plans: Plans, watch: Watch, seed: int, draw: Plausible) -> Array:
     """By plan, the means of the present value, of each year's watched share, and of each year's backlog."""
-    systems = list(fleet.systems)
-    for (fit, numbers), own in zip(bearing, factors, strict=True):
-        for number in numbers:
-            systems[number] = replace(systems[number], scenario=varied(systems[number].scenario, fit, own))
-
-    planned = plans_by(engine, replace(fleet, systems=tuple(systems)))(plans, stream(seed, Purpose.BAND), replications)
-    yearly = yearly_figures(planned, plans.budgets, watch).mean(axis=1)
+    planned = run(plans, stream(seed, Purpose.BAND), replications, draw)
+    yearly = yearly_figures(planned, plans, watch).mean(axis=1)
     return np.column_stack([planned.values.mean(axis=1) @ TOTAL, yearly[..., WATCHED], yearly[..., BACKLOG]])
+
+
+def _scaled(added: Array, walks: Array, deviations: Array) -> Array:
+    """What drift has `added`, by draw, plan and figure, under `walks` that have the first of the figures' `deviations`.
+
+    Where a figure's own is less, the excess comes off by the slope of a regression on the walks.
+    """
+    if not deviations[0]:
+        return added
+    slopes = np.tensordot(walks - walks.mean(), added, 1) / (len(walks) * walks.var())
+    return added - walks[:, None, None] * slopes * (1 - deviations / deviations[0])
 
 
 def _band(known: float, estimate: PlanEstimate, effects: Array) -> PlanBand:
@@ -129,3 +162,12 @@ def _band(known: float, estimate: PlanEstimate, effects: Array) -> PlanBand:
     backlogs = np.maximum(means[:, BACKLOG] + backlogs, np.where(means[:, BACKLOG] < 0, -math.inf, 0))
     low, high = np.maximum(estimate.present_value + values[:, 0], estimate.floor).tolist()
     return PlanBand(low, high, known, list(map(tuple, shares.T.tolist())), list(map(tuple, backlogs.T.tolist())))
+
+
+def _around(band: PlanBand, other: PlanBand | None) -> PlanBand:
+    """Widened to hold the other."""
+    if not other:
+        return band
+    low, high = min(band.low, other.low), max(band.high, other.high)
+    shares, backlogs = widest(band.shares, other.shares), widest(band.backlogs, other.backlogs)
+    return replace(band, low=low, high=high, shares=shares, backlogs=backlogs)

@@ -1,6 +1,7 @@
 """What a plan needs to know of each kind of asset, and the ranks that a priority gives its jobs."""
 
-from collections.abc import Sequence
+import math
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -30,13 +31,20 @@ class Prepared(NamedTuple):
 
     @property
     def costliest(self) -> float:
-        """The highest price of any job at a size of 1. An asset may worsen while it waits."""
-        listing, prices = self.listing, [0.0]
+        """The highest price of any job at a size of 1."""
+        return max([0.0, *self._prices()])
+
+    @property
+    def cheapest(self) -> float:
+        return min(self._prices(), default=math.inf)
+
+    def _prices(self) -> Iterator[float]:
+        """An asset may be misread, and may worsen while it waits."""
+        listing = self.listing
         for job in listing.jobs:
             ordering = listing.conditions[listing.listed[:, job.level, job.reading, job.order] > 0]
             best = min([job.reading, *ordering])
-            prices.append(listing.prices[best : len(self.cohort.scenario.states), job.order].max())
-        return float(max(prices))
+            yield from listing.prices[best : len(self.cohort.scenario.states), job.order].tolist()
 
 
 def prepare_all(years: int, first: Subject, scenarios: list[Scenario], sizes: list[Sizes]) -> list[Prepared]:
@@ -61,7 +69,7 @@ def ranks_by(priority: str, kinds: Sequence[Prepared]) -> NDArray[np.int64]:
     return np.unique(-scores, return_inverse=True)[1].reshape(scores.shape).astype(np.int64)
 
 
-def plans_of(budgets: Sequence[Budget], ranks: Sequence[NDArray[np.int64]]) -> Plans:
+def plans_of(budgets: Sequence[Budget], ranks: Sequence[NDArray[np.int64]], carry_over: bool = False) -> Plans:
     """Through the priorities' ranks, within each budget."""
     amounts = np.array([budget.amounts for budget in budgets], float)
-    return Plans(np.repeat(amounts, len(ranks), axis=0), np.array([*ranks] * len(budgets)))
+    return Plans(np.repeat(amounts, len(ranks), axis=0), np.array([*ranks] * len(budgets)), carry_over)
