@@ -5,10 +5,10 @@ from dataclasses import replace
 from typing import Any, TypeVar
 
 from validation.errors import Interrupted
-from validation.judged import Judged
+from validation.result import Result
 from validation.running.runner import Runner
 
-R = TypeVar("R", bound=Judged)
+R = TypeVar("R", bound=Result)
 _UNCHECKED = "The SimPy cross-check was left out: this scenario has too many events for a brief run."
 
 
@@ -36,7 +36,7 @@ def finish(
             runner.show("Checking against the SimPy model")
             found = cross_check(result, sums)
             unchecked = (_UNCHECKED,) if found is None else ()
-            result = replace(result, cross_check=found, warnings=result.warnings + unchecked)
+            result = replace(result, cross_check=found, warnings=result.warnings + unchecked)  # type: ignore[call-arg]
         result = elaborate(result)
     except KeyboardInterrupt:
         raise Interrupted(replace(result, partial=True).announce()) from None

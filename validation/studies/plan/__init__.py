@@ -1,11 +1,12 @@
 """What a limited budget buys, and whether the cohort model can be trusted to say so.
 
 request, budgets  What was asked, read and checked
+commitments       The jobs that are already promised
 kinds             Each kind of asset's cohort model, and the ranks of its jobs
-target            The least budget that meets a target
-work              The first year's jobs, and those that no year could pay for
-band              The band from the uncertainty of the sojourn-time distributions
+programme         Which asset gets which job, and when
+target            The least budget that meets the targets
+band              The bands from the estimates' errors and drift
 checking          The check of one engine against the other
 findings          From the estimates to the result
-answers           The page's four answers, in sentences
+answers           The committee's questions, answered in sentences
 """

@@ -21,18 +21,20 @@ _MONEY = ("spending", "failures' fees", "backlog")  # as `sim.fleet.Planned` has
 
 
 def cross_check(
-    fleet: Fleet, kinds: Sequence[Prepared], ranks: Sequence[NDArray[np.int64]], seed: int
+    fleet: Fleet, kinds: Sequence[Prepared], ranks: Sequence[NDArray[np.int64]], carry_over: bool, seed: int
 ) -> dict[str, int] | None:
     """Under each priority's ranks. None if these replications are too long for the SimPy model."""
     members = sorted(fleet.members, key=lambda member: member.start.condition)
     edges = np.cumsum([member.assets for member in members])
     count = min(_ASSETS, edges[-1])
     chosen = [members[at] for at in np.searchsorted(edges, (np.arange(count) + 0.5) * edges[-1] / count)]
+    if (promised := [member for member in members if member.commitment]) and promised[0] not in chosen:
+        chosen[0] = promised[0]
     numbers = [member.system for member in chosen]
     alone = tuple(member._replace(system=at, assets=1) for at, member in enumerate(chosen))
     few = Fleet(tuple(fleet.systems[number] for number in numbers), alone, fleet.years)
     yearly = float(np.mean([member.size * kinds[member.system].costliest for member in chosen]))  # about a job a year
-    plans = plans_of([Budget.level(yearly, fleet.years)], [each[numbers] for each in ranks])
+    plans = plans_of([Budget.level(yearly, fleet.years)], [each[numbers] for each in ranks], carry_over)
 
     compiled = prepare_planner(few, "compiled", seed).simulator(plans, Purpose.CROSS_CHECK, 0)
     replications = int(_EVENTS / compiled.events_per_cycle)

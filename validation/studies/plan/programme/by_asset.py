@@ -1,0 +1,94 @@
+"""Each asset's probability of a job in each year, counted over the first plan's replications as they are simulated.
+
+The counts are as large as the fleet times the years, so no checkpoint holds them. A resumed run simulates again the
+blocks that it lacks, and only the first few thousand replications count.
+"""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from cbm.scenario import Scenario
+from sim.engine import Simulator
+from sim.fleet import JOBS, Fleet, Planned
+from validation.cases.table import with_carried
+from validation.fleets.assets import Row
+from validation.studies.plan.programme.work import job_name
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+REPLICATIONS = 4000  # which give a probability to about a point and a half
+_DECIMALS = 3
+Cells = tuple[NDArray[np.int64], NDArray[np.int64]]  # places in a flattened table of counts, and what to add at each
+
+
+class BlockOfJobs(NamedTuple):
+    """One block's part in each of the tables of `JobCounts`."""
+
+    number: int
+    replications: int
+    cells: tuple[Cells, Cells, Cells]
+
+    @classmethod
+    def of(cls, number: int, planned: Planned, members: NDArray[np.int32]) -> "BlockOfJobs":
+        """`members` has each asset's."""
+        replications, assets, years = planned.jobs.shape
+        places = np.flatnonzero(planned.jobs)
+        life, year = np.divmod(places, years)
+        member, is_first = members[life % assets].astype(np.int64), np.diff(life, prepend=-1) > 0
+        kinds = planned.jobs.ravel()[places[is_first]] - 1
+
+        def counted(cells: NDArray[np.int64]) -> Cells:
+            return np.unique(cells, return_counts=True)
+
+        by_year = member * years + year
+        parts = counted(by_year), counted(by_year[is_first]), counted(member[is_first] * len(JOBS) + kinds)
+        return cls(number, replications, parts)
+
+
+class JobCounts:
+    """By member of the fleet, over all its assets: `jobs` and `firsts` by year, and the `kinds` of those first."""
+
+    def __init__(self, fleet: Fleet, simulator: Simulator[Planned]) -> None:
+        self.assets = np.array([member.assets for member in fleet.members])
+        self.members = np.repeat(np.arange(len(self.assets), dtype=np.int32), self.assets)
+        self.blocks, self.replications, self.seen = len(list(simulator.blocks(REPLICATIONS))), 0, set[int]()
+        whole = np.min_scalar_type(2 * REPLICATIONS * int(self.assets.max()))
+        self.jobs, self.firsts, self.kinds = (
+            np.zeros((len(self.assets), columns), whole) for columns in (fleet.years, fleet.years, len(JOBS))
+        )
+
+    def add(self, block: BlockOfJobs) -> None:
+        for table, (places, counts) in zip((self.jobs, self.firsts, self.kinds), block.cells, strict=True):
+            table.ravel()[places] += counts.astype(table.dtype)
+        self.replications += block.replications
+        self.seen.add(block.number)
+
+
+def programme_table(counts: JobCounts, rows: Sequence[Row], scenario: Scenario, first_year: int) -> "pd.DataFrame":
+    """An asset's `first_year` is that by which it has had a job in half of the replications."""
+    import pandas as pd
+
+    lives = counts.assets * max(counts.replications, 1)
+    by_then = counts.firsts.cumsum(axis=1, dtype=counts.firsts.dtype)
+    is_reached = by_then >= lives[:, None] / 2
+    is_likely = is_reached[:, -1]
+
+    columns: dict[str, Any] = {"name": [row.name for row in rows]}
+    if counts.assets.max() > 1:
+        columns["count"] = counts.assets
+    columns["condition"] = np.array(scenario.state_names, object)[[row.start.condition for row in rows]]
+    if any(row.size != 1 for row in rows):
+        columns["size"] = [row.size for row in rows]
+    columns["first_year"] = pd.Series(first_year + is_reached.argmax(axis=1), dtype="Int64").where(is_likely)
+    columns["first_job"] = np.where(
+        is_likely, np.array(list(map(job_name, JOBS)), object)[counts.kinds.argmax(1)], None
+    )
+    columns["any_job"] = (by_then[:, -1] / lives).round(_DECIMALS)
+    for year, jobs in enumerate(counts.jobs.T, first_year):
+        columns[f"job in {year}"] = (jobs / lives).round(_DECIMALS)
+    carried = {title: pd.Series([row.carried[title] for row in rows], dtype=object) for title in rows[0].carried}
+    return pd.DataFrame(with_carried(columns, carried), copy=False)
