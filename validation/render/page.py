@@ -61,10 +61,20 @@ class Plot:
 
 
 @dataclass(frozen=True)
+class FrontPage:
+    """What stands with a page's answers on a sheet of their own. The `plot` is one of that page's."""
+
+    plot: Plot
+    tables: list[Table]
+    note: str
+
+
+@dataclass(frozen=True)
 class Page:
     """The answer comes first: any `answers` to questions, the `outcome` with its `conclusion`, and the `rule`.
 
-    Next come the `caveats`, which qualify it. All the rest is detail, starting with the `notes`.
+    Next come the `caveats`, which qualify it. All the rest is detail, starting with the `notes`. Where there
+    is a `front`, the outcome is no part of the answer, and opens that detail.
     """
 
     title: str
@@ -79,6 +89,7 @@ class Page:
     inputs: list[Table] = field(default_factory=list)
     rule: str | None = None
     answers: list[tuple[str, str]] = field(default_factory=list)
+    front: FrontPage | None = None
 
 
 def price(value: float, beside: float | None = None) -> str:

@@ -16,15 +16,22 @@ _MOST_ROWS = 60
 def show(page: Page, console: Console) -> None:
     console.print(Text(page.title, "bold"))
     outcome = page.outcome if page.tone == "neutral" else page.outcome.upper()
+    verdict = f"{outcome}.", _COLOURS[page.tone], page.conclusion
     paragraphs = [(question, "bold", answer) for question, answer in page.answers]
-    paragraphs.append((f"{outcome}.", _COLOURS[page.tone], page.conclusion))
+    paragraphs += [] if page.front else [verdict]
     paragraphs += [("Rule.", "bold", page.rule)] if page.rule else []
-    for start, style, text in paragraphs:
-        console.print("", Text.assemble((f"{start} ", style), text), sep="\n")
+    for paragraph in paragraphs:
+        _show_paragraph(*paragraph, console)
+    if page.front:
+        for table in page.front.tables:
+            _show_table(table, console)
+        console.print("", Text(page.front.note), sep="\n")
 
-    for heading, items in ("Caveats", page.caveats), ("Notes", page.notes):
-        if items:
-            console.print("", Text(heading, "bold"), _two_columns([("-", item) for item in items], gap=1), sep="\n")
+    _show_list("Caveats", page.caveats, console)
+    if page.front:
+        console.print("", Text("Technical part", "bold underline"), sep="\n")
+        _show_paragraph(*verdict, console)
+    _show_list("Notes", page.notes, console)
     for table in page.tables:
         _show_table(table, console)
     if page.facts:
@@ -37,6 +44,15 @@ def as_text(page: Page) -> str:
     text = io.StringIO()
     show(page, Console(file=text, width=100, color_system=None, force_jupyter=False))
     return "\n".join(line.rstrip() for line in text.getvalue().splitlines())
+
+
+def _show_paragraph(start: str, style: str, text: str, console: Console) -> None:
+    console.print("", Text.assemble((f"{start} ", style), text), sep="\n")
+
+
+def _show_list(heading: str, items: list[str], console: Console) -> None:
+    if items:
+        console.print("", Text(heading, "bold"), _two_columns([("-", item) for item in items], gap=1), sep="\n")
 
 
 def _two_columns(rows: list[tuple[str, str]], gap: int) -> RichTable:

@@ -1,35 +1,58 @@
-"""A plan's four questions, each answered in a few sentences, and what qualifies those answers."""
+"""A committee's questions, each answered in a few sentences, and what qualifies those answers."""
 
 import math
+from collections import Counter
+from itertools import groupby
+from operator import attrgetter
+
+import numpy as np
 
 from cbm.numerics.confidence import Interval
-from validation.fleets.words import about_the_band, without_a_band
+from cbm.policies.rule import listed
+from validation.fleets.words import about_the_band, band_name, without_a_band
 from validation.render.page import in_words, level, margin, probability_of
+from validation.studies.plan.programme.work import unsettled
 from validation.studies.plan.result import Plan, PlanResult, PriorityComparison, Target
 from validation.studies.plan.target import STEP
-from validation.studies.plan.work import tied_at_the_cut, unsettled
 
 _MOST_SENTENCES = 4  # on budgets; the table has them all
+_MOSTLY = 0.9  # a share of a budget that is spent, or a probability of success, that needs no remark
+_NO_BACKTEST = (
+    "The scenario holds no backtest, so nothing shows that it forecasts well. `cbmval calibrate --holdout` runs one."
+)
+_ALL_COSTS = "That counts all costs, and the backlog at the end."
 
 
 def answers(result: PlanResult) -> list[tuple[str, str]]:
     found = [("What does this budget buy?", _buys(result))]
     if result.comparisons:
         found.append(
-            ("Which jobs first?", " ".join(_order(result, item) for item in result.comparisons[: _told(result)]))
+            (
+                "Which jobs first?",
+                " ".join([*(_order(result, it) for it in result.comparisons[: _told(result)]), _ALL_COSTS]),
+            )
         )
     if result.targets:
-        found.append(("What budget meets the target?", " ".join(_needs(result, item) for item in result.targets)))
-    return [*found, ("What do we do next year?", _next_year(result))]
+        by_priority = (list(targets) for _, targets in groupby(result.targets, attrgetter("priority")))
+        question = f"What budget meets the target{'s' if result.request.targets[1:] else ''}?"
+        found.append((question, " ".join(_needs(result, targets) for targets in by_priority)))
+    return [
+        *found,
+        ("What do we do next year?", _next_year(result)),
+        ("How far do the records back it?", _tested(result)),
+    ]
 
 
 def caveats(result: PlanResult) -> list[str]:
     plan, found = result.plans[0], _about_the_list(result)
-    if not plan.laws:
+    if not plan.band:
         return [*found, without_a_band(result.scenario, result.partial)]
+    has_budget = any(target.budget is not None for target in result.targets)
     unbanded = ["the ± on a difference between priorities"] if result.comparisons else []
-    unbanded += ["a target's budget"] if any(target.budget is not None for target in result.targets) else []
-    found += about_the_band(result.scenario, plan.laws.known, plan.simulated.engine)
+    unbanded += (
+        ["a target's budget, unless --assurance is given"] if has_budget and not result.request.assurance else []
+    )
+    found += about_the_band(result.scenario, plan.band.known, plan.simulated.engine)
     return found + ([f"The distributions are taken as known in {' and in '.join(unbanded)}."] if unbanded else [])
 
 
@@ -48,7 +71,11 @@ def replications_with(probability: float) -> str:
 
 
 def watched(result: PlanResult) -> str:
-    return result.watched[0] + (" or worse" if result.watched[1:] else "")
+    return or_worse(result, result.watched[0])
+
+
+def or_worse(result: PlanResult, condition: str) -> str:
+    return condition + ("" if condition == result.scenario.states[-1].name else " or worse")
 
 
 def budget_words(result: PlanResult, plan: Plan) -> str:
@@ -82,8 +109,10 @@ def _buys(result: PlanResult) -> str:
     for plan in plans[: _told(result)]:
         last = plan.by_year[-1]
         ranges = f"{share(last.share_p10)} to {share(last.share_p90)} in 80% of replications"
-        if plan.laws:
-            ranges += "; {} to {} under other plausible distributions".format(*map(share, plan.laws.shares[-1]))
+        if plan.band:
+            low, high = map(share, plan.band.shares[-1])
+            given = f" given {band_name(result.scenario)}" if plan is plans[0] else ""
+            ranges = f"{level(plan.simulated.confidence)} band {low} to {high}{given}; {ranges}"
         when = f" and `{priority}` first, {_at_the_end(result)}" if plan is plans[0] else ""
         sentences.append(
             f"With {budget_words(result, plan)}{when} it is {share(last.share)} ({ranges}), and jobs worth "
@@ -116,60 +145,114 @@ def _between(interval: Interval) -> str:
     return f"{in_words(interval.value, interval.half_width)} ± {margin(interval.half_width, beside)}"
 
 
-def _needs(result: PlanResult, target: Target) -> str:
-    plan, aim = result.plans[target.plan], f"{level(target.limit)} {watched(result)} {_at_the_end(result)}"
-    if target.budget is None:
-        nearest = min(target.trials, key=lambda trial: trial.share)
-        verb = "No budget will do" if nearest.low > target.limit else "No budget was found"
+def _needs(result: PlanResult, targets: list[Target]) -> str:
+    """Of one priority's targets, which share their budget."""
+    first, plan = targets[0], result.plans[targets[0].plan]
+    limits = listed([f"{level(target.limit)} {or_worse(result, target.condition)}" for target in targets], " and ")
+    aim, chance = f"{limits} {_at_the_end(result)}", first.chance_interval
+    success = f"{replications_with(chance.value)} ({chance.low:.0%} to {chance.high:.0%})"
+    if first.budget is None:
+        verb = "No budget will do" if min(trial.low for trial in first.search.trials) > 0 else "No budget was found"
+        left = f"{listed([share(target.share) for target in targets], ' and ')} is expected"
+        left += f", and it is met in {success}" if first.assurance else ""
         return (
-            f"{verb} under this rule, with `{target.priority}` first. The target is {aim}, and even with no limit "
-            f"{share(plan.share.value)} is expected. Try a rule that acts earlier, or more frequent inspections."
+            f"{verb} under this rule, with `{first.priority}` first. The target is {aim}, and even with no limit "
+            f"{left}. Try a rule that acts earlier, or more frequent inspections."
         )
 
-    probability = plan.simulated.chance
-    sentences = [
-        f"With `{target.priority}` first, {_budget(result, target.budget)} a year is the least that leaves an expected "
-        f"share of at most {aim}. It meets that in {replications_with(probability.value)} ({probability.low:.0%} to "
-        f"{probability.high:.0%})."
-    ]
-    if not target.budget and target.high is None:
-        sentences.append("But the expected share is too near the target to be sure that no money is needed.")
-    elif target.budget and (target.high or math.inf) > STEP**3 * (target.low or 0):
+    least = f"With `{first.priority}` first, {_budget(result, first.budget)} a year is the least that leaves"
+    if first.assurance:
+        counted = f"chance, and {band_name(result.scenario)}" if plan.band else "chance alone"
+        sentences = [
+            f"{least} at most {aim} with a probability of {level(first.assurance)}, counting {counted}. Tried afresh, "
+            f"it did so in {success}."
+        ]
+    else:
+        sentences = [f"{least} an expected share of at most {aim}. It meets that in {success}."]
+        sentences += ["To be surer, give --assurance 90%."] * (chance.value < _MOSTLY)
+    return " ".join([*sentences, *_about_the_budget(result, first, plan)])
+
+
+def _about_the_budget(result: PlanResult, target: Target, plan: Plan) -> list[str]:
+    """That which a target has found."""
+    sentences, budget = [], target.budget or 0.0
+    if budget and budget == target.search.trials[0].budget:
+        sentences.append("The committed jobs allow no less.")
+    elif not budget and target.high is None:
+        sentences.append("But it is too near the target to be sure that no money is needed.")
+    elif budget and (target.high or math.inf) > STEP**3 * (target.low or 0):
         low = f"at {_budget(result, target.low)}" if target.low is not None else "at no budget that was tried"
         high = f"at {_budget(result, target.high)}" if target.high is not None else "at no budget that was tried"
         sentences.append(f"That budget is not known to 1%: the target is clearly missed {low}, and clearly met {high}.")
+
+    spent, failures = np.mean([(year.spent, year.emergencies) for year in plan.by_year], axis=0).tolist()
     if plan.overruns:
-        yearly = sum(year.emergencies for year in plan.by_year) / len(plan.by_year)
         sentences.append(
             f"But the owner would spend more than that: failures are replaced whatever the budget, for "
-            f"{_money(result, yearly)} a year on average."
+            f"{_money(result, failures)} a year on average."
         )
-    if plan.laws:
-        low, high = map(share, plan.laws.shares[-1])
-        sentences.append(f"Under other plausible distributions it leaves {low} to {high}.")
-    return " ".join(sentences)
+    elif spent + failures < _MOSTLY * budget:
+        advice = "" if result.request.carry_over else ", and the rest lapses: try --carry-over"
+        sentences.append(f"On average {(spent + failures) / budget:.0%} of it is spent{advice}.")
+    if plan.band and not target.assurance and plan is not result.plans[0]:
+        low, high = map(share, plan.band.shares[-1])
+        sentences.append(f"Its band is {low} to {high} {watched(result)}.")
+    return sentences
 
 
 def _next_year(result: PlanResult) -> str:
-    plan, jobs = result.plans[0], result.jobs
+    plan, jobs, request = result.plans[0], result.jobs, result.request
+    funded, budget = [work for work in jobs if work.funded], plan.money.amounts[0]
+    total, sentences = sum(work.price for work in funded), []
     if not jobs:
-        return "No job is waiting, so none is started in the first year."
-    funded = [work.price for work in jobs if work.funded]
-    spent = _money(result, sum(funded), room_for(sum(funded), plan.money.amounts[0]))
-    return (
-        f"With {budget_words(result, plan)} and `{plan.priority}` first, {len(funded):,} of the {len(jobs):,} "
-        f"waiting job(s) are funded, for {spent}. work.csv lists them all in order."
-    )
+        sentences.append("No job is waiting, so none is started in the first year.")
+    else:
+        kinds = Counter(work.job for work in funded)
+        parts = f": {listed([f'{count:,} {job}(s)' for job, count in kinds.items()], ' and ')}" if kinds else ""
+        sentences.append(
+            f"With {budget_words(result, plan)} and `{plan.priority}` first, {len(funded):,} of the {len(jobs):,} "
+            f"waiting job(s) are funded, for {_money(result, total, room_for(total, budget))}{parts}."
+        )
+    if request.promised:
+        now = sum(work.is_committed for work in jobs)
+        sentences.append(f"{now:,} of those are committed, and {len(request.promised) - now:,} more in later years.")
+    if request.carry_over and total < budget < math.inf:
+        sentences.append(f"The other {_money(result, budget - total)} is carried over.")
+    if result.tied:
+        sentences.append(
+            f"The money runs out among {result.tied:,} equal jobs, so that choice is arbitrary: see --ties."
+        )
+    elif request.ties.words:
+        sentences.append(f"Equal jobs go by {listed(request.ties.words, ', then ')}.")
+    files = "work.csv lists them all in order, and programme.csv" if jobs else "programme.csv"
+    return " ".join([*sentences, f"{files} has each asset's later years."])
+
+
+def _tested(result: PlanResult) -> str:
+    """What the backtest found, which is the only test against what happened."""
+    calibration, band = result.scenario.calibration, result.plans[0].band
+    if not (calibration and (test := calibration.backtest)):
+        return _NO_BACKTEST
+    skill = ""
+    if test.skill is not None:
+        way = "better" if test.skill > 0 else "worse"
+        skill = f', and on single assets it did {abs(test.skill):.0%} {way} than "nothing changes"'
+    support = "supports" if test.verdict == "better" else "does not support"
+    sentences = [
+        f"The backtest {support} the model. Forecast from {test.start} to {test.end}, its band held "
+        f"{test.coverage:.0%} of the recorded shares{skill}. It misplaced {test.misplaced:.1%} of the fleet. "
+        "That tested deterioration under past practice, over that span alone, and not these jobs or prices."
+    ]
+    if band and band.known:
+        sentences.append(f"Nor did it test the distributions that {band.known:.0%} of this fleet has of its own.")
+    if not calibration.drift:
+        sentences.append("The band leaves out drift.")
+    return " ".join(sentences)
 
 
 def _about_the_list(result: PlanResult) -> list[str]:
     """What may make the first year go otherwise than work.csv says."""
-    plan, jobs, sentences = result.plans[0], result.jobs, []
-    if tied := tied_at_the_cut(jobs, plan.money.amounts[0]):
-        sentences.append(
-            f"The first year's money runs out among {tied:,} jobs that tie. The list takes those in your table's "
-            "order, and the simulation at random."
-        )
+    sentences = []
     hidden, due = unsettled(result.request.rows, [item.solution for item in result.solved])
     if hidden:
         sentences.append(

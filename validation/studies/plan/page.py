@@ -1,15 +1,31 @@
 """The page of `cbmval plan`."""
 
+from cbm.reading.fields import normal_key
+from cbm.reading.values import as_text
+from cbm.scenario.start import AS_OF
 from validation.fleets.assets import overridden_keys
-from validation.fleets.words import OUTCOMES, fleet_lines
+from validation.fleets.words import OUTCOMES, REAL_TERMS, fleet_lines, unpaid
 from validation.render.inputs import assumptions_fact, policy_fact, surrogate_fact
-from validation.render.page import Fact, Page, Plot, Table, amount, level, margin, money_label, percent, rounded
+from validation.render.page import (
+    Fact,
+    FrontPage,
+    Page,
+    Plot,
+    Table,
+    amount,
+    level,
+    margin,
+    money_label,
+    percent,
+    rounded,
+)
+from validation.render.style import short
 from validation.render.verdicts import SAME_DISTRIBUTIONS, TONES, conclusion
 from validation.studies.plan import plots
-from validation.studies.plan.answers import answers, budget_words, caveats, room_for, share, watched
+from validation.studies.plan.answers import answers, budget_words, caveats, or_worse, room_for, share, watched
 from validation.studies.plan.result import Plan, PlanResult
 
-_SHOWN_JOBS = 12
+_SHOWN_JOBS, _SHOWN_COLUMNS = 8, 3  # of the first year's list, and of the owner's own
 _POINT = 0.01  # a miss in a share that is worth a sentence
 _SIMULATED = "The answers above come from the simulation, and not from the cohort model."
 _COMPARE = "To compare the two orders of jobs, give --priority benefit --priority worst."
@@ -20,22 +36,35 @@ _OUTSIDE = (
 
 
 def page(result: PlanResult) -> Page:
+    shares = Plot(f"What each budget buys: the share that is {watched(result)}.", plots.shares, result)
+    first, *others = _plots(result)
+    tables = [_plans(result), *([_jobs(result)] if result.jobs else [])]
     return Page(
         f"{result.scenario.name}: {result.request.years}-year plan",
-        OUTCOMES[result.verdict],
+        OUTCOMES[result.verdict] if result.verdict else "No verdict",
         _conclusion(result),
-        TONES[result.verdict],
+        TONES[result.verdict] if result.verdict else "neutral",
         _facts(result),
-        [_years(result), *([_jobs(result)] if result.jobs else []), _verdicts(result), _plans(result)],
-        _plots(result),
-        _caveats(result),
-        [] if result.comparisons else [_COMPARE],
+        [_years(result), _costs(result), *([_verdicts(result)] if result.verdict else [])],
+        [first, shares, *others],
+        [*caveats(result), _OUTSIDE],
+        _notes(result),
         answers=answers(result),
+        front=FrontPage(shares, tables, _small_print(result)),
     )
+
+
+def _small_print(result: PlanResult) -> str:
+    sentences = [f"{REAL_TERMS.capitalize()}."]
+    if result.scenario.placeholders:
+        sentences.append("SOME COSTS ARE STILL PLACEHOLDERS, so these sums mean nothing yet.")
+    return " ".join([*sentences, "Read this with the caveats that follow."])
 
 
 def _conclusion(result: PlanResult) -> str:
     plan, tolerance = result.doubted, result.request.settings.tolerance
+    if not (plan.verdict and plan.gap and plan.analytic):
+        return f"The cohort model does not cover this plan. {_SIMULATED}"
     verdict = plan.verdict, plan.gap, tolerance, plan.simulated, plan.cycles_needed
     error = plan.analytic.numerical_error
     sentences = [conclusion("cohort model's present value", *verdict, "the simulated one", error)]
@@ -45,24 +74,25 @@ def _conclusion(result: PlanResult) -> str:
             f"That is where it does worst, with {budget_words(result, plan)} and `{plan.priority}` first. "
             f"It is validated for {passed} of the {len(result.plans)}."
         )
-    if result.verdict != "validated":
-        sentences.append(_SIMULATED)
-    return " ".join(sentences)
+    return " ".join([*sentences, _SIMULATED])
 
 
-def _missed_share(result: PlanResult) -> str | None:
+def _missed_share(result: PlanResult) -> list[str]:
     """A sentence, if the cohort model is clearly wrong on condition, which the verdict does not judge."""
 
+    def analytic(plan: Plan) -> float:
+        return plan.by_year[-1].analytic_share or 0.0
+
     def miss(plan: Plan) -> float:
-        return abs(plan.by_year[-1].analytic_share - plan.share.value) - plan.share.half_width
+        return abs(analytic(plan) - plan.share.value) - plan.share.half_width
 
     if miss(plan := max(result.plans, key=miss)) <= _POINT:
-        return None
-    return (
+        return []
+    return [
         f"The verdict is on cost alone: with {budget_words(result, plan)} and `{plan.priority}` first, the cohort "
-        f"model ends with {share(plan.by_year[-1].analytic_share)} {watched(result)}, and the simulation with "
+        f"model ends with {share(analytic(plan))} {watched(result)}, and the simulation with "
         f"{share(plan.share.value)}."
-    )
+    ]
 
 
 def _facts(result: PlanResult) -> list[Fact]:
@@ -75,16 +105,14 @@ def _facts(result: PlanResult) -> list[Fact]:
         ("Fleet", fleet_lines(scenario, request.rows, overridden_keys(request.kinds))),
         *([policy_fact(scenario, result.policy)] if result.policy and result.rule else []),
         assumptions_fact(scenario),
-        (title, [*surrogate, f"as a cohort model, in {result.steps} steps a year"]),
+        (title, [*surrogate, *[f"as a cohort model, in {result.steps} steps a year"] * bool(result.steps)]),
         ("Simulation", lines),
     ]
 
 
-def _caveats(result: PlanResult) -> list[str]:
-    missed = _missed_share(result)
-    if missed and result.verdict == "validated":  # or else the conclusion says this
-        missed += f" {_SIMULATED}"
-    return [*caveats(result), _OUTSIDE, *([missed] if missed else []), SAME_DISTRIBUTIONS]
+def _notes(result: PlanResult) -> list[str]:
+    notes = [*_missed_share(result), SAME_DISTRIBUTIONS] if result.verdict else []
+    return notes + ([] if result.comparisons else [_COMPARE])
 
 
 def _plots(result: PlanResult) -> list[Plot]:
@@ -99,33 +127,46 @@ def _plots(result: PlanResult) -> list[Plot]:
         shown.append(Plot("The budgets that were tried, and the share that each leaves.", plots.target, result))
     if result.jobs:
         shown.append(Plot("The first year's jobs in order, under the first plan.", plots.work, result))
-    return [*shown, Plot("The cohort model's gap for each plan.", plots.gaps, result)]
+    return shown + [Plot("The cohort model's gap for each plan.", plots.gaps, result)] * bool(result.verdict)
 
 
 def _plans(result: PlanResult) -> Table:
+    """What each buys comes first. No total is shown, by which doing nothing might seem as good."""
+    size, states = max(max(abs(plan.paid), abs(plan.backlog)) for plan in result.plans), result.scenario.state_names
+    columns = {"budget": [plan.name for plan in result.plans], "priority": [plan.priority for plan in result.plans]}
+    for state, _ in result.request.watches:
+        finals = (list(plan.by_year[-1].conditions.values())[state:] for plan in result.plans)
+        columns[f"{or_worse(result, states[state])} at the end"] = [share(sum(shares)) for shares in finals]
+        if state == result.request.watch.state and (bands := [plan.band for plan in result.plans if plan.band]):
+            columns["its band"] = ["{} to {}".format(*map(share, band.shares[-1])) for band in bands]
+    columns["backlog at the end"] = [rounded(plan.backlog, size) for plan in result.plans]
+    columns["the owner pays"] = [rounded(plan.paid, size) for plan in result.plans]
+    title, note = money_label("What each plan buys", result.scenario), "What the owner pays is a present value."
+    return Table(title, list(columns), list(zip(*columns.values(), strict=True)), words=2, note=note)
+
+
+def _costs(result: PlanResult) -> Table:
     size = max(abs(plan.total.value) for plan in result.plans)
-    header = ["budget", "priority", "present value", "backlog at the end", "total", f"{watched(result)} at the end"]
-    rows = [
-        [
-            plan.name,
-            plan.priority,
-            *(rounded(value, size) for value in (plan.simulated.present_value, plan.backlog, plan.total.value)),
-            share(plan.share.value),
-        ]
-        for plan in result.plans
-    ]
-    if result.plans[0].laws:
-        header.append("band of the present value")
-        for row, plan in zip(rows, result.plans, strict=True):
-            row.append(f"{rounded(plan.laws.low, size)} to {rounded(plan.laws.high, size)}" if plan.laws else "")
-    note = "Plans are ranked by the total: the present value and the discounted backlog."
-    return Table(money_label("Plans, as simulated", result.scenario), header, rows, words=2, note=note)
+    borne = [unpaid({name: it.value for name, it in plan.simulated.components.items()}) for plan in result.plans]
+    sums = {"the owner pays": [plan.paid for plan in result.plans]}
+    sums |= {f"cost of {name}": [each[name] for each in borne] for name in borne[0] if any(it[name] for it in borne)}
+    sums["present value"] = [plan.simulated.present_value for plan in result.plans]
+
+    columns = {"budget": [plan.name for plan in result.plans], "priority": [plan.priority for plan in result.plans]}
+    columns |= {name: [rounded(value, size) for value in values] for name, values in sums.items()}
+    if bands := [plan.band for plan in result.plans if plan.band]:
+        columns["its band"] = [f"{rounded(band.low, size)} to {rounded(band.high, size)}" for band in bands]
+    columns["with the backlog"] = [rounded(plan.total.value, size) for plan in result.plans]
+    note = "The last column ranks priorities. It is a poor guide to budgets: it credits nothing for a better fleet."
+    title = money_label("All costs, discounted", result.scenario)
+    return Table(title, list(columns), list(zip(*columns.values(), strict=True)), words=2, note=note)
 
 
 def _verdicts(result: PlanResult) -> Table:
     size = max(abs(plan.simulated.present_value) for plan in result.plans)
 
     def row(plan: Plan) -> list[str]:
+        assert plan.verdict and plan.gap and plan.analytic
         values = plan.analytic.present_value, plan.simulated.present_value
         half_width = plan.simulated.interval().half_width
         return [
@@ -143,16 +184,21 @@ def _verdicts(result: PlanResult) -> Table:
         "verdict",
         "cohort model",
         "simulated",
-        f"± {level(result.doubted.gap.confidence)}",
+        f"± {level(result.request.settings.confidence)}",
         "gap",
     ]
-    return Table(money_label("Present value", result.scenario), header, list(map(row, result.plans)), words=3)
+    return Table(
+        money_label("The cohort model's present value of all costs", result.scenario),
+        header,
+        list(map(row, result.plans)),
+        words=3,
+    )
 
 
 def _years(result: PlanResult) -> Table:
     plan = result.plans[0]
     size = max(max(abs(year.spent), abs(year.backlog)) for year in plan.by_year)
-    money = {"spent": "spent", "10th percentile": "p10", "90th percentile": "p90", "backlog": "backlog"}
+    money = {"spent on jobs": "spent", "10th percentile": "p10", "90th percentile": "p90", "backlog": "backlog"}
     if any(year.emergencies for year in plan.by_year):
         money["failures"] = "emergencies"
 
@@ -178,17 +224,19 @@ def _years(result: PlanResult) -> Table:
 def _jobs(result: PlanResult) -> Table:
     jobs, names = result.jobs[:_SHOWN_JOBS], result.scenario.state_names
     size = max(abs(work.price) for work in jobs)
+    own = [title for title in jobs[0].row.carried if normal_key(title) != AS_OF][:_SHOWN_COLUMNS]
     rows = [
         [
             str(rank),
             work.row.name + (f" ({work.number} of {work.row.assets:,})" if work.row.assets > 1 else ""),
+            *("" if (cell := work.row.carried[title]) is None else short(as_text(cell), 24) for title in own),
             names[work.row.start.condition],
             work.job,
-            "funded" if work.funded else "waits",
+            "committed" if work.is_committed else "funded" if work.funded else "waits",
             amount(work.price, size),
         ]
         for rank, work in enumerate(jobs, 1)
     ]
     more = f"work.csv has all {len(result.jobs):,}." if result.jobs[_SHOWN_JOBS:] else ""
-    header = ["rank", "asset", "condition", "job", "", "price"]
-    return Table(money_label("The first year's jobs", result.scenario), header, rows, words=5, note=more)
+    header = ["rank", "asset", *(short(title, 24) for title in own), "condition", "job", "", "price"]
+    return Table(money_label("The first year's jobs", result.scenario), header, rows, words=len(header) - 1, note=more)

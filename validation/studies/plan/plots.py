@@ -7,10 +7,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from validation.fleets.figures import draw_conditions, spending_panels
+from validation.fleets.words import band_name
 from validation.render.canvas import Canvas
 from validation.render.page import level, money_label
 from validation.render.style import BLUE, GREEN, GREY, ORANGE, PALETTE, RED, plain_ticks, short, title
-from validation.studies.plan.answers import watched
+from validation.studies.plan.answers import or_worse, watched
 from validation.studies.plan.result import Plan, PlanResult
 
 _COLOURS = (BLUE, RED, GREEN, ORANGE, *PALETTE[4:], "black")
@@ -19,49 +20,57 @@ _PERCENTILES = "at random: 10th to 90th percentile"
 
 
 def budgets(canvas: Canvas, result: PlanResult) -> None:
-    shares, backlogs = canvas.size(7.4, narrow=4).panels(2, share="x")
-    today = sum(result.today[result.request.watch.state :]), sum(work.price for work in result.jobs)
+    above, backlogs = canvas.size(7.4, narrow=4).panels(2, share="x")
+    _draw_shares(above, result, with_cohorts=True)
+    today = sum(work.price for work in result.jobs)
     for plan in result.plans:
-        band = plan.laws
-        _draw_course(shares, result, plan, "share", today[0], band and band.shares, 100)
-        _draw_course(backlogs, result, plan, "backlog", today[1], band and band.backlogs, 1)
-
-    backlogs.fill_between([], [], color=GREY, alpha=0.2, linewidth=0, label=_PERCENTILES)
-    backlogs.plot([], [], "x", color=GREY, markersize=4, label="cohort model")
-    if result.plans[0].laws:
-        backlogs.plot(
-            [],
-            [],
-            ":",
-            color=GREY,
-            label=f"under other plausible distributions ({level(result.doubted.gap.confidence)})",
-        )
-    if result.target:
-        shares.axhline(100 * result.target.limit, color="black", linewidth=0.8, label="target")
+        _draw_course(backlogs, result, plan, "backlog", today, plan.band and plan.band.backlogs, 1, with_cohorts=True)
+    if result.verdict:
+        backlogs.plot([], [], "x", color=GREY, markersize=4, label="cohort model")
 
     canvas.title(title(result.scenario.name, "what each budget buys"))
-    shares.set_ylabel(_share_label(result))
-    shares.set_ylim(bottom=0)
-    backlogs.set(
-        xlabel=_ends_label(result), ylabel=money_label("Backlog", result.scenario), xlim=_ends(result)[[0, -1]]
-    )
+    backlogs.set(xlabel=_ends_label(result), ylabel=money_label("Backlog", result.scenario))
     backlogs.set_ylim(bottom=min(0, *(year.backlog_p10 for plan in result.plans for year in plan.by_year)))
-    backlogs.locator_params(axis="x", integer=True)
     plain_ticks(backlogs.yaxis)
 
 
-def _draw_course(axes: Any, result: PlanResult, plan: Plan, key: str, today: float, band: Any, scale: float) -> None:
-    """One yearly figure from today on: its mean, its range, the distributions' band and the cohort model's."""
+def shares(canvas: Canvas, result: PlanResult) -> None:
+    """For the committee's page."""
+    axes = canvas.size(3.0, 9.0, narrow=2.2).axes(xlabel=_ends_label(result))
+    _draw_shares(axes, result, with_cohorts=False)
+    canvas.title(title(result.scenario.name, f"the share that is {short(watched(result))}"))
+
+
+def _draw_shares(axes: Any, result: PlanResult, *, with_cohorts: bool) -> None:
+    today = sum(result.today[result.request.watch.state :])
+    for plan in result.plans:
+        _draw_course(axes, result, plan, "share", today, plan.band and plan.band.shares, 100, with_cohorts=with_cohorts)
+    if result.target:
+        axes.axhline(100 * result.target.limit, color="black", linewidth=0.8, label="target")
+    axes.fill_between([], [], color=GREY, alpha=0.2, linewidth=0, label=_PERCENTILES)
+    if result.plans[0].band:
+        label = f"{level(result.request.settings.confidence)} band: {band_name(result.scenario)}"
+        axes.plot([], [], ":", color=GREY, label=label)
+
+    axes.set(ylabel=_share_label(watched(result)), xlim=_ends(result)[[0, -1]])
+    axes.set_ylim(bottom=0)
+    axes.locator_params(axis="x", integer=True)
+
+
+def _draw_course(
+    axes: Any, result: PlanResult, plan: Plan, key: str, today: float, band: Any, scale: float, *, with_cohorts: bool
+) -> None:
+    """One yearly figure from today on: its mean, its range, its band and perhaps the cohort model's."""
     ends, colour = _ends(result), _colour(result, plan)
     mean, low, high, analytic = (
-        scale * np.array([today, *(getattr(year, name) for year in plan.by_year)])
+        scale * np.array([today, *(getattr(year, name) for year in plan.by_year)], float)
         for name in (key, f"{key}_p10", f"{key}_p90", f"analytic_{key}")
     )
     axes.fill_between(ends, low, high, color=colour, alpha=0.16, linewidth=0)
     axes.plot(ends, mean, _LINES[plan.priority], color=colour, linewidth=1.8, label=_label(result, plan))
-    axes.plot(
-        ends[1:], analytic[1:], "x", color=colour, markersize=4, markeredgewidth=0.8, markevery=-(-len(ends) // 40)
-    )
+    if with_cohorts and plan.analytic:
+        every = -(-len(ends) // 40)
+        axes.plot(ends[1:], analytic[1:], "x", color=colour, markersize=4, markeredgewidth=0.8, markevery=every)
     if band:
         axes.plot(ends, scale * np.array([(today, today), *band]), ":", color=colour, linewidth=1)
 
@@ -99,7 +108,7 @@ def spending(canvas: Canvas, result: PlanResult) -> None:
         if any(year.emergencies for plan in result.plans for year in plan.by_year):
             axes.plot([], [], ":", color=GREY, label="failures, replaced at once")
         axes.fill_between([], [], color=GREY, alpha=0.2, linewidth=0, label=_PERCENTILES)
-        axes.set(ylabel=money_label("Fees", result.scenario), xlim=edges[[0, -1]])
+        axes.set(ylabel=money_label("Fees that the owner pays", result.scenario), xlim=edges[[0, -1]])
         axes.set_ylim(bottom=min(0, *(year.p10 for plan in result.plans for year in plan.by_year)))
 
 
@@ -107,13 +116,13 @@ def priorities(canvas: Canvas, result: PlanResult) -> None:
     places = np.arange(len(result.comparisons))
     panels = canvas.size(2 + 0.45 * len(places)).panels(2, 2, share="y")
     labels = (
-        money_label("Present value and backlog", result.scenario),
+        money_label("All costs and the backlog", result.scenario),
         f"Share {short(watched(result))} at the end (points)",
     )
     for axes, key, scale, label in zip(panels, ("total", "share"), (1, 100), labels, strict=True):
         differences = [getattr(comparison, key) for comparison in result.comparisons]
         values, arms = scale * np.array([(item.value, item.half_width) for item in differences]).T
-        interval = f"{level(result.doubted.gap.confidence)} interval, on common random numbers"
+        interval = f"{level(result.request.settings.confidence)} interval, on common random numbers"
         axes.barh(places, values, height=0.55, color=BLUE, alpha=0.55, label="worst first, less benefit first")
         axes.errorbar(values, places, xerr=arms, linestyle="", color="black", capsize=3, label=interval)
         axes.axvline(0, color=GREY, linewidth=0.8)
@@ -125,36 +134,45 @@ def priorities(canvas: Canvas, result: PlanResult) -> None:
 
 
 def target(canvas: Canvas, result: PlanResult) -> None:
-    """Up to twice the budget that was found, since those far above it say nothing."""
-    axes, found = canvas.axes(), [item.budget for item in result.targets]
+    """A panel for each target, and one for an assurance. Budgets far above that which was found say nothing."""
+    count, assurance = len(result.request.targets), result.request.assurance
+    rows = count + bool(assurance)
+    panels = canvas.size(2.2 + 2.2 * rows, narrow=0.6 + 1.8 * rows).panels(rows, share="x")
+    found = [item.budget for item in result.targets]
     most = 2 * max(budget or 0 for budget in found) if all(found) else math.inf
-    for item, colour in zip(result.targets, _COLOURS, strict=False):
-        amounts, shares, _, _ = np.array([trial for trial in item.trials if trial.budget < most]).T
-        axes.plot(
-            amounts,
-            100 * shares,
-            "o" + _LINES[item.priority],
-            color=colour,
-            markersize=3.5,
-            label=f"{item.priority} first",
-        )
-        if item.budget is not None:
-            axes.axvline(
-                item.budget, color=colour, linestyle=":", label=f"least budget: {result.plans[item.plan].name}"
-            )
-    axes.axhline(100 * result.targets[0].limit, color="black", linewidth=0.8, label="target")
-    axes.set(xlabel=money_label("Budget a year", result.scenario), ylabel=_share_label(result))
+
+    for at, item in enumerate(result.targets):
+        colour, line = _COLOURS[at // count], "o" + _LINES[item.priority]
+        courses = [(panels[at % count], item.trials, item.limit, _share_label(or_worse(result, item.condition)))]
+        if assurance and at % count == 0:
+            courses.append((panels[-1], item.search.chances, assurance, "Replications that meet all (%)"))
+        for axes, trials, limit, label in courses:
+            amounts, figures, _, _ = np.array([trial for trial in trials if trial.budget < most]).T
+            axes.plot(amounts, 100 * figures, line, color=colour, markersize=3.5, label=f"{item.priority} first")
+            if item.budget is not None:
+                name = f"least budget: {result.plans[item.plan].name}"
+                axes.axvline(item.budget, color=colour, linestyle=":", label=name)
+            axes.axhline(100 * limit, color="black", linewidth=0.8, label="target")
+            axes.set_ylabel(label)
+
+    for axes in panels:
+        axes.set_ylim(bottom=0)
+        axes.locator_params(axis="x", nbins=6)
+        plain_ticks(axes.xaxis)
+    panels[-1].set_xlabel(money_label("Budget a year", result.scenario))
     canvas.title(title(result.scenario.name, f"the expected share after {result.request.years} year(s), by budget"))
-    axes.set_ylim(bottom=0)
-    axes.locator_params(axis="x", nbins=6)
-    plain_ticks(axes.xaxis)
 
 
 def work(canvas: Canvas, result: PlanResult) -> None:
     """The running total of the list's prices, in runs of the same job."""
     axes, plan, names = canvas.axes(), result.plans[0], result.scenario.state_names
     totals = np.cumsum([0, *(job.price for job in result.jobs)])
-    kinds = np.array([f"{job.job} of {short(names[job.row.start.condition])}" for job in result.jobs])
+    kinds = np.array(
+        [
+            "committed" if job.is_committed else f"{job.job} of {short(names[job.row.start.condition])}"
+            for job in result.jobs
+        ]
+    )
     shown = np.unique(np.linspace(0, len(kinds), 1001).round().astype(int))  # more could not be told apart
     for number, kind in enumerate(dict.fromkeys(kinds.tolist())):
         heights = np.where(kinds[shown[1:] - 1] == kind, totals[shown[1:]], 0)
@@ -183,6 +201,7 @@ def gaps(canvas: Canvas, result: PlanResult) -> None:
     )
     axes.axvline(0, color=GREY, linewidth=0.8)
     for place, plan in enumerate(result.plans):
+        assert plan.gap
         gap, label = plan.gap, f"{level(plan.gap.confidence)} interval"
         if not math.isfinite(gap.half_width):
             axes.text(0, place, "not measured: the interval is unbounded", ha="center", va="center")
@@ -207,8 +226,8 @@ def _ends_label(result: PlanResult) -> str:
     return "End of the year" if result.request.start_year else "Years from now"
 
 
-def _share_label(result: PlanResult) -> str:
-    return f"Share that is {short(watched(result))} (%)"
+def _share_label(conditions: str) -> str:
+    return f"Share that is {short(conditions)} (%)"
 
 
 def _label(result: PlanResult, plan: Plan) -> str:
