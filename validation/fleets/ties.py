@@ -56,7 +56,8 @@ def _places(word: str, rows: Sequence[Row]) -> list[int]:
     """By one column. A blank goes last, whichever way that runs."""
     title = title_of(word)
     cells = [None if is_no_id(cell) else cell for cell in _cells(title, rows)]
-    if not (values := _comparable(list(dict.fromkeys(cell for cell in cells if cell is not None)))):
+    distinct = list(dict.fromkeys(cell for cell in cells if cell is not None))
+    if not (values := _comparable(distinct, may_mix=normal_key(title) == "name")):
         raise InputError("that column is empty")
     is_rising = normal_key(word.removeprefix(title).lstrip(":")) == _LOWEST
     places = {value: place for place, value in enumerate(sorted(set(values.values()), reverse=not is_rising))}
@@ -74,8 +75,8 @@ def _cells(title: str, rows: Sequence[Row]) -> list[Any]:
     raise InputError(f"the fleet has no such column; {suggest(title, [*rows[0].carried, *_OUR_COLUMNS])}")
 
 
-def _comparable(cells: list[Any]) -> dict[Any, Any]:
-    """Each distinct cell as a number, or each as a date, or else each as a word."""
+def _comparable(cells: list[Any], *, may_mix: bool) -> dict[Any, Any]:
+    """Each distinct cell as a number, or each as a date, or else each as a word. Only names `may_mix` those."""
     decimal, numbers = decimal_mark((cell for cell in cells if isinstance(cell, str)), None) or ".", {}
     for cell in cells:
         with suppress(InputError):
@@ -87,7 +88,7 @@ def _comparable(cells: list[Any]) -> dict[Any, Any]:
         dates = read_times(cells, None, None)[0].tolist()
         if not any(map(math.isnan, dates)):
             return dict(zip(cells, dates, strict=True))
-    if numbers:
+    if numbers and not may_mix:
         word = next(cell for cell in cells if cell not in numbers)
         raise InputError(f"that column has both numbers and words, such as {word!r}; correct those, or blank them")
     return {cell: folded(cell) for cell in cells}

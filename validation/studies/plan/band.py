@@ -40,6 +40,7 @@ from validation.statistics.present_value import TOTAL
 DRAWS = 128
 _LIVES = {"compiled": 10_000, "simpy": 1_000}  # in one draw. SimPy is far slower, so its band is rougher.
 _SIMPY_RUNS = 8  # and all its draws together are about so many times the run itself, at most
+_KNOTS = (0, 0.05, 0.2, 0.5, 0.8, 0.95, 1)  # quantiles of the draws
 _WEAR = 1  # its place in a `MeanDrift`. A plan follows no practice, so the drift of work plays no part.
 
 
@@ -146,12 +147,20 @@ def _simulate(run: RunPlans, replications: int, plans: Plans, watch: Watch, seed
 def _scaled(added: Array, walks: Array, deviations: Array) -> Array:
     """What drift has `added`, by draw, plan and figure, under `walks` that have the first of the figures' `deviations`.
 
-    Where a figure's own is less, the excess comes off by the slope of a regression on the walks.
+    Where a figure's own is less, each walk is shrunk to it, along a piecewise linear regression on the walks.
     """
     if not deviations[0]:
         return added
-    slopes = np.tensordot(walks - walks.mean(), added, 1) / (len(walks) * walks.var())
-    return added - walks[:, None, None] * slopes * (1 - deviations / deviations[0])
+    knots = np.quantile(walks, _KNOTS)
+
+    def basis(points: Array) -> Array:
+        return np.transpose([np.interp(points, knots, corner) for corner in np.eye(len(knots))])
+
+    scaled = added.copy()
+    for figure, deviation in enumerate(deviations):
+        heights = np.linalg.lstsq(basis(walks), added[..., figure], rcond=None)[0]
+        scaled[..., figure] += (basis(walks * deviation / deviations[0]) - basis(walks)) @ heights
+    return scaled
 
 
 def _band(known: float, estimate: PlanEstimate, effects: Array) -> PlanBand:
