@@ -123,6 +123,7 @@ def _budget(result: ForecastResult) -> list[str]:
         return []
     risky = max(result.by_year, key=lambda year: year.over_budget or 0)
     probability, budget = risky.over_budget or 0, f"The budget of {in_words(result.budget, 0)}"
+    budget += ", set against all those costs," if result.borne else ""
     if 0 < probability < 1:
         return [f"{budget} is likeliest to be exceeded in {risky.name}: {probability_of(probability)} of replications."]
     return [f"{budget} was exceeded in {f'{risky.name} in every' if probability else 'no'} replication."]
@@ -167,16 +168,18 @@ def _years(result: ForecastResult) -> list[Table]:
     if result.band:
         columns |= {"band: low": amounts("band_low"), "band: high": amounts("band_high")}
     columns |= {"10th percentile": amounts("p10"), "90th percentile": amounts("p90")}
-    columns["failures"] = [f"{year.failures:,.{decimals}f}" for year in result.by_year]
+    others = {"failures": [f"{year.failures:,.{decimals}f}" for year in result.by_year]}
     if result.budget is not None:
-        columns["over budget"] = [probability_of(year.over_budget or 0) for year in result.by_year]
+        others["total over budget" if result.borne else "over budget"] = [
+            probability_of(year.over_budget or 0) for year in result.by_year
+        ]
 
     note = "The CSV has each year's components and conditions."
     if not result.borne:
-        return [table("Spending by year", columns, note)]
+        return [table("Spending by year", columns | others, note)]
     parts = {f"cost of {name}": [rounded(cost, size) for cost in costs] for name, costs in result.borne.items()}
     parts = {"the owner pays": amounts("paid"), **parts, "total": columns["simulated"]}
-    return [table("Spending by year", parts), table("The total by year", columns, note)]
+    return [table("Spending by year", parts | others), table("The total by year", columns, note)]
 
 
 def _last_conditions(result: ForecastResult) -> list[Table]:

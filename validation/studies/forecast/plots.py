@@ -30,12 +30,13 @@ def _draw_spending(axes: Any, result: ForecastResult) -> None:
     if result.band:
         least, most = np.array(result.band.by_year).T
         label = f"{level(result.simulated.confidence)} band: {band_name(result.scenario)}"
-        axes.stairs(most, edges, baseline=least, fill=True, color=ORANGE, alpha=0.55, label=label)
+        axes.stairs(most, edges, baseline=least, fill=True, color=ORANGE, alpha=0.35, label=label)
     label = f"expected, with the cost of {' and '.join(result.borne)}" if result.borne else "expected, as simulated"
     axes.stairs(mean, edges, baseline=None, color=BLUE, linewidth=2, label=label)
     if result.borne:
         paid = [year.paid for year in result.by_year]
-        axes.bar(edges[:-1] + 0.5, paid, width=0.6, color=GREEN, label="of which the owner pays", zorder=1.5)
+        style = {"color": GREEN, "linewidth": 2, "linestyle": "-."}
+        axes.stairs(paid, edges, baseline=None, label="of which the owner pays", **style)
     axes.plot(edges[:-1] + 0.5, analytic, ".--", color=RED, linewidth=1, markersize=4, label="surrogate")
     if result.budget is not None:
         axes.axhline(result.budget, color="black", linestyle=":", label="budget")

@@ -237,9 +237,13 @@ def _tested(result: PlanResult) -> str:
     if test.skill is not None:
         way = "better" if test.skill > 0 else "worse"
         skill = f', and on single assets it did {abs(test.skill):.0%} {way} than "nothing changes"'
-    support = "supports" if test.verdict == "better" else "does not support"
+    support = {
+        "better": "supports the model",
+        "no better": "leaves the model in doubt",
+        "worse": "counts against the model",
+    }
     sentences = [
-        f"The backtest {support} the model. Forecast from {test.start} to {test.end}, its band held "
+        f"The backtest {support[test.verdict]}. Forecast from {test.start} to {test.end}, its band held "
         f"{test.coverage:.0%} of the recorded shares{skill}. It misplaced {test.misplaced:.1%} of the fleet. "
         "That tested deterioration under past practice, over that span alone, and not these jobs or prices."
     ]

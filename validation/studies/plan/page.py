@@ -25,7 +25,7 @@ from validation.studies.plan import plots
 from validation.studies.plan.answers import answers, budget_words, caveats, or_worse, room_for, share, watched
 from validation.studies.plan.result import Plan, PlanResult
 
-_SHOWN_JOBS, _SHOWN_COLUMNS = 8, 3  # of the first year's list, and of the owner's own
+_SHOWN_JOBS, _SHOWN_COLUMNS = 10, 3  # of the first year's list, and of the owner's own
 _POINT = 0.01  # a miss in a share that is worth a sentence
 _SIMULATED = "The answers above come from the simulation, and not from the cohort model."
 _COMPARE = "To compare the two orders of jobs, give --priority benefit --priority worst."

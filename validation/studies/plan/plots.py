@@ -36,7 +36,7 @@ def budgets(canvas: Canvas, result: PlanResult) -> None:
 
 def shares(canvas: Canvas, result: PlanResult) -> None:
     """For the committee's page."""
-    axes = canvas.size(3.0, 9.0, narrow=2.2).axes(xlabel=_ends_label(result))
+    axes = canvas.size(3.6, 9.0, narrow=2.4).axes(xlabel=_ends_label(result))
     _draw_shares(axes, result, with_cohorts=False)
     canvas.title(title(result.scenario.name, f"the share that is {short(watched(result))}"))
 
