@@ -6,6 +6,7 @@ from histories import DECK, MISREAD, asset, histories, inspected
 from support import words
 
 from cbm import CbmvalWarning
+from estimation.diagnostics.skill import Skill, ranked_probability_scores, skill_of
 from validation import calibrate
 from validation.studies.calibrate import hindcast
 
@@ -16,6 +17,10 @@ OPTIONS = {"asset": "asset", "time": "time", "rating": "condition", "states": "0
 def _brief(monkeypatch):
     monkeypatch.setattr(hindcast, "DRAWS", 64)
     monkeypatch.setattr(hindcast, "LIVES", 100_000)
+
+
+def without_drift(*_):
+    return np.zeros((1, 1, 1, 1))
 
 
 def scores(last):
@@ -39,7 +44,7 @@ def test_a_young_fleet_is_forecast_far_better_than_by_nothing_changing():
     assert document["misplaced_if_unchanged"] == pytest.approx(np.abs(end - then).sum() / 2)
     assert (document["verdict"], max(scores(test.last)) < 3.5) == ("better", True)
     assert test.by_year[0].predicted == pytest.approx(test.unchanged)  # nothing was recorded in 2021
-    assert ("The model does better" in words(result), len(result.plot("backtest").axes)) == (True, 4)
+    assert ("So the backtest supports this model" in words(result), len(result.plot("backtest").axes)) == (True, 4)
 
 
 @pytest.mark.slow
@@ -60,12 +65,81 @@ def test_the_true_distributions_on_irregular_records_that_end_at_failure():
 
 
 @pytest.mark.slow
-def test_the_band_covers():
+def test_the_band_covers(monkeypatch):
+    monkeypatch.setattr(hindcast.Hindcast, "drift_effects", without_drift)
     found = []
     for seed in range(25):
         frame = inspected(DECK, 500, seed, visits=11, gap=(1.5, 2.5), before=30)
         found += scores(calibrate(frame, **OPTIONS, holdout=2012).holdout.backtest.last)
     assert 0.75 < np.sqrt(np.mean(np.square(found))) < 1.25
+
+
+@pytest.mark.slow
+def test_drift_widens_the_band_enough_to_cover_a_fleet_that_drifts(monkeypatch):
+    def coverage():
+        options = OPTIONS | {"law": "exponential", "holdout": 2008}
+        return np.mean([calibrate(frame, **options).holdout.backtest.coverage for frame in frames])
+
+    markov = [("gamma", 1, mean) for *_, mean in DECK]
+    frames = [inspected(markov, 2000, seed, visits=15, gap=(1, 1), drift=0.2) for seed in range(10)]
+    with_drift = coverage()
+    monkeypatch.setattr(hindcast.Hindcast, "drift_effects", without_drift)
+    assert coverage() < 0.75 < 0.85 < with_drift
+
+
+@pytest.mark.slow
+def test_a_settled_fleet_is_not_blamed_and_its_band_is_not_much_wider(monkeypatch):
+    def width(test):
+        return np.mean([point.high[name] - low for point in test.by_year for name, low in point.low.items()])
+
+    frame = inspected(DECK, 2000, seed=1, visits=17, gap=(1, 1), before=100)
+    result = calibrate(frame, **OPTIONS, holdout=2008)
+    test, document = result.holdout.backtest, result.to_dict()["holdout"]["backtest"]
+    assert not any("backtest" in warning for warning in result.warnings)
+    assert (document["verdict"], document["coverage"] > 0.9, 0.2 < document["skill"] < 0.5) == ("better", True, True)
+    assert abs(document["skill_over_markov"]) < 0.05
+    stored = result.scenario.calibration.backtest
+    assert (stored.start, stored.end, stored.skill) == ("2008", "2016", round(document["skill"], 3))
+
+    monkeypatch.setattr(hindcast.Hindcast, "drift_effects", without_drift)
+    assert 1 < width(test) / width(calibrate(frame, **OPTIONS, holdout=2008).holdout.backtest) < 2
+
+
+@pytest.mark.slow
+def test_a_forecast_that_misplaces_much_of_the_fleet_is_not_praised_for_beating_nothing_changes():
+    """After 2008 the decks age four times as fast."""
+    frame = inspected(DECK, 800, seed=1, visits=41, gap=(1, 1), jobs=np.zeros((4, 3)), before=0)
+    frame["time"] = frame["time"].where(frame["time"] <= 2008, 2008 + (frame["time"] - 2008) / 4)
+    result = calibrate(frame[frame["time"] % 1 == 0], **OPTIONS | {"law": "exponential"}, holdout=2008)
+    test = result.holdout.backtest
+    assert 0.3 < test.last.misplaced < test.last.misplaced_if_unchanged
+    assert (test.skill.verdict, test.verdict) == ("better", "no better")
+    assert "supports" not in words(result)
+    assert any("the forecast misplaced" in caveat for caveat in result.scenario.warnings)
+
+
+@pytest.mark.slow
+def test_the_band_of_a_backtest_from_short_records_says_that_it_leaves_out_drift():
+    frame = inspected(DECK, 400, seed=1, visits=10, gap=(1, 1))
+    with pytest.warns(CbmvalWarning, match="The backtest's band leaves out drift, since up to 2003"):
+        result = calibrate(frame, **OPTIONS | {"law": "exponential"}, holdout=2003)
+    assert result.scenario.calibration.drift
+
+
+def test_the_ranked_probability_score_and_its_correction_for_few_replications():
+    assert ranked_probability_scores(np.array([[0.2, 0.5, 0.3]]), 10**12, np.array([1])) == pytest.approx(0.04 + 0.09)
+    found = np.random.default_rng(1).multinomial(8, [0.2, 0.5, 0.3], 100_000) / 8
+    assert ranked_probability_scores(found, 8, np.ones(100_000, int)).mean() == pytest.approx(0.13, abs=0.002)
+
+
+def test_skill_is_the_share_of_the_rivals_score_that_is_saved():
+    rivals = np.tile([0.0, 1.0], 500)
+    assert (skill_of(0.8 * rivals, rivals).value, skill_of(0.8 * rivals, rivals).verdict) == (
+        pytest.approx(0.2),
+        "better",
+    )
+    assert skill_of(rivals[::-1], rivals).verdict == "no better"
+    assert skill_of(rivals, 0 * rivals) == Skill(None, None, "worse")
 
 
 def test_no_backtest_without_an_asset_that_was_followed_further():

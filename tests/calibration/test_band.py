@@ -60,14 +60,16 @@ def test_the_page_and_the_json_show_it_and_repeat_the_caveats(tmp_path):
         result = forecast(decks(MEANS, caveats=["Mind."]), "fair", fleet=FLEET, **RUN)
     document = result.to_dict()
     assert document["laws"]["low"] < result.present_value < document["laws"]["high"]
+    assert document["band"] == {key: document["laws"][key] for key in ("low", "high")}
     assert document["by_year"][5]["laws_low"] == result.to_frame()["laws_low"][5] < document["by_year"][5]["laws_high"]
     for phrase in (
-        "under the distributions that the records allow",
+        "given the estimates' errors (95%)",
+        "The band leaves out drift",
         "says nothing of whether",
         "From the calibration: Mind.",
     ):
         assert phrase in words(result)
-    assert any("plausible distributions" in text.get_text() for text in result.plot("spending").legends[0].get_texts())
+    assert any("the estimates' errors" in text.get_text() for text in result.plot("spending").legends[0].get_texts())
     result.save(tmp_path)
     assert (tmp_path / "report.html").read_text("utf-8").count(">From the calibration: Mind.</li>") == 1
 
@@ -126,3 +128,48 @@ def test_an_edit_that_every_row_overrides_is_pointed_out():
     with pytest.warns(CbmvalWarning, match="condition.fair.mean was changed in the scenario, but every row"):
         result = forecast(decks(MEANS, **{"condition.fair.mean": 3}), "fair", fleet=fleet, **RUN)
     assert "every row has its own condition.fair.mean" in words(result)
+
+
+def drifting(*fits, **keys):
+    return load_scenario(decks().to_dict() | {"calibration": {"fit": fits, **keys}})
+
+
+@pytest.mark.slow
+def test_drift_alone_gives_the_exact_figures_under_the_ends_of_each_years_own_factor():
+    def spending(year, score):
+        held = min(year, 8)
+        factor = np.exp(0.1 * score * np.sqrt((held + 1) * (2 * held + 1) / (6 * held)))
+        means = {f"condition.{name}.mean": mean / factor for name, mean in (("satisfactory", 19.8), ("fair", 16.7))}
+        subject = subject_of(decks(**means, **{"condition.good.mean": 9.3 / factor}), "never")
+        return project_one(subject, Start(2, 0, None), 12).by_year[year - 1].sum()
+
+    scenario = drifting(drift={"wear": 0.1}, record_years=8)
+    with pytest.warns(CbmvalWarning, match="grow for 8 years and no further.* past 10 years"):
+        result = forecast(scenario, "never", start="fair", years=12, cycles=400_000)
+    assert result.laws is None
+    for year in 2, 8, 12:
+        found, (low, high) = result.by_year[year - 1], sorted(spending(year, score) for score in (-1.96, 1.96))
+        assert (found.band_low, found.band_high) == pytest.approx((low, high), abs=0.2 * (high - low))
+
+
+@pytest.mark.slow
+def test_drift_widens_the_band_and_leaves_that_of_the_laws_alone():
+    plain = forecast(decks(MEANS), "fair", fleet=FLEET, **RUN)
+    result = forecast(drifting(MEANS, drift={"wear": 0.2, "work": 0.2}), "fair", fleet=FLEET, **RUN)
+    assert result.laws == plain.laws
+    assert result.band.low < plain.laws.low < plain.laws.high < result.band.high
+    year = result.to_dict()["by_year"][-1]
+    assert year["band_low"] < year["laws_low"] < year["laws_high"] < year["band_high"]
+    assert "given the estimates' errors and drift" in words(result)
+
+
+@pytest.mark.slow
+def test_the_band_leans_toward_recent_rates_and_work_drifts_only_under_practice():
+    recent = forecast(drifting(drift={}, recent={"wear": [0.4] * 3}), "never", fleet=FLEET, **RUN)
+    assert recent.band.high - recent.present_value > 2 * (recent.present_value - recent.band.low) > 0
+
+    def width(policy):
+        band = forecast(drifting(drift={"work": 0.3}), policy, fleet=FLEET, **RUN).band
+        return band.high / band.low - 1
+
+    assert width("fair") < 0.02 < 0.1 < width("practice")

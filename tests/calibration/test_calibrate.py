@@ -156,7 +156,7 @@ def test_the_fleet_is_each_asset_as_last_seen():
 
 def test_the_fleet_at_another_date():
     assert few(as_of=2008).fleet[["name", "seen_for"]].to_numpy().tolist() == [["d", 12]]
-    fleet = few(as_of=2013).fleet.drop(columns="seen_for").fillna(-1)
+    fleet = few(as_of=2013).fleet.drop(columns=["seen_for", "rating"]).fillna(-1)
     assert fleet.to_numpy().tolist() == [
         ["a", "rating 1", 2, "2013"],
         ["b", "rating 1", -1, "2013"],
