@@ -211,5 +211,24 @@ def test_the_band_holds_the_plans_under_distributions_at_its_ends():
     assert (band.low, band.high) == pytest.approx([it.simulated.present_value for it in (better, worse)], rel=0.015)
     assert band.shares[-1] == pytest.approx((better.share.value, worse.share.value), abs=0.015)
     assert band.known == 1
-    assert "under other plausible distributions" in words(result)
+    assert result.plans[0].band == band
+    assert "given the estimates' errors;" in words(result)
+    assert any("leaves out drift" in warning for warning in result.warnings)
     assert "calibration's 1 caveat(s)" in words(result)
+
+
+@pytest.mark.slow
+def test_the_band_holds_the_plans_under_the_ends_of_each_years_own_drift():
+    def share(year, score):
+        factor = math.exp(0.1 * score * math.sqrt((year + 1) * (2 * year + 1) / (6 * year)))
+        means = {f"condition.{item.name}.mean": item.mean[0] / factor for item in markov().conditions}
+        return plan(markov(means), **request).plans[0].by_year[year - 1].share
+
+    request = {"policy": PATCHING, "fleet": FLEET, "budget": 1e6, "years": 10, "cycles": 1000}
+    result = plan(load_scenario(markov().to_dict() | {"calibration": {"drift": {"wear": 0.1}}}), **request)
+    (document,) = result.to_dict()["plans"]
+    assert "laws" not in document
+    assert document["band"]["low"] < result.present_value < document["band"]["high"]
+    for year in 2, 10:
+        found, (low, high) = document["by_year"][year - 1], (share(year, score) for score in (-1.96, 1.96))
+        assert (found["band_low"], found["band_high"]) == pytest.approx((low, high), abs=0.15 * (high - low))

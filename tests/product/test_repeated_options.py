@@ -14,9 +14,9 @@ def warned(cli, monkeypatch):
     return lambda *words: [line for line in cli(*words).err.splitlines() if line.startswith("Warning")]
 
 
-def test_a_second_target_is_said_to_replace_the_first(warned):
-    assert warned("plan", "deck", "--target", "poor=10%", "--target=fair=30%") == [
-        "Warning: --target is given more than once. Only the last, 'fair=30%', is used, and not 'poor=10%'."
+def test_a_second_horizon_is_said_to_replace_the_first(warned):
+    assert warned("plan", "deck", "--years", "10", "--years=20") == [
+        "Warning: --years is given more than once. Only the last, '20', is used, and not '10'."
     ]
 
 
@@ -36,6 +36,7 @@ def test_every_option_of_every_command_warns(warned, command):
         "--set minor.cost=1 --set Minor.Cost=1",
         "--set condition.*.shape=2 --set condition.good.shape=3",
         "--budget 1 --budget 2 --priority worst --priority benefit",
+        "--target poor=10% --target fair=30% --ties size --ties name",
         "--fleet --seed --seed 2",
     ],
 )

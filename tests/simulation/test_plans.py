@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from plans import DECKS, PATCHING, everywhere, planned, simulated
 from support import case, general_assets, small
 
-from cbm.policies.waiting import fund
+from cbm.policies.waiting import Commitment, fund
 from cbm.scenario.start import Start
 from sim.fleet import BACKLOG, EMERGENCIES, SIZES, SPENT, VALUES
 from validation.statistics.present_value import TOTAL
@@ -18,6 +18,7 @@ from validation.studies.plan.checking import disagreements
 ENGINES = ["simpy", pytest.param("compiled", marks=pytest.mark.slow)]
 AGELESS = {"condition.*.mean": 1e8, "condition.*.law": "gamma", "condition.*.shape": 1}
 FAIR, POOR = Start(2, 0, None), Start(3, 0, None)
+RENEW, REPAIR = range(2)
 
 
 def ageless(changes=None):
@@ -25,8 +26,8 @@ def ageless(changes=None):
     return case("decks", AGELESS | {"failure.repair_to": "fair"} | (changes or {}))
 
 
-def replication(engine, scenario, starts, budget, priority="worst", years=4, policy=PATCHING):
-    out = simulated(*planned(scenario, policy, starts, [budget], priority, years)[:2], 1, engine)
+def replication(engine, scenario, starts, budget, priority="worst", years=4, policy=PATCHING, carry_over=False):
+    out = simulated(*planned(scenario, policy, starts, [budget], priority, years, carry_over)[:2], 1, engine)
     return out.yearly[0, 0], dict(zip(VALUES, out.values[0, 0], strict=True))
 
 
@@ -94,6 +95,81 @@ def test_ties_are_broken_at_random(engine):
     fleet, plans, _ = planned(ageless(), PATCHING, [(FAIR, 1), (FAIR, 1, 1.5)], [100_000], years=1)
     first_is_funded = simulated(fleet, plans, 400, engine).yearly[0, :, 0, SPENT] == 60_000
     assert abs(first_is_funded.mean() - 0.5) < 4 * 0.5 / 20
+
+
+@pytest.mark.parametrize("engine", ENGINES)
+def test_ties_go_in_the_owners_order_within_a_rank(engine):
+    starts = [(FAIR, 1, 1.0, 2), (FAIR, 1, 1.1, 0), (POOR, 1, 0.5, 3), (FAIR, 1, 1.2, 1)]
+    fleet, plans, _ = planned(
+        ageless({"inspection.interval": 20}),
+        PATCHING,
+        [(start._replace(due=10), *rest) for start, *rest in starts],
+        [80_000],
+        "worst",
+        4,
+    )
+    out = simulated(fleet, plans, 20, engine)
+    assert out.yearly[0, :, :, SPENT] == pytest.approx(np.tile([75_000, 66_000, 72_000, 60_000], (20, 1)))
+    assert (out.jobs.argmax(axis=2) == [3, 1, 0, 2]).all()
+
+
+@pytest.mark.parametrize("engine", ENGINES)
+def test_with_carry_over_a_costly_job_is_saved_for_and_none_jumps_the_queue(engine):
+    starts = [(POOR._replace(due=10), 1), (FAIR._replace(due=10), 2, 0.5)]
+    yearly, _ = replication(engine, ageless({"inspection.interval": 20}), starts, 60_000, carry_over=True)
+    assert yearly[:, SPENT].tolist() == [0, 0, 180_000, 30_000]
+
+
+@pytest.mark.parametrize("engine", ENGINES)
+def test_savings_pay_for_failures(engine):
+    starts = [(Start(2), 1), (Start(1, 0, None, due=10), 1, 2.0)]
+    scenario = small(AGELESS | {"inspection.interval": 10}, inspections="periodic")
+    yearly, _ = replication(engine, scenario, starts, 500, policy="B", carry_over=True)
+    assert yearly[:, SPENT].tolist() == [0, 0, 0, 800]
+
+
+@pytest.mark.parametrize("engine", ENGINES)
+@pytest.mark.parametrize(("fee", "price"), [(None, 400_000), (75_000, 150_000)])
+def test_a_committed_job_starts_in_its_year_and_is_paid_first(engine, fee, price):
+    starts = [(Start(), 1, 2.0, 0, Commitment(1, RENEW, fee)), (FAIR, 20)]
+    yearly, values = replication(engine, ageless(), starts, 400_000, years=3)
+    assert yearly[:, SPENT].tolist() == [360_000, price + (400_000 - price) // 60_000 * 60_000, 360_000]
+    assert values["major"] == pytest.approx(price / 1.035)
+
+
+@pytest.mark.parametrize("engine", ENGINES)
+def test_an_asset_gets_no_job_before_its_commitment_and_is_like_any_other_after_it(engine):
+    fleet, plans, _ = planned(ageless(), PATCHING, [(POOR, 1, 1.0, 0, Commitment(2, REPAIR))], [math.inf], years=6)
+    out = simulated(fleet, plans, 1, engine)
+    assert out.yearly[0, 0, :, SPENT].tolist() == [0, 0, 150_000, 0, 60_000, 0]
+    assert out.yearly[0, 0, :2, BACKLOG].tolist() == [0, 0]
+    assert out.jobs[0, 0].tolist() == [0, 0, 1, 0, 1, 0]
+
+
+@given(st.lists(st.floats(-5, 100)), st.floats(0, 300))
+def test_with_carry_over_funding_stops_at_the_first_job_that_does_not_fit(prices, money):
+    funded, totals = fund(prices, money, carry_over=True), np.cumsum(prices)
+    count = sum(funded)
+    assert funded == [True] * count + [False] * (len(prices) - count)
+    assert (totals[:count] <= money + 1e-9).all()
+    assert (totals[count : count + 1] > money - 1e-9).all()
+
+
+@pytest.mark.slow
+@settings(max_examples=15)
+@given(general_assets(), st.booleans(), st.integers(0, 7), st.sampled_from([None, 123.0]))
+def test_the_engines_agree_on_a_programme(asset, carry_over, year, fee):
+    scenario, policy = asset
+    starts = [(start, 1, 1 + at / 3, at % 3) for at, (start, *_) in enumerate(everywhere(scenario))]
+    starts[1] += (Commitment(year, RENEW, fee),)
+    starts[-1] += (Commitment(7 - year, REPAIR if scenario.repair else RENEW),)
+    fleet, plans, _ = planned(
+        scenario, "never" if policy.is_practice else policy, starts, [700], "worst", 8, carry_over
+    )
+    ours, defined = simulated(fleet, plans, 4000), simulated(fleet, plans, 120, "simpy")
+    assert disagreements(ours, defined) == []
+    jobs = [(out.jobs > 0).sum(axis=2) for out in (ours, defined)]
+    assert (abs(jobs[0].mean(axis=0) - jobs[1].mean(axis=0)) <= 5 * (jobs[0].std(axis=0) + 0.1) / math.sqrt(120)).all()
 
 
 @given(st.lists(st.floats(-5, 100)), st.floats(0, 300))
