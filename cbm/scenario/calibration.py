@@ -110,11 +110,12 @@ class BacktestSummary(ScenarioTable):
 class Calibration(ScenarioTable):
     """Every result repeats the `caveats`. The errors of different fits are taken to be independent.
 
-    The `drift` was measured over `record_years`.
+    The `drift` was measured over `record_years`, and `drift_noise` is what mere counting would have given for it.
     """
 
     caveats: tuple[fields.Name, ...] = ()
     drift: Drift | None = None
+    drift_noise: Drift | None = None
     recent: Recent | None = None
     record_years: Annotated[int, Field(ge=1)] | None = None
     backtest: BacktestSummary | None = None

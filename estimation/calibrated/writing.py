@@ -27,6 +27,7 @@ _COMMENTS = {
 }
 _CALIBRATION_NOTES = {
     "drift": "the yearly step in the logarithm of the whole fleet's rates",
+    "drift_noise": "what chance in the yearly counts would give alone",
     "recent": "those logarithms in the last years, by condition",
     "record_years": "beyond this horizon, drift is not taken to grow",
     "backtest": "what --holdout found",

@@ -34,7 +34,7 @@ class NoDriftError(Exception):
 
 
 def measure_drift(every_run: Spells) -> dict[str, Any]:
-    """The keys `drift`, `recent` and `record_years` of a `[calibration]` table."""
+    """The keys `drift`, `drift_noise`, `recent` and `record_years` of a `[calibration]` table."""
     records = every_run.records
     if not records.clock.calendar and records.frame["renewed"].notna().any():
         raise NoDriftError(_AGES)
@@ -57,19 +57,27 @@ def measure_drift(every_run: Spells) -> dict[str, Any]:
     starts = np.flatnonzero(ends < len(years))
     if len(starts) < _LEAST_STEPS:
         raise NoDriftError(_TOO_SHORT)
+    ends = ends[starts]
 
     moves = {"wear": ~is_renewed & (state[later] > before), "work": is_renewed | (state[later] < before)}
-    drift, recent = {}, {}
+    drift, noise, recent = {}, {}, {}
     for name, is_move in moves.items():
         observed = np.zeros_like(at_risk)
         np.add.at(observed, (year, before), is_move)
         expected = at_risk * _rates(observed, at_risk)
         levels = _log_ratio(observed[is_full], expected[is_full], axis=1)
-        steps = (levels[ends[starts]] - levels[starts]) ** 2 / (years[ends[starts]] - years[starts])
-        drift[name] = round(float(np.sqrt(steps.mean())), 3)
+        counts = expected[is_full].sum(axis=1)
+        variances = counts / (counts + 0.5) ** 2  # of the levels, if the counts were Poisson
+        drift[name] = _root_mean((levels[ends] - levels[starts]) ** 2 / (years[ends] - years[starts]))
+        noise[name] = _root_mean((variances[ends] + variances[starts]) / (years[ends] - years[starts]))
         recent[name] = (_log_ratio(observed[is_recent], expected[is_recent], axis=0).round(3) + 0.0).tolist()
     recent["wear"].pop()  # a failed asset gets no worse
-    return {"drift": drift, "recent": recent, "record_years": round(float(years[-1] - years[0] + np.median(gaps)))}
+    span = round(float(years[-1] - years[0] + np.median(gaps)))
+    return {"drift": drift, "drift_noise": noise, "recent": recent, "record_years": span}
+
+
+def _root_mean(squares: Array) -> float:
+    return round(float(np.sqrt(squares.mean())), 3)
 
 
 def _rates(observed: Array, at_risk: Array) -> Array:

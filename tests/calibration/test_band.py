@@ -155,12 +155,15 @@ def test_drift_alone_gives_the_exact_figures_under_the_ends_of_each_years_own_fa
 @pytest.mark.slow
 def test_drift_widens_the_band_and_leaves_that_of_the_laws_alone():
     plain = forecast(decks(MEANS), "fair", fleet=FLEET, **RUN)
-    result = forecast(drifting(MEANS, drift={"wear": 0.2, "work": 0.2}), "fair", fleet=FLEET, **RUN)
+    result = forecast(
+        drifting(MEANS, drift={"wear": 0.2, "work": 0.2}, drift_noise={"wear": 0.18}), "fair", fleet=FLEET, **RUN
+    )
     assert result.laws == plain.laws
     assert result.band.low < plain.laws.low < plain.laws.high < result.band.high
     year = result.to_dict()["by_year"][-1]
     assert year["band_low"] < year["laws_low"] < year["laws_high"] < year["band_high"]
     assert "given the estimates' errors and drift" in words(result)
+    assert any("may be chance in the yearly counts" in warning for warning in result.warnings)
 
 
 @pytest.mark.slow

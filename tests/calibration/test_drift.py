@@ -38,6 +38,7 @@ def test_the_step_is_that_of_the_log_counts_two_years_apart():
     assert found["drift"] == {"wear": pytest.approx(np.log(30.5 / 10.5) / 2, abs=1e-3), "work": 0}
     assert found["recent"]["wear"] == pytest.approx([np.log(50.5 / 40.5), 0, 0], abs=1e-3)
     assert found["record_years"] == 4
+    assert found["drift_noise"]["wear"] == pytest.approx(20**0.5 / 20.5, abs=1e-3)
 
 
 def test_a_two_year_cycle_of_inspections_is_no_drift():

@@ -80,7 +80,15 @@ def about_drift(calibration: Calibration, years: int) -> tuple[str, ...]:
         years > held
     )
     limits += [f"No band has been tested on real records past {TESTED_YEARS} years."] * (years > TESTED_YEARS)
-    return (" ".join([*limits, "So the band may be too narrow in the later years."]),) if limits else ()
+    warnings = [" ".join([*limits, "So the band may be too narrow in the later years."])] if limits else []
+
+    step, noise = calibration.drift.wear, calibration.drift_noise
+    if step and noise and 2 * noise.wear**2 > step**2:
+        warnings.append(
+            f"Most of the drift in deterioration ({step:.2f} a year) may be chance in the yearly counts, which alone "
+            f"would give {noise.wear:.2f}. If the rates are steady, the band is wider than it need be."
+        )
+    return tuple(warnings)
 
 
 def without_a_band(scenario: Scenario, partial: bool) -> str:
