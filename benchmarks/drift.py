@@ -26,8 +26,7 @@ def figures(records, **options):
 
     def backtest():
         test = cbmval.calibrate(records, **options).holdout.backtest
-        widths = [point.high[name] - low for point in test.by_year for name, low in point.low.items()]
-        return test.coverage, 100 * np.mean(widths)
+        return test.coverage, 100 * test.width
 
     with patch.object(Hindcast, "drift_effects", lambda *_: np.zeros((1, 1, 1, 1))):
         without = backtest()

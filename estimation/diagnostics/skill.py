@@ -40,13 +40,10 @@ def ranked_probability_scores(probabilities: Array, replications: int, states: N
 
 
 def skill_of(scores: Array, rivals: Array) -> Skill:
-    """The standard error is that of a ratio, from the scatter over assets. It leaves out drift."""
+    """The standard error is that of the mean gain, from its scatter over assets. It leaves out drift."""
     if len(scores) < 2:
         return Skill(None, None, "no better")
-    gains = rivals - scores
-    verdict = verdict_on(gains.mean(), gains.std(ddof=1) / math.sqrt(len(gains)))
-    if rivals.mean() <= 0:
-        return Skill(None, None, verdict)
-    value = gains.mean() / rivals.mean()
-    error = (gains - value * rivals).std(ddof=1) / math.sqrt(len(gains)) / rivals.mean()
-    return Skill(float(value), float(error), verdict)
+    gains, scale = rivals - scores, float(rivals.mean())
+    gain, error = float(gains.mean()), float(gains.std(ddof=1)) / math.sqrt(len(gains))
+    verdict = verdict_on(gain, error)
+    return Skill(gain / scale, error / scale, verdict) if scale > 0 else Skill(None, None, verdict)

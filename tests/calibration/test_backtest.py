@@ -89,9 +89,6 @@ def test_drift_widens_the_band_enough_to_cover_a_fleet_that_drifts(monkeypatch):
 
 @pytest.mark.slow
 def test_a_settled_fleet_is_not_blamed_and_its_band_is_not_much_wider(monkeypatch):
-    def width(test):
-        return np.mean([point.high[name] - low for point in test.by_year for name, low in point.low.items()])
-
     frame = inspected(DECK, 2000, seed=1, visits=17, gap=(1, 1), before=100)
     result = calibrate(frame, **OPTIONS, holdout=2008)
     test, document = result.holdout.backtest, result.to_dict()["holdout"]["backtest"]
@@ -102,7 +99,7 @@ def test_a_settled_fleet_is_not_blamed_and_its_band_is_not_much_wider(monkeypatc
     assert (stored.start, stored.end, stored.skill) == ("2008", "2016", round(document["skill"], 3))
 
     monkeypatch.setattr(hindcast.Hindcast, "drift_effects", without_drift)
-    assert 1 < width(test) / width(calibrate(frame, **OPTIONS, holdout=2008).holdout.backtest) < 2
+    assert 1 < test.width / calibrate(frame, **OPTIONS, holdout=2008).holdout.backtest.width < 2
 
 
 @pytest.mark.slow
@@ -126,6 +123,15 @@ def test_the_band_of_a_backtest_from_short_records_says_that_it_leaves_out_drift
     assert result.scenario.calibration.drift
 
 
+@pytest.mark.slow
+def test_a_date_without_new_records_is_no_hit_for_the_band():
+    frame = inspected(DECK, 800, seed=1, visits=11, gap=(1, 1))
+    frame.loc[(frame["time"] == 2010) & (frame["condition"] == 2), "condition"] = 3
+    test = calibrate(frame, **OPTIONS | {"law": "exponential"}, holdout=2009).holdout.backtest
+    assert [point.records for point in test.by_year] == [0, 0, 0, 800]
+    assert (test.coverage <= 0.5, test.band_holds) == (True, False)
+
+
 def test_the_ranked_probability_score_and_its_correction_for_few_replications():
     assert ranked_probability_scores(np.array([[0.2, 0.5, 0.3]]), 10**12, np.array([1])) == pytest.approx(0.04 + 0.09)
     found = np.random.default_rng(1).multinomial(8, [0.2, 0.5, 0.3], 100_000) / 8
@@ -138,6 +144,8 @@ def test_skill_is_the_share_of_the_rivals_score_that_is_saved():
         pytest.approx(0.2),
         "better",
     )
+    few = skill_of(0.6 * rivals[:6], rivals[:6])
+    assert (few.value > 2 * few.standard_error) == (few.verdict == "better")
     assert skill_of(rivals[::-1], rivals).verdict == "no better"
     assert skill_of(rivals, 0 * rivals) == Skill(None, None, "worse")
 

@@ -29,6 +29,7 @@ from validation.studies.calibrate.request import OwnersMatrix
 
 _MOST_DATES, _LEAST_DATES = 30, 4
 _ROOM = 0.15  # by which a sound band's coverage may fall short, since one fleet's shares are far from independent
+_FEW_RECORDS = 0.1  # of those at the busiest date
 _FAR_OFF = 0.2  # a misplaced share that no baseline's failure, and no band's width, can excuse
 Shares = dict[str, float]
 
@@ -38,7 +39,8 @@ class BacktestPoint:
     """The shares by condition at one time, so many `years` on. `low` and `high` are the ends of the band.
 
     The *misplaced* share is half the sum of the absolute differences from those observed. `by_matrix` is the
-    forecast by the owner's transition matrix, if one was given.
+    forecast by the owner's transition matrix, if one was given. `records` counts the assets that have been
+    recorded since the time before.
     """
 
     time: str
@@ -49,6 +51,7 @@ class BacktestPoint:
     high: Shares
     misplaced: float
     misplaced_if_unchanged: float
+    records: int
     by_matrix: Shares | None = None
     misplaced_by_matrix: float | None = None
 
@@ -88,9 +91,20 @@ class Backtest:
         return self.by_year[-1]
 
     @property
+    def tested(self) -> list[BacktestPoint]:
+        """A date with hardly any new record only repeats the one before, and so tests nothing."""
+        most = max(point.records for point in self.by_year)
+        return [point for point in self.by_year if point.records >= _FEW_RECORDS * most]
+
+    @property
     def coverage(self) -> float:
-        """The part of the recorded shares, over all dates and conditions, that lies inside the band."""
-        return 1 - sum(len(point.outside) for point in self.by_year) / (len(self.by_year) * len(self.unchanged))
+        """The part of the recorded shares, over those dates and all conditions, that lies inside the band."""
+        return 1 - float(np.mean([len(point.outside) for point in self.tested])) / len(self.unchanged)
+
+    @property
+    def width(self) -> float:
+        """Of the band, on average over the same."""
+        return float(np.mean([point.high[name] - low for point in self.tested for name, low in point.low.items()]))
 
     @property
     def band_holds(self) -> bool:
@@ -125,6 +139,7 @@ class Backtest:
 
 class _Observed(NamedTuple):
     """By date: the shares by condition, and how the assets' elapsed times are spread over the `grid`.
+    And how many have new `records`.
 
     By asset, at the last date: its state, and its elapsed time.
     """
@@ -132,6 +147,7 @@ class _Observed(NamedTuple):
     shares: Array
     weights: Array
     grid: Array
+    records: list[int]
     states: NDArray[np.intp]
     elapsed: Array
 
@@ -183,6 +199,7 @@ def backtest(
             high=named(highs[at]),
             misplaced=float(_misplaced(predicted[at], observed.shares[at])),
             misplaced_if_unchanged=float(_misplaced(unchanged, observed.shares[at])),
+            records=observed.records[at],
         )
         for at, date in enumerate(dates)
     ]
@@ -263,4 +280,5 @@ def _observe(assets: pd.DataFrame, records: Records, dates: Array, step: float) 
         np.add.at(row, point.astype(int) + 1, size * along)
     weights /= weights.sum(axis=1, keepdims=True)
     own = np.where(sizes[-1] > 0, elapsed[-1], weights[-1] @ grid)
-    return _Observed(np.array(shares), weights, grid, latest["state"].to_numpy(np.intp), own)
+    news = np.count_nonzero(np.diff(elapsed, axis=0, prepend=0) > 0, axis=1).tolist()
+    return _Observed(np.array(shares), weights, grid, news, latest["state"].to_numpy(np.intp), own)

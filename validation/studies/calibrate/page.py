@@ -2,8 +2,6 @@
 
 import math
 
-import numpy as np
-
 from cbm.policies.rule import listed
 from validation.render import page as show
 from validation.render.page import Fact, Page, Plot, Table, level, money, percent
@@ -226,10 +224,9 @@ def _backtest(time: str, test: Backtest, confidence: float) -> Table:
 
 def _tested(time: str, test: Backtest, confidence: float) -> list[str]:
     """What the backtest found. Where that is bad, the result has a warning too."""
-    width = np.mean([point.high[name] - low for point in test.by_year for name, low in point.low.items()])
     sentences = [
         f"In the backtest from {time}, the {level(confidence)} band held {test.coverage:.0%} of the shares that were "
-        f"later recorded. It is {100 * width:.1f} points wide on average."
+        f"later recorded. It is {100 * test.width:.1f} points wide on average."
     ]
     rivals = {'"nothing changes"': test.skill, "the Markov model": test.skill_over_markov}
     if skills := [
