@@ -4,10 +4,10 @@ import re
 from difflib import get_close_matches
 from typing import Any, NamedTuple
 
-from cbm.errors import InputError, named
+from cbm.errors import InputError, named, warn
 from cbm.reading.fields import normal_key
 from cbm.reading.numbers import decimal_mark, is_currency, parse_money, settled
-from cbm.reading.table import Source, open_table
+from cbm.reading.table import Source, label, open_table
 
 _UNIT = re.compile(r"\s*[(\[]\s*(?:in )?([^()\[\]]*?)\s*[)\]]$")
 
@@ -31,6 +31,8 @@ def read_rows(source: Source, layout: MoneyTable, currency: str) -> tuple[list[t
         lines, header = list(table.rows), table.header[1]
         places, money = _columns(header, layout, currency)
         table.require_saved([*places, *money])
+    if not money and (others := [repr(it) for at, it in enumerate(header) if it is not None and at not in places]):
+        warn(f"{label(source)}: has no column headed `{layout.money[0]}`, and does not use {', '.join(others)}.")
     cells = [[*line, *[None] * (len(header) - len(line))] for _, line in lines]
     decimal = decimal_mark((str(line[at]) for line in cells for at in money), table.delimiter)
 

@@ -2,6 +2,7 @@
 
 import datetime
 import sys
+import unicodedata
 from collections.abc import Iterable, Mapping, Set
 from typing import Any, TypeGuard
 
@@ -75,5 +76,5 @@ def as_text(name: Any) -> str:
 
 
 def folded(name: Any) -> str:
-    """A name without its case, stray spaces and invisible characters."""
-    return " ".join(tidy(as_text(name)).split()).casefold()
+    """A name without its case, stray spaces and invisible characters, and with its accents written one way."""
+    return unicodedata.normalize("NFC", " ".join(tidy(as_text(name)).split())).casefold()

@@ -207,6 +207,8 @@ def _describe(problem: Any, data: dict[str, Any]) -> str:
     key = ".".join(map(str, place))
     if kind == "missing":
         return f"{key} is missing; add it"
+    if kind == "extra_forbidden" and place[0] == "calibration" and len(place) == 3 and isinstance(place[1], str):
+        return f"unknown key {key!r}; put it back as `cbmval calibrate` wrote it"
     if kind == "extra_forbidden" and place[0] == "calibration":
         return f"unknown key {key!r}; put it above [calibration], or under the heading of its own table"
     if kind == "extra_forbidden":

@@ -160,6 +160,8 @@ def _find(title: str, titles: list[Any], role: str) -> int:
     if len(found) != 1:
         names = [str(other) for other in titles if other is not None]
         advice = "keep one" if found else suggest(title, names)[:300] if names else "it is empty"
+        if not found and (role, title) == ("rating", LOWEST):
+            advice = "for the lowest of a bridge's ratings, add --preset nbi"
         raise InputError(
             f"{'two columns are' if found else 'no column is'} headed {title!r} (--{role.split()[0]}); {advice}"
         )

@@ -57,6 +57,37 @@ def test_ties_go_by_the_owners_columns_with_blanks_last(ties, order):
     assert "".join(sorted("ABCD", key=dict(zip("ABCD", places, strict=False)).get)) == order
 
 
+@pytest.mark.parametrize(
+    "rising",
+    [
+        ["2%", "9%", "10%", "50%", "100%"],
+        ["3 t", "5.25 t", "5.5 t", "40 t", "1,000 t"],
+        ["Feb 2018", "Nov 2019", "Mar 2020", "Apr 2020", "Jan 2021"],
+        ["31/1/2019", "1/2/2019", "2/1/2020", "3/1/2020", "1/1/2021"],
+        ["I-5", "I-95", "I-495", "Marsh 1", "US 1"],
+        ["-3", "$2", "900", "12,500", 1e6],
+    ],
+)
+def test_ties_read_cells_as_people_do(rising):
+    assert request(BRIDGES.assign(own=rising), ties="own:lowest").ties.places == [0, 1, 2, 3, 4]
+
+
+def test_what_may_be_misread_or_unused_is_told():
+    with pytest.warns(CbmvalWarning, match="1.200 is read as 1.2"):
+        request(BRIDGES.assign(own=["1.200", "900", "5", "6", "7"]), ties="own")
+    with pytest.warns(CbmvalWarning, match="give --ties 'recorded level'"):
+        request(BRIDGES.assign(**{"recorded level": range(5)}), ties="level")
+    with pytest.warns(CbmvalWarning, match="no column headed `price`, and does not use 'estimate'"):
+        request(committed=promises(("A", 1, "repair")).assign(estimate=80))
+    with pytest.raises(InputError, match="write them as in 2020-03-31"):
+        request(BRIDGES.assign(own=["1/2/2020", "3/4/2019", None, None, None]), ties="own")
+
+
+def test_an_accent_may_be_written_either_way():
+    fleet = BRIDGES.assign(name=["C\u00f4te", *"BCDE"])
+    assert request(fleet, committed=promises(("Co\u0302te", 1, "repair"))).promised[0].row == 0
+
+
 def test_the_list_and_the_simulation_break_ties_alike():
     result = plan(markov(), fleet=BRIDGES, budget=120_000, ties="traffic", **QUICK)
     assert result.work()[["name", "funded"]].to_numpy().tolist() == [

@@ -1,22 +1,25 @@
 """The owner's order among jobs of equal priority: by some columns of the fleet, each from its highest or its lowest."""
 
 import math
+import re
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from cbm.errors import InputError, named, suggest
+from cbm.errors import InputError, named, suggest, warn
 from cbm.reading.fields import normal_key
-from cbm.reading.numbers import decimal_mark, parse_money, settled
-from cbm.reading.values import as_text, folded, is_list
-from estimation.records.dates import has_three_parts
+from cbm.reading.numbers import decimal_mark, is_ambiguous, parse_money, settled
+from cbm.reading.values import folded, is_list
 from estimation.records.names import is_no_id
 from estimation.records.times import read_times
 from validation.fleets.assets import Row
 
 _LOWEST, _HIGHEST = "lowest", "highest"
+_NUMBER = re.compile(r"(\d+(?:,\d{3})*(?:\.\d+)?)")
+_MONTHS = "jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec"
+_DATE = re.compile(rf"(?i)\d+[-/.]\d+[-/.]\d|\d\d?[-/]\d{{4}}$|\d{{4}}[-/]\d\d?$|\d*\W*({_MONTHS})\w*\W+\d")
 _OUR_COLUMNS: dict[str, Callable[[Row], Any]] = {
     "name": lambda row: row.name,
     "size": lambda row: row.size,
@@ -69,6 +72,8 @@ def _cells(title: str, rows: Sequence[Row]) -> list[Any]:
         if normal_key(own) == normal_key(title):
             return [row.carried[own] for row in rows]
     if normal_key(title) in _OUR_COLUMNS:
+        if (kept := f"recorded {title}") in rows[0].carried:
+            warn(f"--ties {title} goes by our own column. For yours, give --ties {kept!r}.")
         return list(map(_OUR_COLUMNS[normal_key(title)], rows))
     if ":" in title and normal_key(title.rpartition(":")[0]) in (*map(normal_key, rows[0].carried), *_OUR_COLUMNS):
         raise InputError(f"after the colon, expected {_LOWEST} or {_HIGHEST}")
@@ -76,19 +81,31 @@ def _cells(title: str, rows: Sequence[Row]) -> list[Any]:
 
 
 def _comparable(cells: list[Any], *, may_mix: bool) -> dict[Any, Any]:
-    """Each distinct cell as a number, or each as a date, or else each as a word. Only names `may_mix` those."""
-    decimal, numbers = decimal_mark((cell for cell in cells if isinstance(cell, str)), None) or ".", {}
+    """Each distinct cell as a number, or each as a date, or else each as words. Only names `may_mix` those."""
+    texts, numbers = [cell for cell in cells if isinstance(cell, str)], {}
+    decimal = decimal_mark(texts, None)
     for cell in cells:
         with suppress(InputError):
-            numbers[cell] = parse_money(settled(cell, decimal, None) if isinstance(cell, str) else float(cell))
+            numbers[cell] = parse_money(settled(cell, decimal or ".", None) if isinstance(cell, str) else float(cell))
     if len(numbers) == len(cells):
+        if doubted := [text for text in texts if not decimal and is_ambiguous(text, ".")]:
+            warn(f"For --ties, {doubted[0]} is read as {numbers[doubted[0]]:g}. Write thousands without a point.")
         return numbers
-
-    if all(has_three_parts(as_text(cell)) for cell in cells):
-        dates = read_times(cells, None, None)[0].tolist()
-        if not any(map(math.isnan, dates)):
-            return dict(zip(cells, dates, strict=True))
     if numbers and not may_mix:
         word = next(cell for cell in cells if cell not in numbers)
         raise InputError(f"that column has both numbers and words, such as {word!r}; correct those, or blank them")
-    return {cell: folded(cell) for cell in cells}
+
+    if not may_mix and all(_DATE.match(text) for text in texts):
+        try:
+            dates = read_times(cells, None, None)[0].tolist()
+        except InputError:
+            raise InputError("its dates could be read in several ways; write them as in 2020-03-31") from None
+        if not any(map(math.isnan, dates)):
+            return dict(zip(cells, dates, strict=True))
+    return {cell: _as_words(folded(cell)) for cell in cells}
+
+
+def _as_words(text: str) -> tuple[Any, ...]:
+    """With any numbers in it by their value, so that "5 t" comes before "40 t"."""
+    parts = _NUMBER.split(text)
+    return tuple(float(part.replace(",", "")) if at % 2 else part for at, part in enumerate(parts))

@@ -150,7 +150,7 @@ def _needs(result: PlanResult, targets: list[Target]) -> str:
     first, plan = targets[0], result.plans[targets[0].plan]
     limits = listed([f"{level(target.limit)} {or_worse(result, target.condition)}" for target in targets], " and ")
     aim, chance = f"{limits} {_at_the_end(result)}", first.chance_interval
-    success = f"{replications_with(chance.value)} ({chance.low:.0%} to {chance.high:.0%})"
+    success = f"{replications_with(chance.value)} ({math.floor(100 * chance.low)}% to {math.ceil(100 * chance.high)}%)"
     if first.budget is None:
         verb = "No budget will do" if min(trial.low for trial in first.search.trials) > 0 else "No budget was found"
         left = f"{listed([share(target.share) for target in targets], ' and ')} is expected"
@@ -177,7 +177,7 @@ def _about_the_budget(result: PlanResult, target: Target, plan: Plan) -> list[st
     """That which a target has found."""
     sentences, budget = [], target.budget or 0.0
     if budget and budget == target.search.trials[0].budget:
-        sentences.append("The committed jobs allow no less.")
+        sentences.append("The committed jobs allow no less, since each year's own budget must cover them.")
     elif not budget and target.high is None:
         sentences.append("But it is too near the target to be sure that no money is needed.")
     elif budget and (target.high or math.inf) > STEP**3 * (target.low or 0):
@@ -215,7 +215,7 @@ def _next_year(result: PlanResult) -> str:
         )
     if request.promised:
         now = sum(work.is_committed for work in jobs)
-        sentences.append(f"{now:,} of those are committed, and {len(request.promised) - now:,} more in later years.")
+        sentences.append(f"{len(request.promised):,} job(s) are committed, {now:,} of them in that year.")
     if request.carry_over and total < budget < math.inf:
         sentences.append(f"The other {_money(result, budget - total)} is carried over.")
     if result.tied:

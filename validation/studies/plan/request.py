@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -99,7 +100,8 @@ def read_request(
     promised = [] if committed is None else read_commitments(committed, kinds, rows, years, calendar)
     for budget in budgets:
         above = above_budget(by_year(promised, years), budget, calendar)
-        refuse_all(f"The budget {budget.name}", [f"it is less than what is committed in {year}" for year in above])
+        ending = "; savings do not count toward commitments" if carry_over else ""
+        refuse_all(f"The budget {budget.name}", [f"it is less than what is committed in {it}{ending}" for it in above])
 
     flags = [*suite_flags(scenario, policy, None, None), "--years", str(years), *where]
     repeated = {
@@ -171,9 +173,10 @@ def _read_targets(given: Any, scenario: Scenario) -> list[Watch]:
 def _read_assurance(given: Any, targets: list[Watch]) -> float:
     if not targets:
         raise InputError("it is the probability of meeting a target; give one with --target")
-    if not _ASSURANCES[0] <= (assurance := read_confidence(given)) <= _ASSURANCES[1]:
-        raise InputError("expected a probability from {:.0%} to {:.0%}".format(*_ASSURANCES))
-    return assurance
+    with suppress(InputError):
+        if _ASSURANCES[0] <= (assurance := read_confidence(given)) <= _ASSURANCES[1]:
+            return assurance
+    raise InputError("expected a probability from {:.0%} to {:.0%}".format(*_ASSURANCES))
 
 
 def _read_target(given: Any, scenario: Scenario) -> Watch:

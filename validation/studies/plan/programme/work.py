@@ -140,9 +140,9 @@ def warn_of(rows: list[Row], budgets: list[Budget], *, carry_over: bool) -> list
         return []
     names = ", ".join(row.name for row in rows[:_MOST_NAMED])
     more = f" and {len(rows) - _MOST_NAMED:,} more, which the JSON lists" if rows[_MOST_NAMED:] else ""
-    money = "all the years' budgets together" if carry_over else "any year's whole budget"
+    money = "all that could be saved from the budget" if carry_over else "any year's whole budget"
     advice = "" if carry_over else " With --carry-over, money is saved for such a job."
     return [
         f"{sum(row.assets for row in rows):,} asset(s) have or may come to have a job that is costlier than {money} "
-        f"({' or '.join(funded)}), and would wait for ever: {names}{more}.{advice}"
+        f"({' or '.join(funded)}), and such a job would wait for ever: {names}{more}.{advice}"
     ]
