@@ -1,8 +1,10 @@
 """A result as files: JSON, CSV, figures, and one self-contained report."""
 
 import base64
+import codecs
+import io
 import re
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Collection, Iterable
 from contextlib import ExitStack
 from functools import partial
 from importlib import import_module
@@ -43,7 +45,7 @@ def require_room(folder: Path, names: Iterable[str], *, overwrite: bool) -> None
 
 def save_all(
     folder: Path,
-    data: Mapping[str, str | bytes],
+    data: dict[str, str | bytes],
     page: Page,
     document: dict[str, Any],
     names: Collection[str],
@@ -56,8 +58,8 @@ def save_all(
         write_atomically(folder / name, content)
         written.append(folder / name)
 
-    for name, content in data.items():
-        write(name, content)
+    for name in list(data):
+        write(name, data.pop(name))  # a large table's memory is then free for drawing
     load_drawing()
     with ExitStack() as stack:
         others = [stack.enter_context(aside(partial(_as_png, plot))) for plot in page.plots[1:]]
@@ -102,8 +104,9 @@ def as_csv(frame: Any) -> bytes:
     frame = frame.rename(columns=inert)
     for name in frame.columns.difference(frame.select_dtypes(["number", "bool"]).columns):
         frame[name] = frame[name].map(inert)
-    text = frame.to_csv(index=False, lineterminator="\n")
-    return text.encode("utf-8" if text.isascii() else "utf-8-sig")  # Excel needs the mark to read UTF-8
+    frame.to_csv(buffer := io.BytesIO(), index=False, lineterminator="\n", encoding="utf-8")
+    content = buffer.getvalue()
+    return content if content.isascii() else codecs.BOM_UTF8 + content  # Excel needs the mark to read UTF-8
 
 
 def as_html(page: Page, document: dict[str, Any]) -> str:
