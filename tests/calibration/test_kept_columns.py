@@ -28,7 +28,7 @@ LOG = pd.DataFrame(
 
 
 def test_the_last_rating_is_always_kept_and_so_is_the_latest_of_each_column_that_is_asked_for():
-    fleet = calibrate(LOG, **OPTIONS, keep=["town", "Route"]).fleet.fillna("")
+    fleet = calibrate(LOG, **OPTIONS, keep=["town", "Route"]).fleet.astype(object).fillna("")
     expected = [[5, "Ayer", "007"], [3, "Lenox", "=1+1"], [7, "", ""]]
     assert fleet[["rating", "town", "Route"]].to_numpy().tolist() == expected
     assert calibrate(LOG, **OPTIONS, as_of=2004).fleet["rating"].tolist() == [8, 5, 7]

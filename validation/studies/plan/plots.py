@@ -171,7 +171,8 @@ def work(canvas: Canvas, result: PlanResult) -> None:
         [
             "committed" if job.is_committed else f"{job.job} of {short(names[job.row.start.condition])}"
             for job in result.jobs
-        ]
+        ],
+        object,
     )
     shown = np.unique(np.linspace(0, len(kinds), 1001).round().astype(int))  # more could not be told apart
     for number, kind in enumerate(dict.fromkeys(kinds.tolist())):

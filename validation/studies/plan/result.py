@@ -308,7 +308,7 @@ class PlanResult(Result):
         """The table that programme.csv holds."""
         if not self.job_counts.replications:
             raise InputError("The run was interrupted before any asset's jobs were counted; resume it.")
-        return programme_table(self.job_counts, self.request.rows, self.scenario, self.plans[0].by_year[0].number)
+        return self._programme(for_csv=False)
 
     def rows(self) -> list[dict[str, Any]]:
         return [
@@ -323,6 +323,10 @@ class PlanResult(Result):
             for year in plan.years()
         ]
 
+    def _programme(self, *, for_csv: bool) -> "pd.DataFrame":
+        first_year = self.plans[0].by_year[0].number
+        return programme_table(self.job_counts, self.request.rows, self.scenario, first_year, for_csv=for_csv)
+
     def _jobs_of(self, plan: Plan) -> list[FirstYearJob]:
         kinds = [item.solution for item in self.solved]
         return first_year(self.request, kinds, ranks_by(plan.priority, kinds), plan.money.amounts[0])
@@ -332,7 +336,9 @@ class PlanResult(Result):
 
     def _other_files(self) -> dict[str, str | bytes]:
         files: dict[str, str | bytes] = {"work.csv": as_csv(self.work())}
-        return files | ({"programme.csv": as_csv(self.programme())} if self.job_counts.replications else {})
+        return files | (
+            {"programme.csv": as_csv(self._programme(for_csv=True))} if self.job_counts.replications else {}
+        )
 
     def _body(self) -> dict[str, Any]:
         funded = [work.price for work in self.jobs if work.funded]

@@ -21,8 +21,8 @@ if TYPE_CHECKING:
     import pandas as pd
 
 REPLICATIONS = 4000  # which give a probability to about a point and a half
-_DECIMALS = 3
-Cells = tuple[NDArray[np.int64], NDArray[np.int64]]  # places in a flattened table of counts, and what to add at each
+_STEPS = 1000  # to which a probability is rounded
+Cells = tuple[NDArray[np.int32], NDArray[Any]]  # places in a flattened table of counts, and what to add at each
 
 
 class BlockOfJobs(NamedTuple):
@@ -36,13 +36,14 @@ class BlockOfJobs(NamedTuple):
     def of(cls, number: int, planned: Planned, members: NDArray[np.int32]) -> "BlockOfJobs":
         """`members` has each asset's."""
         replications, assets, years = planned.jobs.shape
-        places = np.flatnonzero(planned.jobs)
+        places = np.flatnonzero(planned.jobs).astype(np.int32)  # the limits on assets and years keep it small
         life, year = np.divmod(places, years)
-        member, is_first = members[life % assets].astype(np.int64), np.diff(life, prepend=-1) > 0
+        member, is_first = members[life % assets], np.diff(life, prepend=np.int32(-1)) > 0
         kinds = planned.jobs.ravel()[places[is_first]] - 1
 
-        def counted(cells: NDArray[np.int64]) -> Cells:
-            return np.unique(cells, return_counts=True)
+        def counted(cells: NDArray[Any]) -> Cells:
+            distinct, counts = np.unique(cells, return_counts=True)
+            return distinct.astype(np.int32, copy=False), counts.astype(np.min_scalar_type(counts.max(initial=0)))
 
         by_year = member * years + year
         parts = counted(by_year), counted(by_year[is_first]), counted(member[is_first] * len(JOBS) + kinds)
@@ -68,14 +69,28 @@ class JobCounts:
         self.seen.add(block.number)
 
 
-def programme_table(counts: JobCounts, rows: Sequence[Row], scenario: Scenario, first_year: int) -> "pd.DataFrame":
-    """An asset's `first_year` is that by which it has had a job in half of the replications."""
+def programme_table(
+    counts: JobCounts, rows: Sequence[Row], scenario: Scenario, first_year: int, *, for_csv: bool = False
+) -> "pd.DataFrame":
+    """An asset's `first_year` is that by which it has had a job in half of the replications.
+
+    A table `for_csv` has its probabilities as text, which in a large fleet takes a fraction of the time and memory.
+    """
     import pandas as pd
 
     lives = counts.assets * max(counts.replications, 1)
-    by_then = counts.firsts.cumsum(axis=1, dtype=counts.firsts.dtype)
-    is_reached = by_then >= lives[:, None] / 2
-    is_likely = is_reached[:, -1]
+    so_far, waited = np.zeros_like(lives), np.zeros_like(lives)
+    for firsts in counts.firsts.T:
+        so_far += firsts.astype(so_far.dtype)
+        waited += 2 * so_far < lives
+    is_likely = 2 * so_far >= lives
+
+    values = np.arange(_STEPS + 1) / _STEPS
+    texts = pd.CategoricalDtype(list(map(str, values.tolist())))
+
+    def probabilities(found: NDArray[Any]) -> Any:
+        steps = (found / lives * _STEPS).round().astype(np.int16)
+        return pd.Categorical.from_codes(steps, dtype=texts) if for_csv else values[steps]
 
     columns: dict[str, Any] = {"name": [row.name for row in rows]}
     if counts.assets.max() > 1:
@@ -83,12 +98,12 @@ def programme_table(counts: JobCounts, rows: Sequence[Row], scenario: Scenario, 
     columns["condition"] = np.array(scenario.state_names, object)[[row.start.condition for row in rows]]
     if any(row.size != 1 for row in rows):
         columns["size"] = [row.size for row in rows]
-    columns["first_year"] = pd.Series(first_year + is_reached.argmax(axis=1), dtype="Int64").where(is_likely)
+    columns["first_year"] = pd.Series(first_year + waited, dtype="Int64").where(is_likely)
     columns["first_job"] = np.where(
         is_likely, np.array(list(map(job_name, JOBS)), object)[counts.kinds.argmax(1)], None
     )
-    columns["any_job"] = (by_then[:, -1] / lives).round(_DECIMALS)
+    columns["any_job"] = probabilities(so_far)
     for year, jobs in enumerate(counts.jobs.T, first_year):
-        columns[f"job in {year}"] = (jobs / lives).round(_DECIMALS)
+        columns[f"job in {year}"] = probabilities(jobs)
     carried = {title: pd.Series([row.carried[title] for row in rows], dtype=object) for title in rows[0].carried}
     return pd.DataFrame(with_carried(columns, carried), copy=False)
