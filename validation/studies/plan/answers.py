@@ -49,9 +49,7 @@ def caveats(result: PlanResult) -> list[str]:
         return [*found, without_a_band(result.scenario, result.partial)]
     has_budget = any(target.budget is not None for target in result.targets)
     unbanded = ["the ± on a difference between priorities"] if result.comparisons else []
-    unbanded += (
-        ["a target's budget, unless --assurance is given"] if has_budget and not result.request.assurance else []
-    )
+    unbanded += ["a target's budget without --assurance"] if has_budget and not result.request.assurance else []
     found += about_the_band(result.scenario, plan.band.known, plan.simulated.engine)
     return found + ([f"The distributions are taken as known in {' and in '.join(unbanded)}."] if unbanded else [])
 

@@ -1,5 +1,7 @@
 """The page of `cbmval plan`."""
 
+from collections.abc import Iterable
+
 from cbm.reading.fields import normal_key
 from cbm.reading.values import as_text
 from cbm.scenario.start import AS_OF
@@ -25,7 +27,7 @@ from validation.studies.plan import plots
 from validation.studies.plan.answers import answers, budget_words, caveats, or_worse, room_for, share, watched
 from validation.studies.plan.result import Plan, PlanResult
 
-_SHOWN_JOBS, _SHOWN_COLUMNS = 10, 3  # of the first year's list, and of the owner's own
+_SHOWN_JOBS, _SHOWN_COLUMNS = 8, 3  # of the first year's list, and of the owner's own
 _POINT = 0.01  # a miss in a share that is worth a sentence
 _SIMULATED = "The answers above come from the simulation, and not from the cohort model."
 _COMPARE = "To compare the two orders of jobs, give --priority benefit --priority worst."
@@ -45,7 +47,7 @@ def page(result: PlanResult) -> Page:
         _conclusion(result),
         TONES[result.verdict] if result.verdict else "neutral",
         _facts(result),
-        [_years(result), _costs(result), *([_verdicts(result)] if result.verdict else [])],
+        [_years(result), *_costs(result), *([_verdicts(result)] if result.verdict else [])],
         [first, shares, *others],
         [*caveats(result), _OUTSIDE],
         _notes(result),
@@ -133,7 +135,7 @@ def _plots(result: PlanResult) -> list[Plot]:
 def _plans(result: PlanResult) -> Table:
     """What each buys comes first. No total is shown, by which doing nothing might seem as good."""
     size, states = max(max(abs(plan.paid), abs(plan.backlog)) for plan in result.plans), result.scenario.state_names
-    columns = {"budget": [plan.name for plan in result.plans], "priority": [plan.priority for plan in result.plans]}
+    columns = {}
     for state, _ in result.request.watches:
         finals = (list(plan.by_year[-1].conditions.values())[state:] for plan in result.plans)
         columns[f"{or_worse(result, states[state])} at the end"] = [share(sum(shares)) for shares in finals]
@@ -141,25 +143,33 @@ def _plans(result: PlanResult) -> Table:
             columns["its band"] = ["{} to {}".format(*map(share, band.shares[-1])) for band in bands]
     columns["backlog at the end"] = [rounded(plan.backlog, size) for plan in result.plans]
     columns["the owner pays"] = [rounded(plan.paid, size) for plan in result.plans]
-    title, note = money_label("What each plan buys", result.scenario), "What the owner pays is a present value."
-    return Table(title, list(columns), list(zip(*columns.values(), strict=True)), words=2, note=note)
+    return _by_plan("What each plan buys", result, columns, "What the owner pays is a present value.")
 
 
-def _costs(result: PlanResult) -> Table:
+def _by_plan(title: str, result: PlanResult, columns: dict[str, list[str]], note: str = "") -> Table:
+    cells = zip(*columns.values(), strict=True)
+    rows = [[plan.name, plan.priority, *row] for plan, row in zip(result.plans, cells, strict=True)]
+    return Table(money_label(title, result.scenario), ["budget", "priority", *columns], rows, words=2, note=note)
+
+
+def _costs(result: PlanResult) -> list[Table]:
     size = max(abs(plan.total.value) for plan in result.plans)
-    borne = [unpaid({name: it.value for name, it in plan.simulated.components.items()}) for plan in result.plans]
-    sums = {"the owner pays": [plan.paid for plan in result.plans]}
-    sums |= {f"cost of {name}": [each[name] for each in borne] for name in borne[0] if any(it[name] for it in borne)}
-    sums["present value"] = [plan.simulated.present_value for plan in result.plans]
 
-    columns = {"budget": [plan.name for plan in result.plans], "priority": [plan.priority for plan in result.plans]}
-    columns |= {name: [rounded(value, size) for value in values] for name, values in sums.items()}
+    def shown(values: Iterable[float]) -> list[str]:
+        return [rounded(value, size) for value in values]
+
+    borne = [unpaid({name: it.value for name, it in plan.simulated.components.items()}) for plan in result.plans]
+    parts = {"the owner pays": shown(plan.paid for plan in result.plans)}
+    for name in borne[0]:
+        if any(costs := [each[name] for each in borne]):
+            parts[f"cost of {name}"] = shown(costs)
+
+    totals = {"present value": shown(plan.simulated.present_value for plan in result.plans)}
     if bands := [plan.band for plan in result.plans if plan.band]:
-        columns["its band"] = [f"{rounded(band.low, size)} to {rounded(band.high, size)}" for band in bands]
-    columns["with the backlog"] = [rounded(plan.total.value, size) for plan in result.plans]
+        totals["its band"] = [" to ".join(shown((band.low, band.high))) for band in bands]
+    totals["with the backlog"] = shown(plan.total.value for plan in result.plans)
     note = "The last column ranks priorities. It is a poor guide to budgets: it credits nothing for a better fleet."
-    title = money_label("All costs, discounted", result.scenario)
-    return Table(title, list(columns), list(zip(*columns.values(), strict=True)), words=2, note=note)
+    return [_by_plan("Costs, discounted", result, parts), _by_plan("All those costs together", result, totals, note)]
 
 
 def _verdicts(result: PlanResult) -> Table:
