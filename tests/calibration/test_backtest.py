@@ -49,10 +49,12 @@ def test_a_young_fleet_is_forecast_far_better_than_by_nothing_changing():
 
 @pytest.mark.slow
 def test_a_fleet_that_stops_ageing_defeats_the_forecast_and_every_later_result_says_so():
+    """Its shares had all but settled, so only single assets give it away."""
     frame = inspected(DECK, 800, seed=2, visits=16, before=5)
     frame["condition"] = frame["condition"].where(frame["time"] <= 2016).ffill()
-    with pytest.warns(CbmvalWarning, match="outside the forecast's band"):
+    with pytest.warns(CbmvalWarning, match="did worse than assuming that nothing changes"):
         result = calibrate(frame, **OPTIONS | {"law": "exponential"}, holdout=2016)
+    assert (result.holdout.backtest.verdict, "supports" in words(result)) == ("worse", False)
     assert any("did worse than assuming that nothing changes" in caveat for caveat in result.scenario.warnings)
     assert words(result).count("did worse than assuming that nothing changes") == 1
 
@@ -112,7 +114,8 @@ def test_a_forecast_that_misplaces_much_of_the_fleet_is_not_praised_for_beating_
     assert 0.3 < test.last.misplaced < test.last.misplaced_if_unchanged
     assert (test.skill.verdict, test.verdict) == ("better", "no better")
     assert "supports" not in words(result)
-    assert any("the forecast misplaced" in caveat for caveat in result.scenario.warnings)
+    for doubt in ("the forecast misplaced", "outside the forecast's band"):
+        assert any(doubt in caveat for caveat in result.scenario.warnings)
 
 
 @pytest.mark.slow
