@@ -81,7 +81,8 @@ def test_every_result_saves_a_whole_report_in_which_names_stay_text(name, tmp_pa
     report = Document(html)
     assert all(link.startswith("data:") for link in report.links)
     assert not report.tags & {"script", "i"}
-    order = [html.index(mark) for mark in ('id="conclusion"', "<figure>", "<table", "Assumptions and", 'id="repeat"')]
+    body = html.partition("Technical part")[2] if name == "plan" else html  # a plan opens with the committee's page
+    order = [body.index(mark) for mark in ('id="conclusion"', "<figure>", "<table", "Assumptions and", 'id="repeat"')]
     assert order == sorted(order)
     assert result.repeat in report.text
     assert json.loads(paths[0].read_text()) == result.to_dict()
