@@ -42,6 +42,11 @@ class Evidence:
 def crude_means(spells: Spells) -> Array:
     """By condition and level: years seen over moves seen. Refuses what nobody was seen in or left."""
     records, (_, earlier) = spells.records, spells.steps
+    if not len(spells) and (records.frame["state"] == records.states.failure).all():
+        raise InputError(
+            f"Every record is in {records.states.all_names[-1]}, which counts as failed, so no ageing can be seen. "
+            "Check that --rating names the right column, and that --states runs from new to failed."
+        )
     if not len(spells):
         raise InputError(
             "No asset has two usable records without an improvement between them, so no ageing can be seen. "

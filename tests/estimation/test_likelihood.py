@@ -181,6 +181,8 @@ def test_what_the_records_cannot_tell_is_named():
         calibrate(frame.query("condition != 1"), **options)
     with pytest.raises(InputError, match="No asset has two usable records"):
         calibrate(frame.drop_duplicates("asset"), **options)
+    with pytest.raises(InputError, match="Every record is in rating 3, which counts as failed"):
+        calibrate(frame.assign(condition=3), **options)
     # Every asset lasts just as long, so the likelihood rises without end as the distribution narrows.
     alike = pd.DataFrame(
         [(name, time, int(time > 5), 0) for name in range(40) for time in range(7)], columns=[*COLUMNS.values(), "new"]
