@@ -193,6 +193,12 @@ def test_fit_sets_a_given_matrix_beside_the_counted_one_and_several_levels_have_
     assert cbmval.fit(bridge()).to_dict()["matrix"] is None
 
 
+@pytest.mark.parametrize("rounding", [-1e-14, 1e-14])
+def test_rounding_does_not_choose_which_difference_is_named(rounding, tmp_path):
+    (tmp_path / "matrix.csv").write_text(FILE.read_text().replace("0.92,0.08", f"0.92,{0.08 + rounding}"))
+    assert "of staying in fair, by -0.0222" in words(cbmval.fit(case("decks"), matrix=tmp_path / "matrix.csv"))
+
+
 @pytest.mark.slow
 def test_calibrate_passes_the_true_matrix(tmp_path):
     result = calibrated(TRUTH, holdout=2004)

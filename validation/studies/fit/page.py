@@ -78,7 +78,8 @@ def _of_a_matrix(result: FitResult, counted: list[Table]) -> Page:
     scenario, conclusion = result.scenario, "The surrogate is the matrix that is counted from the distributions."
     if given := scenario.surrogate.matrix:
         differences = probabilities(given)[:-1] - np.array(result.matrix)
-        row, column = np.unravel_index(np.abs(differences).argmax(), differences.shape)
+        sizes = np.abs(differences)
+        row, column = np.argwhere(np.isclose(sizes, sizes.max()))[0]  # a row of two entries always ties
         source, target = scenario.state_names[row], scenario.state_names[column]
         move = f"staying in {source}" if row == column else f"moving from {source} to {target}"
         conclusion = (
