@@ -15,7 +15,10 @@ FORMAT = 1
 
 
 def plain(value: Any) -> Any:
-    """`value` in JSON's own types. NaN and infinity, which JSON lacks, become null."""
+    """`value` in JSON's own types. NaN and infinity, which JSON lacks, become null.
+
+    An object of ours may give its own form, by a method `to_plain`.
+    """
     if value is None or type(value) in (str, int):
         return value
     if isinstance(value, np.ndarray) and value.dtype.kind == "f" and np.isfinite(value).all():
@@ -26,7 +29,9 @@ def plain(value: Any) -> Any:
         return {key: plain(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
         return [plain(item) for item in value]
-    return None if isinstance(value, float) and not math.isfinite(value) else value
+    if isinstance(value, float):
+        return value if math.isfinite(value) else None
+    return value.to_plain() if hasattr(value, "to_plain") else value
 
 
 def from_plain(kind: Any, value: Any) -> Any:

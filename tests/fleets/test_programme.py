@@ -11,6 +11,7 @@ from support import DATA, REFERENCE, case, score, small, words, workbook
 
 from cbm import CbmvalWarning, InputError, load_scenario
 from validation import forecast, plan
+from validation.studies.plan.programme.by_asset import JobCounts
 from validation.studies.plan.request import read_request
 from validation.studies.plan.target import BudgetTrial, search
 
@@ -238,6 +239,28 @@ def test_a_resumed_run_has_the_same_programme_and_another_programme_is_refused(t
     for key, value in ("ties", "town"), ("carry_over", True), ("committed", promises(("A", 1, "repair"))):
         with pytest.raises(InputError, match=f"differs in: {key}"):
             plan(markov(), PATCHING, **options | {key: value})
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("tables_counted", range(4))
+def test_ctrl_c_while_jobs_are_counted_leaves_the_programme_right(tables_counted, tmp_path, monkeypatch):
+    options = {"fleet": BRIDGES, "budget": 70_000, "years": 5, "cycles": 500}
+    unbroken, honest = plan(markov(), PATCHING, **options).programme(), JobCounts.add
+
+    def cut_short(cells):
+        yield from cells[:tables_counted]
+        raise KeyboardInterrupt
+
+    def add(counts, block):
+        is_last = block.number == 2
+        honest(counts, block._replace(cells=cut_short(block.cells)) if is_last and tables_counted < 3 else block)
+        if is_last:
+            raise KeyboardInterrupt
+
+    with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
+        patch.setattr(JobCounts, "add", add)
+        plan(markov(), PATCHING, **options, checkpoint=tmp_path)
+    pd.testing.assert_frame_equal(plan(markov(), PATCHING, **options, checkpoint=tmp_path).programme(), unbroken)
 
 
 @pytest.mark.slow

@@ -95,6 +95,7 @@ def discard(folder: Path) -> None:
 
 
 def write_part(folder: Path, name: str, content: Any) -> None:
+    content = plain(content)
     document = {"format": FORMAT, "kind": _KIND, "digest": digest(content), "content": content}
     write_atomically(folder / f"{name}.json", dumps(document))
 

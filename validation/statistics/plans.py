@@ -4,9 +4,9 @@ The percentiles by year come from the first few hundred replications, which are 
 """
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
@@ -35,11 +35,21 @@ class Watch(NamedTuple):
     limit: float = 1.0
 
 
+class JobCounter(Protocol):
+    """Counts each asset's jobs. It is too large to copy, so it changes in place."""
+
+    def add(self, block: Any) -> None: ...
+
+    def to_plain(self) -> Any: ...
+
+    def restore(self, stored: Any) -> None: ...
+
+
 class PlanSums(NamedTuple):
     """Over replications. `ends` is across the plans: of the total, the watched share, and whether all limits were met.
 
     `early` has the yearly figures of the first replications, until it gives way to their `percentiles`. A
-    block may bring its `jobs`, which are handed on, and not kept.
+    block may bring its `jobs`. Those of a total are the `JobCounter` that took them.
     """
 
     values: Sample  # by plan
@@ -134,25 +144,27 @@ class PlanEstimator(Estimating[PlanSums, PlanEstimates]):
 
     unit = PlanEstimate.unit
 
-    def __init__(self, fleet: Fleet, confidence: float, cycles: int | None, take_jobs: Callable[[Any], None]) -> None:
+    def __init__(self, fleet: Fleet, confidence: float, cycles: int | None, jobs: JobCounter) -> None:
         super().__init__(confidence)
-        self._take_jobs = take_jobs
+        self._jobs = jobs
         self.least = least_replications(fleet)
         self._ranged = min(cycles or self.least, RANGED)
         self._present_value = PresentValueEstimator(fleet, confidence, self.least)
 
     def restore(self, stored: Any) -> PlanSums:
+        """A checkpoint of release 1.2 has no jobs."""
         values, ends, *arrays, history = stored[:6]
+        if any(stored[6:]):
+            self._jobs.restore(stored[6])
         yearly, early, percentiles = (None if part is None else np.array(part) for part in arrays)
         assert yearly is not None
-        return PlanSums(
-            Sample.from_json(values), Sample.from_json(ends), yearly, early, percentiles, tuple(map(tuple, history))
-        )
+        samples = Sample.from_json(values), Sample.from_json(ends)
+        return PlanSums(*samples, yearly, early, percentiles, tuple(map(tuple, history)), self._jobs)
 
     def add(self, state: PlanSums | None, block: PlanSums) -> PlanSums:
         if block.jobs:
-            self._take_jobs(block.jobs)
-        total = super().add(state, block._replace(jobs=None))
+            self._jobs.add(block.jobs)
+        total = super().add(state, block._replace(jobs=self._jobs))
         if total.early is None or total.size < self._ranged:
             return total
         return total._replace(early=None, percentiles=self._percentiles(total))

@@ -127,7 +127,7 @@ def plan(
         summarised = partial(
             _summarise, simulator, plans, request.watches, final_discount_factor(assets), counts.members, counts.blocks
         )
-        estimator = PlanEstimator(assets, settings.confidence, settings.cycles, counts.add)
+        estimator = PlanEstimator(assets, settings.confidence, settings.cycles, counts)
         return finish(
             runner,
             partial(runner.converge, "plans", simulator, summarised, estimator, settings, "Simulating"),
@@ -206,7 +206,7 @@ def _summarise(
 def _with_all_jobs(
     simulator: Simulator[Planned], summarised: Callable[[int, int], PlanSums], runner: Runner, result: PlanResult
 ) -> PlanResult:
-    """A resumed run has not counted those of its earlier blocks."""
+    """Simulate again the blocks whose jobs a checkpoint lacked, as those of release 1.2 do."""
     counts = result.job_counts
     blocks = islice(simulator.blocks(result.plans[0].simulated.cycles), counts.blocks)
     runner.show("Counting each asset's jobs")

@@ -1,9 +1,11 @@
 """Each asset's probability of a job in each year, counted over the first plan's replications as they are simulated.
 
-The counts are as large as the fleet times the years, so no checkpoint holds them. A resumed run simulates again the
-blocks that it lacks, and only the first few thousand replications count.
+The counts are as large as the fleet times the years, so a checkpoint holds them compressed, and only the first few
+thousand replications count.
 """
 
+import base64
+import zlib
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -57,16 +59,34 @@ class JobCounts:
         self.assets = np.array([member.assets for member in fleet.members])
         self.members = np.repeat(np.arange(len(self.assets), dtype=np.int32), self.assets)
         self.blocks, self.replications, self.seen = len(list(simulator.blocks(REPLICATIONS))), 0, set[int]()
-        whole = np.min_scalar_type(2 * REPLICATIONS * int(self.assets.max()))
+        whole = np.min_scalar_type(2 * REPLICATIONS * int(self.assets.max())).newbyteorder("<")  # as stored
         self.jobs, self.firsts, self.kinds = (
             np.zeros((len(self.assets), columns), whole) for columns in (fleet.years, fleet.years, len(JOBS))
         )
+        self._tables, self._is_whole = (self.jobs, self.firsts, self.kinds), True
 
     def add(self, block: BlockOfJobs) -> None:
-        for table, (places, counts) in zip((self.jobs, self.firsts, self.kinds), block.cells, strict=True):
+        """Ctrl-C may fall within this, or between it and the run's own note of the block."""
+        if block.number in self.seen:
+            return
+        self._is_whole = False
+        for table, (places, counts) in zip(self._tables, block.cells, strict=True):
             table.ravel()[places] += counts.astype(table.dtype)
         self.replications += block.replications
         self.seen.add(block.number)
+        self._is_whole = True
+
+    def to_plain(self) -> dict[str, Any] | None:
+        """None if a block was left half counted."""
+        if not self._is_whole:
+            return None
+        tables = [base64.b64encode(zlib.compress(table.data, level=1)).decode() for table in self._tables]
+        return {"seen": sorted(self.seen), "replications": self.replications, "tables": tables}
+
+    def restore(self, stored: dict[str, Any]) -> None:
+        for table, text in zip(self._tables, stored["tables"], strict=True):
+            table.ravel()[:] = np.frombuffer(zlib.decompress(base64.b64decode(text)), table.dtype)
+        self.seen, self.replications = set(stored["seen"]), stored["replications"]
 
 
 def programme_table(
