@@ -53,13 +53,15 @@ def dumps(document: Any) -> str:
 def _layout(value: Any, indent: str) -> str:
     """Indented JSON, in which whatever fits on a line stays on one."""
     line = json.dumps(value)
-    if len(indent + line) <= 100 or not isinstance(value, dict | list):
+    if len(indent) + len(line) <= 100 or not isinstance(value, dict | list):
         return line
+    del line  # or a large document would be held once for each level
     inner = indent + "  "
     keys = [json.dumps(key) + ": " for key in value] if isinstance(value, dict) else [""] * len(value)
     items = value.values() if isinstance(value, dict) else value
     body = ",\n".join(inner + key + _layout(item, inner) for key, item in zip(keys, items, strict=True))
-    return f"{line[0]}\n{body}\n{indent}{line[-1]}"
+    opening, closing = "{}" if isinstance(value, dict) else "[]"
+    return f"{opening}\n{body}\n{indent}{closing}"
 
 
 def read_document(path: Path, kind: str) -> dict[str, Any]:
