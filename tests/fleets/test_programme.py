@@ -271,7 +271,9 @@ def test_every_target_is_met_and_the_stricter_one_sets_the_budget():
     assert both.target.budget == pytest.approx(max(alone), rel=0.011)
     assert [(it.condition, it.share < it.limit + 0.003) for it in both.targets] == [("poor", True), ("fair", True)]
     assert "25% poor and 25% fair or worse" in words(both)
-    assert len(both.plot("target").axes) == 2
+    for panel, target in zip(both.plot("target").axes, both.targets, strict=True):
+        drawn = {x: (low / 100, high / 100) for (x, low), (_, high) in panel.collections[0].get_segments()}
+        assert drawn[target.budget] == pytest.approx(next(it[2:] for it in target.trials if it.budget == target.budget))
 
 
 @pytest.mark.slow

@@ -13,10 +13,12 @@ from validation.render.page import level, money_label
 from validation.render.style import BLUE, GREEN, GREY, ORANGE, PALETTE, RED, plain_ticks, short, title
 from validation.studies.plan.answers import or_worse, watched
 from validation.studies.plan.result import Plan, PlanResult
+from validation.studies.plan.target import TRIAL_CONFIDENCE
 
 _COLOURS = (BLUE, RED, GREEN, ORANGE, *PALETTE[4:], "black")
 _LINES = {"benefit": "-", "worst": "--"}
 _PERCENTILES = "at random: 10th to 90th percentile"
+_TRIAL_INTERVAL = f"{level(TRIAL_CONFIDENCE)} interval"
 
 
 def budgets(canvas: Canvas, result: PlanResult) -> None:
@@ -134,7 +136,10 @@ def priorities(canvas: Canvas, result: PlanResult) -> None:
 
 
 def target(canvas: Canvas, result: PlanResult) -> None:
-    """A panel for each target, and one for an assurance. Budgets far above that which was found say nothing."""
+    """A panel for each target, and one for an assurance. Budgets far above that which was found say nothing.
+
+    A budget far from the target is decided after a few replications, so each is drawn with its interval.
+    """
     count, assurance = len(result.request.targets), result.request.assurance
     rows = count + bool(assurance)
     panels = canvas.size(2.2 + 2.2 * rows, narrow=0.6 + 1.8 * rows).panels(rows, share="x")
@@ -147,7 +152,8 @@ def target(canvas: Canvas, result: PlanResult) -> None:
         if assurance and at % count == 0:
             courses.append((panels[-1], item.search.chances, assurance, "Replications that meet all (%)"))
         for axes, trials, limit, label in courses:
-            amounts, figures, _, _ = np.array([trial for trial in trials if trial.budget < most]).T
+            amounts, figures, lows, highs = np.array([trial for trial in trials if trial.budget < most]).T
+            axes.vlines(amounts, 100 * lows, 100 * highs, color=colour, alpha=0.35, label=_TRIAL_INTERVAL)
             axes.plot(amounts, 100 * figures, line, color=colour, markersize=3.5, label=f"{item.priority} first")
             if item.budget is not None:
                 name = f"least budget: {result.plans[item.plan].name}"

@@ -36,7 +36,7 @@ from validation.studies.plan.kinds import plans_of
 from validation.studies.plan.request import PlanRequest
 
 STEP = 1.01
-_CLEARLY = 0.997  # the confidence at which a budget is decided: high, since it is tested after every block
+TRIAL_CONFIDENCE = 0.997  # at which a budget is decided: high, since it is tested after every block
 _LEAST_LIVES, _LEAST_REPLICATIONS = 20_000, 8
 _MOST_EVENTS = {"compiled": 1e8, "simpy": 3e5}  # for one budget
 _EVENTS_A_DRAW = {"compiled": 1e5, "simpy": 10}  # as long as a family's tables take to make again
@@ -113,7 +113,7 @@ class BudgetFinder:
 
         budget = math.inf if found.budget is None else found.budget
         fresh = self._sample(["assurance", job], budget, ranks, Purpose.ASSURANCE, lambda _: False)
-        chances = tuple(BudgetTrial.of(budget, _chance(sample, _CLEARLY)) for budget, sample in tried)
+        chances = tuple(BudgetTrial.of(budget, _chance(sample, TRIAL_CONFIDENCE)) for budget, sample in tried)
         return replace(found, chances=chances, chance=_chance(fresh, request.settings.confidence))
 
     def _sample(
@@ -144,12 +144,12 @@ class BudgetFinder:
     def _share(self, sample: Sample, target: int) -> Interval:
         unseen = self._largest * math.sqrt(UNSEEN) / sample.size  # as in `validation.statistics.rare`
         error = max(math.sqrt(sample.variance(np.eye(len(sample.mean))[target]) / sample.size), unseen)
-        return Interval.around(float(sample.mean[target]), error, _CLEARLY, sample.size).within(0.0, 1.0)
+        return Interval.around(float(sample.mean[target]), error, TRIAL_CONFIDENCE, sample.size).within(0.0, 1.0)
 
     def _excess(self, sample: Sample) -> Interval:
         """By how much a budget falls short: of the assurance, or else of the target that it misses most."""
         if assurance := self._request.assurance:
-            chance = _chance(sample, _CLEARLY)
+            chance = _chance(sample, TRIAL_CONFIDENCE)
             return Interval(assurance - chance.value, assurance - chance.high, assurance - chance.low, math.nan)
         shares = [(self._share(sample, at), target.limit) for at, target in enumerate(self._request.targets)]
         value, low, high = (max(getattr(share, end) - limit for share, limit in shares) for end in _ENDS)
