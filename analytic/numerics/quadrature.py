@@ -19,7 +19,8 @@ from cbm.numerics import Array
 from cbm.numerics.distributions import Distribution
 from cbm.numerics.tabulated import Tabulated
 
-_SCORES = np.arange(-8.5, 11.1, 0.5)
+_NEAR_ZERO = 4.0 ** np.arange(-20, 0)  # from 1e-12
+_SCORES = np.arange(-8.0, 12.0)
 
 
 @cache
@@ -44,7 +45,7 @@ def to_legendre(order: int) -> Array:
 
 def panel_nodes(edges: Array, order: int = 12) -> tuple[Array, Array]:
     """Nodes and weights of a rule on each panel between the edges."""
-    (nodes, weights), widths = gauss(order), np.diff(edges)[:, None]
+    (nodes, weights), widths = gauss(order), (edges[1:] - edges[:-1])[:, None]
     return (edges[:-1, None] + widths * nodes).ravel(), (widths * weights).ravel()
 
 
@@ -66,7 +67,7 @@ def on_panels(distribution: Distribution, start: float, lows: Array, widths: Arr
 
 def between_edges(distribution: Distribution, start: float, edges: Array, order: int = 12) -> tuple[Array, Array]:
     """The survival function and the density at `panel_nodes`."""
-    survival, density, _ = on_panels(distribution, start, edges[:-1], np.diff(edges), order)
+    survival, density, _ = on_panels(distribution, start, edges[:-1], edges[1:] - edges[:-1], order)
     return survival.ravel(), density.ravel()
 
 
@@ -99,14 +100,16 @@ def _projected(table: Tabulated, start: float, lows: Array, widths: Array, order
 def distribution_edges(distribution: Distribution, start: float, end: float, rate: float) -> Array:
     """Edges of panels from just after `start` to `end` or the distribution's far tail, measured from `start`.
 
-    They double in width from nearly zero, which follows exp(-rate x) and a density that is infinite at zero. They are
-    also cut at the distribution's quantiles, which follows a narrow peak.
+    From nearly zero each is four times the last, which follows a density that is infinite there. From where
+    exp(-rate x) begins to fall, each is twice the last. They are also cut at the distribution's quantiles, which
+    follows a narrow peak.
     """
     quantiles = _quantiles(distribution) - start
     span = min(end - start, quantiles[-1])
-    first = 1e-12 * min(span, distribution.mean, 1 / max(rate, 1e-300))
-    doubling = np.geomspace(first, span, math.ceil(math.log2(span / first)) + 1)
-    return np.union1d(doubling, quantiles[(quantiles > first) & (quantiles < span)])
+    near = min(span, distribution.mean, 1 / max(rate, 1e-300))
+    doubling = near * 2.0 ** np.arange(math.log2(span / near))
+    edges = np.concatenate([near * _NEAR_ZERO, doubling, quantiles[quantiles > near * _NEAR_ZERO[0]]])
+    return np.append(np.unique(edges[edges < span]), span)
 
 
 @lru_cache(maxsize=4096)
