@@ -19,6 +19,8 @@ from cbm.numerics import Array
 _TERMS = 20  # 1 / 20! is below the rounding of a float
 _ORDERS = np.arange(_TERMS)
 _FACTORIALS = np.array([math.factorial(order) for order in range(_TERMS)], dtype=float)
+_ONE_STEP = math.exp(-1) / _FACTORIALS  # the probabilities of 0, 1, 2 ... events in it
+_RADIX = 256
 _NEGLIGIBLE = 1e-150  # products of smaller probabilities would be subnormal, which is very slow
 
 
@@ -27,8 +29,10 @@ def with_absorption(rates: Array, exits: Array) -> Array:
     generator = np.zeros((len(rates) + 1,) * 2)
     generator[:-1, :-1] = rates
     generator[:-1, -1] = exits
-    np.fill_diagonal(generator, 0)
-    return generator - np.diag(generator.sum(axis=1))
+    diagonal = generator.reshape(-1)[:: len(generator) + 1]  # a view
+    diagonal[:] = 0
+    diagonal -= generator.sum(axis=1)
+    return generator
 
 
 def propagate(generator: Array, start: Array, times: Array) -> Array:
@@ -45,6 +49,22 @@ def propagate(generator: Array, start: Array, times: Array) -> Array:
         result[odd == 1] = np.tensordot(result[odd == 1], power, axes=1)
         power = square(power)
     return result
+
+
+def weighted_sums(generator: Array, times: Array, weights: Array) -> Array:
+    """For each row of `weights`, the sum of weight × exp(Q t) over the times. It suits a few states and many times.
+
+    The whole steps are taken as in `propagate`, but several binary digits at a time, from a table of powers.
+    """
+    rate, jump = _uniformise(generator)
+    steps, rest = np.divmod(times * rate, 1.0)
+    jumps = _table_of_powers(jump, _TERMS - 1)[0][:_TERMS].reshape(_TERMS, -1)
+    moved, power = (_poisson(rest) @ jumps).reshape(-1, *jump.shape), (_ONE_STEP @ jumps).reshape(jump.shape)
+    while len(moving := np.flatnonzero(steps)):
+        powers, power = _table_of_powers(power, int(min(steps.max(), _RADIX - 1)))
+        steps[moving], digits = np.divmod(steps[moving], _RADIX)
+        moved[moving] = moved[moving] @ powers[digits.astype(int)]
+    return (weights @ moved.reshape(len(times), -1)).reshape(-1, *jump.shape)
 
 
 def transition_and_total(
@@ -86,10 +106,13 @@ def unabsorbed(generator: Array, time: float) -> Array:
 
 
 def square(across: Array) -> Array:
+    return _tidy(across @ across)
+
+
+def _tidy(power: Array) -> Array:
     """Rows are scaled back to sum 1, or their rounding error would double with every squaring."""
-    twice = across @ across
-    twice[np.abs(twice) < _NEGLIGIBLE] = 0
-    return twice / twice.sum(axis=1, keepdims=True)
+    power[np.abs(power) < _NEGLIGIBLE] = 0
+    return power / power.sum(axis=1, keepdims=True)
 
 
 def _uniformise(generator: Array) -> tuple[float, Array]:
@@ -105,7 +128,10 @@ def _doublings(events: float) -> int:
 
 def _poisson(means: Array) -> Array:
     """The probability of 0, 1, 2 ... events, a row for each mean."""
-    return np.exp(-means)[:, None] * means[:, None] ** _ORDERS / _FACTORIALS
+    terms, power = np.exp(-means)[None], means
+    while len(terms) < _TERMS:  # products are far quicker than powers
+        terms, power = np.concatenate([terms, terms[: _TERMS - len(terms)] * power]), power * power
+    return (terms / _FACTORIALS[:, None]).T
 
 
 def _powers(start: Array, jump: Array) -> Array:
@@ -116,6 +142,16 @@ def _powers(start: Array, jump: Array) -> Array:
     return np.array(terms)
 
 
+def _table_of_powers(across: Array, highest: int) -> tuple[Array, Array]:
+    """A transition matrix to the powers 0, 1, 2 ... up to at least the `highest`; and the next power."""
+    size, doublings = len(across), highest.bit_length()
+    table = np.eye(size << doublings, size)
+    for rows in (size << doubling for doubling in range(doublings)):
+        np.dot(table[:rows], across, out=table[rows : 2 * rows])
+        across = np.dot(across, across)
+    return table.reshape(-1, size, size), _tidy(across)
+
+
 def _series(jump: Array, events: float) -> Array:
     """exp(Q t) where q t = `events`. Horner's rule in J^4 needs few products (Paterson and Stockmeyer)."""
     (weights,) = _poisson(np.array([events]))
@@ -123,8 +159,8 @@ def _series(jump: Array, events: float) -> Array:
     low_powers = np.array([np.eye(len(jump)), jump, twice, twice @ jump])
     fourth = twice @ twice
 
-    highest, *lower = weights.reshape(-1, len(low_powers))[::-1]
-    total = np.tensordot(highest, low_powers, axes=1)
-    for four_weights in lower:
-        total = total @ fourth + np.tensordot(four_weights, low_powers, axes=1)
+    by_fours = weights.reshape(-1, len(low_powers)) @ low_powers.reshape(len(low_powers), -1)
+    total, *lower = by_fours.reshape(-1, *jump.shape)[::-1]
+    for four_terms in lower:
+        total = total @ fourth + four_terms
     return total
