@@ -4,7 +4,6 @@ import hashlib
 import pickle
 import subprocess
 import sys
-from functools import lru_cache
 from pathlib import Path
 
 from filelock import FileLock
@@ -34,39 +33,8 @@ def share_pure_work(folder):
                 path.write_bytes(pickle.dumps(compute()))
             return pickle.loads(path.read_bytes())
 
-    _share_integrals()
     _share_cross_checks(once)
     _share_images(once)
-
-
-def _share_integrals():
-    """The exact solver's, under either schedule. Policies and prices that have a stay in common share these."""
-    import numpy as np
-
-    from analytic.exact import filon, schedule
-    from analytic.exact import solver as exact
-
-    def matrix(content, rows):
-        return np.frombuffer(content).reshape(rows, -1)
-
-    honest = exact._integrate
-
-    @lru_cache(maxsize=600)
-    def periodic(rows, rates, stays, outputs):
-        return filon.integrate(matrix(rates, rows), stays, matrix(outputs, rows))
-
-    @lru_cache(maxsize=20_000)
-    def poisson(rows, rates, stay, order):
-        return honest(matrix(rates, rows), stay, order)
-
-    def shared_periodic(rates, stays, outputs):
-        return periodic(len(rates), rates.tobytes(), tuple(stays), outputs.tobytes())
-
-    def shared_poisson(rates, stay, order):
-        return poisson(len(rates), rates.tobytes(), stay, order)
-
-    _replace(schedule, "integrate", shared_periodic)
-    _replace(exact, "_integrate", shared_poisson)
 
 
 def _share_cross_checks(once):

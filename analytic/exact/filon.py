@@ -14,7 +14,6 @@ they are so narrow that a polynomial follows exp(G x).
 """
 
 import math
-from collections.abc import Sequence
 from functools import lru_cache
 
 import numpy as np
@@ -22,6 +21,7 @@ from numpy.typing import NDArray
 
 from analytic.long_run.product_form import NotExactError, Stay
 from analytic.numerics.matrix_exponential import square, with_absorption
+from analytic.numerics.memo import memoised
 from analytic.numerics.quadrature import (
     between_edges,
     distribution_edges,
@@ -50,7 +50,8 @@ def span_of(stay: Stay) -> float:
     return min(stay.end, math.exp(stay.distribution.log_quantile(9.0))) - stay.start
 
 
-def integrate(rates: Array, stays: Sequence[Stay], outputs: Array) -> list[tuple[Array, Array, Array]]:
+@memoised(128)
+def integrate(rates: Array, stays: tuple[Stay, ...], outputs: Array) -> list[tuple[Array, Array, Array]]:
     """For stays of one span, with `rates` a sub-generator G in normalised age.
 
     For each, given that the sojourn reaches its start: the integral of exp(G x) @ outputs over the stay, exp(G x) at

@@ -7,7 +7,7 @@ are negative. One part of degree 0 would be Poisson inspections.
 """
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
 
 import numpy as np
 
@@ -45,12 +45,11 @@ class Schedule:
     @cached_property
     def flow(self) -> tuple[Array, Array]:
         """The rates between states as time passes, and from each into an inspection."""
-        (nodes, weights), speed = gauss(self.order), self.parts / self.interval
-        entry, end = lagrange(self.order, np.array([0.0, 1.0]))
-        out = speed * end / weights
-        within = speed * lagrange(self.order, nodes, 1) - np.outer(out, end)
-        passing = np.kron(np.eye(self.parts), within) + np.kron(np.eye(self.parts, k=1), np.outer(out, entry))
-        return passing, np.kron(np.eye(self.parts)[-1], out)
+        (entry, end, slopes), speed = _basis(self.order), self.parts / self.interval
+        out = speed * end / gauss(self.order)[1]
+        within = speed * slopes - np.outer(out, end)
+        passing = kron(np.eye(self.parts), within) + kron(np.eye(self.parts, k=1), np.outer(out, entry))
+        return passing, np.append(np.zeros(self.size - self.order), out)
 
     def spread(self, since: Array, masses: Array) -> Array:
         """The states that stand for these masses (columns, points) at these times since the last inspection."""
@@ -62,8 +61,20 @@ class Schedule:
     @cached_property
     def entry(self) -> Array:
         """The states that stand for an inspection just made."""
-        return self.at(0.0)
+        return np.append(_basis(self.order)[0], np.zeros(self.size - self.order))
 
     def at(self, since: float) -> Array:
         """The states that stand for exactly this time since the last inspection."""
-        return self.spread(np.array([since]), np.ones((1, 1)))[0]
+        return self.spread(np.array([since]), np.ones((1, 1)))[0] if since else self.entry
+
+
+def kron(outer: Array, inner: Array) -> Array:
+    """The Kronecker product of two matrices. For small ones, `numpy.kron` takes several times as long."""
+    return (outer[:, None, :, None] * inner[:, None]).reshape(len(outer) * len(inner), -1)
+
+
+@cache
+def _basis(order: int) -> tuple[Array, Array, Array]:
+    """Each node's polynomial at the start of a part and at its end, and its slope at each node."""
+    start, end = lagrange(order, np.array([0.0, 1.0]))
+    return start, end, lagrange(order, gauss(order)[0], 1)

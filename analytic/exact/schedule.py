@@ -29,7 +29,7 @@ import numpy as np
 
 from analytic.exact.atom import follow_atom
 from analytic.exact.filon import integrate, span_of
-from analytic.exact.galerkin import Schedule
+from analytic.exact.galerkin import Schedule, kron
 from analytic.long_run.product_form import Crossing, InspectionClock, Levels, Stay
 from cbm.numerics import Array
 from cbm.policies.effects import years_until
@@ -64,7 +64,7 @@ def cross_periodic(
 def periodic_clock(schedule: Schedule, scenario: Scenario, discount_rate: float) -> InspectionClock:
     """No repaired asset starts in the atom, and no wear-out failure comes from there."""
     in_atom, levels = np.zeros(_count_atom_levels(scenario)), len(scenario.levels)
-    fresh = np.kron(np.eye(levels)[0], schedule.entry)
+    fresh = np.append(schedule.entry, np.zeros((levels - 1) * schedule.size))
     waits = np.tile(years_until(schedule.waits, discount_rate), levels)
     return InspectionClock(np.append(in_atom, fresh), np.append(in_atom, waits))
 
@@ -79,13 +79,13 @@ def _cross_smeared(schedule: Schedule, levels: Levels, stays: Sequence[Stay]) ->
     """From and to the smeared states of these levels."""
     passing, inspecting = schedule.flow
     each_level = np.eye(len(levels.means))
-    rates = np.kron(each_level, passing)
-    rates += np.kron(levels.drift, np.eye(schedule.size))
-    rates += np.kron(np.outer(levels.kept, each_level[0]), np.outer(inspecting, schedule.entry))
+    rates = kron(each_level, passing)
+    rates += kron(levels.drift, np.eye(schedule.size))
+    rates += kron(np.outer(levels.kept, each_level[0]), np.outer(inspecting, schedule.entry))
 
     # What a year in each state adds to the years, the inspections and the waits at each level.
     by_state = np.ones(schedule.size), inspecting, years_until(schedule.waits, levels.discount_rate)
-    tallies = np.hstack([np.kron(each_level, each[:, None]) for each in by_state])
+    tallies = np.hstack([kron(each_level, each[:, None]) for each in by_state])
     years_per_age = np.repeat(levels.means, schedule.size)[:, None]
 
     by_span = defaultdict(list)  # stays of one span share their powers of exp(G x)
@@ -94,7 +94,7 @@ def _cross_smeared(schedule: Schedule, levels: Levels, stays: Sequence[Stay]) ->
 
     crossings = {}
     for group in by_span.values():
-        integrals = integrate(years_per_age * rates, group, years_per_age * tallies)
+        integrals = integrate(years_per_age * rates, tuple(group), years_per_age * tallies)
         for stay, (totals, outlasted, spent) in zip(group, integrals, strict=True):
             years, inspections, waits = np.hsplit(totals, 3)
             crossings[stay] = stay.crossing(years, inspections, waits, outlasted, spent)
@@ -114,7 +114,7 @@ def _cross_from_atom(
     def from_atom(stay: Stay, crossing: Crossing) -> Crossing:
         """With the atom smeared as it enters the stay."""
         since_inspection = stay.start * levels.means[0] % schedule.interval
-        entering = np.kron(np.eye(atoms), schedule.at(since_inspection))
+        entering = kron(np.eye(atoms), schedule.at(since_inspection)[None])
         rows = Crossing(*(entering @ part[: entering.shape[1]] for part in crossing))
         return _widened(rows, schedule, levels, atoms)
 

@@ -5,8 +5,8 @@ j adds 1 / mean[j], and the sojourn ends at a normalised age that is drawn with 
 
 In normalised age the level is a Markov chain with generator G, whatever that draw, so a stay of length W multiplies the
 probabilities of the levels by E[exp(G W)]. That and the normalised age gained at each level are integrals against the
-distribution of W, taken by Gauss-Legendre quadrature. Under periodic inspections the same holds of the level and the
-time since the last inspection: see `analytic.exact.schedule`.
+distribution of W, taken by quadrature (`analytic.exact.poisson`), which needs no inverse or eigenvectors of G. Under
+periodic inspections the same holds of the level and the time since the last inspection (`analytic.exact.schedule`).
 
 For a stay from the normalised age a to b, with the survival function S and density f of a sojourn that passes a:
 
@@ -27,11 +27,10 @@ from typing import TypeVar
 import numpy as np
 
 from analytic.exact.galerkin import Schedule, resolutions
+from analytic.exact.poisson import ORDERS, cross_poisson
 from analytic.exact.schedule import cross_periodic, periodic_clock
-from analytic.long_run.product_form import Crossing, InspectionClock, NotExactError, Stay, level_rates, poisson_clock
+from analytic.long_run.product_form import Crossing, InspectionClock, NotExactError, Stay, poisson_clock
 from analytic.long_run.recursion import Recursion
-from analytic.numerics.matrix_exponential import propagate, with_absorption
-from analytic.numerics.quadrature import between_edges, distribution_edges, panel_nodes
 from cbm.numerics import Array
 from cbm.numerics.distributions import Gamma
 from cbm.policies.policy import age_bounds, first_substates
@@ -45,7 +44,6 @@ from cbm.threads import one_blas_thread
 SUPPORT: Support = {**GENERAL, "assumptions.clock": ("carry",)}
 AIM, LIMIT = 1e-5, 1e-4  # the relative error at which refining stops, and past which the solver declines
 _CHEAP = 5  # resolutions
-_ORDERS = (8, 12)  # of the quadrature under Poisson inspections: the first is there to measure the error
 T = TypeVar("T")
 Shares = tuple[tuple[float, ...], ...]
 # Crosses some stays of one condition, given by level the probability that an inspection loses the cycle.
@@ -151,7 +149,8 @@ def solvers(scenario: Scenario, shares: Shares, response: Response | None) -> li
 
 def _methods(scenario: Scenario, discount_rate: float) -> list[tuple[Method, InspectionClock]]:
     if not scenario.is_periodic:
-        return [(partial(_cross_poisson, order), poisson_clock(scenario, discount_rate)) for order in _ORDERS]
+        clock = poisson_clock(scenario, discount_rate)
+        return [(partial(cross_poisson, order, discount_rate, clock.waits), clock) for order in ORDERS]
     schedules = [Schedule(scenario.inspection.interval, *size) for size in resolutions(len(scenario.levels))]
     return [(partial(cross_periodic, each), periodic_clock(each, scenario, discount_rate)) for each in schedules]
 
@@ -164,39 +163,3 @@ def _stays(condition: Condition, shares: list[float], reading: str) -> list[Stay
     if reading == "stage" and isinstance(distribution, Gamma):
         return [Stay(Gamma(distribution.shape * share, share), independent=True) for share in shares]
     return [Stay(distribution)]
-
-
-def _cross_poisson(
-    order: int, scenario: Scenario, condition: Condition, stays: Sequence[Stay], lost: Array
-) -> list[Crossing]:
-    means = np.array([distribution.mean for distribution in condition.laws])
-    decline = np.array(scenario.decline_rates(condition))
-    inspection_rate = 1 / scenario.inspection.interval
-    discount_rate = discounting(scenario).rate
-    waits = poisson_clock(scenario, discount_rate).waits
-    rates, ending = level_rates(
-        decline, inspection_rate, lost, discount_rate + np.array(scenario.sudden_rates(condition))
-    )
-    generator = with_absorption(rates * means[:, None], ending * means)  # in normalised age
-
-    crossings = {}
-    for stay in set(stays):
-        occupancy, outlasted, spent = _integrate(generator, stay, order)
-        years = occupancy * means
-        crossings[stay] = stay.crossing(years, years * inspection_rate, years * waits, outlasted, spent)
-    return [crossings[stay] for stay in stays]
-
-
-def _integrate(generator: Array, stay: Stay, order: int) -> tuple[Array, Array, Array]:
-    """Given a sojourn that reaches the stay: normalised age by level, and the levels where it outlasts it or not."""
-    distribution, start, end, _ = stay
-    edges = distribution_edges(distribution, start, end, np.abs(generator).max())
-    (x, weights), first, levels = panel_nodes(edges, order), edges[0], len(generator) - 1
-    moved = propagate(generator, np.eye(levels, levels + 1), np.append(x, edges[-1]))[..., :-1]
-    reached, beyond_first, beyond_end = distribution.survival([start, start + first, end])
-    survival, density = between_edges(distribution, start, edges, order)
-    occupancy = np.tensordot(weights * survival, moved[:-1], axes=1)
-    occupancy += first * beyond_first * np.eye(levels)
-    spent = np.tensordot(weights * density, moved[:-1], axes=1)
-    spent += (reached - beyond_first) * np.eye(levels)
-    return occupancy / reached, moved[-1] * beyond_end / reached, spent / reached

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from scipy.linalg import fractional_matrix_power
 from support import REFERENCE, SMALL, bridge, chains, estimate, score, small, tables
 
-from analytic.exact.solver import _integrate
+from analytic.exact.poisson import integrate
 from analytic.long_run.product_form import Stay
 from analytic.numerics.matrix_exponential import with_absorption
 from analytic.surrogate.chain import build_chain
@@ -136,7 +136,7 @@ def test_with_a_whole_shape_the_exact_solver_is_the_surrogate(shape, decline, in
 def test_the_quadrature_matches_the_gamma_transform(shape):
     generator = with_absorption(np.array([[0, 6, 0], [20, 0, 20], [0, 0, 0.0]]), np.array([0, 0, 5.0]))
     inner = generator[:3, :3]
-    occupancy, _, spent = _integrate(generator, Stay(Gamma(shape, 0.3)), 12)
+    occupancy, _, spent = integrate(generator, Stay(Gamma(shape, 0.3)))[-1]
     expected = fractional_matrix_power(np.eye(3) - inner * 0.3 / shape, -shape).real
     assert spent == pytest.approx(expected, abs=1e-10)
     assert occupancy == pytest.approx(np.linalg.solve(inner, expected - np.eye(3)), abs=1e-10)
