@@ -1,7 +1,9 @@
 """One policy's long-run cost, and what it is made of."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, field, fields, replace
+from functools import cache, partial
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
@@ -9,7 +11,7 @@ import numpy as np
 from analytic.exact.solver import refine, solvers
 from analytic.long_run.embedded_chain import one_interval
 from analytic.long_run.recursion import Recursion
-from analytic.long_run.renewal_reward import MeanCycle, exact_cycle, state_probabilities, surrogate_cycle
+from analytic.long_run.renewal_reward import ExactRule, MeanCycle, state_probabilities, surrogate_cycle
 from analytic.surrogate.fit import SUPPORT, Surrogate
 from cbm.numerics import Array
 from cbm.policies.policy import Policy
@@ -87,7 +89,7 @@ def _by_surrogate(surrogate: Surrogate, policy: Policy) -> Solution:
     require_support(scenario, SUPPORT, "The surrogate")
     discount = discounting(scenario, surrogate.durations)
     cycle = surrogate_cycle(surrogate, one_interval(surrogate, discount.rate), policy, discount)
-    return _price(scenario, surrogate.durations, surrogate.substates, cycle).solution
+    return _price(scenario, surrogate.durations, surrogate.substates, cycle).solution()
 
 
 def exact_cost(surrogate: Surrogate, policy: Policy, resolution: int | None = None) -> float:
@@ -96,27 +98,34 @@ def exact_cost(surrogate: Surrogate, policy: Policy, resolution: int | None = No
 
 
 class _PricedCycle(NamedTuple):
-    solution: Solution
+    """The `figures` lack their `states`, which take time and are needed at one resolution only."""
+
+    figures: Solution
+    states: Callable[[], list[dict[str, Any]]]
     renewal_cycle_length: float
+
+    def solution(self, numerical_error: float | None = None) -> Solution:
+        return replace(self.figures, state_probabilities=self.states(), numerical_error=numerical_error)
 
 
 def _exactly(surrogate: Surrogate, policy: Policy, resolution: int | None = None) -> Solution:
-    scenario, discount = surrogate.scenario, discounting(surrogate.scenario)
+    scenario = surrogate.scenario
     response = respond(scenario, policy, scenario.substates, scenario.assumptions.reading)
+    rule = cache(partial(ExactRule, response))
 
     def solve(solver: Recursion) -> _PricedCycle:
-        return _price(scenario, None, solver.reads, exact_cycle(solver, response, discount))
+        return _price(scenario, None, solver.reads, rule(tuple(solver.reads)).cycle(solver))
 
     if resolution is not None:
         with one_blas_thread():
-            return solve(solvers(scenario, surrogate.shares, response)[resolution]).solution
+            return solve(solvers(scenario, surrogate.shares, response)[resolution]).solution()
     priced, errors, _ = refine(scenario, surrogate.shares, response, solve, _compare)
-    return replace(priced.solution, numerical_error=float((errors * _WEIGHTS).max()))
+    return priced.solution(float((errors * _WEIGHTS).max()))
 
 
 def _compare(rough: _PricedCycle, better: _PricedCycle) -> tuple[Array, Array]:
     """The other figures count too, in case errors in the cost happen to cancel."""
-    coarse, fine = rough.solution, better.solution
+    coarse, fine = rough.figures, better.figures
     parts = sum(abs(cost - coarse.components[name]) for name, cost in fine.components.items())
     in_money = np.array([fine.cost - coarse.cost, parts]) / max(abs(fine.cost), 1e-300)
     in_length = rough.renewal_cycle_length / better.renewal_cycle_length - 1
@@ -133,13 +142,14 @@ def _price(scenario: Scenario, durations: Durations | None, substates: list[int]
     spans = discounting(scenario, durations).spans
     renewals = float(record[MAJORS] + record[REPLACEMENTS]) if scenario.repair else 1.0  # or each cycle ends in one
 
-    solution = Solution(
+    figures = Solution(
         cost=float(components.sum()),
         components=by_component(components, components_of(scenario)),
         availability=float(record[UPTIME] / length),
         failures_per_year=float(record[FAILURES] / length),
         cycle_length=length / renewals if renewals else math.inf,
-        state_probabilities=state_probabilities(scenario, cycle, substates, spans, by_substate=bool(durations)),
+        state_probabilities=[],
         time_failed=float(record[TIME_FAILED] / length) if scenario.hidden_failure else None,
     )
-    return _PricedCycle(solution, length)
+    states = partial(state_probabilities, scenario, cycle, substates, spans, by_substate=bool(durations))
+    return _PricedCycle(figures, states, length)

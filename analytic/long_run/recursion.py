@@ -72,8 +72,8 @@ class Recursion:
                 entering += left
                 left[:] = 0
 
-        failures = entering.sum(axis=1) + np.tensordot(years, self._sudden)
-        return Visits(years, inspections, failures, entering @ self._clock.waits + np.tensordot(waits, self._sudden))
+        sudden, their_waits = ((part * self._sudden).sum(axis=(1, 2)) for part in (years, waits))
+        return Visits(years, inspections, entering.sum(axis=1) + sudden, entering @ self._clock.waits + their_waits)
 
     def _crossings(self, lost: Array) -> Iterator[Crossing]:
         """Neighbouring stages with one rule share their generator, and so are crossed together, once for all rules."""
@@ -88,22 +88,11 @@ class Recursion:
         return self._known[stages, rule]
 
     def step(self, stage: int, majors: int) -> Array:
-        """The state is the probabilities of entering the stage, and then of having left its condition."""
         condition = bisect_right(self._firsts, stage) - 1
         stages = range(*self._firsts[condition : condition + 2])
-        time, inspections, onward, leave, _ = self._crossed(stages, self._lost[majors])[stage - stages.start]
-
-        counts, entering, left = slice(len(COUNTS)), slice(len(COUNTS), -len(onward)), slice(-len(onward), None)
-        step = np.eye(len(COUNTS) + 2 * len(onward))
-        step[entering, counts] = inspections @ self._effects.counts[majors]
-        step[entering, UPTIME] = time.sum(axis=1)
-        step[entering, entering] = onward
-        step[entering, left] = leave
+        step = _step(self._crossed(stages, self._lost[majors])[stage - stages.start], self._effects.counts[majors])
         if stage in self._last:
-            step[:, entering] += step[:, left]
-            step[:, left] = 0
-        if stage == len(self.reads) - 1:
-            step[:, FAILURES] += step[:, entering].sum(axis=1)
+            _end_condition(step, is_last=stage == len(self.reads) - 1)
         return step
 
     @cached_property
@@ -115,22 +104,52 @@ class Recursion:
         return [row.tobytes() for row in self._effects.lost]
 
 
-def surrogate_recursion(surrogate: Surrogate) -> Recursion:
-    """Under Poisson inspections. Each phase is a stage."""
-    scenario, rates = surrogate.scenario, surrogate.rates
-    inspection_rate = 1 / scenario.inspection.interval
-    discount = discounting(scenario, "exponential")
-    clock = poisson_clock(scenario, discount.rate)
+class SurrogateRecursion:
+    """The surrogate's `ProductForm` under Poisson inspections. Each phase is a stage, and all are crossed at once."""
 
-    def cross(phases: range, lost: Array) -> list[Crossing]:
-        aged, left = rates.onward[phases], rates.leave[phases]
-        lost = np.broadcast_to(lost, aged.shape)
-        between, ending = level_rates(
-            rates.decline[phases], inspection_rate, lost, discount.rate + rates.sudden[phases]
-        )
-        time = times_before_exit(between, aged + left + ending)
-        return list(
-            map(Crossing, time, inspection_rate * time, time * aged[:, None], time * left[:, None], time * clock.waits)
-        )
+    def __init__(self, surrogate: Surrogate) -> None:
+        scenario, rates = surrogate.scenario, surrogate.rates
+        inspection_rate = 1 / scenario.inspection.interval
+        discount = discounting(scenario, "exponential")
+        effects = threshold_effects(scenario, discount)
 
-    return Recursion(scenario, discount, surrogate.reads, surrogate.counts, cross, clock)
+        # The leading axes are how many levels order preventive renewal, and the phase.
+        lost = effects.lost[:, None].repeat(len(rates.onward), axis=1)
+        between, ending = level_rates(rates.decline, inspection_rate, lost, discount.rate + rates.sudden)
+        time = times_before_exit(between, rates.onward + rates.leave + ending)
+        waits = time * poisson_clock(scenario, discount.rate).waits
+        onward, leave = time * rates.onward[:, None], time * rates.leave[:, None]
+        crossing = Crossing(time, inspection_rate * time, onward, leave, waits)
+
+        self.reads = surrogate.reads
+        self._steps = _step(crossing, effects.counts[:, None])
+        for after in surrogate.firsts[1:]:
+            _end_condition(self._steps[:, after - 1], is_last=after == len(self.reads))
+
+    def step(self, stage: int, majors: int) -> Array:
+        return self._steps[majors, stage]
+
+
+def _step(crossing: Crossing, inspection_counts: Array) -> Array:
+    """The state is the probabilities of entering the stage, and then of having left its condition.
+
+    Any leading axes hold separate stages.
+    """
+    *leading, states, _ = crossing.onward.shape
+    counts, entering, left = slice(len(COUNTS)), slice(len(COUNTS), -states), slice(-states, None)
+    step = np.tile(np.eye(len(COUNTS) + 2 * states), (*leading, 1, 1))
+    step[..., entering, counts] = crossing.inspections @ inspection_counts
+    step[..., entering, UPTIME] = crossing.time.sum(axis=-1)
+    step[..., entering, entering] = crossing.onward
+    step[..., entering, left] = crossing.leave
+    return step
+
+
+def _end_condition(step: Array, *, is_last: bool) -> None:
+    """Change the `step` of a condition's last stage: all that left the condition enters the next one, or has failed."""
+    states = (step.shape[-1] - len(COUNTS)) // 2
+    entering, left = step[..., len(COUNTS) : -states], step[..., -states:]
+    entering += left
+    left[:] = 0
+    if is_last:
+        step[..., FAILURES] += entering.sum(axis=-1)

@@ -9,6 +9,7 @@ each phase obeys x = start + x P. Every count follows from x. Within a cycle det
 triangular, and the solve is quick and loses no digits.
 """
 
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -23,7 +24,7 @@ from cbm.policies.markov_renewal import start_shares
 from cbm.policies.policy import Policy
 from cbm.policies.response import Response
 from cbm.scenario import Scenario
-from cbm.scenario.costs import UPTIME, Discount, killing, ledger_of
+from cbm.scenario.costs import UPTIME, Discount, discounting, killing, ledger_of
 
 
 class MeanCycle(NamedTuple):
@@ -39,7 +40,8 @@ def surrogate_cycle(
 ) -> MeanCycle:
     response = surrogate.response(policy)
     visits = _surrogate_visits(surrogate.firsts, interval, of_inspection(response, discount), response.starts)
-    return _mean_cycle(response, discount, visits, surrogate.scenario.surrogate_is_periodic)
+    each = yields(response, discount, periodic=surrogate.scenario.surrogate_is_periodic)
+    return _mean_cycle(visits, each, killing(surrogate.scenario, discount))
 
 
 def _surrogate_visits(
@@ -47,33 +49,40 @@ def _surrogate_visits(
 ) -> Visits:
     """Up to failure, or to the maintenance that ends the cycle. `inspection` is by phase."""
     onward = (interval.found * inspection.kept).sum(axis=-1)
-    over = np.tensordot(interval.found, inspection.lost) + interval.failed + interval.killed
+    over = (interval.found * inspection.lost).sum(axis=(1, 2)) + interval.failed + interval.killed
     first = np.eye(len(onward))[[firsts[start] for start in starts]]
     intervals = times_going_forward(onward, over, first)
 
     return Visits(
-        time=np.tensordot(intervals, interval.time, axes=1),
-        inspections=np.tensordot(intervals, interval.found, axes=1),
+        time=np.einsum("sp,pql->sql", intervals, interval.time),
+        inspections=np.einsum("sp,pql->sql", intervals, interval.found),
         failures=intervals @ interval.failed,
         waiting=intervals @ interval.waiting,
     )
 
 
-def exact_cycle(solver: Recursion, response: Response, discount: Discount) -> MeanCycle:
-    """`response` is by sub-state."""
-    by_stage = response.by_stage(solver.reads)
-    visits = solver.visits(of_inspection(by_stage, discount).lost, by_stage.starts)
-    return _mean_cycle(by_stage, discount, visits, response.scenario.is_periodic)
+class ExactRule:
+    """One policy's table of rules, which is by sub-state, for the exact solver at any resolution."""
+
+    def __init__(self, response: Response, reads: Sequence[int]) -> None:
+        scenario, by_stage = response.scenario, response.by_stage(reads)
+        discount = discounting(scenario)
+        self._lost, self._starts = of_inspection(by_stage, discount).lost, by_stage.starts
+        self._yields = yields(by_stage, discount, periodic=scenario.is_periodic)
+        self._killing = killing(scenario, discount)
+
+    def cycle(self, solver: Recursion) -> MeanCycle:
+        return _mean_cycle(solver.visits(self._lost, self._starts), self._yields, self._killing)
 
 
-def _mean_cycle(response: Response, discount: Discount, visits: Visits, periodic: bool) -> MeanCycle:
-    """`response` is by the stages of the `visits`."""
+def _mean_cycle(visits: Visits, each: Yields, losses: Array) -> MeanCycle:
+    """`losses` are what each count takes off the discount factor."""
     visits = Visits(*(np.maximum(part, 0) for part in visits))  # a polynomial may undershoot
-    each = yields(response, discount, periodic=periodic)
-    counts, onward = np.hsplit(each.of(visits), [len(ledger_of(response.scenario).counts)])
+    outcomes = each.of(visits)
+    counts, onward = outcomes[:, : len(losses)], outcomes[:, len(losses) :]
 
-    shares = start_shares(onward.clip(0), counts @ killing(response.scenario, discount))
-    return MeanCycle(Visits(*(np.tensordot(shares, part, axes=1) for part in visits)), each, shares @ counts)
+    shares = start_shares(np.maximum(onward, 0), counts @ losses)
+    return MeanCycle(Visits(*((part.T @ shares).T for part in visits)), each, shares @ counts)
 
 
 def state_probabilities(
@@ -91,18 +100,21 @@ def state_probabilities(
     failed = visits.failures * each.failures + visits.waiting * each.waiting
 
     names = [condition.name for condition in scenario.conditions]
-    conditions = np.repeat(range(len(names)), scenario.substates)
-    places = np.array(substates) if by_substate else conditions[substates]
-    probabilities = np.add.reduceat(by_stage[..., counted] * shares, np.unique(places, return_index=True)[1])
+    conditions = [number for number, count in enumerate(scenario.substates) for _ in range(count)]
+    places = substates if by_substate else [conditions[substate] for substate in substates]
+    probabilities = np.add.reduceat(by_stage[..., counted] * shares, list(map(places.index, sorted(set(places)))))
+    visited, levels = probabilities > 0, scenario.levels
     working = [
         {
             "condition": names[conditions[place] if by_substate else place],
             "substate": place if by_substate else None,
-            "level": scenario.levels[level],
+            "level": levels[level],
             "activity": doings[doing],
-            "probability": float(probabilities[place, level, doing]),
+            "probability": probability,
         }
-        for place, level, doing in np.argwhere(probabilities > 0).tolist()
+        for (place, level, doing), probability in zip(
+            np.argwhere(visited).tolist(), probabilities[visited].tolist(), strict=True
+        )
     ]
     name = scenario.hidden_failure and scenario.hidden_failure.name
     return working + [

@@ -12,8 +12,8 @@ import numpy as np
 from analytic.exact.solver import refine, solvers
 from analytic.long_run.embedded_chain import one_interval
 from analytic.long_run.product_form import NotExactError, threshold_effects
-from analytic.long_run.recursion import Recursion, surrogate_recursion
-from analytic.long_run.renewal_reward import exact_cycle, surrogate_cycle
+from analytic.long_run.recursion import Recursion, SurrogateRecursion
+from analytic.long_run.renewal_reward import ExactRule, surrogate_cycle
 from analytic.search.products import price_by_products
 from analytic.search.ranking import Ranking
 from analytic.solution import Model
@@ -48,7 +48,7 @@ def price_policies(surrogate: Surrogate, model: Model, resolution: int | None = 
         require_support(scenario, SUPPORT, "The surrogate's search")
         if scenario.is_general or scenario.has_matrix:
             return _price_each_by_surrogate(surrogate)
-        solver = _PeriodicProductForm(surrogate) if scenario.surrogate_is_periodic else surrogate_recursion(surrogate)
+        solver = _PeriodicProductForm(surrogate) if scenario.surrogate_is_periodic else SurrogateRecursion(surrogate)
         return price_by_products(scenario, reading, model, solver)
 
     if reason := unsupported(scenario, SUPPORT):
@@ -84,8 +84,7 @@ def _price_each_by_surrogate(surrogate: Surrogate) -> Ranking:
 
 def _price_each_exactly(responses: dict[Policy, Response], solver: Recursion) -> Ranking:
     scenario = next(iter(responses.values())).scenario
-    discount = discounting(scenario)
-    counts = [exact_cycle(solver, response, discount).counts for response in responses.values()]
+    counts = [ExactRule(response, solver.reads).cycle(solver).counts for response in responses.values()]
     return Ranking.of(list(responses), long_run_costs(scenario, np.array(counts)))
 
 

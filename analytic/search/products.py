@@ -38,11 +38,13 @@ class _Prefixes(NamedTuple):
     thresholds: NDArray[np.int16]
 
     def placing(self, threshold: int) -> "_Prefixes":
-        column = np.full((len(self.thresholds), 1), threshold, np.int16)
-        return _Prefixes(self.products, np.hstack([self.thresholds, column]))
+        thresholds = np.empty((len(self.thresholds), self.thresholds.shape[1] + 1), np.int16)
+        thresholds[:, :-1], thresholds[:, -1] = self.thresholds, threshold
+        return _Prefixes(self.products, thresholds)
 
     def joined(self, other: "_Prefixes") -> "_Prefixes":
-        return _Prefixes(np.vstack([self.products, other.products]), np.vstack([self.thresholds, other.thresholds]))
+        products = np.concatenate([self.products, other.products])
+        return _Prefixes(products, np.concatenate([self.thresholds, other.thresholds]))
 
 
 def price_by_products(scenario: Scenario, reading: str, model: Model, solver: ProductForm) -> Ranking:
@@ -66,7 +68,7 @@ def price_by_products(scenario: Scenario, reading: str, model: Model, solver: Pr
         if crossed:
             for placed, group in enumerate(prefixes):
                 majors = placed + unreached if placed else 0
-                prefixes[placed] = group._replace(products=group.products @ solver.step(crossed - 1, majors))
+                prefixes[placed] = _Prefixes(group.products @ solver.step(crossed - 1, majors), group.thresholds)
         if threshold is None:
             continue
 
@@ -76,9 +78,9 @@ def price_by_products(scenario: Scenario, reading: str, model: Model, solver: Pr
         found_thresholds.append(finished.thresholds)
         found_counts.append(finished.products @ rests[crossed])
 
-    thresholds = np.pad(np.vstack(found_thresholds), ((0, 0), (unreached, 0)), mode="edge")
+    thresholds = np.concatenate(found_thresholds)[:, [0] * unreached + list(range(reachable))]
     durations = Surrogate.durations if model == "surrogate" else None
-    return Ranking(thresholds, long_run_costs(scenario, np.vstack(found_counts), durations))
+    return Ranking(thresholds, long_run_costs(scenario, np.concatenate(found_counts), durations))
 
 
 def _places(scenario: Scenario, reading: str, reads: list[int]) -> list[int | None]:

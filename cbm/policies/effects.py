@@ -68,8 +68,9 @@ class Yields(NamedTuple):
 
     def of(self, visits: Visits) -> Array:
         """By start."""
-        in_service = np.tensordot(visits.time, self.time) + np.tensordot(visits.inspections, self.inspections)
-        return in_service + np.outer(visits.failures, self.failures) + np.outer(visits.waiting, self.waiting)
+        starts, outcomes = len(visits.failures), len(self.failures)
+        amounts = np.concatenate([part.reshape(starts, -1) for part in visits], axis=1)
+        return amounts @ np.concatenate([part.reshape(-1, outcomes) for part in self])
 
 
 def yields(response: Response, discount: Discount, *, periodic: bool) -> Yields:
