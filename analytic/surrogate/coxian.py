@@ -3,15 +3,17 @@
 Costs depend on a sojourn-time distribution through its transform at the rates of inspection and decline, far more than
 through its moments. A Coxian's transform is sum_k p_k prod_{i <= k} 1 / (1 + s m_i), for phase means m and
 probabilities p of ending with each phase. It is linear in p, so non-negative least squares gives the best p for any m,
-and only m is searched.
+and only m is searched (variable projection, with Kaufman's Jacobian).
 """
 
 import math
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cache, lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
+from analytic.numerics.memo import memoised
 from analytic.numerics.quadrature import between_edges, distribution_edges, panel_nodes
 from analytic.surrogate.phase_type import Phases
 from cbm.numerics import Array
@@ -21,6 +23,7 @@ TARGET = 2e-5  # the misfit at which the number of phases is enough
 _COUNTS = (2, 3, 4, 5, 6, 8, 10, 12, 15, 18, 22, 26, 32, 40)
 _RATES = np.geomspace(0.05, 200, 40)  # s, for a mean of 1
 _ANCHOR = 1e3  # the weight that holds the total probability and the mean at 1
+_LOG_MEANS = (-20, 12)  # the least and the greatest
 
 
 @dataclass(frozen=True)
@@ -76,44 +79,94 @@ def _non_negative_least_squares(matrix: Array, wanted: Array) -> Array:
         return np.maximum(lsq_linear(matrix, wanted, bounds=(0, np.inf), method="bvls", tol=1e-14).x, 0)
 
 
-@lru_cache(maxsize=1024)
-def _fit(distribution: Distribution, phases: int) -> Coxian:
-    from scipy.optimize import least_squares
+class _FittedPhases(NamedTuple):
+    """Phases with their best `endings`. The `matrix` takes those to the weighted transform and the two anchors."""
 
-    edges = distribution_edges(distribution, 0.0, math.inf, _RATES[-1])
-    (x, widths), (survival, _) = panel_nodes(edges), between_edges(distribution, 0.0, edges)
-    # By parts, so that a density that is infinite at zero does no harm.
-    transform = 1 - _RATES * (np.exp(-np.outer(_RATES, x)) @ (widths * survival))
-    weights = 1 / np.sqrt(np.maximum(transform, 0) + 1e-3)
-    wanted = np.append(transform * weights, [_ANCHOR, _ANCHOR])
+    means: Array
+    matrix: Array
+    endings: Array
+    misses: Array
 
-    def design(means: Array) -> Array:
-        passing = np.cumprod(1 / (1 + np.outer(_RATES, means)), axis=1) * weights[:, None]
-        return np.vstack([passing, np.full(phases, _ANCHOR), _ANCHOR * np.cumsum(means)])
 
-    def solve(log_means: Array) -> tuple[Array, Array]:
-        """The best endings, and their misses."""
-        matrix = design(np.exp(np.sort(log_means)))
-        norms = np.linalg.norm(matrix, axis=0)
-        endings = _non_negative_least_squares(matrix / norms, wanted) / norms
-        return endings, matrix @ endings - wanted
+class _Problem:
+    """For one distribution, with a mean of 1."""
 
-    # Start from the best phases that grow geometrically, which covers Erlang mixtures and wide spreads alike.
+    def __init__(self, distribution: Distribution) -> None:
+        edges = distribution_edges(distribution, 0.0, math.inf, _RATES[-1])
+        (x, widths), (survival, _) = panel_nodes(edges), between_edges(distribution, 0.0, edges)
+        # By parts, so that a density that is infinite at zero does no harm.
+        transform = 1 - _RATES * (np.exp(-np.outer(_RATES, x)) @ (widths * survival))
+        self._weights = 1 / np.sqrt(np.maximum(transform, 0) + 1e-3)
+        self.wanted = np.append(transform * self._weights, [_ANCHOR, _ANCHOR])
+
+    def matrix(self, means: Array) -> Array:
+        matrix = np.empty((len(self.wanted), len(means)))
+        matrix[:-2] = self._weights[:, None] * (1 / (1 + _RATES[:, None] * means)).cumprod(axis=1)
+        matrix[-2], matrix[-1] = _ANCHOR, _ANCHOR * means.cumsum()
+        return matrix
+
+    def candidate(self, log_means: Array) -> _FittedPhases:
+        means = np.exp(np.sort(log_means).clip(*_LOG_MEANS))
+        matrix = self.matrix(means)
+        norms = np.sqrt((matrix * matrix).sum(axis=0))
+        endings = _non_negative_least_squares(matrix / norms, self.wanted) / norms
+        return _FittedPhases(means, matrix, endings, matrix @ endings - self.wanted)
+
+    def improved(self, start: Array) -> _FittedPhases:
+        """By Levenberg and Marquardt's method. It asks for the slopes where it has just asked for the misses."""
+        from scipy.optimize import least_squares
+
+        candidate = memoised(1)(self.candidate)
+        padding = np.zeros((max(len(start) - len(self.wanted), 0), len(start)))  # it needs a miss for each unknown
+
+        def misses(at: Array) -> Array:
+            return np.concatenate([candidate(at).misses, padding[:, 0]])
+
+        def slopes(at: Array) -> Array:
+            return np.concatenate([_slopes(candidate(at))[:, at.argsort().argsort()], padding])
+
+        found = least_squares(misses, start, slopes, method="lm", x_scale=1.0, max_nfev=60, ftol=1e-4, xtol=1e-10)
+        return candidate(found.x)
+
+
+def _slopes(candidate: _FittedPhases) -> Array:
+    """Of the misses in the logarithms of the means: those at fixed endings, less what other endings would make up."""
+    means, matrix, endings, _ = candidate
+    slopes = (matrix * endings)[:, ::-1].cumsum(axis=1)[:, ::-1]  # a mean acts on the endings from its own phase on
+    events = _RATES[:, None] * means
+    slopes[-1] = means * slopes[-2]
+    slopes[-2] = 0
+    slopes[:-2] *= -events / (1 + events)
+    basis = np.linalg.qr(matrix[:, endings > 0])[0]
+    return slopes - basis @ (basis.T @ slopes)
+
+
+@cache
+def _starts(phases: int) -> list[Array]:
+    """Logarithms of means that grow geometrically, which covers Erlang mixtures and wide spreads alike."""
     steps = np.linspace(0, 1, phases)
     starts = [
         spread * steps - math.log(np.exp(spread * steps).sum() / total)
         for spread in (0.05, 0.3, 1, 2, 3.5, 5, 7, 9)
         for total in (1.001, 1.05, 1.15, 1.3, 1.6, 2, 3, 5, 10, 30, 100)
     ]
-    starts.append(np.full(phases, -math.log(phases)))  # an Erlang distribution
-    starts.sort(key=lambda start: np.linalg.norm(solve(start)[1]))
-    searches = (
-        least_squares(lambda at: solve(at)[1], start, bounds=(-20, 12), max_nfev=60, ftol=1e-4, xtol=1e-10, gtol=None)
-        for start in starts[:2]
-    )
-    exact = np.abs(solve(starts[0])[1]).max() < 1e-9
-    best = starts[0] if exact else min(searches, key=lambda found: found.cost).x
-    means, endings = np.exp(np.sort(best)), solve(best)[0]
-    endings /= endings.sum()
-    means /= endings @ np.cumsum(means)
-    return Coxian(tuple(means.tolist()), tuple(endings.tolist()), float(np.abs(design(means) @ endings - wanted).max()))
+    return [*starts, np.full(phases, -math.log(phases))]  # an Erlang distribution
+
+
+@lru_cache(maxsize=1024)
+def _fit(distribution: Distribution, phases: int) -> Coxian:
+    """The better of two searches, from the two best starts."""
+    problem = _Problem(distribution)
+    first, second, *_ = sorted(_starts(phases), key=lambda start: _size(problem.candidate(start)))
+    best = problem.candidate(first)
+    if np.abs(best.misses).max() >= 1e-9:
+        best = min(map(problem.improved, (first, second)), key=_size)
+
+    endings = best.endings / best.endings.sum()
+    means = best.means / (endings @ np.cumsum(best.means))
+    misfit = float(np.abs(problem.matrix(means) @ endings - problem.wanted).max())
+    return Coxian(tuple(means.tolist()), tuple(endings.tolist()), misfit)
+
+
+def _size(candidate: _FittedPhases) -> float:
+    return float(candidate.misses @ candidate.misses)

@@ -4,7 +4,7 @@ from scipy import integrate
 from support import bridge, case, small
 
 from analytic.surrogate.chain import build_chain
-from analytic.surrogate.coxian import _fit, fit_coxians
+from analytic.surrogate.coxian import _fit, _Problem, _slopes, fit_coxians
 from analytic.surrogate.fit import fit_surrogate
 from cbm import Policy
 from cbm.numerics.distributions import Gamma, Lognormal, Weibull
@@ -66,3 +66,19 @@ def test_a_sharp_wear_out_runs_with_capped_phases():
     found = solve(case("age-replacement", {"condition.life.shape": 18}))
     assert (found.scenario.substates, "capped at 200" in found.warnings[0]) == ((200,), True)
     assert sum(bridge({"condition.*.shape": 900}).substates) < 320  # few enough to search
+
+
+def test_the_slopes_give_the_gradient_of_the_squared_misses():
+    problem, at = _Problem(Lognormal(0.8)), np.array([-2.0, -1.2, -0.4, 0.5])
+
+    def half_square(log_means):
+        return np.sum(problem.candidate(log_means).misses ** 2) / 2
+
+    differences = [(half_square(at + step) - half_square(at - step)) / 2e-5 for step in 1e-5 * np.eye(4)]
+    found = problem.candidate(at)
+    assert found.misses @ _slopes(found) == pytest.approx(differences, rel=1e-4, abs=1e-9)
+
+
+def test_there_may_be_more_phases_than_points_of_the_transform():
+    (found,) = fit_coxians((Weibull(3.0),), 50)
+    assert len(found.phase_means) == 50 and found.misfit < 1e-6
