@@ -43,10 +43,11 @@ def nearest_shares(phases: int, variance: float, skewness: float, kurtosis: floa
     for _ in range(_ZOOMS):
         middles = low[:, None] + (high - low)[:, None] * _GRID
         values = _values(counts, middles, variance)
-        p3, p4 = ((counts[:, None] * values**power).sum(axis=-1) for power in (3, 4))
-        distances = np.nan_to_num(shape_distance(variance, p3, p4, skewness, kurtosis), nan=np.inf)
+        cubes = counts[:, None] * values * values * values
+        distances = shape_distance(variance, cubes.sum(axis=-1), (cubes * values).sum(axis=-1), skewness, kurtosis)
+        distances[np.isnan(distances)] = np.inf
         best = distances.argmin(axis=1)
-        low, high = (middles[rows, np.clip(best + side, 0, len(_GRID) - 1)] for side in (-1, 1))
+        low, high = middles[rows, np.maximum(best - 1, 0)], middles[rows, np.minimum(best + 1, len(_GRID) - 1)]
 
     row = int(distances[rows, best].argmin())
     middle = middles[row, best[row]]
