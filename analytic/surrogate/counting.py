@@ -9,6 +9,7 @@ spends in i, at which it is in a later condition k after h, are the convolution
 Those at which it is still in i are the integral of S[i] from h on. Failure is a last condition that is never left, and
 sudden failure adds its rate times the years in each condition. No entry is found by subtraction, so a rare move keeps
 its digits. Each function is held on a lattice, where a time between two points is shared so as to keep its mean.
+For exponential sojourns with the generator Q, the matrix is exp(Q h).
 """
 
 import math

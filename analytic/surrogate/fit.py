@@ -5,6 +5,9 @@ on the shares alone, which `analytic.surrogate.moment_matching` finds for any gi
 distribution's own mean and cv. The paper's fits minimise D, the sum of the squared misses in the moments. For a
 distribution with mean μ and standard deviation d, the best total at a cv of c is (μ + c d) / (1 + c²), which leaves a
 search over c. `analytic.surrogate.coxian` has the rest.
+
+The default number of phases is ⌈1 / cv²⌉. The paper's Proposition 2 agrees for a Gamma, but asks too few for a
+lognormal with cv 0.5 (two), and has no answer for a Weibull of shape 3.
 """
 
 import math
