@@ -3,7 +3,7 @@
 import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
 from typing import Any, ClassVar, Literal, NamedTuple, Self
 
 import numpy as np
@@ -282,6 +282,7 @@ def family_of(distribution: Distribution) -> type[Parametric]:
     return type(distribution)
 
 
+@cache
 def _special() -> Any:
     """scipy.special, loaded on first use so that reading a scenario stays quick."""
     from scipy import special

@@ -1,6 +1,7 @@
 """The scenario: an asset, its environment, its maintenance and the assumptions in force.
 
 definition, parts       The `Scenario` and its tables, checked once when built. Read these first.
+unchecked               What those checks need to know beforehand
 laws                    Sojourn-time distributions beyond the four families: SciPy's, tables and objects
 matrix                  A transition matrix, which is a surrogate
 parameters              Its free numbers, for the user's own code

@@ -13,10 +13,9 @@ from cbm.reading import fields
 from cbm.reading.units import format_time
 from cbm.reading.values import is_list
 from cbm.scenario.calibration import Calibration
-from cbm.scenario.matrix import COUNTED, doubts_of, on_levels, whole_steps
+from cbm.scenario.matrix import doubts_of, on_levels, whole_steps
 from cbm.scenario.parameters import FreeNumbers, FreeParameters
 from cbm.scenario.parts import (
-    LOCATIONS,
     Activity,
     Assumptions,
     Condition,
@@ -27,8 +26,10 @@ from cbm.scenario.parts import (
     PhaseReading,
     ScenarioTable,
     SurrogateOptions,
+    derived,
 )
 from cbm.scenario.times import StatedTimes
+from cbm.scenario.unchecked import frame_of, with_defaults
 from cbm.scenario.upkeep import State, Upkeep, find_condition
 from cbm.user_code.model import NEEDS_SCENARIO, Model
 
@@ -151,6 +152,7 @@ class Scenario(ScenarioTable):
         return any(time < math.inf for condition in self.conditions for time in condition.sudden_failure_after or ())
 
     @property
+    @derived
     def is_general(self) -> bool:
         """Whether it has more than the *basic* asset, which only deteriorates, is read truly and is never repaired."""
         costs_by_condition = self.has_condition_costs or any(item.major_cost is not None for item in self.conditions)
@@ -206,6 +208,7 @@ class Scenario(ScenarioTable):
         return self.surrogate_inspections == "periodic" and self.is_inspected
 
     @property
+    @derived
     def substates(self) -> tuple[int, ...]:
         """How many sub-states each condition has: one for each phase of the surrogate that its inspector can see."""
         wanted, levels = self.wanted_substates, len(self.levels)
@@ -223,6 +226,7 @@ class Scenario(ScenarioTable):
         return counts
 
     @property
+    @derived
     def wanted_substates(self) -> tuple[int, ...]:
         """As `substates`, but before the default number of phases is capped to fit the limits."""
         return tuple(self._phase_count(condition) for condition in self.conditions)
@@ -358,19 +362,8 @@ class Scenario(ScenarioTable):
         data = fields.normal_keys(data)
         if data.get("format", FORMAT) not in (FORMAT, str(FORMAT)):
             raise InputError(f"format = {data['format']!r}, but this cbmval reads format {FORMAT}; upgrade cbmval")
-        environment = data.setdefault("environment", {"levels": ["normal"]})
-        names = fields.normal_keys(environment).get("levels") if isinstance(environment, Mapping) else None
-        levels = tuple(map(fields.normal_key, names)) if names is not None and is_list(names) else ()
-        if len(levels) == 1:
-            data.setdefault("minor", {"duration": 0, "cost": 0})
-        if "time_unit" not in data and is_list(data.get("condition")):
-            tables = (table for table in data["condition"] if isinstance(table, Mapping))
-            keys = (*LOCATIONS, "times")
-            lives = [value for table in tables for key, value in table.items() if fields.normal_key(key) in keys]
-            data["time_unit"] = fields.common_unit(lives)
-        options = fields.normal_keys(data["surrogate"]) if isinstance(data.get("surrogate"), Mapping) else {}
-        currency, needs_laws = str(data.get("currency", "")), not _gives_matrix(options)
-        token = fields.FRAME.set(fields.Frame(levels, currency, _state_names(data), needs_laws, options.get("step")))
+        data = with_defaults(data)
+        token = fields.FRAME.set(frame_of(data))
         try:
             return build(data)
         finally:
@@ -410,24 +403,6 @@ class Scenario(ScenarioTable):
         if problems:
             raise InputError("\n".join(dict.fromkeys(problems)))
         return self
-
-
-def _state_names(data: dict[str, Any]) -> tuple[str, ...]:
-    """As far as tables that are not yet checked tell them."""
-
-    def name_of(table: Any, default: str) -> str:
-        keys = table if isinstance(table, Mapping) else getattr(table, "__dict__", {})
-        return next((str(value) for key, value in keys.items() if fields.normal_key(key) == "name"), default)
-
-    if not is_list(conditions := data.get("condition", ())) or not len(conditions):
-        return ()
-    return *(name_of(table, "unnamed") for table in conditions), name_of(data.get("failure"), _NOTICED.name)
-
-
-def _gives_matrix(options: dict[str, Any]) -> bool:
-    matrix = options.get("matrix")
-    is_given = matrix is not None and not (isinstance(matrix, str) and fields.normal_key(matrix) == COUNTED)
-    return is_given and fields.normal_key(options.get("fit", "matrix")) == "matrix"
 
 
 def require_real_system(scenario: Scenario) -> None:

@@ -1,11 +1,11 @@
 """The tables that a scenario is made of, each checked on its own. Times are in years."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
-from functools import lru_cache
+from functools import lru_cache, wraps
 from itertools import chain
-from typing import Annotated, Any, Literal, Self, cast
+from typing import Annotated, Any, Literal, Self, TypeVar, cast
 
 from pydantic import BaseModel, ConfigDict, Field, PrivateAttr, field_validator, model_validator
 from pydantic_core import PydanticKnownError
@@ -26,15 +26,33 @@ Fit = Literal["anchored", "four-moments", "three-moments", "coxian", "given", "m
 PhaseReading = Literal["stage", "condition"]
 LOCATIONS = ("mean", "rate", "scale", "median", "stay_probability")  # the ways to say how long a sojourn is
 _ROUNDING = 0.005  # a rate printed to three digits may miss its mean by this much
+T = TypeVar("T")
 
 
 class ScenarioTable(BaseModel):
     model_config = ConfigDict(frozen=True, extra="forbid")
+    __slots__ = ("_derived",)
 
     @model_validator(mode="before")
     @classmethod
     def _normalise_keys(cls, data: Any) -> Any:
         return fields.normal_keys(data) if isinstance(data, Mapping) else data
+
+
+def derived(method: Callable[[Any], T]) -> Callable[[Any], T]:
+    """For a property that is worked out once. Unlike a `cached_property`, it is not compared, copied or pickled."""
+
+    @wraps(method)
+    def once(table: ScenarioTable) -> T:
+        try:
+            known: dict[str, T] = object.__getattribute__(table, "_derived")
+        except AttributeError:
+            object.__setattr__(table, "_derived", known := {})
+        if method.__name__ not in known:
+            known[method.__name__] = method(table)
+        return known[method.__name__]
+
+    return once
 
 
 class Environment(ScenarioTable):
@@ -75,6 +93,7 @@ class Condition(ScenarioTable):
     _levels: int = PrivateAttr(default_factory=fields.count_levels)  # which a tabulated law need not list
 
     @property
+    @derived
     @lru_cache(maxsize=1024)  # noqa: B019
     def laws(self) -> tuple[Distribution, ...]:
         """The sojourn-time distribution at each level."""

@@ -3,6 +3,7 @@
 import difflib
 import re
 from collections.abc import Iterable
+from functools import lru_cache
 
 from cbm.errors import InputError, suggest
 from cbm.reading.fields import normal_key, suggest_key
@@ -34,7 +35,11 @@ def split_level(key: str) -> tuple[str, str]:
 
 def resolve_key(key: str, conditions: Iterable[str]) -> tuple[str, ...]:
     """The parts of a dotted key in their proper spelling. A condition's name may itself hold dots."""
-    names = list(conditions)
+    return _resolve_key(key, tuple(conditions))
+
+
+@lru_cache(maxsize=256)  # the cases of a study all have the same keys
+def _resolve_key(key: str, names: tuple[str, ...]) -> tuple[str, ...]:
     head, _, rest = tidy(key).partition(".")
     middle, _, last = rest.rpartition(".")
     table, field = normal_key(head), normal_key(last)
