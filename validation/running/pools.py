@@ -13,6 +13,7 @@ from operator import methodcaller
 from typing import Any, NamedTuple, TypeVar
 
 from cbm.errors import InputError, ResourceError
+from cbm.threads import one_blas_thread
 from validation.running.cluster import connect
 
 T = TypeVar("T")
@@ -56,8 +57,9 @@ def _run_batch(function: Callable[..., T], items: list[tuple[Any, ...]]) -> list
     """An error takes its item's place, so that it is raised only if the run gets that far, however work is batched."""
     results: list[T | InputError] = []
     try:
-        for item in items:
-            results.append(function(*item))
+        with one_blas_thread():
+            for item in items:
+                results.append(function(*item))
     except InputError as error:
         results.append(error)
     return results

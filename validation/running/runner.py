@@ -10,7 +10,7 @@ from itertools import repeat
 from operator import itemgetter
 from typing import Any, TypeVar
 
-from rich.progress import Progress
+from rich.progress import Progress, TaskID
 
 from cbm.errors import InputError, ResourceError
 from cbm.reading.files import locked
@@ -38,9 +38,10 @@ Sums = TypeVar("Sums", bound=Remembered)
 Case = TypeVar("Case")
 Outcome = TypeVar("Outcome")
 Failure = InputError | ArithmeticError
-Batch = Callable[[Callable[["Runner", Any], Any], Sequence[Any]], Generator[Any, None, None]]
+Batch = Callable[[Callable[["Runner", Any], Any], Sequence[Any], float], Generator[Any, None, None]]
 _FEWEST_CASES = 6  # fewer do not repay the start of processes
 _CASE_ITEMS = 70  # blocks, which start small: a few seconds of work
+_TASK_SECONDS = 0.5  # of brief cases, that a worker is sent at once
 _SAVE_SECONDS = 1.0
 _PATIENCE_BLOCKS = 16
 # The default cap is on events, so that it takes minutes in any scenario.
@@ -55,12 +56,12 @@ class Runner:
         settings: Settings,
         pool: Pool,
         checkpoint: Checkpoint | None,
-        progress: Progress,
+        progress: Progress | None,
         *,
         simulates_user_code: bool = False,
     ) -> None:
         self.settings, self._pool, self._checkpoint, self._progress = settings, pool, checkpoint, progress
-        self._bar = progress.add_task("Starting", total=1)
+        self._bar = progress.add_task("Starting", total=1) if progress else TaskID(0)
         self.states: dict[str, Any] | None = None  # of the jobs of the case in hand, by name
         self._case = "", 0.0, 1.0  # its title, and the fractions of the whole before it and in it
         self.case_workers = 1  # on which `batches` run
@@ -218,11 +219,16 @@ class Runner:
     def batches(self, probe: Probe | None) -> Iterator[Batch]:
         """A function that works as `side_by_side` does, for batch after batch on the same workers.
 
-        Their cases are too many for a file each, so the caller keeps the outcomes. It shows the progress too.
+        Their cases are too many for a file each, so the caller keeps the outcomes. It shows the progress too, and says
+        about how many `seconds` a case takes. Brief ones go to a worker together with their neighbours, which saves
+        messages and lets them share what they have in common.
         """
 
-        def run(work: Callable[[Runner, Case], Outcome], cases: Sequence[Case]) -> Generator[Any, None, None]:
-            with closing(self._attempts(pool, work, cases, repeat(None))) as attempts:
+        def run(
+            work: Callable[[Runner, Case], Outcome], cases: Sequence[Case], seconds: float
+        ) -> Generator[Any, None, None]:
+            together = int(min(_TASK_SECONDS / max(seconds, 1e-6), len(cases) / (2 * pool.slots))) or 1
+            with closing(self._attempts(pool, work, cases, repeat(None), together)) as attempts:
                 for case, (outcome, self.states) in zip(cases, attempts, strict=True):
                     yield _outcome(work, self, case) if outcome is None else outcome
 
@@ -232,11 +238,16 @@ class Runner:
             yield run
 
     def _attempts(
-        self, pool: Pool, work: Callable[["Runner", Case], Outcome], cases: Sequence[Case], states: Iterable[Any]
+        self,
+        pool: Pool,
+        work: Callable[["Runner", Case], Outcome],
+        cases: Sequence[Case],
+        states: Iterable[Any],
+        together: int = 1,
     ) -> Generator[tuple[Any, dict[str, Any]], None, None]:
         """Each case on one worker, from the stored `states` of its jobs."""
         tasks = zip(repeat(work), cases, states, strict=False)
-        return pool._replace(batch=1, ahead=8).map(partial(_attempt, self.settings), tasks)
+        return pool._replace(batch=together, ahead=8).map(partial(_attempt, self.settings), tasks)
 
     def _pool_for_cases(self, count: int, probe: Probe | None, stack: ExitStack) -> Pool | None:
         pool = self._pool
@@ -257,9 +268,12 @@ class Runner:
 
     def tell(self, text: str) -> None:
         """A line that stays, above the progress bar."""
-        self._progress.console.print(text, markup=False, soft_wrap=True)
+        if self._progress:
+            self._progress.console.print(text, markup=False, soft_wrap=True)
 
     def show(self, text: str, fraction: float = 0.0) -> None:
+        if not self._progress:
+            return
         title, done, share = self._case
         description = ": ".join(filter(None, [title, text]))
         self._progress.update(self._bar, description=description, completed=min(done + share * min(fraction, 1), 0.99))
@@ -306,9 +320,9 @@ def _attempt(
     settings: Settings, work: Callable[[Runner, Case], Outcome], case: Case, states: Any
 ) -> tuple[Any, dict[str, Any]]:
     """On a worker: the outcome, or None if the case is long, and the state of its jobs."""
-    runner = Runner(settings, Pool(None), None, new_progress(is_shown=False))
+    runner = Runner(settings, Pool(None), None, None)
     runner.states, runner.budget = states or {}, _CASE_ITEMS
-    with one_blas_thread(), suppress(_OverBudgetError):
+    with suppress(_OverBudgetError):
         return _outcome(work, runner, case), runner.states
     return None, runner.states
 

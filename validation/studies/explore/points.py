@@ -26,6 +26,7 @@ from validation.studies.explore.region import Region, Values
 from validation.studies.explore.result import JudgedPoint
 
 _SAVE_SECONDS, _SAVE_SHARE = 1.0, 0.02  # the checkpoint may lag by so long, or by that share of the run so far
+_TIMED = 256  # points
 _SAMPLES_APART = 2  # a point may use the sample after its own too
 _Key = tuple[Values, int]  # a point's values, and its sample
 
@@ -38,7 +39,7 @@ class Points:
         self.settings = runner.settings
         self.places: list[Array] = []
         self.judged: list[JudgedPoint] = []
-        self.seconds: list[float] = []  # that each took, of those judged in this process's run
+        self._seconds: list[float] = []  # that each took, of those judged in this process's run
         self.expected = 1  # evaluations in all, for the progress bar
         self._solved: dict[Values, JudgedPoint] = {}
         self._seen: dict[_Key, JudgedPoint] = {}
@@ -48,6 +49,12 @@ class Points:
     @property
     def evaluations(self) -> int:
         return len(self.judged)
+
+    @property
+    def seconds_each(self) -> float:
+        """Of late, or infinite if that is unknown. The first on each worker is left out, since it loads libraries."""
+        recent = self._seconds[max(self.runner.case_workers, len(self._seconds) - _TIMED) :] or self._seconds[-1:]
+        return sum(recent) / len(recent) if recent else math.inf
 
     def new_sample(self) -> int:
         return next(self._samples)
@@ -87,7 +94,7 @@ class Points:
         stored = [point or self._journal.get(task) for point, task in zip(known, tasks, strict=True)]
         wanted = [task for task, point in zip(tasks, stored, strict=True) if not point]
         work = partial(judge_point, Region(self.region.base, (), self.region.policy), self.code)
-        with closing(self._batch(work, wanted)) as outcomes:
+        with closing(self._batch(work, wanted, self.seconds_each)) as outcomes:
             for place, task, old, point in zip(places, tasks, known, stored, strict=True):
                 if not old:
                     self._show(title)
@@ -104,7 +111,7 @@ class Points:
             point = JudgedPoint(task.values, "failed", error=str(outcome))
         else:
             point = outcome[0]
-            self.seconds.append(outcome[1])
+            self._seconds.append(outcome[1])
         self._journal.add(task, point)
         return point
 

@@ -4,8 +4,9 @@ Every design and search works in that cube. A *place* is a point of it, and has 
 that lies below the value. So volume in the cube is probability.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import product
 from typing import Any
 
@@ -18,7 +19,7 @@ from cbm.numerics import Array
 from cbm.policies.policy import Policy, PolicyLike
 from cbm.scenario import Scenario
 from cbm.user_code.model import Model
-from validation.cases.changing import changer
+from validation.cases.changing import Changed, changer
 from validation.cases.columns import proper_key
 from validation.cases.keys import is_free
 from validation.cases.ranges import Range, read_range
@@ -64,8 +65,12 @@ class Region:
     def changes(self, values: Values) -> dict[str, Any]:
         return {each.key: each.change(value) for each, value in zip(self.ranges, values, strict=True)}
 
+    @cached_property
+    def _change(self) -> Callable[[Mapping[str, Any]], Changed]:
+        return changer(self.base)
+
     def case(self, changes: Mapping[str, Any]) -> tuple[Scenario | Model, Policy | None]:
-        changed, problems = changer(self.base)(changes)
+        changed, problems = self._change(changes)
         if changed is None:
             raise InputError("; ".join(problems))
         return changed, check_case(changed, self.policy)

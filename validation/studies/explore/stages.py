@@ -1,5 +1,6 @@
 """The stages of a study over a region, in order. What each finds is kept at once, so Ctrl-C loses none of it."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -84,15 +85,14 @@ class Exploration:
         return int(float(f"{samples * self._size + others:.2g}"))
 
     def _tell_cost(self) -> None:
-        """The first point on each worker is left out of the timing, since it also loads the libraries."""
         points, workers = self.points, self.points.runner.case_workers
         simulated = [point.cycles for point in self.design if point.method == "simulation"]
         points.expected = self._expected(len(simulated) / len(self.design))
         how = "The exact solver judged them"
         if simulated:
             how = f"{len(simulated)} of {len(self.design)} were simulated, for about {np.mean(simulated):,.0f} cycles"
-        if warm := points.seconds[min(workers, len(points.seconds) - 1) :]:
-            duration = _duration(np.mean(warm) * points.expected / workers)
+        if math.isfinite(points.seconds_each):
+            duration = _duration(points.seconds_each * points.expected / workers)
             how += f". {points.expected:,} evaluations at that rate take {duration} on {workers} worker(s)"
         points.runner.tell(f"{how}.{' Points near the tolerance take longer.' * bool(simulated)}")
 
@@ -109,10 +109,10 @@ class Exploration:
             if len(keys) == 1:
                 self._indices = (Sensitivity(keys[0], *[1.0] * 6),)
                 return
-            others = [
-                gaps(self.points.judge(title, sample)) for sample in (second, *sensitivity.crossed(first, second))
-            ]
-            rows = np.array([design, again, *others])
+            # The points that stem from one of the design's share most of their inputs, and so are judged in a row.
+            others = np.stack([second, *sensitivity.crossed(first, second)], axis=1)
+            found = gaps(self.points.judge(title, others.reshape(-1, len(keys)))).reshape(len(first), -1)
+            rows = np.array([design, again, *found.T])
             self._indices = sensitivity.indices(keys, rows, settings.confidence, self.points.new_random())
         except sensitivity.NoIndicesError as reason:
             self._indices = str(reason)
