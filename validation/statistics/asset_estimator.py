@@ -2,6 +2,14 @@
 
 `validation.statistics.rare` widens each interval for the events that were seldom seen. With repairs, the Markov-renewal
 cycles from each start are first joined into one sample (`validation.statistics.joining`).
+
+A general asset's events are counted by start, and by the start that follows. Two things that move the cost are not
+counted at all, and have allowances of their own:
+
+    visits to a condition at a level   Unless a pilot has shown them to be common, the variance gains that of `UNSEEN`
+                                       more of the costliest.
+    declines                           Until minor maintenance shows them to be common, the standard error is at least
+                                       the effect of √`UNSEEN` cycles that lose all their years in service.
 """
 
 import math

@@ -1,4 +1,12 @@
-"""The steps that every estimator shares: adding up blocks, keeping a history, and sequential stopping."""
+"""The steps that every estimator shares: adding up blocks, keeping a history, and sequential stopping.
+
+A run to a precision stops after the first block at which it has its `least` size, the half-width is within the
+precision, and no rare event is worth waiting for. One is while it has an error floor (`validation.statistics.rare`),
+unless the run has used up its patience and that floor is small beside the half-width that was asked for.
+
+The half-width is measured before the interval is cut at its quantity's bounds. A cost has no bound if one of its prices
+is negative.
+"""
 
 from abc import ABC, abstractmethod
 from typing import Any, Generic, Protocol, Self, TypeVar

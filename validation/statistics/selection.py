@@ -1,6 +1,10 @@
 """Ranking and selection of the cheapest system: Kim and Nelson's fully sequential indifference-zone procedure (KN).
 
 It is valid under common random numbers. Screening once a round, rather than at every observation, only makes it safer.
+
+An observation is the cost and length of a batch of cycles, and systems are compared by the ratio of their totals. The
+probability of error is spent in three parts: on paired t tests that drop the clearly costlier after the first stage, on
+exact Poisson limits for rare events over all rounds, and the rest on KN itself.
 """
 
 from collections.abc import Callable

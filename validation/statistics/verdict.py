@@ -1,4 +1,8 @@
-"""The three-way verdict: an equivalence test by confidence interval, which a short run cannot pass by being vague."""
+"""The three-way verdict: an equivalence test by confidence interval, which a short run cannot pass by being vague.
+
+Asking only whether the interval contains the analytic cost would reward short runs, which always pass. The cases of a
+sweep share a seed, so their errors are correlated, which the Bonferroni correction allows.
+"""
 
 import math
 from dataclasses import dataclass
