@@ -267,3 +267,13 @@ def test_spells_of_one_step_are_checked_by_its_length():
     shares = [item.observed / item.steps for item in result.moves]
     assert (len(shares) > 4, shares[0] < 0.2, shares[-1] > 0.9) == (True, True, True)
     assert result.plot("moves").axes[0].get_xlabel() == "Years until the next record"
+
+
+def test_the_first_lines_give_each_mean_as_the_table_does():
+    """The scenario stores these as 23.735 and 17.245, which round the other way."""
+    means = {"condition.C1.mean": 23.735004, "condition.C2.mean": 17.244996}
+    given = load_scenario(asset().to_dict(), means)
+    page = calibrate(histories(asset(), 100, seed=7), **OPTIONS, law="given", scenario=given).page()
+    (table,) = (table for table in page.tables if table.title == "The given distributions")
+    assert {"23.74 years", "17.24 years"} < {mean for _, mean, *_ in table.rows}
+    assert [name for name, mean, *_ in table.rows if f"{mean} in {name}" not in page.conclusion] == []

@@ -54,11 +54,11 @@ def page(result: CalibrateResult) -> Page:
 
 
 def _means(result: CalibrateResult) -> list[str]:
-    """With several levels there are too many for a sentence."""
+    """The fit's own, since the scenario's are rounded. With several levels there are too many for a sentence."""
     scenario = result.scenario
     if len(scenario.levels) > 1:
         return []
-    stays = [f"{scenario.time(item.laws[0].mean)} in {item.name}" for item in scenario.conditions]
+    stays = [f"{scenario.time(item.levels[0].mean)} in {item.name}" for item in result.chosen_fit.conditions]
     return [f"The mean sojourn is {listed(stays, ' and ')}."]
 
 
