@@ -87,6 +87,16 @@ def test_a_target_that_no_budget_meets_and_one_that_needs_none():
     assert plan(markov(), PATCHING, fleet=FLEET, target="poor=90%", years=10, cycles=100).target.budget == 0
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize("assurance", [None, "90%"])
+def test_the_figure_of_a_target_that_no_budget_meets_ends_soon_after_more_money_stops_helping(assurance):
+    result = plan(markov(), PATCHING, fleet=FLEET, target="poor=0.1%", assurance=assurance, years=10, cycles=100)
+    *limited, unlimited = result.target.trials
+    enough = next(trial.budget for trial in limited if trial.share < unlimited.share + 0.01)
+    assert result.target.budget is None
+    assert enough < result.plot("target").axes[0].get_xlim()[1] < 5 * enough < limited[-1].budget
+
+
 @pytest.mark.parametrize("least", [3.0, 777.0, 41_000.0, 9e6])
 def test_the_search_finds_the_first_budget_that_will_do(least):
     def exact(budget):

@@ -12,7 +12,7 @@ from validation.render.canvas import Canvas
 from validation.render.page import level, money_label
 from validation.render.style import BLUE, GREEN, GREY, ORANGE, PALETTE, RED, plain_ticks, short, title
 from validation.studies.plan.answers import or_worse, watched
-from validation.studies.plan.result import Plan, PlanResult
+from validation.studies.plan.result import Plan, PlanResult, Target
 from validation.studies.plan.target import TRIAL_CONFIDENCE
 
 _COLOURS = (BLUE, RED, GREEN, ORANGE, *PALETTE[4:], "black")
@@ -136,15 +136,14 @@ def priorities(canvas: Canvas, result: PlanResult) -> None:
 
 
 def target(canvas: Canvas, result: PlanResult) -> None:
-    """A panel for each target, and one for an assurance. Budgets far above that which was found say nothing.
+    """A panel for each target, and one for an assurance. Budgets above those that matter are left out.
 
     A budget far from the target is decided after a few replications, so each is drawn with its interval.
     """
     count, assurance = len(result.request.targets), result.request.assurance
     rows = count + bool(assurance)
     panels = canvas.size(2.2 + 2.2 * rows, narrow=0.6 + 1.8 * rows).panels(rows, share="x")
-    found = [item.budget for item in result.targets]
-    most = 2 * max(budget or 0 for budget in found) if all(found) else math.inf
+    most = max(map(_last_to_draw, result.targets))
 
     for at, item in enumerate(result.targets):
         colour, line = _COLOURS[at // count], "o" + _LINES[item.priority]
@@ -152,7 +151,7 @@ def target(canvas: Canvas, result: PlanResult) -> None:
         if assurance and at % count == 0:
             courses.append((panels[-1], item.search.chances, assurance, "Replications that meet all (%)"))
         for axes, trials, limit, label in courses:
-            amounts, figures, lows, highs = np.array([trial for trial in trials if trial.budget < most]).T
+            amounts, figures, lows, highs = np.array([trial for trial in trials if trial.budget <= most]).T
             axes.vlines(amounts, 100 * lows, 100 * highs, color=colour, alpha=0.35, label=_TRIAL_INTERVAL)
             axes.plot(amounts, 100 * figures, line, color=colour, markersize=3.5, label=f"{item.priority} first")
             if item.budget is not None:
@@ -167,6 +166,24 @@ def target(canvas: Canvas, result: PlanResult) -> None:
         plain_ticks(axes.xaxis)
     panels[-1].set_xlabel(money_label("Budget a year", result.scenario))
     canvas.title(title(result.scenario.name, f"the expected share after {result.request.years} year(s), by budget"))
+
+
+def _last_to_draw(target: Target) -> float:
+    """The last budget under twice that which was found. If none will do, the first after more money stops helping.
+
+    That is where every figure's interval overlaps that of the largest budget, and does so from there on.
+    """
+    tried = [trial.budget for trial in target.trials if math.isfinite(trial.budget)]
+    if target.budget is not None:
+        return max((budget for budget in tried if budget < 2 * target.budget), default=target.budget)
+    differing = [
+        at
+        for trials in (target.trials, target.search.chances)
+        for at, trial in enumerate(trials)
+        if trial.low > trials[-1].high or trial.high < trials[-1].low
+    ]
+    levelled = max(differing, default=-1) + 1
+    return tried[min(levelled + 1, len(tried) - 1)]
 
 
 def work(canvas: Canvas, result: PlanResult) -> None:
