@@ -225,6 +225,7 @@ def test_the_band_holds_the_plans_under_distributions_at_its_ends():
     assert "given the estimates' errors;" in words(result)
     assert any("leaves out drift" in warning for warning in result.warnings)
     assert "calibration's 1 caveat(s)" in words(result)
+    assert "The band is itself simulated, so its ends vary" in words(result)
 
 
 @pytest.mark.slow

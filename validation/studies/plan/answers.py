@@ -20,6 +20,7 @@ _MOSTLY = 0.9  # a share of a budget that is spent, or a probability of success,
 _NO_BACKTEST = (
     "The scenario holds no backtest, so nothing shows that it forecasts well. `cbmval calibrate --holdout` runs one."
 )
+_SIMULATED_BAND = "The band is itself simulated, so its ends vary from seed to seed."
 _ALL_COSTS = "That counts all costs, and the backlog at the end."
 
 
@@ -50,7 +51,7 @@ def caveats(result: PlanResult) -> list[str]:
     has_budget = any(target.budget is not None for target in result.targets)
     unbanded = ["the ± on a difference between priorities"] if result.comparisons else []
     unbanded += ["a target's budget without --assurance"] if has_budget and not result.request.assurance else []
-    found += about_the_band(result.scenario, plan.band.known, plan.simulated.engine)
+    found += [_SIMULATED_BAND, *about_the_band(result.scenario, plan.band.known, plan.simulated.engine)]
     return found + ([f"The distributions are taken as known in {' and in '.join(unbanded)}."] if unbanded else [])
 
 
