@@ -2,7 +2,13 @@
 
 `forward_algorithm` gives the probability of each reading given those before, with an error that falls as the square of
 its cells' width. Each *resolution* halves them. Above the first, Richardson extrapolation from its pass and the one
-before leaves far less.
+before leaves far less. The effort grows as the square of a history's length.
+
+Between two records there is at most one job, midway, with the probability 1 - exp(-rate × their interval) by the
+earlier reading. A scenario gets the jobs a year that this makes at the usual interval, a little less than that rate.
+
+How many assets of unknown age are truly in each state at their first record is fitted too. Those that work or sudden
+failure would have taken away are allowed for, so they are somewhat younger than in a spell that is met at random.
 """
 
 from concurrent.futures import ThreadPoolExecutor
