@@ -1,4 +1,7 @@
-"""Each kind of asset's policy and surrogate, solved side by side, and the fleet that the engines are then handed."""
+"""Each kind of asset's policy and surrogate, solved side by side, and the fleet that the engines are then handed.
+
+Rows that differ only in start, size or prices share their solves, since every cost is linear in the prices.
+"""
 
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Sequence
