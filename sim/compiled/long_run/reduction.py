@@ -202,11 +202,13 @@ def _observe(system: System, design: Design, random: np.random.Generator, cycles
     visits, events = np.zeros(1), 0
     for start in range(0, cycles, _CHUNK):
         output, taken = run_kernel(system, design, PILOT, random, min(_CHUNK, cycles - start))
-        products += output.terms.T @ output.terms
-        sums += output.terms.sum(axis=0)
-        above += np.count_nonzero(output.terms > 1e-9, axis=0)
-        below += np.count_nonzero(output.terms < -1e-9, axis=0)
-        largest = np.max([largest, output.terms.max(axis=0), -output.terms.min(axis=0)], axis=0)
+        sizes = np.maximum(output.terms.max(axis=0), -output.terms.min(axis=0))
+        largest, used = np.maximum(largest, sizes), np.flatnonzero(sizes)  # many places stay empty
+        terms = output.terms.take(used, axis=1)
+        products[np.ix_(used, used)] += terms.T @ terms
+        sums[used] += terms.sum(axis=0)
+        above[used] += (terms > 1e-9).sum(axis=0, dtype=np.int32)
+        below[used] += (terms < -1e-9).sum(axis=0, dtype=np.int32)
         visits = visits + output.visits
         events += taken
     scatter = products - np.outer(sums, sums) / cycles
