@@ -22,8 +22,9 @@ PERIODIC = {"assumptions.inspections": "periodic"}
 FIELD = PERIODIC | {"assumptions.reading": "condition"}
 POISSON = {"assumptions.inspections": "poisson"}
 ROOT = Path(__file__).parent.parent
-WALL, DECKS, TRANSFORMER, BEARING, SEAL = (
-    ROOT / f"tests/data/cases/{name}.toml" for name in ("everything", "decks", "transformer", "bearing", "seal")
+WALL, DECKS, TRANSFORMER, BEARING, SEAL, STANDBY = (
+    ROOT / f"tests/data/cases/{name}.toml"
+    for name in ("everything", "decks", "transformer", "bearing", "seal", "standby")
 )
 REPAIRS = {"repair.cost": 60_000, "repair.duration": "3 days", "condition.S3.repair_to": {"S1": 0.3, "S2": 0.7}}
 EARLY_FAILURES = stats.Mixture([stats.Uniform(a=0, b=0.1), stats.Uniform(a=1, b=4)], weights=[0.3, 0.7])
@@ -70,6 +71,7 @@ CASES = {
     ),
     "general: wall, plain": (WALL, {}, "never,repair=poor", {"precision": "1%", "variance_reduction": False}),
     "general: decks, for ever": (DECKS, {"discount_rate": 0}, "never,repair=fair,failed=repair", {}),
+    "general: standby generator": (STANDBY, {}, "never,repair=faulty,failed=repair", {"precision": "0.05%"}),
     "general: valve": ("valve", {}, "never", {"precision": "0.1%"}),
 }
 

@@ -50,6 +50,7 @@ ROWS = {
     "pump": ("pump", {}, None),
     "general: sea wall, best rule": (CASES / "everything.toml", {}, "never,repair=poor,failed=repair"),
     "general: decks, best rule, 3.5%": (CASES / "decks.toml", {}, "never,repair=fair,failed=repair"),
+    "general: standby generator": (CASES / "standby.toml", {}, "never,repair=faulty,failed=repair"),
 }
 
 

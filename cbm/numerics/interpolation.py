@@ -14,7 +14,8 @@ def value_at(table: Array, place: float) -> float:
     at = int(place)
     u = place - at
     a, b, c, d = table[at - 1], table[at], table[at + 1], table[at + 2]
-    value = b + u * (c - a / 3 - b / 2 - d / 6 + u * ((a + c) / 2 - b + u * ((d - a) / 6 + (b - c) / 2)))
+    cubic, square = (d - a) * (1 / 6) + (b - c) / 2, (a + c) / 2 - b
+    value = b + u * (c - b - square - cubic + u * (square + u * cubic))
     return min(value, max(b, c) + 1)  # in a table of logarithms, it may overshoot where they plunge
 
 

@@ -64,6 +64,11 @@ def inline(function: Function, **options: Any) -> Function:
     return register_jitable(forceinline=True, error_model="numpy", **lean, **options)(function)
 
 
+def loosely(function: Function) -> Function:
+    """As `inline`, but free to round otherwise, for speed. It is for sums that no path and no decision depends on."""
+    return inline(function, fastmath={"arcp", "contract", "reassoc"})
+
+
 def announcing(on_compile: Callable[[], None]) -> AbstractContextManager[Any]:
     """A context that calls `on_compile` when a kernel is not in Numba's cache."""
 

@@ -170,7 +170,7 @@ def test_the_kernel_runs_where_no_cache_can_be_written(tmp_path):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("discount_rate", [0, 0.05])
-@pytest.mark.parametrize("name", ["transformer", "bearing", "pump", "everything"])
+@pytest.mark.parametrize("name", ["transformer", "bearing", "pump", "everything", "standby"])
 def test_every_control_has_mean_zero(name, discount_rate):
     from sim.compiled.long_run import blocks, cycles
 
@@ -206,3 +206,20 @@ def test_the_wait_for_an_inspection_is_controlled(name, policy, least_cut):
     found = estimate(case(name), policy, cycles=200_000)
     assert score(found, subject_of(case(name), policy).exact().cost) < 4
     assert (found.plain.standard_error / found.standard_error) ** 2 > least_cut
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "changes",
+    [
+        {},
+        {"discount_rate": 0.1},
+        {"assumptions.reading": "age", "condition.faulty.shape": 3, "failure.reads_better": 0},
+        {"condition.faulty.law": "lognormal", "condition.faulty.cv": 2},
+    ],
+)
+def test_the_moment_of_a_hidden_failure_is_controlled(changes):
+    scenario, policy = case("standby", changes), "never,repair=faulty,failed=repair"
+    found = estimate(scenario, policy, cycles=200_000)
+    assert score(found, subject_of(scenario, policy).exact().cost) < 4
+    assert (found.plain.standard_error / found.standard_error) ** 2 > 1500  # without those controls, about 300

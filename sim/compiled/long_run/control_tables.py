@@ -62,6 +62,8 @@ def build_controls(system: System, tables: Tables) -> Controls:
             elif condition == last and _counts_failures(system):
                 is_hidden = system.scenario.hidden_failure is not None
                 own["timed"] = bool(discount_rate or (system.scenario.is_periodic and is_hidden))
+                if system.scenario.is_periodic and is_hidden:
+                    _place_waits(places[after - count : after], _after_all(system, places))
             places["distribution"][first:after] = [
                 hazard_distributions.setdefault(distribution, len(hazard_distributions)) for distribution in by_level
             ]

@@ -27,7 +27,7 @@ A general asset has some more. An order and a sudden failure owe nothing to the 
                                 weighted by two functions of the rest of the stage, and by age
 
 On a schedule, two conditions have those of `sim.compiled.long_run.waits` too: the one before the last, and the one
-whose end brings the first sub-state in which a repair or renewal may be ordered.
+whose end brings the first sub-state in which a repair or renewal may be ordered. So has the last, if failure is hidden.
 
 Under discounting, a guess of the discount factor at the stage's end takes the place of age in the first ten.
 
@@ -51,9 +51,9 @@ from sim.compiled.dynamics import steps
 from sim.compiled.dynamics.discounts import Discounts, Span, over, until_inspection
 from sim.compiled.dynamics.layout import BY_AGE, INDEPENDENT, NONE, Record, RecordArray, Tables
 from sim.compiled.dynamics.steps import AGEING, DECLINE, INSPECTION, SUDDEN, WORN_OUT, Move
-from sim.compiled.long_run.hazards import Hazard, age_at, hazard_at
+from sim.compiled.long_run.hazards import Hazard, age_at, hazard_at, probability_of
 from sim.compiled.long_run.late_declines import add_late_declines, crossings
-from sim.compiled.long_run.waits import OngoingSojourn, add_declines, add_ending
+from sim.compiled.long_run.waits import OngoingSojourn, add_declines, add_ending, add_moment
 
 KINDS = 10
 LENGTH, SECOND, DECAY, FASTER_DECAY, RACE, ENDING, DECLINES, DECLINES_BY_AGE, TIMING, FINER_TIMING = range(KINDS)
@@ -158,13 +158,13 @@ def add_controls(
     used = path.age - path.begun if stage.cutting == INDEPENDENT else path.age
     before = branch.hazard  # `_add_length` set it to 0 when that length was drawn
     branch.hazard = hazard_at(hazard, used + window * cell.pace)
-    probability = -math.expm1(min(before - branch.hazard, 0.0))
+    probability = probability_of(branch.hazard - before)
 
     stage_ends = move.event in (AGEING, WORN_OUT)
     ends = stage_ends and (stage.cutting != BY_AGE or path.next == stage.after)
     own[ENDING] += weight * (ends - probability)
 
-    if places.waits != NONE:
+    if places.waits != NONE and expected.probability == AS_CONTROL:
         sojourn = OngoingSojourn(hazard, used, cell.pace, before, path.due, tables.interval, discounts.rate)
         add_ending(sojourn, weight, window, probability, move.years if ends else math.inf, terms[places.waits :])
         if cell.decline:
@@ -175,8 +175,11 @@ def add_controls(
 
     years = 0.0
     if expected.timed:  # that moment is drawn, given that the length does run out
-        ending_age = age_at(hazard, before - math.log1p(-probability * random.random()))
+        uniform = random.random()
+        ending_age = age_at(hazard, before - math.log1p(-probability * uniform))
         years = min(max(ending_age - used, 0.0) * cell.mean, window)
+        if places.waits != NONE and not move.skipping:
+            add_moment(weight, probability, window, uniform, years, move.years, terms[places.waits :])
     add_failures(weight * probability, years, path, move, tables, discounts, terms)
     return True
 

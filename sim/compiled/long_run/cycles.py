@@ -7,13 +7,12 @@ them is the *trunk*, which alone is an ordinary cycle. So a cycle fills two rows
 """
 
 import math
-from functools import partial
 from typing import NamedTuple
 
 from numpy.random import Generator
 
 from cbm.numerics import Array
-from cbm.numerics.jit import borrow, copy_record, inline, kernel
+from cbm.numerics.jit import borrow, copy_record, inline, kernel, loosely
 from cbm.scenario.costs import CONDITION_COSTS, FAILURES, INSPECTIONS, TIME_FAILED, UPTIME
 from sim.compiled.dynamics import steps
 from sim.compiled.dynamics.discounts import Discounts, Span, over
@@ -191,7 +190,7 @@ def _tally(branch: Record, place: int, amount: float, tally: Array) -> None:
         tally[DISCOUNTED, place] += amount * branch.factor
 
 
-@partial(inline, fastmath={"reassoc", "contract"})  # so that it adds with SIMD instructions
+@loosely  # so that it adds with SIMD instructions
 def _dot(first: Array, second: Array) -> float:
     total = 0.0
     for at in range(len(first)):

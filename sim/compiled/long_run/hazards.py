@@ -12,6 +12,7 @@ from sim.compiled.dynamics.knots import probability_by, quantile
 from sim.compiled.dynamics.layout import Record
 
 _TINY, _FARTHEST, _LARGEST_LOG = 1e-300, 1e6, 600.0
+_SMALL = 0.005  # a hazard, below which five terms of a series give its probability
 _CERTAIN = 700.0  # the hazard beyond a last knot
 # Even steps in log age: the first point, and how many there are to a unit.
 GRID = np.dtype([("first", float), ("fineness", float)])
@@ -33,6 +34,15 @@ def hazard_at(hazard: Hazard, age: float) -> float:
         return -math.log1p(-probability) if probability < 1 else _CERTAIN
     place = min((math.log(max(age, _TINY)) - hazard.grid.first) * hazard.grid.fineness, _FARTHEST)
     return math.exp(min(value_at(hazard.logs, place), _LARGEST_LOG))
+
+
+@inline
+def probability_of(hazard: float) -> float:
+    """1 - exp(-hazard), to 13 digits, which is quicker than `expm1`. Rounding may have made the hazard negative."""
+    if hazard > _SMALL:
+        return 1 - math.exp(-hazard)
+    x = max(hazard, 0.0)
+    return x * (1 - x * (1 / 2 - x * (1 / 6 - x * (1 / 24 - x * (1 / 120)))))
 
 
 @inline
