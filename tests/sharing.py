@@ -39,25 +39,21 @@ def share_pure_work(folder):
 
 def _share_cross_checks(once):
     """The SimPy model's side of them. The compiled engine's side is run, and compared, every time."""
-    from cbm.scenario.costs import ACTIVITIES
     from validation.studies.forecast import checking
     from validation.studies.validate import study
 
-    def identity(system, **also_left_out):
+    def identity(system):
         """The model reads no name, and of the surrogate only the shares."""
         labels = {"name": True, "currency": True, "environment": {"levels"}}
         if not system.is_general:  # or a repair may name one
             labels["conditions"] = {"__all__": {"name"}}
-        scenario = system.scenario.model_dump_json(exclude=labels | {"surrogate": True} | also_left_out)
+        scenario = system.scenario.model_dump_json(exclude=labels | {"surrogate": True})
         return scenario, system.policy, system.shares
 
     honest = study._brief_run
 
-    def brief_run(system, seed):
-        """A basic asset's sample counts events, so it depends on no price."""
-        prices = {} if system.is_general else {name: {"cost", "downtime_cost_per_day"} for name in ACTIVITIES}
-        unpriced = identity(system, **prices)
-        return once((unpriced, seed, study._CHECK_EVENTS), lambda: honest(system, seed))
+    def brief_run(system, *arguments):
+        return once((identity(system), arguments), lambda: honest(system, *arguments))
 
     _replace(study, "_brief_run", brief_run)
 

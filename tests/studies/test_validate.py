@@ -60,6 +60,19 @@ def test_a_claimed_cost_is_judged_in_the_surrogates_place():
         validate(bridge(), claimed_cost=3000)
 
 
+@pytest.mark.usefixtures("_brief", "unshared")
+def test_one_cross_check_serves_a_basic_asset_at_all_prices():
+    def check(changes):
+        return validate(small(changes), "2,3", cycles=5000, seed=77).cross_check
+
+    first, runs = check({}), module._brief_run.cache_info().misses
+    costlier = check({"major.cost": 1e7})
+    assert module._brief_run.cache_info().misses == runs
+    assert costlier.cycles == first.cycles and costlier.cost > 2 * first.cost
+    check({"inspection.interval": 0.77})
+    assert module._brief_run.cache_info().misses == runs + 1
+
+
 @pytest.mark.slow
 def test_a_faulty_engine_is_a_loud_error(monkeypatch):
     honest = blocks.build_tables

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from contextlib import ExitStack
 from dataclasses import replace
-from functools import partial
+from functools import lru_cache, partial
 from typing import Any, Unpack
 
 from analytic.solution import Solution
@@ -12,9 +12,10 @@ from cbm.numerics.confidence import Interval
 from cbm.policies.policy import PolicyLike
 from cbm.policies.rule import policy_flag
 from cbm.scenario import Scenario
-from cbm.scenario.costs import INSPECTIONS, MINORS
+from cbm.scenario.costs import INSPECTIONS, MINORS, ledger_of
 from cbm.scenario.load import with_matrix
 from cbm.scenario.matrix import MatrixSource
+from cbm.scenario.repricing import repriced
 from cbm.user_code.model import Model
 from sim.engine import prepare
 from sim.model import Asset
@@ -44,6 +45,7 @@ from validation.studies.validate.result import CrossCheck, SolvedCase, ValidateR
 from validation.subject import Subject
 
 _CHECK_EVENTS, _LEAST_CHECKED, _MOST_CHECKED = 200_000, 30, 5000
+_PRICES = "cost", "downtime_cost_per_day"
 
 
 def validate(
@@ -145,7 +147,8 @@ def validate(
     with ExitStack() as stack:
         cross_check = None
         if settings.engine == "compiled" and trial.unchanged:
-            brief_run = stack.enter_context(aside(partial(_brief_run, trial.unchanged.system, settings.seed)))
+            unpriced = _without_prices(trial.unchanged.system)
+            brief_run = stack.enter_context(aside(partial(_brief_run, unpriced, settings.seed, _CHECK_EVENTS)))
             cross_check = partial(_cross_check, trial.unchanged.system, brief_run)
         request = {"command": "validate", "policy": list(trial.real.policy or ())}
         runner = stack.enter_context(open_runner(settings, scenario, code, **request))
@@ -240,11 +243,20 @@ def signs_of_a_fault(subject: Subject | None, estimate: Estimate, exact: Solutio
     return warnings
 
 
-def _brief_run(system: System, seed: int) -> Tally | None:
-    """The SimPy model for a fixed number of events, unless a cycle in a heavy tail is too long for it."""
+def _without_prices(system: System) -> System:
+    """A basic asset's cycles count no money. So one cross-check serves it at all prices."""
+    if system.is_general:
+        return system
+    free = {f"{name}.{key}": 0 for name in ledger_of(system.scenario).count_of for key in _PRICES}
+    return replace(system, scenario=repriced(system.scenario, free) or system.scenario)
+
+
+@lru_cache(maxsize=64)
+def _brief_run(system: System, seed: int, events: int) -> Tally | None:
+    """The SimPy model for about so many events, unless a cycle in a heavy tail is too long for it."""
     try:
         simulator = prepare(system, "simpy", seed, purpose=Purpose.CROSS_CHECK)
-        cycles = min(int(_CHECK_EVENTS / simulator.events_per_cycle), _MOST_CHECKED)
+        cycles = min(int(events / simulator.events_per_cycle), _MOST_CHECKED)
         return summarise_block(simulator, 0, max(cycles, 2))
     except EndlessCycleError:
         return None
