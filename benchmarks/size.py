@@ -14,7 +14,7 @@ PERIODIC = ["--set", "assumptions.inspections=periodic"]
 COMMANDS = [["fit"], ["solve"], ["optimize", *PERIODIC], ["optimize", "--model", "exact"], ["validate"], ["explain"]]
 
 
-def run(arguments, folder):
+def run(arguments, folder, codes=(0,)):
     start = time.perf_counter()
     process = subprocess.Popen(
         [sys.executable, "-m", "validation", *arguments],
@@ -24,7 +24,7 @@ def run(arguments, folder):
         stderr=subprocess.DEVNULL,
     )
     _, status, usage = os.wait4(process.pid, 0)
-    if os.waitstatus_to_exitcode(status):
+    if os.waitstatus_to_exitcode(status) not in codes:
         raise SystemExit(f"{arguments} failed")
     return time.perf_counter() - start, usage.ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)
 
