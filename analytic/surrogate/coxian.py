@@ -13,17 +13,20 @@ from typing import NamedTuple
 
 import numpy as np
 
-from analytic.numerics.memo import memoised
 from analytic.numerics.quadrature import between_edges, distribution_edges, panel_nodes
 from analytic.surrogate.phase_type import Phases
 from cbm.numerics import Array
-from cbm.numerics.distributions import Distribution, Moments
+from cbm.numerics.distributions import Distribution, Moments, Parametric
 
 TARGET = 2e-5  # the misfit at which the number of phases is enough
 _COUNTS = (2, 3, 4, 5, 6, 8, 10, 12, 15, 18, 22, 26, 32, 40)
 _RATES = np.geomspace(0.05, 200, 40)  # s, for a mean of 1
 _ANCHOR = 1e3  # the weight that holds the total probability and the mean at 1
 _LOG_MEANS = (-20, 12)  # the least and the greatest
+_FROM_AFAR, _FROM_NEAR = (60, 1.0), (6, 0.02)  # the most trials of a search, and the length of its first step
+_DAMPINGS = np.geomspace(1e-22, 1e14, 145)[:, None]
+_SETTLED = 1e-4  # of the squared misses: a search ends when it gains less
+_SHAPES_PER_E = 24  # on the grid of neighbours, in a factor of e
 
 
 @dataclass(frozen=True)
@@ -56,10 +59,13 @@ def fit_coxians(distributions: tuple[Distribution, ...], phases: int | None = No
     if all(abs(distribution.cv - 1) < 1e-9 and abs(distribution.moments.skewness - 2) < 1e-9 for distribution in units):
         return [Coxian((distribution.mean,), (1.0,)) for distribution in distributions]
     least = min(max(distribution.cv**-2 for distribution in units) - 1e-9, _COUNTS[-1])
-    for count in [phases] if phases else sorted({math.ceil(least), *(count for count in _COUNTS if count >= least)}):
-        fits = [_fit(distribution, count) for distribution in units]
-        if max(fit.misfit for fit in fits) <= TARGET:
+    counts = [phases] if phases else sorted({math.ceil(least), *(count for count in _COUNTS if count >= least)})
+    for count in counts[:-1]:
+        fits = [fit for unit in units if (fit := _good_enough(unit, count))]
+        if len(fits) == len(units):
             break
+    else:
+        fits = [_fit(unit, counts[-1]) for unit in units]
     return [
         Coxian(tuple(mean * distribution.mean for mean in fit.phase_means), fit.endings, fit.misfit)
         for distribution, fit in zip(distributions, fits, strict=True)
@@ -87,6 +93,14 @@ class _FittedPhases(NamedTuple):
     endings: Array
     misses: Array
 
+    @property
+    def squares(self) -> float:
+        return float(self.misses @ self.misses)
+
+    @property
+    def is_exact(self) -> bool:
+        return bool(np.abs(self.misses).max() < 1e-9)
+
 
 class _Problem:
     """For one distribution, with a mean of 1."""
@@ -112,21 +126,34 @@ class _Problem:
         endings = _non_negative_least_squares(matrix / norms, self.wanted) / norms
         return _FittedPhases(means, matrix, endings, matrix @ endings - self.wanted)
 
-    def improved(self, start: Array) -> _FittedPhases:
-        """By Levenberg and Marquardt's method. It asks for the slopes where it has just asked for the misses."""
-        from scipy.optimize import least_squares
+    def improved(self, start: Array, trials: int, radius: float) -> _FittedPhases:
+        """By Levenberg and Marquardt's method, in a trust region that starts with this `radius`.
 
-        candidate = memoised(1)(self.candidate)
-        padding = np.zeros((max(len(start) - len(self.wanted), 0), len(start)))  # it needs a miss for each unknown
+        SciPy's has other last bits from one call to the next, which would make a study depend on its cases' order.
+        """
+        best, linear = self.candidate(start), None
+        for _ in range(trials):
+            left, sizes, right = linear = linear or np.linalg.svd(_slopes(best), full_matrices=False)
+            misses = best.misses @ left
+            steps = -sizes * misses / (sizes**2 + _DAMPINGS)
+            lengths = np.sqrt((steps * steps).sum(axis=1))
+            step, length = steps[at := np.argmax(lengths <= radius)], lengths[at]
 
-        def misses(at: Array) -> Array:
-            return np.concatenate([candidate(at).misses, padding[:, 0]])
+            tried = self.candidate(np.log(best.means) + step @ right)
+            gain, promised = best.squares - tried.squares, -(sizes * step) @ (2 * misses + sizes * step)
+            if gain > 0:
+                best, linear = tried, None
+            if max(promised, abs(gain)) <= _SETTLED * best.squares:
+                break
+            radius = length / 3 if gain < promised / 4 else 2 * length if gain > promised * 3 / 4 else radius
+        return best
 
-        def slopes(at: Array) -> Array:
-            return np.concatenate([_slopes(candidate(at))[:, at.argsort().argsort()], padding])
-
-        found = least_squares(misses, start, slopes, method="lm", x_scale=1.0, max_nfev=60, ftol=1e-4, xtol=1e-10)
-        return candidate(found.x)
+    def coxian(self, found: _FittedPhases) -> Coxian:
+        """With the total probability and the mean made exact."""
+        endings = found.endings / found.endings.sum()
+        means = found.means / (endings @ np.cumsum(found.means))
+        misfit = float(np.abs(self.matrix(means) @ endings - self.wanted).max())
+        return Coxian(tuple(means.tolist()), tuple(endings.tolist()), misfit)
 
 
 def _slopes(candidate: _FittedPhases) -> Array:
@@ -154,19 +181,33 @@ def _starts(phases: int) -> list[Array]:
 
 
 @lru_cache(maxsize=1024)
+def _good_enough(distribution: Distribution, phases: int) -> Coxian | None:
+    """A fit that meets the `TARGET`, if one is found. In a family, the search starts from its `_neighbour`'s fit."""
+    if not isinstance(distribution, Parametric) or math.isclose(distribution.cv**-2, phases):  # it may be an Erlang
+        found = _fit(distribution, phases)
+    elif (found := _fit(neighbour := _neighbour(distribution), phases)).misfit <= TARGET:
+        problem = _Problem(distribution)
+        start = np.log(found.phase_means) + 2 * math.log(distribution.cv / neighbour.cv)  # as an Erlang's phases grow
+        found = problem.coxian(problem.improved(start, *_FROM_NEAR))
+    return found if found.misfit <= TARGET else None
+
+
+def _neighbour(distribution: Parametric) -> Parametric:
+    """The next on a fixed grid of shapes, which the cases of a study share whatever their order.
+
+    It lies toward the greater cv, since so many phases may not reach a smaller one.
+    """
+    kind, place = type(distribution), math.log(distribution.shape) * _SHAPES_PER_E
+    sides = (kind(math.exp(rounded(place) / _SHAPES_PER_E)) for rounded in (math.floor, math.ceil))
+    return max(sides, key=lambda each: each.cv)
+
+
+@lru_cache(maxsize=1024)
 def _fit(distribution: Distribution, phases: int) -> Coxian:
     """The better of two searches, from the two best starts."""
     problem = _Problem(distribution)
-    first, second, *_ = sorted(_starts(phases), key=lambda start: _size(problem.candidate(start)))
-    best = problem.candidate(first)
-    if np.abs(best.misses).max() >= 1e-9:
-        best = min(map(problem.improved, (first, second)), key=_size)
-
-    endings = best.endings / best.endings.sum()
-    means = best.means / (endings @ np.cumsum(best.means))
-    misfit = float(np.abs(problem.matrix(means) @ endings - problem.wanted).max())
-    return Coxian(tuple(means.tolist()), tuple(endings.tolist()), misfit)
-
-
-def _size(candidate: _FittedPhases) -> float:
-    return float(candidate.misses @ candidate.misses)
+    starts = sorted(_starts(phases), key=lambda start: problem.candidate(start).squares)
+    best = problem.candidate(starts[0])
+    if not best.is_exact:
+        best = min((problem.improved(start, *_FROM_AFAR) for start in starts[:2]), key=lambda found: found.squares)
+    return problem.coxian(best)

@@ -4,7 +4,7 @@ from scipy import integrate
 from support import bridge, case, small
 
 from analytic.surrogate.chain import build_chain
-from analytic.surrogate.coxian import _fit, _Problem, _slopes, fit_coxians
+from analytic.surrogate.coxian import TARGET, _fit, _good_enough, _Problem, _slopes, fit_coxians
 from analytic.surrogate.fit import fit_surrogate
 from cbm import Policy
 from cbm.numerics.distributions import Gamma, Lognormal, Weibull
@@ -82,3 +82,13 @@ def test_the_slopes_give_the_gradient_of_the_squared_misses():
 def test_there_may_be_more_phases_than_points_of_the_transform():
     (found,) = fit_coxians((Weibull(3.0),), 50)
     assert len(found.phase_means) == 50 and found.misfit < 1e-6
+
+
+@pytest.mark.parametrize("distribution", [Gamma(0.7), Gamma(2.37), Gamma(3.999), Weibull(1.31), Lognormal(0.9)])
+def test_a_fit_from_a_neighbour_meets_the_target_whatever_came_before(distribution):
+    (first,) = fit_coxians((distribution,))
+    _fit.cache_clear(), _good_enough.cache_clear()
+    fit_coxians((type(distribution)(distribution.shape * 1.001),))
+    assert fit_coxians((distribution,)) == [first]
+    assert first.misfit <= TARGET
+    assert first.moments.mean == pytest.approx(1, rel=1e-12)
