@@ -15,12 +15,13 @@ they are so narrow that a polynomial follows exp(G x).
 
 import math
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from analytic.long_run.product_form import NotExactError, Stay
-from analytic.numerics.matrix_exponential import square, with_absorption
+from analytic.numerics.matrix_exponential import polynomial, square, with_absorption
 from analytic.numerics.memo import memoised
 from analytic.numerics.quadrature import (
     between_edges,
@@ -36,13 +37,26 @@ from cbm.numerics.distributions import Distribution
 from cbm.numerics.tabulated import Tabulated
 from cbm.numerics.tabulating import tolerance
 
-_ORDER, _TERMS = 12, 20
+_ORDER = 12
 _NODES, _WEIGHTS = gauss(_ORDER)
-_HALVES = lagrange(_ORDER, _NODES / 2).T, lagrange(_ORDER, (1 + _NODES) / 2).T
+_HALVES = np.vstack([lagrange(_ORDER, _NODES / 2).T, lagrange(_ORDER, (1 + _NODES) / 2).T])  # H0 above H1
+_FIRST_NORM, _TERMS = 4, 32  # of G w on the first panel; and 4^32 / 32! is below the rounding of a float
+_TAYLOR = 1 / np.cumprod([1.0, *range(1, _TERMS)])
+_MOMENTS_OF_POWERS = _WEIGHTS[:, None] * _NODES[:, None] ** np.arange(_TERMS) * _TAYLOR
 _SMOOTH, _NEGLIGIBLE, _DEEPEST = 1e-7, 1e-18, 200
-_NARROW = 5  # depths above the first panel's. G's largest rates only damp, so exp(G x) is a polynomial there already.
+_NARROW = 3  # depths above the first panel's. G's largest rates only damp, so exp(G x) is a polynomial there already.
 _MOST_NUMBERS = 3e7  # in the integrals over one depth's panels
-Panels = list[dict[int, Array]]  # by depth and position: the survival function and the density at the nodes
+Panels = dict[int, Array]  # of one depth, by position: the survival function and the density at the nodes
+
+
+class _Depth(NamedTuple):
+    """The `values` of its own panels, in two rows each. Their integrals go before those that come from greater depths.
+
+    Among all of those, `halves` has the places of the first halves of the next depth's panels, and then of the second.
+    """
+
+    values: Array
+    halves: NDArray[np.intp]
 
 
 @lru_cache(maxsize=4096)
@@ -51,76 +65,84 @@ def span_of(stay: Stay) -> float:
 
 
 @memoised(128)
-def integrate(rates: Array, stays: tuple[Stay, ...], outputs: Array) -> list[tuple[Array, Array, Array]]:
+def integrate(
+    entering: Array, rates: Array, stays: tuple[Stay, ...], outputs: Array
+) -> list[tuple[Array, Array, Array]]:
     """For stays of one span, with `rates` a sub-generator G in normalised age.
 
     For each, given that the sojourn reaches its start: the integral of exp(G x) @ outputs over the stay, exp(G x) at
-    its end, and exp(G W) where the sojourn ends at W within it.
+    its end, and exp(G W) where the sojourn ends at W within it. Each is multiplied from the left by `entering`. All
+    functions of G commute, so only those rows need be carried, and a few take far less time than all.
     """
-    span = span_of(stays[0])
+    span, size = span_of(stays[0]), len(rates)
     generator = with_absorption(rates, -rates.sum(axis=1))
-    shallowest = max(math.ceil(math.log2(span * np.abs(generator).sum(axis=1).max())), 0)
+    shallowest = max(math.ceil(math.log2(span * np.abs(generator).sum(axis=1).max() / _FIRST_NORM)), 0)
     plans = [_plan(stay, span, shallowest) for stay in stays]
-    if max(len(panels) for plan in plans for panels in plan) * rates.size > _MOST_NUMBERS:
+    if max(len(each.values) for plan in plans for each in plan) * entering.size > 2 * _MOST_NUMBERS:
         raise NotExactError("a table of sojourns has too many points for so many inspections")
     deepest = max(map(len, plans)) - 1
-    widest = min(depth for plan in plans for depth, panels in enumerate(plan) if panels)  # the last to need moments
-    across, moments = _by_taylor_series(generator, math.ldexp(span, -deepest))
+    widest = min(depth for plan in plans for depth, each in enumerate(plan) if len(each.values))
+    narrowest = math.ldexp(span, -deepest)
+    across, moments = polynomial(generator * narrowest, _TAYLOR), _narrowest_moments(rates, narrowest, entering)
 
-    # For each stay, by position at the present depth: the integrals over a panel, from its own start.
-    sums: list[dict[int, Array]] = [{} for _ in stays]
+    # For each stay: the integrals over the present depth's panels, each from its own start. A row holds a matrix.
+    sums = [moments[:0]] * len(stays)
     for depth in range(deepest, -1, -1):
-        step = across[:-1, :-1]
-        for plan, found in zip(plans, sums, strict=True):
-            if depth < len(plan) and plan[depth]:
-                found |= _over_panels(plan[depth], moments, outputs)
+        step = across[:-1, :-1].copy()
+        for number, plan in enumerate(plans):
+            if depth < len(plan):
+                found = np.concatenate([plan[depth].values.dot(moments), sums[number]])
+                sums[number] = _joined(found.take(plan[depth].halves, axis=0), step) if depth else found
         if depth:
-            sums = [{at // 2: found[at] + step @ found[at + 1] for at in found if at % 2 == 0} for found in sums]
             across = square(across)
         if depth > widest:
-            moments = _doubled(moments, step)
+            moments = _joined(_HALVES.dot(moments), step)
 
     results = []
     for stay, found in zip(stays, sums, strict=True):
         reached, beyond = stay.distribution.survival([stay.start, stay.end])
-        totals, spent = np.hsplit(found[0] / reached, [outputs.shape[1]])
-        results.append((totals, step * beyond / reached, spent))
+        occupancy, spent = found.reshape(2, -1, size) / reached
+        results.append((occupancy @ outputs, entering @ step * beyond / reached, spent))
     return results
 
 
-def _by_taylor_series(generator: Array, width: float) -> tuple[Array, Array]:
-    """exp(G w) and the moments, for a panel so narrow that G w is at most 1. The moments lack the absorbing state."""
-    powers = [np.eye(len(generator))]
-    for order in range(1, _TERMS):
-        powers.append(powers[-1] @ generator * (width / order))
-    series = width * _WEIGHTS[:, None] * _NODES[:, None] ** np.arange(_TERMS)
-    return np.sum(powers, axis=0), _mix(series, np.array(powers)[:, :-1, :-1])
+def _narrowest_moments(rates: Array, width: float, entering: Array) -> Array:
+    """By a Taylor series. A row holds each, times `entering`."""
+    powers, power = entering, rates * width
+    while len(powers) < _TERMS * len(entering):
+        powers, power = np.concatenate([powers, powers.dot(power)]), power.dot(power)
+    return width * _MOMENTS_OF_POWERS.dot(powers.reshape(_TERMS, -1))
 
 
-def _over_panels(panels: dict[int, Array], moments: Array, outputs: Array) -> dict[int, Array]:
-    """Side by side: the outputs against the survival function, and exp(G x) against the density."""
-    survival, density = np.array(list(panels.values())).swapaxes(0, 1)
-    integrals = np.concatenate([_mix(survival, _times(moments, outputs)), _mix(density, moments)], axis=-1)
-    return dict(zip(panels, integrals, strict=True))
+def _joined(halves: Array, step: Array) -> Array:
+    """Integrals over whole panels, from those over their first halves and, below them, over their second halves."""
+    count = len(halves) // 2
+    joined = halves[count:].reshape(-1, len(step)).dot(step).reshape(count, -1)
+    joined += halves[:count]
+    return joined
 
 
-def _doubled(moments: Array, step: Array) -> Array:
-    doubled = _mix(_HALVES[0], moments)
-    doubled += _times(_mix(_HALVES[1], moments), step)
-    return doubled
+@lru_cache(maxsize=1024)
+def _plan(stay: Stay, span: float, shallowest: int) -> list[_Depth]:
+    plan, joined = [], list[int]()
+    for own in _panels(stay, span, shallowest)[::-1]:
+        places = {position: place for place, position in enumerate([*own, *joined])}
+        joined = [position // 2 for position in places if position % 2]
+        halves = [2 * places[2 * at + half] + row for half in (0, 1) for at in joined for row in (0, 1)]
+        plan.append(_Depth(np.array(list(own.values())).reshape(-1, _ORDER), np.array(halves, np.intp)))
+    return plan[::-1]
 
 
-@lru_cache(maxsize=4096)
-def _plan(stay: Stay, span: float, shallowest: int) -> Panels:
+def _panels(stay: Stay, span: float, shallowest: int) -> list[Panels]:
     """The first panel is halved until exp(G x) is a polynomial on it, so that a singular density does no harm there."""
     distribution, start = stay.distribution, stay.start
-    panels: Panels = []
+    panels: list[Panels] = []
     positions: list[int] = []
     while len(panels) <= shallowest or positions:
         depth, width = len(panels), math.ldexp(span, -len(panels))
-        values, smooth = _on_even_panels(distribution, start, width, positions)
-        smooth |= isinstance(distribution, Tabulated) and depth >= shallowest - _NARROW
-        smooth |= depth >= shallowest + _DEEPEST
+        values, smooth = _on_even_panels(distribution, start, width, tuple(positions))
+        if depth >= shallowest + _DEEPEST or (isinstance(distribution, Tabulated) and depth >= shallowest - _NARROW):
+            smooth = [True] * len(positions)
         panels.append({at: row for at, row, done in zip(positions, values, smooth, strict=True) if done})
         positions = [2 * at + half for at, done in zip(positions, smooth, strict=True) if not done for half in (0, 1)]
         if depth < shallowest:
@@ -134,26 +156,18 @@ def _plan(stay: Stay, span: float, shallowest: int) -> Panels:
     return panels
 
 
+@lru_cache(maxsize=256)  # every resolution asks for the same
 def _on_even_panels(
-    distribution: Distribution, start: float, width: float, positions: list[int]
-) -> tuple[Array, NDArray[np.bool_]]:
+    distribution: Distribution, start: float, width: float, positions: tuple[int, ...]
+) -> tuple[Array, list[bool]]:
     """By panel: the survival function and the density at its nodes, and whether polynomials follow them."""
     if not positions:
-        return np.empty((0, 2, _ORDER)), np.empty(0, bool)
+        return np.empty((0, 2, _ORDER)), []
     lows = width * np.array(positions, float)
     survival, density, misses = on_panels(distribution, start, lows, np.full(len(lows), width), _ORDER)
     values = np.stack([survival, density], axis=1)
     if isinstance(distribution, Tabulated):
         tail = np.minimum(distribution.survival(start + lows), 1 - distribution.survival(start + lows + width))
-        return values, misses <= 2 * tolerance(tail) + 1e-14
+        return values, (misses <= 2 * tolerance(tail) + 1e-14).tolist()
     tails = np.abs(values @ to_legendre(_ORDER)[-2:].T).max(axis=-1)
-    return values, ((tails <= _SMOOTH * values.max(axis=-1)) | (tails * width <= _NEGLIGIBLE)).all(axis=1)
-
-
-def _mix(weights: Array, matrices: Array) -> Array:
-    return (weights @ matrices.reshape(len(matrices), -1)).reshape(len(weights), *matrices.shape[1:])
-
-
-def _times(matrices: Array, other: Array) -> Array:
-    """matrices @ other, as one tall product, which is quicker than many small ones."""
-    return (matrices.reshape(-1, len(other)) @ other).reshape(len(matrices), -1, other.shape[1])
+    return values, ((tails <= _SMOOTH * values.max(axis=-1)) | (tails * width <= _NEGLIGIBLE)).all(axis=1).tolist()

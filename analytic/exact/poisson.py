@@ -27,8 +27,9 @@ def cross_poisson(
     condition: Condition,
     stays: Sequence[Stay],
     lost: Array,
+    entering: Array | None,
 ) -> list[Crossing]:
-    """`waits` are those of the `InspectionClock`, and `lost` is as for `level_rates`."""
+    """As `analytic.long_run.recursion.Cross`. `waits` are those of the `InspectionClock`."""
     means = np.array([distribution.mean for distribution in condition.laws])
     inspection_rate = 1 / scenario.inspection.interval
     killing = discount_rate + np.array(scenario.sudden_rates(condition))
@@ -39,7 +40,7 @@ def cross_poisson(
         occupancy, outlasted, spent = integrate(generator, stay)[ORDERS.index(order)]
         years = occupancy * means
         crossings[stay] = stay.crossing(years, years * inspection_rate, years * waits, outlasted, spent)
-    return [crossings[stay] for stay in stays]
+    return [crossings[stay] if entering is None else crossings[stay].entered_by(entering) for stay in stays]
 
 
 @memoised(256)

@@ -24,6 +24,7 @@ A crossing's states are the atom's levels, and then each level's smeared states.
 import math
 from collections import defaultdict
 from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 
@@ -39,26 +40,29 @@ from cbm.scenario.parts import Condition
 
 
 def cross_periodic(
-    schedule: Schedule, scenario: Scenario, condition: Condition, stays: Sequence[Stay], lost: Array
+    schedule: Schedule,
+    scenario: Scenario,
+    condition: Condition,
+    stays: Sequence[Stay],
+    lost: Array,
+    entering: Array | None,
 ) -> list[Crossing]:
-    """`lost` is by level the probability that an inspection ends the cycle, or that killing in its downtime does."""
+    """As `analytic.long_run.recursion.Cross`. `lost` counts killing in an inspection's downtime too."""
     decline = np.array(scenario.decline_rates(condition))
     discount_rate = discounting(scenario).rate
     drift = np.diag(decline[:-1], 1) - np.diag(decline + discount_rate + scenario.sudden_rates(condition))
     levels = Levels(np.array([distribution.mean for distribution in condition.laws]), drift, 1 - lost, discount_rate)
     atoms = _count_atom_levels(scenario)
+    if entering is None:
+        entering = np.eye(atoms + len(levels.means) * schedule.size)
 
-    smeared = _cross_smeared(schedule, levels, stays)
+    in_atom, smeared = entering[:, :atoms], entering[:, atoms:]
     if condition is scenario.conditions[0]:
-        from_atom = _cross_from_atom(schedule, levels, atoms, smeared)
+        crossings = _cross_with_atom(schedule, levels, stays, in_atom, smeared)
     else:  # the atom does not outlive the first condition
-        from_atom = {stay: _blank(schedule, levels, atoms, rows=atoms) for stay in smeared}
-
-    crossings = []
-    for stay in stays:
-        from_smeared = _widened(smeared[stay], schedule, levels, atoms)
-        crossings.append(Crossing(*map(np.vstack, zip(from_atom[stay], from_smeared, strict=True))))
-    return crossings
+        crossings = _cross_smeared(schedule, levels, dict.fromkeys(stays, smeared))
+        crossings = {stay: _widened(crossing, schedule, levels, atoms) for stay, crossing in crossings.items()}
+    return [crossings[stay] for stay in stays]
 
 
 def periodic_clock(schedule: Schedule, scenario: Scenario, discount_rate: float) -> InspectionClock:
@@ -75,8 +79,8 @@ def _count_atom_levels(scenario: Scenario) -> int:
     return next((level for level, mean in enumerate(means) if mean != means[0]), len(means))
 
 
-def _cross_smeared(schedule: Schedule, levels: Levels, stays: Sequence[Stay]) -> dict[Stay, Crossing]:
-    """From and to the smeared states of these levels."""
+def _cross_smeared(schedule: Schedule, levels: Levels, entering: dict[Stay, Array]) -> dict[Stay, Crossing]:
+    """For some rows `entering` each stay, from and to the smeared states of these levels."""
     passing, inspecting = schedule.flow
     each_level = np.eye(len(levels.means))
     rates = kron(each_level, passing)
@@ -89,56 +93,56 @@ def _cross_smeared(schedule: Schedule, levels: Levels, stays: Sequence[Stay]) ->
     years_per_age = np.repeat(levels.means, schedule.size)[:, None]
 
     by_span = defaultdict(list)  # stays of one span share their powers of exp(G x)
-    for stay in dict.fromkeys(stays):
+    for stay in entering:
         by_span[f"{span_of(stay):.12g}"].append(stay)
 
     crossings = {}
     for group in by_span.values():
-        integrals = integrate(years_per_age * rates, tuple(group), years_per_age * tallies)
-        for stay, (totals, outlasted, spent) in zip(group, integrals, strict=True):
-            years, inspections, waits = np.hsplit(totals, 3)
+        is_alone = len(group) == 1
+        rows = entering[group[0]] if is_alone else np.eye(len(rates))
+        integrals = integrate(rows, years_per_age * rates, tuple(group), years_per_age * tallies)
+        for stay, found in zip(group, integrals, strict=True):
+            totals, outlasted, spent = found if is_alone else (entering[stay] @ part for part in found)
+            years, inspections, waits = totals.reshape(len(totals), len(by_state), -1).swapaxes(0, 1)
             crossings[stay] = stay.crossing(years, inspections, waits, outlasted, spent)
     return crossings
 
 
-def _cross_from_atom(
-    schedule: Schedule, levels: Levels, atoms: int, smeared: dict[Stay, Crossing]
+def _cross_with_atom(
+    schedule: Schedule, levels: Levels, stays: Sequence[Stay], in_atom: Array, smeared: Array
 ) -> dict[Stay, Crossing]:
-    """The first condition's stays from each of the atom's levels, to all states."""
-    bounded = [stay for stay in smeared if math.isfinite(stay.end)]
-    at_pace = levels.mildest(atoms)
-    smeared_at_pace = smeared
-    if bounded and atoms < len(levels.means):
-        smeared_at_pace = _cross_smeared(schedule, at_pace, bounded)
+    """The first condition's stays, for rows that enter partly `in_atom` and partly `smeared`."""
+    atoms, at_pace = in_atom.shape[1], levels.mildest(in_atom.shape[1])
+    widened = partial(_widened, schedule=schedule, levels=levels, atoms=atoms)
 
-    def from_atom(stay: Stay, crossing: Crossing) -> Crossing:
-        """With the atom smeared as it enters the stay."""
-        since_inspection = stay.start * levels.means[0] % schedule.interval
-        entering = kron(np.eye(atoms), schedule.at(since_inspection)[None])
-        rows = Crossing(*(entering @ part[: entering.shape[1]] for part in crossing))
-        return _widened(rows, schedule, levels, atoms)
+    # The atom, smeared as it enters each stay. A bounded one needs that only for paths that come to another pace.
+    blurred = {
+        stay: kron(in_atom, schedule.at(stay.start * levels.means[0] % schedule.interval)[None])
+        for stay in stays
+        if math.isinf(stay.end) or atoms < len(levels.means)
+    }
+    entering = {stay: smeared.copy() for stay in stays}
+    for stay, rows in blurred.items():
+        entering[stay][:, : rows.shape[1]] += rows
+    crossings = {stay: widened(whole) for stay, whole in _cross_smeared(schedule, levels, entering).items()}
 
-    crossings = {stay: from_atom(stay, crossing) for stay, crossing in smeared.items()}
+    bounded = [stay for stay in crossings if math.isfinite(stay.end)]
+    if at_one_pace := {stay: blurred[stay] for stay in bounded if stay in blurred}:
+        for stay, wrong in _cross_smeared(schedule, at_pace, at_one_pace).items():
+            crossings[stay] = Crossing(*map(np.subtract, crossings[stay], widened(wrong)))
     for stay in bounded:
-        blurred = from_atom(stay, smeared_at_pace[stay])
-        sharp = _widened(follow_atom(schedule, at_pace, stay), schedule, levels, atoms, onward_is_atom=True)
-        parts = zip(crossings[stay], blurred, sharp, strict=True)
-        crossings[stay] = Crossing(*(whole - wrong + right for whole, wrong, right in parts))
+        sharp = widened(follow_atom(schedule, at_pace, stay), onward_is_atom=True)
+        crossings[stay] = Crossing(*map(np.add, crossings[stay], sharp.entered_by(in_atom)))
     return crossings
-
-
-def _blank(schedule: Schedule, levels: Levels, atoms: int, rows: int) -> Crossing:
-    """Zeros, with columns for all levels and all states."""
-    count = len(levels.means)
-    states = atoms + count * schedule.size
-    return Crossing(*(np.zeros((rows, columns)) for columns in (count, count, states, states, count)))
 
 
 def _widened(
     crossing: Crossing, schedule: Schedule, levels: Levels, atoms: int, *, onward_is_atom: bool = False
 ) -> Crossing:
     """A crossing whose columns are those of the mildest levels, and of smeared states, laid out for all."""
-    wide = _blank(schedule, levels, atoms, rows=len(crossing.time))
+    count = len(levels.means)
+    states = atoms + count * schedule.size
+    wide = Crossing(*(np.zeros((len(crossing.time), columns)) for columns in (count, count, states, states, count)))
     offsets = 0, 0, (0 if onward_is_atom else atoms), atoms, 0  # of each part of a crossing
     for target, part, offset in zip(wide, crossing, offsets, strict=True):
         target[:, offset : offset + part.shape[1]] = part

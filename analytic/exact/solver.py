@@ -46,8 +46,7 @@ AIM, LIMIT = 1e-5, 1e-4  # the relative error at which refining stops, and past 
 _CHEAP = 5  # resolutions
 T = TypeVar("T")
 Shares = tuple[tuple[float, ...], ...]
-# Crosses some stays of one condition, given by level the probability that an inspection loses the cycle.
-Method = Callable[[Scenario, Condition, Sequence[Stay], Array], list[Crossing]]
+Method = Callable[[Scenario, Condition, Sequence[Stay], Array, Array | None], list[Crossing]]  # a `Cross`, by stays
 
 
 def why_not_exact(scenario: Scenario, response: Response | None) -> str | None:
@@ -138,13 +137,14 @@ def solvers(scenario: Scenario, shares: Shares, response: Response | None) -> li
     counts, discount = list(map(len, stays)), discounting(scenario)
     conditions, in_order = np.repeat(range(len(stays)), counts), list(chain(*stays))
 
-    def cross(method: Method, stages: range, lost: Array) -> list[Crossing]:
-        return method(
-            scenario, scenario.conditions[conditions[stages.start]], in_order[stages.start : stages.stop], lost
-        )
+    def cross(method: Method, stages: range, lost: Array, entering: Array | None) -> list[Crossing]:
+        condition = scenario.conditions[conditions[stages.start]]
+        return method(scenario, condition, in_order[stages.start : stages.stop], lost, entering)
 
-    methods = _methods(scenario, discount.rate)
-    return [Recursion(scenario, discount, reads, counts, partial(cross, method), clock) for method, clock in methods]
+    return [
+        Recursion(scenario, discount, reads, counts, partial(cross, method), clock, for_one_rule=response is not None)
+        for method, clock in _methods(scenario, discount.rate)
+    ]
 
 
 def _methods(scenario: Scenario, discount_rate: float) -> list[tuple[Method, InspectionClock]]:

@@ -21,10 +21,13 @@ from typing import NamedTuple
 import numpy as np
 
 from analytic.numerics.matrix_exponential import transition_and_total
+from analytic.numerics.memo import memoised
 from analytic.surrogate.fit import MatrixSurrogate, Surrogate
 from cbm.numerics import Array
 from cbm.numerics.absorption import times_going_forward
 from cbm.policies.effects import years_until, years_until_poisson
+
+_over_an_interval = memoised(4)(transition_and_total)  # a search and then its best policy ask for the same
 
 
 class InspectionInterval(NamedTuple):
@@ -48,7 +51,7 @@ def one_interval(surrogate: Surrogate, discount_rate: float) -> InspectionInterv
 
     if surrogate.scenario.surrogate_is_periodic:
         each_state = np.eye(len(generator))
-        across, years = transition_and_total(generator, interval, each_state, np.full(len(generator), discount_rate))
+        across, years = _over_an_interval(generator, interval, each_state, np.full(len(generator), discount_rate))
         found = across[:-1:levels, :-1] * math.exp(-discount_rate * interval)
         time, waiting = years[:-1:levels, :-1], years[:-1:levels, -1]
     else:

@@ -23,6 +23,10 @@ class Crossing(NamedTuple):
     leave: Array  # straight into the next condition
     waits: Array  # `time`, with each moment weighted by the discounted years from then to the next inspection
 
+    def entered_by(self, entering: Array) -> "Crossing":
+        """With a row for each of these rows of probabilities, in place of one for each state."""
+        return Crossing(*(entering @ part for part in self))
+
 
 class InspectionClock(NamedTuple):
     """What a solver's states say of the next inspection."""

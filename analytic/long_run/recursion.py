@@ -30,11 +30,15 @@ from cbm.scenario import Scenario
 from cbm.scenario.costs import COUNTS, FAILURES, UPTIME, Discount, discounting
 
 # From the probability by level that an inspection ends the cycle: the `Crossing` of these stages of one condition.
-Cross = Callable[[range, Array], Sequence[Crossing]]
+# It is from each state, or else for some given rows of probabilities.
+Cross = Callable[[range, Array, Array | None], Sequence[Crossing]]
 
 
 class Recursion:
-    """A `ProductForm` with `counts` stages in each condition. A new asset starts in state 0."""
+    """A `ProductForm` with `counts` stages in each condition. A new asset starts in state 0.
+
+    Many rules share the crossings from every state. `for_one_rule`, only the rows that enter a stage are followed.
+    """
 
     def __init__(
         self,
@@ -44,8 +48,10 @@ class Recursion:
         counts: list[int],
         cross: Cross,
         clock: InspectionClock,
+        *,
+        for_one_rule: bool,
     ) -> None:
-        self.reads = reads
+        self.reads, self._for_one_rule = reads, for_one_rule
         self._scenario, self._discount, self._cross, self._clock = scenario, discount, cross, clock
         self._firsts = first_substates(counts)
         self._last = {after - 1 for after in self._firsts[1:]}  # stages that end a condition
@@ -60,14 +66,17 @@ class Recursion:
         repaired = {self._firsts[start]: row for row, start in enumerate(starts) if start}
 
         years, inspections, waits = np.empty((3, len(starts), *lost.shape))
-        for stage, crossing in enumerate(self._crossings(lost)):
+        shared = self._crossings(lost)
+        for stage in range(len(lost)):
             if stage in repaired:
                 entering[repaired[stage]] = self._clock.fresh
-            years[:, stage] = entering @ crossing.time
-            inspections[:, stage] = entering @ crossing.inspections
-            waits[:, stage] = entering @ crossing.waits
-            left += entering @ crossing.leave
-            entering = entering @ crossing.onward
+            if self._for_one_rule:
+                (crossed,) = self._cross(range(stage, stage + 1), lost[stage], entering)
+            else:
+                crossed = next(shared).entered_by(entering)
+            years[:, stage], inspections[:, stage], waits[:, stage] = crossed.time, crossed.inspections, crossed.waits
+            left += crossed.leave
+            entering = crossed.onward.copy()
             if stage in self._last:
                 entering += left
                 left[:] = 0
@@ -84,7 +93,7 @@ class Recursion:
 
     def _crossed(self, stages: range, rule: bytes) -> Sequence[Crossing]:
         if (stages, rule) not in self._known:
-            self._known[stages, rule] = self._cross(stages, np.frombuffer(rule))
+            self._known[stages, rule] = self._cross(stages, np.frombuffer(rule), None)
         return self._known[stages, rule]
 
     def step(self, stage: int, majors: int) -> Array:

@@ -153,14 +153,18 @@ def _table_of_powers(across: Array, highest: int) -> tuple[Array, Array]:
 
 
 def _series(jump: Array, events: float) -> Array:
-    """exp(Q t) where q t = `events`. Horner's rule in J^4 needs few products (Paterson and Stockmeyer)."""
-    (weights,) = _poisson(np.array([events]))
-    twice = jump @ jump
-    low_powers = np.array([np.eye(len(jump)), jump, twice, twice @ jump])
+    """exp(Q t) where q t = `events`."""
+    return polynomial(jump, _poisson(np.array([events]))[0])
+
+
+def polynomial(matrix: Array, weights: Array) -> Array:
+    """The sum of weight × power, for a multiple of four powers from 0, in few products (Paterson and Stockmeyer)."""
+    twice = matrix @ matrix
+    low_powers = np.array([np.eye(len(matrix)), matrix, twice, twice @ matrix])
     fourth = twice @ twice
 
     by_fours = weights.reshape(-1, len(low_powers)) @ low_powers.reshape(len(low_powers), -1)
-    total, *lower = by_fours.reshape(-1, *jump.shape)[::-1]
+    total, *lower = by_fours.reshape(-1, *matrix.shape)[::-1]
     for four_terms in lower:
         total = total @ fourth + four_terms
     return total

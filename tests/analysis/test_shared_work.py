@@ -12,6 +12,9 @@ from support import bridge
 
 from analytic.numerics.matrix_exponential import propagate, weighted_sums, with_absorption
 from analytic.numerics.memo import memoised
+from analytic.search.enumeration import price_policies
+from analytic.solution import exact_cost
+from analytic.surrogate.fit import fit_surrogate
 from cbm import load_scenario
 from validation import solve
 
@@ -63,3 +66,15 @@ def test_what_a_scenario_has_worked_out_is_not_copied_compared_or_stored():
 
     changed = scenario.model_copy(update={"conditions": scenario.conditions[:2], "repair": scenario.minor})
     assert (changed.substates, changed.is_general) == ((1, 4), True)
+
+
+@pytest.mark.parametrize("first_means", [[60, 60, 60], [60, 60, 20], [60, 30, 20]])
+@pytest.mark.parametrize("reading", ["stage", "age"])
+def test_one_rule_costs_what_it_does_in_a_search(reading, first_means):
+    """The one follows only the rows that enter each stage, and the other all states."""
+    changes = {"condition.S0.law": "gamma", "condition.S0.mean": first_means, "condition.*.shape": 1.7}
+    surrogate = fit_surrogate(load_scenario(bridge(inspections="periodic", reading=reading), changes))
+    ranking = price_policies(surrogate, "exact", resolution=2)
+    every_cut = np.flatnonzero((ranking.thresholds == [0, 2, 4]).all(axis=1))[0]
+    alone = exact_cost(surrogate, ranking.policy(every_cut), resolution=2)
+    assert alone == pytest.approx(ranking.costs[every_cut], rel=1e-6)

@@ -14,7 +14,9 @@ def command(
     changes: o.Set = None,
     policy: o.Policy = None,
     ranges: Annotated[o.Texts, o.option("--range", "KEY=LOW..HIGH", _RANGE)] = None,
-    points: Annotated[o.Text, o.option("--points", "N", "The size of the design. Default: 2048, or 512 for one range.")] = None,
+    points: Annotated[
+        o.Text, o.option("--points", "N", "The size of the design. Default: 2048, or 512 for one range.")
+    ] = None,
     regret: o.Regret = False,
 ) -> int:
     """Over whole ranges: how often does the surrogate hold, what drives its error, how bad is it, where is it safe?"""
