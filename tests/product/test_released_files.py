@@ -2,11 +2,13 @@
 
 import json
 import shutil
+import sys
 
 import pytest
 from support import DATA, assert_holds, bridge
 
 from cbm import load_scenario
+from cbmval import load_result
 from validation import check, sweep
 
 RELEASED = DATA / "released"
@@ -72,8 +74,8 @@ def test_a_selection_goes_on_from_its_observations(cli, tmp_path, monkeypatch):
 FLEETS = RELEASED / "1.2"
 
 
-def stored_result(folder):
-    return json.loads((FLEETS / folder / "result.json").read_text())
+def stored_result(folder, release=FLEETS):
+    return json.loads((release / folder / "result.json").read_text())
 
 
 def test_a_general_scenario_and_its_baseline():
@@ -115,3 +117,82 @@ def test_a_plan_goes_on_from_its_budgets_futures_and_draws(cli, tmp_path):
             component["low"] = max(component["low"], 0)
         assert_holds(found["simulated"], stored["simulated"], rel=1e-9)
         assert found["laws"]["low"] < stored["simulated"]["present_value"] < found["laws"]["high"]
+
+
+def test_a_sweep_opens_and_goes_on(cli, tmp_path):
+    shutil.copytree(FLEETS, tmp_path, dirs_exist_ok=True)
+    partial, resumed = load_result("sweep"), cli("sweep", "--resume", "sweep", "--json").json
+    assert (partial.partial, resumed["partial"], len(resumed["cases"])) == (True, False, 3)
+    assert resumed["cases"][0]["simulated"]["cost"] == pytest.approx(partial.to_dict()["cases"][0]["simulated"]["cost"])
+
+
+@pytest.mark.slow
+def test_a_general_assets_selection_goes_on_from_its_observations(cli, tmp_path, monkeypatch):
+    shutil.copytree(FLEETS, tmp_path, dirs_exist_ok=True)
+    monkeypatch.setattr("sim.common_paths.visits_by", lambda *_: lambda *_: pytest.fail("it observed again"))
+    stored, resumed = stored_result("selection"), cli("optimize", "--resume", "selection", "--json").json
+    assert (resumed["policy"], resumed["selection"]["cycles"]) == (stored["policy"], stored["selection"]["cycles"])
+
+
+@pytest.mark.slow
+def test_an_explanation_keeps_its_simulated_step(cli, tmp_path):
+    shutil.copytree(FLEETS, tmp_path, dirs_exist_ok=True)
+    stored, resumed = stored_result("explain"), cli("explain", "--resume", "explain", "--json").json
+    for part in "steps", "beside":
+        assert [step["cost"] for step in resumed[part]] == pytest.approx([step["cost"] for step in stored[part]])
+
+
+OPEN = RELEASED / "1.3"
+
+
+@pytest.mark.parametrize("folder", ["explore", "stopped", "sweep", "model"])
+def test_the_results_of_regions_exact_sweeps_and_models(folder):
+    result, stored = load_result(OPEN / folder), stored_result(folder, OPEN)
+    assert_holds(result.to_dict(), stored, rel=0)
+    assert len(result.to_frame()) > 1
+
+
+def test_a_scenario_with_tables_and_parameters_and_its_matrix():
+    seal = load_scenario(OPEN / "seal.toml")
+    assert seal == load_scenario(OPEN / "sweep" / "result.json")
+    assert ([item.law for item in seal.conditions], seal.parameters["success"]) == (["scipy.invgauss", "table"], 0.8)
+    assert load_scenario(seal, {"surrogate.matrix": OPEN / "fit" / "matrix.csv"}).has_matrix
+    result = check(OPEN / "matrix-baseline.json")
+    assert (result.passed, len(result.cases)) == (True, 2)
+
+
+@pytest.mark.slow
+def test_a_region_goes_on_from_its_points_and_its_worst_are_cases(cli, tmp_path):
+    shutil.copytree(OPEN, tmp_path, dirs_exist_ok=True)
+    whole, resumed = stored_result("explore", OPEN), cli("explore", "--resume", "stopped", "--json").json
+    assert_holds(resumed["share"], whole["share"], rel=1e-9)
+    assert resumed["worst"]["gap"] == pytest.approx(whole["worst"]["gap"], rel=0.01)
+
+    cases = sweep(load_scenario("explore/result.json"), cases="explore/worst.csv", method="exact").to_frame()
+    assert cases["gap"][0] == pytest.approx(whole["worst"]["gap"], rel=1e-3)
+
+
+@pytest.mark.slow
+def test_a_models_baseline_and_checkpoint(cli, tmp_path):
+    shutil.copytree(OPEN, tmp_path, dirs_exist_ok=True)
+    code, partial = ["wear.py:wear", "--surrogate", "wear.py:thumb"], stored_result("model", OPEN)
+    assert cli("check", "model-baseline.json", *code, "--json").json["passed"]
+
+    resumed = cli("validate", *code, "--resume", "model", "--json")
+    if sys.version_info[:2] != (3, 11):  # whose bytecode the checkpoint's digest is of
+        assert "checkpoint of other code" in resumed.err
+        return
+    assert_holds(resumed.json["convergence"][:3], partial["convergence"][:3], rel=1e-9)
+    assert resumed.json["simulated"]["cycles"] == 5000 > partial["simulated"]["cycles"]
+
+
+@pytest.mark.slow
+def test_a_programme_with_drift_ties_and_commitments(cli, tmp_path):
+    shutil.copytree(OPEN, tmp_path, dirs_exist_ok=True)
+    scenario = load_scenario("decks/scenario.toml")
+    assert scenario == load_scenario("decks/result.json") and scenario.calibration.drift
+    stored, resumed = stored_result("plan", OPEN), cli("plan", "--resume", "plan", "--json").json
+    for key in "first_year", "committed", "ties":
+        assert_holds(resumed[key], stored[key], rel=1e-9)
+    for key in "simulated", "band":
+        assert_holds(resumed["plans"][0][key], stored["plans"][0][key], rel=1e-9)
