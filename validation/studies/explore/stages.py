@@ -14,6 +14,7 @@ from validation.studies.explore.safe import NoBoxError, SafeSearch, fresh_points
 
 _PILOT = 16  # points, from which the cost of the run is told
 _GRID, _SMALL_GRID, _SMALL_DESIGN = 17, 9, 256  # the side of the map, and that for a smaller design than this
+_MAY_TAKE_LONGER = "Points near the tolerance take longer, and the safe box may need thousands more of them."
 _NOT_REACHED = "The run did not get that far"
 
 
@@ -94,7 +95,7 @@ class Exploration:
         if math.isfinite(points.seconds_each):
             duration = _duration(points.seconds_each * points.expected / workers)
             how += f". {points.expected:,} evaluations at that rate take {duration} on {workers} worker(s)"
-        points.runner.tell(f"{how}.{' Points near the tolerance take longer.' * bool(simulated)}")
+        points.runner.tell(f"{how}.{f' {_MAY_TAKE_LONGER}' * bool(simulated)}")
 
     def _find_indices(self, first: Array, second: Array) -> None:
         """A single input explains all the variance, and needs no more points for that."""
