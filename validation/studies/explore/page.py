@@ -78,7 +78,7 @@ def _worst(result: ExploreResult) -> str:
 
 def _safe(result: ExploreResult) -> str:
     if not (safe := result.safe):
-        return f"{result.why_no_box}, so there is no safe box."
+        return f"{result.why_no_box}, so no safe box was found."
     narrowed = [
         f"{_words(result, each.key)} {_span(result, each, *safe.ranges[each.key])}"
         for each in result.ranges

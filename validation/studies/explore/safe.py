@@ -63,7 +63,7 @@ class SafeSearch:
                 return box
             faces = np.array(self._retreat(box, failure))
             limits = Box(*(np.where(faces == np.array(box), limits, faces) if self._is_early else faces))
-        raise NoBoxError("No box was found safe: failing points kept turning up in each one that was tried")
+        raise NoBoxError("Failing points kept turning up in each box that was tried")
 
     @property
     def _is_early(self) -> bool:
@@ -135,7 +135,7 @@ class SafeSearch:
     def _why_none(self) -> str:
         verdicts = {point.verdict for point in self._points.judged}
         if "validated" in verdicts:
-            return "No box was found safe"
+            return "The validated points have no room between the failing ones"
         return "Nothing is safe: no point was validated" if "refuted" in verdicts else "No point could be validated"
 
     def _fails(self) -> NDArray[np.bool_]:
